@@ -1,0 +1,1 @@
+"""Sphyrna: one surplus-production model, fitted under several statistical paradigms."""

@@ -1,0 +1,1 @@
+"""Tables across fits: paradigms, sensitivities, diagnostics, decisions and simulation."""

@@ -1,0 +1,9 @@
+"""The two ways an analysis stops."""
+
+
+class InputError(ValueError):
+    """Input was refused. The message names the place and the fix; commands exit with status 2."""
+
+
+class FitError(RuntimeError):
+    """An estimator could not produce a fit. Other estimators carry on; commands exit with status 1."""

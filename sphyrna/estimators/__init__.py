@@ -1,0 +1,1 @@
+"""One module per estimator, each a function from stock and model to a fit."""

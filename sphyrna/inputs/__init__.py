@@ -1,0 +1,1 @@
+"""Users' files and study files, turned into validated, frozen objects."""

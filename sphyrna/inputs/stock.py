@@ -1,0 +1,155 @@
+"""A stock's catches and abundance indices."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+
+import pandas as pd
+
+from sphyrna.errors import InputError
+
+MIN_INDEX_YEARS = 3
+
+
+@dataclass(frozen=True)
+class Index:
+    """One abundance index, over the years in which it was observed.
+
+    Attributes
+    ----------
+    name
+        The user's name for it. Stocks that share a survey share this name.
+    years, values
+        Increasing calendar years and the positive value of each.
+    se
+        Standard errors on the log scale, one per value, or empty if none were given.
+    timing
+        The fraction of the year gone when it is measured: 0 is the start of the year.
+    """
+
+    name: str
+    years: tuple[int, ...]
+    values: tuple[float, ...]
+    se: tuple[float, ...] = ()
+    timing: float = 0.0
+
+    def between(self, first_year: int, last_year: int) -> Index:
+        """Keep the observations from `first_year` to `last_year`, both included."""
+        kept = [position for position, year in enumerate(self.years) if first_year <= year <= last_year]
+        return replace(
+            self,
+            years=tuple(self.years[position] for position in kept),
+            values=tuple(self.values[position] for position in kept),
+            se=tuple(self.se[position] for position in kept) if self.se else (),
+        )
+
+
+@dataclass(frozen=True)
+class Stock:
+    """Catches in consecutive years, and any number of indices.
+
+    Attributes
+    ----------
+    name
+        The user's name for the stock.
+    first_year
+        The year of ``catch[0]``.
+    catch
+        Removals in each year, in the unit that K and MSY are then reported in.
+    indices
+        As read. `usable` leaves out what a model cannot use.
+    notices
+        Sentences on how the data were treated, shown before fitting and in every report.
+    simulated
+        Whether any of the data are simulated. Every report says so.
+    """
+
+    name: str
+    first_year: int
+    catch: tuple[float, ...]
+    indices: tuple[Index, ...]
+    notices: tuple[str, ...] = ()
+    simulated: bool = False
+
+    @property
+    def last_year(self) -> int:
+        """The last catch year, which stock status refers to."""
+        return self.first_year + len(self.catch) - 1
+
+    @property
+    def years(self) -> range:
+        """The catch years."""
+        return range(self.first_year, self.last_year + 1)
+
+    def until(self, year: int) -> Stock:
+        """The stock as it was known at the end of a calendar year."""
+        indices = tuple(index.between(min(index.years, default=year), year) for index in self.indices)
+        return replace(self, catch=self.catch[: max(year - self.first_year + 1, 0)], indices=indices)
+
+    def usable(self, first_year: int | None = None) -> Stock:
+        """Leave out what the model cannot use, with a notice for each omission.
+
+        Parameters
+        ----------
+        first_year
+            The model's first year, if it starts before the catch record.
+        """
+        if not any(self.catch):
+            raise InputError(
+                f"Stock '{self.name}' has no catch above zero, so nothing sets the scale of K. "
+                "Check the catch column, or leave the stock out."
+            )
+        start = min(first_year or self.first_year, self.first_year)
+        indices, notices = [], []
+        for index in self.indices:
+            kept, reasons = _usable_index(index, start, self.last_year)
+            notices += [f"Index '{index.name}' {reason}" for reason in reasons]
+            if kept is not None:
+                indices.append(kept)
+        if not indices:
+            raise InputError(
+                f"Stock '{self.name}' has no index that can be fitted. {' '.join(notices)} "
+                f"Give an index that varies over at least {MIN_INDEX_YEARS} of the catch years."
+            )
+        return replace(self, indices=tuple(indices), notices=tuple(dict.fromkeys([*self.notices, *notices])))
+
+    def to_frame(self) -> pd.DataFrame:
+        """The stock as a wide table: year, catch, each index and its ``_se``."""
+        columns = {"catch": pd.Series(self.catch, index=list(self.years), dtype=float)}
+        for index in self.indices:
+            columns[index.name] = pd.Series(index.values, index=list(index.years), dtype=float)
+            if index.se:
+                columns[f"{index.name}_se"] = pd.Series(index.se, index=list(index.years), dtype=float)
+        return pd.DataFrame(columns).sort_index().rename_axis("year").reset_index()
+
+
+def _usable_index(index: Index, first_year: int, last_year: int) -> tuple[Index | None, list[str]]:
+    # The catches determine biomass up to the start of the year after the last one, and no further.
+    end = last_year + 1 if index.timing == 0 else last_year
+    kept, reasons = index.between(first_year, end), []
+    if early := [year for year in index.years if year < first_year]:
+        reasons.append(
+            f"is left out in {year_spans(early)}, before the catches start. To use those years, add their catches, "
+            f"or set first_year = {early[0]} under [model] to estimate a constant early catch."
+        )
+    if late := [year for year in index.years if year > end]:
+        reasons.append(f"is left out in {year_spans(late)}, which the catches do not reach. Add catches to use them.")
+    if len(kept.years) < MIN_INDEX_YEARS:
+        reasons.append(f"is left out: it has {len(kept.years)} usable years, and a trend needs {MIN_INDEX_YEARS}.")
+        return None, reasons
+    if len(set(kept.values)) == 1:
+        reasons.append("is left out: it is constant, so an unfished stock would fit it with no error at all.")
+        return None, reasons
+    return kept, reasons
+
+
+def year_spans(years: Iterable[int]) -> str:
+    """Write years compactly, as in ``1981–1984, 1990``."""
+    spans: list[list[int]] = []
+    for year in sorted(set(years)):
+        if spans and year == spans[-1][1] + 1:
+            spans[-1][1] = year
+        else:
+            spans.append([year, year])
+    return ", ".join(str(first) if first == last else f"{first}–{last}" for first, last in spans)

@@ -1,0 +1,1 @@
+"""Production curves, the observation model, priors and reference points."""

@@ -1,0 +1,1 @@
+"""Figures, HTML, Markdown and LaTeX. Renders tables and computes nothing."""
