@@ -1,0 +1,29 @@
+"""The largest input that is read. Each limit is far above real use."""
+
+from __future__ import annotations
+
+from sphyrna.errors import InputError
+
+MAX_MEGABYTES = 256
+MAX_ROWS = 5_000_000
+MAX_COLUMNS = 2_000
+MAX_CELLS = 40_000_000
+MAX_YEARS = 1_000
+MAX_INDICES = 500
+MAX_STOCKS = 10_000
+
+
+def check_limit(subject: str, count: float, limit: int, unit: str) -> None:
+    """Refuse `subject` if it has more than `limit` of `unit`."""
+    if count > limit:
+        raise InputError(
+            f"{subject} has more than {limit:,} {unit}, which is the limit. Check that it is the right file, "
+            "and keep only the part to be analysed."
+        )
+
+
+def check_shape(subject: str, rows: int, columns: int) -> None:
+    """Refuse a table with too many rows, columns or cells."""
+    check_limit(subject, columns, MAX_COLUMNS, "columns")
+    check_limit(subject, rows, MAX_ROWS, "rows")
+    check_limit(subject, rows * columns, MAX_CELLS, "cells")
