@@ -9,9 +9,9 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validat
 
 
 def option(name: str, value: str | None = None) -> str:
-    """Name an option in a message, as a flag and as a key of a study's ``[read]`` section."""
+    """Name an option in a message, as a flag and, where a study's ``[read]`` section has it, as a key."""
     flag = "--" + name.replace("_", "-") + (f" {value}" if value else "")
-    return f"{flag} (study key read.{name})"
+    return f"{flag} (study key read.{name})" if name in ReadOptions.model_fields else flag
 
 
 class TableOptions(BaseModel):
@@ -19,14 +19,18 @@ class TableOptions(BaseModel):
 
     model_config = ConfigDict(frozen=True, extra="forbid", coerce_numbers_to_str=True, allow_inf_nan=False)
 
-    sheet: str | None = Field(None, description="Workbook sheet to read, by name or by position from 1.")
-    encoding: str | None = Field(None, description="Text encoding, such as cp1250, if the file is not Unicode.")
-    delimiter: str | None = Field(None, description="Column separator: one character, or tab or space.")
-    decimal: Literal["point", "comma"] | None = Field(None, description="Decimal mark, where 1.234 is ambiguous.")
-    header_row: str | None = Field(None, pattern=r"^[1-9][0-9]{0,6}$", description="Row of the column names, from 1.")
-    missing: tuple[str, ...] = Field((), description="Further codes that mean a missing value, such as -999.")
-    where: tuple[str, ...] = Field((), description="Keep only the rows that match, such as region=3LNO.")
-    simulated: bool = Field(False, description="Label the data as simulated in every report.")
+    sheet: str | None = Field(default=None, description="Workbook sheet to read, by name or by position from 1.")
+    encoding: str | None = Field(default=None, description="Text encoding, such as cp1250, if the file is not Unicode.")
+    delimiter: str | None = Field(default=None, description="Column separator: one character, or tab or space.")
+    decimal: Literal["point", "comma"] | None = Field(
+        default=None, description="Decimal mark, where 1.234 is ambiguous."
+    )
+    header_row: str | None = Field(
+        default=None, pattern=r"^[1-9][0-9]{0,6}$", description="Row of the column names, from 1."
+    )
+    missing: tuple[str, ...] = Field(default=(), description="Further codes that mean a missing value, such as -999.")
+    where: tuple[str, ...] = Field(default=(), description="Keep only the rows that match, such as region=3LNO.")
+    simulated: bool = Field(default=False, description="Label the data as simulated in every report.")
 
     @field_validator("*", mode="before")
     @classmethod
@@ -44,29 +48,49 @@ class TableOptions(BaseModel):
 class ReadOptions(TableOptions):
     """How to read catches and indices: the ``[read]`` section of a study."""
 
-    year: str | None = Field(None, description="Column of years.")
-    catch: tuple[str, ...] = Field((), description="Columns of catch, which are summed.")
+    year: str | None = Field(default=None, description="Column of years.")
+    catch: tuple[str, ...] = Field(default=(), description="Columns of catch, which are summed.")
     catch_scale: dict[str, Annotated[float, Field(gt=0)]] = Field(
         default_factory=dict, description="Multipliers that bring catch columns to one unit, such as discards_kg=0.001."
     )
-    fleet: str | None = Field(None, description="Column of fleets, where each has its own catch rows, to be summed.")
-    blank_catch_as_zero: bool = Field(False, description="Read a blank as zero where another fleet has a catch.")
-    indices: tuple[str, ...] = Field((), description="The only columns, or series, to use as abundance indices.")
-    ignore: tuple[str, ...] = Field((), description="Columns, or series, to leave out.")
-    effort: tuple[str, ...] = Field(
-        (), description="Column of effort, or one per catch column; catch divided by effort becomes an index."
+    fleet: str | None = Field(
+        default=None, description="Column of fleets, where each has its own catch rows, to be summed."
     )
-    stock: tuple[str, ...] = Field((), description="Columns that together name the stock, such as species,region.")
-    stocks: tuple[str, ...] = Field((), description="The only stocks to read.")
-    series: tuple[str, ...] = Field((), description="Long layout: columns that together name the index.")
-    value: str | None = Field(None, description="Long layout: column of index values.")
-    se: str | None = Field(None, description="Column of log-scale standard errors, for a long layout or one index.")
-    cv: str | None = Field(None, description="Column of coefficients of variation, for a long layout or one index.")
-    index_file: Path | None = Field(None, description="Separate file of indices, joined to the catches on year.")
-    index_sheet: str | None = Field(None, description="Sheet of indices, in the index file or the catch workbook.")
-    se_file: Path | None = Field(None, description="Separate file of log-scale standard errors, a column per index.")
-    se_sheet: str | None = Field(None, description="Sheet of standard errors, in their file or the catch workbook.")
-    zero_as_missing: bool = Field(False, description="Treat index values of zero as missing.")
+    blank_catch_as_zero: bool = Field(
+        default=False, description="Read a blank as zero where another fleet has a catch."
+    )
+    indices: tuple[str, ...] = Field(
+        default=(), description="The only columns, or series, to use as abundance indices."
+    )
+    ignore: tuple[str, ...] = Field(default=(), description="Columns, or series, to leave out.")
+    effort: tuple[str, ...] = Field(
+        default=(), description="Column of effort, or one per catch column; catch divided by effort becomes an index."
+    )
+    stock: tuple[str, ...] = Field(
+        default=(), description="Columns that together name the stock, such as species,region."
+    )
+    stocks: tuple[str, ...] = Field(default=(), description="The only stocks to read.")
+    series: tuple[str, ...] = Field(default=(), description="Long layout: columns that together name the index.")
+    value: str | None = Field(default=None, description="Long layout: column of index values.")
+    se: str | None = Field(
+        default=None, description="Column of log-scale standard errors, for a long layout or one index."
+    )
+    cv: str | None = Field(
+        default=None, description="Column of coefficients of variation, for a long layout or one index."
+    )
+    index_file: Path | None = Field(
+        default=None, description="Separate file of indices, joined to the catches on year."
+    )
+    index_sheet: str | None = Field(
+        default=None, description="Sheet of indices, in the index file or the catch workbook."
+    )
+    se_file: Path | None = Field(
+        default=None, description="Separate file of log-scale standard errors, a column per index."
+    )
+    se_sheet: str | None = Field(
+        default=None, description="Sheet of standard errors, in their file or the catch workbook."
+    )
+    zero_as_missing: bool = Field(default=False, description="Treat index values of zero as missing.")
     timing: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(
         default_factory=dict, description="Fraction of the year gone when an index is measured, such as survey=0.5."
     )

@@ -95,7 +95,8 @@ class Table:
                 f"Column '{column}' of {self.name} cannot be both {self.roles[column][0]} and {role}. "
                 "Give it to one option only."
             )
-        self.roles[column] = (role, note)
+        if note or column not in self.roles:
+            self.roles[column] = (role, note)
         return column
 
     def free(self) -> list[str]:
@@ -176,6 +177,13 @@ class Table:
                 "Spell them alike if they are the same."
             )
         return np.array(names, dtype=object)[codes]
+
+    def levels(self, column: str) -> np.ndarray:
+        """A column of categories as text, with an empty string for any missing value. ``none`` is a category."""
+        labels = self.labels(column)
+        missing = (cells.MISSING - {"none"}) | {code.casefold() for code in self.options.missing}
+        codes, found = pd.factorize(labels)
+        return np.array(["" if label.casefold() in missing else label for label in found], dtype=object)[codes]
 
     def joined_labels(self, columns: Sequence[str]) -> np.ndarray:
         """The labels of several columns joined by spaces. A blank is refused."""
