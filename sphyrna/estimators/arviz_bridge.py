@@ -1,0 +1,68 @@
+"""All contact with ArviZ. Its array functions are the same beside ArviZ 0.x and 1.x; only the container differs."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from arviz_stats.base import array_stats
+from scipy.special import logsumexp
+
+_POWER_STEP = 0.01
+
+
+def effective_size(chains: np.ndarray) -> float:
+    """The bulk effective sample size of an array of chains by draws."""
+    return float(array_stats.ess(chains, method="bulk"))
+
+
+def r_hat(chains: np.ndarray) -> float:
+    """The rank-normalised split R-hat."""
+    return float(array_stats.rhat(chains))
+
+
+def quantile_error(chains: np.ndarray, probability: float) -> float:
+    """The Monte Carlo standard error of a quantile."""
+    return float(array_stats.mcse(chains, method="quantile", prob=probability))
+
+
+def smoothed_weights(log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Pareto-smoothed, normalised log weights along the last axis, and Pareto k."""
+    with warnings.catch_warnings(action="ignore"):
+        # ArviZ takes log likelihoods, whose leave-one-out weights are their negatives.
+        smoothed, k = array_stats.psislw(-log_weights)
+    return smoothed - logsumexp(smoothed, axis=-1, keepdims=True), np.asarray(k)
+
+
+def leave_one_out(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each observation's PSIS-LOO log predictive density and Pareto k, from draws by observations."""
+    by_observation = np.ascontiguousarray(log_likelihood.T)
+    weights, k = smoothed_weights(-by_observation)
+    return logsumexp(weights + by_observation, axis=1), k
+
+
+def power_scaling(quantities: Mapping[str, np.ndarray], log_density: np.ndarray) -> dict[str, float]:
+    """How fast each quantity's posterior moves when one factor of the posterior is raised to a power."""
+    powers = 1 / (1 + _POWER_STEP), 1 + _POWER_STEP
+    weights = [np.exp(smoothed_weights((power - 1) * log_density)[0])[None] for power in powers]
+    return {
+        name: float(array_stats.power_scale_sense(values[None], *weights, *powers))
+        for name, values in quantities.items()
+    }
+
+
+def inference_data(draws: Mapping[str, np.ndarray], chains: int) -> Any:
+    """Draws as ArviZ's own container: ``InferenceData`` with ArviZ 0.x, a ``DataTree`` with 1.x."""
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        import arviz
+
+    posterior = {name: values.reshape(max(chains, 1), -1, *values.shape[1:]) for name, values in draws.items()}
+    groups = {"posterior": posterior}
+    if "log_likelihood" in posterior:
+        groups["log_likelihood"] = {"observations": posterior.pop("log_likelihood")}
+    if "diverging" in posterior:
+        groups["sample_stats"] = {"diverging": posterior.pop("diverging")}
+    from_dict: Any = arviz.from_dict
+    return from_dict(**groups) if arviz.__version__.startswith("0.") else from_dict(groups)

@@ -1,0 +1,119 @@
+"""The Bayesian model with observation error only, by sampling-importance-resampling or by MCMC."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sphyrna.errors import FitError
+from sphyrna.estimators.controls import Controls
+from sphyrna.estimators.fit import Fit
+from sphyrna.estimators.importance import Mixture, Proposal, Weighted, adapt
+from sphyrna.estimators.posterior_mode import PosteriorMode
+from sphyrna.estimators.posterior_reports import STORED_DRAWS
+from sphyrna.estimators.production_posterior import StockDraws, posterior_fit
+from sphyrna.estimators.search import Frame
+from sphyrna.inputs.stock import Stock
+from sphyrna.model.deterministic import DeterministicModel
+from sphyrna.model.graph_density import log_prior
+from sphyrna.model.marginal import NuisanceSampler
+from sphyrna.model.model import Model
+from sphyrna.model.posterior import Posterior
+from sphyrna.model.reference_points import Population
+
+NAME = "bayes-observation"
+_DESCRIPTION = "The Bayesian observation-error model had no process error."
+_FUNCTIONS = {
+    "adaptive": "an adapted mixture of multivariate t distributions",
+    "t": "a multivariate t distribution at the posterior mode, its variance expanded {:g} times",
+    "prior": "the priors",
+}
+
+
+class CurvePosterior:
+    """The posterior of the curve's parameters, with q and the variances drawn alongside. As a proposal, their prior."""
+
+    def __init__(self, stock: Stock, model: Model) -> None:
+        self.dynamics = DeterministicModel(stock, model)
+        self._priors = [model.prior(name) for name in self.dynamics.names]
+        self._nuisance = NuisanceSampler(self.dynamics.observations, model)
+        observations = self.dynamics.observations
+        self._n_extras = len(observations.index_names) + len(observations.variance_names)
+
+    def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        return self.dynamics.points(np.column_stack([prior.quantile(rng.random(count)) for prior in self._priors]))
+
+    def _log_prior(self, points: np.ndarray, population: Population) -> np.ndarray:
+        values = self.dynamics.values(points, population).T
+        densities = [log_prior(prior, column) for prior, column in zip(self._priors, values, strict=True)]
+        return np.sum(densities, axis=0) + self.dynamics.log_jacobian(points)
+
+    def log_density(self, points: np.ndarray) -> np.ndarray:
+        return self._log_prior(points, self.dynamics.population(points))
+
+    def weigh(self, points: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        population = self.dynamics.population(points)
+        density, ratios = self._log_prior(points, population), self.dynamics.log_ratios(population)
+        possible = np.isfinite(density) & np.isfinite(ratios[:, 0])
+        log_weight, log_q, variances = self._nuisance(ratios[possible], rng)
+        extras = np.full((len(points), self._n_extras), np.nan)
+        density[possible] += log_weight
+        density[~possible], extras[possible] = -np.inf, np.column_stack([np.exp(log_q), variances])
+        return density, extras
+
+    def first_proposal(self) -> Mixture:
+        """Wide enough to cover the priors, and every distance of K from its edge that data could call for."""
+        ranges = np.log([prior.quantile([0.1, 0.9]) + 1e-12 for prior in self._priors])
+        centres, variances = np.tile(ranges.mean(axis=1), (3, 1)), np.tile((np.ptp(ranges, axis=1) / 2) ** 2, (3, 1))
+        if "K" in self.dynamics.names:
+            column = self.dynamics.names.index("K")
+            drawn = self.draw(500, np.random.default_rng(0))[:, column]
+            drawn = drawn[np.isfinite(drawn)] if np.isfinite(drawn).sum() > 1 else np.array([-3.0, 3.0])
+            centres[:, column], variances[:, column] = (-7, -1.5, drawn.mean()), (9, 4, drawn.var())
+        return Mixture(np.ones(3), centres, variances[:, :, None] * np.eye(len(ranges)))
+
+
+def _proposal(
+    target: CurvePosterior, stock: Stock, model: Model, controls: Controls, rng: np.random.Generator
+) -> Proposal:
+    if controls.settings.importance_function == "prior":
+        return target
+    if controls.settings.importance_function == "adaptive":
+        return adapt(target.weigh, target.first_proposal(), rng)
+    mode, size = PosteriorMode(stock, model), len(target.dynamics.names)
+    best = mode.find().best
+    axes = Frame.around(mode.cost, best).axes
+    return Mixture(
+        np.ones(1), best[None, :size], controls.settings.variance_expansion * (axes @ axes.T)[None, :size, :size]
+    )
+
+
+def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
+    """Sample the posterior of the model without process error."""
+    posterior, settings = Posterior([(stock, model)], process_error=False), controls.settings
+    if settings.observation_sampler == "mcmc":
+        # Only here, so that importance sampling never waits for the sampler's imports.
+        from sphyrna.estimators.production_mcmc import fit_by_mcmc
+
+        return fit_by_mcmc(NAME, posterior, _DESCRIPTION, controls)[0]
+    target, rng, member = CurvePosterior(stock, model), controls.rng(NAME), posterior.members[0]
+    dynamics = target.dynamics
+    if not dynamics.names:
+        raise FitError("Every parameter of the curve is fixed, so there is nothing to estimate. Free at least one.")
+    goal = settings.target_ess * (2 if controls.brief else 10)
+    proposal = _proposal(target, stock, model, controls, rng)
+    weighted = Weighted.until_enough(target.weigh, proposal, goal, settings.max_importance_draws, rng)
+    order = np.argsort(weighted.points[:, dynamics.names.index("K") if "K" in dynamics.names else 0])
+    chosen = weighted.resample(max(goal, STORED_DRAWS), order, rng)
+    population = dynamics.population(weighted.points[chosen])
+    values = np.empty((len(chosen), len(posterior.graph.nodes)))
+    curve = [population.r, population.K, population.depletion[:, 0], population.C0]
+    numbers = np.array([member.r[0], member.K, member.initial_depletion, member.C0, *member.q, *member.variances])
+    values[:, numbers[numbers >= 0]] = np.column_stack([*curve, weighted.extras[chosen]])[:, numbers >= 0]
+    method = (
+        f"{_DESCRIPTION} Sampling-importance-resampling took {weighted.drawn:,} draws from "
+        f"{_FUNCTIONS[settings.importance_function].format(settings.variance_expansion)}, "
+        f"with an effective sample size of {weighted.effective_size:,.0f}."
+    )
+    checks = weighted.checks(controls, dynamics.log_jacobian(weighted.points))
+    draws = StockDraws(posterior.graph, member, values, population)
+    return posterior_fit(NAME, draws, checks, method, controls, effective_size=weighted.effective_size)

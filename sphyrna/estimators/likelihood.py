@@ -1,0 +1,128 @@
+"""Maximum likelihood with observation error only, and profile intervals."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import cast
+
+import numpy as np
+import pandas as pd
+
+from sphyrna.estimators.controls import Controls
+from sphyrna.estimators.fit import Check, Fit
+from sphyrna.estimators.point_checks import blank_undetermined, spare_observations, variance_floor
+from sphyrna.estimators.profile import Piece, Profiler
+from sphyrna.estimators.profile_fit import Profiled, information_criteria, profile_fit, profile_method
+from sphyrna.estimators.search import find_optima, scatter
+from sphyrna.estimators.summaries import fitted_table, index_parameters, reported_quantities, trajectory_table
+from sphyrna.inputs.stock import Stock
+from sphyrna.model.concentrated import ConcentratedLikelihood, fixed_values
+from sphyrna.model.deterministic import DeterministicModel
+from sphyrna.model.model import Model
+from sphyrna.model.reference_points import STATUS
+
+STATUS_METHOD = "Status probabilities are confidence levels from the signed root of the profile, not posterior ones."
+
+
+class ObservationSurface:
+    """The likelihood without process error, with q and the variances at their maximum."""
+
+    def __init__(self, stock: Stock, model: Model) -> None:
+        self.dynamics = DeterministicModel(stock, model)
+        self.coordinates, self.observations = self.dynamics.coordinates, self.dynamics.observations
+        self.signed_scales: Mapping[str, float] = {"replacement_yield": 0.1 * max(stock.catch)}
+        self._likelihood = ConcentratedLikelihood(self.observations, model)
+
+    def by_index(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each index's negative log likelihood, log q, and the fitted variances."""
+        return self._likelihood(self.dynamics.log_ratios(self.dynamics.population(points)))
+
+    def cost(self, points: np.ndarray) -> np.ndarray:
+        return self.by_index(points)[0].sum(axis=1)
+
+    def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        population = self.dynamics.population(points)
+        costs = self._likelihood(self.dynamics.log_ratios(population))[0].sum(axis=1)
+        return costs, population.quantities(self.observations.catch[-1])
+
+    def paths(self, points: np.ndarray, room: np.ndarray) -> dict[str, np.ndarray]:
+        """The trajectories at each point. They have no uncertainty of their own, so `room` plays no part."""
+        population = self.dynamics.population(points)
+        return population.trajectories(self.observations.catches(population.C0))
+
+    def at_best(self, point: np.ndarray) -> tuple[dict[str, float], pd.DataFrame, Check]:
+        """q, the standard deviations and next year's biomass; the fitted table; and the check on variance floors."""
+        observations, population = self.observations, self.dynamics.population(point[None])
+        _, log_q, variances = self.by_index(point[None])
+        values = {**index_parameters(observations, log_q, variances), "B_next": population.biomass[:, -1]}
+        residuals = self.dynamics.log_ratios(population)[0] - log_q[0, observations.index]
+        fitted = fitted_table(observations, residuals, observations.variances(variances[0]))
+        return {name: column[0] for name, column in values.items()}, fitted, variance_floor(observations, variances[0])
+
+    def piece(self) -> Piece:
+        """The surface with its optima."""
+        return Piece(self, find_optima(self.cost, self.coordinates), scatter(self.coordinates))
+
+
+def _bands(profiler: Profiler) -> dict[str, np.ndarray]:
+    size, paths = len(profiler.frame.centre), cast(ObservationSurface, profiler.surface).paths
+    nearby = paths(profiler.frame.point(0.01 * np.eye(size + 1)[:, 1:]), np.zeros(size + 1))
+    directions = np.concatenate([(values[1:] - values[0]).T for name, values in nearby.items() if name != "B_Bmsy"])
+    points, deviances = profiler.region(np.nan_to_num(directions))
+    room = np.sqrt(np.maximum(profiler.critical - deviances, 0))
+    inside = paths(np.concatenate([points, points]), np.concatenate([-room, room]))
+    return {name: np.array([np.nanmin(rows, 0), nearby[name][0], np.nanmax(rows, 0)]) for name, rows in inside.items()}
+
+
+def likelihood_trajectories(profiled: Profiled, years: np.ndarray) -> pd.DataFrame:
+    """The best trajectories, and their envelope over parameter sets found within the critical deviance."""
+    bands, *others = (_bands(profiler) for profiler in profiled.profilers)
+    for other in others:
+        for name, band in bands.items():
+            band[0], band[2] = np.minimum(band[0], other[name][0]), np.maximum(band[2], other[name][2])
+    return trajectory_table(years, bands)
+
+
+def _profile_parts(surface: ObservationSurface, profiled: Profiled) -> pd.DataFrame:
+    """Each index's own deviance along each profile, measured from its value at the best fit."""
+    parts = []
+    for quantity, points in profiled.curves.items():
+        costs, values = surface.by_index(points)[0], surface.evaluate(points)[1][quantity]
+        for name, column in zip(surface.observations.index_names, costs.T, strict=True):
+            table = {"quantity": quantity, "index": name, "value": values, "deviance": 2 * (column - column[0])}
+            parts.append(pd.DataFrame(table).sort_values("value"))
+    return pd.concat(parts, ignore_index=True)
+
+
+def free_count(model: Model, names: tuple[str, ...]) -> int:
+    """How many of the named parameters are estimated."""
+    return int(np.isnan(fixed_values(model, names)).sum())
+
+
+def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
+    """Maximise the likelihood, and profile the parameters and the quantities derived from them."""
+    surface = ObservationSurface(stock, model)
+    observations = surface.observations
+    parameters = len(surface.coordinates) + free_count(model, observations.q_names)
+    spare = spare_observations(len(observations.index), parameters)
+    profiled = profile_fit([surface.piece()], reported_quantities(stock, model), STATUS, controls)
+    optima = profiled.optima
+    nuisance, fitted, floor = surface.at_best(optima.best)
+    tables = {**profiled.tables, "fitted": fitted}
+    if not controls.brief:
+        tables["trajectory"] = likelihood_trajectories(profiled, observations.years)
+        tables["profile_parts"] = _profile_parts(surface, profiled)
+    parameters += free_count(model, observations.variance_names)
+    return Fit(
+        "likelihood",
+        stock.name,
+        (*profiled.estimates, *blank_undetermined(nuisance, optima)),
+        (*profiled.checks, spare, floor),
+        information_criteria(float(optima.costs[0]), parameters, len(observations.index)),
+        tables=tables,
+        method=(
+            "Maximum likelihood allowed for observation error only, and searched from several starts. "
+            f"{profile_method(controls)} {STATUS_METHOD}"
+        ),
+        flag=optima.flag,
+    )

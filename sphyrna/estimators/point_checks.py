@@ -1,0 +1,45 @@
+"""Checks and side results shared by the estimators that maximise."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from sphyrna.errors import FitError
+from sphyrna.estimators.fit import Check, Estimate
+from sphyrna.estimators.search import Optima
+from sphyrna.model.observations import SHORT_INDEX_SD, SHORT_INDEX_YEARS, Observations
+
+
+def spare_observations(observations: int, parameters: int) -> Check:
+    """Whether there are enough observations for large-sample intervals. With none to spare there is no fit."""
+    spare = observations - parameters
+    if spare < 1:
+        raise FitError(
+            f"{observations} observations cannot determine {parameters} parameters and an error variance. "
+            "Add data, fix a parameter, or use a Bayesian estimator with informative priors."
+        )
+    note = f"{observations} observations for {parameters} parameters: expect intervals that are too narrow."
+    return Check("spare_observations", spare, "≥ 8", "pass" if spare >= 8 else "warn", note="" if spare >= 8 else note)
+
+
+def blank_undetermined(values: Mapping[str, float], optima: Optima) -> list[Estimate]:
+    """Point estimates without intervals, and without a value where the best fit has run off to a limit."""
+    notes = {name: optima.why_undetermined(name) for name in values}
+    return [
+        Estimate(name, math.nan if notes[name] else float(value), note=notes[name]) for name, value in values.items()
+    ]
+
+
+def variance_floor(observations: Observations, variances: np.ndarray) -> Check:
+    """Whether any fitted variance is held up by its floor."""
+    notes = []
+    for group in np.flatnonzero(np.isclose(variances, observations.variance_floors, rtol=0.02)):
+        rows, name = observations.group == group, observations.variance_names[group]
+        if rows.sum() < SHORT_INDEX_YEARS and observations.known_variance[rows].min() < SHORT_INDEX_SD**2:
+            notes.append(f"{name} rests on {rows.sum()} values, so its standard deviation is held at {SHORT_INDEX_SD}.")
+        elif not observations.known_variance[rows].any():
+            notes.append(f"{name} is estimated at zero: the fit passes through every value of that index.")
+    return Check("variances_at_floor", len(notes), "0", "warn" if notes else "pass", note=" ".join(notes))

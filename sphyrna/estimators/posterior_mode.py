@@ -1,0 +1,71 @@
+"""The posterior mode of the model without process error: the likelihood fit with the priors added, and no more."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sphyrna.estimators.likelihood import ObservationSurface
+from sphyrna.estimators.search import Optima, find_optima, promising_starts, scatter
+from sphyrna.inputs.stock import Stock
+from sphyrna.model.concentrated import fixed_values
+from sphyrna.model.densities import error_log_density
+from sphyrna.model.deterministic import Coordinate, Limit
+from sphyrna.model.graph_density import log_prior
+from sphyrna.model.model import Model
+
+
+def _nuisance_coordinate(name: str, lower: float, upper: float) -> Coordinate:
+    return Coordinate(name, Limit(lower, "natural", ""), Limit(upper, "natural", ""), (lower, upper))
+
+
+class PosteriorMode:
+    """The posterior density of the logs of all parameters, a scale on which the mode does not depend on units.
+
+    After the curve's coordinates come each free log q, measured from its closed form, and each free log variance.
+    """
+
+    def __init__(self, stock: Stock, model: Model) -> None:
+        self._surface, self._model = ObservationSurface(stock, model), model
+        self.dynamics, observations = self._surface.dynamics, self._surface.observations
+        self._names = (*observations.q_names, *observations.variance_names)
+        self._n_curve, self._n_q = len(self.dynamics.names), len(observations.q_names)
+        self._fixed = np.log(fixed_values(model, self._names))
+        # Under a flat prior on log q the mode is the closed form itself.
+        self._free = [
+            column
+            for column, name in enumerate(self._names)
+            if np.isnan(self._fixed[column]) and (column >= self._n_q or model.prior(name).is_proper)
+        ]
+        self._priors = [model.prior(name) for name in (*self.dynamics.names, *(self._names[c] for c in self._free))]
+        extra = [_nuisance_coordinate(self._names[c], *((-30, 30) if c < self._n_q else (-16, 5))) for c in self._free]
+        self.coordinates = (*self.dynamics.coordinates, *extra)
+
+    def cost(self, points: np.ndarray) -> np.ndarray:
+        """The negative log posterior. Beyond a prior's limits it rises steeply, which a search can follow back."""
+        observations, curve = self.dynamics.observations, points[:, : self._n_curve]
+        population, errors = self.dynamics.population(curve), self._model.settings.errors
+        ratios, logs = self.dynamics.log_ratios(population), np.tile(np.nan_to_num(self._fixed), (len(points), 1))
+        logs[:, self._free] = points[:, self._n_curve :]
+        variances = observations.variances(np.exp(logs[:, self._n_q :]))
+        logs[:, : self._n_q] += observations.best_log_q(ratios, variances, errors) * np.isnan(self._fixed[: self._n_q])
+        cost = -error_log_density(ratios - logs[:, observations.index], variances, errors == "gamma").sum(axis=1)
+        values = np.column_stack([self.dynamics.values(curve, population), np.exp(logs[:, self._free])])
+        for prior, column in zip(self._priors, values.T, strict=True):
+            allowed = np.clip(column, prior.lower * (1 + 1e-9), prior.upper * (1 - 1e-9))
+            cost += 1e4 * np.log(column / allowed) ** 2 - log_prior(prior, allowed)
+        return np.nan_to_num(cost, nan=math.inf, posinf=math.inf)
+
+    def find(self) -> Optima:
+        """Search from the most promising of an even scatter, each with its likelihood's variances."""
+        curve = scatter(self.dynamics.coordinates)
+        variances = np.maximum(self._surface.by_index(curve)[2], 1e-3)
+        logs = np.column_stack([np.zeros((len(curve), self._n_q)), np.log(variances)])
+        points = np.column_stack([curve, logs[:, self._free]])
+        rows = promising_starts(curve, self.cost(points), count=3)
+        return find_optima(self.cost, self.coordinates, points[rows])
+
+    def quantities(self, point: np.ndarray) -> dict[str, float]:
+        found = self._surface.evaluate(point[None, : self._n_curve])[1]
+        return {name: float(values[0]) for name, values in found.items()}

@@ -1,0 +1,149 @@
+"""What any Bayesian fit reports besides its estimates: DIC, LOO, its priors, and how much they matter."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from scipy.special import logsumexp
+
+from sphyrna.estimators.arviz_bridge import leave_one_out, power_scaling
+from sphyrna.estimators.fit import Check
+from sphyrna.model.graph import Graph, Node
+from sphyrna.model.graph_density import log_prior
+from sphyrna.model.priors import Prior
+
+MAX_PARETO_K = 0.7
+MAX_SENSITIVITY = 0.05
+STORED_DRAWS = 4000
+
+
+def thinned(total: int, chains: int) -> np.ndarray:
+    """Positions of at most `STORED_DRAWS` evenly spaced draws, as many from each chain."""
+    rows = np.arange(total).reshape(max(chains, 1), -1)
+    kept = min(rows.shape[1], STORED_DRAWS // len(rows))
+    return rows[:, np.linspace(0, rows.shape[1] - 1, kept).round().astype(int)].ravel()
+
+
+def criteria(log_likelihood: np.ndarray, at_mean: np.ndarray) -> tuple[dict[str, float], pd.DataFrame, list[Check]]:
+    """DIC and PSIS-LOO, LOO's pointwise values, and the checks on both.
+
+    `log_likelihood` is draws by observations, and `at_mean` the same at the posterior mean.
+    """
+    mean_deviance = -2 * float(log_likelihood.sum(axis=1).mean())
+    effective_parameters = mean_deviance + 2 * float(at_mean.sum())
+    elpd, k = leave_one_out(log_likelihood)
+    within_sample = logsumexp(log_likelihood, axis=0) - math.log(len(log_likelihood))
+    statistics = {
+        "DIC": mean_deviance + effective_parameters,
+        "pD": effective_parameters,
+        "elpd_loo": float(elpd.sum()),
+        "elpd_loo_se": float(elpd.std() * math.sqrt(len(elpd))),
+        "p_loo": float((within_sample - elpd).sum()),
+    }
+    unreliable = int((~(k <= MAX_PARETO_K)).sum())
+    note = f"LOO is unreliable: {unreliable} of {len(k)} observations are too influential to leave out by reweighting."
+    checks = [
+        Check(
+            "loo_pareto_k",
+            float(np.max(k)),
+            f"≤ {MAX_PARETO_K}",
+            "warn" if unreliable else "pass",
+            "Vehtari et al. 2017",
+            note if unreliable else "",
+        ),
+        Check(
+            "dic_pD",
+            effective_parameters,
+            "> 0",
+            "pass" if effective_parameters > 0 else "warn",
+            "Spiegelhalter et al. 2002",
+            "" if effective_parameters > 0 else "The posterior is too far from normal for DIC to be used.",
+        ),
+    ]
+    return statistics, pd.DataFrame({"elpd_loo": elpd, "pareto_k": k}), checks
+
+
+def _linked(node: Node, graph: Graph) -> str:
+    first, second = graph.nodes[node.parents[0]].name, graph.nodes[node.parents[-1]].name
+    if node.link == "below":
+        return f"uniform(lower={node.lower:.6g}, upper={first})"
+    spread = f"sd={second}×{first}" if node.link == "cv" else f"variance={second}"
+    upper = f", upper={node.upper:.6g}" if node.upper < math.inf else ""
+    return f"normal(mean={first}, {spread}, lower={node.lower:.6g}{upper})"
+
+
+def prior_table(graph: Graph, numbers: Sequence[int]) -> pd.DataFrame:
+    """The priors on the given nodes, written from the graph that was fitted."""
+    rows = {}
+    for node in (graph.nodes[number] for number in numbers):
+        if node.prior is None:
+            name = "r[year]" if node.link == "variance_noncentred" else node.name
+            rows[name] = (name, _linked(node, graph), "multilevel", "")
+        elif not (node.name == "C0" and node.prior.source == "model"):
+            cut = node.prior.mass_cut_at_zero
+            note = f"truncated at 0, which cuts off {cut:.1%} of the stated prior" if cut >= 0.0005 else ""
+            rows[node.name] = (node.name, str(node.prior), node.prior.source, note)
+    return pd.DataFrame(rows.values(), columns=["parameter", "prior", "source", "note"])
+
+
+def prior_densities(priors: Mapping[str, Prior], draws: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """Each proper prior's density of the log of its parameter, over a range that shows it beside the posterior."""
+    parts = [pd.DataFrame({"parameter": pd.Series(dtype=str), "value": np.empty(0), "density": np.empty(0)})]
+    for name, prior in priors.items():
+        if prior.is_proper and prior.lower >= 0:
+            seen = np.log(np.quantile(draws[name], [0.001, 0.999]))
+            usual = np.clip(np.log(prior.quantile([0.02, 0.98]) + 1e-300), seen[0] - 3, seen[1] + 3)
+            edges = np.linspace(min(seen[0], usual[0]), max(seen[1], usual[1]), 121)
+            density = np.diff(prior.cdf(np.exp(edges))) / np.diff(edges)
+            parts.append(
+                pd.DataFrame({"parameter": name, "value": np.exp(edges[1:] / 2 + edges[:-1] / 2), "density": density})
+            )
+    return pd.concat(parts, ignore_index=True)
+
+
+def prior_sensitivity(
+    priors: Mapping[str, Prior], draws: Mapping[str, np.ndarray], quantities: Sequence[str]
+) -> tuple[pd.DataFrame, Check]:
+    """Power-scaling sensitivity of each quantity to each kind of prior, to all of them, and to the likelihood."""
+    factors: dict[str, np.ndarray] = {}
+    for name, prior in priors.items():
+        label = f"prior on {name.partition('[')[0]}"
+        factors[label] = factors.get(label, 0) + log_prior(prior, draws[name])
+    factors = {label: values for label, values in factors.items() if np.ptp(values) > 1e-9}
+    if factors:
+        factors["all priors"] = np.sum(list(factors.values()), axis=0)
+    factors["likelihood"] = draws["log_likelihood"].sum(axis=1, dtype=float)
+    logs = {name: np.log(draws[name]) for name in quantities if np.ptp(draws[name]) > 0}
+    rows = [
+        (name, label, value) for label, values in factors.items() for name, value in power_scaling(logs, values).items()
+    ]
+    table = pd.DataFrame(rows, columns=["quantity", "factor", "sensitivity"])
+    single = table[table["factor"].str.startswith("prior on")]
+    if single.empty:
+        return table, Check(
+            "prior_sensitivity", math.nan, f"< {MAX_SENSITIVITY}", "not run", note="All priors are flat."
+        )
+    quantity, factor, value = single.loc[single["sensitivity"].idxmax()]
+    sensitive = value >= MAX_SENSITIVITY
+    note = f"The {factor} has a say in the result, most of all in {quantity}." if sensitive else ""
+    status = "warn" if sensitive else "pass"
+    return table, Check("prior_sensitivity", value, f"< {MAX_SENSITIVITY}", status, "Kallioinen et al. 2024", note)  # type: ignore[arg-type]
+
+
+def learning(priors: Mapping[str, Prior], draws: Mapping[str, np.ndarray], names: Sequence[str]) -> list[Check]:
+    """Whether the data narrowed each named prior, and whether they pushed the posterior into its far tail."""
+    checks = []
+    for name in names:
+        if (prior := priors.get(name)) is None or not prior.is_proper:
+            continue
+        ends = np.quantile(draws[name], [0.1, 0.9])
+        ratio = float(np.ptp(np.log(ends)) / np.ptp(np.log(prior.quantile([0.1, 0.9]) + 1e-300)))
+        position = float(prior.cdf(np.median(draws[name])))
+        note = f"The data say little about {name}: its posterior is {ratio:.0%} as wide as its prior." * (ratio > 0.7)
+        if prior.dist not in ("uniform", "log_uniform") and not 0.01 < position < 0.99:
+            note = f"The data conflict with the prior on {name}: the posterior median is outside its central 98%."
+        checks.append(Check(f"posterior_to_prior_width_{name}", ratio, "≤ 0.7", "warn" if note else "pass", note=note))
+    return checks

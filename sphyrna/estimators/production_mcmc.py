@@ -1,0 +1,78 @@
+"""MCMC for the production model, of one stock or several."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sphyrna.estimators.controls import Controls
+from sphyrna.estimators.fit import Fit
+from sphyrna.estimators.mcmc import sample
+from sphyrna.estimators.nuts import Target
+from sphyrna.estimators.production_posterior import StockDraws, posterior_fit
+from sphyrna.model.dynamics import population_paths
+from sphyrna.model.graph_density import parameter_values
+from sphyrna.model.observations import draw_errors
+from sphyrna.model.posterior import Member, Posterior
+from sphyrna.model.reference_points import Population
+from sphyrna.model.state_space_density import production_posterior
+
+
+def target_of(posterior: Posterior) -> Target:
+    """What the sampler needs. Chains start far apart in the parameters, with the states near enough to be possible."""
+    start = posterior.start()
+    jitter = np.where(np.arange(len(start)) < posterior.graph.n_free, 0.7, 0.1)
+    return Target(production_posterior, posterior.packed(), start, jitter)
+
+
+def _population(member: Member, values: np.ndarray, states: np.ndarray, rng: np.random.Generator) -> Population:
+    production, catch = member.model.production, member.observations.catch
+    r, K, C0 = values[:, sorted(set(member.r))].mean(axis=1), values[:, member.K], values[:, member.C0]
+    if member.process_variance is None:
+        parameters = np.column_stack([r, K, values[:, member.initial_depletion], C0])
+        return Population(
+            production, r, K, C0, population_paths(*production.compiled_form, catch, parameters, False)[1]
+        )
+    depletion = np.exp(states)
+    if member.n_states == len(catch):
+        # No data bear on the state after the last catch, so it is drawn here and not sampled.
+        expected = np.maximum(production.step(depletion[:, -1], values[:, member.r[-1]], catch[-1] / K), 0)
+        errors = draw_errors(values[:, member.process_variance], member.model.settings.errors, rng)
+        depletion = np.column_stack([depletion, expected * np.exp(errors)])
+    return Population(production, r, K, C0, depletion)
+
+
+def fit_by_mcmc(estimator: str, posterior: Posterior, description: str, controls: Controls) -> list[Fit]:
+    """Sample the joint posterior, and return one fit per stock."""
+    graph, tables = posterior.graph, posterior.graph.tables()
+    several = len(posterior.members) > 1
+
+    def stock_draws(points: np.ndarray) -> list[StockDraws]:
+        values, rng = parameter_values(points, *tables), controls.rng(f"{estimator} next year")
+        return [
+            StockDraws(graph, member, values, _population(member, values, points[:, states], rng))
+            for member, states in zip(posterior.members, posterior.states, strict=True)
+        ]
+
+    def label(name: str, subject: str) -> str:
+        return f"{name} of {subject}" if several and subject else name
+
+    def monitor(points: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        main, stocks = {}, stock_draws(points)
+        for draws in stocks:
+            member, found = draws.member, draws.population.quantities(draws.member.stock.catch[-1])
+            varying = {"r": graph.nodes[member.r[0]].is_free, "K": graph.nodes[member.K].is_free}
+            varying |= {"depletion": True, "MSY": any(varying.values())}
+            main |= {label(name, member.stock.name): found[name] for name, varies in varying.items() if varies}
+        others = {
+            label(node.name, node.subject): stocks[0].values[:, number]
+            for number, node in enumerate(graph.nodes)
+            if node.is_free and node.name.partition("[")[0] not in ("r", "K")
+        }
+        return main, others
+
+    drawn = sample(target_of(posterior), monitor, controls, estimator)
+    method = f"{description} {drawn.method}"
+    return [
+        posterior_fit(estimator, draws, drawn.checks, method, controls, diverging=drawn.diverging)
+        for draws in stock_draws(drawn.points)
+    ]

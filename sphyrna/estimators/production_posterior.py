@@ -1,0 +1,172 @@
+"""From posterior draws of the production model to a fit, however they were sampled."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from sphyrna.estimators import posterior_reports as reports
+from sphyrna.estimators.arviz_bridge import quantile_error
+from sphyrna.estimators.controls import Controls
+from sphyrna.estimators.fit import Check, Estimate, Fit
+from sphyrna.estimators.summaries import (
+    bands_from_draws,
+    fitted_table,
+    index_parameters,
+    reported_quantities,
+    status_probabilities,
+    summarise,
+    trajectory_table,
+)
+from sphyrna.model.densities import error_log_density
+from sphyrna.model.graph import Graph
+from sphyrna.model.posterior import Member
+from sphyrna.model.reference_points import Population
+
+_MAIN = ("r", "K", "MSY", "depletion", "B_Bmsy", "F_Fmsy")
+
+
+@dataclass(frozen=True, eq=False)
+class StockDraws:
+    """Equally weighted posterior draws for one stock.
+
+    Attributes
+    ----------
+    values
+        Every node of `graph`, draws by nodes.
+    """
+
+    graph: Graph
+    member: Member
+    values: np.ndarray
+    population: Population
+
+    @property
+    def node_numbers(self) -> list[int]:
+        """This stock's nodes and the shared ones."""
+        return [number for number, node in enumerate(self.graph.nodes) if node.subject in ("", self.member.stock.name)]
+
+    def rows(self, kept: np.ndarray) -> StockDraws:
+        whole = self.population
+        population = Population(whole.production, whole.r[kept], whole.K[kept], whole.C0[kept], whole.depletion[kept])
+        return replace(self, values=self.values[kept], population=population)
+
+    def index_fit(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Each draw's log q by index, and its residual and variance by observation."""
+        observations, member = self.member.observations, self.member
+        log_biomass = observations.at_observations(np.log(self.population.biomass))
+        variances = observations.variances(self.values[:, list(member.variances)])
+        ratios = observations.log_value - log_biomass
+        if member.model.settings.catchability == "closed_form":
+            log_q = observations.best_log_q(ratios, variances, member.model.settings.errors)
+        else:
+            log_q = np.log(self.values[:, list(member.q)])
+        return log_q, ratios - log_q[:, observations.index], variances
+
+
+def _estimates(draws: StockDraws, controls: Controls, chains: int, effective_size: float) -> list[Estimate]:
+    member, kind = draws.member, f"{controls.percent} credible"
+    values = _quantities(draws)
+    estimates = [summarise(name, column, controls, kind) for name, column in values.items()]
+    for position, row in enumerate(estimates):
+        if row.quantity in _MAIN and row.note != "fixed" and not controls.brief:
+            column = values[row.quantity]
+            # Without chains, the error of a median follows from how far its rank can stray.
+            stray = np.quantile(column, 0.5 + np.array([-0.5, 0.5]) / math.sqrt(effective_size))
+            error = quantile_error(column.reshape(chains, -1), 0.5) if chains else np.ptp(stray) / 2
+            estimates[position] = replace(row, mcse=float(error))
+    if member.r[0] != member.r[-1]:
+        estimates[0] = replace(estimates[0], note="the average of the yearly values")
+    return [*estimates, *status_probabilities(values, "posterior probability")]
+
+
+def _quantities(draws: StockDraws) -> dict[str, np.ndarray]:
+    member = draws.member
+    values = draws.population.quantities(member.stock.catch[-1])
+    values["initial_depletion"] = draws.values[:, member.initial_depletion]
+    return {name: values[name] for name in reported_quantities(member.stock, member.model)}
+
+
+def _parameters(draws: StockDraws, log_q: np.ndarray) -> dict[str, np.ndarray]:
+    """The other parameters worth a row: q, standard deviations and hyperparameters."""
+    member, nodes = draws.member, draws.graph.nodes
+    found = index_parameters(member.observations, log_q, draws.values[:, list(member.variances)])
+    if member.process_variance is not None:
+        found["sigma_process"] = np.sqrt(draws.values[:, member.process_variance])
+    for number in draws.node_numbers:
+        if not nodes[number].subject or nodes[number].name == "K_max":
+            found[nodes[number].name] = draws.values[:, number]
+    return {**found, "B_next": draws.population.biomass[:, -1]}
+
+
+def _reports(
+    draws: StockDraws,
+    stored: Mapping[str, np.ndarray],
+    residuals: np.ndarray,
+    variances: np.ndarray,
+    controls: Controls,
+) -> tuple[dict[str, float], dict[str, pd.DataFrame], list[Check]]:
+    member, nodes = draws.member, [draws.graph.nodes[number] for number in draws.node_numbers]
+    observations, gamma = member.observations, member.model.settings.errors == "gamma"
+    # DIC's plug-in is the posterior mean of each log expected index and log variance, which depends on no units.
+    typical = np.exp(np.log(variances).mean(axis=0))
+    at_mean = error_log_density(residuals.mean(axis=0)[None], typical[None], gamma)
+    statistics, pointwise, checks = reports.criteria(stored["log_likelihood"].astype(float), at_mean)
+    priors = {node.name: node.prior for node in nodes if node.prior and node.is_free}
+    sensitivity, sensitive = reports.prior_sensitivity(priors, stored, ("r", "K", "MSY", "depletion", "F_Fmsy"))
+    paths = draws.population.trajectories(observations.catches(draws.population.C0))
+    tables = {
+        "fitted": fitted_table(observations, np.median(residuals, axis=0), typical).join(pointwise),
+        "trajectory": trajectory_table(observations.years, bands_from_draws(paths, controls)),
+        "priors": reports.prior_table(draws.graph, draws.node_numbers),
+        "prior_densities": reports.prior_densities(priors, stored),
+        "prior_sensitivity": sensitivity,
+    }
+    return statistics, tables, [*checks, sensitive, *reports.learning(priors, stored, ("r", "K", "initial_depletion"))]
+
+
+def _last_catch_check(population: Population) -> Check:
+    share = float(np.mean(population.depletion[:, -1] <= 0))
+    note = f"In {share:.1%} of draws the stock cannot supply the last catch, and projections start from zero."
+    return Check(
+        "last_catch_not_supplied", share, "< 0.01", "pass" if share < 0.01 else "warn", note=note if share else ""
+    )
+
+
+def posterior_fit(
+    estimator: str,
+    draws: StockDraws,
+    checks: Sequence[Check],
+    method: str,
+    controls: Controls,
+    *,
+    diverging: np.ndarray | None = None,
+    effective_size: float = math.inf,
+) -> Fit:
+    """Summarise all the draws, and keep a thinned set of them. Draws from MCMC come with `diverging`."""
+    member, chains = draws.member, 0 if diverging is None else controls.settings.chains
+    estimates = _estimates(draws, controls, chains, min(effective_size, len(draws.values)))
+    kept = reports.thinned(len(draws.values), chains)
+    draws = draws.rows(kept)
+    log_q, residuals, variances = draws.index_fit()
+    parameters = _parameters(draws, log_q)
+    estimates += [summarise(name, column, controls, estimates[0].interval) for name, column in parameters.items()]
+    nodes = {draws.graph.nodes[number].name: number for number in draws.node_numbers}
+    stored = {name: draws.values[:, number] for name, number in nodes.items() if not name.startswith("r[")}
+    stored |= {**_quantities(draws), **parameters, "biomass": draws.population.biomass}
+    if member.r[0] != member.r[-1]:
+        stored["yearly_r"] = draws.values[:, list(member.r)]
+    if diverging is not None:
+        stored["diverging"] = diverging[kept]
+    flag = "not converged" if any(check.status == "fail" for check in checks) else ""
+    fit = Fit(estimator, member.stock.name, tuple(estimates), tuple(checks), {}, stored, chains, {}, method, flag)
+    if controls.brief:
+        return fit
+    stored["log_likelihood"] = error_log_density(residuals, variances, member.model.settings.errors == "gamma")
+    statistics, tables, more = _reports(draws, stored, residuals, variances, controls)
+    more += [_last_catch_check(draws.population)] if member.n_states else []
+    return replace(fit, checks=(*checks, *more), statistics=statistics, draws=stored, tables=tables)

@@ -1,0 +1,90 @@
+"""Estimates and tables from draws, and the quantities that a production fit reports."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from sphyrna.estimators.controls import Controls
+from sphyrna.estimators.fit import Estimate
+from sphyrna.inputs.stock import Stock
+from sphyrna.model.model import Model
+from sphyrna.model.observations import Observations
+from sphyrna.model.reference_points import STATUS
+
+
+def reported_quantities(stock: Stock, model: Model, process_error: bool = False) -> dict[str, str | None]:
+    """Each quantity of the summary, and the one it is a monotone function of, or None if it cannot vary."""
+    r, K, initial, C0 = (name if model.fixed(name) is None else None for name in ("r", "K", "initial_depletion", "C0"))
+    MSY, fished = "MSY" if r or K else None, stock.catch[-1] > 0
+    return {
+        "r": r,
+        "K": K,
+        "MSY": MSY,
+        "Bmsy": K,
+        "Fmsy": r,
+        "depletion": "depletion",
+        "B_Bmsy": "depletion",
+        "F_Fmsy": "F_Fmsy" if fished else None,
+        **{name: name for name in (initial, C0) if name},
+        "replacement_yield": "replacement_yield",
+        "C_MSY": MSY if fished else None,
+        "B_Binit": "B_Binit" if initial or process_error else "depletion",
+    }
+
+
+def index_parameters(observations: Observations, log_q: np.ndarray, variances: np.ndarray) -> dict[str, np.ndarray]:
+    """q and the fitted standard deviation of each index, by name, from arrays with one column per index or variance."""
+    sigmas = [name.replace("observation_variance", "sigma", 1) for name in observations.variance_names]
+    return dict(zip([*observations.q_names, *sigmas], [*np.exp(log_q).T, *np.sqrt(variances).T], strict=True))
+
+
+def summarise(quantity: str, values: np.ndarray, controls: Controls, interval: str = "") -> Estimate:
+    """The median, equal-tailed interval, mean and CV of draws."""
+    lower, median, upper = np.quantile(values, [controls.tails[0], 0.5, controls.tails[1]])
+    mean, constant = float(values.mean()), np.ptp(values) == 0
+    cv = 0.0 if constant else float(values.std(ddof=1) / abs(mean)) if mean else math.nan
+    return Estimate(quantity, median, lower, upper, mean, cv, interval, "fixed" if constant else "")
+
+
+def status_probabilities(draws: Mapping[str, np.ndarray], kind: str) -> list[Estimate]:
+    """The share of draws in which the stock is overfished, and in which it is being overfished."""
+    return [
+        Estimate(name, float(np.mean(side * (draws[ratio] - 1) > 0)), interval=kind)
+        for name, (ratio, side) in STATUS.items()
+    ]
+
+
+def trajectory_table(years: np.ndarray, bands: Mapping[str, np.ndarray]) -> pd.DataFrame:
+    """A tidy table from each quantity's three rows: its lower end, estimate and upper end in each year."""
+    parts = [
+        pd.DataFrame({"year": years, "quantity": name, "estimate": band[1], "lower": band[0], "upper": band[2]})
+        for name, band in bands.items()
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def bands_from_draws(paths: Mapping[str, np.ndarray], controls: Controls) -> dict[str, np.ndarray]:
+    """Yearly medians and intervals, and the yearly status probabilities, from one path per draw."""
+    probabilities = [controls.tails[0], 0.5, controls.tails[1]]
+    bands = {name: np.quantile(values, probabilities, axis=0) for name, values in paths.items()}
+    for name, (ratio, side) in STATUS.items():
+        bands[name] = np.outer([np.nan, 1, np.nan], np.mean(side * (paths[ratio] - 1) > 0, axis=0))
+    return bands
+
+
+def fitted_table(observations: Observations, residuals: np.ndarray, variances: np.ndarray) -> pd.DataFrame:
+    """Each index value beside its fit, with the log residual and the standard deviation that the fit gave it."""
+    return pd.DataFrame(
+        {
+            "index": np.array(observations.index_names, dtype=object)[observations.index],
+            "year": observations.years[0] + observations.year,
+            "observed": np.exp(observations.log_value),
+            "fitted": np.exp(observations.log_value - residuals),
+            "residual": residuals,
+            "sd": np.sqrt(variances),
+        }
+    )

@@ -1,0 +1,157 @@
+"""The model that every estimator fits to a stock: curve, options and priors."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sphyrna.errors import InputError
+from sphyrna.inputs.settings import ModelSettings, unknown, validated
+from sphyrna.inputs.stock import Stock
+from sphyrna.model.curves import CURVES, Production
+from sphyrna.model.priors import Prior, parse_prior
+
+MAX_R = 2.0
+"""Above this the unfished stock oscillates about K for ever, on every curve."""
+MAX_EARLY_YEARS = 500
+_PER_INDEX = ("q", "observation_variance")
+_SPREAD = {"dist": "uniform", "lower": 0.2, "upper": 0.4}
+
+
+@dataclass(frozen=True)
+class Model:
+    """A production curve, the options of the study's ``[model]`` table, and a prior for every parameter."""
+
+    production: Production
+    settings: ModelSettings
+    priors: tuple[tuple[str, Prior], ...]
+
+    def prior(self, parameter: str) -> Prior:
+        """The prior on a parameter. ``q[name]`` falls back on ``q``, and likewise an index's variance."""
+        priors = dict(self.priors)
+        return priors.get(parameter) or priors[parameter.partition("[")[0]]
+
+    def fixed(self, parameter: str) -> float | None:
+        """The value at which a parameter is fixed, for every estimator, or None if it is estimated."""
+        prior = self.prior(parameter)
+        return prior.parameters[0] if prior.is_fixed else None
+
+
+def default_priors(stock: Stock, largest_catch: float) -> dict[str, dict[str, Any]]:
+    """Weak priors that scale with the catch, so that no result depends on units."""
+    return {
+        "r": {"dist": "lognormal", "median": 0.25, "sdlog": 1, "upper": MAX_R},
+        "K": {"dist": "lognormal", "median": 10 * max(stock.catch), "sdlog": 1.25},
+        "initial_depletion": {"dist": "uniform", "lower": 0.01, "upper": 1},
+        "C0": {"dist": "lognormal", "median": sum(stock.catch) / len(stock.catch), "sdlog": 1},
+        "q": {"dist": "log_uniform"},
+        "observation_variance": {"dist": "inverse_gamma", "shape": 1, "scale": 0.01},
+        "process_variance": {"dist": "inverse_gamma", "shape": 2, "scale": 0.01},
+        "r_cv": _SPREAD,
+        "r_variance": {"dist": "uniform", "lower": 1e-5, "upper": 0.25},
+        "K_max": {"dist": "uniform", "lower": largest_catch, "upper": 100 * largest_catch},
+        "K_max_cv": _SPREAD,
+        "q_cv": _SPREAD,
+    }
+
+
+def build_model(
+    stock: Stock,
+    settings: Mapping[str, Any] | None = None,
+    priors: Mapping[str, Any] | None = None,
+    own_priors: Mapping[str, Any] | None = None,
+    largest_catch: float | None = None,
+) -> Model:
+    """Check a study's model settings and priors against a stock, and fill in the defaults.
+
+    Parameters
+    ----------
+    own_priors
+        Priors given to this stock alone.
+    largest_catch
+        The largest catch of any stock in the study, which scales the default prior on a shared upper bound of K.
+    """
+    options = validated(ModelSettings, settings or {}, "[model]")
+    _check_options(options, stock)
+    defaults = default_priors(stock, largest_catch or max(stock.catch))
+    named = {"max_catch": max(stock.catch), "mean_catch": sum(stock.catch) / len(stock.catch)}
+    parsed = {name: parse_prior(table, name, "default") for name, table in defaults.items()}
+    for source, place, tables in (("study", "priors", priors), ("stock", f"stocks.{stock.name}.priors", own_priors)):
+        for name, table in (tables or {}).items():
+            family, bracket, _ = name.partition("[")
+            if name not in defaults and not (bracket and family in _PER_INDEX and name.endswith("]")):
+                known = [*defaults, *(f"{parameter}[INDEX]" for parameter in _PER_INDEX)]
+                raise InputError(f"[{place}]: {unknown('prior', name, known)}")
+            parsed[name] = parse_prior(table, f"{place}.{name}", source, named)
+    _check_priors(parsed, options)
+    if options.initial_depletion != "estimate":
+        parsed["initial_depletion"] = _fixed(options.initial_depletion)
+    if options.weighting == "fixed":
+        parsed["observation_variance"] = _fixed(options.fixed_variance or 1.0)
+    if options.first_year is None:
+        parsed["C0"] = _fixed(0.0)
+    return Model(production_curve(options.production, options.shape, "[model]"), options, tuple(parsed.items()))
+
+
+def production_curve(name: str, shape: float | None, place: str) -> Production:
+    """Look up a curve by name, and check that it has a shape if and only if it needs one."""
+    if name not in CURVES:
+        raise InputError(f"{place}: {unknown('production curve', name, list(CURVES))}")
+    if CURVES[name].Bmsy_K is None and shape is None:
+        raise InputError(f'{place}: production = "{name}" needs its shape. Give Bmsy/K, such as shape = 0.4.')
+    if CURVES[name].Bmsy_K is not None and shape is not None:
+        raise InputError(
+            f'{place}: shape does not combine with production = "{name}", whose Bmsy/K is {CURVES[name].Bmsy_K:.3g}. '
+            'Remove shape, or use "pella-tomlinson".'
+        )
+    return Production.of(name, shape)
+
+
+def _fixed(value: float) -> Prior:
+    return Prior("fixed", (("value", value),), source="model")
+
+
+def _check_options(options: ModelSettings, stock: Stock) -> None:
+    if options.first_year is not None and not 0 < stock.first_year - options.first_year <= MAX_EARLY_YEARS:
+        raise InputError(
+            f"[model]: first_year = {options.first_year} must come before the first catch of '{stock.name}' "
+            f"({stock.first_year}), by at most {MAX_EARLY_YEARS} years. Remove it if the catch record is complete."
+        )
+    if options.fixed_variance is not None and options.weighting != "fixed":
+        raise InputError(
+            f'[model]: fixed_variance does not combine with weighting = "{options.weighting}". '
+            'Remove it, or set weighting = "fixed".'
+        )
+    if options.weighting == "inverse_variance" and not any(index.se for index in stock.indices):
+        raise InputError(
+            f"[model]: weighting = \"inverse_variance\" needs CVs or standard errors, and '{stock.name}' has none. "
+            "Add <index>_cv or <index>_se columns, or choose another weighting."
+        )
+    if options.catchability == "closed_form" and "q" in options.share:
+        raise InputError('[model]: catchability = "closed_form" does not combine with sharing q. Remove one of them.')
+    if options.share and "r" not in options.share:
+        raise InputError('[model]: every shared structure includes r. Add "r" to share, or give share = [].')
+
+
+def _check_priors(priors: Mapping[str, Prior], options: ModelSettings) -> None:
+    for name, prior in priors.items():
+        family = name.partition("[")[0]
+        if not prior.is_proper and family != "q":
+            raise InputError(f"priors.{name}: log_uniform needs lower and upper here, or the posterior may not exist.")
+        if prior.source == "default":
+            continue
+        if name == "initial_depletion" and options.initial_depletion != "estimate":
+            raise InputError(
+                f"priors.initial_depletion does not combine with initial_depletion = {options.initial_depletion:g}. "
+                'Set initial_depletion = "estimate" under [model], or remove the prior.'
+            )
+        if name == "C0" and options.first_year is None:
+            raise InputError("priors.C0 needs first_year under [model]: the year in which the unrecorded catch began.")
+        if family == "q" and options.catchability == "closed_form" and (prior.is_proper or prior.lower > 0):
+            raise InputError(f'priors.{name} does not combine with catchability = "closed_form". Remove one of them.')
+        if family == "observation_variance" and name != family and options.weighting in ("equal", "fixed"):
+            raise InputError(
+                f'priors.{name} does not combine with weighting = "{options.weighting}", which has one variance '
+                "for all indices. Remove one of them."
+            )
