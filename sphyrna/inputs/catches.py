@@ -49,7 +49,11 @@ def yearly_catches(records: Records, catch: np.ndarray, options: ReadOptions) ->
     """Catch by stock and year, with NaN for a blank, from rows of one year, one fleet or one series each."""
     table = records.table
     if options.fleet is not None:
-        fleets = table.joined_labels([table.require(options.fleet, "fleet")])
+        column = table.find(options.fleet, "fleet")
+        # Each fleet may also have an index of its own, which gives the column the role of series.
+        if table.roles.get(column, ("",))[0] != "series":
+            table.assign(column, "fleet")
+        fleets = table.joined_labels([column])
         return sum_fleets(replace(records, series=fleets), catch, options)
     if records.series is None:
         records.refuse_repeats()
@@ -149,7 +153,9 @@ def _scales(columns: list[str], options: ReadOptions, file: str) -> dict[str, fl
 
 def _adds_up(total: np.ndarray, summed: np.ndarray) -> bool:
     given = ~np.isnan(total) & (summed > 0)
-    return bool(given.any()) and np.allclose(total[given], summed[given], rtol=_TOTAL_TOLERANCE, atol=0)
+    return bool(2 * given.sum() > (total > 0).sum()) and np.allclose(
+        total[given], summed[given], rtol=_TOTAL_TOLERANCE, atol=0
+    )
 
 
 def _without_total(records: Records, columns: list[str]) -> list[str]:
@@ -161,7 +167,9 @@ def _without_total(records: Records, columns: list[str]) -> list[str]:
     everything = np.nansum(list(values.values()), axis=0)
     for column, total in sorted(values.items(), key=lambda item: not headers.is_total(item[0])):
         parts = [other for other in columns if other != column]
-        if (headers.is_total(column) or len(parts) > 1) and _adds_up(total, everything - total):
+        # Without the name to go by, only a match over several different values rules out coincidence.
+        may_be_total = headers.is_total(column) or (len(parts) > 1 and len(set(total[total > 0])) >= 3)
+        if may_be_total and _adds_up(total, everything - total):
             _set_aside_parts(table, column, parts)
             return [column]
         if headers.is_total(column):

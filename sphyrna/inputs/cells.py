@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 
+import numpy as np
+
 from sphyrna.inputs.names import vocabulary
 
 MISSING = vocabulary("na n/a n.a. #n/a #n/d <na> nan nat null none - -- – — − . .. ... …") | {""}
@@ -20,6 +22,7 @@ def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 
 _PATTERNS = {"point": _number_pattern(".", ","), "comma": _number_pattern(",", ".")}
 _TO_PYTHON = {"point": str.maketrans("", "", "," + _GROUPING), "comma": str.maketrans(",", ".", "." + _GROUPING)}
+_PLAIN = re.compile(r"[0-9.eE+na-]*")
 _TIME = r"(?:[T ]\d\d?:\d\d.*)?"
 _YEAR = re.compile(r"(\d{1,4})(?:[.,]0*)?", re.ASCII)
 _GROUPED_YEAR = re.compile(rf"([12])[.,{_GROUPING}](\d{{3}})(?:[.,]0+)?", re.ASCII)
@@ -41,6 +44,19 @@ def trim(text: str) -> str:
 def number(text: str, decimal: str) -> float | None:
     """The value of trimmed text where the decimal mark is ``point`` or ``comma``, or None if it has none."""
     return float(text.translate(_TO_PYTHON[decimal])) if _PATTERNS[decimal].fullmatch(text) else None
+
+
+def plain_numbers(found: list[str | float]) -> np.ndarray | None:
+    """Convert a clean column at once: text of bare digits, blanks or NA, where some cell proves a decimal point."""
+    texts = ["nan" if cell in ("", "NA") else cell for cell in found if isinstance(cell, str)]
+    if len(texts) < len(found) or not _PLAIN.fullmatch("".join(texts)):
+        return None
+    if not any(decimal_mark(text) == "point" for text in texts[:1000]):
+        return None
+    try:
+        return np.array(list(map(float, texts)))
+    except ValueError:
+        return None
 
 
 def decimal_mark(text: str) -> str:

@@ -14,7 +14,7 @@ import numpy as np
 from sphyrna.errors import InputError
 from sphyrna.inputs.cells import is_value
 from sphyrna.inputs.grid import Grid
-from sphyrna.inputs.limits import MAX_ROWS, check_limit, check_shape
+from sphyrna.inputs.limits import MAX_CELLS, MAX_ROWS, check_limit, check_shape
 from sphyrna.inputs.options import TableOptions, option
 
 _MARKS = (
@@ -37,6 +37,7 @@ def read_delimited(name: str, content: bytes, options: TableOptions) -> Grid:
     check_limit(name, max(content.count(b"\n"), content.count(b"\r")), MAX_ROWS, "rows")
     try:
         delimiter = _delimiter(content, options.delimiter)
+        check_limit(name, content.count(delimiter.strip(" ").encode() or b"\n"), MAX_CELLS, "cells")
         cells, lengths = _gather(name, _split(_lines(content), delimiter), delimiter)
     except csv.Error as error:
         raise InputError(f"{name} cannot be split into cells ({error}). Look for a quote that is not closed.") from None
@@ -55,7 +56,7 @@ def _to_utf8(name: str, content: bytes, declared: str | None) -> tuple[bytes, tu
         except UnicodeDecodeError:
             if encoding:
                 raise
-            text = content.decode("cp1252", errors="replace")
+            text = _decode_legacy(content)
             notices = (
                 f"{name} is not Unicode and was read as Windows-1252. If names look wrong, give {option('encoding')}.",
             )
@@ -67,6 +68,15 @@ def _to_utf8(name: str, content: bytes, declared: str | None) -> tuple[bytes, tu
     if b"\0" in content:
         raise InputError(f"{name} is not a text file or an xlsx workbook. Save the table as CSV or xlsx.")
     return content, notices
+
+
+def _decode_legacy(content: bytes) -> str:
+    """Decode as Windows-1252, or, where a few such bytes were pasted into UTF-8, decode only those so."""
+    text = content.decode("utf-8", errors="surrogateescape")
+    sample = [letter for letter in text[:1_000_000] if not letter.isascii()]
+    if 2 * sum("\udc80" <= letter <= "\udcff" for letter in sample) >= len(sample) > 0:
+        return content.decode("cp1252", errors="replace")
+    return text.translate({0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)})
 
 
 def _lines(content: bytes) -> io.TextIOWrapper:

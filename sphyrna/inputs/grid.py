@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 
 from sphyrna.errors import InputError
-from sphyrna.inputs.cells import as_text, is_text, is_value
+from sphyrna.inputs.cells import as_text, is_missing, is_text, is_value
 from sphyrna.inputs.names import clean, key, quoted, vocabulary, words
 from sphyrna.inputs.options import option
 
@@ -18,7 +17,6 @@ _NOTE_WORDS = vocabulary(
     "total totals totales totaux grand sum suma somme soma mean average media moyenne min max "
     "source sources fuente fonte note notes nota notas"
 )
-_RULE = re.compile(r"[-=_:+ ]{3,}")
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +68,7 @@ def locate_table(
     if not len(rows):
         raise InputError(f"{grid.name} has no rows of data below its column names, which are in row {top + 1}.")
     notices = []
-    for place, skipped in (("above", used[used < top]), ("below", np.setdiff1d(used[used > top], rows))):
+    for place, skipped in (("above", used[used < top]), ("below", used[(used > top) & ~np.isin(used, rows)])):
         if len(skipped):
             texts = (" ".join(filter(None, map(as_text, grid.cells[row]))) for row in skipped)
             notices.append(
@@ -110,21 +108,26 @@ def _find_header(grid: Grid, used: np.ndarray, expected: Collection[str]) -> int
 
 def _data_rows(grid: Grid, top: int, rows: np.ndarray) -> np.ndarray:
     # A row of units or a ruled line may follow the header, and pasted tables repeat the header on each page.
-    while len(rows) and not any(map(is_value, grid.cells[rows[0]])) and any(map(is_text, grid.cells[rows[0]])):
+    while len(rows) and not any(map(is_value, grid.cells[rows[0]])):
         rows = rows[1:]
     first = int(np.argmax(grid.cells[top] != ""))
     leading = grid.cells[rows, first]
     repeats = [row for row in rows[leading == grid.cells[top, first]] if (grid.cells[row] == grid.cells[top]).all()]
-    marked = rows[np.fromiter((str(cell).startswith(("#", "---", "===")) for cell in leading), bool, len(rows))]
-    comments = [row for row in marked if not any(map(is_value, grid.cells[row]))]
+    marked = rows[np.fromiter((str(cell).startswith(("#", "---", "===", "NA")) for cell in leading), bool, len(rows))]
+    comments = [row for row in marked if _is_comment(grid.cells[row].tolist(), first)]
     rows = rows[~np.isin(rows, repeats + comments)]
     sample = grid.cells[rows[:20]].tolist()
-    counts = np.array([[is_value(cell) for cell in row] for row in sample], dtype=int).sum(axis=0)
-    numeric = np.atleast_1d(2 * counts > len(sample))
+    values = np.array([[is_value(cell) for cell in row] for row in sample], dtype=bool)
+    numeric = values[:1].any(axis=0) | (2 * values.sum(axis=0) > len(sample))
     end = len(rows)
     while end and _is_note(grid.cells[rows[end - 1]].tolist(), numeric):
         end -= 1
     return rows[:end]
+
+
+def _is_comment(row: list[object], first: int) -> bool:
+    """Whether a row is a comment, a ruled line, or an empty row as R writes it."""
+    return all(map(is_missing, row)) or not (str(row[first]).startswith("NA") or any(map(is_value, row)))
 
 
 def _is_note(row: list[object], numeric: np.ndarray) -> bool:
@@ -132,12 +135,17 @@ def _is_note(row: list[object], numeric: np.ndarray) -> bool:
     values = np.array([is_value(cell) for cell in row])
     start = next(position for position, cell in enumerate(row) if cell != "")
     opening = as_text(row[start])
+    sentence = sum(word.isalpha() for word in words(opening)) > 1
     if not values.any():
-        return not opening[:4].isdigit() and (any(map(is_text, row)) or bool(_RULE.fullmatch(opening)))
+        return sentence or not opening[:4].isdigit()
     if not is_text(row[start]) or values[numeric].all():
         return False
     announced = opening[0] in "#*†" or opening.endswith(":") or bool(_NOTE_WORDS.intersection(words(opening)[:1]))
-    prose = numeric[start] and not opening[0].isdigit() and 2 * values[numeric].sum() < numeric.sum()
+    prose = (
+        numeric[start]
+        and (sentence or not any(map(str.isdigit, opening)))
+        and 2 * values[numeric].sum() < numeric.sum()
+    )
     return announced or bool(prose)
 
 
@@ -145,7 +153,8 @@ def _align(
     grid: Grid, header: list[str], width: int, rows: np.ndarray, lengths: np.ndarray, notices: list[str]
 ) -> list[str]:
     """Make sure that every value of a text file is under its own header."""
-    if (lengths == width + 1).all() and _has_row_names(grid.cells[rows, 0], grid.cells[rows, 1]):
+    one_more = (lengths == width + 1).all() and (grid.cells[rows, width] != "").any()
+    if one_more and _has_row_names(grid.cells[rows, 0], grid.cells[rows, 1]):
         return ["", *header[:-1]]
     # A trailing separator on some rows only is what an unquoted comma before a blank last cell looks like.
     long = (grid.cells[rows, width:] != "").any(axis=1) | ((lengths > width) & (lengths == width).any())

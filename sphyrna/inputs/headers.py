@@ -14,7 +14,6 @@ YEAR_LIKE = vocabulary(
 STOCK = vocabulary("stock stockname stockid stockcode estoque")
 SERIES = vocabulary("series serie seriesname index indexname indice survey fleet name variable source type")
 VALUE = vocabulary("value values valor valeur obs observation observed estimate index indice cpue")
-FLEET = vocabulary("fleet flota flottille frota gear")
 CATCH = vocabulary("catch catches captura capturas capture captures prise prises removals")
 _LANDINGS = vocabulary(
     "landing landings yield harvest desembarque desembarques desembarco desembarcos debarquement debarquements"
@@ -77,7 +76,7 @@ def why_not_index(name: str, others: list[str]) -> str:
     found = bare_words(name)
     if is_catch(name) or is_total(name):
         return "its name suggests a catch"
-    if found and found[-1] in _INTERVAL_ENDS and "".join(found[:-1]) in map(key, others):
+    if len(found) > 1 and found[-1] in _INTERVAL_ENDS and "".join(found[:-1]) in map(key, others):
         return "its name suggests the spread of another column"
     disqualifying = _NEVER_INDEX - _EFFORT if _is_rate(name) else _NEVER_INDEX
     if disqualifying.intersection(words(name)) or (found and all(w in _BOOKKEEPING or w in UNITS for w in found)):

@@ -9,7 +9,7 @@ import numpy as np
 from sphyrna.errors import InputError
 from sphyrna.inputs import headers
 from sphyrna.inputs.cells import is_missing
-from sphyrna.inputs.names import key, matches, quoted, vocabulary, words
+from sphyrna.inputs.names import key, matches, quoted, vocabulary
 from sphyrna.inputs.options import ReadOptions, option
 from sphyrna.inputs.table import Table
 
@@ -68,7 +68,7 @@ def long_indices(table: Table, series: Collection[str], options: ReadOptions) ->
     if options.indices:
         return named(options.indices, series)
     ignored = named(options.ignore, series)
-    doubtful = [name for name in series if name not in ignored and headers.why_not_index(name, [])]
+    doubtful = [name for name in series if name not in ignored and headers.why_not_index(name, list(series))]
     if doubtful:
         table.notices.append(
             f"{table.name}: the series {quoted(doubtful, 30)} are not used, since their names are not those of "
@@ -127,8 +127,7 @@ def _reason_to_ignore(table: Table, column: str, only_named: bool) -> str:
         return "the indices come from another table"
     if named([condition.partition("=")[0].strip() for condition in table.options.where], [column]):
         return "it selects rows"
-    suffixed = len(words(column)) > 1
-    return headers.why_not_index(column, list(table.columns) if suffixed else [])
+    return headers.why_not_index(column, list(table.columns))
 
 
 def _counts_rows(table: Table, column: str) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -50,6 +50,7 @@ def gather_indices(found: Observations, records: Records, options: ReadOptions, 
         columns = [value_column(records, options)]
         present = list(dict.fromkeys(records.series))
         found.offered.update(present)
+        present = [name for name in present if not _gather_error_series(found, records, name, present, options)]
         kept = set(long_indices(table, present, options))
         records = records.select(np.array([name in kept for name in records.series], dtype=bool))
         assert records.series is not None
@@ -59,6 +60,29 @@ def gather_indices(found: Observations, records: Records, options: ReadOptions, 
         add_index(found, records, column, records.amounts(column), options)
         if column in errors:
             _add(found.errors, records, column, _log_errors(records, *errors[column], owner=column))
+    if records.series is not None:
+        unused = [name for name in table.free() if name not in table.unnamed and table.has_values(name)]
+        if unused:
+            table.notices.append(
+                f"{table.name} is read in the long layout, with values from '{columns[0]}'. "
+                f"The numbers in {quoted(unused, 30)} are not used."
+            )
+
+
+def _gather_error_series(
+    found: Observations, records: Records, name: str, present: list[str], options: ReadOptions
+) -> bool:
+    """Add a series such as ``cpue_cv`` of a melted table as the errors of its index, if it is one."""
+    kind, stem = headers.error_of(name) or ("", "")
+    owners = matches(stem, present)
+    if not kind or len(owners) != 1 or named([*options.indices, *options.ignore], [name]):
+        return False
+    table, column = records.table, value_column(records, options)
+    rows = records.select(records.series == name)
+    rows = replace(rows, table=replace(rows.table, roles={}), series=None)
+    _add(found.errors, rows, owners[0], _log_errors(rows, kind, column, owner=owners[0]))
+    table.notices.append(f"{table.name}: the series '{name}' is read as the {kind.upper()} of '{owners[0]}'.")
+    return True
 
 
 def value_column(records: Records, options: ReadOptions) -> str:

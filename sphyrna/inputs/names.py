@@ -9,6 +9,9 @@ from functools import lru_cache
 from itertools import islice
 
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+# Invisible, but part of the spelling in Persian and Indic scripts.
+_JOINERS = "\u200c\u200d"
+_COLOUR_CODE = re.compile(r"\x1b\[[\d;]*m")
 _UNIT_SPELLINGS = {
     "t": "t mt ton tons tonne tonnes toneladas",
     "kt": "kt",
@@ -44,6 +47,7 @@ def bare_words(name: str) -> tuple[str, ...]:
     return tuple(found)
 
 
+@lru_cache(maxsize=4096)
 def key(name: str) -> str:
     """A name's bare words run together, for looking it up in a vocabulary."""
     return "".join(bare_words(name))
@@ -77,7 +81,7 @@ def quoted(names: Iterable[object], most: int = 12) -> str:
 
 def clean(text: str) -> str:
     """Text on one line, without invisible characters or the apostrophe that guards it in a spreadsheet."""
-    text = " ".join(text.split())
+    text = " ".join(_COLOUR_CODE.sub("", text).split())
     if not text.isprintable():
-        text = "".join(letter for letter in text if letter.isprintable()).strip()
+        text = "".join(letter for letter in text if letter.isprintable() or letter in _JOINERS).strip()
     return unicodedata.normalize("NFC", text[1:] if text[:2] in ("'=", "'+", "'-", "'@") else text)

@@ -55,7 +55,7 @@ class Records:
         if len(last) == len(rows):
             return
         repeated = np.array([last[row] != position for position, row in enumerate(rows)])
-        labels = [column for column in self.table.free() if is_text(self.table.columns[column][0])]
+        labels = [column for column in self.table.free() if not self.table.has_values(column)]
         hint = f" (perhaps {quoted(labels)})" if labels else ""
         raise InputError(
             f"{self.table.name} has repeated years: more than one row for {self.when(repeated)}. Remove the repeats, "
@@ -100,8 +100,7 @@ def with_series(records: Records, options: ReadOptions) -> Records:
     if options.series:
         columns = [table.find(name, "series") for name in options.series]
     else:
-        columns = [name for name in table.free() if key(name) in headers.SERIES and is_text(table.columns[name][0])]
-        columns = [name for name in columns if not matches(options.fleet or "", [name])]
+        columns = [name for name in table.free() if key(name) in headers.SERIES and _holds_names(table, name)]
         values = [name for name in table.free() if key(name) in headers.VALUE and name not in columns]
         errors = [name for name in table.free() if headers.error_of(name) in (("se", ""), ("cv", ""))]
         # A remark such as source = "logbooks" beside a wide table must not split its index in two.
@@ -118,6 +117,10 @@ def with_series(records: Records, options: ReadOptions) -> Records:
         shared = table.roles.get(column, ("",))[0] == "stock"
         table.assign(column, "stock" if shared else "series", "also part of the index's name" if shared else "")
     return replace(records, series=table.joined_labels(columns))
+
+
+def _holds_names(table: Table, column: str) -> bool:
+    return not table.has_values(column) and any(map(is_text, table.columns[column]))
 
 
 def _has(table: Table, names: Iterable[str | None]) -> bool:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,7 +19,7 @@ from sphyrna.inputs.options import TableOptions, option
 from sphyrna.inputs.table import Table
 from sphyrna.inputs.workbook import plain_cell, read_workbook
 
-Source = Path | str | pd.DataFrame
+Source: TypeAlias = Path | str | pd.DataFrame
 
 
 def read_table(

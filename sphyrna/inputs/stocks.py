@@ -19,7 +19,7 @@ from sphyrna.inputs.indices import (
     timings,
     value_column,
 )
-from sphyrna.inputs.names import key, matches, quoted
+from sphyrna.inputs.names import matches, quoted
 from sphyrna.inputs.options import ReadOptions, option
 from sphyrna.inputs.records import Records, key_rows, with_series
 from sphyrna.inputs.selection import apply_where, choose
@@ -210,7 +210,7 @@ def _add_catch_rates(
                 "Correct it, or leave it blank where it is not known."
             )
         fleets = None if options.fleet is None else table.labels(table.find(options.fleet, "fleet")) + " CPUE"
-        name = f"{source} per {key(column) or column}" if len(efforts) == 1 else f"{source} per {column}"
+        name = f"{source} per {column}"
         add_index(found, replace(main, series=fleets), name, catch / np.where(effort > 0, effort, np.nan), options)
         made = f"index '{name}'" if fleets is None else "each fleet's index"
         table.notices.append(f"{table.name}: {made} is {source} divided by '{column}', not standardized.")

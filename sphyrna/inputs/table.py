@@ -123,7 +123,7 @@ class Table:
 
     def has_values(self, column: str) -> bool:
         """Whether any cell of a column is a number or a date."""
-        return any(map(cells.is_value, self.columns[column]))
+        return cells.is_value(self.columns[column][0]) or any(map(cells.is_value, self.distinct(column)[1]))
 
     def refusal(self, column: str, bad: np.ndarray, problem: str, fix: str) -> InputError:
         """The error for the rows of a column where `bad` is true, quoting their cells."""
@@ -135,22 +135,13 @@ class Table:
     def numbers(self, column: str, *, percent: bool = False) -> np.ndarray:
         """A column as floats, with NaN for missing values. With `percent`, ``20%`` is 0.2."""
         values = self.columns[column]
-        declared = {code.strip().casefold() for code in self.options.missing}
         if values.dtype != float:
             codes, found = self.distinct(column)
-            texts = [cells.trim(cell) if isinstance(cell, str) else cell for cell in found]
-            scales = np.array([0.01 if percent and str(cell).endswith("%") else 1.0 for cell in texts])
-            if percent:
-                texts = [cell.removesuffix("%").rstrip() if isinstance(cell, str) else cell for cell in texts]
-            missing = cells.MISSING | declared
-            texts = [np.nan if isinstance(cell, str) and cell.casefold() in missing else cell for cell in texts]
-            mark = self.options.decimal or self._decimal(column, [cell for cell in texts if isinstance(cell, str)])
-            parsed = [cells.number(cell, mark) if isinstance(cell, str) else cell for cell in texts]
-            values = (np.array([np.inf if value is None else value for value in parsed], dtype=float) * scales)[codes]
+            values = self._parse(column, found, percent)[codes]
         if (bad := np.isinf(values)).any():
             fix = f"Correct the cells, or if they mean a missing value, list them in {option('missing')}."
             raise self.refusal(column, bad, "has something other than a number", fix)
-        sentinels = [cells.number(cells.trim(code).replace(",", "."), "point") for code in declared]
+        sentinels = [cells.number(cells.trim(code).replace(",", "."), "point") for code in self.options.missing]
         return np.where(np.isin(values, [code for code in sentinels if code is not None]), np.nan, values)
 
     def years(self, column: str) -> np.ndarray:
@@ -196,6 +187,20 @@ class Table:
                 )
         return np.array([" ".join(row) for row in zip(*parts, strict=True)], dtype=object)
 
+    def _parse(self, column: str, found: list[str | float], percent: bool) -> np.ndarray:
+        """The number in each cell: NaN if it is missing, and infinity if it is something else."""
+        missing = cells.MISSING | {code.strip().casefold() for code in self.options.missing}
+        if self.options.decimal != "comma" and (plain := cells.plain_numbers(found)) is not None:
+            return plain
+        texts = [cells.trim(cell) if isinstance(cell, str) else cell for cell in found]
+        divisors = np.array([100 if percent and str(cell).endswith("%") else 1 for cell in texts])
+        if percent:
+            texts = [cell.removesuffix("%").rstrip() if isinstance(cell, str) else cell for cell in texts]
+        texts = [np.nan if isinstance(cell, str) and cell.casefold() in missing else cell for cell in texts]
+        mark = self.options.decimal or self._decimal(column, [cell for cell in texts if isinstance(cell, str)])
+        parsed = [cells.number(cell, mark) if isinstance(cell, str) else cell for cell in texts]
+        return np.array([np.inf if value is None else value for value in parsed], dtype=float) / divisors
+
     @cached_property
     def _decimal_marks(self) -> set[str]:
         """The decimal marks that the table's first rows prove."""
@@ -214,7 +219,7 @@ class Table:
             return "comma" if "comma" in marks else "point"
         example = next(text for text in texts if cells.decimal_mark(text))
         proven = self._decimal_marks
-        if not has_commas and "comma" not in proven and (proven or self.delimiter == ","):
+        if not has_commas and "comma" not in proven and self.delimiter != ";" and (proven or self.delimiter == ","):
             return "point"
         # With no whole number beside them, misreading 1.234 would change only the column's unit.
         harmless = not proven and not has_commas and self.delimiter != ";" and all("." in text for text in texts)
