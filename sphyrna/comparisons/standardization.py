@@ -168,9 +168,13 @@ def _checks(fit: DeltaFit, residuals: pd.DataFrame) -> pd.DataFrame:
     spread_p = float(stats.levene(*samples).pvalue) if len(samples) > 1 else np.nan
     skewness, inflation = abs(float(stats.skew(residuals["residual"]))), _inflation(fit, positives.to_numpy())
     most_skew = max(0.5, 3 * np.sqrt(6 / len(residuals)))
+    support = len(residuals) / len(fit.positive.estimated)
     rows = [
         ("fewest_positive_sets", positives.min(), f"≥ {FEW_POSITIVE_SETS}", bool(few),
          f"Fewer than {FEW_POSITIVE_SETS} sets had a catch in {few}, so the index and its CV are rough there."),
+        ("positive_sets_per_coefficient", support, "≥ 10", support < 10,
+         "There are few sets for each coefficient, which inflates the index's level and makes its CVs unreliable. "
+         "Merge levels, or give a measurement as a covariate rather than a factor."),
         ("year_variance_inflation", inflation, "≤ 10", inflation > 10,
          "The factors or covariates are nearly confounded with year: the trend rests on few overlapping sets."),
         ("residual_skewness", skewness, f"≤ {most_skew:.2g}", skewness > most_skew,

@@ -9,6 +9,7 @@ import numpy as np
 
 from sphyrna.errors import InputError
 from sphyrna.inputs import headers
+from sphyrna.inputs.cells import outlying_code
 from sphyrna.inputs.limits import MAX_YEARS, check_limit
 from sphyrna.inputs.names import key, matches, quoted, unit
 from sphyrna.inputs.options import ReadOptions, option
@@ -101,7 +102,7 @@ def sum_fleets(records: Records, catch: np.ndarray, options: ReadOptions) -> dic
 
 
 def catch_series(stock: str, catches: dict[int, float], file: str) -> tuple[int, tuple[float, ...], list[str]]:
-    """One stock's first year, its catches in consecutive years, and a notice of blanks before or after them."""
+    """One stock's first year, its catches in consecutive years, and notices of doubtful years."""
     known = [year for year, value in catches.items() if not np.isnan(value)]
     if not known:
         raise InputError(f"{file} has no catch for '{stock}'. Fill in the catches, or check {option('catch')}.")
@@ -123,6 +124,11 @@ def catch_series(stock: str, catches: dict[int, float], file: str) -> tuple[int,
         notices.append(
             f"Catch is blank in {year_spans(outside)}, so the catch record runs from {years[0]} to {years[-1]}, "
             f"and status refers to {years[-1]}."
+        )
+    if code := outlying_code([catches[year] for year in years]):
+        notices.append(
+            f"Catch is {code:g} in {year_spans(year for year in years if catches[year] == code)}, far above all other "
+            "years, and is used as it is. If it is a code for a missing value, replace it with an estimate."
         )
     return years[0], tuple(catches[year] for year in years), notices
 

@@ -3,12 +3,16 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 
 from sphyrna.inputs.names import vocabulary
 
 MISSING = vocabulary("na n/a n.a. #n/a #n/d <na> nan nat null none - -- – — − . .. ... …") | {""}
+
+# Codes for a missing value that pass for numbers.
+NINES = (99, 999, 9999, 99999, 999999, 999.9, 9999.9)
 
 _GROUPING = " \u00a0\u202f\u2009'’"
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {ord("−"): "-"}
@@ -57,6 +61,13 @@ def plain_numbers(found: list[str | float]) -> np.ndarray | None:
         return np.array(list(map(float, texts)))
     except ValueError:
         return None
+
+
+def outlying_code(values: Collection[float]) -> float | None:
+    """A run of nines, such as 9999, that lies far above every other value of a series."""
+    largest = max(values)
+    rest = max((value for value in values if value != largest), default=0)
+    return largest if largest in NINES and largest > 20 * rest > 0 else None
 
 
 def decimal_mark(text: str) -> str:

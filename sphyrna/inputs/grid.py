@@ -101,7 +101,7 @@ def _find_header(grid: Grid, used: np.ndarray, expected: Collection[str]) -> int
     if not plausible or (above[:, 0] & (above.sum(axis=1) >= 2)).sum() >= 2:
         raise InputError(
             f"{grid.name} does not start with a row of column names above rows of numbers. Add one, such as "
-            f"year,catch,cpue, or give {option('header_row', 'N')} or {option('delimiter')}."
+            f"year,catch,cpue with a row for each year, or give {option('header_row', 'N')} or {option('delimiter')}."
         )
     return int(used[-negated])
 

@@ -78,6 +78,8 @@ def why_not_index(name: str, others: list[str]) -> str:
         return "its name suggests a catch"
     if len(found) > 1 and found[-1] in _INTERVAL_ENDS and "".join(found[:-1]) in map(key, others):
         return "its name suggests the spread of another column"
+    if {"log", "ln", "log10"}.intersection(words(name)) and not {"book", "books"}.intersection(found):
+        return "its name suggests a logarithm, and an index must be on the natural scale"
     disqualifying = _NEVER_INDEX - _EFFORT if _is_rate(name) else _NEVER_INDEX
     if disqualifying.intersection(words(name)) or (found and all(w in _BOOKKEEPING or w in UNITS for w in found)):
         return "its name is not that of an abundance index"

@@ -10,6 +10,7 @@ import numpy as np
 
 from sphyrna.errors import InputError
 from sphyrna.inputs import headers
+from sphyrna.inputs.cells import outlying_code
 from sphyrna.inputs.index_columns import error_columns, long_indices, named, wide_indices
 from sphyrna.inputs.limits import MAX_INDICES, MAX_YEARS, check_limit
 from sphyrna.inputs.names import matches, quoted, words
@@ -22,7 +23,6 @@ Series = dict[str, dict[str, dict[int, float]]]
 
 # No index is known only to within a factor of e^6; such errors are percentages or in the index's unit.
 _IMPLAUSIBLE_ERROR = 3.0
-_NINES = (99, 999, 9999, 99999, 999999, 999.9, 9999.9)
 
 
 @dataclass
@@ -78,7 +78,7 @@ def _gather_error_series(
     if not kind or len(owners) != 1 or named([*options.indices, *options.ignore], [name]):
         return False
     table, column = records.table, value_column(records, options)
-    rows = records.select(records.series == name)
+    rows = records.select(np.equal(np.asarray(records.series), name))
     rows = replace(rows, table=replace(rows.table, roles={}), series=None)
     _add(found.errors, rows, owners[0], _log_errors(rows, kind, column, owner=owners[0]))
     table.notices.append(f"{table.name}: the series '{name}' is read as the {kind.upper()} of '{owners[0]}'.")
@@ -179,8 +179,7 @@ def stock_indices(
 
 
 def _refuse_nines(stock: str, name: str, observed: dict[int, float]) -> None:
-    largest = max(observed.values())
-    if largest in _NINES and largest > 20 * max((v for v in observed.values() if v != largest), default=largest):
+    if largest := outlying_code(observed.values()):
         years = year_spans(year for year, value in observed.items() if value == largest)
         raise InputError(
             f"Index '{name}' of '{stock}' is {largest:g} in {years}, far above its other values. If that is a code for "

@@ -11,6 +11,7 @@ from pydantic import Field
 
 from sphyrna.errors import InputError
 from sphyrna.inputs import headers
+from sphyrna.inputs.cells import NINES
 from sphyrna.inputs.limits import MAX_YEARS, check_limit
 from sphyrna.inputs.names import key
 from sphyrna.inputs.options import TableOptions
@@ -94,7 +95,7 @@ def read_sets(source: Source, options: SetOptions | None = None) -> Sets:
     kept = valid_rows(table, problems, options.drop_invalid)
     years = table.select(kept).years(year_column)
     check_limit(table.name, len(np.unique(years)), MAX_YEARS, "years")
-    for name, values in covariates.items():
+    for name, values in {catch_column: catch, effort_column: effort, **covariates}.items():
         _note_sentinels(table, name, values[kept])
     return Sets(
         name=source_name(source, "sets"),
@@ -132,8 +133,8 @@ def _effort(table: Table, options: SetOptions) -> tuple[str, np.ndarray]:
 
 
 def _note_sentinels(table: Table, name: str, values: np.ndarray) -> None:
-    """A covariate may be negative, so a code such as -999 can be told only by lying far from the rest."""
-    coded = np.isin(np.abs(values), (99, 999, 9999, 99999))
+    """A code such as 9999, or -999 in a covariate, can be told only by lying far from the rest."""
+    coded = np.isin(np.abs(values), NINES)
     for code in np.unique(values[coded]) if not coded.all() else ():
         low, high = values[~coded].min(), values[~coded].max()
         if not low - (high - low) <= code <= high + (high - low):

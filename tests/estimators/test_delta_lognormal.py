@@ -161,6 +161,12 @@ def test_unequal_spread_is_flagged():
     assert "differs between years" in warnings_of(standardize(replace(sets, catch=catch)))
 
 
+def test_a_measurement_given_as_a_factor_is_flagged():
+    sets = replace(simulate(100)[0], covariates={})
+    depth = simulate(100)[0].covariates["depth"].round()
+    assert "few sets for each coefficient" in warnings_of(standardize(with_factor(sets, "depth", depth)))
+
+
 def test_too_little_data_is_refused():
     ones = np.ones(3)
     with pytest.raises(InputError, match="fewer than two years"):

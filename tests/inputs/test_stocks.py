@@ -76,6 +76,7 @@ def test_layout(read, rows, options):
         (PLAIN.replace("year", "when"), {}, "--year"),
         (PLAIN.replace("catch", "taken"), {}, "--catch"),
         (PLAIN.replace("cpue", "records"), {}, "no abundance index.*--indices"),
+        (PLAIN.replace("cpue", "log_cpue"), {}, "no abundance index"),
         (PLAIN.replace("cpue", "yr"), {}, "any of 'year', 'yr'"),
         (PLAIN, {"indices": "survey"}, "'survey'.*--indices"),
         (PLAIN, {"ignore": "survey"}, "'survey'.*--ignore"),
@@ -123,6 +124,10 @@ def test_indices_with_arbitrary_names_are_read_and_announced(read):
 @pytest.mark.parametrize(("cell", "options"), [("-999.0", {"missing": -999}), ("0", {"zero_as_missing": True})])
 def test_declared_missing_values(read, cell, options):
     assert read(PLAIN.replace(",3 ", f",{cell} "), **options).stocks[0].indices[0].years == (2001, 2003)
+
+
+def test_a_coded_catch_is_noticed(read):
+    assert "Catch is 9999 in 2002" in read(PLAIN.replace(",20,", ",9999,")).stocks[0].notices[0]
 
 
 def test_index_years_beyond_the_catches_are_kept(read):
