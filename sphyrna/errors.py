@@ -7,3 +7,7 @@ class InputError(ValueError):
 
 class FitError(RuntimeError):
     """An estimator could not produce a fit. Other estimators carry on; commands exit with status 1."""
+
+
+class UnusableStockError(InputError):
+    """A stock's data leave nothing to fit. In a scenario or a retrospective peel this is a failed row."""

@@ -8,6 +8,11 @@ Listener = Callable[[str, int, int | None], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 
 
+def current_listener() -> Listener | None:
+    """Whoever is listening now."""
+    return _listener.get()
+
+
 def report_progress(task: str, done: int, total: int | None) -> None:
     """Say that `done` of `total` steps of a named task are finished; `total` is None while it is unknown."""
     if listener := _listener.get():
@@ -22,3 +27,11 @@ def listening(listener: Listener | None) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+@contextmanager
+def labelled(label: str) -> Iterator[None]:
+    """Put a label before the name of every task reported inside the block."""
+    outer = _listener.get()
+    with listening((lambda task, done, total: outer(f"{label}: {task}", done, total)) if outer else None):
+        yield

@@ -6,7 +6,10 @@ import math
 
 import numpy as np
 
+from sphyrna.estimators.controls import Controls
+from sphyrna.estimators.fit import Fit
 from sphyrna.estimators.likelihood import ObservationSurface
+from sphyrna.estimators.point_checks import blank_undetermined
 from sphyrna.estimators.search import Optima, find_optima, promising_starts, scatter
 from sphyrna.inputs.stock import Stock
 from sphyrna.model.concentrated import fixed_values
@@ -66,6 +69,13 @@ class PosteriorMode:
         rows = promising_starts(curve, self.cost(points), count=3)
         return find_optima(self.cost, self.coordinates, points[rows])
 
-    def quantities(self, point: np.ndarray) -> dict[str, float]:
-        found = self._surface.evaluate(point[None, : self._n_curve])[1]
-        return {name: float(values[0]) for name, values in found.items()}
+    def quantities(self, point: np.ndarray) -> dict[str, np.ndarray]:
+        return self._surface.evaluate(point[None, : self._n_curve])[1]
+
+
+def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
+    """The mode, without intervals."""
+    mode = PosteriorMode(stock, model)
+    optima = mode.find()
+    values = {name: float(column[0]) for name, column in mode.quantities(optima.best).items()}
+    return Fit("posterior-mode", stock.name, tuple(blank_undetermined(values, optima)), flag=optima.flag)

@@ -83,7 +83,7 @@ class CatchChange(Section):
 class Design(Section):
     """A ``[simulation.NAME]`` table: how replicate data sets are generated. What is left out follows the user's stock."""
 
-    history: Literal["observed", "one_way", "contrast"] = "observed"
+    history: Literal["catches", "harvest_rates", "one_way", "contrast"] = "catches"
     r: float | None = Field(None, gt=0, le=2)
     K: float | None = Field(None, gt=0)
     initial_depletion: float | None = Field(None, gt=0, le=2)
@@ -116,6 +116,7 @@ class StudySettings(Scenario):
     estimators: tuple[str, ...] = ()
     seed: int = Field(1, ge=0)
     scenarios: dict[str, Scenario] = {}
+    scenario_sets: tuple[str, ...] = ()
     simulation: dict[str, Design] = {}
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from sphyrna.errors import InputError
+from sphyrna.errors import UnusableStockError
 
 MIN_INDEX_YEARS = 3
 
@@ -96,7 +96,7 @@ class Stock:
             The model's first year, if it starts before the catch record.
         """
         if not any(self.catch):
-            raise InputError(
+            raise UnusableStockError(
                 f"Stock '{self.name}' has no catch above zero, so nothing sets the scale of K. "
                 "Check the catch column, or leave the stock out."
             )
@@ -108,7 +108,7 @@ class Stock:
             if kept is not None:
                 indices.append(kept)
         if not indices:
-            raise InputError(
+            raise UnusableStockError(
                 f"Stock '{self.name}' has no index that can be fitted. {' '.join(notices)} "
                 f"Give an index that varies over at least {MIN_INDEX_YEARS} of the catch years."
             )

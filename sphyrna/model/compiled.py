@@ -10,6 +10,7 @@ import hashlib
 import os
 import platform
 import shutil
+import threading
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -25,6 +26,8 @@ from sphyrna.progress import report_progress
 jit: Callable[[Callable[..., Any]], Any] = numba.njit(error_model="numpy")
 VECTOR, MATRIX = "float64[::1]", "float64[:, ::1]"
 _CHECKSUM = "checksum"
+# Numba has one cache setting for all threads.
+_COMPILING = threading.RLock()
 
 
 @functools.cache
@@ -61,7 +64,7 @@ class Kernel:
         folder = cache_folder() / self._function.__name__
         try:
             folder.parent.mkdir(parents=True, exist_ok=True)
-            with FileLock(folder.with_suffix(".lock")):
+            with _COMPILING, FileLock(folder.with_suffix(".lock")):
                 return self._through_cache(folder)
         except OSError:
             # A cache that cannot be written costs time and nothing else.

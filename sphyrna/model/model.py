@@ -38,6 +38,12 @@ class Model:
         return prior.parameters[0] if prior.is_fixed else None
 
 
+def pooled_surveys(stock: Stock, model: Model) -> list[str]:
+    """The indices whose catchability this stock would share with others."""
+    priors = {index.name: model.prior(f"q[{index.name}]") for index in stock.indices}
+    return [name for name, prior in priors.items() if prior.source != "stock" and not prior.is_fixed]
+
+
 def default_priors(stock: Stock, largest_catch: float) -> dict[str, dict[str, Any]]:
     """Weak priors that scale with the catch, so that no result depends on units."""
     return {

@@ -12,7 +12,7 @@ import numpy as np
 from sphyrna.inputs.stock import Stock
 from sphyrna.model.compiled import pack
 from sphyrna.model.graph import Graph, Link, Node
-from sphyrna.model.model import Model
+from sphyrna.model.model import Model, pooled_surveys
 from sphyrna.model.observations import Observations
 
 _START_DEPLETION, _START_VARIANCE = 0.7, 0.04
@@ -175,9 +175,3 @@ class Posterior:
 
 def _start_r(model: Model) -> float:
     return model.fixed("r") or float(np.clip(model.prior("r").quantile(0.5), 0.02, 0.5))
-
-
-def pooled_surveys(stock: Stock, model: Model) -> list[str]:
-    """The indices whose catchability this stock would share with others."""
-    priors = {index.name: model.prior(f"q[{index.name}]") for index in stock.indices}
-    return [name for name, prior in priors.items() if prior.source != "stock" and not prior.is_fixed]

@@ -1,0 +1,86 @@
+"""What a report says about its data and its model, written from what was fitted."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from sphyrna.comparisons.analysis import Statement
+from sphyrna.comparisons.plan import Plan
+from sphyrna.comparisons.wording import listed
+from sphyrna.estimators.fit import Fit
+from sphyrna.inputs.stock import Stock, year_spans
+from sphyrna.model.curves import CURVES
+from sphyrna.model.model import Model
+
+_WEIGHTINGS = {
+    "by_index": "one fitted variance for each index, added to any given standard errors",
+    "equal": "one fitted variance for all observations, whatever their standard errors",
+    "fixed": "one fixed variance for all observations, whatever their standard errors",
+    "inverse_variance": "variances in proportion to the given ones, scaled to each index's fitted mean variance",
+}
+
+
+def data_statements(stocks: Sequence[Stock], notices: Sequence[str] = ()) -> list[Statement]:
+    """The years and indices of each stock, and everything that was done to them."""
+    statements = [Statement("data", notice) for notice in notices]
+    for stock in stocks:
+        indices = [
+            f"{index.name} ({year_spans(index.years)}"
+            + ("; with standard errors" if index.se else "")
+            + (f"; at {index.timing:g} of the year)" if index.timing else ")")
+            for index in stock.indices
+        ]
+        lines = [f"Catches of {stock.name} cover {year_spans(stock.years)}. Indices: {listed(indices)}.", *stock.notices]
+        statements += [Statement("data", line, stock.name) for line in lines]
+    if simulated := [stock.name for stock in stocks if stock.simulated]:
+        whose = listed(simulated) if len(simulated) < 6 else f"{len(simulated)} stocks"
+        statements.insert(0, Statement("warning", f"The data for {whose} are simulated, in whole or in part."))
+    return statements
+
+
+def _model_paragraph(model: Model) -> str:
+    curve, settings = CURVES[model.production.name], model.settings
+    shape = f", with n = {model.production.exponent:.4g} so that Bmsy/K = {settings.shape:g}" if settings.shape else ""
+    initial = model.fixed("initial_depletion")
+    sentences = [
+        f"Biomass at the start of each year followed B[t+1] = B[t] + G − C[t], with {curve.label} production, "
+        f"{curve.equation}{shape}.",
+        "Initial depletion was estimated." if initial is None else f"Initial depletion was fixed at {initial:g}.",
+        f"Each index was q·B with {settings.errors} error. Estimators other than least squares used "
+        f"{_WEIGHTINGS[settings.weighting]}.",
+    ]
+    if settings.first_year:
+        sentences.append(f"From {settings.first_year} until the catch record starts, the catch was a constant, C0.")
+    if settings.catchability == "closed_form":
+        sentences.append("Bayesian fits took each q at its closed-form maximum-likelihood value, without a prior.")
+    if fixed := [f"{name} = {model.fixed(name):g}" for name, p in model.priors if p.is_fixed and p.source != "model"]:
+        sentences.append(f"Fixed values: {listed(fixed)}.")
+    sentences.append("Status refers to the last catch year T, with depletion B[T]/K and F = C[T]/B[T].")
+    return " ".join(sentences)
+
+
+def method_statements(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:
+    """The model, then each estimator. What holds for every stock is said once."""
+    paragraphs: dict[str, list[str]] = {}
+    for stock, model in plan.cases:
+        paragraphs.setdefault(_model_paragraph(model), []).append(stock.name)
+    for fit in fits:
+        paragraphs.setdefault(fit.method, []).append(fit.subject)
+    statements = [
+        Statement("method", text, subject)
+        for text, subjects in paragraphs.items()
+        for subject in ([""] if len(set(subjects)) == len(plan.cases) else dict.fromkeys(subjects))
+        if text
+    ]
+    return [*statements, Statement("method", f"The random seed was {plan.controls.seed}.")]
+
+
+def unused_priors(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:
+    """Name the study's priors that no fit used, so that none is passed over in silence."""
+    used = {name for fit in fits if "priors" in fit.tables for name in fit.tables["priors"]["parameter"]}
+    used |= {name.replace("_mean", "") for name in used}
+    used |= {name.partition("[")[0] for name in used}
+    given = {name for _, model in plan.cases for name, prior in model.priors if prior.source in ("study", "stock") and not prior.is_fixed}
+    if not (unused := sorted(given - used)):
+        return []
+    return [Statement("data", f"No estimator in this run uses the study's prior on {listed(unused)}.")]

@@ -1,0 +1,77 @@
+"""The comparison: every estimator on the same data and model."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import pandas as pd
+
+from sphyrna.comparisons import tables as tidy
+from sphyrna.comparisons.analysis import Analysis, Statement
+from sphyrna.comparisons.description import data_statements, method_statements, unused_priors
+from sphyrna.comparisons.explanation import ORDER_MATTERS, explain, explanation_table
+from sphyrna.comparisons.jobs import FEW_JOBS, Job, Runner
+from sphyrna.comparisons.plan import Plan
+from sphyrna.comparisons.pooling import pooled, structure_statement
+from sphyrna.comparisons.verdict import status_interval_checks, verdict, warnings_of, which_to_trust
+from sphyrna.estimators.fit import Fit
+from sphyrna.estimators.registry import POSTERIOR_MODE, refit
+from sphyrna.inputs.study import Study
+
+
+def study_analysis(
+    kind: str,
+    study: Study,
+    plan: Plan,
+    tables: dict[str, pd.DataFrame],
+    statements: Sequence[Statement],
+    fits: Sequence[Fit],
+    failures: Sequence[str] = (),
+    options: dict[str, object] | None = None,
+) -> Analysis:
+    """An analysis of a study, with its data, its settings and the description of its `fits` added."""
+    stocks = [stock for stock, _ in plan.cases]
+    described = [*data_statements(stocks, study.reading.notices), *statements, *method_statements(plan, fits)]
+    data = {"data": tidy.data_table(stocks), "columns": tidy.column_table(study.reading.columns)}
+    document = {**study.document, "estimators": list(plan.estimators), "seed": plan.controls.seed}
+    settings = {"study": document, "fit": plan.controls.settings.model_dump(), "command": options or {}}
+    all_failures = (*tidy.failure_lines(fits), *failures)
+    return Analysis(kind, study.title, tables | data, tuple(described), settings, tuple(fits), study.stocks, all_failures)
+
+
+def fit_plan(plan: Plan, runner: Runner, more: Sequence[Job] = ()) -> tuple[list[Fit], dict[str, pd.DataFrame], list[Fit]]:
+    """The plan's fits, the tables of a joint fit if there is one, and the fits of any further jobs."""
+    jobs = plan.jobs()
+    # A short run is over too soon to be worth resuming.
+    results = (runner if len(jobs) > FEW_JOBS else replace(runner, journal=None)).run_all([*jobs, *more], "Fits")
+    fits, tables = pooled(plan, plan.ordered(results[: len(jobs)]))
+    return fits, tables, [fit for result in results[len(jobs) :] for fit in result]
+
+
+def compare(study: Study, runner: Runner) -> Analysis:
+    """Fit the study's estimators, and say where and why they differ."""
+    plan = Plan.of(study.settings, study.stocks).with_unpooled()
+    explained = {"likelihood", "bayes-observation"} <= set(plan.estimators)
+    mode_jobs = [Job(refit, (POSTERIOR_MODE, (case,)), plan.controls) for case in plan.cases if explained]
+    fits, tables, modes = fit_plan(plan, runner, mode_jobs)
+    fits = [replace(fit, checks=(*fit.checks, *status_interval_checks(fit))) for fit in fits]
+    statements, steps = unused_priors(plan, fits), []
+    grouped, mode_of = tidy.by_subject(fits), tidy.by_subject(modes)
+    for stock, model in plan.cases:
+        own = grouped[stock.name]
+        steps.append(explanation_table(stock.name, model, [*own, *mode_of.get(stock.name, [])]))
+        statements += verdict(stock, model, [fit for fit in own if fit.estimator in plan.estimators])
+        statements += [*warnings_of(stock.name, own), *explain(stock.name, steps[-1]), *which_to_trust(stock.name, own)]
+    if walked := [table for table in steps if len(table)]:
+        tables["explanation"] = pd.concat(walked, ignore_index=True)
+        statements.append(Statement("explanation", ORDER_MATTERS))
+    if "structures" in tables:
+        statements += structure_statement(tables["structures"])
+    main = {
+        "summary": tidy.summary_table(fits, study.stocks),
+        "checks": tidy.check_table([(fit, fit.checks) for fit in fits]),
+        "parameters": tidy.estimate_table(fits, tidy.SUMMARY_QUANTITIES, others=True),
+        "criteria": tidy.criteria_table(fits),
+    }
+    return study_analysis("compare", study, plan, main | tables | tidy.stacked_tables(fits), statements, fits)

@@ -1,0 +1,146 @@
+"""From a study to the fits it calls for. Everything that can be refused is refused here, before any fitting."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from sphyrna.comparisons.jobs import Job
+from sphyrna.errors import InputError
+from sphyrna.estimators.controls import Controls
+from sphyrna.estimators.fit import Fit
+from sphyrna.estimators.registry import Case, chosen_estimators, refit
+from sphyrna.inputs.settings import FitSettings, StockSettings, StudySettings, unknown, validated
+from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.study import override
+from sphyrna.model.model import Model, build_model, pooled_surveys
+
+JOINT, UNPOOLED = "bayes-hierarchical", "bayes-state-space"
+STRUCTURES = {"M2": ("r",), "M3": ("r", "K"), "M4": ("r", "q"), "M5": ("r", "K", "q")}
+"""What stocks share in each structure of Jiao et al. (2011). In their M1 each stock stands alone."""
+_STUDY_WIDE_OPTIONS = ("share", "r_hierarchy", "compare_structures")
+_HYPERPRIORS = ("r_cv", "r_variance", "K_max", "K_max_cv", "q_cv")
+
+
+def model_of(stock: Stock, settings: StudySettings, largest_catch: float | None = None) -> Model:
+    """The study's model for one of its stocks."""
+    own = settings.stocks.get(stock.name, StockSettings())
+    document = override({"model": settings.model, "priors": settings.priors}, {"model": own.model})
+    return build_model(stock, document["model"], document["priors"], own.priors, largest_catch)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The stocks with their models, and the estimators to fit to them."""
+
+    cases: tuple[Case, ...]
+    estimators: tuple[str, ...]
+    controls: Controls
+
+    @classmethod
+    def of(cls, settings: StudySettings, stocks: Sequence[Stock]) -> Plan:
+        largest, cases = max(max(stock.catch) for stock in stocks), []
+        for stock in stocks:
+            # The default priors need a catch above zero, and `usable` has the message for a stock without one.
+            model = model_of(stock if any(stock.catch) else stock.usable(), settings, largest)
+            cases.append((stock.usable(model.settings.first_year), model))
+        controls = Controls(validated(FitSettings, settings.fit, "[fit]"), settings.seed)
+        plan = cls(tuple(cases), chosen_estimators(settings.estimators), controls)
+        _check_sampler(controls.settings)
+        _check_index_priors(plan.cases, stocks)
+        if JOINT in plan.estimators:
+            _check_sharing(plan, settings)
+        return plan
+
+    @property
+    def is_joint(self) -> bool:
+        return JOINT in self.estimators and len(self.cases) > 1 and bool(self.cases[0][1].settings.share)
+
+    @property
+    def structures(self) -> dict[str, str]:
+        """For each structure of a joint fit, the estimator name under which its fits are reported."""
+        if not self.is_joint:
+            return {}
+        settings, names = self.cases[0][1].settings, {"M1": UNPOOLED}
+        for structure, share in STRUCTURES.items():
+            if set(share) == set(settings.share):
+                names[structure] = JOINT
+            elif settings.compare_structures and not _unshareable(self.cases, share):
+                names[structure] = f"{JOINT}-{structure}"
+        return names
+
+    def with_unpooled(self) -> Plan:
+        """A joint fit is always shown beside each stock's own."""
+        return replace(self, estimators=chosen_estimators((*self.estimators, UNPOOLED))) if self.is_joint else self
+
+    def jobs(self, structures: bool = True) -> list[Job]:
+        """One job for each joint fit, first since they are the longest, then one for each stock and estimator."""
+        jobs = [
+            Job(_fit_structure, (name, STRUCTURES[structure], self.cases), self.controls)
+            for structure, name in self.structures.items()
+            if name == JOINT or (structures and structure != "M1")
+        ]
+        alone = [name for name in self.estimators if not (name == JOINT and self.is_joint)]
+        return jobs + [Job(refit, (name, (case,)), self.controls) for case in self.cases for name in alone]
+
+    def ordered(self, results: Sequence[Sequence[Fit]]) -> list[Fit]:
+        """The fits of `jobs`, stock by stock, in the order of the estimators."""
+        stocks = {stock.name: position for position, (stock, _) in enumerate(self.cases)}
+        ranks = {name: position for position, name in enumerate(self.estimators)}
+        fits = [fit for result in results for fit in result]
+        return sorted(fits, key=lambda fit: (stocks[fit.subject], ranks.get(fit.estimator, len(ranks))))
+
+
+def _fit_structure(name: str, share: tuple[str, ...], cases: Sequence[Case], controls: Controls) -> list[Fit]:
+    sharing = [(stock, replace(model, settings=model.settings.model_copy(update={"share": share}))) for stock, model in cases]
+    return [replace(fit, estimator=name) for fit in refit(JOINT, sharing, controls)]
+
+
+def _check_sampler(settings: FitSettings) -> None:
+    given = settings.model_fields_set
+    if settings.observation_sampler == "mcmc" and settings.importance_function != "adaptive":
+        raise InputError('[fit]: importance_function does not combine with observation_sampler = "mcmc". Remove one.')
+    if "variance_expansion" in given and settings.importance_function != "t":
+        raise InputError('[fit]: variance_expansion needs importance_function = "t". Set that, or remove it.')
+
+
+def _check_index_priors(cases: Sequence[Case], stocks: Sequence[Stock]) -> None:
+    # An index that was left out still counts as known, so that a scenario may drop one that has its own prior.
+    known = list(dict.fromkeys(index.name for stock in stocks for index in stock.indices))
+    dropped = " ".join(notice for stock in stocks for notice in stock.notices if notice.startswith("Left out as asked"))
+    for name in {name for _, model in cases for name, _ in model.priors if "[" in name}:
+        if (index := name.partition("[")[2][:-1]) not in known and index not in dropped:
+            raise InputError(f"priors.{name}: {unknown('index', index, known)}")
+
+
+def _unshareable(cases: Sequence[Case], share: Sequence[str]) -> str:
+    """Empty, or why the stocks cannot share these parameters."""
+    for name in ("r", "K"):
+        if name in share and sum(model.prior(name).source != "stock" for _, model in cases) < 2:
+            return f"sharing {name} needs two stocks without their own prior on {name}"
+    if "q" in share and any(model.settings.catchability == "closed_form" for _, model in cases):
+        return 'sharing q does not combine with catchability = "closed_form"'
+    if "q" in share and max(Counter(name for case in cases for name in pooled_surveys(*case)).values(), default=0) < 2:
+        return "sharing q needs an index of the same name in two stocks, without a fixed q or a stock's own prior on it"
+    return ""
+
+
+def _check_sharing(plan: Plan, settings: StudySettings) -> None:
+    options = plan.cases[0][1].settings
+    if len(plan.cases) == 1 and (set(options.share) - {"r"} or options.compare_structures):
+        raise InputError("[model]: sharing K or q, and compare_structures, need several stocks. The data hold one.")
+    if not plan.is_joint:
+        if options.compare_structures:
+            raise InputError("[model]: compare_structures does not combine with share = []. Remove one of them.")
+        return
+    for name, own in settings.stocks.items():
+        if keys := [key for key in (*own.model, *own.priors) if key in (*_STUDY_WIDE_OPTIONS, *_HYPERPRIORS)]:
+            raise InputError(f"[stocks.{name}]: {keys[0]} belongs to all stocks together. Move it to the study's table.")
+    if options.r_hierarchy == "yearly":
+        raise InputError(
+            '[model]: r_hierarchy = "yearly" does not combine with sharing r across stocks. '
+            "Give share = [] to fit each stock alone."
+        )
+    if reason := _unshareable(plan.cases, options.share):
+        raise InputError(f"[model]: {reason}. Change share, or give share = [] to fit each stock alone.")

@@ -1,0 +1,115 @@
+"""Structures of a joint fit side by side: DIC, LOO, stacking and shrinkage."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+
+from sphyrna.comparisons.analysis import Statement
+from sphyrna.comparisons.plan import JOINT, STRUCTURES, UNPOOLED, Plan
+from sphyrna.comparisons.tables import SUMMARY_QUANTITIES, estimate_table
+from sphyrna.comparisons.wording import listed
+from sphyrna.estimators.controls import Controls
+from sphyrna.estimators.fit import Fit
+from sphyrna.estimators.summaries import status_probabilities, summarise
+
+STACKED = "bayes-stacked"
+_HYPERPARAMETERS = ("r_mean", "r_cv", "r_variance", "K_max_mean", "K_max_cv", "q_mean", "q_cv")
+
+
+def stacking_weights(pointwise: np.ndarray) -> np.ndarray:
+    """The mixture of models with the best leave-one-out score (Yao et al. 2018), from observations by models."""
+    from scipy.optimize import minimize
+
+    densities, count = np.exp(pointwise - pointwise.max(axis=1, keepdims=True)), pointwise.shape[1]
+    result = minimize(
+        lambda weights: -np.log(densities @ weights + 1e-300).sum(),
+        np.full(count, 1 / count),
+        jac=lambda weights: -(densities / (densities @ weights + 1e-300)[:, None]).sum(axis=0),
+        method="SLSQP",
+        bounds=[(0, 1)] * count,
+        constraints={"type": "eq", "fun": lambda weights: weights.sum() - 1},
+        options={"ftol": 1e-10, "maxiter": 500},
+    )
+    weights = np.where(result.x > 1e-6, result.x, 0)
+    return weights / weights.sum()
+
+
+def structure_table(structures: Mapping[str, Sequence[Fit]]) -> pd.DataFrame:
+    """DIC and LOO of each structure, summed over its fits, and stacking weights among those that converged."""
+    rows, pointwise = {}, {}
+    for name, fits in structures.items():
+        flag = next((fit.flag for fit in fits if fit.flag), "")
+        rows[name] = {"structure": name, "estimator": fits[0].estimator, "flag": flag}
+        if not any(fit.failure for fit in fits):
+            fitted = pd.concat([fit.tables["fitted"] for fit in fits])
+            elpd = pointwise[name] = fitted["elpd_loo"].to_numpy()
+            rows[name] |= {key: sum(fit.statistics[key] for fit in fits) for key in ("DIC", "pD", "elpd_loo", "p_loo")}
+            rows[name] |= {"elpd_loo_se": elpd.std() * len(elpd) ** 0.5, "high_pareto_k": (fitted["pareto_k"] > 0.7).sum()}
+    if sound := [name for name in pointwise if not rows[name]["flag"]]:
+        best = pointwise[max(sound, key=lambda name: pointwise[name].sum())]
+        for name, elpd in pointwise.items():
+            rows[name] |= {"elpd_diff": (elpd - best).sum(), "elpd_diff_se": (elpd - best).std() * len(elpd) ** 0.5}
+        for name, weight in zip(sound, stacking_weights(np.column_stack([pointwise[n] for n in sound])), strict=True):
+            rows[name]["stacking_weight"] = weight
+    numbers = ["DIC", "pD", "elpd_loo", "elpd_loo_se", "p_loo", "elpd_diff", "elpd_diff_se", "stacking_weight"]
+    return pd.DataFrame(rows.values(), columns=["structure", "estimator", *numbers, "high_pareto_k", "flag"])
+
+
+def structure_statement(table: pd.DataFrame) -> list[Statement]:
+    """Which structure predicts best, and whether the data can tell."""
+    sound = table.dropna(subset="stacking_weight")
+    if len(sound) < 2:
+        return []
+    best = sound.loc[sound["elpd_loo"].idxmax(), "structure"]
+    close = sound[(sound["structure"] != best) & (-sound["elpd_diff"] < np.maximum(2 * sound["elpd_diff_se"], 4))]
+    text = f"{best} predicts left-out observations best, and {sound.loc[sound['DIC'].idxmin(), 'structure']} has the lowest DIC."
+    if len(close):
+        text += f" The data cannot tell {best} from {listed(close['structure'])}: LOO differs by less than 4, or twice its error."
+    if (doubtful := sound["high_pareto_k"].max()) > 0:
+        text += f" LOO and the stacking weights are approximate: up to {doubtful:.0f} observations have Pareto k above 0.7."
+    return [Statement("explanation", text)]
+
+
+def _stacked_fit(fits: Sequence[Fit], weights: Sequence[float], controls: Controls) -> Fit:
+    rng, size = controls.rng(STACKED), min(len(fit.draws["r"]) for fit in fits)
+    counts = np.diff(np.round(np.cumsum([0, *weights]) * size).astype(int))
+    chosen = [rng.choice(len(fit.draws["r"]), count, replace=False) for fit, count in zip(fits, counts, strict=True)]
+    names = [name for name in (*SUMMARY_QUANTITIES, "sigma_process", "biomass") if name in fits[0].draws]
+    draws = {name: np.concatenate([fit.draws[name][rows] for fit, rows in zip(fits, chosen, strict=True)]) for name in names}
+    reported = [row.quantity for row in fits[0].estimates if row.quantity in SUMMARY_QUANTITIES and row.quantity in draws]
+    estimates = [summarise(name, draws[name], controls, f"{controls.percent} credible") for name in reported]
+    method = "The stacked estimates mix the draws of the structures in proportion to their stacking weights."
+    estimates += status_probabilities(draws, "posterior probability")
+    return Fit(STACKED, fits[0].subject, tuple(estimates), draws=draws, method=method)
+
+
+def pooled(plan: Plan, fits: Sequence[Fit]) -> tuple[list[Fit], dict[str, pd.DataFrame]]:
+    """The fits with each stock's stacked average added, and the tables of a joint fit; nothing new if there is none."""
+    if not plan.is_joint:
+        return list(fits), {}
+    structures = {structure: [fit for fit in fits if fit.estimator == name] for structure, name in plan.structures.items()}
+    table = structure_table(structures)
+    table.insert(1, "shared", [", ".join(STRUCTURES.get(name, ("nothing",))) for name in table["structure"]])
+    weights = table.dropna(subset="stacking_weight").set_index("structure")["stacking_weight"]
+    by_stock = zip(*(structures[name] for name in weights.index), strict=True) if len(weights) > 1 else ()
+    stacked = [_stacked_fit(own, list(weights), plan.controls) for own in by_stock]
+    shared = estimate_table([own[0] for name, own in structures.items() if name != "M1"], (), others=True)
+    shared = shared[shared["quantity"].map(lambda name: name.partition("[")[0] in _HYPERPARAMETERS).astype(bool)]
+    tables = {"structures": table, "hyperparameters": shared.drop(columns="stock"), "shrinkage": _shrinkage(fits)}
+    return plan.ordered([fits, stacked]), tables
+
+
+def _shrinkage(fits: Sequence[Fit]) -> pd.DataFrame:
+    """Each stock's own estimates beside those of the joint fit."""
+    sides = []
+    for estimator, side in ((UNPOOLED, "unpooled"), (JOINT, "pooled")):
+        table = estimate_table([fit for fit in fits if fit.estimator == estimator], ("r", "K", "MSY", "B_Bmsy", "F_Fmsy"))
+        names = {"estimate": side, "lower": f"{side}_lower", "upper": f"{side}_upper", "flag": f"{side}_flag"}
+        sides.append(table.set_index(["stock", "quantity"])[list(names)].rename(columns=names))
+    table = pd.concat(sides, axis=1).reset_index()
+    widths = [np.log(table[f"{side}_upper"] / table[f"{side}_lower"].replace(0, math.nan)) for side in ("pooled", "unpooled")]
+    return table.assign(width_ratio=widths[0] / widths[1])

@@ -1,0 +1,107 @@
+"""Tidy tables across fits."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict
+
+import pandas as pd
+
+from sphyrna.estimators.fit import Check, Fit
+from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.table import ColumnRole
+
+MAIN_QUANTITIES = ("r", "K", "MSY", "Bmsy", "Fmsy", "depletion", "B_Bmsy", "F_Fmsy", "p_overfished", "p_overfishing")
+SUMMARY_QUANTITIES = (*MAIN_QUANTITIES, "initial_depletion", "C0", "replacement_yield", "C_MSY", "B_Binit")
+_ESTIMATE_COLUMNS = ["quantity", "estimate", "lower", "upper", "mean", "interval", "note", "cv", "mcse", "flag"]
+
+
+def estimate_table(
+    fits: Sequence[Fit], quantities: Sequence[str], *, others: bool = False, subject: str = "stock"
+) -> pd.DataFrame:
+    """One row for each fit and each of `quantities`, or with `others` each quantity that is not among them.
+
+    A fit's flag opens the note of each of its rows. A fit that failed has empty rows that say why.
+    """
+    rows = []
+    for fit in fits:
+        found = {row.quantity: asdict(row) for row in fit.estimates}
+        if fit.failure and not others:
+            expected = [name for name in quantities if name in MAIN_QUANTITIES] or quantities
+            found = {name: {"quantity": name, "interval": "", "note": fit.failure} for name in expected}
+        names = [name for name in found if name not in quantities] if others else [n for n in quantities if n in found]
+        for name in names:
+            note = "; ".join(part for part in (fit.flag, found[name]["note"]) if part)
+            rows.append({subject: fit.subject, "estimator": fit.estimator, **found[name], "note": note, "flag": fit.flag})
+    return pd.DataFrame(rows, columns=[subject, "estimator", *_ESTIMATE_COLUMNS])
+
+
+def summary_table(fits: Sequence[Fit], stocks: Sequence[Stock]) -> pd.DataFrame:
+    """The contract's summary, with the year that status refers to."""
+    table = estimate_table(fits, SUMMARY_QUANTITIES)
+    table["year"] = table["stock"].map({stock.name: stock.last_year for stock in stocks})
+    table["data"] = table["stock"].map({stock.name: "simulated" if stock.simulated else "observed" for stock in stocks})
+    return table
+
+
+def check_table(checked: Sequence[tuple[Fit, Sequence[Check]]], subject: str = "stock") -> pd.DataFrame:
+    """One row for each check of each fit. A fit that failed has one row that says why."""
+    rows = [
+        {subject: fit.subject, "estimator": fit.estimator, **asdict(check)}
+        for fit, checks in checked
+        for check in ([Check("fitted", 0, "1", "fail", note=fit.failure)] if fit.failure else checks)
+    ]
+    return pd.DataFrame(rows, columns=[subject, "estimator", "check", "value", "threshold", "status", "source", "note"])
+
+
+def criteria_table(fits: Sequence[Fit], subject: str = "stock") -> pd.DataFrame:
+    """AIC, DIC, LOO and the like, one row for each fit that has any."""
+    rows = []
+    for fit in fits:
+        warnings = [check.note for check in fit.checks if check.check in ("loo_pareto_k", "dic_pD") and check.note]
+        note = " ".join([f"{fit.flag}."] * bool(fit.flag) + warnings)
+        if fit.statistics:
+            rows.append({subject: fit.subject, "estimator": fit.estimator, **fit.statistics, "note": note})
+    table = pd.DataFrame(rows, columns=None if rows else [subject, "estimator", "note"])
+    return table[[*table.columns.drop("note"), "note"]]
+
+
+def stacked_tables(fits: Sequence[Fit], subject: str = "stock") -> dict[str, pd.DataFrame]:
+    """Each of the fits' own tables, joined across fits, with their subject, estimator and flag."""
+    parts: dict[str, list[pd.DataFrame]] = {}
+    for fit in fits:
+        for name, table in fit.tables.items():
+            if len(table):
+                labels = pd.DataFrame({subject: fit.subject, "estimator": fit.estimator}, index=table.index)
+                parts.setdefault(name, []).append(pd.concat([labels, table.assign(flag=fit.flag)], axis=1))
+    return {name: pd.concat(tables, ignore_index=True) for name, tables in parts.items()}
+
+
+def data_table(stocks: Sequence[Stock]) -> pd.DataFrame:
+    """The catches and indices in long form. `kind` tells a catch from an index that happens to be called so."""
+    rows = []
+    for stock in stocks:
+        rows += [(stock.name, "catch", "catch", *pair, math.nan) for pair in zip(stock.years, stock.catch, strict=True)]
+        for index in stock.indices:
+            values = zip(index.years, index.values, index.se or [math.nan] * len(index.years), strict=True)
+            rows += [(stock.name, "index", index.name, *value) for value in values]
+    return pd.DataFrame(rows, columns=["stock", "kind", "series", "year", "value", "se"])
+
+
+def column_table(columns: Sequence[ColumnRole]) -> pd.DataFrame:
+    """What each column of the user's files was taken for."""
+    return pd.DataFrame([asdict(role) for role in columns], columns=["file", "column", "role", "note"])
+
+
+def failure_lines(fits: Sequence[Fit], context: str = "") -> tuple[str, ...]:
+    """One line for each fit that failed."""
+    return tuple(f"{fit.estimator} failed on {fit.subject}{context}: {fit.failure}" for fit in fits if fit.failure)
+
+
+def by_subject(fits: Sequence[Fit]) -> Mapping[str, list[Fit]]:
+    """The fits of each stock or group."""
+    grouped: dict[str, list[Fit]] = {}
+    for fit in fits:
+        grouped.setdefault(fit.subject, []).append(fit)
+    return grouped

@@ -1,0 +1,85 @@
+"""The estimators by name, and the one path by which any of them is run."""
+
+from __future__ import annotations
+
+import functools
+import importlib
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sphyrna.errors import FitError, InputError
+from sphyrna.estimators.controls import Controls
+from sphyrna.estimators.fit import Fit
+from sphyrna.inputs.settings import unknown
+from sphyrna.inputs.stock import Stock
+from sphyrna.model.model import Model
+from sphyrna.progress import labelled
+
+Case = tuple[Stock, Model]
+
+
+@dataclass(frozen=True)
+class Estimator:
+    """A module of this package with ``fit(stock, model, controls) -> Fit``, imported only when it is run."""
+
+    module: str
+    default: bool = True
+
+
+ESTIMATORS = {
+    "least-squares": Estimator("least_squares"),
+    "likelihood": Estimator("likelihood"),
+    "likelihood-state-space": Estimator("likelihood_state_space", default=False),
+    "bayes-observation": Estimator("bayes_observation"),
+    "bayes-state-space": Estimator("bayes_state_space"),
+    "bayes-hierarchical": Estimator("bayes_hierarchical"),
+}
+POSTERIOR_MODE = "posterior-mode"
+"""A step in explaining differences, and not an estimator that users choose."""
+
+
+def chosen_estimators(names: Sequence[str], available: Sequence[str] | None = None) -> tuple[str, ...]:
+    """Check names, and put them in the order of every table. No names means the defaults, and ``all`` means all."""
+    known = list(available or ESTIMATORS)
+    for name in names:
+        if name not in (*known, "all"):
+            raise InputError(f"estimators: {unknown('estimator', name, known)}")
+    if not names:
+        return tuple(name for name in known if ESTIMATORS[name].default)
+    return tuple(name for name in known if name in names or "all" in names)
+
+
+@functools.cache
+def _thread_pools() -> Any:
+    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found too)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def guarded(estimator: str, subjects: Sequence[str], run: Callable[[], Sequence[Fit]]) -> list[Fit]:
+    """Run an estimator. If it fails, each subject gets a fit that says why, and nothing else is lost."""
+    try:
+        # Impossible parameter values give NaN by design. One BLAS thread is faster on such small matrices, and makes
+        # results the same on any number of cores.
+        with np.errstate(all="ignore"), _thread_pools().limit(limits=1), labelled(estimator):
+            return list(run())
+    except Exception as error:
+        expected = isinstance(error, FitError | InputError)
+        reason = str(error) if expected else f"{type(error).__name__}: {error}"
+        return [Fit(estimator, subject, flag="failed", failure=reason) for subject in subjects]
+
+
+def refit(estimator: str, cases: Sequence[Case], controls: Controls) -> list[Fit]:
+    """Fit one stock, or several jointly, and return a fit for each whether it worked or not."""
+
+    def run() -> list[Fit]:
+        name = "posterior_mode" if estimator == POSTERIOR_MODE else ESTIMATORS[estimator].module
+        module = importlib.import_module(f"sphyrna.estimators.{name}")
+        usable = [(stock.usable(model.settings.first_year), model) for stock, model in cases]
+        return module.fit_jointly(usable, controls) if len(usable) > 1 else [module.fit(*usable[0], controls)]
+
+    return guarded(estimator, [stock.name for stock, _ in cases], run)
