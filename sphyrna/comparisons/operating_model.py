@@ -1,0 +1,115 @@
+"""Simulated data sets like a user's stock, from a known truth."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from sphyrna.errors import InputError
+from sphyrna.estimators.fit import Fit
+from sphyrna.inputs.settings import Design
+from sphyrna.inputs.stock import Stock
+from sphyrna.model.curves import Production
+from sphyrna.model.forward import carry_forward
+from sphyrna.model.model import Model, production_curve
+from sphyrna.model.observations import Observations, draw_errors
+from sphyrna.model.reference_points import Population
+
+# F/Fmsy at shares of the way through the series.
+_HISTORIES = {"one_way": ([0, 1], [0.2, 2.0]), "contrast": ([0, 0.35, 0.5, 0.6, 0.85, 1], [0.2, 2.2, 2.2, 0.3, 0.3, 0.8])}
+
+
+@dataclass(frozen=True)
+class OperatingModel:
+    """The truth from which replicates are drawn.
+
+    Attributes
+    ----------
+    stock
+        Supplies the years, the survey years and, unless `harvest_rates` is given, the catches.
+    sds
+        The standard deviation of each observation, in the order of `Observations`.
+    """
+
+    stock: Stock
+    model: Model
+    design: Design
+    production: Production
+    r: float
+    K: float
+    initial_depletion: float
+    C0: float
+    q: tuple[float, ...]
+    sds: tuple[float, ...]
+    harvest_rates: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, name: str, design: Design, stock: Stock, model: Model, fit: Fit) -> OperatingModel:
+        """Fill in what the design leaves out from the stock's likelihood fit."""
+        place, observations = f"[simulation.{name}]", Observations.of(stock, model)
+        found = {row.quantity: row.estimate for row in fit.estimates if not fit.flag and not math.isnan(row.estimate)}
+        if fit.flag and not (design.r and design.K and design.observation_sd):
+            raise InputError(
+                f"The likelihood fit of '{stock.name}' is {fit.flag.replace('failed', 'not available')}, so it cannot "
+                f"serve as the truth. Give r, K and observation_sd under {place} in a study file."
+            )
+        production = model.production
+        if design.production or design.shape:
+            production = production_curve(design.production or production.name, design.shape, place)
+        # Another curve keeps the fit's MSY and K, so that it is a like stock of another shape.
+        same_MSY = found.get("MSY", math.nan) / (found.get("K", math.nan) * production.surplus(production.Bmsy_K, 1))
+        truth = cls(
+            stock,
+            model,
+            design,
+            production,
+            design.r or float(same_MSY),
+            design.K or found["K"],
+            design.initial_depletion or found.get("initial_depletion") or model.fixed("initial_depletion") or 1.0,
+            found.get("C0", 0.0),
+            tuple(model.fixed(name) or found.get(name, 1.0) for name in observations.q_names),
+            (design.observation_sd,) * len(observations.index) if design.observation_sd else tuple(fit.tables["fitted"]["sd"]),
+        )
+        return truth._with_history(place, observations)
+
+    def _with_history(self, place: str, observations: Observations) -> OperatingModel:
+        years = len(observations.years)
+        if self.design.history in _HISTORIES:
+            multiples = np.interp(np.linspace(0, 1, years), *_HISTORIES[self.design.history])
+            return replace(self, harvest_rates=tuple(np.minimum(multiples * self.production.Fmsy(self.r), 0.9).tolist()))
+        depletion, catch = self._history(np.zeros(years + 1), observations)
+        if not depletion[-1] > 0:
+            raise InputError(
+                f"{place}: with r = {self.r:.4g} and K = {self.K:.4g} the stock cannot supply the catches of "
+                f"'{self.stock.name}', even without process error. Raise r or K, or choose another history."
+            )
+        rates = catch / (self.K * depletion[:-1])
+        return replace(self, harvest_rates=tuple(rates.tolist())) if self.design.history == "harvest_rates" else self
+
+    def _history(self, errors: np.ndarray, observations: Observations) -> tuple[np.ndarray, np.ndarray]:
+        start, K = self.initial_depletion * np.exp(errors[:1]), np.array([self.K])
+        catch = 0.0 if self.harvest_rates else observations.catches(np.array([self.C0]))
+        rates = np.array(self.harvest_rates) if self.harvest_rates else 0.0
+        future = carry_forward(self.production, start, np.array(self.r), K, errors[None, 1:], catch, rates)
+        return future.depletion[0], future.taken[0]
+
+    def draw(self, rng: np.random.Generator) -> tuple[Stock, dict[str, float]] | None:
+        """One simulated stock and its true quantities, or None if it collapsed under the catches."""
+        observations, family = Observations.of(self.stock, self.model), self.model.settings.errors
+        variances = np.full(len(observations.years) + 1, self.design.process_sd**2)
+        depletion, catch = self._history(draw_errors(variances, family, rng), observations)
+        if not depletion[-1] > 0:
+            return None
+        drift = math.log1p(self.design.catchability_drift) * observations.year
+        expected = np.log(self.q)[observations.index] + drift + observations.at_observations(np.log(self.K * depletion))
+        values = np.exp(expected + draw_errors(np.square(self.sds), family, rng))
+        indices = tuple(
+            replace(index, values=tuple(values[start:end].tolist()), se=() if self.design.observation_sd else index.se)
+            for index, (start, end) in zip(self.stock.indices, observations.spans, strict=True)
+        )
+        recorded = tuple(catch[-len(self.stock.catch) :].tolist())
+        stock = replace(self.stock, catch=recorded, indices=indices, notices=(), simulated=True)
+        population = Population(self.production, np.array([self.r]), np.array([self.K]), np.array([self.C0]), depletion[None])
+        return stock, {name: float(column[0]) for name, column in population.quantities(recorded[-1]).items()}

@@ -1,0 +1,77 @@
+"""How each estimator did over replicates, each figure with its Monte Carlo error (Morris et al. 2019)."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from sphyrna.model.reference_points import STATUS
+
+_SIDES = dict(STATUS.values())
+
+
+def _mean(values: np.ndarray) -> tuple[float, float]:
+    if len(values) < 2:
+        return (float(values[0]) if len(values) else math.nan), math.nan
+    return float(values.mean()), float(values.std(ddof=1) / math.sqrt(len(values)))
+
+
+def _share(hits: np.ndarray) -> tuple[float, float]:
+    if not len(hits):
+        return math.nan, math.nan
+    return float(hits.mean()), math.sqrt(hits.mean() * (1 - hits.mean()) / len(hits))
+
+
+def _median(values: np.ndarray) -> tuple[float, float]:
+    """The error is half the distance between the order statistics one standard deviation of rank either side."""
+    if len(values) < 2:
+        return _mean(values)
+    stray = 0.5 / math.sqrt(len(values))
+    low, high = np.quantile(values, [0.5 - stray, 0.5 + stray], method="nearest")
+    return float(np.median(values)), float(high - low) / 2 if high < math.inf else math.nan
+
+
+def _measures(quantity: str, rows: pd.DataFrame) -> dict[str, float]:
+    alive = rows[rows["outcome"] != "collapsed"]
+    fitted = alive[alive["outcome"] != "failed"]
+    truth, estimate = fitted["truth"].to_numpy(float), fitted["estimate"].to_numpy(float)
+    # An open end excludes nothing, so it covers the truth and makes the interval unbounded on that side.
+    lower, upper = fitted["lower"].astype(float).fillna(0).to_numpy(), fitted["upper"].astype(float).fillna(np.inf).to_numpy()
+    known = ~np.isnan(estimate)
+    with np.errstate(all="ignore"):
+        errors = np.where(estimate == truth, 0, estimate / truth - 1)[known]
+        widths = np.where(upper == lower, 0, (upper - lower) / truth)
+    mean_square, mean_square_error = _mean(errors**2)
+    rmse, side = math.sqrt(mean_square), _SIDES.get(quantity, 0)
+    wrong = (side * (estimate - 1) > 0) != (side * (truth - 1) > 0)
+    measures = {
+        "bias": _mean(errors),
+        "median_bias": _median(errors),
+        "rmse": (rmse, mean_square_error / (2 * rmse) if rmse else 0.0),
+        "coverage": _share((lower <= truth * (1 + 1e-9)) & (truth <= upper * (1 + 1e-9))),
+        "width": _median(widths),
+        "wrong_status": _share(wrong[known]) if side else (math.nan, math.nan),
+        "failure_rate": _share((alive["outcome"] == "failed").to_numpy()),
+    }
+    counts = {
+        "replicates": len(rows),
+        "collapsed": len(rows) - len(alive),
+        "failed": len(alive) - len(fitted),
+        "no_estimate": int((~known).sum()),
+        "flagged": int((fitted["outcome"] != "sound").sum()),
+        "open_intervals": int((fitted["lower"].isna() | fitted["upper"].isna()).sum()),
+    }
+    return {f"{name}{end}": value for name, pair in measures.items() for end, value in zip(("", "_se"), pair, strict=True)} | counts
+
+
+def performance_table(replicates: pd.DataFrame) -> pd.DataFrame:
+    """One row for each scenario, stock, estimator and quantity of a table of replicates.
+
+    Bias, RMSE and width (the median) are relative to the truth. They and `wrong_status` use every fit that gave an
+    estimate, flagged or not. Coverage uses every fit that did not fail. The counts say how many are left out, and why.
+    """
+    keys = ["scenario", "stock", "estimator", "quantity"]
+    rows = [dict(zip(keys, key, strict=True)) | _measures(key[-1], own) for key, own in replicates.groupby(keys, sort=False)]
+    return pd.DataFrame(rows)

@@ -1,0 +1,98 @@
+"""Residual tests, process deviations and posterior predictive checks of one fit."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+import pandas as pd
+
+from sphyrna.estimators.controls import Controls
+from sphyrna.estimators.fit import Check, Fit
+from sphyrna.model.model import Model
+from sphyrna.model.observations import Observations, draw_errors
+
+MIN_RESIDUALS = 6
+MAX_RMSE = 0.3
+COOKBOOK = "Carvalho et al. 2021"
+
+
+def judged(name: str, value: float, threshold: str, passes: Callable[[float], bool], source: str, note: str = "") -> Check:
+    """A line of the checklist. Without a value it is ``not run``."""
+    return Check(name, value, threshold, "not run" if math.isnan(value) else "pass" if passes(value) else "fail", source, note)
+
+
+def _p_values(scaled: np.ndarray) -> dict[str, float]:
+    from scipy import stats
+    from statsmodels.sandbox.stats.runs import runstest_1samp
+    from statsmodels.stats.diagnostic import acorr_ljungbox
+
+    if len(scaled) < MIN_RESIDUALS or np.ptp(scaled) < 1e-9:
+        return dict.fromkeys(("runs", "autocorrelation", "normality"), math.nan)
+    one_sided = (scaled >= 0).all() or (scaled < 0).all()
+    return {
+        "runs": 2.0 ** (1 - len(scaled)) if one_sided else float(runstest_1samp(scaled, 0, correction=False)[1]),
+        "autocorrelation": float(acorr_ljungbox(scaled, lags=[1])["lb_pvalue"].iloc[0]),
+        "normality": float(stats.shapiro(scaled).pvalue),
+    }
+
+
+def residual_tests(fit: Fit) -> tuple[pd.DataFrame, list[Check]]:
+    """For each index: n, rmse, and the p-values of the runs, Ljung-Box (lag 1) and Shapiro-Wilk tests."""
+    fitted, rows, checks = fit.tables["fitted"], [], []
+    for index, own in fitted.groupby("index", sort=False):
+        p_values = _p_values((own["residual"] / own["sd"]).to_numpy())
+        rmse = math.sqrt((own["residual"] ** 2).mean())
+        rows.append({"index": index, "n": len(own), "rmse": rmse, **{f"{k}_p": p for k, p in p_values.items()}})
+        for test, p in p_values.items():
+            note = f"Needs {MIN_RESIDUALS} residuals that differ." if math.isnan(p) else ""
+            checks.append(judged(f"{test}_test[{index}]", p, "> 0.05", lambda p: p > 0.05, COOKBOOK, note))
+    rmse = math.sqrt((fitted["residual"] ** 2).mean())
+    return pd.DataFrame(rows), [*checks, judged("rmse", rmse, f"≤ {MAX_RMSE}", lambda value: value <= MAX_RMSE, COOKBOOK)]
+
+
+def process_deviations(
+    fit: Fit, model: Model, observations: Observations, controls: Controls
+) -> tuple[pd.DataFrame | None, Check]:
+    """log B[t+1] less the log of its expectation, by the year t+1, and whether the deviations lean one way."""
+    name, threshold, source = "process_deviations_positive", "0.025 to 0.975", "Gelman et al. 1996"
+    if not any(row.quantity == "sigma_process" for row in fit.estimates) or math.isnan(fit["MSY"].estimate):
+        return None, Check(name, math.nan, threshold, "not run", source, "This fit has no process deviations.")
+    values = dict(fit.draws) or {row.quantity: np.array([row.estimate]) for row in fit.estimates}
+    path = fit.tables["trajectory"].query("quantity == 'depletion'")["estimate"].to_numpy()[None]
+    K = values["K"][:, None]
+    depletion = values["biomass"][:, :-1] / K if fit.draws else path
+    r = values["yearly_r"][:, :-1] if "yearly_r" in values else values["r"][:, None]
+    catches = observations.catches(np.nan_to_num(values.get("C0", np.zeros(len(K)))))[:, :-1]
+    deviations = np.log(depletion[:, 1:] / model.production.step(depletion[:, :-1], r, catches / K))
+    lower, median, upper = np.quantile(deviations, [controls.tails[0], 0.5, controls.tails[1]], axis=0)
+    table = pd.DataFrame({"year": observations.years[1:], "estimate": median, "lower": lower, "upper": upper})
+    if not fit.draws:
+        return table.assign(lower=math.nan, upper=math.nan), Check(name, math.nan, threshold, "not run", source, "Needs draws.")
+    share, note = float(np.mean(deviations.mean(axis=1) > 0)), "The posterior probability that their mean is above 0."
+    return table, judged(name, share, threshold, lambda value: 0.025 <= value <= 0.975, source, note)
+
+
+def predictive_checks(
+    fit: Fit, model: Model, observations: Observations, controls: Controls
+) -> tuple[pd.DataFrame | None, list[Check]]:
+    """Each observation's predictive interval, and each index's p-values for its scatter and its autocorrelation."""
+    threshold, source = "0.025 to 0.975", "Gelman et al. 1996"
+    if "log_likelihood" not in fit.draws:
+        return None, [Check("posterior_predictive", math.nan, threshold, "not run", source, "Needs a posterior.")]
+    log_q, fitted = (np.column_stack([fit.draws[n] for n in names]) for names in (observations.q_names, observations.variance_names))
+    with np.errstate(divide="ignore"):
+        expected = observations.at_observations(np.log(fit.draws["biomass"])) + np.log(log_q)[:, observations.index]
+    variances = observations.variances(fitted)
+    replicated = draw_errors(variances, model.settings.errors, controls.rng("predictive checks"))
+    lower, median, upper = np.exp(np.quantile(expected + replicated, [controls.tails[0], 0.5, controls.tails[1]], axis=0))
+    table = fit.tables["fitted"][["index", "year", "observed"]].assign(median=median, lower=lower, upper=upper)
+    real, made = (errors / np.sqrt(variances) for errors in (observations.log_value - expected, replicated))
+    discrepancies = {"scatter": lambda z: (z**2).sum(axis=1), "autocorrelation": lambda z: (z[:, 1:] * z[:, :-1]).sum(axis=1) / (z**2).sum(axis=1)}
+    checks = []
+    for index, (start, end) in zip(observations.index_names, observations.spans, strict=True):
+        for name, measure in discrepancies.items():
+            p = float(np.mean(measure(made[:, start:end]) >= measure(real[:, start:end])))
+            checks.append(judged(f"predictive_{name}[{index}]", p, threshold, lambda p: 0.025 <= p <= 0.975, source))
+    return table, checks

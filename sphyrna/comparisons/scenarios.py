@@ -1,0 +1,92 @@
+"""The built-in sets of scenarios. Each gives changes to a study, as a ``[scenarios.NAME]`` table would."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from sphyrna.comparisons.plan import Plan
+from sphyrna.errors import InputError
+from sphyrna.inputs.settings import unknown
+from sphyrna.inputs.study import Study
+from sphyrna.model.curves import CURVES
+from sphyrna.model.priors import Prior
+
+Scenarios = dict[str, dict[str, Any]]
+SHAPES = (0.25, 0.6)
+"""Bmsy/K for curves that leave it open: one on each side of the Fox and Schaefer curves."""
+WIDENING = 2
+
+
+def _index_names(plan: Plan) -> list[str]:
+    names = list(dict.fromkeys(index.name for stock, _ in plan.cases for index in stock.indices))
+    return names if len(names) > 1 else []
+
+
+def _drop_each_index(study: Study, plan: Plan) -> Scenarios:
+    return {f"without {name}": {"drop_indices": [*study.settings.drop_indices, name]} for name in _index_names(plan)}
+
+
+def _each_index_alone(study: Study, plan: Plan) -> Scenarios:
+    return {f"only {name}": {"indices": [name]} for name in _index_names(plan)}
+
+
+def _each_weighting(study: Study, plan: Plan) -> Scenarios:
+    has_errors = all(any(index.se for index in stock.indices) for stock, _ in plan.cases)
+    weightings = ["by_index", "equal", "fixed", *["inverse_variance"] * has_errors]
+    current = plan.cases[0][1].settings.weighting
+    return {f"weighting {name}": {"model": {"weighting": name}} for name in weightings if name != current}
+
+
+def _each_curve(study: Study, plan: Plan) -> Scenarios:
+    current, scenarios = plan.cases[0][1].settings, {}
+    for name, curve in CURVES.items():
+        for shape in (None,) if curve.Bmsy_K else SHAPES:
+            if (name, shape) != (current.production, current.shape):
+                label = f"{curve.label}, Bmsy/K {shape}" if shape else curve.label
+                scenarios[label] = {"model": {"production": name, "shape": shape}}
+    return scenarios
+
+
+def _wider(name: str, prior: Prior) -> dict[str, Any]:
+    table = prior.widened(WIDENING)
+    # The default prior on r is cut where the model stops making sense, however wide it is.
+    return table | {"upper": prior.upper} if name == "r" and prior.source == "default" else table
+
+
+def _wider_priors(study: Study, plan: Plan) -> Scenarios:
+    scenarios: Scenarios = {}
+    if not any(name.startswith("bayes") for name in plan.estimators):
+        return scenarios
+    for label, names in {"r": ["r"], "K": ["K"], "variances": ["observation_variance", "process_variance"]}.items():
+        changes: dict[str, Any] = {"priors": {}, "stocks": {}}
+        for stock, model in plan.cases:
+            for name in (name for name in names if model.fixed(name) is None):
+                prior = model.prior(name)
+                # A prior on K is often scaled by the stock's own catch.
+                differs = any(other.prior(name) != prior for _, other in plan.cases)
+                own = prior.source == "stock" or (differs and name == "K")
+                place = changes["stocks"].setdefault(stock.name, {"priors": {}}) if own else changes
+                place["priors"][name] = _wider(name, prior)
+        if changes["priors"] or changes["stocks"]:
+            scenarios[f"wider prior on {label}"] = changes
+    return scenarios
+
+
+SETS: dict[str, Callable[[Study, Plan], Scenarios]] = {
+    "drop-index": _drop_each_index,
+    "single-index": _each_index_alone,
+    "weighting": _each_weighting,
+    "production": _each_curve,
+    "wider-priors": _wider_priors,
+}
+
+
+def built_in(study: Study, plan: Plan, sets: Sequence[str]) -> tuple[Scenarios, list[str]]:
+    """The scenarios of the named sets, and the sets that have none for this study."""
+    for name in sets:
+        if name not in (*SETS, "all"):
+            raise InputError(f"scenario_sets: {unknown('set', name, [*SETS, 'all'])}")
+    found = {name: make(study, plan) for name, make in SETS.items() if name in sets or "all" in sets}
+    scenarios = {label: changes for group in found.values() for label, changes in group.items()}
+    return scenarios, [name for name, group in found.items() if not group]

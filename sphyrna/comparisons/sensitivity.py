@@ -1,0 +1,159 @@
+"""Refit under other priors, options, indices and catches, and mark what reverses the status."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import pandas as pd
+
+from sphyrna.comparisons import tables as tidy
+from sphyrna.comparisons.analysis import Analysis, Statement
+from sphyrna.comparisons.jobs import Job, Runner
+from sphyrna.comparisons.paradigms import study_analysis
+from sphyrna.comparisons.plan import Plan
+from sphyrna.comparisons.pooling import pooled
+from sphyrna.comparisons.scenarios import built_in
+from sphyrna.comparisons.wording import QUANTITY_WORDS, listed
+from sphyrna.errors import InputError, UnusableStockError
+from sphyrna.estimators.fit import Fit
+from sphyrna.estimators.storage import plain
+from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.study import Study
+from sphyrna.model.reference_points import STATUS
+
+BASE = "base"
+
+
+@dataclass(frozen=True)
+class _Variant:
+    """A scenario ready to fit, and why any of its stocks cannot be."""
+
+    stocks: tuple[Stock, ...]
+    plan: Plan | None
+    failures: Mapping[str, str]
+
+    @classmethod
+    def of(cls, study: Study, changes: Mapping[str, Any]) -> _Variant:
+        changed, failures = study.changed(changes), {}
+        for stock in changed.stocks:
+            own = changed.settings.stocks.get(stock.name)
+            first_year = {**changed.settings.model, **(own.model if own else {})}.get("first_year")
+            try:
+                stock.usable(first_year if isinstance(first_year, int) else None)
+            except UnusableStockError as error:
+                failures[stock.name] = str(error)
+        usable = [stock for stock in changed.stocks if stock.name not in failures]
+        return cls(changed.stocks, Plan.of(changed.settings, usable) if usable else None, failures)
+
+
+def _variants(study: Study, base: Plan, automatic: Mapping[str, Any]) -> dict[str, _Variant]:
+    variants = {BASE: _Variant(study.stocks, base, {})}
+    for name, scenario in study.settings.scenarios.items():
+        if name == BASE or name in automatic:
+            raise InputError(f"[scenarios.{name}]: that name is taken by a built-in scenario. Rename it.")
+        try:
+            variants[name] = _Variant.of(study, scenario.model_dump(exclude_unset=True))
+        except InputError as error:
+            raise InputError(f"Scenario '{name}': {error}") from None
+    for name, changes in automatic.items():
+        try:
+            variants[name] = _Variant.of(study, changes)
+        except InputError as error:
+            # The user did not write this scenario, and has nothing to correct.
+            variants[name] = _Variant(study.stocks, None, {stock.name: str(error) for stock in study.stocks})
+    return variants
+
+
+def _fit_variants(
+    variants: Mapping[str, _Variant], estimators: Sequence[str], runner: Runner
+) -> tuple[dict[str, list[Fit]], dict[str, pd.DataFrame]]:
+    """Each scenario's fits, and its table of structures if it has one. Only the base case keeps its draws."""
+    owners: list[str] = []
+    jobs: list[Job] = []
+    for name, variant in variants.items():
+        own = variant.plan.jobs() if variant.plan else []
+        owners, jobs = owners + [name] * len(own), jobs + own
+    fits: dict[str, list[Fit]] = {name: [] for name in variants}
+    finished: dict[str, dict[int, list[Fit]]] = {name: {} for name in variants}
+    structures = {}
+    for position, result in runner.run(jobs, "Scenario fits"):
+        name = owners[position]
+        finished[name][position] = result
+        if (plan := variants[name].plan) and len(finished[name]) == owners.count(name):
+            found, tables = pooled(plan, plan.ordered([part for _, part in sorted(finished.pop(name).items())]))
+            fits[name] = found if name == BASE else [replace(fit, draws={}, tables={}) for fit in found]
+            structures |= {name: tables["structures"]} if tables else {}
+    for name, variant in variants.items():
+        fits[name] += [
+            Fit(estimator, stock, flag="failed", failure=reason)
+            for stock, reason in variant.failures.items()
+            for estimator in estimators
+        ]
+    return fits, {name: structures[name] for name in variants if name in structures}
+
+
+def _joined(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["scenario"]).reset_index("scenario").reset_index(drop=True)
+
+
+def _with_reversals(table: pd.DataFrame) -> pd.DataFrame:
+    keys = ["stock", "estimator", "quantity"]
+    base = table.loc[table["scenario"] == BASE, [*keys, "estimate"]].rename(columns={"estimate": "base_estimate"})
+    table = table.merge(base, how="left", on=keys)
+    table["reverses_status"] = False
+    for ratio, side in STATUS.values():
+        rows = (table["quantity"] == ratio) & table["estimate"].notna() & table["base_estimate"].notna()
+        adverse = side * (table.loc[rows, ["estimate", "base_estimate"]].astype(float) - 1) > 0
+        table.loc[rows, "reverses_status"] = adverse["estimate"] != adverse["base_estimate"]
+    return table
+
+
+def _statements(table: pd.DataFrame) -> list[Statement]:
+    statements = []
+    for stock, rows in table.groupby("stock", sort=False):
+        others = rows[rows["scenario"] != BASE]
+        for ratio, _ in STATUS.values():
+            judged = others[(others["quantity"] == ratio)].dropna(subset=["estimate", "base_estimate"])
+            turned = judged[judged["reverses_status"]].groupby("scenario", sort=False)["estimator"].agg(listed)
+            total, name = judged["scenario"].nunique(), QUANTITY_WORDS[ratio]
+            text = f"{len(turned)} of the {total} scenarios that gave an estimate put {name} of {stock} on the other side of 1"
+            details = "; ".join(f"{scenario} ({estimators})" for scenario, estimators in turned.items())
+            statements.append(Statement("verdict", f"{text}: {details}." if details else f"{text}.", str(stock)))
+        flagged = rows[rows["flag"] != ""].drop_duplicates(["scenario", "estimator"])
+        for flag, fits in flagged.groupby("flag"):
+            where = "; ".join(f"{name} ({listed(own)})" for name, own in fits.groupby("scenario", sort=False)["estimator"])
+            statements.append(Statement("warning", f"Marked as {flag}: {where}.", str(stock)))
+    return statements
+
+
+def sensitivity(study: Study, runner: Runner) -> Analysis:
+    """Fit the base case, the study's named scenarios and its built-in sets; all the sets if it has neither.
+
+    The tables are ``sensitivity`` (``scenario``, the summary's columns, ``base_estimate`` and ``reverses_status``,
+    which is true on a row of B_Bmsy or F_Fmsy that is on the other side of 1 from the base case), ``scenarios``
+    (scenario, changes), ``checks`` and ``criteria`` by scenario, the base case's ``priors`` and, for a joint fit,
+    ``structures`` by scenario. The first scenario is ``base``, and only its fits are kept whole.
+    """
+    settings = study.settings
+    base = Plan.of(settings, study.stocks).with_unpooled()
+    study = replace(study, settings=settings.model_copy(update={"estimators": base.estimators}))
+    automatic, empty = built_in(study, base, settings.scenario_sets or (() if settings.scenarios else ("all",)))
+    variants = _variants(study, base, automatic)
+    fits, structures = _fit_variants(variants, base.estimators, runner)
+    named = {name: scenario.model_dump(exclude_unset=True) for name, scenario in settings.scenarios.items()}
+    changes = [(name, json.dumps(own, ensure_ascii=False, default=plain)) for name, own in (named | automatic).items()]
+    tables = {
+        "sensitivity": _with_reversals(_joined({n: tidy.summary_table(fits[n], v.stocks) for n, v in variants.items()})),
+        "scenarios": pd.DataFrame(changes, columns=["scenario", "changes"]),
+        "checks": _joined({name: tidy.check_table([(fit, fit.checks) for fit in own]) for name, own in fits.items()}),
+        "criteria": _joined({name: tidy.criteria_table(own) for name, own in fits.items()}),
+        **({"structures": _joined(structures)} if structures else {}),
+        **{name: table for name, table in tidy.stacked_tables(fits[BASE]).items() if name == "priors"},
+    }
+    statements = _statements(tables["sensitivity"])
+    statements += [Statement("data", f"These sets have no scenario for this study: {listed(empty)}.")] if empty else []
+    failures = [line for name, own in fits.items() if name != BASE for line in tidy.failure_lines(own, f" in '{name}'")]
+    return study_analysis("sensitivity", study, base, tables, statements, fits[BASE], failures)

@@ -1,0 +1,42 @@
+"""The stock carried forward from given states, under a catch or a harvest rate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sphyrna.model.curves import Production
+
+
+@dataclass(frozen=True, eq=False)
+class Future:
+    """Depletion at the start of each year and the one after, and the catch asked for and taken: draws by years."""
+
+    depletion: np.ndarray
+    asked: np.ndarray
+    taken: np.ndarray
+
+
+def carry_forward(
+    production: Production,
+    depletion: np.ndarray,
+    r: np.ndarray,
+    K: np.ndarray,
+    errors: np.ndarray,
+    catch: np.ndarray | float = 0.0,
+    harvest_rate: np.ndarray | float = 0.0,
+) -> Future:
+    """Remove ``catch + harvest_rate * B`` each year. A stock that cannot supply it goes to zero and stays there.
+
+    `errors` holds the log process errors, draws by years; `r`, `catch` and `harvest_rate` broadcast to that shape.
+    """
+    r, catch, harvest_rate = (np.broadcast_to(values, errors.shape) for values in (r, catch, harvest_rate))
+    path, asked, taken = [depletion], [], []
+    for year in range(errors.shape[1]):
+        alive = path[-1] > 0
+        available = np.maximum(production.step(np.where(alive, path[-1], 1), r[:, year], 0), 0) * alive * K
+        asked.append(catch[:, year] + harvest_rate[:, year] * path[-1] * K)
+        taken.append(np.minimum(asked[-1], available))
+        path.append((available - taken[-1]) / K * np.exp(errors[:, year]))
+    return Future(np.column_stack(path), np.column_stack(asked), np.column_stack(taken))
