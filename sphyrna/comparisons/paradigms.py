@@ -40,6 +40,14 @@ def study_analysis(
     return Analysis(kind, study.title, tables | data, tuple(described), settings, tuple(fits), study.stocks, all_failures)
 
 
+def as_read(study: Study) -> Analysis:
+    """What was read and what will be fitted, with the study checked and nothing fitted."""
+    plan = Plan.of(study.settings, study.stocks)
+    analysis = study_analysis("check", study, plan, {}, (), ())
+    tables = {name: analysis.tables[name] for name in ("columns", "data")}
+    return replace(analysis, tables=tables, statements=tuple(s for s in analysis.statements if s.topic != "method"))
+
+
 def fit_plan(plan: Plan, runner: Runner, more: Sequence[Job] = ()) -> tuple[list[Fit], dict[str, pd.DataFrame], list[Fit]]:
     """The plan's fits, the tables of a joint fit if there is one, and the fits of any further jobs."""
     jobs = plan.jobs()

@@ -5,7 +5,9 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
+from sphyrna.comparisons.analysis import Analysis
 from sphyrna.comparisons.jobs import Job
 from sphyrna.errors import InputError
 from sphyrna.estimators.controls import Controls
@@ -15,6 +17,9 @@ from sphyrna.inputs.settings import FitSettings, StockSettings, StudySettings, u
 from sphyrna.inputs.stock import Stock
 from sphyrna.inputs.study import override
 from sphyrna.model.model import Model, build_model, pooled_surveys
+
+if TYPE_CHECKING:
+    from sphyrna.model.posterior import Posterior
 
 JOINT, UNPOOLED = "bayes-hierarchical", "bayes-state-space"
 STRUCTURES = {"M2": ("r",), "M3": ("r", "K"), "M4": ("r", "q"), "M5": ("r", "K", "q")}
@@ -84,12 +89,29 @@ class Plan:
         alone = [name for name in self.estimators if not (name == JOINT and self.is_joint)]
         return jobs + [Job(refit, (name, (case,)), self.controls) for case in self.cases for name in alone]
 
+    def posterior(self, estimator: str, stock: str) -> Posterior:
+        """The Bayesian model behind one of the plan's fits."""
+        from sphyrna.model.posterior import Posterior
+
+        shares = {name: STRUCTURES[structure] for structure, name in self.structures.items() if structure != "M1"}
+        if estimator in shares:
+            return Posterior(self.cases, share=shares[estimator])
+        if estimator not in ("bayes-observation", UNPOOLED, JOINT):
+            raise InputError(f"{estimator} has no PyMC model. Choose bayes-observation, {UNPOOLED} or {JOINT}.")
+        own = [case for case in self.cases if case[0].name == stock]
+        return Posterior(own, process_error=estimator != "bayes-observation", share=("r",) * (estimator == JOINT))
+
     def ordered(self, results: Sequence[Sequence[Fit]]) -> list[Fit]:
         """The fits of `jobs`, stock by stock, in the order of the estimators."""
         stocks = {stock.name: position for position, (stock, _) in enumerate(self.cases)}
         ranks = {name: position for position, name in enumerate(self.estimators)}
         fits = [fit for result in results for fit in result]
         return sorted(fits, key=lambda fit: (stocks[fit.subject], ranks.get(fit.estimator, len(ranks))))
+
+
+def saved_plan(analysis: Analysis) -> Plan:
+    """The plan that an analysis of a study ran."""
+    return Plan.of(validated(StudySettings, analysis.settings["study"], "The saved study"), analysis.stocks)
 
 
 def _fit_structure(name: str, share: tuple[str, ...], cases: Sequence[Case], controls: Controls) -> list[Fit]:

@@ -46,6 +46,8 @@ def structure_table(structures: Mapping[str, Sequence[Fit]]) -> pd.DataFrame:
         rows[name] = {"structure": name, "estimator": fits[0].estimator, "flag": flag}
         if not any(fit.failure for fit in fits):
             fitted = pd.concat([fit.tables["fitted"] for fit in fits])
+            # Structures that split the data differently must list the observations in one order.
+            fitted = fitted.sort_values("row") if "row" in fitted else fitted
             elpd = pointwise[name] = fitted["elpd_loo"].to_numpy()
             rows[name] |= {key: sum(fit.statistics[key] for fit in fits) for key in ("DIC", "pD", "elpd_loo", "p_loo")}
             rows[name] |= {"elpd_loo_se": elpd.std() * len(elpd) ** 0.5, "high_pareto_k": (fitted["pareto_k"] > 0.7).sum()}

@@ -35,7 +35,7 @@ class Policies(Section):
     reference_year: int | None = None
     F: tuple[Annotated[float, Field(ge=0, le=1)], ...] = ()
     Fmsy_multiple: tuple[_Level, ...] = ()
-    years: tuple[Annotated[int, Field(ge=0, le=500)], ...] = Field((5, 10, 20), min_length=1)
+    years: tuple[Annotated[int, Field(ge=0, le=500)], ...] = Field(default=(5, 10, 20), min_length=1)
 
     def listing(self) -> list[tuple[str, float]]:
         """Each policy and level. If none is given: no catch, half and all of the reference year's catch, and Fmsy."""

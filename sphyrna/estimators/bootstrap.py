@@ -179,10 +179,9 @@ class Bootstrap:
         rows: dict[tuple[str, tuple[str, ...]], list[int]] = {}
         lower, upper = limits_of(self.problem.coordinates)
         for row in np.flatnonzero(((self.points < lower + 0.01) | (self.points > upper - 0.01)).any(axis=1)):
-            for _, direction, limit in active_limits(self.problem.coordinates, self.points[row]):
-                capped = ("r", "Fmsy") if limit.kind == "cap" and direction > 0 else ()
+            for _, _, limit in active_limits(self.problem.coordinates, self.points[row]):
                 if limit.kind != "natural":
-                    rows.setdefault((limit.meaning, limit.undetermined or capped), []).append(row)
+                    rows.setdefault((limit.meaning, limit.undetermined + limit.capped), []).append(row)
         return [(meaning, names, np.array(found)) for (meaning, names), found in rows.items()]
 
     def estimates(

@@ -21,12 +21,12 @@ class ModelSettings(Section):
     """The ``[model]`` table."""
 
     production: str = "schaefer"
-    shape: float | None = Field(None, ge=0.05, le=0.9)
+    shape: float | None = Field(default=None, ge=0.05, le=0.9)
     initial_depletion: float | Literal["estimate"] = 1.0
     first_year: int | None = None
     errors: Literal["lognormal", "gamma"] = "lognormal"
     weighting: Literal["by_index", "equal", "fixed", "inverse_variance"] = "by_index"
-    fixed_variance: float | None = Field(None, gt=0)
+    fixed_variance: float | None = Field(default=None, gt=0)
     catchability: Literal["estimate", "closed_form"] = "estimate"
     r_hierarchy: Literal["cv", "variance", "yearly"] = "cv"
     share: tuple[Literal["r", "K", "q"], ...] = ("r",)
@@ -52,16 +52,16 @@ class ModelSettings(Section):
 class FitSettings(Section):
     """The ``[fit]`` table."""
 
-    level: float = Field(0.95, ge=0.5, le=0.999)
-    bootstrap: int = Field(1000, ge=20, le=100_000)
+    level: float = Field(default=0.95, ge=0.5, le=0.999)
+    bootstrap: int = Field(default=1000, ge=20, le=100_000)
     bootstrap_interval: Literal["percentile", "bias_corrected"] = "percentile"
-    target_ess: int = Field(1000, ge=50, le=100_000)
-    chains: int = Field(4, ge=2, le=64)
-    max_draws: int = Field(20_000, ge=50, le=1_000_000)
+    target_ess: int = Field(default=1000, ge=50, le=100_000)
+    chains: int = Field(default=4, ge=2, le=64)
+    max_draws: int = Field(default=20_000, ge=50, le=1_000_000)
     observation_sampler: Literal["importance", "mcmc"] = "importance"
     importance_function: Literal["adaptive", "t", "prior"] = "adaptive"
-    variance_expansion: float = Field(2.0, ge=1, le=100)
-    max_importance_draws: int = Field(1_000_000, ge=1000, le=20_000_000)
+    variance_expansion: float = Field(default=2.0, ge=1, le=100)
+    max_importance_draws: int = Field(default=1_000_000, ge=1000, le=20_000_000)
 
 
 class StockSettings(Section):
@@ -74,7 +74,7 @@ class StockSettings(Section):
 class CatchChange(Section):
     """A ``[catch]`` table: changes to the catch series that was read."""
 
-    multiply: float = Field(1.0, gt=0)
+    multiply: float = Field(default=1.0, gt=0)
     from_year: int | None = None
     to_year: int | None = None
     values: dict[int, float] = {}
@@ -84,14 +84,14 @@ class Design(Section):
     """A ``[simulation.NAME]`` table: how replicate data sets are generated. What is left out follows the user's stock."""
 
     history: Literal["catches", "harvest_rates", "one_way", "contrast"] = "catches"
-    r: float | None = Field(None, gt=0, le=2)
-    K: float | None = Field(None, gt=0)
-    initial_depletion: float | None = Field(None, gt=0, le=2)
+    r: float | None = Field(default=None, gt=0, le=2)
+    K: float | None = Field(default=None, gt=0)
+    initial_depletion: float | None = Field(default=None, gt=0, le=2)
     production: str | None = None
-    shape: float | None = Field(None, ge=0.05, le=0.9)
-    process_sd: float = Field(0.0, ge=0, le=2)
-    observation_sd: float | None = Field(None, gt=0, le=3)
-    catchability_drift: float = Field(0.0, gt=-0.5, lt=0.5)
+    shape: float | None = Field(default=None, ge=0.05, le=0.9)
+    process_sd: float = Field(default=0.0, ge=0, le=2)
+    observation_sd: float | None = Field(default=None, gt=0, le=3)
+    catchability_drift: float = Field(default=0.0, gt=-0.5, lt=0.5)
 
 
 class Scenario(Section):
@@ -114,10 +114,36 @@ class StudySettings(Scenario):
     format: Literal[1] = 1
     title: str = ""
     estimators: tuple[str, ...] = ()
-    seed: int = Field(1, ge=0)
+    seed: int = Field(default=1, ge=0)
     scenarios: dict[str, Scenario] = {}
     scenario_sets: tuple[str, ...] = ()
     simulation: dict[str, Design] = {}
+
+
+class GrowthModelSettings(Section):
+    """The ``[model]`` table of a growth study."""
+
+    legal_size: float | None = Field(default=None, gt=0)
+    start_length: float = Field(default=0.0, ge=0)
+    merge: dict[str, tuple[str, ...]] = {}
+    variance_by_group: bool = False
+    new_covariate: float | None = None
+
+    model_config = ConfigDict(coerce_numbers_to_str=True)
+
+
+class GrowthSettings(Section):
+    """A whole growth study."""
+
+    format: Literal[1] = 1
+    title: str = ""
+    data: str | None = None
+    estimators: tuple[str, ...] = ()
+    seed: int = Field(default=1, ge=0)
+    read: dict[str, Any] = {}
+    model: GrowthModelSettings = GrowthModelSettings()
+    priors: dict[str, Any] = {}
+    fit: FitSettings = FitSettings()
 
 
 SectionType = TypeVar("SectionType", bound=BaseModel)

@@ -37,12 +37,15 @@ class Limit:
         What being there says about the fit, or empty if another check reports it.
     undetermined
         The quantities that have no value when the best fit is at this limit.
+    capped
+        The quantities that have a value there, but only because of the limit.
     """
 
     value: float
     kind: Literal["open", "cap", "natural"]
     meaning: str
     undetermined: tuple[str, ...] = ()
+    capped: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -70,7 +73,7 @@ def search_coordinates(stock: Stock, model: Model) -> dict[str, Coordinate]:
         Coordinate(
             "r",
             Limit(math.log(MIN_R), "open", "r runs to 0", PROPORTIONAL_TO_R),
-            Limit(math.log(MAX_R), "cap", f"r is at its cap of {MAX_R:g}"),
+            Limit(math.log(MAX_R), "cap", f"r is at its cap of {MAX_R:g}", capped=("r", "Fmsy")),
             (math.log(0.005), math.log(MAX_R)),
         ),
         Coordinate(

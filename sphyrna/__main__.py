@@ -1,0 +1,5 @@
+"""``python -m sphyrna``."""
+
+from sphyrna.cli.main import main
+
+main()

@@ -1,0 +1,151 @@
+"""The result that every public function returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+import pandas as pd
+
+from sphyrna.api.run_folder import current_versions, load_run, save_run
+from sphyrna.comparisons.analysis import Analysis
+from sphyrna.errors import InputError
+from sphyrna.estimators.fit import Fit
+from sphyrna.inputs.settings import unknown
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TableStyle = Literal["intervals", "means"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The tables, statements, fits and figures of one analysis.
+
+    ``result["checks"]`` is a copy of the table that `save` writes as ``checks.csv``. In a notebook, a result shows as
+    its verdict and main table.
+
+    Attributes
+    ----------
+    versions
+        Of Python and the packages that made it.
+    """
+
+    _analysis: Analysis
+    versions: Mapping[str, str] = field(default_factory=current_versions)
+
+    def __getitem__(self, table: str) -> pd.DataFrame:
+        if table not in self._analysis.tables:
+            raise KeyError(unknown("table", table, self.table_names))
+        return self._analysis.tables[table].copy()
+
+    @property
+    def table_names(self) -> list[str]:
+        """The names of the tidy tables, the main one first."""
+        return list(self._analysis.tables)
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """The main tidy table: the estimates, or the analysis's own decisions, checks, performance or index."""
+        return self[self.table_names[0]]
+
+    @property
+    def verdict(self) -> str:
+        """The conclusions in plain language, one to a line."""
+        return "\n".join(line.text for line in self._analysis.statements if line.topic == "verdict")
+
+    @property
+    def warnings(self) -> list[str]:
+        """Everything that needs care."""
+        return [line.text for line in self._analysis.statements if line.topic == "warning"]
+
+    @property
+    def failures(self) -> list[str]:
+        """One line for each fit that failed."""
+        return list(self._analysis.failures)
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """The study and the options that the analysis ran with."""
+        return self._analysis.settings
+
+    def table(self, style: TableStyle = "intervals") -> pd.DataFrame:
+        """The main table as it reads in the report, with ``intervals`` or with ``means`` and CVs."""
+        from sphyrna.reporting.catalogue import main_table
+
+        return main_table(self._analysis, style)
+
+    @property
+    def figure_names(self) -> list[str]:
+        """What `figure` can draw."""
+        from sphyrna.reporting.catalogue import figure_makers
+
+        return list(figure_makers(self._analysis))
+
+    def figure(self, name: str) -> Figure:
+        """Draw one of `figure_names` as a new matplotlib figure."""
+        from sphyrna.reporting.catalogue import figure_makers
+
+        makers = figure_makers(self._analysis)
+        if name not in makers:
+            raise KeyError(unknown("figure", name, list(makers)))
+        return makers[name]()
+
+    def fit(self, estimator: str, subject: str | None = None) -> Fit:
+        """One estimator's fit. Name the stock or group as `subject` if there are several."""
+        fits = {fit.subject: fit for fit in self._analysis.fits if fit.estimator == estimator}
+        if not fits:
+            raise KeyError(unknown("estimator", estimator, list(dict.fromkeys(f.estimator for f in self._analysis.fits))))
+        if subject is None and len(fits) > 1:
+            raise KeyError(f"Name the stock or group as well. Choose from: {', '.join(fits)}.")
+        if subject is not None and subject not in fits:
+            raise KeyError(unknown("stock or group", subject, list(fits)))
+        return fits[subject] if subject is not None else next(iter(fits.values()))
+
+    def to_arviz(self, estimator: str = "bayes-state-space", subject: str | None = None) -> Any:
+        """A fit's stored draws in ArviZ's container: ``InferenceData`` with ArviZ 0.x, a ``DataTree`` with 1.x."""
+        from sphyrna.estimators.arviz_bridge import inference_data
+
+        fit = self.fit(estimator, subject)
+        if not fit.draws:
+            raise InputError(f"The {estimator} fit has no draws. Choose least-squares or a Bayesian estimator.")
+        return inference_data(fit.draws, fit.chains)
+
+    def pymc_model(self, estimator: str = "bayes-state-space", subject: str | None = None) -> Any:
+        """The ``pm.Model`` of a Bayesian fit of a production model, with its data and priors."""
+        from sphyrna.comparisons.plan import saved_plan
+        from sphyrna.model.pymc_model import production_model
+
+        if not self._analysis.stocks:
+            raise InputError("A PyMC model is available for production models only.")
+        return production_model(saved_plan(self._analysis).posterior(estimator, self.fit(estimator, subject).subject))
+
+    def save(self, folder: str | Path, *, table_style: TableStyle = "intervals", figures: bool = True) -> Path:
+        """Write the run folder: CSV, Markdown and LaTeX tables, figures, ``report.html``, and what `load` reads.
+
+        A run already in the folder moves to its subfolder ``previous``. Returns the path of the report.
+        """
+        from sphyrna.reporting.folder import write_report
+
+        def render(staged: Path) -> None:
+            write_report(self._analysis, staged, table_style=table_style, figures=figures)
+
+        save_run(self._analysis, self.versions, Path(folder), render)
+        return Path(folder) / "report.html"
+
+    def _repr_html_(self) -> str:
+        from sphyrna.reporting.page import html_fragment
+
+        return html_fragment(self._analysis)
+
+    def __repr__(self) -> str:
+        lines = [f"<Result of {self._analysis.kind}: {self._analysis.title}>", self.verdict]
+        return "\n".join([*lines, *(f"Warning: {text}" for text in self.warnings)])
+
+
+def load(folder: str | Path) -> Result:
+    """Open a run folder that a command or `Result.save` wrote. Nothing is refitted."""
+    return Result(*load_run(Path(folder)))
