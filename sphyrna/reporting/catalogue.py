@@ -1,0 +1,64 @@
+"""The figures and the main table of an analysis, as Python objects."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from sphyrna.comparisons.analysis import Analysis
+from sphyrna.reporting.document import Item, all_plots
+from sphyrna.reporting.kinds.registry import layout_of
+from sphyrna.reporting.layout import Plot, Tabled, is_met
+from sphyrna.reporting.view import TableStyle, View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def draw(item: Item) -> Figure:
+    """A new figure, which pyplot does not know of."""
+    from sphyrna.reporting.figures.sheet import drawn
+
+    assert isinstance(item.block, Plot)
+    return drawn(item.view, item.block.draw)
+
+
+def figure_makers(analysis: Analysis) -> Mapping[str, Callable[[], Figure]]:
+    """Every figure of an analysis, by name, each as a function that draws it.
+
+    Names are like ``kobe``. With several stocks, a figure of one of them is named like ``kobe/<stock>``, and every
+    stock has its figures here even if the report leaves them out.
+    """
+    return {item.name: partial(draw, item) for item in all_plots(analysis)}
+
+
+def main_table(analysis: Analysis, table_style: TableStyle = "intervals") -> pd.DataFrame:
+    """The report's main table as text.
+
+    Parameters
+    ----------
+    table_style
+        ``intervals`` gives each estimate with its interval. ``means`` gives the mean of the draws with its CV, and
+        the optimum where a fit has no draws.
+
+    Returns
+    -------
+    pandas.DataFrame
+        For a comparison, quantities down and estimators across; with several stocks, the outer index is the stock.
+        Notes stand in their cells in square brackets, and ``attrs["caption"]`` holds the caption.
+    """
+    view = View.of(analysis, table_style)
+    blocks = [block for section in layout_of(analysis).body for block in section.blocks]
+    main = next((b for b in blocks if isinstance(b, Tabled) and b.main and is_met(b.need, view)), None)
+    if main is None:
+        return pd.DataFrame()
+    if not view.several:
+        return main.table(view).frame()
+    parts = (view.only(stock.name) for stock in view.stocks)
+    frames = {part.stock_name: main.table(part).frame() for part in parts if is_met(main.need, part)}
+    table = pd.concat(frames, names=["Stock"]).fillna("")
+    table.attrs = {"caption": f"{main.caption} ({view.heading}). {view.simulated}".strip()}
+    return table

@@ -1,0 +1,1 @@
+"""Drawing functions. Only `sheet` and `scales` import a plotting library, so layouts can name the others freely."""

@@ -1,0 +1,162 @@
+"""Profiles, densities, priors and traces."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from statistics import NormalDist
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from sphyrna.estimators.fit import Fit
+from sphyrna.reporting.figures.colours import GREY, estimator_colour
+from sphyrna.reporting.figures.intervals import QUANTITIES
+from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference
+from sphyrna.reporting.layout import Plot
+from sphyrna.reporting.text import label, marked
+from sphyrna.reporting.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from sphyrna.reporting.figures.sheet import Sheet
+
+_BINS, _TRACE_POINTS = 160, 200
+_FIRST_PRIORS = ("r", "r_mean", "K", "initial_depletion", "C0", "process_variance")
+
+
+def smoothed(draws: np.ndarray, limits: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
+    """The density of the log of the draws between two limits: a histogram smoothed with Silverman's bandwidth."""
+    logs, (low, high) = np.log(draws[draws > 0]), np.log(limits)
+    step = (high - low) / _BINS
+    # The histogram reaches past the limits, so that the curve does not sag at them.
+    edges = low + step * np.arange(-_BINS // 2, 3 * _BINS // 2 + 1)
+    inside = logs[(logs >= low) & (logs <= high)]
+    spread = min(inside.std(), np.ptp(np.quantile(inside, [0.25, 0.75])) / 1.34) if len(inside) else 0.0
+    kernel = np.exp(-0.5 * (np.arange(-_BINS // 2, _BINS // 2 + 1) / max(spread * len(draws) ** -0.2 / step, 0.7)) ** 2)
+    density = np.convolve(np.histogram(logs, edges)[0], kernel / kernel.sum(), "valid") / (len(draws) * step)
+    return np.exp(low + step * (np.arange(_BINS) + 0.5)), density
+
+
+def profile_curve(values: np.ndarray, deviances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The relative likelihood between a profile's points, from its signed root, which is nearly linear in log value."""
+    from scipy.interpolate import PchipInterpolator
+
+    usable = (values > 0) & np.isfinite(values) & np.isfinite(deviances)
+    logs, kept = np.unique(np.log(values[usable]), return_index=True)
+    deviance = deviances[usable][kept]
+    if len(logs) < 2:
+        return np.exp(logs), np.exp(-deviance / 2)
+    root = np.sign(logs - logs[deviance.argmin()]) * np.sqrt(deviance)
+    grid = np.interp(np.arange(0, len(logs) - 0.95, 0.1), np.arange(len(logs)), logs)
+    return np.exp(grid), np.exp(-(PchipInterpolator(logs, root)(grid) ** 2) / 2)
+
+
+def has_any(view: View) -> bool:
+    """Whether some fit has draws or profiles."""
+    return any(fit.draws or "profiles" in fit.tables for fit in view.fits)
+
+
+def distribution_panel(sheet: Sheet, axes: Axes, fits: Sequence[Fit], quantity: str) -> dict[str, float]:
+    """Draw each fit's profile or density of a quantity, and give the share of each fit's draws that is off the axis."""
+    ends = [end for fit in fits for row in [fit[quantity]] for end in (row.estimate, row.lower, row.upper) if end > 0]
+    if len(set(ends)) < 2:
+        nothing(axes, "fixed" if all(fit[quantity].note == "fixed" for fit in fits) else "not determined")
+        return {}
+    limits, outside = log_range(ends, 0.25), {}
+    sheet.log(axes)
+    for fit in fits:
+        style = sheet.estimator(fit.estimator, fit.flag)
+        if quantity in fit.draws:
+            draws = fit.draws[quantity]
+            outside[fit.estimator] = 1 - float(np.mean((draws >= limits[0]) & (draws <= limits[1])))
+            if outside[fit.estimator] < 0.8:
+                x, density = smoothed(draws, limits)
+                axes.fill(
+                    [x[0], *x, x[-1]], [0, *density / density.max(), 0], color=style["color"], alpha=0.1, linewidth=0
+                )
+                axes.plot(x, density / density.max(), **style, linewidth=1)
+        elif "profiles" in fit.tables:
+            table = fit.tables["profiles"]
+            values, deviances = table.loc[table["quantity"] == quantity, ["value", "deviance"]].to_numpy(float).T
+            axes.plot(*profile_curve(values, deviances), **style, marker="o", markevery=10, markersize=2.2, zorder=3)
+    if any("profiles" in fit.tables for fit in fits):
+        reference(axes, y=np.exp(-(NormalDist().inv_cdf((1 + sheet.view.level) / 2) ** 2) / 2), dotted=True)
+    axes.set(xlim=limits, ylim=(0, 1.06), yticks=[0, 1])
+    return outside
+
+
+def distribution_panels(sheet: Sheet, fits: Sequence[Fit], quantities: Sequence[str]) -> None:
+    """One panel for each quantity, and a note on draws that lie off the axes."""
+    lost: dict[str, list[str]] = {}
+    for axes, quantity in zip(sheet.panels(len(quantities), 3, 1.3, gap=0.3), quantities, strict=True):
+        for name, share in distribution_panel(sheet, axes, fits, quantity).items():
+            if share > 0.03:
+                lost.setdefault(name, []).append(f"{label(quantity)} {share:.0%}")
+        reference(axes, x=1 if quantity in RATIOS else None)
+        axes.set_title(label(quantity))
+    for name, shares in lost.items():
+        sheet.note(f"Draws of {name} that lie off the axes: {', '.join(shares)}.")
+
+
+def profiles_and_densities(view: View, sheet: Sheet) -> None:
+    """What each estimator says of each main quantity."""
+    distribution_panels(sheet, [fit for fit in view.fits if not fit.failure], QUANTITIES)
+
+
+def _prior_panel(sheet: Sheet, axes: Axes, name: str, rows: pd.DataFrame, fits: dict[str, Fit]) -> None:
+    priors = groups(rows, "estimator")
+    limits = log_range(rows["value"], 0.02)
+    sheet.log(axes)
+    for own in priors.values():
+        x, density = own["value"].to_numpy(), own["density"].to_numpy()
+        axes.fill([x[0], *x, x[-1]], [0, *density, 0], color=GREY, alpha=0.45 / len(priors), linewidth=0)
+    for fit in fits.values():
+        # A multilevel r has no prior of its own, but belongs beside the other posteriors of r.
+        if name in fit.draws and (fit.estimator in priors or name == "r"):
+            axes.plot(*smoothed(fit.draws[name], limits), **sheet.estimator(fit.estimator, fit.flag))
+    axes.set(xlim=limits, yticks=[])
+    axes.set_ylim(bottom=0)
+    axes.set_title(sheet.text(label(name).replace("observation_variance", "variance"), 30))
+
+
+def priors_and_posteriors(view: View, sheet: Sheet) -> None:
+    """One panel for each parameter with a proper prior."""
+    found = groups(view.rows("prior_densities"), "parameter")
+    names = sheet.first(
+        [*(n for n in _FIRST_PRIORS if n in found), *(n for n in found if n not in _FIRST_PRIORS)], 15, "priors"
+    )
+    fits = {fit.estimator: fit for fit in view.fits if "prior_densities" in fit.tables}
+    sheet.key("prior", color=GREY, alpha=0.45, linewidth=6, solid_capstyle="butt")
+    for axes, name in zip(sheet.panels(len(names), 3, 1.05, gap=0.3), names, strict=True):
+        _prior_panel(sheet, axes, name, found[name], fits)
+
+
+def _traces(view: View, sheet: Sheet) -> None:
+    import seaborn as sns
+
+    fits = sheet.first([fit for fit in view.fits if fit.chains and fit.draws], 8, "fits")
+    quantities = [name for name in ("r", "K", "depletion", "Linf", "k") if name in fits[0].draws]
+    panels = iter(sheet.panels(len(fits) * len(quantities), len(quantities), 0.8))
+    for fit in fits:
+        colour = estimator_colour(fit.estimator)
+        sheet.key(marked(fit.estimator, fit.flag), color=colour)
+        shades = sns.blend_palette([sns.dark_palette(colour)[1], colour, sns.light_palette(colour)[2]], fit.chains)
+        for quantity, axes in zip(quantities, panels, strict=False):
+            chains = fit.draws[quantity].reshape(fit.chains, -1)
+            kept = np.arange(0, chains.shape[1], -(-chains.shape[1] // _TRACE_POINTS))
+            sheet.log(axes, "y")
+            for chain, shade in zip(chains, shades, strict=True):
+                axes.plot(kept, chain[kept], color=shade, linewidth=0.45, alpha=0.85)
+            axes.set(xlim=(0, chains.shape[1]), xticks=[0, chains.shape[1]])
+            axes.set_title(label(quantity) + (f", {sheet.text(fit.subject, 30)}" if not view.stocks else ""))
+
+
+TRACES = Plot(
+    "traces",
+    lambda view: any(fit.chains and fit.draws for fit in view.fits),
+    _traces,
+    "The stored MCMC draws in order, thinned, with one shade for each chain. Chains that have converged overlap in one "
+    "even band, with no drift and no flat stretches.",
+)

@@ -1,0 +1,102 @@
+"""Marks that several figures draw: intervals with open ends, bands, and reference lines."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sphyrna.reporting.figures.colours import GREY, INK
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from sphyrna.reporting.figures.sheet import Sheet
+
+RATIOS = ("B_Bmsy", "F_Fmsy")
+
+
+def groups(rows: pd.DataFrame, column: str) -> dict[Any, pd.DataFrame]:
+    """The rows for each value of a column, in their order."""
+    return dict(iter(rows.groupby(column, sort=False)))
+
+
+def line_of(sheet: Sheet, rows: pd.DataFrame) -> dict[str, Any]:
+    """The line style of the fit that some rows come from."""
+    return sheet.estimator(rows["estimator"].iloc[0], rows["flag"].iloc[0])
+
+
+def log_range(values: Iterable[float], margin: float) -> tuple[float, float]:
+    """Limits that hold the positive finite values, with a margin in proportion to their spread in logs."""
+    logs = [math.log(value) for value in values if 0 < value < math.inf] or [0.0]
+    pad = max(margin * (max(logs) - min(logs)), 0.02)
+    return math.exp(max(min(logs) - pad, -700)), math.exp(min(max(logs) + pad, 700))
+
+
+def reference(axes: Axes, x: float | None = None, y: float | None = None, dotted: bool = False) -> None:
+    """A thin line across a panel."""
+    for draw, value in ((axes.axvline, x), (axes.axhline, y)):
+        if value is not None:
+            draw(value, color=INK, linewidth=0.7, linestyle=":" if dotted else "-", zorder=1.8)
+
+
+def band(
+    axes: Axes, rows: pd.DataFrame, style: dict[str, Any], x: str = "year", y: str = "estimate", alpha: float = 0.12
+) -> None:
+    """A line inside its shaded interval."""
+    along, lower, middle, upper = (rows[name].to_numpy(float) for name in (x, "lower", y, "upper"))
+    axes.fill_between(along, lower, upper, color=style["color"], alpha=alpha, linewidth=0)
+    axes.plot(along, middle, **style)
+
+
+def from_zero(axes: Axes, estimates: pd.Series, uppers: pd.Series) -> None:
+    """A y axis from 0 that holds 1 and every estimate, and as much of the bands as leaves those readable."""
+    highest = max([1.0, *estimates[np.isfinite(estimates)]])
+    axes.set_ylim(0, 1.05 * min(max([highest, *uppers.dropna()]), 1.8 * highest))
+
+
+def nothing(axes: Axes, words: str = "not determined") -> None:
+    """Say why a panel is empty."""
+    axes.text(0.5, 0.5, words, transform=axes.transAxes, ha="center", va="center", color=GREY)
+    axes.set_xticks([])
+
+
+def forest(
+    sheet: Sheet, axes: Axes, rows: pd.DataFrame, places: Sequence[float], colours: Sequence[str], ratio: bool = False
+) -> None:
+    """Estimates and intervals along a log axis, or a linear one if any is not positive.
+
+    `rows` has estimate, lower, upper and flag. An open end runs to an arrow at the edge, and a marked fit is hollow.
+    """
+    table = rows.assign(place=list(places), colour=list(colours))
+    table = table[table["flag"] != "failed"]
+    values = table[["estimate", "lower", "upper"]].to_numpy(float)
+    known = [*values[np.isfinite(values)], *[1.0] * ratio]
+    if len(known) == ratio:
+        return nothing(axes)
+    if min(known) > 0:
+        sheet.log(axes)
+        low, high = log_range(known, 0.14)
+    else:
+        low, high = min(known) - (pad := 0.1 * (max(known) - min(known)) or 0.1), max(known) + pad
+    axes.set_xlim(low, high)
+    lower, upper = (np.where(np.isfinite(values[:, at]), values[:, at], edge) for at, edge in ((1, low), (2, high)))
+    axes.hlines(table["place"], lower, upper, colors=list(table["colour"]), linewidth=1.3)
+    for at, edge, arrow in ((1, low, "<"), (2, high, ">")):
+        if len(opened := table[~np.isfinite(values[:, at])]):
+            axes.scatter(
+                [edge] * len(opened),
+                opened["place"],
+                s=30,
+                c=list(opened["colour"]),
+                marker=arrow,
+                clip_on=False,
+                linewidths=0,
+                zorder=3,
+            )
+    faces = ["white" if flag else colour for flag, colour in zip(table["flag"], table["colour"], strict=True)]
+    axes.scatter(values[:, 0], table["place"], s=17, facecolors=faces, edgecolors=list(table["colour"]), zorder=3)
+    return reference(axes, x=1 if ratio else None)

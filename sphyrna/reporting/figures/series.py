@@ -1,0 +1,74 @@
+"""The data, and each estimator's fit to them."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from sphyrna.reporting.figures.colours import GREY, INK
+from sphyrna.reporting.figures.marks import groups, line_of, reference
+from sphyrna.reporting.layout import Plot
+from sphyrna.reporting.view import View
+
+if TYPE_CHECKING:
+    from sphyrna.reporting.figures.sheet import Sheet
+
+MAX_INDICES = 11
+
+
+def data(view: View, sheet: Sheet) -> None:
+    """The catches, then each index."""
+    stock = view.stocks[0]
+    indices = sheet.first(stock.indices, MAX_INDICES, "indices")
+    first, *others = sheet.panels(1 + len(indices), 2 if len(indices) < 4 else 3, 1.6 if len(indices) < 2 else 1.1)
+    first.stairs(stock.catch, np.arange(stock.first_year - 0.5, stock.last_year + 1), fill=True, color=GREY)
+    first.set_title("Catch")
+    for axes, index in zip(others, indices, strict=True):
+        years, values = np.array(index.years), np.array(index.values)
+        if index.se:
+            axes.vlines(years, values / np.exp(index.se), values * np.exp(index.se), color=GREY, linewidth=0.8)
+        axes.plot(years, values, "o", color=INK, markersize=2.2)
+        axes.set_title(sheet.text(index.name, 26))
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+    seen = [stock.first_year, stock.last_year, *(year for index in indices for year in index.years)]
+    for axes in (first, *others):
+        axes.set_xlim(min(seen) - 1, max(seen) + 1)
+        sheet.years(axes)
+
+
+def _index_fits(view: View, sheet: Sheet) -> None:
+    indices = sheet.first(list(groups(view.rows("fitted"), "index").items()), MAX_INDICES, "indices")
+    panels = sheet.panels(2 * len(indices), 2, 1.7 if len(indices) < 3 else 0.85)
+    for left, right, (name, rows) in zip(panels[::2], panels[1::2], indices, strict=True):
+        fits = groups(rows, "estimator")
+        for place, own in enumerate(fits.values()):
+            style, years = line_of(sheet, own), own["year"].to_numpy()
+            left.plot(years, own["fitted"].to_numpy(), **style, linewidth=1.1)
+            shifted, face = years + 0.5 * ((place + 0.5) / len(fits) - 0.5), "white" if own["flag"].iloc[0] else None
+            right.plot(
+                shifted,
+                own["residual"].to_numpy(),
+                "o",
+                color=style["color"],
+                markersize=2,
+                markerfacecolor=face,
+                markeredgewidth=0.6,
+            )
+        observed = rows.drop_duplicates("year")
+        points = sheet.key("observed", color=INK, marker="o", linestyle="", markersize=2.2)
+        left.plot(observed["year"].to_numpy(), observed["observed"].to_numpy(), **points)
+        left.set_ylim(bottom=0)
+        reference(right, y=0)
+        for axes, title in ((left, sheet.text(name)), (right, f"{sheet.text(name, 28)}: log residuals")):
+            axes.set_title(title)
+            sheet.years(axes)
+
+
+INDEX_FITS = Plot(
+    "index_fits",
+    "fitted",
+    _index_fits,
+    "Each index with its fits, and the residuals, log(observed/fitted). Long runs on one side of zero mean that the "
+    "model misses a trend. State-space fits follow the points more closely because process error lets them.",
+)

@@ -1,0 +1,192 @@
+"""The frame that every figure shares: style, panels, heading, legend, and notes on marked fits.
+
+Panels are placed by arithmetic in inches, because a layout engine draws a figure several times to do the same.
+"""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import IO, Any, Literal, TypeVar
+
+import matplotlib as mpl
+import numpy as np
+import seaborn as sns
+from matplotlib import font_manager
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from sphyrna.reporting.figures.colours import ALERT, INK, estimator_colour
+from sphyrna.reporting.figures.scales import LogTicks, PlainNumbers
+from sphyrna.reporting.text import marked, printable, shortened
+from sphyrna.reporting.view import View
+
+WIDTH, DPI = 7.0, 170
+_RIGHT, _LINE, _CHARACTER = 0.2, 0.15, 0.064
+_FALLBACK_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "PingFang SC", "Microsoft YaHei", "Arial Unicode MS")
+Thing = TypeVar("Thing")
+
+
+@cache
+def _fonts() -> tuple[list[str], frozenset[int]]:
+    """The font families to use, and the characters that they can show between them."""
+    installed = {font.name for font in font_manager.fontManager.ttflist}
+    families = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
+    files = [font_manager.findfont(font_manager.FontProperties(family=[name])) for name in families]
+    return families, frozenset(code for file in files for code in font_manager.get_font(file).get_charmap())
+
+
+@cache
+def _style() -> dict[Any, Any]:
+    sizes = dict.fromkeys(("font.size", "axes.labelsize", "legend.fontsize"), 8.0)
+    return {
+        **{key: value for key, value in mpl.rcParamsDefault.items() if key.startswith(("savefig", "figure", "axes"))},
+        **sns.axes_style("whitegrid"),
+        **sns.plotting_context("paper"),
+        **sizes,
+        **{"axes.titlesize": 8.5, "xtick.labelsize": 7.5, "ytick.labelsize": 7.5, "font.family": _fonts()[0]},
+        **{"xtick.major.size": 0, "ytick.major.size": 0, "grid.color": "#e8e8e8", "grid.linewidth": 0.6},
+        **{"axes.titley": 1.0, "axes.titlepad": 4, "axes.titlelocation": "left", "axes.linewidth": 0.7},
+        **{"lines.markersize": 4, "lines.markeredgewidth": 0.9, "text.parse_math": False, "text.usetex": False},
+        "image.cmap": "viridis",
+    }
+
+
+def drawn(view: View, draw: Callable[[View, Sheet], None]) -> Figure:
+    """Make a figure in the house style, leaving matplotlib's settings as they were."""
+    with mpl.rc_context(_style()), np.errstate(all="ignore"):
+        sheet = Sheet(view)
+        draw(view, sheet)
+        return sheet.finish()
+
+
+def save(figure: Figure, file: IO[bytes], ending: str) -> None:
+    """Write a figure as ``png`` or ``pdf``. The same figure always gives the same bytes."""
+    options: dict[str, Any] = {"metadata": {"CreationDate": None}} if ending == "pdf" else {}
+    with mpl.rc_context(_style()):
+        figure.savefig(file, format=ending, dpi=DPI, **options)
+
+
+class Sheet:
+    """A figure being drawn."""
+
+    def __init__(self, view: View) -> None:
+        self.view, self.figure = view, Figure(dpi=100)
+        self._keys: dict[str, dict[str, Any]] = {}
+        self._notes: list[str] = []
+        self._axes: list[Axes] = []
+        self._columns, self._height, self._left, self._gap = 1, 1.0, 0.7, 0.7
+        self.flags_shown = False
+
+    def text(self, text: object, most: int = 40) -> str:
+        """A user's name, made safe and short. A character that no font has is shown by its code point."""
+        glyphs = _fonts()[1]
+        return shortened("".join(c if ord(c) in glyphs else f"[{ord(c):X}]" for c in printable(text)), most)
+
+    def panels(
+        self, count: int, columns: int, height: float = 1.5, rows_named: Sequence[str] = (), gap: float = 0.7
+    ) -> list[Axes]:
+        """Panels in reading order, each `height` inches tall with `gap` inches to its left.
+
+        With `rows_named`, each panel has one row for each name, from the top down, and the leftmost are labelled.
+        """
+        self._columns, self._height = max(min(columns, count), 1), height
+        self._left = self._gap = gap
+        names = [self.text(name, 46) for name in rows_named]
+        if names:
+            self._left, self._gap = 0.25 + _CHARACTER * max(map(len, names)), 0.25
+        self._axes = [self.figure.add_axes((0, 0, 1, 1)) for _ in range(count)]
+        for place, axes in enumerate(self._axes):
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.set_major_locator(MaxNLocator(4 if columns < 3 or axis is axes.yaxis else 3, steps=[1, 2, 5, 10]))
+                axis.set_major_formatter(PlainNumbers())
+            if names:
+                axes.set_ylim(len(names) - 0.4, -0.6)
+                axes.set_yticks(*((range(len(names)), names) if place % self._columns == 0 else ([], [])))
+                axes.yaxis.grid(False)
+        return self._axes
+
+    def years(self, axes: Axes) -> None:
+        """Put whole years along the bottom."""
+        axes.xaxis.set_major_locator(MaxNLocator(3 if self._columns > 2 else 5, integer=True, steps=[1, 2, 5, 10]))
+
+    def log(self, axes: Axes, side: Literal["x", "y"] = "x") -> None:
+        """Make an axis logarithmic."""
+        axis = axes.xaxis if side == "x" else axes.yaxis
+        (axes.set_xscale if side == "x" else axes.set_yscale)("log")
+        axis.set_major_locator(LogTicks(4 if side == "x" and self._columns > 2 else 5))
+        axis.set_minor_locator(NullLocator())
+        axis.set_major_formatter(PlainNumbers())
+
+    def key(self, label: str, **style: Any) -> dict[str, Any]:
+        """Add a line to the legend, and give back its style."""
+        self._keys.setdefault(label, style)
+        return style
+
+    def estimator(self, name: str, flag: str = "") -> dict[str, Any]:
+        """The line of an estimator, dashed if its fit is marked, which the legend then explains."""
+        return self.key(marked(name, flag), color=estimator_colour(name), linestyle="--" if flag else "-")
+
+    def note(self, text: str) -> None:
+        """Add a sentence under the panels."""
+        self._notes.append(text)
+
+    def first(self, things: Sequence[Thing], most: int, plural: str) -> Sequence[Thing]:
+        """As many things as there is room for, with a note if that is not all."""
+        if len(things) > most:
+            self.note(f"Only the first {most} of {len(things):,} {plural} are drawn. The CSV files have them all.")
+        return things[:most]
+
+    def _flag_note(self) -> list[str]:
+        several = len({fit.subject for fit in self.view.fits}) > 1
+        names = [
+            marked(f"{name}, {subject}" if several else name, flag) for (subject, name), flag in self.view.flags.items()
+        ]
+        more = f"; and {len(names) - 8:,} more" * (len(names) > 8)
+        return [f"Marked fits: {'; '.join(names[:8])}{more}."] if names and not self.flags_shown else []
+
+    def _legend(self, height: float, columns: int, labels: Sequence[str]) -> None:
+        handles = [Line2D([], [], **style) for style in self._keys.values()]
+        corner = (0.1 / WIDTH, 1 - 0.29 / height)
+        legend = self.figure.legend(
+            handles, ["-"] * len(labels), loc="upper left", bbox_to_anchor=corner, ncols=columns, frameon=False,
+            borderaxespad=0, borderpad=0, labelspacing=0.3, columnspacing=1.2, handlelength=1.8, handletextpad=0.5,
+        )  # fmt: skip
+        # Given to the constructor, a label that starts with an underscore would be dropped.
+        for text, label in zip(legend.get_texts(), labels, strict=True):
+            text.set_text(label)
+
+    def finish(self) -> Figure:
+        """Size the figure and place everything on it."""
+        labels = [self.text(label, 50) for label in self._keys]
+        across = max(1, int((WIDTH - 0.2) // (0.4 + _CHARACTER * max(map(len, labels), default=1))))
+        across = len(labels) if sum(0.4 + _CHARACTER * len(label) for label in labels) < WIDTH else across
+        notes = [
+            line for note in (*self._flag_note(), *self._notes) for line in textwrap.wrap(self.text(note, 900), 120)
+        ]
+        top = 0.32 + _LINE * math.ceil(len(labels) / max(across, 1))
+        step = self._height + 0.5 + 0.17 * any(axes.get_xlabel() for axes in self._axes)
+        height = top + step * math.ceil(len(self._axes) / self._columns) + 0.13 * len(notes) + 0.05
+        width = (WIDTH - self._left - _RIGHT - self._gap * (self._columns - 1)) / self._columns
+        self.figure.set_size_inches(WIDTH, height)
+        for place, axes in enumerate(self._axes):
+            row, column = divmod(place, self._columns)
+            left, bottom = self._left + column * (width + self._gap), height - top - row * step - 0.24 - self._height
+            axes.set_position((left / WIDTH, bottom / height, width / WIDTH, self._height / height))
+            axes.xaxis.set_label_coords(0.5, -0.22 / self._height)
+            axes.yaxis.set_label_coords(-0.47 / width, 0.5)
+        if labels:
+            self._legend(height, across, labels)
+        heading = self.text(self.view.heading, 60 if self.view.simulated else 90)
+        self.figure.text(0.1 / WIDTH, 1 - 0.19 / height, heading, size=9, color=INK)
+        if self.view.simulated:
+            self.figure.text(
+                1 - _RIGHT / WIDTH, 1 - 0.19 / height, self.view.simulated, size=9, color=ALERT, ha="right"
+            )
+        if notes:
+            self.figure.text(0.1 / WIDTH, 0.05 / height, "\n".join(notes), size=7, color=ALERT, va="bottom")
+        return self.figure

@@ -1,0 +1,53 @@
+"""Figures rendered once, for both the page and the folder."""
+
+from __future__ import annotations
+
+import io
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+from sphyrna.progress import report_progress
+from sphyrna.reporting.catalogue import draw
+from sphyrna.reporting.document import Document, Item
+from sphyrna.reporting.layout import Plot
+from sphyrna.reporting.text import printable
+
+
+@dataclass(frozen=True)
+class Image:
+    """A figure's PNG, or why there is none."""
+
+    png: bytes = b""
+    failure: str = ""
+
+
+def render_figures(document: Document, folder: Path | None = None) -> dict[str, Image]:
+    """Draw a document's figures, and save each as PNG and PDF if there is a `folder`."""
+    items, images = document.items(Plot), {}
+    for done, item in enumerate(items):
+        report_progress("Figures", done, len(items))
+        try:
+            files = _encoded(item, ("png", "pdf") if folder else ("png",))
+        except Exception as error:  # The numbers are worth more than any one picture of them.
+            images[item.name] = Image(failure=printable(f"{type(error).__name__}: {error}"))
+            message = "The figure '%s' could not be drawn. %s"
+            logging.getLogger(__name__).warning(message, printable(item.name), images[item.name].failure)
+            continue
+        images[item.name] = Image(files["png"])
+        for ending, content in files.items() if folder else ():
+            assert folder
+            folder.mkdir(exist_ok=True)
+            (folder / f"{item.stem}.{ending}").write_bytes(content)
+    if items:
+        report_progress("Figures", len(items), len(items))
+    return images
+
+
+def _encoded(item: Item, endings: tuple[str, ...]) -> dict[str, bytes]:
+    from sphyrna.reporting.figures.sheet import save
+
+    figure, files = draw(item), {ending: io.BytesIO() for ending in endings}
+    for ending, file in files.items():
+        save(figure, file, ending)
+    return {ending: file.getvalue() for ending, file in files.items()}

@@ -1,0 +1,162 @@
+"""Tables and sections that several kinds of report share."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import pandas as pd
+
+from sphyrna.reporting import tabulate as cells
+from sphyrna.reporting.layout import Section, Statements, Tabled
+from sphyrna.reporting.table import Cell, Table
+from sphyrna.reporting.tabulate import Column, Record, among, crossing, listing, shown_as
+from sphyrna.reporting.text import decimals, formatted, label, marked, printable
+from sphyrna.reporting.view import View
+
+_OF_THE_STATUS_YEAR = ("depletion", "B_Bmsy", "F_Fmsy", "C_MSY", "B_Binit")
+_STYLE_REMARKS = {
+    "intervals": "Each estimate is the optimum or the posterior median, with its interval in brackets.",
+    "means": "Means of the bootstrap or posterior draws, with their CVs. Where there is no mean, the optimum is given.",
+}
+_CRITERIA: dict[str, Column] = {
+    "Sum of squares": "sum_of_squares",
+    "Parameters": shown_as(lambda value: decimals(value, 0), "parameters"),
+    "Log likelihood": shown_as(decimals, "log_likelihood"),
+    **{name: shown_as(decimals, name) for name in ("AIC", "AICc", "DIC", "pD")},
+    "LOO elpd": shown_as(decimals, "elpd_loo", "elpd_loo_se"),
+    "LOO p": shown_as(decimals, "p_loo"),
+}
+_CRITERIA_REMARK = (
+    "Lower AIC and DIC and higher elpd (± its standard error) are better. Compare each only within its column, and "
+    "only between fits to the same observations."
+)
+
+
+def explained(view: View, table: Table) -> Table:
+    """A table of estimates, with remarks on how to read its cells."""
+    words = {word for row in table.rows for cell in row for word in cell.detail.replace(";", "").split()}
+    unclosed = "An end shown as 'open' or 'bound' is one that the data do not close." * bool(words & {"open", "bound"})
+    return table.remarking(f"{_STYLE_REMARKS[view.style]} {unclosed}".strip())
+
+
+def estimates(view: View, rows: pd.DataFrame, stubs: dict[str, Column] | None = None) -> Table:
+    """Quantities down and estimators across, then each estimator's kind of interval and of probability."""
+
+    def dated(row: Record) -> Cell:
+        is_dated = "year" in row and row["quantity"] in _OF_THE_STATUS_YEAR
+        return Cell(printable(label(row["quantity"])) + (f" {row['year']}" if is_dated else ""))
+
+    table = crossing(view, rows, {**(stubs or {}), "Quantity": dated}, cells.estimator, cells.estimate(view))
+    is_probability, kinds = rows["quantity"].str.startswith("p_"), []
+    for name, own in (("Interval", rows[~is_probability]), ("Probability", rows[is_probability])):
+        found = own[own["interval"] != ""].groupby("estimator")["interval"].agg(lambda kind: "; ".join(kind.unique()))
+        if len(found) and (name, view.style) != ("Interval", "means"):
+            said = [Cell(found.get(cell.text, ""), tone="quiet") for cell in table.header[table.stubs :]]
+            kinds.append((*[Cell("")] * (table.stubs - 1), Cell(name, tone="quiet"), *said))
+    return explained(view, replace(table, rows=(*table.rows, *kinds)))
+
+
+def overview(view: View) -> Table:
+    """One line for each stock and estimator."""
+    rows = among(view.rows("summary"), ("r", "K", "MSY", "B_Bmsy", "F_Fmsy", "p_overfished", "p_overfishing"))
+
+    def stock(row: Record) -> Cell:
+        return Cell(printable(row["stock"]), f"{row['year']}" + ", simulated" * (row["data"] == "simulated"))
+
+    table = crossing(view, rows, {"Stock": stock, "Estimator": cells.estimator}, cells.quantity, cells.estimate(view))
+    kinds = rows[rows["interval"] != ""].groupby("estimator", sort=False)["interval"].unique()
+    flags = pd.Series(list(view.flags.values())).value_counts()
+    return explained(view, table).remarking(
+        "The status year is under each stock's name. Intervals and probabilities: "
+        + "; ".join(f"{name}: {' and '.join(own)}" for name, own in kinds.items()) + ".",
+        *(f"{count:,} of all {len(view.fits):,} fits are marked '{flag}'." for flag, count in flags.items()),
+    )  # fmt: skip
+
+
+def check_listing(view: View, rows: pd.DataFrame, stubs: dict[str, Column]) -> Table:
+    """Checks with their values, thresholds and sources."""
+    columns: dict[str, Column] = {
+        "Value": cells.check_value,
+        "Threshold": "threshold",
+        "Status": cells.status,
+        "Source": "source",
+    }
+    return listing(view, rows, {**stubs, "Check": "check"}, columns)
+
+
+def check_grid(view: View) -> Table:
+    """Checks down and estimators across."""
+
+    def result(row: Record) -> Cell:
+        value = cells.check_value(row).text
+        return replace(cells.status(row), detail="" if value == "–" else value)
+
+    def check(row: Record) -> Cell:
+        return Cell(printable(row["check"]), printable(row["threshold"]))
+
+    rows = view.rows("checks")
+    table = crossing(view, rows, {"Check (threshold)": check}, cells.estimator, result)
+    named = rows[rows["source"] != ""].assign(check=rows["check"].str.partition("[")[0])
+    sources = [f"{source}: {', '.join(own.unique())}" for source, own in named.groupby("source", sort=False)["check"]]
+    return table.remarking(printable(f"Sources of the thresholds. {'. '.join(sources)}.") * bool(sources))
+
+
+def criteria(view: View, rows: pd.DataFrame, stubs: dict[str, Column] | None = None) -> Table:
+    """AIC, DIC and LOO, with their warnings as footnotes."""
+
+    def estimator(row: Record) -> Cell:
+        return Cell(row["estimator"], row["flag"], cells.own_note(row), "warn" * bool(row["flag"]))
+
+    return listing(view, rows, {**(stubs or {}), "Estimator": estimator}, _CRITERIA).remarking(_CRITERIA_REMARK)
+
+
+def structures(view: View) -> Table:
+    """The structures of a model side by side."""
+    rows = view.rows("structures")
+    columns: dict[str, Column] = {
+        "Estimator": "estimator",
+        "Shared": "shared",
+        "Description": "description",
+        **{name: _CRITERIA[name] for name in ("DIC", "pD", "LOO elpd", "LOO p")},
+        "elpd less the best": shown_as(decimals, "elpd_diff", "elpd_diff_se"),
+        "Stacking weight": shown_as(lambda value: decimals(value, 2), "stacking_weight"),
+        "Pareto k above 0.7": shown_as(lambda value: decimals(value, 0), "high_pareto_k"),
+    }
+    stubs = {"Scenario": "scenario"} if "scenario" in rows else {}
+    return listing(view, rows, {**stubs, "Structure": cells.flagged("structure")}, columns).remarking(_CRITERIA_REMARK)
+
+
+def _priors(view: View) -> Table:
+    rows = view.rows("priors")
+    keys = [name for name in ("stock", "parameter", "prior", "source", "note") if name in rows]
+    users: dict[tuple[str, ...], dict[str, None]] = {}
+    for *key, name, flag in rows[[*keys, "estimator", "flag"]].itertuples(index=False):
+        users.setdefault(tuple(key), {})[marked(name, flag)] = None
+    merged = pd.DataFrame([(*key, ", ".join(names)) for key, names in users.items()], columns=[*keys, "users"])
+
+    def prior(row: Record) -> Cell:
+        return Cell(formatted(row["prior"]), note=printable(row["note"]))
+
+    return listing(view, merged, {"Parameter": "parameter"}, {"Prior": prior, "Source": "source", "Used by": "users"})
+
+
+def _columns(view: View) -> Table:
+    return listing(
+        view, view.rows("columns"), {"Column": "column"}, {"Taken as": "role", "File": "file", "Note": "note"}
+    )
+
+
+VERDICT = Section("Verdict", (Statements("verdict"),))
+WARNINGS = Section("Warnings", (Statements("warning"),))
+SUMMARY = Tabled(
+    "summary", "summary", lambda view: estimates(view, view.rows("summary")), "Estimates by each estimator"
+)
+OVERVIEW = Tabled("overview", "summary", overview, "Estimates and status of each stock")
+CHECKS = Tabled("checks", "checks", check_grid, "Checks of each fit, with their values in brackets")
+STRUCTURES = Tabled("structures", "structures", structures, "The model's structures compared")
+CLOSING = (
+    Section(
+        "Data as read", (Statements("data"), Tabled("columns", "columns", _columns, "What each column was taken for"))
+    ),
+    Section("Methods", (Statements("method"), Tabled("priors", "priors", _priors, "The priors, as they were fitted"))),
+)

@@ -1,0 +1,185 @@
+"""The report of a comparison of estimators."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from sphyrna.reporting import tabulate as cells
+from sphyrna.reporting.figures import differences, distributions, intervals, series, status
+from sphyrna.reporting.kinds import common
+from sphyrna.reporting.layout import Layout, Plot, Section, Statements, Tabled
+from sphyrna.reporting.table import Cell, Table
+from sphyrna.reporting.tabulate import Column, Record, among, crossing, listing
+from sphyrna.reporting.text import decimals, formatted, interval, percent
+from sphyrna.reporting.view import View
+
+_SENSITIVE = 0.05
+
+
+def _steps(view: View) -> Table:
+    def effect(row: Record) -> Cell:
+        error = f" ±{formatted(row['mcse'], 1)}" if row["mcse"] > 0 else ""
+        change = "+" * (row["ratio"] > 1) + percent(row["ratio"] - 1, 1)
+        return Cell(
+            formatted(row["after"]) + error, "" if change == "–" else change, tone="quiet" * (not row["beyond_noise"])
+        )
+
+    rows = among(view.rows("explanation"), differences.QUANTITIES)
+    table = crossing(view, rows, {"Step": cells.flagged("step")}, cells.quantity, effect)
+    start = (Cell("before the first step"), *map(Cell, map(formatted, rows.drop_duplicates("quantity")["before"])))
+    return replace(table, rows=(start, *table.rows)).remarking(
+        "Each cell is the estimate after the step, ± the Monte Carlo error of the change, with the change in "
+        "brackets. A change under twice its error may be noise. A step is marked if the fit before or after it is."
+    )
+
+
+def _power_scaling(view: View) -> Table:
+    def value(row: Record) -> Cell:
+        matters = row["sensitivity"] >= _SENSITIVE and row["factor"] != "likelihood"
+        return Cell(decimals(row["sensitivity"], 3) + "*" * matters, tone="warn" * matters)
+
+    stubs = {"Estimator": cells.estimator, "What is scaled": "factor"}
+    return crossing(view, view.rows("prior_sensitivity"), stubs, cells.quantity, value).remarking(
+        f"* At least {_SENSITIVE}: the result moves when this prior is made a little stronger or weaker. If it moves "
+        "with the likelihood too, prior and data pull apart; if not, the data say little (Kallioinen et al. 2024)."
+    )
+
+
+def _hyperparameters(view: View) -> Table:
+    return common.estimates(view, view.rows("hyperparameters"))
+
+
+def _shrinkage(view: View) -> Table:
+    def side(name: str) -> Column:
+        def cell(row: Record) -> Cell:
+            ends = interval(row[f"{name}_lower"], row[f"{name}_upper"]) * (row[f"{name}_flag"] != "failed")
+            return Cell(formatted(row[name]), ends)
+
+        return lambda row: cells.with_flag(cell)({**row, "flag": row[f"{name}_flag"]})
+
+    columns = {"Alone": side("unpooled"), "Fitted jointly": side("pooled"), "Ratio of log widths": "width_ratio"}
+    return listing(view, view.rows("shrinkage"), {"Quantity": cells.quantity}, columns)
+
+
+def _has_several_indices(view: View) -> bool:
+    return view.has("profile_parts") and len(view.stocks[0].indices) > 1
+
+
+_WHY = (
+    Statements("explanation"),
+    Tabled("steps", "explanation", _steps, "From one estimator to the next, one change at a time"),
+    Plot(
+        "waterfall",
+        "explanation",
+        differences.waterfall,
+        "What each change does to the estimates. Read down: each bar starts where the one above ended, and its tip is "
+        "the new estimate. Whiskers are two Monte Carlo errors either side; a bar shorter than its whisker may be noise.",
+    ),
+    Plot(
+        "index_profiles",
+        _has_several_indices,
+        differences.index_profiles,
+        "What each index contributes to the likelihood profiles. Each line is an index's deviance less its value at "
+        "the best fit, so an index pulls towards where its line is lowest. Lines that slope opposite ways conflict.",
+    ),
+    Tabled(
+        "prior_sensitivity",
+        "prior_sensitivity",
+        _power_scaling,
+        "Power-scaling sensitivity to the priors and the likelihood",
+    ),
+)
+_FIGURES = (
+    Plot(
+        "data", "data", series.data, "The catches and indices as read. Whiskers, if any, are one given standard error."
+    ),
+    Plot(
+        "intervals",
+        "summary",
+        intervals.by_estimator,
+        "Estimates with their intervals. An arrow is an end that the data do not close, and a hollow point a marked "
+        "fit. Intervals that cross the line at 1 leave the status in doubt.",
+    ),
+    Plot(
+        "distributions",
+        distributions.has_any,
+        distributions.profiles_and_densities,
+        "Likelihood profiles beside bootstrap and posterior densities. Profiles (lines with points) are relative "
+        "likelihoods, and their interval is where they lie above the dotted line. Densities (shaded) are of the "
+        "logarithm, scaled to a peak of 1. A curve that stays high at an edge has no limit there.",
+    ),
+    Plot(
+        "priors",
+        "prior_densities",
+        distributions.priors_and_posteriors,
+        "Priors (grey) against posteriors, as densities of the logarithm. A posterior that repeats its prior has "
+        "learnt little from the data. Improper priors cannot be drawn.",
+    ),
+    series.INDEX_FITS,
+    Plot(
+        "trajectories",
+        "trajectory",
+        status.trajectories,
+        "Biomass and fishing mortality relative to their values at MSY. Bands are each year's intervals, and are left "
+        "out where an end is open. The stock is overfished below 1 on the left, and subject to overfishing above 1 on "
+        "the right.",
+        main=True,
+    ),
+    Plot(
+        "status_probabilities",
+        status.has_probabilities,
+        status.probabilities,
+        "The chance in each year that the stock was overfished (B below Bmsy) and subject to overfishing (F above "
+        "Fmsy). It is a posterior probability or, for least squares, a share of bootstrap refits. Likelihood fits "
+        "give it for the status year alone, in the main table.",
+    ),
+    Plot(
+        "kobe",
+        "trajectory",
+        status.kobe,
+        "Kobe plot. Left: each estimator's path from the first year (square) to the status year (circle). Right: that "
+        "year's estimates and intervals over a sample of draws. Upper left is overfished with overfishing; lower "
+        "right is neither.",
+    ),
+    distributions.TRACES,
+)
+_POOLING = (
+    Statements("explanation"),
+    common.STRUCTURES,
+    Tabled("hyperparameters", "hyperparameters", _hyperparameters, "What the stocks share"),
+    Plot(
+        "shrinkage",
+        "shrinkage",
+        intervals.shrinkage,
+        "Each stock's estimates and intervals when fitted alone and jointly. Stocks whose own data say least move "
+        "furthest towards the others, and their intervals narrow most.",
+    ),
+    Tabled("shrinkage", "shrinkage", _shrinkage, "Each stock fitted alone and jointly", folded=True),
+)
+_CRITERIA = Tabled(
+    "criteria", "criteria", lambda view: common.criteria(view, view.rows("criteria")), "Information criteria"
+)
+_PARAMETERS = Tabled(
+    "parameters", "parameters", lambda view: common.estimates(view, view.rows("parameters")), "Other parameters"
+)
+
+LAYOUT = Layout(
+    "One surplus-production model, compared across estimators.",
+    body=(
+        common.VERDICT,
+        common.WARNINGS,
+        Section("Estimates", (replace(common.SUMMARY, main=True),)),
+        Section("Why the estimators differ", _WHY),
+        Section("Figures", _FIGURES),
+        Section("Criteria", (_CRITERIA,)),
+        Section("Checks", (common.CHECKS,)),
+        Section("Parameters", (_PARAMETERS,)),
+    ),
+    overview=(
+        common.VERDICT,
+        common.WARNINGS,
+        Section("Overview", (replace(common.OVERVIEW, main=True),)),
+        Section("Across stocks", _POOLING),
+    ),
+    closing=common.CLOSING,
+)

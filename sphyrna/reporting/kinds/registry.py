@@ -1,0 +1,17 @@
+"""The layout of each kind of analysis."""
+
+from __future__ import annotations
+
+from sphyrna.comparisons.analysis import Analysis
+from sphyrna.reporting.kinds import compare
+from sphyrna.reporting.kinds.common import CLOSING, VERDICT, WARNINGS
+from sphyrna.reporting.layout import Layout
+
+LAYOUTS = {
+    "compare": compare.LAYOUT,
+}
+
+
+def layout_of(analysis: Analysis) -> Layout:
+    """The layout registered for an analysis's kind."""
+    return LAYOUTS.get(analysis.kind, Layout("", (VERDICT, WARNINGS), closing=CLOSING))

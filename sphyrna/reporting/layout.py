@@ -1,0 +1,99 @@
+"""The parts from which each kind of analysis declares its report."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+from sphyrna.comparisons.analysis import Topic
+from sphyrna.reporting.table import Table
+from sphyrna.reporting.text import printable
+from sphyrna.reporting.view import View
+
+if TYPE_CHECKING:
+    from sphyrna.reporting.figures.sheet import Sheet
+
+Need = str | Callable[[View], bool]
+"""The name of a table that must have rows, or a quick test of the view."""
+
+
+def is_met(need: Need, view: View) -> bool:
+    """Whether a view has what a table or figure is made from."""
+    return view.has(need) if isinstance(need, str) else need(view)
+
+
+@dataclass(frozen=True)
+class Statements:
+    """The analysis's own sentences on a topic."""
+
+    topic: Topic
+
+
+@dataclass(frozen=True)
+class Tabled:
+    """A presentation table, written as ``tables/<name>.md`` and ``.tex``.
+
+    Attributes
+    ----------
+    main
+        Whether the terminal and notebooks show it too.
+    folded
+        Whether the page shows it only when it is clicked.
+    """
+
+    name: str
+    need: Need
+    build: Callable[[View], Table]
+    caption: str
+    main: bool = False
+    folded: bool = False
+
+    def table(self, view: View) -> Table:
+        """The table, with a caption that names its stock and status year, and says if the data are simulated."""
+        caption = f"{self.caption} ({printable(view.heading)})." + (f" {view.simulated}." if view.simulated else "")
+        return replace(self.build(view), caption=caption)
+
+
+@dataclass(frozen=True)
+class Plot:
+    """A figure, written as ``figures/<name>.png`` and ``.pdf``. A `main` one is drawn even among many stocks."""
+
+    name: str
+    need: Need
+    draw: Callable[[View, Sheet], None]
+    caption: str
+    main: bool = False
+
+
+Block = Statements | Tabled | Plot
+
+
+@dataclass(frozen=True)
+class Section:
+    """Blocks under a title. A section with nothing to show is left out."""
+
+    title: str
+    blocks: tuple[Block, ...]
+
+
+@dataclass(frozen=True)
+class Layout:
+    """The report of one kind of analysis.
+
+    Attributes
+    ----------
+    purpose
+        A few words under the title.
+    body
+        The report of one stock, or of an analysis that has no stocks. With several it is repeated for each.
+    overview
+        With several stocks, what comes before those.
+    closing
+        What comes last, once.
+    """
+
+    purpose: str
+    body: tuple[Section, ...]
+    overview: tuple[Section, ...] = ()
+    closing: tuple[Section, ...] = ()

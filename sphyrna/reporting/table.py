@@ -1,0 +1,113 @@
+"""A presentation table: cells of plain text, which each format escapes in its own way."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from string import ascii_lowercase
+
+import pandas as pd
+
+
+@dataclass(frozen=True)
+class Cell:
+    """One entry of a table.
+
+    Attributes
+    ----------
+    detail
+        A second line, such as an interval.
+    note
+        A footnote.
+    tone
+        ``pass``, ``warn``, ``fail`` or ``quiet``, for formats that have colour. The text must say as much alone.
+    """
+
+    text: str
+    detail: str = ""
+    note: str = ""
+    tone: str = ""
+
+    def __str__(self) -> str:
+        return self.text + (f" ({self.detail})" if self.detail else "") + (f" [{self.note}]" if self.note else "")
+
+
+Row = tuple[Cell, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of cells under a header.
+
+    Attributes
+    ----------
+    stubs
+        How many columns on the left name the row.
+    remarks
+        Sentences under the table that belong to no one cell.
+    """
+
+    header: Row
+    rows: tuple[Row, ...]
+    stubs: int = 1
+    caption: str = ""
+    remarks: tuple[str, ...] = ()
+
+    @cached_property
+    def footnotes(self) -> dict[str, str]:
+        """The letter of each note, in reading order."""
+        notes = dict.fromkeys(cell.note for row in (self.header, *self.rows) for cell in row if cell.note)
+        return {note: ascii_lowercase[place % 26] + str(place // 26 or "") for place, note in enumerate(notes)}
+
+    @cached_property
+    def is_prose(self) -> tuple[bool, ...]:
+        """For each column, whether it holds words, which are set flush left, rather than numbers."""
+        columns = [[row[place].text for row in self.rows] for place in range(len(self.header))]
+        return tuple(
+            place < self.stubs
+            or sum(text[:1].isalpha() or text[:1] == "{" for text in texts) > sum(map(bool, texts)) / 2
+            for place, texts in enumerate(columns)
+        )
+
+    def widths(self, padding: int = 0) -> list[tuple[int, int]]:
+        """The least and the unwrapped width of each column in characters, with `padding` around each detail."""
+        widths = []
+        for column in zip(self.header, *self.rows, strict=True):
+            lines = [cell.text + "xxx" * bool(cell.note) for cell in column]
+            details = [cell.detail + "x" * padding for cell in column if cell.detail]
+            words = [word for line in lines + details for word in re.split(r" |(?<=[a-z]-)", line)]
+            widths.append((min(max(1, *map(len, words)), 24), max(1, *map(len, lines + details))))
+        return widths
+
+    def fitted(self, width: int, gap: int, padding: int = 0) -> Iterator[tuple[list[int], list[int]]]:
+        """Groups of columns that fit in `width` characters, each with the stubs, and the width of each column."""
+        widths, stubs = self.widths(padding), list(range(self.stubs))
+        least = [
+            max(low, min(high, 14 if prose else 0)) for (low, high), prose in zip(widths, self.is_prose, strict=True)
+        ]
+        rest = list(range(self.stubs, len(widths)))
+        for count in range(1, max(len(rest), 1) + 1):
+            size = -(-len(rest) // count) or 1
+            groups = [stubs + rest[start : start + size] for start in range(0, len(rest) or 1, size)]
+            if all(sum(least[place] + gap for place in group) - gap <= width for group in groups):
+                break
+        for group in groups:
+            given = {place: least[place] for place in group}
+            for _ in range(width + gap - sum(given.values()) - gap * len(group)):
+                if short := [place for place in group if given[place] < widths[place][1]]:
+                    given[min(short, key=lambda place: given[place] / widths[place][1] ** 0.5)] += 1
+            yield group, list(given.values())
+
+    def remarking(self, *remarks: str) -> Table:
+        """The table with more remarks."""
+        return replace(self, remarks=(*self.remarks, *filter(None, remarks)))
+
+    def frame(self) -> pd.DataFrame:
+        """The table as text, indexed by its stubs, with each note in its cell and the caption in ``attrs``."""
+        header = [str(cell) for cell in self.header]
+        frame = pd.DataFrame([[str(cell) for cell in row] for row in self.rows], columns=header)
+        frame = frame.set_index(header[: self.stubs]) if self.stubs else frame
+        frame.attrs = {"caption": self.caption, "remarks": self.remarks}
+        return frame

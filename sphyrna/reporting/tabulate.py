@@ -1,0 +1,156 @@
+"""From tidy rows to presentation tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from sphyrna.reporting.table import Cell, Table
+from sphyrna.reporting.text import chance, decimals, formatted, interval, is_missing, label, printable
+from sphyrna.reporting.view import View
+
+MAX_ROWS = 300
+Record = Mapping[str, Any]
+Column = str | Callable[[Record], Cell]
+"""The name of a tidy column to show as it is, or a function from a tidy row to a cell."""
+_TONES = {"pass": "pass", "warn": "warn", "fail": "fail", "not run": "quiet"}
+
+
+def records(view: View, rows: pd.DataFrame) -> list[Record]:
+    """Tidy rows, each with its fit's flag."""
+    found: list[Any] = rows.to_dict("records")
+    if "flag" not in rows and "estimator" in rows:
+        for row in found:
+            row["flag"] = view.flags.get((row.get("stock", row.get("group")), row["estimator"]), "")
+    return found
+
+
+def _cell(column: Column, row: Record) -> Cell:
+    if callable(column):
+        return column(row)
+    return Cell(formatted(row.get(column)))
+
+
+def flagged(column: str) -> Column:
+    """A name with the row's flag under it."""
+    return lambda row: Cell(printable(row[column]), row.get("flag", ""), tone="warn" if row.get("flag") else "")
+
+
+estimator = flagged("estimator")
+
+
+def quantity(row: Record) -> Cell:
+    """The row's quantity as the field writes it."""
+    return Cell(printable(label(row["quantity"])))
+
+
+def shown_as(form: Callable[[float], str], column: str, error: str = "") -> Column:
+    """A column in a given form, with its standard error from another column."""
+
+    def cell(row: Record) -> Cell:
+        value, spread = row.get(column, math.nan), row.get(error, math.nan)
+        return Cell("–" if is_missing(value) else form(value), "" if is_missing(spread) else f"±{form(spread)}")
+
+    return cell
+
+
+def status(row: Record) -> Cell:
+    """A check's status, with its note as a footnote."""
+    return Cell(row["status"], note=printable(row["note"]), tone=_TONES.get(row["status"], ""))
+
+
+def check_value(row: Record) -> Cell:
+    """A check's value, with enough digits to be set against a threshold such as 1.01."""
+    value = float(row["value"])
+    return Cell(f"{value:,.0f}" if value.is_integer() and abs(value) < 1e10 else formatted(value, 4))
+
+
+def own_note(row: Record) -> str:
+    """A row's note without the flag that opens it, which the table shows beside the fit's name."""
+    return printable(row.get("note", "").removeprefix(row.get("flag", "")).lstrip(";. "))
+
+
+def estimate(view: View) -> Callable[[Record], Cell]:
+    """An estimate with its interval, or in the style ``means`` its mean with its CV."""
+
+    def cell(row: Record) -> Cell:
+        note, value = own_note(row), row["estimate"]
+        if row.get("flag") == "failed":
+            return Cell("failed", note=note, tone="fail")
+        if row["quantity"].startswith("p_"):
+            return Cell(chance(value), note=note)
+        if note == "fixed":
+            return Cell(formatted(value), "fixed")
+        if view.style == "means":
+            if not is_missing(row["mean"]):
+                return Cell(formatted(row["mean"]), f"CV {decimals(row['cv'], 2)}", note)
+            kind = "median" if "credible" in row["interval"] else "optimum"
+            return Cell(formatted(value), "" if is_missing(value) else kind, note)
+        return Cell(formatted(value), interval(row["lower"], row["upper"], note) if row["interval"] else "", note)
+
+    return cell
+
+
+def _stubs(view: View, rows: pd.DataFrame, stubs: Mapping[str, Column]) -> dict[str, Column]:
+    return {"Stock": "stock", **stubs} if view.several and "stock" in rows else dict(stubs)
+
+
+def _cut(shown: int, total: int) -> str:
+    return f"Only the first {shown:,} of {total:,} rows are shown. The CSV files have them all." * (shown < total)
+
+
+def listing(view: View, rows: pd.DataFrame, stubs: Mapping[str, Column], columns: Mapping[str, Column]) -> Table:
+    """One line for each tidy row, under the given headers. A column with nothing in it is left out."""
+    stubs, found = _stubs(view, rows, stubs), records(view, rows.head(MAX_ROWS))
+    cells = {name: [_cell(column, row) for row in found] for name, column in {**stubs, **columns}.items()}
+    kept = {n: own for n, own in cells.items() if n in stubs or any(c.text not in ("", "–") or c.detail for c in own)}
+    table = Table(tuple(Cell(printable(name)) for name in kept), tuple(zip(*kept.values(), strict=True)), len(stubs))
+    return table.remarking(_cut(len(found), len(rows)))
+
+
+def crossing(view: View, rows: pd.DataFrame, stubs: Mapping[str, Column], across: Column, value: Column) -> Table:
+    """Tidy rows spread out: one line for each set of `stubs`, and one column for each cell that `across` gives."""
+    stubs, lines = _stubs(view, rows, stubs), dict[tuple[Cell, ...], dict[Cell, Cell]]()
+    header: dict[Cell, None] = {}
+    remark = ""
+    for row in records(view, rows.head(MAX_ROWS * 60)):
+        key = tuple(_cell(column, row) for column in stubs.values())
+        if key not in lines and len(lines) == MAX_ROWS:
+            remark = f"Only the first {MAX_ROWS} rows are shown. The CSV files have them all."
+            continue
+        header[column := _cell(across, row)] = None
+        lines.setdefault(key, {})[column] = _cell(value, row)
+    if len(rows) > MAX_ROWS * 60:
+        remark = f"Only the first {len(lines)} rows are shown. The CSV files have them all."
+    body = tuple((*key, *(own.get(column, Cell("")) for column in header)) for key, own in lines.items())
+    return Table((*map(Cell, stubs), *header), body, len(stubs)).remarking(remark)
+
+
+def with_flag(value: Callable[[Record], Cell]) -> Callable[[Record], Cell]:
+    """A cell that says its own row's flag, for tables in which the flag varies along a row and down a column."""
+
+    def cell(row: Record) -> Cell:
+        plain = value(row)
+        if not row["flag"] or plain.text == row["flag"]:
+            return plain
+        return replace(plain, detail="; ".join(filter(None, (plain.detail, row["flag"]))), tone=plain.tone or "warn")
+
+    return cell
+
+
+def among(rows: pd.DataFrame, quantities: Sequence[str]) -> pd.DataFrame:
+    """The rows of the given quantities."""
+    return rows[rows["quantity"].isin(quantities)]
+
+
+def as_it_is(frame: pd.DataFrame) -> Table:
+    """Any DataFrame as a table. An index that has a name becomes the stubs."""
+    stubs = frame.index.nlevels if any(name is not None for name in frame.index.names) else 0
+    shown = frame.head(MAX_ROWS).reset_index(allow_duplicates=True) if stubs else frame.head(MAX_ROWS)
+    rows = tuple(tuple(Cell(formatted(value)) for value in row) for row in shown.itertuples(index=False))
+    header = tuple(Cell(printable(name)) for name in shown.columns)
+    return Table(header, rows, stubs or min(1, len(header))).remarking(_cut(len(shown), len(frame)))

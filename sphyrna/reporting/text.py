@@ -1,0 +1,99 @@
+"""Names and numbers as a reader sees them, whatever the format."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+import re
+import unicodedata
+from numbers import Integral, Real
+
+from sphyrna.comparisons.wording import number
+
+_LABELS = {
+    "B_Bmsy": "B/Bmsy",
+    "F_Fmsy": "F/Fmsy",
+    "C_MSY": "C/MSY",
+    "B_Binit": "B/Binit",
+    "B_next": "B, next year",
+    "depletion": "B/K",
+    "initial_depletion": "Initial B/K",
+    "replacement_yield": "Replacement yield",
+    "p_overfished": "P(overfished)",
+    "p_overfishing": "P(overfishing)",
+    "Linf": "L∞",
+}
+# Invisible, but part of the spelling in Persian and Indic scripts.
+_JOINERS = "\u200c\u200d"
+
+
+def label(quantity: str) -> str:
+    """A quantity as the field writes it."""
+    return _LABELS.get(quantity, quantity)
+
+
+def printable(text: object) -> str:
+    """Text on one line, with control codes and direction overrides spelled out instead of obeyed."""
+    line = " ".join(str(text).split())
+    if line.isprintable():
+        return line
+    return "".join(c if c.isprintable() or c in _JOINERS else c.encode("unicode_escape").decode() for c in line)
+
+
+def shortened(text: str, most: int) -> str:
+    """Text cut in the middle, since names that share a start often differ at the end."""
+    return text if len(text) <= most else f"{text[: most - most // 3 - 1]}…{text[-(most // 3) :]}"
+
+
+def marked(name: str, flag: str) -> str:
+    """A fit's name, with its flag if it has one."""
+    return f"{name} ({flag})" if flag else name
+
+
+def is_missing(value: object) -> bool:
+    """Whether a cell holds no value."""
+    return value is None or (isinstance(value, Real) and math.isnan(value)) or str(value) in ("<NA>", "NaT")
+
+
+def formatted(value: object, digits: int = 3) -> str:
+    """A whole number in full, any other to some significant digits, and a missing one as a dash."""
+    if is_missing(value):
+        return "–"
+    if isinstance(value, Integral) or not isinstance(value, Real):
+        return printable(value)
+    return number(float(value), digits).replace("inf", "∞").replace("-", "−")
+
+
+def decimals(value: float, places: int = 1) -> str:
+    """A number whose differences matter more than its size, such as AIC."""
+    return f"{value:z,.{places}f}".replace("-", "−") if math.isfinite(value) else formatted(value)
+
+
+def percent(value: float, places: int = 0) -> str:
+    """A share or a relative error in percent."""
+    if not math.isfinite(value):
+        return formatted(value)
+    return f"{decimals(100 * value, places) if abs(value) < 100 else formatted(100 * value)}%"
+
+
+def chance(value: float) -> str:
+    """A probability that never reads as certainty."""
+    return "–" if math.isnan(value) else ">0.99" if value > 0.99 else "<0.01" if value < 0.01 else f"{value:.2f}"
+
+
+def interval(lower: float, upper: float, note: str = "") -> str:
+    """An interval, with a word in place of an end that the data do not close."""
+    ends = [
+        ("bound" if f"{side} end at a bound" in note else "open") if math.isnan(end) else formatted(end)
+        for side, end in (("lower", lower), ("upper", upper))
+    ]
+    return ("–" if lower >= 0 and upper >= 0 else " to ").join(ends)
+
+
+def file_stem(name: str) -> str:
+    """A safe file name. One that had to be changed gets a digest, so that no two names share a file."""
+    if re.fullmatch(r"[a-z0-9][a-z0-9_]{0,59}", name):
+        return name
+    letters = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode().lower()
+    digest = hashlib.sha256(name.encode(errors="backslashreplace")).hexdigest()[:6]
+    return "-".join([*re.findall(r"[a-z0-9]+", letters[:40]), digest])

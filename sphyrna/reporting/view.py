@@ -1,0 +1,122 @@
+"""An analysis seen whole, or for one of its stocks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import pandas as pd
+
+from sphyrna.comparisons.analysis import Analysis, Statement
+from sphyrna.estimators.fit import Fit
+from sphyrna.inputs.stock import Stock
+
+TableStyle = Literal["intervals", "means"]
+_SAYS_SIMULATED = ("These data are simulated", "The data are simulated")
+
+
+class _Lookup:
+    """What belongs to each stock, found once, so that a view of one costs nothing however many there are."""
+
+    def __init__(self, analysis: Analysis) -> None:
+        self.tables = analysis.tables
+        self.stocks = {stock.name: stock for stock in analysis.stocks}
+        self.fits: dict[str, list[Fit]] = {}
+        self.statements: dict[str, list[Statement]] = {}
+        self._positions: dict[str, Mapping[str, Any]] = {}
+        for fit in analysis.fits:
+            self.fits.setdefault(fit.subject, []).append(fit)
+        for statement in analysis.statements:
+            self.statements.setdefault(statement.subject, []).append(statement)
+        said = any(statement.text.startswith(_SAYS_SIMULATED) for statement in analysis.statements)
+        self.all_simulated = said or analysis.kind == "simulate" or bool(analysis.settings.get("simulated"))
+
+    def positions(self, table: str) -> Mapping[str, Any]:
+        if table not in self._positions:
+            self._positions[table] = self.tables[table].groupby("stock", sort=False).indices
+        return self._positions[table]
+
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """The tables, fits and statements of one stock or, with no `stock_name`, of the whole analysis."""
+
+    analysis: Analysis
+    style: TableStyle
+    _lookup: _Lookup
+    stock_name: str | None = None
+
+    @classmethod
+    def of(cls, analysis: Analysis, style: TableStyle = "intervals") -> View:
+        """The whole analysis."""
+        if style not in ("intervals", "means"):
+            raise ValueError(f"table_style is {style!r}. Choose 'intervals' or 'means'.")
+        return cls(analysis, style, _Lookup(analysis))
+
+    def only(self, stock_name: str) -> View:
+        """One stock's part."""
+        return replace(self, stock_name=stock_name)
+
+    @property
+    def several(self) -> bool:
+        """Whether this view spans more than one stock."""
+        return self.stock_name is None and len(self.analysis.stocks) > 1
+
+    @property
+    def stocks(self) -> tuple[Stock, ...]:
+        return self.analysis.stocks if self.stock_name is None else (self._lookup.stocks[self.stock_name],)
+
+    @property
+    def fits(self) -> list[Fit]:
+        return list(self.analysis.fits) if self.stock_name is None else self._lookup.fits.get(self.stock_name, [])
+
+    @cached_property
+    def flags(self) -> dict[tuple[str, str], str]:
+        """The flag of each fit that has one, by its subject and estimator."""
+        return {(fit.subject, fit.estimator): fit.flag for fit in self.fits if fit.flag}
+
+    @property
+    def level(self) -> float:
+        """The coverage of the intervals."""
+        settings = self.analysis.settings
+        return settings.get("fit", settings).get("level", 0.95)
+
+    def statements(self, topic: str, subject: str | None = None) -> list[Statement]:
+        """The statements on a topic: those about `subject` if one is given, else all in this view."""
+        subject = self.stock_name if subject is None else subject
+        found = self.analysis.statements if subject is None else self._lookup.statements.get(subject, [])
+        return [statement for statement in found if statement.topic == topic]
+
+    def has(self, table: str) -> bool:
+        """Whether a table has any rows in this view."""
+        if table not in self.analysis.tables:
+            return False
+        if self.stock_name is None or "stock" not in self.analysis.tables[table]:
+            return len(self.analysis.tables[table]) > 0
+        return self.stock_name in self._lookup.positions(table)
+
+    def rows(self, table: str) -> pd.DataFrame:
+        """A table's rows in this view."""
+        whole = self.analysis.tables[table]
+        if self.stock_name is None or "stock" not in whole:
+            return whole
+        return whole.iloc[self._lookup.positions(table).get(self.stock_name, [])]
+
+    @cached_property
+    def simulated(self) -> str:
+        """Empty, or the words that say that data in this view are simulated."""
+        simulated = [stock.simulated for stock in self.stocks]
+        if self._lookup.all_simulated or (simulated and all(simulated)):
+            return "Simulated data"
+        return "Simulated data for some stocks" if any(simulated) else ""
+
+    @cached_property
+    def heading(self) -> str:
+        """What the numbers are about, and the year that status refers to."""
+        name = self.stocks[0].name if len(self.stocks) == 1 else self.analysis.title
+        years = sorted({stock.last_year for stock in self.stocks})
+        if len(years) > 1:
+            return f"{name}; status in each stock's last catch year, {years[0]} to {years[-1]}"
+        return f"{name}; status year {years[0]}" if years else name
