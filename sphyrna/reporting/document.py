@@ -58,8 +58,7 @@ class Item:
             ]
             found = shown if topic == "explanation" else found
         shown = shown[:MAX_STATEMENTS]
-        name_subjects = view.several or (not view.stocks and len({fit.subject for fit in view.fits}) > 1)
-        lines = [(printable(line.subject) * name_subjects, printable(line.text)) for line in shown]
+        lines = [(printable(line.subject) * view.several, printable(line.text)) for line in shown]
         if left := len(found) - len(shown):
             where = "in the stocks' own sections of report.html and " * (
                 view.several and topic in ("verdict", "warning")

@@ -22,6 +22,7 @@ _LABELS = {
     "p_overfished": "P(overfished)",
     "p_overfishing": "P(overfishing)",
     "Linf": "L∞",
+    "years_to_legal_size": "Years to legal size",
 }
 # Invisible, but part of the spelling in Persian and Indic scripts.
 _JOINERS = "\u200c\u200d"

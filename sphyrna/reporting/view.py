@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -14,7 +15,7 @@ from sphyrna.estimators.fit import Fit
 from sphyrna.inputs.stock import Stock
 
 TableStyle = Literal["intervals", "means"]
-_SAYS_SIMULATED = ("These data are simulated", "The data are simulated")
+_SAYS_SIMULATED = re.compile(r"\b(are|is) simulated\b")
 
 
 class _Lookup:
@@ -30,7 +31,9 @@ class _Lookup:
             self.fits.setdefault(fit.subject, []).append(fit)
         for statement in analysis.statements:
             self.statements.setdefault(statement.subject, []).append(statement)
-        said = any(statement.text.startswith(_SAYS_SIMULATED) for statement in analysis.statements)
+        # Where stocks say which of them are simulated, a statement about them all is no more exact.
+        general = [] if any(stock.simulated for stock in analysis.stocks) else self.statements.get("", [])
+        said = any(_SAYS_SIMULATED.search(statement.text) for statement in general)
         self.all_simulated = said or analysis.kind == "simulate" or bool(analysis.settings.get("simulated"))
 
     def positions(self, table: str) -> Mapping[str, Any]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from statistics import NormalDist
 from typing import TYPE_CHECKING
 
@@ -22,6 +22,11 @@ if TYPE_CHECKING:
 
     from sphyrna.reporting.figures.sheet import Sheet
 
+CAPTION = (
+    "Likelihood profiles beside bootstrap and posterior densities. Profiles (lines with points) are relative "
+    "likelihoods, and their interval is where they lie above the dotted line. Densities (shaded) are of the "
+    "logarithm, scaled to a peak of 1. A curve that stays high at an edge has no limit there."
+)
 _BINS, _TRACE_POINTS = 160, 200
 _FIRST_PRIORS = ("r", "r_mean", "K", "initial_depletion", "C0", "process_variance")
 
@@ -76,7 +81,7 @@ def distribution_panel(sheet: Sheet, axes: Axes, fits: Sequence[Fit], quantity: 
                 axes.fill(
                     [x[0], *x, x[-1]], [0, *density / density.max(), 0], color=style["color"], alpha=0.1, linewidth=0
                 )
-                axes.plot(x, density / density.max(), **style, linewidth=1)
+                axes.plot(x, density / density.max(), **style | {"linewidth": 1.1})
         elif "profiles" in fit.tables:
             table = fit.tables["profiles"]
             values, deviances = table.loc[table["quantity"] == quantity, ["value", "deviance"]].to_numpy(float).T
@@ -87,22 +92,24 @@ def distribution_panel(sheet: Sheet, axes: Axes, fits: Sequence[Fit], quantity: 
     return outside
 
 
-def distribution_panels(sheet: Sheet, fits: Sequence[Fit], quantities: Sequence[str]) -> None:
-    """One panel for each quantity, and a note on draws that lie off the axes."""
+def note_lost_draws(sheet: Sheet, outside: Mapping[str, Mapping[str, float]]) -> None:
+    """Say where many draws are off the axis, given each panel's share of each estimator's."""
     lost: dict[str, list[str]] = {}
-    for axes, quantity in zip(sheet.panels(len(quantities), 3, 1.3, gap=0.3), quantities, strict=True):
-        for name, share in distribution_panel(sheet, axes, fits, quantity).items():
-            if share > 0.03:
-                lost.setdefault(name, []).append(f"{label(quantity)} {share:.0%}")
-        reference(axes, x=1 if quantity in RATIOS else None)
-        axes.set_title(label(quantity))
-    for name, shares in lost.items():
-        sheet.note(f"Draws of {name} that lie off the axes: {', '.join(shares)}.")
+    for panel, shares in outside.items():
+        for name in (name for name, share in shares.items() if share > 0.03):
+            lost.setdefault(name, []).append(f"{panel} {shares[name]:.0%}")
+    for name, places in lost.items():
+        sheet.note(f"Draws of {name} that lie off the axes: {', '.join(places)}.")
 
 
 def profiles_and_densities(view: View, sheet: Sheet) -> None:
     """What each estimator says of each main quantity."""
-    distribution_panels(sheet, [fit for fit in view.fits if not fit.failure], QUANTITIES)
+    fits, outside = [fit for fit in view.fits if not fit.failure], {}
+    for axes, quantity in zip(sheet.panels(len(QUANTITIES), 3, 1.3, gap=0.3), QUANTITIES, strict=True):
+        outside[label(quantity)] = distribution_panel(sheet, axes, fits, quantity)
+        reference(axes, x=1 if quantity in RATIOS else None)
+        axes.set_title(label(quantity))
+    note_lost_draws(sheet, outside)
 
 
 def _prior_panel(sheet: Sheet, axes: Axes, name: str, rows: pd.DataFrame, fits: dict[str, Fit]) -> None:
@@ -138,7 +145,7 @@ def _traces(view: View, sheet: Sheet) -> None:
 
     fits = sheet.first([fit for fit in view.fits if fit.chains and fit.draws], 8, "fits")
     quantities = [name for name in ("r", "K", "depletion", "Linf", "k") if name in fits[0].draws]
-    panels = iter(sheet.panels(len(fits) * len(quantities), len(quantities), 0.8))
+    panels = iter(sheet.panels(len(fits) * len(quantities), len(quantities), 0.8, gap=0.55))
     for fit in fits:
         colour = estimator_colour(fit.estimator)
         sheet.key(marked(fit.estimator, fit.flag), color=colour)

@@ -58,6 +58,12 @@ def from_zero(axes: Axes, estimates: pd.Series, uppers: pd.Series) -> None:
     axes.set_ylim(0, 1.05 * min(max([highest, *uppers.dropna()]), 1.8 * highest))
 
 
+def stripes(axes: Axes, count: int) -> None:
+    """Shade every other row of a panel."""
+    for place in range(1, count, 2):
+        axes.axhspan(place - 0.5, place + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
+
+
 def nothing(axes: Axes, words: str = "not determined") -> None:
     """Say why a panel is empty."""
     axes.text(0.5, 0.5, words, transform=axes.transAxes, ha="center", va="center", color=GREY)

@@ -6,42 +6,62 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.ticker import Formatter, Locator, MaxNLocator
 
-_MOST_TICKS = 5
+_ROUND_STEPS = [1, 2, 5, 10]
 
 
-class LogTicks(Locator):
-    """Round numbers on a logarithmic axis."""
+class RoundTicks(Locator):
+    """As many round numbers as there is room for."""
 
-    def __init__(self, most: int = _MOST_TICKS) -> None:
-        self.most = most
+    def __init__(self, log: bool = False, integer: bool = False) -> None:
+        self.log, self.integer = log, integer
 
     def __call__(self) -> Sequence[float]:
-        assert self.axis is not None
-        return self.tick_values(*self.axis.get_view_interval())
+        axis: Any = self.axis
+        low, high = sorted(axis.get_view_interval())
+        width, height = axis.axes.bbox.size / axis.figure.dpi
+        if axis is axis.axes.yaxis:
+            return self.within(low, high, min(max(int(height / 0.2), 3), 6))
+        for most in range(6, 1, -1):
+            ticks = self.within(low, high, most)
+            longest = max(map(len, PlainNumbers().format_ticks(ticks)), default=0)
+            places, span = (np.log(values) if self.log else np.array(values) for values in (ticks, [low, high]))
+            if (np.diff(places) * width / np.ptp(span) > 0.068 * longest + 0.1).all():
+                break
+        return ticks
 
-    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
-        low, high = sorted((max(vmin, 1e-300), max(vmax, 1e-300)))
-        if high < 4 * low:
-            return [
-                tick
-                for tick in MaxNLocator(self.most - 1, steps=[1, 2, 5, 10]).tick_values(low, high)
-                if low <= tick <= high
-            ]
-        powers = range(math.floor(math.log10(low)), math.floor(math.log10(high)) + 1)
-        for steps in ((1, 2, 5), (1, 3), (1,)):
-            ticks = [tick for power in powers for step in steps if low <= (tick := step * 10.0**power) <= high]
-            if len(ticks) <= self.most:
-                return ticks
-        return ticks[:: math.ceil(len(ticks) / self.most)]
+    def within(self, low: float, high: float, most: int) -> list[float]:
+        """At most `most` ticks between two limits."""
+        if not self.log or high < 4 * low:
+            steps = MaxNLocator(most, steps=_ROUND_STEPS, integer=self.integer).tick_values(low, high)
+            ticks = [float(tick) for tick in steps if low <= tick <= high]
+        else:
+            powers = range(math.floor(math.log10(max(low, 1e-300))), math.floor(math.log10(high)) + 1)
+            for multiples in ((1, 2, 5), (1, 3), (1,)):
+                ticks = [
+                    tick for power in powers for times in multiples if low <= (tick := times * 10.0**power) <= high
+                ]
+                if len(ticks) <= most:
+                    break
+        return ticks[:: math.ceil(len(ticks) / most) or 1]
 
 
 class PlainNumbers(Formatter):
-    """Numbers in full, with an exponent only if they are extreme."""
+    """Numbers in full, with k and M for thousands and millions, and an exponent only if they are extreme."""
 
-    def __call__(self, x: float, pos: Any = None) -> str:
-        if x and not 1e-4 <= abs(x) < 1e7:
-            mantissa, power = f"{x:.3e}".split("e")
-            return "0" if abs(x) < 1e-14 else f"{float(mantissa):g}e{int(power)}".replace("-", "−")
-        return (f"{x:,.0f}" if abs(x) >= 1e4 else f"{x:z.6g}").replace("-", "−")
+    def format_ticks(self, values: list[float]) -> list[str]:
+        largest = max(map(abs, values), default=0)
+        return [self._short(value, largest >= 1e4) for value in values]
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return self._short(x, abs(x) >= 1e4)
+
+    @staticmethod
+    def _short(value: float, abbreviated: bool) -> str:
+        if value and not 1e-4 <= abs(value) < 1e9:
+            mantissa, power = f"{value:.3e}".split("e")
+            return f"{float(mantissa):g}e{int(power)}".replace("-", "−")
+        unit, letter = (1e6, "M") if abs(value) >= 1e6 else (1e3, "k") if abbreviated and abs(value) >= 1e3 else (1, "")
+        return f"{value / unit:z.6g}{letter}".replace("-", "−")

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from sphyrna.reporting.figures.colours import GREY, INK
 from sphyrna.reporting.figures.marks import groups, line_of, reference
@@ -12,6 +14,8 @@ from sphyrna.reporting.layout import Plot
 from sphyrna.reporting.view import View
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from sphyrna.reporting.figures.sheet import Sheet
 
 MAX_INDICES = 11
@@ -37,6 +41,23 @@ def data(view: View, sheet: Sheet) -> None:
         sheet.years(axes)
 
 
+def index_panels(sheet: Sheet, table: pd.DataFrame) -> Iterator[tuple[Axes, str, pd.DataFrame]]:
+    """A panel for each index of a table, with its name and rows."""
+    indices = sheet.first(list(groups(table, "index").items()), MAX_INDICES, "indices")
+    for axes, (name, rows) in zip(sheet.panels(len(indices), 2, 2 if len(indices) < 3 else 1.1), indices, strict=True):
+        axes.set_title(sheet.text(name))
+        sheet.years(axes)
+        yield axes, name, rows
+
+
+def observed_points(sheet: Sheet, axes: Axes, rows: pd.DataFrame) -> None:
+    """An index's observations, on an axis from zero."""
+    observed = rows.drop_duplicates("year")
+    points = sheet.key("observed", color=INK, marker="o", linestyle="", markersize=2.2)
+    axes.plot(observed["year"].to_numpy(), observed["observed"].to_numpy(), **points)
+    axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
+
+
 def _index_fits(view: View, sheet: Sheet) -> None:
     indices = sheet.first(list(groups(view.rows("fitted"), "index").items()), MAX_INDICES, "indices")
     panels = sheet.panels(2 * len(indices), 2, 1.7 if len(indices) < 3 else 0.85)
@@ -44,7 +65,7 @@ def _index_fits(view: View, sheet: Sheet) -> None:
         fits = groups(rows, "estimator")
         for place, own in enumerate(fits.values()):
             style, years = line_of(sheet, own), own["year"].to_numpy()
-            left.plot(years, own["fitted"].to_numpy(), **style, linewidth=1.1)
+            left.plot(years, own["fitted"].to_numpy(), **style)
             shifted, face = years + 0.5 * ((place + 0.5) / len(fits) - 0.5), "white" if own["flag"].iloc[0] else None
             right.plot(
                 shifted,
@@ -55,10 +76,7 @@ def _index_fits(view: View, sheet: Sheet) -> None:
                 markerfacecolor=face,
                 markeredgewidth=0.6,
             )
-        observed = rows.drop_duplicates("year")
-        points = sheet.key("observed", color=INK, marker="o", linestyle="", markersize=2.2)
-        left.plot(observed["year"].to_numpy(), observed["observed"].to_numpy(), **points)
-        left.set_ylim(bottom=0)
+        observed_points(sheet, left, rows)
         reference(right, y=0)
         for axes, title in ((left, sheet.text(name)), (right, f"{sheet.text(name, 28)}: log residuals")):
             axes.set_title(title)

@@ -18,10 +18,10 @@ from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.ticker import NullLocator
 
 from sphyrna.reporting.figures.colours import ALERT, INK, estimator_colour
-from sphyrna.reporting.figures.scales import LogTicks, PlainNumbers
+from sphyrna.reporting.figures.scales import PlainNumbers, RoundTicks
 from sphyrna.reporting.text import marked, printable, shortened
 from sphyrna.reporting.view import View
 
@@ -71,6 +71,15 @@ def save(figure: Figure, file: IO[bytes], ending: str) -> None:
         figure.savefig(file, format=ending, dpi=DPI, **options)
 
 
+def _legend_rows(labels: Sequence[str]) -> int:
+    """The fewest rows in which a legend fits across the figure."""
+    for rows in range(1, len(labels)):
+        columns = np.array_split([len(label) for label in labels], math.ceil(len(labels) / rows))
+        if sum(0.39 + 0.061 * column.max() for column in columns) < WIDTH:
+            return rows
+    return len(labels)
+
+
 class Sheet:
     """A figure being drawn."""
 
@@ -102,7 +111,7 @@ class Sheet:
         self._axes = [self.figure.add_axes((0, 0, 1, 1)) for _ in range(count)]
         for place, axes in enumerate(self._axes):
             for axis in (axes.xaxis, axes.yaxis):
-                axis.set_major_locator(MaxNLocator(4 if columns < 3 or axis is axes.yaxis else 3, steps=[1, 2, 5, 10]))
+                axis.set_major_locator(RoundTicks())
                 axis.set_major_formatter(PlainNumbers())
             if names:
                 axes.set_ylim(len(names) - 0.4, -0.6)
@@ -112,13 +121,13 @@ class Sheet:
 
     def years(self, axes: Axes) -> None:
         """Put whole years along the bottom."""
-        axes.xaxis.set_major_locator(MaxNLocator(3 if self._columns > 2 else 5, integer=True, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(RoundTicks(integer=True))
 
     def log(self, axes: Axes, side: Literal["x", "y"] = "x") -> None:
         """Make an axis logarithmic."""
         axis = axes.xaxis if side == "x" else axes.yaxis
         (axes.set_xscale if side == "x" else axes.set_yscale)("log")
-        axis.set_major_locator(LogTicks(4 if side == "x" and self._columns > 2 else 5))
+        axis.set_major_locator(RoundTicks(log=True))
         axis.set_minor_locator(NullLocator())
         axis.set_major_formatter(PlainNumbers())
 
@@ -129,11 +138,15 @@ class Sheet:
 
     def estimator(self, name: str, flag: str = "") -> dict[str, Any]:
         """The line of an estimator, dashed if its fit is marked, which the legend then explains."""
-        return self.key(marked(name, flag), color=estimator_colour(name), linestyle="--" if flag else "-")
+        # With one index the likelihood's line lies on that of least squares, which is wider so that both show.
+        width = 2.2 if name == "least-squares" else 1.1
+        return self.key(
+            marked(name, flag), color=estimator_colour(name), linestyle="--" if flag else "-", linewidth=width
+        )
 
     def note(self, text: str) -> None:
         """Add a sentence under the panels."""
-        self._notes.append(text)
+        self._notes += [] if text in self._notes else [text]
 
     def first(self, things: Sequence[Thing], most: int, plural: str) -> Sequence[Thing]:
         """As many things as there is room for, with a note if that is not all."""
@@ -142,12 +155,15 @@ class Sheet:
         return things[:most]
 
     def _flag_note(self) -> list[str]:
+        subjects: dict[str, list[str]] = {}
+        for (subject, name), flag in self.view.flags.items():
+            subjects.setdefault(marked(name, flag), []).append(shortened(subject, 30))
         several = len({fit.subject for fit in self.view.fits}) > 1
         names = [
-            marked(f"{name}, {subject}" if several else name, flag) for (subject, name), flag in self.view.flags.items()
+            f"{name} for {', '.join(own[:4])}" + f" and {len(own) - 4:,} more" * (len(own) > 4) if several else name
+            for name, own in subjects.items()
         ]
-        more = f"; and {len(names) - 8:,} more" * (len(names) > 8)
-        return [f"Marked fits: {'; '.join(names[:8])}{more}."] if names and not self.flags_shown else []
+        return [f"Marked fits: {'; '.join(names)}."] if names and not self.flags_shown else []
 
     def _legend(self, height: float, columns: int, labels: Sequence[str]) -> None:
         handles = [Line2D([], [], **style) for style in self._keys.values()]
@@ -163,12 +179,11 @@ class Sheet:
     def finish(self) -> Figure:
         """Size the figure and place everything on it."""
         labels = [self.text(label, 50) for label in self._keys]
-        across = max(1, int((WIDTH - 0.2) // (0.4 + _CHARACTER * max(map(len, labels), default=1))))
-        across = len(labels) if sum(0.4 + _CHARACTER * len(label) for label in labels) < WIDTH else across
+        down = _legend_rows(labels)
         notes = [
             line for note in (*self._flag_note(), *self._notes) for line in textwrap.wrap(self.text(note, 900), 120)
         ]
-        top = 0.32 + _LINE * math.ceil(len(labels) / max(across, 1))
+        top = 0.32 + _LINE * down
         step = self._height + 0.5 + 0.17 * any(axes.get_xlabel() for axes in self._axes)
         height = top + step * math.ceil(len(self._axes) / self._columns) + 0.13 * len(notes) + 0.05
         width = (WIDTH - self._left - _RIGHT - self._gap * (self._columns - 1)) / self._columns
@@ -180,7 +195,7 @@ class Sheet:
             axes.xaxis.set_label_coords(0.5, -0.22 / self._height)
             axes.yaxis.set_label_coords(-0.47 / width, 0.5)
         if labels:
-            self._legend(height, across, labels)
+            self._legend(height, math.ceil(len(labels) / down), labels)
         heading = self.text(self.view.heading, 60 if self.view.simulated else 90)
         self.figure.text(0.1 / WIDTH, 1 - 0.19 / height, heading, size=9, color=INK)
         if self.view.simulated:

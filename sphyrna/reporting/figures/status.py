@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -57,6 +57,11 @@ def _quadrants(axes: Axes, values: list[list[float]]) -> None:
     reference(axes, 1, 1)
 
 
+def _point(fit: Fit, colour: str) -> dict[str, Any]:
+    face, edge = ("white", colour) if fit.flag else (colour, "white")
+    return {"markerfacecolor": face, "markeredgecolor": edge, "markersize": 6.5, "zorder": 4, "clip_on": False}
+
+
 def _last_year(axes: Axes, fit: Fit, colour: str) -> None:
     B, F = (fit[name] for name in RATIOS)
     if "B_Bmsy" in fit.draws:
@@ -75,16 +80,7 @@ def _last_year(axes: Axes, fit: Fit, colour: str) -> None:
         axes.plot(x, y, color=colour, linewidth=1, zorder=3)
         for side in np.flatnonzero(np.isnan([row.lower, row.upper])):
             axes.plot(x[side], y[side], arrows[side], color=colour, clip_on=False)
-    face = "white" if fit.flag else colour
-    axes.plot(
-        B.estimate,
-        F.estimate,
-        "o",
-        markerfacecolor=face,
-        markeredgecolor=colour if fit.flag else "white",
-        markersize=6.5,
-        zorder=4,
-    )
+    axes.plot(B.estimate, F.estimate, "o", **_point(fit, colour))
 
 
 def kobe(view: View, sheet: Sheet) -> None:
@@ -104,11 +100,9 @@ def kobe(view: View, sheet: Sheet) -> None:
         style = sheet.estimator(fit.estimator, fit.flag)
         if fit.estimator in paths[0]:
             B, F = (path[fit.estimator]["estimate"].to_numpy() for path in paths)
-            history.plot(B, F, **style, linewidth=0.9)
+            history.plot(B, F, **style)
             for at, marker in ((0, "s"), (-1, "o")):
-                history.plot(
-                    B[at], F[at], marker, color=style["color"], markeredgecolor="white", markersize=6, zorder=4
-                )
+                history.plot(B[at], F[at], marker, **_point(fit, style["color"]))
         _last_year(last, fit, style["color"])
     history.set_title(f"{table['year'].min()} to {view.stocks[0].last_year}")
     last.set_title(f"In {view.stocks[0].last_year}")

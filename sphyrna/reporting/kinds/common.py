@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import replace
 
 import pandas as pd
 
+from sphyrna.comparisons.wording import listed
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.layout import Section, Statements, Tabled
 from sphyrna.reporting.table import Cell, Table
@@ -39,6 +41,14 @@ def explained(view: View, table: Table) -> Table:
     return table.remarking(f"{_STYLE_REMARKS[view.style]} {unclosed}".strip())
 
 
+def kinds_remark(rows: pd.DataFrame) -> str:
+    """Each estimator's kinds of interval and probability, for tables that have no row to give them in."""
+    users: dict[str, list[str]] = {}
+    for name, kinds in rows[rows["interval"] != ""].groupby("estimator", sort=False)["interval"].unique().items():
+        users.setdefault("; ".join(kinds), []).append(name)
+    return " ".join(f"For {listed(names)}: {kinds}." for kinds, names in users.items())
+
+
 def estimates(view: View, rows: pd.DataFrame, stubs: dict[str, Column] | None = None) -> Table:
     """Quantities down and estimators across, then each estimator's kind of interval and of probability."""
 
@@ -64,13 +74,9 @@ def overview(view: View) -> Table:
         return Cell(printable(row["stock"]), f"{row['year']}" + ", simulated" * (row["data"] == "simulated"))
 
     table = crossing(view, rows, {"Stock": stock, "Estimator": cells.estimator}, cells.quantity, cells.estimate(view))
-    kinds = rows[rows["interval"] != ""].groupby("estimator", sort=False)["interval"].unique()
-    flags = pd.Series(list(view.flags.values())).value_counts()
-    return explained(view, table).remarking(
-        "The status year is under each stock's name. Intervals and probabilities: "
-        + "; ".join(f"{name}: {' and '.join(own)}" for name, own in kinds.items()) + ".",
-        *(f"{count:,} of all {len(view.fits):,} fits are marked '{flag}'." for flag, count in flags.items()),
-    )  # fmt: skip
+    flags = Counter(view.flags.values())
+    counts = [f"{count:,} of all {len(view.fits):,} fits are marked '{flag}'." for flag, count in flags.items()]
+    return explained(view, table).remarking("The status year is under each stock's name.", kinds_remark(rows), *counts)
 
 
 def check_listing(view: View, rows: pd.DataFrame, stubs: dict[str, Column]) -> Table:

@@ -104,9 +104,7 @@ _FIGURES = (
         "distributions",
         distributions.has_any,
         distributions.profiles_and_densities,
-        "Likelihood profiles beside bootstrap and posterior densities. Profiles (lines with points) are relative "
-        "likelihoods, and their interval is where they lie above the dotted line. Densities (shaded) are of the "
-        "logarithm, scaled to a peak of 1. A curve that stays high at an edge has no limit there.",
+        distributions.CAPTION,
     ),
     Plot(
         "priors",
@@ -120,8 +118,8 @@ _FIGURES = (
         "trajectories",
         "trajectory",
         status.trajectories,
-        "Biomass and fishing mortality relative to their values at MSY. Bands are each year's intervals, and are left "
-        "out where an end is open. The stock is overfished below 1 on the left, and subject to overfishing above 1 on "
+        "Biomass and fishing mortality relative to their values at MSY. Bands are each year's intervals, and may run "
+        "off the top. The stock is overfished below 1 on the left, and subject to overfishing above 1 on "
         "the right.",
         main=True,
     ),
@@ -139,7 +137,7 @@ _FIGURES = (
         status.kobe,
         "Kobe plot. Left: each estimator's path from the first year (square) to the status year (circle). Right: that "
         "year's estimates and intervals over a sample of draws. Upper left is overfished with overfishing; lower "
-        "right is neither.",
+        "right is neither. An arrow is an open end; a closed one may lie beyond the frame.",
     ),
     distributions.TRACES,
 )

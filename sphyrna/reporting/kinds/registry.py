@@ -3,12 +3,18 @@
 from __future__ import annotations
 
 from sphyrna.comparisons.analysis import Analysis
-from sphyrna.reporting.kinds import compare
+from sphyrna.reporting.kinds import compare, diagnose, growth, project, sensitivity, simulate, standardize
 from sphyrna.reporting.kinds.common import CLOSING, VERDICT, WARNINGS
 from sphyrna.reporting.layout import Layout
 
 LAYOUTS = {
     "compare": compare.LAYOUT,
+    "sensitivity": sensitivity.LAYOUT,
+    "project": project.LAYOUT,
+    "diagnose": diagnose.LAYOUT,
+    "simulate": simulate.LAYOUT,
+    "growth": growth.LAYOUT,
+    "standardize": standardize.LAYOUT,
 }
 
 

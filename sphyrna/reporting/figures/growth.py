@@ -1,0 +1,166 @@
+"""Growth from tagging data, group by group."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from sphyrna.reporting.figures.colours import GREY, INK, estimator_colour, series_colour
+from sphyrna.reporting.figures.distributions import distribution_panel, note_lost_draws
+from sphyrna.reporting.figures.marks import band, forest, groups, line_of, reference, stripes
+from sphyrna.reporting.text import label, marked
+from sphyrna.reporting.view import View
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+    from sphyrna.reporting.figures.sheet import Sheet
+
+MAX_GROUPS, _MOST_POINTS, _CLOUD = 15, 1500, 400
+
+
+def quantity_label(quantity: str) -> str:
+    """A growth quantity, with its unit where the data do not set that."""
+    return {"k": "k (per year)"}.get(quantity, label(quantity))
+
+
+def _chosen(sheet: Sheet, names: list[str], most: int = MAX_GROUPS) -> list[str]:
+    """As many groups as there is room for. The last, which is the pooled or the new one, is always among them."""
+    if len(names) <= most:
+        return names
+    sheet.note(f"Only {most} of the {len(names)} groups are drawn. The CSV files have them all.")
+    return [*names[: most - 1], names[-1]]
+
+
+def _group_panels(view: View, sheet: Sheet, table: str, x: str, y: str) -> Iterator[tuple[Axes, str, pd.DataFrame]]:
+    found = groups(view.rows(table), "group")
+    names = _chosen(sheet, list(found))
+    columns = 2 if len(names) < 5 else 3
+    for axes, name in zip(sheet.panels(len(names), columns, 2.4 if len(names) == 1 else 1.4), names, strict=True):
+        axes.set(title=sheet.text(name, 24), xlabel=x, ylabel=y)
+        yield axes, name, found[name]
+
+
+def _sample(sheet: Sheet, rows: pd.DataFrame) -> pd.DataFrame:
+    if len(rows) > _MOST_POINTS:
+        sheet.note(f"A group is drawn with at most {_MOST_POINTS:,} of its animals. fitted.csv has them all.")
+    return rows.iloc[:: -(-len(rows) // _MOST_POINTS)]
+
+
+def _preferred(rows: pd.DataFrame) -> pd.DataFrame:
+    """The rows of a group's last fit without a flag, or failing that of its last."""
+    sound = rows[rows["flag"] == ""]
+    return rows[rows["estimator"] == (sound if len(sound) else rows)["estimator"].iloc[-1]]
+
+
+def increments(view: View, sheet: Sheet) -> None:
+    """A year's growth against length at release."""
+    animals = groups(view.rows("fitted"), "group")
+    for axes, name, rows in _group_panels(view, sheet, "increments", "Length at release", "Growth in a year"):
+        shortest = view.rows("fitted")["release_length"].min()
+        if name in animals:
+            own = _sample(sheet, _preferred(animals[name]))
+            points = sheet.key("animals", color=GREY, marker="o", markersize=2, markeredgewidth=0, linestyle="")
+            axes.plot(own["release_length"].to_numpy(), own["annual_increment"].to_numpy(), **points)
+        for own in groups(rows[rows["release_length"] >= 0.85 * shortest], "estimator").values():
+            band(axes, own, line_of(sheet, own), x="release_length")
+        reference(axes, y=0)
+
+
+def curves(view: View, sheet: Sheet) -> None:
+    """Length against age."""
+    legal = view.analysis.settings.get("study", {}).get("model", {}).get("legal_size")
+    table = view.rows("curves")
+    top = 1.05 * max([legal or 0, min(table["upper"].max(), 2 * table["estimate"].max()), table["estimate"].max()])
+    for axes, _, rows in _group_panels(view, sheet, "curves", "Years from length zero", "Length"):
+        for own in groups(rows, "estimator").values():
+            band(axes, own, line_of(sheet, own), x="age")
+        if legal:
+            axes.axhline(legal, **sheet.key("legal size", color=INK, linestyle=":", linewidth=0.8))
+        axes.set_ylim(0, top or None)
+
+
+def residuals(view: View, sheet: Sheet) -> None:
+    """One fit's residuals for each group."""
+    for axes, _, rows in _group_panels(view, sheet, "fitted", "Length at release", "Residual"):
+        own = _sample(sheet, _preferred(rows))
+        axes.plot(
+            own["release_length"].to_numpy(),
+            own["residual"].to_numpy(),
+            ".",
+            color=line_of(sheet, own)["color"],
+            markersize=2.5,
+        )
+        reference(axes, y=0)
+
+
+def joint_posteriors(view: View, sheet: Sheet) -> None:
+    """Draws of L∞ and k, with one panel for each Bayesian estimator and one colour for each group."""
+    import seaborn as sns
+
+    fits = [fit for fit in view.fits if fit.chains and "Linf" in fit.draws]
+    names, estimators = (
+        _chosen(sheet, list(dict.fromkeys(fit.subject for fit in fits)), 18),
+        list(dict.fromkeys(fit.estimator for fit in fits)),
+    )
+    for axes, estimator in zip(sheet.panels(len(estimators), 2, 2.4), estimators, strict=True):
+        own = [fit for fit in fits if fit.estimator == estimator and fit.subject in names]
+        for fit in own:
+            place, step = names.index(fit.subject), max(len(fit.draws["k"]) // _CLOUD, 1)
+            is_predicted = "fitted" not in fit.tables
+            style = sheet.key(
+                marked(fit.subject, fit.flag),
+                color=GREY if is_predicted else series_colour(place),
+                marker="x" if fit.flag else "os"[place // 9],
+            )
+            Linf, k = (fit.draws[name][::step] for name in ("Linf", "k"))
+            sns.scatterplot(
+                x=Linf,
+                y=k,
+                ax=axes,
+                **style,
+                s=5,
+                alpha=0.5,
+                linewidth=0.5 * bool(fit.flag),
+                zorder=2 - is_predicted,
+                legend=False,
+            )
+        sheet.log(axes)
+        sheet.log(axes, "y")
+        axes.set(title=estimator, xlabel=quantity_label("Linf"), ylabel=quantity_label("k"))
+
+
+def intervals(view: View, sheet: Sheet) -> None:
+    """Each group's estimates by each estimator."""
+    table = view.rows("summary")
+    names, estimators = _chosen(sheet, list(table["group"].unique()), 30), list(table["estimator"].unique())
+    found = groups(table[table["group"].isin(names)], "quantity")
+    panels = sheet.panels(
+        len(found), 3, (0.08 * len(estimators) + 0.08) * len(names) + 0.1, [sheet.text(name, 26) for name in names]
+    )
+    for axes, (quantity, rows) in zip(panels, found.items(), strict=True):
+        places = rows["group"].map(names.index) + 0.8 * (
+            (rows["estimator"].map(estimators.index) + 0.5) / len(estimators) - 0.5
+        )
+        forest(sheet, axes, rows, places, [estimator_colour(name) for name in rows["estimator"]])
+        stripes(axes, len(names))
+        axes.set_title(quantity_label(quantity))
+    for name in estimators:
+        sheet.key(name, color=estimator_colour(name), marker="o")
+
+
+def distributions(view: View, sheet: Sheet) -> None:
+    """Profiles and densities of L∞ and k, one row for each group."""
+    fits = [fit for fit in view.fits if not fit.failure]
+    names = _chosen(sheet, list(dict.fromkeys(fit.subject for fit in fits)), 8)
+    panels = iter(sheet.panels(2 * len(names), 2, 0.95, gap=0.35))
+    for name in names:
+        lost = {}
+        for quantity, axes in zip(("Linf", "k"), panels, strict=False):
+            lost[f"{label(quantity)} of {name}"] = distribution_panel(
+                sheet, axes, [fit for fit in fits if fit.subject == name], quantity
+            )
+            axes.set_title(f"{label(quantity)}, {sheet.text(name)}")
+        note_lost_draws(sheet, lost)

@@ -1,0 +1,157 @@
+"""The report of projections under catch and harvest-rate policies."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from sphyrna.reporting import tabulate as cells
+from sphyrna.reporting.figures.marks import band, from_zero, groups, line_of, reference
+from sphyrna.reporting.kinds import common
+from sphyrna.reporting.layout import Layout, Plot, Section, Tabled
+from sphyrna.reporting.table import Cell, Table
+from sphyrna.reporting.tabulate import Record, crossing, listing, shown_as
+from sphyrna.reporting.text import chance, decimals, marked
+from sphyrna.reporting.view import View
+
+if TYPE_CHECKING:
+    from sphyrna.reporting.figures.sheet import Sheet
+
+_POLICIES = {
+    "catch": "Catch {:,.10g}",
+    "catch_multiple": "{:g} × reference catch",
+    "F": "F {:g}",
+    "Fmsy_multiple": "{:g} × Fmsy",
+}
+_COLLAPSE, _MATRIX_YEARS, _PAST_YEARS = 0.2, 10, 15
+_CHANCES = "Chances are posterior probabilities or, for least squares, shares of bootstrap refits."
+
+
+def _named(view: View, table: str) -> pd.DataFrame:
+    """A table's rows policy by policy, with each policy in words."""
+    rows = view.rows(table)
+    rows = rows.assign(
+        policy=[_POLICIES[policy].format(level) for policy, level in zip(rows["policy"], rows["level"], strict=True)]
+    )
+    return rows.iloc[rows.groupby(["stock", "policy"], sort=False).ngroup().argsort(kind="stable")]
+
+
+def _decisions(view: View) -> Table:
+    def year(row: Record) -> Cell:
+        return Cell(f"{row['year']}")
+
+    rows = _named(view, "decisions")
+    rows = rows.iloc[rows.groupby(["stock", "policy", "year"], sort=False).ngroup().argsort(kind="stable")]
+    columns = {
+        "Mean B/K": shown_as(lambda value: decimals(value, 2), "mean_depletion"),
+        f"P(B < {_COLLAPSE}K)": shown_as(chance, "p_collapse"),
+        "P(B > Bmsy)": shown_as(chance, "p_above_Bmsy"),
+        "Catch not taken": "catch_not_taken",
+    }
+    return listing(view, rows, {"Policy": "policy", "Year": year, "Estimator": cells.estimator}, columns).remarking(
+        f"Biomass is at the start of the year. {_CHANCES} Catch not taken is the mean total, before that year, that "
+        "the stock could not supply."
+    )
+
+
+def _matrix_rows(view: View) -> pd.DataFrame:
+    """The projections in evenly spaced years, the last among them."""
+    rows = _named(view, "projections")
+    last = rows["horizon"].max()
+    return rows[(last - rows["horizon"]) % max(-(-last // _MATRIX_YEARS), 1) == 0]
+
+
+def _matrix(view: View) -> Table:
+    stubs = {"Policy": "policy", "Estimator": cells.estimator}
+    return crossing(view, _matrix_rows(view), stubs, "year", shown_as(chance, "p_green")).remarking(
+        f"{_CHANCES} kobe_matrix.csv has every year."
+    )
+
+
+def _matrix_figure(view: View, sheet: Sheet) -> None:
+    import seaborn as sns
+
+    rows, shades = _matrix_rows(view), sns.color_palette("crest", as_cmap=True)
+    policies, fits = list(sheet.first(list(rows["policy"].unique()), 20, "policies")), groups(rows, "estimator")
+    for axes, (name, own) in zip(
+        sheet.panels(len(fits), 1, 0.19 * len(policies) + 0.04, policies), fits.items(), strict=True
+    ):
+        grid = own.pivot(index="policy", columns="year", values="p_green").loc[policies]
+        across, down = ([place - 0.5 for place in range(size + 1)] for size in grid.shape[::-1])
+        axes.pcolormesh(
+            across, down, grid.to_numpy(float), cmap=shades, vmin=0, vmax=1, edgecolors="white", linewidth=0.5
+        )
+        for y, line in enumerate(grid.to_numpy(float)):
+            for x, value in enumerate(line):
+                axes.text(
+                    x, y, chance(value), ha="center", va="center", size=7, color="white" if value > 0.45 else "black"
+                )
+        axes.set_xticks(range(len(grid.columns)), [str(year) for year in grid.columns])
+        axes.set(title=marked(name, own["flag"].iloc[0]), ylim=(down[-1], down[0]))
+        axes.grid(False)
+
+
+def _fan(view: View, sheet: Sheet) -> None:
+    rows, last = _named(view, "projections"), view.stocks[0].last_year
+    policies = sheet.first(list(groups(rows, "policy").items()), 12, "policies")
+    past = view.rows("trajectory") if view.has("trajectory") else rows.iloc[:0].assign(quantity="", estimate=0.0)
+    past = past[
+        (past["quantity"] == "depletion")
+        & (past["year"] > last - _PAST_YEARS)
+        & past["estimator"].isin(rows["estimator"])
+    ]
+    for axes, (policy, own) in zip(sheet.panels(len(policies), 2, 1.5), policies, strict=True):
+        for name, future in groups(own, "estimator").items():
+            whole = pd.concat([past[past["estimator"] == name], future.rename(columns={"median": "estimate"})])
+            band(axes, whole, style := line_of(sheet, future), alpha=0.07)
+            axes.fill_between(
+                future["year"], future["q25"], future["q75"], color=style["color"], alpha=0.13, linewidth=0
+            )
+        from_zero(axes, pd.concat([rows["median"], past["estimate"]]), rows["upper"])
+        reference(axes, x=last + 1)
+        reference(axes, y=_COLLAPSE, dotted=True)
+        axes.set(title=policy, ylabel="B/K")
+        sheet.years(axes)
+
+
+_DECISIONS = Tabled("decisions", "decisions", _decisions, "Decision table", main=True)
+_FAN = Plot(
+    "fan",
+    "projections",
+    _fan,
+    "Biomass relative to K under each policy. Lines are medians (before the projection, the fits' estimates), pale "
+    "bands the intervals and darker bands the middle half. Projection starts at the vertical line, and the dotted "
+    f"line is {_COLLAPSE}K.",
+    main=True,
+)
+_MATRIX = (
+    Plot(
+        "kobe_matrix",
+        "projections",
+        _matrix_figure,
+        "Kobe strategy matrix. Each cell is the chance that B is above Bmsy and F at most Fmsy in that year, and "
+        "darker is safer. Read across a row to see when a policy rebuilds the stock.",
+    ),
+    Tabled(
+        "kobe_matrix",
+        "projections",
+        _matrix,
+        "Kobe strategy matrix: the chance that B > Bmsy and F ≤ Fmsy",
+        folded=True,
+    ),
+)
+
+LAYOUT = Layout(
+    "What each policy would do to the stock, by each estimator.",
+    body=(
+        common.VERDICT,
+        common.WARNINGS,
+        Section("Decisions", (_FAN, _DECISIONS)),
+        Section("Kobe strategy matrix", _MATRIX),
+        Section("The fits behind them", (common.SUMMARY, replace(common.CHECKS, folded=True))),
+    ),
+    overview=(common.VERDICT, common.WARNINGS, Section("Overview", (_DECISIONS,))),
+    closing=common.CLOSING,
+)
