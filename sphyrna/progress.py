@@ -3,9 +3,11 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from typing import Any
 
 Listener = Callable[[str, int, int | None], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_viewer: ContextVar[Callable[[Any], None] | None] = ContextVar("viewer", default=None)
 
 
 def current_listener() -> Listener | None:
@@ -35,3 +37,19 @@ def labelled(label: str) -> Iterator[None]:
     outer = _listener.get()
     with listening((lambda task, done, total: outer(f"{label}: {task}", done, total)) if outer else None):
         yield
+
+
+def preview(reading: Callable[[], Any]) -> None:
+    """Offer an account of what was read, before anything is fitted. It is made only if somebody is watching."""
+    if viewer := _viewer.get():
+        viewer(reading())
+
+
+@contextmanager
+def previewing(viewer: Callable[[Any], None]) -> Iterator[None]:
+    """Send the previews made inside the block to `viewer`."""
+    token = _viewer.set(viewer)
+    try:
+        yield
+    finally:
+        _viewer.reset(token)

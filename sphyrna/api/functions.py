@@ -12,28 +12,38 @@ import pandas as pd
 
 from sphyrna.api.result import Result, load
 from sphyrna.api.run_folder import check_destination, is_run
-from sphyrna.comparisons import diagnostics, paradigms, projection, simulation, standardization
+from sphyrna.comparisons import diagnostics, paradigms, projection, simulation
 from sphyrna.comparisons import growth as growth_analysis
 from sphyrna.comparisons import sensitivity as sensitivity_analysis
-from sphyrna.comparisons.analysis import Analysis
+from sphyrna.comparisons.analysis import Analysis, Statement
 from sphyrna.comparisons.jobs import Runner
 from sphyrna.comparisons.plan import Plan, saved_plan
+from sphyrna.comparisons.tables import column_table
 from sphyrna.errors import InputError
-from sphyrna.inputs.sets import SetOptions, read_sets
+from sphyrna.inputs.options import SetOptions, TagOptions
+from sphyrna.inputs.sets import Sets, read_sets
 from sphyrna.inputs.settings import FitSettings, GrowthSettings, StudySettings, validated
 from sphyrna.inputs.study import Data, Study, study_document
-from sphyrna.inputs.tagging import TagOptions, read_tags
+from sphyrna.inputs.tagging import Tags, read_tags
+from sphyrna.progress import preview
 
 Folder = str | Path | None
+_JOURNAL = "unfinished"
 
 
-def journal_of(out: str | Path) -> Path:
-    """Where the finished jobs of an unfinished run wait."""
-    return Path(out) / "unfinished"
+def discard_unfinished(out: str | Path) -> None:
+    """Forget the finished jobs of an unfinished run in a folder."""
+    Runner(journal=Path(out) / _JOURNAL).clear()
 
 
 def _names(names: str | Sequence[str] | None) -> list[str] | None:
-    return [name.strip() for name in names.split(",")] if isinstance(names, str) else None if names is None else list(names)
+    return (
+        [name.strip() for name in names.split(",")]
+        if isinstance(names, str)
+        else None
+        if names is None
+        else list(names)
+    )
 
 
 def _numbers(values: float | Sequence[float] | None) -> list[float] | None:
@@ -41,7 +51,14 @@ def _numbers(values: float | Sequence[float] | None) -> list[float] | None:
 
 
 def _study(data: Data, settings: Mapping[str, Any]) -> Study:
-    return Study.load(data, {**settings, "estimators": _names(settings.get("estimators"))})
+    study = Study.load(data, {**settings, "estimators": _names(settings.get("estimators"))})
+    preview(lambda: paradigms.as_read(study))
+    return study
+
+
+def _preview_columns(read: Tags | Sets) -> None:
+    statements = tuple(Statement("data", notice) for notice in read.notices)
+    preview(lambda: Analysis("check", read.name, {"columns": column_table(read.columns)}, statements))
 
 
 def _run(
@@ -53,7 +70,7 @@ def _run(
 ) -> Result:
     if out is not None:
         check_destination(Path(out))
-    runner = Runner(workers, scheduler, None if out is None else journal_of(out))
+    runner = Runner(workers, scheduler, None if out is None else Path(out) / _JOURNAL)
     result = Result(analyse(runner))
     if out is not None:
         result.save(out, **(report or {}))
@@ -84,7 +101,7 @@ def compare(
         The number of local processes, or the address of a Dask scheduler. Results do not depend on either.
     **study
         Any key or table of a study file, laid over the file's own: ``estimators="likelihood,bayes-state-space"``,
-        ``seed=2``, ``model={"production": "fox"}``, ``priors={"r": {"dist": "lognormal", "median": 0.3, "sdlog": 0.5}}``.
+        ``seed=2``, ``model={"production": "fox"}``, ``priors={"r": {"dist": "fixed", "value": 0.3}}``.
 
     Returns
     -------
@@ -114,7 +131,9 @@ def sensitivity(
     The arguments are those of `compare`. The main table marks each scenario that reverses the status.
     """
     settings = {**study, "scenario_sets": _names(study.get("scenario_sets"))}
-    return _run(lambda runner: sensitivity_analysis.sensitivity(_study(data, settings), runner), out, report, workers, scheduler)
+    return _run(
+        lambda runner: sensitivity_analysis.sensitivity(_study(data, settings), runner), out, report, workers, scheduler
+    )
 
 
 def diagnose(
@@ -131,7 +150,9 @@ def diagnose(
 
     The other arguments are those of `compare`. The main table is the checklist.
     """
-    return _run(lambda runner: diagnostics.diagnose(_study(data, study), peels, runner), out, report, workers, scheduler)
+    return _run(
+        lambda runner: diagnostics.diagnose(_study(data, study), peels, runner), out, report, workers, scheduler
+    )
 
 
 def simulate(
@@ -210,12 +231,18 @@ def _projection_plan(fitted: Analysis, study: Mapping[str, Any]) -> Plan:
     if not (fitted.stocks and fitted.fits):
         raise InputError(f"A {fitted.kind} run has no production fits to project. Give a run of compare.")
     if others := [key for key, value in study.items() if key not in ("estimators", "seed") and value not in (None, {})]:
-        raise InputError(f"A saved run is not refitted, so its {others[0]} cannot change. Give its data or study instead.")
+        raise InputError(
+            f"A saved run is not refitted, so its {others[0]} cannot change. Give its data or study instead."
+        )
     plan = saved_plan(fitted)
     estimators = _names(study.get("estimators")) or plan.estimators
     if missing := [name for name in estimators if name not in (*plan.estimators, "all")]:
         raise InputError(f"The run has no {missing[0]} fit. Choose from: {', '.join(plan.estimators)}.")
-    seed = plan.controls.seed if study.get("seed") is None else validated(StudySettings, {"seed": study["seed"]}, "Settings").seed
+    seed = (
+        plan.controls.seed
+        if study.get("seed") is None
+        else validated(StudySettings, {"seed": study["seed"]}, "Settings").seed
+    )
     chosen = tuple(name for name in plan.estimators if name in estimators or "all" in estimators)
     return replace(plan, estimators=chosen, controls=replace(plan.controls, seed=seed))
 
@@ -239,7 +266,8 @@ def growth(data: Data, *, out: Folder = None, report: Mapping[str, Any] | None =
     def analyse(runner: Runner) -> Analysis:
         document, _, source = study_document(data, {**study, "estimators": _names(study.get("estimators"))})
         settings = validated(GrowthSettings, document, "Growth study")
-        return growth_analysis.growth(read_tags(source, validated(TagOptions, settings.read, "[read]")), settings)
+        _preview_columns(tags := read_tags(source, validated(TagOptions, settings.read, "[read]")))
+        return growth_analysis.growth(tags, settings)
 
     return _run(analyse, out, report)
 
@@ -266,7 +294,13 @@ def standardize(
     def analyse(runner: Runner) -> Analysis:
         options, fit = validated(SetOptions, read, "Options"), validated(FitSettings, {"level": level}, "Options")
         sets = read_sets(data if isinstance(data, pd.DataFrame) else Path(data), options)
-        return standardization.standardize(sets, level=fit.level, seed=validated(StudySettings, {"seed": seed}, "Options").seed)
+        _preview_columns(sets)
+        # Only now, so that a refusal does not wait for statsmodels.
+        from sphyrna.comparisons import standardization
+
+        return standardization.standardize(
+            sets, level=fit.level, seed=validated(StudySettings, {"seed": seed}, "Options").seed
+        )
 
     return _run(analyse, out, report)
 

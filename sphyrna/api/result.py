@@ -63,6 +63,11 @@ class Result:
         return [line.text for line in self._analysis.statements if line.topic == "warning"]
 
     @property
+    def notices(self) -> list[str]:
+        """What was read, and how the data were treated."""
+        return [line.text for line in self._analysis.statements if line.topic == "data"]
+
+    @property
     def failures(self) -> list[str]:
         """One line for each fit that failed."""
         return list(self._analysis.failures)
@@ -98,7 +103,9 @@ class Result:
         """One estimator's fit. Name the stock or group as `subject` if there are several."""
         fits = {fit.subject: fit for fit in self._analysis.fits if fit.estimator == estimator}
         if not fits:
-            raise KeyError(unknown("estimator", estimator, list(dict.fromkeys(f.estimator for f in self._analysis.fits))))
+            raise KeyError(
+                unknown("estimator", estimator, list(dict.fromkeys(f.estimator for f in self._analysis.fits)))
+            )
         if subject is None and len(fits) > 1:
             raise KeyError(f"Name the stock or group as well. Choose from: {', '.join(fits)}.")
         if subject is not None and subject not in fits:
@@ -142,7 +149,7 @@ class Result:
         return html_fragment(self._analysis)
 
     def __repr__(self) -> str:
-        lines = [f"<Result of {self._analysis.kind}: {self._analysis.title}>", self.verdict]
+        lines = [f"<Result of {self._analysis.kind}: {self._analysis.title}>", *self.notices[:10], self.verdict]
         return "\n".join([*lines, *(f"Warning: {text}" for text in self.warnings)])
 
 

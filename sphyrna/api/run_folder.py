@@ -49,7 +49,9 @@ def _manifest(folder: Path) -> dict[str, Any]:
         raise InputError(f"{folder} is not a run folder: it has no {MANIFEST}. Give the folder that --out named.")
     manifest = json.loads((folder / MANIFEST).read_bytes())
     if manifest["format"] > FORMAT:
-        raise InputError(f"{folder} has format {manifest['format']}, and this Sphyrna reads up to {FORMAT}. Upgrade it.")
+        raise InputError(
+            f"{folder} has format {manifest['format']}, and this Sphyrna reads up to {FORMAT}. Upgrade it."
+        )
     return manifest
 
 
@@ -69,7 +71,9 @@ def _publish(staged: Path, folder: Path) -> None:
     """Move a finished run into place. An earlier run's files move to ``previous``; the user's own are never touched."""
     old, new = _own_files(folder), _files(staged)
     if clashes := [name for name in new if name not in old and (folder / name).exists()]:
-        raise InputError(f"{folder} already has a {clashes[0]} that is not from a run. Move it, or choose another --out.")
+        raise InputError(
+            f"{folder} already has a {clashes[0]} that is not from a run. Move it, or choose another --out."
+        )
     previous, moved = folder / "previous", []
     if old:
         for name in _own_files(previous):
@@ -102,7 +106,13 @@ def save_run(analysis: Analysis, versions: Mapping[str, str], folder: Path, rend
         }
         (staged / "analysis.json").write_text(json.dumps(contents, default=plain), encoding="utf-8")
         about = {"kind": analysis.kind, "title": analysis.title, "failures": analysis.failures}
-        manifest = {"format": FORMAT, **about, "settings": analysis.settings, "versions": versions, "files": _files(staged)}
+        manifest = {
+            "format": FORMAT,
+            **about,
+            "settings": analysis.settings,
+            "versions": versions,
+            "files": _files(staged),
+        }
         (staged / MANIFEST).write_text(json.dumps(manifest, indent=1, default=plain), encoding="utf-8")
         _publish(staged, folder)
     finally:

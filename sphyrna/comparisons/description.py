@@ -30,7 +30,10 @@ def data_statements(stocks: Sequence[Stock], notices: Sequence[str] = ()) -> lis
             + (f"; at {index.timing:g} of the year)" if index.timing else ")")
             for index in stock.indices
         ]
-        lines = [f"Catches of {stock.name} cover {year_spans(stock.years)}. Indices: {listed(indices)}.", *stock.notices]
+        lines = [
+            f"Catches of {stock.name} cover {year_spans(stock.years)}. Indices: {listed(indices)}.",
+            *stock.notices,
+        ]
         statements += [Statement("data", line, stock.name) for line in lines]
     if simulated := [stock.name for stock in stocks if stock.simulated]:
         whose = listed(simulated) if len(simulated) < 6 else f"{len(simulated)} stocks"
@@ -80,7 +83,12 @@ def unused_priors(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:
     used = {name for fit in fits if "priors" in fit.tables for name in fit.tables["priors"]["parameter"]}
     used |= {name.replace("_mean", "") for name in used}
     used |= {name.partition("[")[0] for name in used}
-    given = {name for _, model in plan.cases for name, prior in model.priors if prior.source in ("study", "stock") and not prior.is_fixed}
+    given = {
+        name
+        for _, model in plan.cases
+        for name, prior in model.priors
+        if prior.source in ("study", "stock") and not prior.is_fixed
+    }
     if not (unused := sorted(given - used)):
         return []
     return [Statement("data", f"No estimator in this run uses the study's prior on {listed(unused)}.")]

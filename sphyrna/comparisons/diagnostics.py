@@ -27,7 +27,8 @@ from sphyrna.model.observations import Observations
 # These describe a fit, or bear on model selection, and are not a test of it.
 _NOT_ON_THE_LIST = ("loo_pareto_k", "dic_pD", "prior_sensitivity", "process_sd", "posterior_to_prior_width")
 _METHOD = (
-    "Residual tests use each index's log residuals, scaled by their standard deviations and in order of time. Each peel "
+    "Residual tests use each index's log residuals, scaled by their standard deviations and "
+    "in order of time. Each peel "
     "drops one more calendar year of catches and indices, and keeps the priors of the full fit. Mohn's rho is the mean "
     "relative difference between each peel's last year and the same year of the full fit. MASE is the mean absolute "
     "log error of each peel's forecast of the next year's index, over that of repeating its last observation."
@@ -47,12 +48,16 @@ def _peeled(plan: Plan, years: int) -> tuple[Plan, list[Fit]]:
 
 def _own_checks(fit: Fit) -> list[Check]:
     """The fit's own checks, held to their thresholds: here there is no middle ground."""
-    checks = [check for check in (*status_interval_checks(fit), *fit.checks) if not check.check.startswith(_NOT_ON_THE_LIST)]
+    checks = [
+        check for check in (*status_interval_checks(fit), *fit.checks) if not check.check.startswith(_NOT_ON_THE_LIST)
+    ]
     if fit.chains:
         r_hat = next(check for check in checks if check.check == "r_hat")
         checks.append(replace(r_hat, check="starting_values", note="R-hat of chains started from dispersed values."))
     elif not any(check.check == "starting_values" for check in checks):
-        checks.append(Check("starting_values", math.nan, "", "not run", note="Importance sampling has no starting values."))
+        checks.append(
+            Check("starting_values", math.nan, "", "not run", note="Importance sampling has no starting values.")
+        )
     return [replace(c, status="fail" if c.status == "warn" else c.status, source=c.source or "Sphyrna") for c in checks]
 
 

@@ -23,10 +23,23 @@ STEPS = {
     "bayes-hierarchical": "the multilevel prior",
 }
 QUANTITIES = ("r", "K", "MSY", "Bmsy", "Fmsy", "depletion", "B_Bmsy", "F_Fmsy")
-_COLUMNS = ["stock", "quantity", "step", "estimator", "before", "after", "change", "ratio", "mcse", "beyond_noise", "flag"]
+_COLUMNS = [
+    "stock",
+    "quantity",
+    "step",
+    "estimator",
+    "before",
+    "after",
+    "change",
+    "ratio",
+    "mcse",
+    "beyond_noise",
+    "flag",
+]
 ORDER_MATTERS = (
     "The order of the steps matters: each effect is measured with the earlier changes made and the later ones not, and "
-    "another order would share out the same total differently. The posterior mode is that of the logs of the parameters."
+    "another order would share out the same total differently. The posterior mode is that "
+    "of the logs of the parameters."
 )
 
 
@@ -45,7 +58,9 @@ def explanation_table(subject: str, model: Model, fits: Sequence[Fit]) -> pd.Dat
         ratio = after.estimate / before.estimate if before.estimate else math.nan
         clear = bool(abs(change) > max(2 * error, 1e-3 * abs(before.estimate)))
         step, flag = listed(labels[name] for name in covered), found[first].flag or found[second].flag
-        rows.append((subject, quantity, step, second, before.estimate, after.estimate, change, ratio, error, clear, flag))
+        rows.append(
+            (subject, quantity, step, second, before.estimate, after.estimate, change, ratio, error, clear, flag)
+        )
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 

@@ -48,7 +48,9 @@ class _Run:
         if self.estimator.startswith("bayes"):
             from sphyrna.estimators.growth_bayes import fit_groups
 
-            return fit_groups(self.estimator, self.samples, model, "hierarchical" in self.estimator, new_group, controls)
+            return fit_groups(
+                self.estimator, self.samples, model, "hierarchical" in self.estimator, new_group, controls
+            )
         from sphyrna.estimators import growth_point
 
         return [getattr(growth_point, self.estimator.replace("-", "_"))(self.samples[0], model, controls)]
@@ -113,7 +115,10 @@ def _verdict(fits: Sequence[Fit], new_group: str, model: GrowthModel, controls: 
             statements.append(Statement("verdict", f"No fit of {subject} is sound enough to quote.", subject))
             continue
         fit, lead = sound[-1], "A new group is predicted to have" if subject == new_group else f"{subject}:"
-        text = f"{lead} Linf {_interval(fit, 'Linf')} and k {_interval(fit, 'k')} per year, by {fit.estimator} with {controls.percent} intervals."
+        text = (
+            f"{lead} Linf {_interval(fit, 'Linf')} and k {_interval(fit, 'k')} per year, by {fit.estimator} "
+            f"with {controls.percent} intervals."
+        )
         if model.settings.legal_size:
             sizes = f"{model.settings.start_length:g} to {model.settings.legal_size:g}"
             text += f" Years to grow from {sizes}: {_interval(fit, 'years_to_legal_size')}."
@@ -125,23 +130,36 @@ def _verdict(fits: Sequence[Fit], new_group: str, model: GrowthModel, controls: 
 
 def _describe(tags: Tags, groups: Sequence[str], runs: Sequence[_Run], model: GrowthModel) -> list[Statement]:
     sizes = [f"{name} ({(tags.group == name).sum()})" for name in groups]
-    data = [f"{len(tags.group):,} recaptures" + (f", in the groups {listed(sizes)}." if len(groups) > 1 else "."), *tags.notices]
+    data = [
+        f"{len(tags.group):,} recaptures" + (f", in the groups {listed(sizes)}." if len(groups) > 1 else "."),
+        *tags.notices,
+    ]
     warnings = ["These tagging data are simulated."] * tags.simulated
     methods = [
-        "Increments were normal about Fabens' form of the von Bertalanffy curve, (Linf − L)(1 − exp(−k·Δt)). Ages count "
+        "Increments were normal about Fabens' form of the von Bertalanffy curve, (Linf − "
+        "L)(1 − exp(−k·Δt)). Ages count "
         "from length zero. In the hierarchical structures each group's Linf and k were normal about a common mean, "
-        f"truncated to their priors' limits, with {'a' if model.settings.variance_by_group else 'one'} residual variance "
+        "truncated to their priors' limits, with "
+        f"{'a' if model.settings.variance_by_group else 'one'} residual variance "
         f"for {'each group' if model.settings.variance_by_group else 'all groups'}."
     ]
     if any(run.structure == "M1" for run in runs):
         merged = next((run.samples for run in runs if run.structure == "M2"), ())
-        data.append(f"M2 uses the groups {listed(s.name for s in merged)}." if merged else "M2 is not fitted: merging leaves one group, which is M3.")
-        few = f"With {len(groups)} groups, the spread among groups and the prediction for a new one rest largely on the priors."
+        data.append(
+            f"M2 uses the groups {listed(s.name for s in merged)}."
+            if merged
+            else "M2 is not fitted: merging leaves one group, which is M3."
+        )
+        few = (
+            f"With {len(groups)} groups, the spread among groups and the prediction for a new one "
+            "rest largely on the priors."
+        )
         warnings += [few] * (len(groups) < 5)
     if model.covariate_centre is not None:
         at = model.covariate_centre if model.settings.new_covariate is None else model.settings.new_covariate
         methods.append(
-            f"In M1 and M2, {tags.covariate_name} multiplied each parameter by exp(slope·(x − {model.covariate_centre:.4g})). "
+            f"In M1 and M2, {tags.covariate_name} multiplied each parameter by exp(slope·(x − "
+            f"{model.covariate_centre:.4g})). "
             f"The new group has {tags.covariate_name} = {at:.4g}."
         )
     topics = {"warning": warnings, "data": data, "method": methods}
@@ -163,7 +181,7 @@ def _structures(labelled: Sequence[tuple[str, Fit]], new_group: str) -> pd.DataF
 def growth(tags: Tags, settings: GrowthSettings) -> Analysis:
     """Fit each group, the pooled data and the hierarchical structures.
 
-    ``summary`` and ``parameters`` have the usual columns with ``group`` for ``stock``, and ``structure``. The groups are
+    ``summary`` and ``parameters`` have the usual columns with ``group`` for ``stock``, and ``structure``. Groups are
     the user's, ``pooled``, the merged groups of M2 and ``new group`` (the predictive distribution). By group and
     estimator there are also ``fitted`` (release_length, years_at_liberty, observed, fitted, residual, and
     annual_increment: the observed one rescaled to a year), ``increments`` (one year's growth by release_length),
@@ -179,11 +197,16 @@ def growth(tags: Tags, settings: GrowthSettings) -> Analysis:
     new_group, labelled = _unused("new group", subjects), []
     for done, run in enumerate(runs, 1):
         names = [sample.name for sample in run.samples]
-        labelled += [(run.structure, fit) for fit in guarded(run.estimator, names, functools.partial(run.fits, model, new_group, controls))]
+        labelled += [
+            (run.structure, fit)
+            for fit in guarded(run.estimator, names, functools.partial(run.fits, model, new_group, controls))
+        ]
         report_progress("Fits", done, len(runs))
     labelled.sort(key=lambda pair: [*subjects, new_group].index(pair[1].subject))
     fits = [fit for _, fit in labelled]
-    keys = pd.DataFrame([(fit.subject, fit.estimator, name) for name, fit in labelled], columns=["group", "estimator", "structure"])
+    keys = pd.DataFrame(
+        [(fit.subject, fit.estimator, name) for name, fit in labelled], columns=["group", "estimator", "structure"]
+    )
     quantities = _QUANTITIES[: 3 if settings.model.legal_size else 2]
     tables = {
         "summary": tidy.estimate_table(fits, quantities, subject="group").merge(keys),
@@ -195,11 +218,31 @@ def growth(tags: Tags, settings: GrowthSettings) -> Analysis:
     }
     tables["summary"]["data"] = "simulated" if tags.simulated else "observed"
     statements = [*_verdict(fits, new_group, model, controls), *_describe(tags, groups, runs, model)]
-    statements += [replace(line, text=f"{subject}, {line.text}") for subject, own in tidy.by_subject(fits).items() for line in warnings_of(subject, own)]
+    statements += [
+        replace(line, text=f"{subject}, {line.text}")
+        for subject, own in tidy.by_subject(fits).items()
+        for line in warnings_of(subject, own)
+    ]
     if (structures := _structures(labelled, new_group)) is not None:
         tables["structures"] = structures
         statements += structure_statement(structures)
-    methods = dict.fromkeys(f"{name}: " * bool(fit.chains) + fit.method for name, fit in sorted(labelled, key=lambda p: (p[1].chains, p[0])) if fit.method)
+    methods = dict.fromkeys(
+        f"{name}: " * bool(fit.chains) + fit.method
+        for name, fit in sorted(labelled, key=lambda p: (p[1].chains, p[0]))
+        if fit.method
+    )
     statements += [Statement("method", text) for text in (*methods, f"The random seed was {controls.seed}.")]
-    saved = {"study": {**settings.model_dump(exclude_unset=True), "seed": controls.seed}, "fit": settings.fit.model_dump()}
-    return Analysis("growth", settings.title or tags.name, tables, tuple(statements), saved, tuple(fits), (), tidy.failure_lines(fits))
+    saved = {
+        "study": {**settings.model_dump(exclude_unset=True), "seed": controls.seed},
+        "fit": settings.fit.model_dump(),
+    }
+    return Analysis(
+        "growth",
+        settings.title or tags.name,
+        tables,
+        tuple(statements),
+        saved,
+        tuple(fits),
+        (),
+        tidy.failure_lines(fits),
+    )

@@ -18,7 +18,10 @@ from sphyrna.model.observations import Observations, draw_errors
 from sphyrna.model.reference_points import Population
 
 # F/Fmsy at shares of the way through the series.
-_HISTORIES = {"one_way": ([0, 1], [0.2, 2.0]), "contrast": ([0, 0.35, 0.5, 0.6, 0.85, 1], [0.2, 2.2, 2.2, 0.3, 0.3, 0.8])}
+_HISTORIES = {
+    "one_way": ([0, 1], [0.2, 2.0]),
+    "contrast": ([0, 0.35, 0.5, 0.6, 0.85, 1], [0.2, 2.2, 2.2, 0.3, 0.3, 0.8]),
+}
 
 
 @dataclass(frozen=True)
@@ -70,15 +73,20 @@ class OperatingModel:
             design.initial_depletion or found.get("initial_depletion") or model.fixed("initial_depletion") or 1.0,
             found.get("C0", 0.0),
             tuple(model.fixed(name) or found.get(name, 1.0) for name in observations.q_names),
-            (design.observation_sd,) * len(observations.index) if design.observation_sd else tuple(fit.tables["fitted"]["sd"]),
+            (design.observation_sd,) * len(observations.index)
+            if design.observation_sd
+            else tuple(fit.tables["fitted"]["sd"]),
         )
         return truth._with_history(place, observations)
 
     def _with_history(self, place: str, observations: Observations) -> OperatingModel:
         years = len(observations.years)
         if self.design.history in _HISTORIES:
-            multiples = np.interp(np.linspace(0, 1, years), *_HISTORIES[self.design.history])
-            return replace(self, harvest_rates=tuple(np.minimum(multiples * self.production.Fmsy(self.r), 0.9).tolist()))
+            shares, levels = np.array(_HISTORIES[self.design.history])
+            multiples = np.interp(np.linspace(0, 1, years), shares, levels)
+            return replace(
+                self, harvest_rates=tuple(np.minimum(multiples * self.production.Fmsy(self.r), 0.9).tolist())
+            )
         depletion, catch = self._history(np.zeros(years + 1), observations)
         if not depletion[-1] > 0:
             raise InputError(
@@ -111,5 +119,7 @@ class OperatingModel:
         )
         recorded = tuple(catch[-len(self.stock.catch) :].tolist())
         stock = replace(self.stock, catch=recorded, indices=indices, notices=(), simulated=True)
-        population = Population(self.production, np.array([self.r]), np.array([self.K]), np.array([self.C0]), depletion[None])
+        population = Population(
+            self.production, np.array([self.r]), np.array([self.K]), np.array([self.C0]), depletion[None]
+        )
         return stock, {name: float(column[0]) for name, column in population.quantities(recorded[-1]).items()}

@@ -37,7 +37,9 @@ def study_analysis(
     document = {**study.document, "estimators": list(plan.estimators), "seed": plan.controls.seed}
     settings = {"study": document, "fit": plan.controls.settings.model_dump(), "command": options or {}}
     all_failures = (*tidy.failure_lines(fits), *failures)
-    return Analysis(kind, study.title, tables | data, tuple(described), settings, tuple(fits), study.stocks, all_failures)
+    return Analysis(
+        kind, study.title, tables | data, tuple(described), settings, tuple(fits), study.stocks, all_failures
+    )
 
 
 def as_read(study: Study) -> Analysis:
@@ -48,7 +50,9 @@ def as_read(study: Study) -> Analysis:
     return replace(analysis, tables=tables, statements=tuple(s for s in analysis.statements if s.topic != "method"))
 
 
-def fit_plan(plan: Plan, runner: Runner, more: Sequence[Job] = ()) -> tuple[list[Fit], dict[str, pd.DataFrame], list[Fit]]:
+def fit_plan(
+    plan: Plan, runner: Runner, more: Sequence[Job] = ()
+) -> tuple[list[Fit], dict[str, pd.DataFrame], list[Fit]]:
     """The plan's fits, the tables of a joint fit if there is one, and the fits of any further jobs."""
     jobs = plan.jobs()
     # A short run is over too soon to be worth resuming.

@@ -38,7 +38,10 @@ def _measures(quantity: str, rows: pd.DataFrame) -> dict[str, float]:
     fitted = alive[alive["outcome"] != "failed"]
     truth, estimate = fitted["truth"].to_numpy(float), fitted["estimate"].to_numpy(float)
     # An open end excludes nothing, so it covers the truth and makes the interval unbounded on that side.
-    lower, upper = fitted["lower"].astype(float).fillna(0).to_numpy(), fitted["upper"].astype(float).fillna(np.inf).to_numpy()
+    lower, upper = (
+        fitted["lower"].astype(float).fillna(0).to_numpy(),
+        fitted["upper"].astype(float).fillna(np.inf).to_numpy(),
+    )
     known = ~np.isnan(estimate)
     with np.errstate(all="ignore"):
         errors = np.where(estimate == truth, 0, estimate / truth - 1)[known]
@@ -63,7 +66,9 @@ def _measures(quantity: str, rows: pd.DataFrame) -> dict[str, float]:
         "flagged": int((fitted["outcome"] != "sound").sum()),
         "open_intervals": int((fitted["lower"].isna() | fitted["upper"].isna()).sum()),
     }
-    return {f"{name}{end}": value for name, pair in measures.items() for end, value in zip(("", "_se"), pair, strict=True)} | counts
+    return {
+        f"{name}{end}": value for name, pair in measures.items() for end, value in zip(("", "_se"), pair, strict=True)
+    } | counts
 
 
 def performance_table(replicates: pd.DataFrame) -> pd.DataFrame:
@@ -73,5 +78,7 @@ def performance_table(replicates: pd.DataFrame) -> pd.DataFrame:
     estimate, flagged or not. Coverage uses every fit that did not fail. The counts say how many are left out, and why.
     """
     keys = ["scenario", "stock", "estimator", "quantity"]
-    rows = [dict(zip(keys, key, strict=True)) | _measures(key[-1], own) for key, own in replicates.groupby(keys, sort=False)]
+    rows = [
+        dict(zip(keys, key, strict=True)) | _measures(key[-1], own) for key, own in replicates.groupby(keys, sort=False)
+    ]
     return pd.DataFrame(rows)

@@ -115,7 +115,9 @@ def saved_plan(analysis: Analysis) -> Plan:
 
 
 def _fit_structure(name: str, share: tuple[str, ...], cases: Sequence[Case], controls: Controls) -> list[Fit]:
-    sharing = [(stock, replace(model, settings=model.settings.model_copy(update={"share": share}))) for stock, model in cases]
+    sharing = [
+        (stock, replace(model, settings=model.settings.model_copy(update={"share": share}))) for stock, model in cases
+    ]
     return [replace(fit, estimator=name) for fit in refit(JOINT, sharing, controls)]
 
 
@@ -158,7 +160,9 @@ def _check_sharing(plan: Plan, settings: StudySettings) -> None:
         return
     for name, own in settings.stocks.items():
         if keys := [key for key in (*own.model, *own.priors) if key in (*_STUDY_WIDE_OPTIONS, *_HYPERPRIORS)]:
-            raise InputError(f"[stocks.{name}]: {keys[0]} belongs to all stocks together. Move it to the study's table.")
+            raise InputError(
+                f"[stocks.{name}]: {keys[0]} belongs to all stocks together. Move it to the study's table."
+            )
     if options.r_hierarchy == "yearly":
         raise InputError(
             '[model]: r_hierarchy = "yearly" does not combine with sharing r across stocks. '

@@ -40,7 +40,8 @@ def stacking_weights(pointwise: np.ndarray) -> np.ndarray:
 
 def structure_table(structures: Mapping[str, Sequence[Fit]]) -> pd.DataFrame:
     """DIC and LOO of each structure, summed over its fits, and stacking weights among those that converged."""
-    rows, pointwise = {}, {}
+    rows: dict[str, dict[str, object]] = {}
+    pointwise = {}
     for name, fits in structures.items():
         flag = next((fit.flag for fit in fits if fit.flag), "")
         rows[name] = {"structure": name, "estimator": fits[0].estimator, "flag": flag}
@@ -50,7 +51,10 @@ def structure_table(structures: Mapping[str, Sequence[Fit]]) -> pd.DataFrame:
             fitted = fitted.sort_values("row") if "row" in fitted else fitted
             elpd = pointwise[name] = fitted["elpd_loo"].to_numpy()
             rows[name] |= {key: sum(fit.statistics[key] for fit in fits) for key in ("DIC", "pD", "elpd_loo", "p_loo")}
-            rows[name] |= {"elpd_loo_se": elpd.std() * len(elpd) ** 0.5, "high_pareto_k": (fitted["pareto_k"] > 0.7).sum()}
+            rows[name] |= {
+                "elpd_loo_se": elpd.std() * len(elpd) ** 0.5,
+                "high_pareto_k": (fitted["pareto_k"] > 0.7).sum(),
+            }
     if sound := [name for name in pointwise if not rows[name]["flag"]]:
         best = pointwise[max(sound, key=lambda name: pointwise[name].sum())]
         for name, elpd in pointwise.items():
@@ -68,11 +72,15 @@ def structure_statement(table: pd.DataFrame) -> list[Statement]:
         return []
     best = sound.loc[sound["elpd_loo"].idxmax(), "structure"]
     close = sound[(sound["structure"] != best) & (-sound["elpd_diff"] < np.maximum(2 * sound["elpd_diff_se"], 4))]
-    text = f"{best} predicts left-out observations best, and {sound.loc[sound['DIC'].idxmin(), 'structure']} has the lowest DIC."
+    by_dic = sound.loc[sound["DIC"].idxmin(), "structure"]
+    text = f"{best} predicts left-out observations best, and {by_dic} has the lowest DIC."
     if len(close):
-        text += f" The data cannot tell {best} from {listed(close['structure'])}: LOO differs by less than 4, or twice its error."
+        text += f" The data cannot tell {best} from {listed(close['structure'])}: "
+        text += "LOO differs by less than 4, or by less than twice its standard error."
     if (doubtful := sound["high_pareto_k"].max()) > 0:
-        text += f" LOO and the stacking weights are approximate: up to {doubtful:.0f} observations have Pareto k above 0.7."
+        text += (
+            f" LOO and the stacking weights are approximate: up to {doubtful:.0f} observations have Pareto k above 0.7."
+        )
     return [Statement("explanation", text)]
 
 
@@ -81,8 +89,12 @@ def _stacked_fit(fits: Sequence[Fit], weights: Sequence[float], controls: Contro
     counts = np.diff(np.round(np.cumsum([0, *weights]) * size).astype(int))
     chosen = [rng.choice(len(fit.draws["r"]), count, replace=False) for fit, count in zip(fits, counts, strict=True)]
     names = [name for name in (*SUMMARY_QUANTITIES, "sigma_process", "biomass") if name in fits[0].draws]
-    draws = {name: np.concatenate([fit.draws[name][rows] for fit, rows in zip(fits, chosen, strict=True)]) for name in names}
-    reported = [row.quantity for row in fits[0].estimates if row.quantity in SUMMARY_QUANTITIES and row.quantity in draws]
+    draws = {
+        name: np.concatenate([fit.draws[name][rows] for fit, rows in zip(fits, chosen, strict=True)]) for name in names
+    }
+    reported = [
+        row.quantity for row in fits[0].estimates if row.quantity in SUMMARY_QUANTITIES and row.quantity in draws
+    ]
     estimates = [summarise(name, draws[name], controls, f"{controls.percent} credible") for name in reported]
     method = "The stacked estimates mix the draws of the structures in proportion to their stacking weights."
     estimates += status_probabilities(draws, "posterior probability")
@@ -93,7 +105,9 @@ def pooled(plan: Plan, fits: Sequence[Fit]) -> tuple[list[Fit], dict[str, pd.Dat
     """The fits with each stock's stacked average added, and the tables of a joint fit; nothing new if there is none."""
     if not plan.is_joint:
         return list(fits), {}
-    structures = {structure: [fit for fit in fits if fit.estimator == name] for structure, name in plan.structures.items()}
+    structures = {
+        structure: [fit for fit in fits if fit.estimator == name] for structure, name in plan.structures.items()
+    }
     table = structure_table(structures)
     table.insert(1, "shared", [", ".join(STRUCTURES.get(name, ("nothing",))) for name in table["structure"]])
     weights = table.dropna(subset="stacking_weight").set_index("structure")["stacking_weight"]
@@ -109,9 +123,13 @@ def _shrinkage(fits: Sequence[Fit]) -> pd.DataFrame:
     """Each stock's own estimates beside those of the joint fit."""
     sides = []
     for estimator, side in ((UNPOOLED, "unpooled"), (JOINT, "pooled")):
-        table = estimate_table([fit for fit in fits if fit.estimator == estimator], ("r", "K", "MSY", "B_Bmsy", "F_Fmsy"))
+        table = estimate_table(
+            [fit for fit in fits if fit.estimator == estimator], ("r", "K", "MSY", "B_Bmsy", "F_Fmsy")
+        )
         names = {"estimate": side, "lower": f"{side}_lower", "upper": f"{side}_upper", "flag": f"{side}_flag"}
         sides.append(table.set_index(["stock", "quantity"])[list(names)].rename(columns=names))
     table = pd.concat(sides, axis=1).reset_index()
-    widths = [np.log(table[f"{side}_upper"] / table[f"{side}_lower"].replace(0, math.nan)) for side in ("pooled", "unpooled")]
+    widths = [
+        np.log(table[f"{side}_upper"] / table[f"{side}_lower"].replace(0, math.nan)) for side in ("pooled", "unpooled")
+    ]
     return table.assign(width_ratio=widths[0] / widths[1])

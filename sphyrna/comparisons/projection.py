@@ -47,7 +47,9 @@ class Policies(Section):
         """The catch that `catch_multiple` multiplies."""
         year = stock.last_year if self.reference_year is None else self.reference_year
         if year not in stock.years:
-            raise InputError(f"reference_year is {year}. Give a catch year of '{stock.name}': {year_spans(stock.years)}.")
+            raise InputError(
+                f"reference_year is {year}. Give a catch year of '{stock.name}': {year_spans(stock.years)}."
+            )
         return stock.catch[year - stock.first_year]
 
     def check(self, plan: Plan) -> None:
@@ -91,7 +93,7 @@ class _Projector:
         catch = {"catch": level, "catch_multiple": level * policies.reference_catch(self.stock)}.get(policy, 0.0)
         rate = {"F": level, "Fmsy_multiple": level * draws["Fmsy"][:, None]}.get(policy, 0.0)
         start = draws["biomass"][:, -1] / draws["K"]
-        return carry_forward(self.model.production, start, self.r, draws["K"], self.errors, catch, rate)  # type: ignore[arg-type]
+        return carry_forward(self.model.production, start, self.r, draws["K"], self.errors, catch, rate)
 
     def yearly(self, future: Future, controls: Controls) -> pd.DataFrame:
         """One row for the start of each projected year. The last year of `future` only supplies F."""
@@ -164,7 +166,9 @@ def project(fitted: Analysis, plan: Plan, policies: Policies) -> Analysis:
     statements += _methods(plan, policies)
     tables |= {name: fitted.tables[name] for name in (*_KEPT_TABLES, "trajectory") if name in fitted.tables}
     settings = {**fitted.settings, "command": {**policies.model_dump(), "seed": plan.controls.seed}}
-    return replace(fitted, kind="project", tables=tables, statements=tuple(statements), settings=settings, fits=tuple(fits))
+    return replace(
+        fitted, kind="project", tables=tables, statements=tuple(statements), settings=settings, fits=tuple(fits)
+    )
 
 
 def _tables(parts: Sequence[pd.DataFrame], policies: Policies) -> dict[str, pd.DataFrame]:
@@ -173,7 +177,11 @@ def _tables(parts: Sequence[pd.DataFrame], policies: Policies) -> dict[str, pd.D
     yearly = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=[*keys, *results, *bands])
     decisions = yearly[yearly["horizon"].isin(policies.years)].drop(columns=bands).reset_index(drop=True)
     matrix = yearly.pivot_table("p_green", [*keys, "flag"], "year", sort=False).rename(columns=str)
-    return {"decisions": decisions, "projections": yearly, "kobe_matrix": matrix.reset_index().rename_axis(columns=None)}
+    return {
+        "decisions": decisions,
+        "projections": yearly,
+        "kobe_matrix": matrix.reset_index().rename_axis(columns=None),
+    }
 
 
 def _methods(plan: Plan, policies: Policies) -> list[Statement]:

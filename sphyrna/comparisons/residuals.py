@@ -18,9 +18,13 @@ MAX_RMSE = 0.3
 COOKBOOK = "Carvalho et al. 2021"
 
 
-def judged(name: str, value: float, threshold: str, passes: Callable[[float], bool], source: str, note: str = "") -> Check:
+def judged(
+    name: str, value: float, threshold: str, passes: Callable[[float], bool], source: str, note: str = ""
+) -> Check:
     """A line of the checklist. Without a value it is ``not run``."""
-    return Check(name, value, threshold, "not run" if math.isnan(value) else "pass" if passes(value) else "fail", source, note)
+    return Check(
+        name, value, threshold, "not run" if math.isnan(value) else "pass" if passes(value) else "fail", source, note
+    )
 
 
 def _p_values(scaled: np.ndarray) -> dict[str, float]:
@@ -49,7 +53,10 @@ def residual_tests(fit: Fit) -> tuple[pd.DataFrame, list[Check]]:
             note = f"Needs {MIN_RESIDUALS} residuals that differ." if math.isnan(p) else ""
             checks.append(judged(f"{test}_test[{index}]", p, "> 0.05", lambda p: p > 0.05, COOKBOOK, note))
     rmse = math.sqrt((fitted["residual"] ** 2).mean())
-    return pd.DataFrame(rows), [*checks, judged("rmse", rmse, f"≤ {MAX_RMSE}", lambda value: value <= MAX_RMSE, COOKBOOK)]
+    return pd.DataFrame(rows), [
+        *checks,
+        judged("rmse", rmse, f"≤ {MAX_RMSE}", lambda value: value <= MAX_RMSE, COOKBOOK),
+    ]
 
 
 def process_deviations(
@@ -69,7 +76,9 @@ def process_deviations(
     lower, median, upper = np.quantile(deviations, [controls.tails[0], 0.5, controls.tails[1]], axis=0)
     table = pd.DataFrame({"year": observations.years[1:], "estimate": median, "lower": lower, "upper": upper})
     if not fit.draws:
-        return table.assign(lower=math.nan, upper=math.nan), Check(name, math.nan, threshold, "not run", source, "Needs draws.")
+        return table.assign(lower=math.nan, upper=math.nan), Check(
+            name, math.nan, threshold, "not run", source, "Needs draws."
+        )
     share, note = float(np.mean(deviations.mean(axis=1) > 0)), "The posterior probability that their mean is above 0."
     return table, judged(name, share, threshold, lambda value: 0.025 <= value <= 0.975, source, note)
 
@@ -81,15 +90,22 @@ def predictive_checks(
     threshold, source = "0.025 to 0.975", "Gelman et al. 1996"
     if "log_likelihood" not in fit.draws:
         return None, [Check("posterior_predictive", math.nan, threshold, "not run", source, "Needs a posterior.")]
-    log_q, fitted = (np.column_stack([fit.draws[n] for n in names]) for names in (observations.q_names, observations.variance_names))
+    log_q, fitted = (
+        np.column_stack([fit.draws[n] for n in names]) for names in (observations.q_names, observations.variance_names)
+    )
     with np.errstate(divide="ignore"):
         expected = observations.at_observations(np.log(fit.draws["biomass"])) + np.log(log_q)[:, observations.index]
     variances = observations.variances(fitted)
     replicated = draw_errors(variances, model.settings.errors, controls.rng("predictive checks"))
-    lower, median, upper = np.exp(np.quantile(expected + replicated, [controls.tails[0], 0.5, controls.tails[1]], axis=0))
+    lower, median, upper = np.exp(
+        np.quantile(expected + replicated, [controls.tails[0], 0.5, controls.tails[1]], axis=0)
+    )
     table = fit.tables["fitted"][["index", "year", "observed"]].assign(median=median, lower=lower, upper=upper)
     real, made = (errors / np.sqrt(variances) for errors in (observations.log_value - expected, replicated))
-    discrepancies = {"scatter": lambda z: (z**2).sum(axis=1), "autocorrelation": lambda z: (z[:, 1:] * z[:, :-1]).sum(axis=1) / (z**2).sum(axis=1)}
+    discrepancies = {
+        "scatter": lambda z: (z**2).sum(axis=1),
+        "autocorrelation": lambda z: (z[:, 1:] * z[:, :-1]).sum(axis=1) / (z**2).sum(axis=1),
+    }
     checks = []
     for index, (start, end) in zip(observations.index_names, observations.spans, strict=True):
         for name, measure in discrepancies.items():

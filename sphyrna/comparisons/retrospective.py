@@ -49,7 +49,11 @@ def retrospective(full: Fit, peels: Peels, last_year: int) -> tuple[pd.DataFrame
         within = "−0.15 to 0.20", lambda value: RHO_RANGE[0] <= value <= RHO_RANGE[1]
         checks.append(judged(f"mohn_rho_{quantity}", rho, *within, "Hurtado-Ferro et al. 2015", note))
     note = f"Left out of rho and MASE: the peels ending in {', '.join(failed)}." if failed else ""
-    return table, pd.concat(paths), [*checks, judged("failed_peels", len(failed), "0", lambda n: n == 0, "Sphyrna", note)]
+    return (
+        table,
+        pd.concat(paths),
+        [*checks, judged("failed_peels", len(failed), "0", lambda n: n == 0, "Sphyrna", note)],
+    )
 
 
 def _forecast(fit: Fit, model: Model, index: Index, catch: float) -> float:
@@ -81,7 +85,10 @@ def hindcast(stock: Stock, model: Model, peels: Peels) -> tuple[pd.DataFrame, li
 
     def mase(name: str, own: pd.DataFrame) -> Check:
         with np.errstate(all="ignore"):
-            errors = [np.abs(np.log((own["observed"] / own[column]).to_numpy(float))).sum() for column in ("predicted", "naive")]
+            errors = [
+                np.abs(np.log((own["observed"] / own[column]).to_numpy(float))).sum()
+                for column in ("predicted", "naive")
+            ]
             value = float(errors[0] / errors[1])
         note = f"From {len(own)} forecasts." if len(own) else "No sound peel is followed by an observation."
         return judged(name, value, "< 1", lambda value: value < 1, COOKBOOK, note)

@@ -78,7 +78,7 @@ def _fit_variants(
         owners, jobs = owners + [name] * len(own), jobs + own
     fits: dict[str, list[Fit]] = {name: [] for name in variants}
     finished: dict[str, dict[int, list[Fit]]] = {name: {} for name in variants}
-    structures = {}
+    structures: dict[str, pd.DataFrame] = {}
     for position, result in runner.run(jobs, "Scenario fits"):
         name = owners[position]
         finished[name][position] = result
@@ -119,12 +119,14 @@ def _statements(table: pd.DataFrame) -> list[Statement]:
             judged = others[(others["quantity"] == ratio)].dropna(subset=["estimate", "base_estimate"])
             turned = judged[judged["reverses_status"]].groupby("scenario", sort=False)["estimator"].agg(listed)
             total, name = judged["scenario"].nunique(), QUANTITY_WORDS[ratio]
-            text = f"{len(turned)} of the {total} scenarios that gave an estimate put {name} of {stock} on the other side of 1"
+            text = f"{len(turned)} of the {total} scenarios that gave an estimate move {name} of {stock} across 1"
             details = "; ".join(f"{scenario} ({estimators})" for scenario, estimators in turned.items())
             statements.append(Statement("verdict", f"{text}: {details}." if details else f"{text}.", str(stock)))
         flagged = rows[rows["flag"] != ""].drop_duplicates(["scenario", "estimator"])
         for flag, fits in flagged.groupby("flag"):
-            where = "; ".join(f"{name} ({listed(own)})" for name, own in fits.groupby("scenario", sort=False)["estimator"])
+            where = "; ".join(
+                f"{name} ({listed(own)})" for name, own in fits.groupby("scenario", sort=False)["estimator"]
+            )
             statements.append(Statement("warning", f"Marked as {flag}: {where}.", str(stock)))
     return statements
 
@@ -146,7 +148,9 @@ def sensitivity(study: Study, runner: Runner) -> Analysis:
     named = {name: scenario.model_dump(exclude_unset=True) for name, scenario in settings.scenarios.items()}
     changes = [(name, json.dumps(own, ensure_ascii=False, default=plain)) for name, own in (named | automatic).items()]
     tables = {
-        "sensitivity": _with_reversals(_joined({n: tidy.summary_table(fits[n], v.stocks) for n, v in variants.items()})),
+        "sensitivity": _with_reversals(
+            _joined({n: tidy.summary_table(fits[n], v.stocks) for n, v in variants.items()})
+        ),
         "scenarios": pd.DataFrame(changes, columns=["scenario", "changes"]),
         "checks": _joined({name: tidy.check_table([(fit, fit.checks) for fit in own]) for name, own in fits.items()}),
         "criteria": _joined({name: tidy.criteria_table(own) for name, own in fits.items()}),
@@ -155,5 +159,9 @@ def sensitivity(study: Study, runner: Runner) -> Analysis:
     }
     statements = _statements(tables["sensitivity"])
     statements += [Statement("data", f"These sets have no scenario for this study: {listed(empty)}.")] if empty else []
-    failures = [line for name, own in fits.items() if name != BASE for line in tidy.failure_lines(own, f" in '{name}'")]
+    failures: list[str] = []
+    for name in list(fits)[1:]:
+        # A built-in scenario that leaves a stock without data is a row, and no fault of an estimator or of the study.
+        expected = variants[name].failures if name in automatic else {}
+        failures += tidy.failure_lines([fit for fit in fits[name] if fit.subject not in expected], f" in '{name}'")
     return study_analysis("sensitivity", study, base, tables, statements, fits[BASE], failures)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections import Counter
 from collections.abc import Sequence
@@ -21,11 +22,13 @@ from sphyrna.errors import InputError
 from sphyrna.estimators.controls import Controls
 from sphyrna.estimators.fit import Estimate, Fit
 from sphyrna.estimators.registry import guarded, refit
-from sphyrna.inputs.settings import Design, StudySettings, unknown
+from sphyrna.inputs.settings import Design, FitSettings, StudySettings, unknown
 from sphyrna.inputs.study import Study
 
 QUANTITIES = ("r", "K", "MSY", "Bmsy", "Fmsy", "depletion", "B_Bmsy", "F_Fmsy")
 MAX_REPLICATES = 1_000_000
+TARGET_ESS = 400
+"""Unless the study sets another: Monte Carlo error within a replicate then adds a fraction of a percent to the RMSE."""
 DESIGNS = {
     "as-fitted": Design(),
     "one-way": Design(history="one_way"),
@@ -38,19 +41,27 @@ DESIGNS = {
 _OUTCOMES = ("sound", "collapsed", "failed", "not converged", "not determined", "at a limit", "many refits failed")
 _METHOD = (
     "Bias, RMSE and median interval width are relative to each replicate's truth, over all fits that gave an estimate, "
-    "flagged or not. Coverage is over all fits that did not fail, and an open end covers the truth. A wrong status is an "
+    "flagged or not. Coverage is over all fits that did not fail, and an open end covers "
+    "the truth. A wrong status is an "
     "estimate on the other side of 1 from the truth. Collapsed replicates have no data, and are counted, not redrawn."
 )
 
 
-def replicate(truth: OperatingModel, settings: StudySettings, estimators: Sequence[str], controls: Controls) -> list[Fit]:
+def replicate(
+    truth: OperatingModel, settings: StudySettings, estimators: Sequence[str], controls: Controls
+) -> list[Fit]:
     """Draw one data set and fit it. The first fit holds the truth; there are none if the stock collapsed."""
     if (drawn := truth.draw(controls.rng("data"))) is None:
         return []
     stock, values = drawn
     fits = [Fit("truth", stock.name, tuple(Estimate(name, values[name]) for name in QUANTITIES))]
+
+    def fitted(name: str) -> list[Fit]:
+        # Default priors scale with the replicate's own catches, as they would for a user who had only those.
+        return refit(name, [(stock, model_of(stock, settings))], controls)
+
     for name in estimators:
-        (fit,) = guarded(name, [stock.name], lambda name=name: refit(name, [(stock, model_of(stock, settings))], controls))  # type: ignore[misc]
+        (fit,) = guarded(name, [stock.name], functools.partial(fitted, name))
         estimates = tuple(row for row in fit.estimates if row.quantity in QUANTITIES)
         fits.append(Fit(name, stock.name, estimates, flag=fit.flag, failure=fit.failure))
     return fits
@@ -82,24 +93,39 @@ def _design_table(truths: dict[tuple[str, str], OperatingModel]) -> pd.DataFrame
 
 
 def _statements(performance: pd.DataFrame, level: float) -> list[Statement]:
-    statements = [Statement("warning", "All results here are from simulated data sets, and hold for these designs alone.")]
-    for (scenario, stock), rows in performance[performance["quantity"] == "B_Bmsy"].groupby(["scenario", "stock"], sort=False):
+    statements = [
+        Statement("warning", "All results here are from simulated data sets, and hold for these designs alone.")
+    ]
+    for (scenario, stock), rows in performance[performance["quantity"] == "B_Bmsy"].groupby(
+        ["scenario", "stock"], sort=False
+    ):
         first, scored = rows.iloc[0], rows.dropna(subset="rmse")
-        lines = [f"In '{scenario}', {first['collapsed']} of {first['replicates']} replicates collapsed."] * bool(first["collapsed"])
+        lines = [f"In '{scenario}', {first['collapsed']} of {first['replicates']} replicates collapsed."] * bool(
+            first["collapsed"]
+        )
         if len(scored):
             best = scored.loc[scored["rmse"].idxmin()]
             close = scored[~(scored["rmse"] - best["rmse"] > 2 * np.hypot(scored["rmse_se"], best["rmse_se"]))]
             others = [name for name in close["estimator"] if name != best["estimator"]]
             tie = f", within Monte Carlo error of {listed(others)}" if others else ""
-            lines.append(f"In '{scenario}', {best['estimator']} has the lowest RMSE for B/Bmsy ({best['rmse']:.0%}){tie}.")
+            lines.append(
+                f"In '{scenario}', {best['estimator']} has the lowest RMSE for B/Bmsy ({best['rmse']:.0%}){tie}."
+            )
             # Judged by the error that the nominal level would have, which a coverage of 0 or 1 does not hide.
             fitted = scored["replicates"] - scored["collapsed"] - scored["failed"]
             short = scored[scored["coverage"] < level - 2 * np.sqrt(level * (1 - level) / fitted)]
             names = [f"{row.estimator} ({row.coverage:.0%})" for row in short.itertuples()]
-            lines.append(f"Intervals cover it too seldom for {listed(names)}." if names else f"No coverage is clearly below {level:.0%}.")
+            lines.append(
+                f"Intervals cover it too seldom for {listed(names)}."
+                if names
+                else f"No coverage is clearly below {level:.0%}."
+            )
         statements.append(Statement("verdict", " ".join(lines), stock))
         for row in rows[(rows["failed"] > 0) | (rows["flagged"] > 0)].itertuples():
-            text = f"In '{scenario}', {row.estimator} failed on {row.failed} replicates, and {row.flagged} more are flagged."
+            text = (
+                f"In '{scenario}', {row.estimator} failed on {row.failed} replicates, and "
+                f"{row.flagged} more are flagged."
+            )
             statements.append(Statement("warning", text, stock))
     return [*statements, Statement("method", _METHOD)]
 
@@ -123,7 +149,12 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
         raise InputError(f"replicates is {replicates}. Give a number from 1 to {MAX_REPLICATES:,}.")
     plan, chosen = Plan.of(study.settings, study.stocks), _designs(study.settings, designs)
     if plan.is_joint:
-        raise InputError(f"simulate fits each stock alone, which does not combine with a joint {JOINT}. Give share = [] under [model], or choose one stock.")
+        raise InputError(
+            f"simulate fits each stock alone, which does not combine with a joint {JOINT}. Give share = [] "
+            "under [model], or choose one stock."
+        )
+    fit = {"target_ess": TARGET_ESS, **plan.controls.settings.model_dump(exclude_unset=True)}
+    plan = replace(plan, controls=replace(plan.controls, settings=FitSettings(**fit)))
     brief = replace(plan.controls, brief=True)
     fits = [refit("likelihood", [case], brief)[0] for case in plan.cases]
     truths = {
@@ -134,7 +165,9 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
     keys = [(*key, number) for key in truths for number in range(1, replicates + 1)]
     seeds = (int(brief.rng(f"{scenario} {number}").integers(2**63)) for scenario, _, number in keys)
     arguments = {key: (truth, study.settings, plan.estimators) for key, truth in truths.items()}
-    jobs = [Job(replicate, arguments[key[:2]], replace(brief, seed=seed)) for key, seed in zip(keys, seeds, strict=True)]
+    jobs = [
+        Job(replicate, arguments[key[:2]], replace(brief, seed=seed)) for key, seed in zip(keys, seeds, strict=True)
+    ]
     numbers, reasons = np.empty((len(jobs), len(plan.estimators), len(QUANTITIES), 5)), Counter[tuple[str, ...]]()
     for position, result in runner.run(jobs, "Replicates"):
         numbers[position] = _numbers(result, len(plan.estimators))
@@ -152,7 +185,9 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
     return study_analysis("simulate", study, plan, tables, statements, (), options=options)
 
 
-def _replicate_table(keys: Sequence[tuple[str, str, int]], estimators: Sequence[str], numbers: np.ndarray) -> pd.DataFrame:
+def _replicate_table(
+    keys: Sequence[tuple[str, str, int]], estimators: Sequence[str], numbers: np.ndarray
+) -> pd.DataFrame:
     table = pd.DataFrame(keys, columns=["scenario", "stock", "replicate"])
     for name, values in (("estimator", estimators), ("quantity", QUANTITIES)):
         table = table.merge(pd.DataFrame({name: values}), how="cross")

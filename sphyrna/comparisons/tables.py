@@ -33,7 +33,9 @@ def estimate_table(
         names = [name for name in found if name not in quantities] if others else [n for n in quantities if n in found]
         for name in names:
             note = "; ".join(part for part in (fit.flag, found[name]["note"]) if part)
-            rows.append({subject: fit.subject, "estimator": fit.estimator, **found[name], "note": note, "flag": fit.flag})
+            rows.append(
+                {subject: fit.subject, "estimator": fit.estimator, **found[name], "note": note, "flag": fit.flag}
+            )
     return pd.DataFrame(rows, columns=[subject, "estimator", *_ESTIMATE_COLUMNS])
 
 

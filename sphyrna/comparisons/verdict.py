@@ -9,7 +9,7 @@ import numpy as np
 
 from sphyrna.comparisons.analysis import Statement
 from sphyrna.comparisons.wording import QUANTITY_WORDS, listed, number, span
-from sphyrna.estimators.fit import Check, Fit
+from sphyrna.estimators.fit import Check, Fit, Status
 from sphyrna.inputs.stock import Stock
 from sphyrna.model.model import Model
 from sphyrna.model.reference_points import STATUS
@@ -30,9 +30,13 @@ def status_interval_checks(fit: Fit) -> list[Check]:
     for ratio, _ in STATUS.values() if fit.estimates else ():
         row, name = fit[ratio], QUANTITY_WORDS[ratio]
         width = 1.0 if row.lower == row.upper else row.upper / row.lower
-        note = f"The interval of {name} " + ("has an open end." if math.isnan(width) else f"spans a factor of {width:.0f}.")
-        status = "pass" if width < 10 else "warn"
-        checks.append(Check(f"interval_ratio_{ratio}", width, "< 10", status, "SPiCT guidelines", note * (status != "pass")))  # type: ignore[arg-type]
+        note = f"The interval of {name} " + (
+            "has an open end." if math.isnan(width) else f"spans a factor of {width:.0f}."
+        )
+        status: Status = "pass" if width < 10 else "warn"
+        checks.append(
+            Check(f"interval_ratio_{ratio}", width, "< 10", status, "SPiCT guidelines", note * (status != "pass"))
+        )
     return checks
 
 
@@ -72,7 +76,9 @@ def _scale_is_unknown(fits: Sequence[Fit]) -> list[str]:
     if open_K:
         return [f"By {listed(open_K)}, a stock of any size, however large, fits them about as well."]
     if all(fit.estimator.startswith("bayes") for fit in fits):
-        return list({c.note: 0 for fit in fits for c in fit.checks if c.check.endswith("width_K") and c.status == "warn"})[:1]
+        return list(
+            {c.note: 0 for fit in fits for c in fit.checks if c.check.endswith("width_K") and c.status == "warn"}
+        )[:1]
     return []
 
 
@@ -103,7 +109,9 @@ def warnings_of(subject: str, fits: Sequence[Fit]) -> list[Statement]:
         texts = [f"It failed. {fit.failure}"] if fit.failure else []
         for check in fit.checks:
             if check.status == "fail":
-                texts.append(f"{check.check} is {number(check.value, 4)}, and should be {check.threshold}. {check.note}")
+                texts.append(
+                    f"{check.check} is {number(check.value, 4)}, and should be {check.threshold}. {check.note}"
+                )
             elif check.status == "warn" and check.note and check.check not in _QUIET_CHECKS:
                 texts.append(check.note)
         for text in texts:
@@ -145,7 +153,12 @@ def which_to_trust(subject: str, fits: Sequence[Fit]) -> list[Statement]:
                 f"Without process error the residuals show no clear runs (lag-1 correlation {correlation:.2f}), so "
                 "these data do not call for it. The state-space fits allow for it all the same, as their priors ask."
             )
-    swayed = {n: c.note for n, fit in sound.items() for c in fit.checks if c.check == "prior_sensitivity" and c.status == "warn"}
+    swayed = {
+        n: c.note
+        for n, fit in sound.items()
+        for c in fit.checks
+        if c.check == "prior_sensitivity" and c.status == "warn"
+    }
     if swayed:
         lines.append(f"Trust {listed(swayed)} only as far as the priors. {next(iter(swayed.values()))}")
     return [Statement("explanation", line, subject) for line in lines]

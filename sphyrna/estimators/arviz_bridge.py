@@ -7,9 +7,10 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from arviz_stats.base import array_stats
+from arviz_stats import base
 from scipy.special import logsumexp
 
+array_stats: Any = base.array_stats
 _POWER_STEP = 0.01
 
 

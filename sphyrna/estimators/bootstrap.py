@@ -181,14 +181,15 @@ class Bootstrap:
         for row in np.flatnonzero(((self.points < lower + 0.01) | (self.points > upper - 0.01)).any(axis=1)):
             for _, _, limit in active_limits(self.problem.coordinates, self.points[row]):
                 if limit.kind != "natural":
-                    rows.setdefault((limit.meaning, limit.undetermined + limit.capped), []).append(row)
+                    rows.setdefault((limit.meaning, limit.undetermined + limit.capped), []).append(int(row))
         return [(meaning, names, np.array(found)) for (meaning, names), found in rows.items()]
 
     def estimates(
         self, best: Mapping[str, float], draws: Mapping[str, np.ndarray]
     ) -> tuple[list[Estimate], pd.DataFrame]:
         """Each quantity with the chosen kind of interval, and a table of both kinds."""
-        reached, estimates, rows = self._limits_reached(), [], []
+        reached, estimates = self._limits_reached(), []
+        rows: list[dict[str, object]] = []
         for quantity, values in draws.items():
             runaways = [(meaning, values[at]) for meaning, names, at in reached if quantity.partition("[")[0] in names]
             kinds = {

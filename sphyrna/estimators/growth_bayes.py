@@ -34,7 +34,9 @@ def target_of(posterior: GrowthPosterior) -> Target:
 def _summarised(fit: Fit, draws: dict[str, np.ndarray], controls: Controls, interval: str) -> Fit:
     estimates = [summarise(name, values, controls, f"{controls.percent} {interval}") for name, values in draws.items()]
     kept = reports.thinned(len(draws["k"]), fit.chains)
-    return replace(fit, estimates=without_never(estimates, draws), draws={name: values[kept] for name, values in draws.items()})
+    return replace(
+        fit, estimates=without_never(estimates, draws), draws={name: values[kept] for name, values in draws.items()}
+    )
 
 
 def _group_fit(shared: Fit, posterior: GrowthPosterior, number: int, values: np.ndarray, controls: Controls) -> Fit:
@@ -49,7 +51,9 @@ def _group_fit(shared: Fit, posterior: GrowthPosterior, number: int, values: np.
     residuals = sample.residuals(Linf, k)
     at_mean = stats.norm.logpdf(residuals.mean(axis=0), scale=np.exp(np.log(sigma).mean()))
     statistics, pointwise, checks = reports.criteria(stats.norm.logpdf(residuals, scale=sigma[:, None]), at_mean)
-    tables = growth_tables(sample, posterior.model, [fit[name].estimate for name in CURVE], np.array([Linf, k]), controls.tails)
+    tables = growth_tables(
+        sample, posterior.model, [fit[name].estimate for name in CURVE], np.array([Linf, k]), controls.tails
+    )
     tables |= {"fitted": tables["fitted"].join(pointwise), "priors": reports.prior_table(posterior.graph, own)}
     priors = {nodes[at].name: prior for at in own if (prior := nodes[at].prior) and nodes[at].is_free}
     checks += reports.learning(priors, fit.draws, CURVE)
@@ -83,12 +87,16 @@ def fit_groups(
 
     def monitor(points: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         columns = zip(graph.nodes, parameter_values(points, *tables).T, strict=True)
-        free = {(node.name, f" of {node.subject}" * bool(node.subject)): values for node, values in columns if node.is_free}
+        free = {
+            (node.name, f" of {node.subject}" * bool(node.subject)): values for node, values in columns if node.is_free
+        }
         main = {name + whose: values for (name, whose), values in free.items() if name in CURVE}
         return main, {name + whose: values for (name, whose), values in free.items() if name not in CURVE}
 
     drawn = run_mcmc(target_of(posterior), monitor, controls, "growth")
     values = parameter_values(drawn.points, *tables)
-    shared = Fit(estimator, new_group, checks=tuple(drawn.checks), chains=drawn.chains, method=drawn.method, flag=drawn.flag)
+    shared = Fit(
+        estimator, new_group, checks=tuple(drawn.checks), chains=drawn.chains, method=drawn.method, flag=drawn.flag
+    )
     fits = [_group_fit(shared, posterior, number, values, controls) for number in range(len(samples))]
-    return fits + [_new_group(shared, posterior, values, controls)] if len(samples) > 1 else fits
+    return [*fits, _new_group(shared, posterior, values, controls)] if len(samples) > 1 else fits

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -38,12 +38,19 @@ class Increments:
                 Limit(size + 4, "open", "Linf runs to infinity", _CURVE),
                 (size - 1, size + 1.5),
             ),
-            Coordinate("k", Limit(-11, "open", "k runs to 0", _CURVE), Limit(4, "open", "k runs to infinity", ("k",)), (-4.5, 1.5)),
+            Coordinate(
+                "k",
+                Limit(-11, "open", "k runs to 0", _CURVE),
+                Limit(4, "open", "k runs to infinity", ("k",)),
+                (-4.5, 1.5),
+            ),
         ]
         self._free = np.array([not model.priors[name].is_fixed for name in _CURVE])
         self.coordinates = tuple(coordinate for coordinate, free in zip(coordinates, self._free, strict=True) if free)
         if self._free.all() and np.ptp(sample.release_length) == np.ptp(sample.years) == 0:
-            raise FitError("Every animal has the same release length and time at liberty, which cannot separate Linf from k.")
+            raise FitError(
+                "Every animal has the same release length and time at liberty, which cannot separate Linf from k."
+            )
 
     def curve(self, points: np.ndarray) -> np.ndarray:
         """L∞ and k, as two rows."""
@@ -77,15 +84,21 @@ def without_never(estimates: Sequence[Estimate], draws: Mapping[str, np.ndarray]
         share = float(np.mean(draws[_YEARS] == NEVER)) if _YEARS in draws else 0.0
         if not (blanks or share):
             return row
-        when = f"in {share:.1%} of draws" if share else "at the estimate" if "estimate" in blanks else "within the interval"
-        note = f"{'upper end open: ' * ('upper' in blanks)}Linf is below the legal size {when}, which is then never reached"
+        when = (
+            f"in {100 * share:.2g}% of draws"
+            if share
+            else "at the estimate"
+            if "estimate" in blanks
+            else "within the interval"
+        )
+        note = "upper end open: " * ("upper" in blanks) + f"the legal size is above Linf, and never reached, {when}"
         return replace(row, **blanks, mean=math.nan, cv=math.nan, note=note)  # type: ignore[arg-type]
 
     return tuple(cleaned(row) if row.quantity == _YEARS else row for row in estimates)
 
 
 def growth_tables(
-    sample: Sample, model: GrowthModel, best: Sequence[float], curves: np.ndarray, tails: Sequence[float]
+    sample: Sample, model: GrowthModel, best: Iterable[float], curves: np.ndarray, tails: Sequence[float]
 ) -> dict[str, pd.DataFrame]:
     """``fitted``, ``curves`` and ``increments``, from the best L∞ and k and two rows of others for the bands."""
     Linf, k = best
@@ -103,7 +116,9 @@ def growth_tables(
     def band(name: str, lengths: np.ndarray | float, years: np.ndarray | float) -> pd.DataFrame:
         lower, upper = np.quantile(increment(lengths, years, *curves[:, :, None]), tails, axis=0)
         along = years if name == "age" else lengths
-        return pd.DataFrame({name: along, "estimate": increment(lengths, years, Linf, k), "lower": lower, "upper": upper})
+        return pd.DataFrame(
+            {name: along, "estimate": increment(lengths, years, Linf, k), "lower": lower, "upper": upper}
+        )
 
     return {
         "fitted": pd.DataFrame(fitted),
@@ -113,7 +128,9 @@ def growth_tables(
 
 
 def _sigma(problem: Increments, point: np.ndarray) -> Estimate:
-    return Estimate("sigma", float(np.sqrt(np.mean(problem.residuals(point[None]) ** 2))), note="root mean square residual")
+    return Estimate(
+        "sigma", float(np.sqrt(np.mean(problem.residuals(point[None]) ** 2))), note="root mean square residual"
+    )
 
 
 def least_squares(sample: Sample, model: GrowthModel, controls: Controls) -> Fit:
@@ -122,8 +139,12 @@ def least_squares(sample: Sample, model: GrowthModel, controls: Controls) -> Fit
     spare = spare_observations(len(sample.rows), len(problem.coordinates))
     bootstrap = Bootstrap.run(problem, controls)
     best, draws = bootstrap.optima.best, problem.quantities(bootstrap.points)
-    estimates, intervals = bootstrap.estimates({n: float(v[0]) for n, v in problem.quantities(best[None]).items()}, draws)
-    tables = growth_tables(sample, model, problem.curve(best[None])[:, 0], problem.curve(bootstrap.points), controls.tails)
+    estimates, intervals = bootstrap.estimates(
+        {n: float(v[0]) for n, v in problem.quantities(best[None]).items()}, draws
+    )
+    tables = growth_tables(
+        sample, model, problem.curve(best[None])[:, 0], problem.curve(bootstrap.points), controls.tails
+    )
     return Fit(
         "least-squares",
         sample.name,
@@ -141,7 +162,10 @@ def likelihood(sample: Sample, model: GrowthModel, controls: Controls) -> Fit:
     problem, count = Increments(sample, model), len(sample.rows)
     spare = spare_observations(count, len(problem.coordinates))
     piece = Piece(problem, find_optima(problem.cost, problem.coordinates), scatter(problem.coordinates))
-    names = {name: None if name in _CURVE and model.priors[name].is_fixed else name for name in problem.quantities(piece.seeds)}
+    names = {
+        name: None if name in _CURVE and model.priors[name].is_fixed else name
+        for name in problem.quantities(piece.seeds)
+    }
     profiled = profile_fit([piece], names, {}, controls)
     best, angles = profiled.optima.best, np.linspace(0, np.pi, 40, endpoint=False)
     region = profiled.profilers[0].region(np.column_stack([np.cos(angles), np.sin(angles)])[:, : len(best)])[0]

@@ -13,7 +13,7 @@ from scipy.special import gammaln, logsumexp, softmax
 from sphyrna.errors import FitError
 from sphyrna.estimators.arviz_bridge import smoothed_weights
 from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Check
+from sphyrna.estimators.fit import Check, Status
 from sphyrna.progress import report_progress
 
 MAX_WEIGHT, MAX_PARETO_K = 0.005, 0.7
@@ -164,7 +164,7 @@ class Weighted:
         k = float(smoothed_weights(self.log_weights - self.log_weights.max())[1])
         ratio = self._cv(self.log_weights) / self._cv(self.log_posterior - log_jacobian)
         # With a large effective sample, a high k comes from a bounded tail that is only beginning to level off.
-        heavy = "pass" if k <= MAX_PARETO_K else "warn" if self.effective_size >= 5 * target else "fail"
+        heavy: Status = "pass" if k <= MAX_PARETO_K else "warn" if self.effective_size >= 5 * target else "fail"
         return [
             Check(
                 "importance_ess",
@@ -173,7 +173,7 @@ class Weighted:
                 "pass" if self.effective_size >= target else "fail",
             ),
             Check("largest_weight", largest, f"< {MAX_WEIGHT}", "pass" if largest < MAX_WEIGHT else "fail", "SEDAR 11"),
-            Check("importance_pareto_k", k, f"≤ {MAX_PARETO_K}", heavy, "Vehtari et al. 2024"),  # type: ignore[arg-type]
+            Check("importance_pareto_k", k, f"≤ {MAX_PARETO_K}", heavy, "Vehtari et al. 2024"),
             Check(
                 "weight_cv_ratio",
                 ratio,

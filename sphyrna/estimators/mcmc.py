@@ -14,13 +14,14 @@ from sphyrna.estimators.fit import Check
 from sphyrna.estimators.nuts import Run, Target, run_nuts
 from sphyrna.progress import report_progress
 
-MAX_ATTEMPTS = 4
+MAX_RUNS = 7
 MAX_R_HAT, MAX_OTHER_R_HAT = 1.01, 1.05
 MAX_DIVERGENT_SHARE = 0.001
-MAX_END_ERROR = 0.04
+MAX_END_ERROR = 0.05
 """The Monte Carlo error of an interval end, as a share of the interval's width in logs."""
-_ACCEPTANCE = (0.8, 0.95, 0.99)
-_WARM_UP = (300, 600, 1000, 1500)
+_CARE = ((0.85, 300), (0.95, 400), (0.99, 600), (0.998, 1000))
+"""Target acceptance and warm-up draws, from the first try to the most careful."""
+_STUCK_R_HAT = 1.15
 _MAX_STORED_NUMBERS = 40_000_000
 _SOURCE = "Vehtari et al. 2021"
 
@@ -65,7 +66,7 @@ class Convergence:
             worst(effective_size, main, -1),
             worst(r_hat, main, 1),
             worst(r_hat, others, 1),
-            worst(end_error, {} if controls.brief else main, 1) if not controls.brief else (math.nan, ""),
+            (math.nan, "") if controls.brief else worst(end_error, main, 1),
             int(run.diverging.sum()),
             run.diverging.size,
         )
@@ -111,7 +112,9 @@ class Convergence:
                 else "pass"
                 if self.end_error[0] <= allowed_error
                 else "warn",
-                note=f"Monte Carlo error of an interval end of {self.end_error[1]}, as a share of the interval's width.",
+                note=(
+                    f"Monte Carlo error of an interval end of {self.end_error[1]}, as a share of the interval's width."
+                ),
             ),
         ]
 
@@ -125,7 +128,6 @@ class Sample:
     chains: int
     checks: list[Check]
     method: str
-    gradients: int
 
     @property
     def flag(self) -> str:
@@ -133,30 +135,40 @@ class Sample:
 
 
 def sample(target: Target, monitor: Monitor, controls: Controls, purpose: str) -> Sample:
-    """Run NUTS again, longer after poor mixing and with smaller steps after divergences, up to `MAX_ATTEMPTS` times."""
+    """Run NUTS up to `MAX_RUNS` times, until the draws pass every check or the cap on their number is reached.
+
+    Too few effective draws call for another run, whose draws are added. Divergences or chains that disagree call for
+    a fresh start, with smaller steps and a longer warm-up.
+    """
     settings, rng = controls.settings, controls.rng(purpose)
     most = max(min(settings.max_draws, _MAX_STORED_NUMBERS // (settings.chains * len(target.start))), 50)
-    draws, care, gradients = min(math.ceil(4 * settings.target_ess / settings.chains), most), 0, 0
+    wanted, care = min(math.ceil(4 * settings.target_ess / settings.chains), most), 0
+    kept: Run | None = None
     best: Sample | None = None
-    for attempt in range(MAX_ATTEMPTS):
-        report_progress("MCMC", attempt, None)
-        options = {"chains": settings.chains, "tune": _WARM_UP[attempt], "draws": draws, "cores": controls.cores}
-        run = run_nuts(target, **options, acceptance=_ACCEPTANCE[care], low_rank=True, seed=int(rng.integers(1, 2**31)))  # type: ignore[arg-type]
-        found, gradients = Convergence.of(run, monitor, controls), gradients + run.gradients
+    for number in range(1, MAX_RUNS + 1):
+        report_progress("MCMC", number - 1, None)
+        (acceptance, warm_up), held = _CARE[care], kept.points.shape[1] if kept else 0
+        seed = int(rng.integers(1, 2**31))
+        run = run_nuts(target, settings.chains, warm_up, wanted - held, acceptance, seed, controls.cores)
+        kept = kept.extended(run) if kept else run
+        found = Convergence.of(kept, monitor, controls)
         method = (
-            f"NUTS (nutpie) ran {settings.chains} chains of {draws:,} draws after {_WARM_UP[attempt]:,} of warm-up, "
-            f"at a target acceptance of {_ACCEPTANCE[care]} (attempt {attempt + 1} of at most {MAX_ATTEMPTS})."
+            f"NUTS (nutpie) gave {settings.chains} chains of {wanted:,} draws after {warm_up:,} of warm-up, at a "
+            f"target acceptance of {acceptance} (run {number} of at most {MAX_RUNS})."
         )
-        points, checks = run.points.reshape(found.draws, -1), found.checks(settings.target_ess)
-        latest = Sample(points, run.diverging.ravel(), settings.chains, checks, method, gradients)
+        points, checks = kept.points.reshape(found.draws, -1), found.checks(settings.target_ess)
+        latest = Sample(points, kept.diverging.ravel(), settings.chains, checks, method)
         best = best if best and latest.flag and not best.flag else latest
         shortfall = found.shortfall(settings.target_ess)
         diverged = found.divergences > (MAX_DIVERGENT_SHARE * found.draws if care else 0)
-        more_care, more_draws = diverged and care + 1 < len(_ACCEPTANCE), shortfall > 1 and draws < most
-        if not (more_care or more_draws):
+        if (diverged or found.r_hat[0] > _STUCK_R_HAT) and care + 1 < len(_CARE):
+            # What held the chains back may go with the divergences, so the next run is only somewhat longer.
+            kept, care, growth = None, care + 1, np.clip(shortfall, 1, 1.5)
+        elif shortfall > 1 and wanted < most:
+            growth = np.clip(1.3 * shortfall, 1.5, 4)
+        else:
             break
-        care += more_care
-        draws = min(math.ceil(draws * np.clip(1.5 * shortfall, 2, 5)), most) if more_draws else draws
+        wanted = min(math.ceil(wanted * growth), most)
     report_progress("MCMC", 1, 1)
     assert best is not None
     return best

@@ -38,6 +38,13 @@ class Run:
     diverging: np.ndarray
     gradients: int
 
+    def extended(self, more: Run) -> Run:
+        """Each chain followed by the same chain of another run."""
+        points, diverging = (
+            np.concatenate(pair, axis=1) for pair in ((self.points, more.points), (self.diverging, more.diverging))
+        )
+        return Run(points, diverging, self.gradients + more.gradients)
+
 
 def _store_draw(size: int, stored: int, point_at: Any, out_at: Any, data_at: Any) -> int:
     for position in range(size):
@@ -70,22 +77,11 @@ def _nutpie_model(target: Target) -> Any:
 
 
 def run_nuts(
-    target: Target,
-    *,
-    chains: int,
-    tune: int,
-    draws: int,
-    acceptance: float,
-    low_rank: bool,
-    seed: int,
-    cores: int | None,
+    target: Target, chains: int, tune: int, draws: int, acceptance: float, seed: int, cores: int | None
 ) -> Run:
-    """Sample. The draws depend on the seed, and not on the number of cores."""
-    options: dict[str, Any] = {"target_accept": acceptance}
-    if low_rank and "adaptation" in inspect.signature(nutpie.sample).parameters:
-        options["adaptation"] = "low_rank"
-    elif low_rank:
-        options["low_rank_modified_mass_matrix"] = True
+    """Sample with low-rank adaptation. The draws depend on the seed, and not on the number of cores."""
+    renamed = "adaptation" in inspect.signature(nutpie.sample).parameters
+    options: dict[str, Any] = {"adaptation": "low_rank"} if renamed else {"low_rank_modified_mass_matrix": True}
     try:
         sampler = nutpie.sample(
             _nutpie_model(target),
@@ -93,6 +89,7 @@ def run_nuts(
             tune=tune,
             draws=draws,
             seed=seed,
+            target_accept=acceptance,
             cores=min(chains, cores or os.cpu_count() or 1),
             progress_bar=False,
             return_raw_trace=True,

@@ -10,7 +10,7 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from sphyrna.estimators.arviz_bridge import leave_one_out, power_scaling
-from sphyrna.estimators.fit import Check
+from sphyrna.estimators.fit import Check, Status
 from sphyrna.model.graph import Graph, Node
 from sphyrna.model.graph_density import log_prior
 from sphyrna.model.priors import Prior
@@ -129,8 +129,8 @@ def prior_sensitivity(
     quantity, factor, value = single.loc[single["sensitivity"].idxmax()]
     sensitive = value >= MAX_SENSITIVITY
     note = f"The {factor} has a say in the result, most of all in {quantity}." if sensitive else ""
-    status = "warn" if sensitive else "pass"
-    return table, Check("prior_sensitivity", value, f"< {MAX_SENSITIVITY}", status, "Kallioinen et al. 2024", note)  # type: ignore[arg-type]
+    status: Status = "warn" if sensitive else "pass"
+    return table, Check("prior_sensitivity", value, f"< {MAX_SENSITIVITY}", status, "Kallioinen et al. 2024", note)
 
 
 def learning(priors: Mapping[str, Prior], draws: Mapping[str, np.ndarray], names: Sequence[str]) -> list[Check]:

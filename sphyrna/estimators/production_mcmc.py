@@ -57,7 +57,8 @@ def fit_by_mcmc(estimator: str, posterior: Posterior, description: str, controls
         return f"{name} of {subject}" if several and subject else name
 
     def monitor(points: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-        main, stocks = {}, stock_draws(points)
+        stocks = stock_draws(points)
+        main: dict[str, np.ndarray] = {}
         for draws in stocks:
             member, found = draws.member, draws.population.quantities(draws.member.stock.catch[-1])
             varying = {"r": graph.nodes[member.r[0]].is_free, "K": graph.nodes[member.K].is_free}

@@ -150,12 +150,10 @@ class Profiler:
         start = self._furthest_known(quantity, side, self.critical)
         point, converged = self._push(quantity, side, self.critical, start)
         there, limits = self.quantities_at(point), active_limits(self.surface.coordinates, point)
-        nudges = [point + 1e-3 * direction * np.eye(len(point))[position] for position, direction, _ in limits]
-        deviances, values = self._at(quantity, np.array([point, *nudges]))
-        gains = side * (values[1:] - values[0]) / 1e-3
-        # A limit holds the end if the quantity would go on growing past it. The edge of the deviance then proves nothing.
-        holding = [limit for (_, _, limit), gain in zip(limits, gains, strict=True) if gain > 0.1]
-        if deviances[0] > self.critical - 0.02:
+        deviance, gains = self._gains(quantity, side, point, [position for position, _, _ in limits])
+        # A limit holds the end if the quantity would go on growing past it. Reaching the cut-off then proves nothing.
+        holding = [limit for position, direction, limit in limits if direction * gains[position] > 0.1]
+        if deviance > self.critical - 0.02:
             holding = [limit for limit in holding if limit.kind != "natural"]
             holding += [limit for _, direction, limit in limits if limit.kind == "cap" and direction > 0]
             if not holding and not self._is_own_bound(quantity, side, point):
@@ -168,6 +166,19 @@ class Profiler:
         if holding := [limit for limit in holding if limit.meaning]:
             return End(there, "at a bound", holding[0].meaning)
         return End(there, "open", "the likelihood stays above the cut-off over the whole range")
+
+    def _gains(self, quantity: str, side: int, point: np.ndarray, pinned: list[int]) -> tuple[float, np.ndarray]:
+        """The deviance at an end, and how fast the end moves out with each coordinate when the free ones follow."""
+        steps = 1e-5 * np.eye(len(point))
+        deviances, values = self._at(quantity, np.concatenate([point[None], point + steps, point - steps]))
+        cost, gain = (
+            np.nan_to_num(np.subtract(*part[1:].reshape(2, -1)) / 2e-5, posinf=0, neginf=0)
+            for part in (deviances, side * values)
+        )
+        free = np.delete(np.arange(len(point)), pinned)
+        on_cut_off = deviances[0] > self.critical - 0.02 and cost[free].any()
+        multiplier = gain[free] @ cost[free] / (cost[free] @ cost[free]) if on_cut_off else 0.0
+        return float(deviances[0]), gain - multiplier * cost
 
     def _is_own_bound(self, quantity: str, side: int, point: np.ndarray) -> bool:
         """Whether the quantity is itself a coordinate, and on its limit on this side."""
@@ -198,7 +209,7 @@ class Profiler:
         return max(float(self._at(quantity, point[None])[0][0]), 0.0)
 
     def region(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Points within the critical deviance, and their deviances: those known, and more along directions in `frame`."""
+        """Points within the critical deviance, and their deviances: those known, and more in directions in `frame`."""
         lengths = np.linalg.norm(directions, axis=1, keepdims=True)
         units = (directions / lengths)[lengths[:, 0] > 0]
         radii = math.sqrt(self.critical) * np.outer([-1, 1], [0.5, 0.7, 0.85, 0.95, 1, 1.1, 1.25]).ravel()

@@ -96,12 +96,13 @@ def _profile(
         estimate, row = _interval(optima, name, best[name], ends[source], kind)
         estimates.append(estimate)
         intervals.append(row)
-        profiles.append(_curve_table(inside, curves[source], name))
+        profiles += [] if controls.brief else [_curve_table(inside, curves[source], name)]
     for name, (ratio, bad_side) in probabilities.items():
         side = 1 if best[ratio] <= 1 else -1
         root = side * math.sqrt(min(profiler.deviance_beyond(ratio, 1.0, side) for profiler in profilers))
         estimates.append(Estimate(name, float(stats.norm.sf(bad_side * root)), interval="confidence, from the profile"))
-    tables = {"intervals": pd.DataFrame(intervals), "profiles": pd.concat(profiles, ignore_index=True)}
+    tables = {"intervals": pd.DataFrame(intervals)}
+    tables |= {"profiles": pd.concat(profiles, ignore_index=True)} if profiles else {}
     first_curves = {name: points[0] for name, points in curves.items()}
     return Profiled(inside, estimates, [*optima.checks(), _closure(ends)], first_curves, tables)
 

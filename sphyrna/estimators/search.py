@@ -5,6 +5,7 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import minimize
@@ -49,7 +50,8 @@ def promising_starts(points: np.ndarray, costs: np.ndarray, count: int = 6) -> n
     order = np.argsort(np.nan_to_num(costs, nan=np.inf))[: np.isfinite(costs).sum()]
     if not len(order):
         raise FitError("No parameter values tried can supply the catches. Free the fixed ones, or change their values.")
-    scaled, chosen = points / np.ptp(points, axis=0), []
+    scaled = points / np.ptp(points, axis=0)
+    chosen: list[int] = []
     while len(order) and len(chosen) < count:
         chosen.append(order[0])
         order = order[np.linalg.norm(scaled[order] - scaled[order[0]], axis=1) > 0.15]
@@ -97,7 +99,7 @@ def solve(
     offsets = step * np.concatenate([np.zeros((1, size)), frame.axes.T, -frame.axes.T])
     values: dict[bytes, np.ndarray] = {}
     slopes: dict[bytes, np.ndarray] = {}
-    best = [np.inf, start]
+    best: list[Any] = [np.inf, start]
 
     def value(u: np.ndarray) -> np.ndarray:
         if (key := u.tobytes()) not in values:

@@ -35,7 +35,8 @@ def decode_tables(encoded: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
 
 def save_fits(path: Path, fits: Sequence[Fit]) -> None:
     """Write fits to one file, which appears whole or not at all."""
-    records, arrays = [], {}
+    records = []
+    arrays: dict[str, Any] = {}
     for number, fit in enumerate(fits):
         record = vars(fit) | {
             "estimates": [asdict(row) for row in fit.estimates],

@@ -94,3 +94,42 @@ class ReadOptions(TableOptions):
     timing: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(
         default_factory=dict, description="Fraction of the year gone when an index is measured, such as survey=0.5."
     )
+
+
+class TagOptions(TableOptions):
+    """How to read a table with one row for each recaptured animal."""
+
+    release_length: str | None = Field(default=None, description="Column of lengths at release.")
+    recapture_length: str | None = Field(default=None, description="Column of lengths at recapture, in the same unit.")
+    years_at_liberty: str | None = Field(default=None, description="Column of times at liberty.")
+    release_date: str | None = Field(default=None, description="Column of release dates or decimal years.")
+    recapture_date: str | None = Field(default=None, description="Column of recapture dates or decimal years.")
+    time_unit: Literal["years", "months", "weeks", "days"] | None = Field(
+        default=None, description="Unit of times given as numbers, if it is not years and the header does not say."
+    )
+    date_order: Literal["day-first", "month-first"] | None = Field(default=None, description="How to read 01/02/2003.")
+    group: str | None = Field(
+        default=None, description="Column of groups, such as site or sex; 'none' pools all animals."
+    )
+    covariate: str | None = Field(
+        default=None, description="Column with one number for each group, such as temperature."
+    )
+    drop_negative: bool = Field(default=False, description="Leave out animals that were shorter at recapture.")
+    drop_invalid: bool = Field(
+        default=False, description="Leave out rows with a missing or non-positive length or time."
+    )
+
+
+class SetOptions(TableOptions):
+    """How to read a table with one row for each set, tow or trip."""
+
+    year: str | None = Field(default=None, description="Column of years or dates.")
+    catch: str | None = Field(default=None, description="Column of each set's catch, with 0 for an empty set.")
+    effort: str | None = Field(default=None, description="Column of each set's effort; 'none' if all sets are alike.")
+    factors: tuple[str, ...] = Field(
+        default=(), description="Columns of categories to adjust for, such as area,vessel."
+    )
+    covariates: tuple[str, ...] = Field(
+        default=(), description="Columns of numbers to adjust for linearly, such as depth."
+    )
+    drop_invalid: bool = Field(default=False, description="Leave out rows with a missing or impossible value.")

@@ -7,34 +7,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
-from pydantic import Field
 
 from sphyrna.errors import InputError
 from sphyrna.inputs import headers
 from sphyrna.inputs.cells import NINES
 from sphyrna.inputs.limits import MAX_YEARS, check_limit
 from sphyrna.inputs.names import key
-from sphyrna.inputs.options import TableOptions
+from sphyrna.inputs.options import SetOptions
 from sphyrna.inputs.selection import apply_where, valid_rows
 from sphyrna.inputs.sources import Source, is_simulated, read_table, source_name
 from sphyrna.inputs.table import ColumnRole, Table
 
 _EFFORT = {"hooks", "areaswept", "sweptarea", "hoursfished", "towduration"}
-
-
-class SetOptions(TableOptions):
-    """How to read a table with one row for each set, tow or trip."""
-
-    year: str | None = Field(default=None, description="Column of years or dates.")
-    catch: str | None = Field(default=None, description="Column of each set's catch, with 0 for an empty set.")
-    effort: str | None = Field(default=None, description="Column of each set's effort; 'none' if all sets are alike.")
-    factors: tuple[str, ...] = Field(
-        default=(), description="Columns of categories to adjust for, such as area,vessel."
-    )
-    covariates: tuple[str, ...] = Field(
-        default=(), description="Columns of numbers to adjust for linearly, such as depth."
-    )
-    drop_invalid: bool = Field(default=False, description="Leave out rows with a missing or impossible value.")
 
 
 @dataclass(frozen=True, eq=False)

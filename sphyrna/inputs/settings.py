@@ -20,17 +20,37 @@ class Section(BaseModel):
 class ModelSettings(Section):
     """The ``[model]`` table."""
 
-    production: str = "schaefer"
-    shape: float | None = Field(default=None, ge=0.05, le=0.9)
-    initial_depletion: float | Literal["estimate"] = 1.0
-    first_year: int | None = None
-    errors: Literal["lognormal", "gamma"] = "lognormal"
-    weighting: Literal["by_index", "equal", "fixed", "inverse_variance"] = "by_index"
-    fixed_variance: float | None = Field(default=None, gt=0)
-    catchability: Literal["estimate", "closed_form"] = "estimate"
-    r_hierarchy: Literal["cv", "variance", "yearly"] = "cv"
-    share: tuple[Literal["r", "K", "q"], ...] = ("r",)
-    compare_structures: bool = False
+    production: str = Field(default="schaefer", description="schaefer (the default), fox or pella-tomlinson.")
+    shape: float | None = Field(default=None, ge=0.05, le=0.9, description="Bmsy/K of the Pella-Tomlinson curve.")
+    initial_depletion: float | Literal["estimate"] = Field(
+        default=1.0, description="B/K in the first year, 1 unless given; or estimate."
+    )
+    first_year: int | None = Field(
+        default=None, description="Start before the catch record, with an estimated constant catch C0."
+    )
+    errors: Literal["lognormal", "gamma"] = Field(default="lognormal", description="lognormal (the default) or gamma.")
+    weighting: Literal["by_index", "equal", "fixed", "inverse_variance"] = Field(
+        default="by_index", description="by_index (the default), equal, fixed or inverse_variance."
+    )
+    fixed_variance: float | None = Field(
+        default=None, gt=0, description="The variance of fixed weighting; 1 unless given."
+    )
+    catchability: Literal["estimate", "closed_form"] = Field(
+        default="estimate", description="How Bayesian fits treat q: estimate (the default) or closed_form."
+    )
+    r_hierarchy: Literal["cv", "variance", "yearly"] = Field(
+        default="cv", description="The multilevel prior on r: cv (the default), variance or yearly."
+    )
+    share: tuple[Literal["r", "K", "q"], ...] = Field(
+        default=("r",), description="What several stocks share: r (the default), with K or q or both; or none."
+    )
+    compare_structures: bool = Field(default=False, description="Fit every shared structure, and average them.")
+
+    @field_validator("share", mode="before")
+    @classmethod
+    def _none_is_empty(cls, value: Any) -> Any:
+        listed = [value] if isinstance(value, str) else value
+        return () if listed == ["none"] else listed
 
     @field_validator("production")
     @classmethod
@@ -52,16 +72,35 @@ class ModelSettings(Section):
 class FitSettings(Section):
     """The ``[fit]`` table."""
 
-    level: float = Field(default=0.95, ge=0.5, le=0.999)
-    bootstrap: int = Field(default=1000, ge=20, le=100_000)
-    bootstrap_interval: Literal["percentile", "bias_corrected"] = "percentile"
-    target_ess: int = Field(default=1000, ge=50, le=100_000)
-    chains: int = Field(default=4, ge=2, le=64)
-    max_draws: int = Field(default=20_000, ge=50, le=1_000_000)
-    observation_sampler: Literal["importance", "mcmc"] = "importance"
-    importance_function: Literal["adaptive", "t", "prior"] = "adaptive"
-    variance_expansion: float = Field(default=2.0, ge=1, le=100)
-    max_importance_draws: int = Field(default=1_000_000, ge=1000, le=20_000_000)
+    level: float = Field(default=0.95, ge=0.5, le=0.999, description="Level of the intervals; 0.95 unless given.")
+    bootstrap: int = Field(default=1000, ge=20, le=100_000, description="Bootstrap refits; 1000 unless given.")
+    bootstrap_interval: Literal["percentile", "bias_corrected"] = Field(
+        default="percentile", description="The interval in the summary: percentile (the default) or bias_corrected."
+    )
+    target_ess: int = Field(default=1000, ge=50, le=100_000, description="Effective draws to reach; 1000 unless given.")
+    chains: int = Field(default=4, ge=2, le=64, description="MCMC chains; 4 unless given.")
+    max_draws: int = Field(
+        default=20_000, ge=50, le=1_000_000, description="Most draws in a chain; 20000 unless given."
+    )
+    observation_sampler: Literal["importance", "mcmc"] = Field(
+        default="importance", description="For bayes-observation: importance (the default) or mcmc."
+    )
+    importance_function: Literal["adaptive", "t", "prior"] = Field(
+        default="adaptive", description="adaptive (the default), t or prior."
+    )
+    variance_expansion: float = Field(default=2.0, ge=1, le=100, description="Widens the t function; 2 unless given.")
+    max_importance_draws: int = Field(
+        default=1_000_000, ge=1000, le=20_000_000, description="Most importance draws; a million unless given."
+    )
+
+
+class ReportSettings(Section):
+    """How a run is written."""
+
+    table: Literal["intervals", "means"] = Field(
+        default="intervals", description="The main table's style: intervals (the default), or means with CVs."
+    )
+    no_figures: bool = Field(default=False, description="Write the tables and the report without figures.")
 
 
 class StockSettings(Section):
@@ -81,7 +120,7 @@ class CatchChange(Section):
 
 
 class Design(Section):
-    """A ``[simulation.NAME]`` table: how replicate data sets are generated. What is left out follows the user's stock."""
+    """A ``[simulation.NAME]`` table: how replicates are generated. What is left out follows the user's stock."""
 
     history: Literal["catches", "harvest_rates", "one_way", "contrast"] = "catches"
     r: float | None = Field(default=None, gt=0, le=2)
@@ -123,11 +162,15 @@ class StudySettings(Scenario):
 class GrowthModelSettings(Section):
     """The ``[model]`` table of a growth study."""
 
-    legal_size: float | None = Field(default=None, gt=0)
-    start_length: float = Field(default=0.0, ge=0)
+    legal_size: float | None = Field(default=None, gt=0, description="Report the years it takes to reach this length.")
+    start_length: float = Field(default=0.0, ge=0, description="The length those years count from; 0 unless given.")
     merge: dict[str, tuple[str, ...]] = {}
-    variance_by_group: bool = False
-    new_covariate: float | None = None
+    variance_by_group: bool = Field(
+        default=False, description="Give each group of M1 and M2 its own residual variance."
+    )
+    new_covariate: float | None = Field(
+        default=None, description="The covariate of the new group; the mean unless given."
+    )
 
     model_config = ConfigDict(coerce_numbers_to_str=True)
 

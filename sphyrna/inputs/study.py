@@ -7,7 +7,7 @@ import tomllib
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import pandas as pd
 
@@ -18,7 +18,7 @@ from sphyrna.inputs.settings import CatchChange, StudySettings, merged, unknown,
 from sphyrna.inputs.stock import Stock, year_spans
 from sphyrna.inputs.stocks import Reading, read_stocks
 
-Data = str | Path | pd.DataFrame
+Data: TypeAlias = str | Path | pd.DataFrame
 _FILE_OPTIONS = ("index_file", "se_file")
 
 

@@ -63,16 +63,21 @@ class GrowthModel:
     @classmethod
     def of(cls, tags: Tags, settings: GrowthModelSettings, given: Mapping[str, Any]) -> GrowthModel:
         """Check the priors, and fill in weak defaults that scale with the longest animal."""
-        longest, covariates = float(max(tags.recapture_length.max(), tags.release_length.max())), list(tags.covariate.values())
+        longest, covariates = (
+            float(max(tags.recapture_length.max(), tags.release_length.max())),
+            list(tags.covariate.values()),
+        )
         if covariates and (len(covariates) < 3 or np.ptp(covariates) == 0):
-            raise InputError(f"The covariate '{tags.covariate_name}' needs at least 3 groups, and must vary among them.")
+            raise InputError(
+                f"The covariate '{tags.covariate_name}' needs at least 3 groups, and must vary among them."
+            )
         slope = {"dist": "normal", "mean": 0, "sd": 0.3 / float(np.std(covariates)) if covariates else 1}
         defaults = {
             "Linf": {"dist": "lognormal", "median": longest, "sdlog": 0.7},
             "k": {"dist": "lognormal", "median": 0.2, "sdlog": 1.5},
             "variance": {"dist": "log_uniform", "lower": (1e-4 * longest) ** 2, "upper": longest**2},
-            "Linf_variance": {"dist": "gamma", "shape": 1, "scale": (0.15 * longest) ** 2},
-            "k_variance": {"dist": "gamma", "shape": 1, "scale": 0.02},
+            "Linf_variance": {"dist": "inverse_gamma", "shape": 1, "scale": (0.05 * longest) ** 2},
+            "k_variance": {"dist": "inverse_gamma", "shape": 1, "scale": 0.001},
             "Linf_slope": slope,
             "k_slope": slope,
         }
@@ -85,10 +90,16 @@ class GrowthModel:
             if not priors[name].is_proper:
                 raise InputError(f"priors.{name}: log_uniform needs lower and upper, or the posterior may not exist.")
             if is_slope and name in given and not covariates:
-                raise InputError(f"priors.{name} needs a covariate. Name its column with --covariate, or remove the prior.")
+                raise InputError(
+                    f"priors.{name} needs a covariate. Name its column with --covariate, or remove the prior."
+                )
         if settings.new_covariate is not None and not covariates:
-            raise InputError("new_covariate needs a covariate. Name its column with --covariate, or remove new_covariate.")
-        if settings.start_length >= (settings.legal_size or np.inf) or (settings.start_length and not settings.legal_size):
+            raise InputError(
+                "new_covariate needs a covariate. Name its column with --covariate, or remove new_covariate."
+            )
+        if settings.start_length >= (settings.legal_size or np.inf) or (
+            settings.start_length and not settings.legal_size
+        ):
             raise InputError("start_length needs a legal_size above it. Give one, or remove start_length.")
         means = {f"{name}_mean": priors[name] for name in ("Linf", "k")}
         return cls(settings, means | priors, longest, float(np.mean(covariates)) if covariates else None)

@@ -49,9 +49,15 @@ class GrowthPosterior:
         common = add("variance", starts["variance"]) if shared else None
         self.nodes = []
         for sample in samples:
-            curve = [self._level(name, sample) if name in levels else add(name, starts[name], sample.name) for name in CURVE]
-            self.nodes.append([*curve, add("variance", starts["variance"], sample.name) if common is None else common, *slopes])
-        self.offsets = [sample.covariate - (model.covariate_centre or 0) if self.has_covariate else 0 for sample in samples]
+            curve = [
+                self._level(name, sample) if name in levels else add(name, starts[name], sample.name) for name in CURVE
+            ]
+            self.nodes.append(
+                [*curve, add("variance", starts["variance"], sample.name) if common is None else common, *slopes]
+            )
+        self.offsets = [
+            sample.covariate - (model.covariate_centre or 0) if self.has_covariate else 0 for sample in samples
+        ]
 
     def _level(self, name: str, sample: Sample) -> int:
         """A sample's own parameter, truncated to the limits of the prior that it would have alone."""

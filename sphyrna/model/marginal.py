@@ -40,7 +40,7 @@ class NuisanceSampler:
             indices = np.flatnonzero(observations.variance_of_index == group)
             variances[:, group], correction = self._draw_variance(ratios, indices, self._model.prior(name), rng)
             log_weight += correction
-            for index in indices:
+            for index in indices.tolist():
                 marginal, best, precision = self._marginal(ratios, index, variances[:, group], on_grid=False)
                 log_q[:, index] = best + self._q_offset(index, precision, rng)
                 log_weight += marginal

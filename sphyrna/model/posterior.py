@@ -54,7 +54,7 @@ class Posterior:
     Parameters
     ----------
     share
-        Which of ``r``, ``K`` and ``q`` get a multilevel prior. A stock with its own prior on one stays out of that pool.
+        Which of ``r``, ``K`` and ``q`` get a multilevel prior. A stock with its own prior on one is not pooled in it.
     """
 
     def __init__(

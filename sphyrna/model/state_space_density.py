@@ -46,7 +46,7 @@ def _index_density(
         start, end = int(indices[index, 0]), int(indices[index, 1])
         q_node, variance_node = int(indices[index, 2]), int(indices[index, 3])
         fitted = work[VALUE, variance_node]
-        # A closed-form q maximises this sum, so its own dependence on the other parameters adds nothing to the gradient.
+        # A closed-form q maximises this sum, so its dependence on other parameters adds nothing to the gradient.
         log_q = math.log(work[VALUE, q_node]) if q_node >= 0 else best_log_q(ratios, table, start, end, fitted, gamma)
         previous, precision, constant, slope, by_log_q, by_fitted = np.nan, 0.0, 0.0, 0.0, 0.0, 0.0
         for row in range(start, end):
