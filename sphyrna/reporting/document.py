@@ -15,8 +15,9 @@ from sphyrna.reporting.view import TableStyle, View
 
 STOCKS_WITH_SECTIONS = 30
 STOCKS_WITH_ALL_FIGURES = 3
-STOCKS_IN_OPENING = 5
-MAX_STATEMENTS = 60
+MAX_OPENING = 16
+MAX_STATEMENTS = 100
+_NOUNS = {"verdict": "statements of the verdict", "warning": "warnings"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,30 +51,19 @@ class Item:
         view, topic = self.view, self.block.topic
         found = shown = view.statements(topic)
         if view.several:
-            most = STOCKS_WITH_SECTIONS if topic in ("data", "method") else STOCKS_IN_OPENING
-            # A stock's explanation makes sense only beside its own tables.
-            named = view.stocks if len(view.stocks) <= most and topic != "explanation" else ()
-            shown = view.statements(topic, "") + [
-                line for stock in named for line in view.statements(topic, stock.name)
-            ]
-            found = shown if topic == "explanation" else found
+            shown = view.statements(topic, "")
+            if topic == "explanation":
+                # A stock's explanation makes sense only beside its own tables.
+                found = shown
+            elif len(found) - len(shown) <= (MAX_STATEMENTS if topic in ("data", "method") else MAX_OPENING):
+                shown = found
         shown = shown[:MAX_STATEMENTS]
         lines = [(printable(line.subject) * view.several, printable(line.text)) for line in shown]
         if left := len(found) - len(shown):
-            where = "in the stocks' own sections of report.html and " * (
-                view.several and topic in ("verdict", "warning")
-            )
-            lines.append(("", f"{left:,} {'more ' * bool(shown)}{_NOUNS[topic]} are {where}in statements.csv."))
+            sections = view.several and topic in ("verdict", "warning")
+            where = "the stocks' own sections of report.html, and " * sections + "statements.csv"
+            lines.append(("", f"For {left:,} {'more ' * bool(shown)}{_NOUNS.get(topic, 'statements')}, see {where}."))
         return lines
-
-
-_NOUNS = {
-    "verdict": "statements on single stocks",
-    "warning": "warnings",
-    "explanation": "statements",
-    "data": "statements on the data",
-    "method": "statements on methods",
-}
 
 
 @dataclass(frozen=True)

@@ -35,10 +35,10 @@ def render_figures(document: Document, folder: Path | None = None) -> dict[str, 
             logging.getLogger(__name__).warning(message, printable(item.name), images[item.name].failure)
             continue
         images[item.name] = Image(files["png"])
-        for ending, content in files.items() if folder else ():
-            assert folder
+        if folder:
             folder.mkdir(exist_ok=True)
-            (folder / f"{item.stem}.{ending}").write_bytes(content)
+            for ending, content in files.items():
+                (folder / f"{item.stem}.{ending}").write_bytes(content)
     if items:
         report_progress("Figures", len(items), len(items))
     return images

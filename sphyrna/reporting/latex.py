@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
-import math
+import textwrap
 import unicodedata
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 from sphyrna.reporting.table import Cell, Row, Table
 
-# Characters of \footnotesize in the narrowest usual text block, and lines of it on a page.
-_LINE_WIDTH, _PAGE_LINES, _GAP = 88, 40, 2
-_GREEK = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau upsilon phi chi psi omega"  # noqa: E501
+# The characters in a line and the lines of a table on a page, at each size in a 12-point report.
+_SIZES = {"footnotesize": (84, 38), "scriptsize": (108, 48)}
+_GREEK = (
+    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau upsilon "
+    "phi chi psi omega"
+)
 _MATH = {"−": "-", "≥": r"\geq", "≤": r"\leq", "×": r"\times", "∞": r"\infty", "±": r"\pm", "·": r"\cdot"}
 _MATH |= {"<": "<", ">": ">", "|": "|", "→": r"\rightarrow", "≈": r"\approx", "°": r"^\circ", "µ": r"\mu"}
 _MATH |= {"²": "^2", "³": "^3", "Δ": r"\Delta", "Σ": r"\Sigma", "†": r"\dagger", "\\": r"\backslash"}
@@ -34,7 +37,7 @@ _ACCENTS = dict(
 def _character(character: str) -> str:
     if character in _SYMBOLS or character.isascii():
         return _SYMBOLS.get(character, character)
-    base, *accents = unicodedata.normalize("NFD", character)
+    base, *accents = list(unicodedata.normalize("NFD", character))
     if base.isascii() and base.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
         return f"\\{_ACCENTS[accents[0]]}{{{base}}}"
     return f"{{[}}U+{ord(character):04X}{{]}}"
@@ -46,48 +49,58 @@ def escape(text: str) -> str:
     return "".join("-{}" if letters[at : at + 2] == "--" else _character(c) for at, c in enumerate(letters))
 
 
-def _line(table: Table, row: Row, columns: Sequence[int]) -> str:
-    def shown(cell: Cell, is_prose: bool) -> str:
-        # A name with no spaces may break after an underscore or a bracket, rather than run into the next column.
-        text = escape(cell.text).replace(r"\_", r"\_\allowbreak{}").replace("{[}", r"\allowbreak{[}")
-        text += f"\\textsuperscript{{{table.footnotes[cell.note]}}}" if cell.note else ""
-        text += f"\\par ({escape(cell.detail)})" if cell.detail else ""
-        return (r"\raggedright " if is_prose else r"\raggedleft ") + text + r"\strut"
-
-    return " & ".join(shown(row[place], table.is_prose[place]) for place in columns) + r" \tabularnewline"
+def _wrapped(cell: Cell, width: int) -> tuple[list[str], list[str]]:
+    detail = textwrap.wrap(f"({cell.detail})", width) if cell.detail else []
+    return textwrap.wrap(cell.text, width) or [""], detail
 
 
-def _pages(table: Table, columns: Sequence[int], widths: Sequence[int]) -> Iterator[list[Row]]:
+def _line(table: Table, row: Row, widths: Mapping[int, int], anchor: str = "t") -> str:
+    def shown(place: int) -> str:
+        cell = row[place]
+        text, detail = ([escape(line) for line in lines] for lines in _wrapped(cell, widths[place]))
+        text[-1] += f"\\textsuperscript{{{table.footnotes[cell.note]}}}" if cell.note else ""
+        if len(text + detail) == 1:
+            return text[0]
+        stacked, side = r"\\ ".join(text + detail), "l" if table.is_prose[place] else "r"
+        return f"\\begin{{tabular}}[{anchor}]{{@{{}}{side}@{{}}}}{stacked}\\end{{tabular}}"
+
+    return " & ".join(map(shown, widths)) + r" \\"
+
+
+def _pages(table: Table, widths: Mapping[int, int], room: int) -> Iterator[list[Row]]:
+    """Rows in groups that fit in `room` lines, with their notes."""
+
+    def lines(rows: Sequence[Row]) -> int:
+        notes = {row[place].note for row in rows for place in widths} - {""}
+        return sum(heights[row] for row in rows) + sum(len(note) // 80 + 1 for note in (*notes, *table.remarks))
+
+    rows = table.rows_with(list(widths))
+    heights = {row: max(sum(map(len, _wrapped(row[at], width))) for at, width in widths.items()) for row in rows}
     page: list[Row] = []
-    used = 0
-    for row in table.rows:
-        sized = zip((row[place] for place in columns), widths, strict=True)
-        lines = max(math.ceil(len(cell.text) / width) + math.ceil(len(cell.detail) / width) for cell, width in sized)
-        lines += sum(len(row[place].note) for place in columns) // _LINE_WIDTH
-        if page and used + lines > _PAGE_LINES:
+    for row in rows:
+        if page and lines([*page, row]) > room:
             yield page
-            page, used = [], 0
-        page, used = [*page, row], used + lines
+            page = []
+        page.append(row)
     yield page
 
 
-def _float(table: Table, rows: Sequence[Row], columns: Sequence[int], widths: Sequence[int], caption: str) -> str:
-    whole = max(_LINE_WIDTH, sum(widths) + _GAP * (len(widths) - 1))
-    shares = "".join(f"p{{{width / whole:.3f}\\linewidth}}" for width in widths)
-    used = {row[place].note for row in (table.header, *rows) for place in columns}
+def _float(table: Table, rows: Sequence[Row], widths: Mapping[int, int], caption: str, size: str) -> str:
+    sides = "".join("l" if table.is_prose[place] else "r" for place in widths)
+    used = {row[place].note for row in (table.header, *rows) for place in widths}
     notes = [f"\\textsuperscript{{{mark}}}{escape(note)}" for note, mark in table.footnotes.items() if note in used]
     lines = [
         r"\begin{table}[htbp]",
         caption,
-        f"\\centering\\footnotesize\\setlength{{\\tabcolsep}}{{{0.45 * _GAP / whole:.4f}\\linewidth}}\\smallskip",
-        f"\\begin{{tabular}}{{@{{}}{shares}@{{}}}}",
+        f"\\{size}\\setlength{{\\tabcolsep}}{{0.45em}}\\smallskip",
+        f"\\centerline{{\\begin{{tabular}}{{@{{}}{sides}@{{}}}}",
         r"\toprule",
-        _line(table, table.header, columns),
+        _line(table, table.header, widths, "b"),
         r"\midrule",
-        *(_line(table, row, columns) for row in rows),
+        *(_line(table, row, widths) for row in rows),
         r"\bottomrule",
-        r"\end{tabular}",
-        r"\par\smallskip\raggedright",
+        r"\end{tabular}}",
+        r"\smallskip\raggedright",
         *(f"{note}\\par" for note in (*notes, *map(escape, table.remarks))),
         r"\end{table}",
     ]
@@ -96,13 +109,16 @@ def _float(table: Table, rows: Sequence[Row], columns: Sequence[int], widths: Se
 
 def latex_table(table: Table, name: str) -> str:
     """A float labelled ``tab:<name>``, continued in further floats if it is too wide or too long for a page."""
+    for size, (across, down) in _SIZES.items():  # noqa: B007
+        if len(parts := list(table.fitted(across, gap=2, padding=2))) == 1:
+            break
     floats: list[str] = []
-    for columns, widths in table.fitted(_LINE_WIDTH, _GAP, padding=2):
-        for rows in _pages(table, columns, widths):
+    for widths in parts:
+        for rows in _pages(table, widths, down):
             caption = f"\\caption{{{escape(table.caption)}}}\\label{{tab:{name}}}"
             if floats:
                 caption = f"\\addtocounter{{table}}{{-1}}\\caption[]{{Continued. {escape(table.caption)}}}"
-            floats.append(_float(table, rows, columns, widths, caption))
+            floats.append(_float(table, rows, widths, caption, size))
     # LaTeX can hold only so many floats back at a time.
     joined = "".join(f"{own}\n" + "\\clearpage\n" * (count % 8 == 0) for count, own in enumerate(floats, 1))
     return "% Needs \\usepackage{booktabs}\n" + joined

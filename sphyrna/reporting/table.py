@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from string import ascii_lowercase
@@ -78,11 +78,11 @@ class Table:
             lines = [cell.text + "xxx" * bool(cell.note) for cell in column]
             details = [cell.detail + "x" * padding for cell in column if cell.detail]
             words = [word for line in lines + details for word in re.split(r" |(?<=[a-z]-)", line)]
-            widths.append((min(max(1, *map(len, words)), 24), max(1, *map(len, lines + details))))
+            widths.append((min(max(1, *map(len, words)), 30), max(1, *map(len, lines + details))))
         return widths
 
-    def fitted(self, width: int, gap: int, padding: int = 0) -> Iterator[tuple[list[int], list[int]]]:
-        """Groups of columns that fit in `width` characters, each with the stubs, and the width of each column."""
+    def fitted(self, width: int, gap: int, padding: int = 0) -> Iterator[dict[int, int]]:
+        """Groups of columns that fit in `width` characters, each with the stubs, as the width of each column."""
         widths, stubs = self.widths(padding), list(range(self.stubs))
         least = [
             max(low, min(high, 14 if prose else 0)) for (low, high), prose in zip(widths, self.is_prose, strict=True)
@@ -98,7 +98,13 @@ class Table:
             for _ in range(width + gap - sum(given.values()) - gap * len(group)):
                 if short := [place for place in group if given[place] < widths[place][1]]:
                     given[min(short, key=lambda place: given[place] / widths[place][1] ** 0.5)] += 1
-            yield group, list(given.values())
+            yield given
+
+    def rows_with(self, columns: Collection[int]) -> list[Row]:
+        """The rows, less those that a split of the table leaves with nothing in these columns."""
+        if len(columns) == len(self.header):
+            return list(self.rows)
+        return [row for row in self.rows if any(row[place].text for place in columns if place >= self.stubs)]
 
     def remarking(self, *remarks: str) -> Table:
         """The table with more remarks."""

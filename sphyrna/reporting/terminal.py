@@ -69,15 +69,15 @@ def _print(table: Table, console: Console) -> None:
 
     if table.caption:
         console.print(Text(table.caption, "italic"))
-    for columns, widths in table.fitted(console.width, gap=1) if table.header else ():
+    for widths in table.fitted(console.width, gap=1) if table.header else ():
         # Columns get a wider gap when there is room for it.
-        padding = int(sum(widths) + 2 * (len(widths) - 1) <= console.width)
+        padding = int(sum(widths.values()) + 2 * (len(widths) - 1) <= console.width)
         grid = Grid(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=(0, padding, 0, 0))
-        for place, width in zip(columns, widths, strict=True):
-            side = "left" if table.is_prose[place] else "right"
-            grid.add_column(shown(table.header[place], width), justify=side, overflow="fold")  # type: ignore[arg-type]
-        for row in table.rows:
-            grid.add_row(*(shown(row[place], width) for place, width in zip(columns, widths, strict=True)))
+        for place, width in widths.items():
+            header = shown(table.header[place], width)
+            grid.add_column(header, justify="left" if table.is_prose[place] else "right", overflow="fold")
+        for row in table.rows_with(widths):
+            grid.add_row(*(shown(row[place], width) for place, width in widths.items()))
         console.print(grid)
     for line in (*(f"[{letter}] {note}" for note, letter in table.footnotes.items()), *table.remarks):
         console.print(Text(line, "dim"))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sphyrna.reporting.figures.colours import GREY, INK
 from sphyrna.reporting.figures.marks import RATIOS, band, from_zero, groups, line_of, reference
@@ -30,7 +30,7 @@ def retrospective(view: View, sheet: Sheet) -> None:
                 if peel == 0:
                     band(axes, path, line_of(sheet, path), alpha=0.15)
                     continue
-                style = {"color": INK, "linewidth": 0.7, "marker": "o", "markersize": 2.5}
+                style: dict[str, Any] = {"color": INK, "linewidth": 0.7, "marker": "o", "markersize": 2.5}
                 if flag := path["peel_flag"].iloc[0]:
                     style = sheet.key(marked("peel", flag), **style, linestyle=":", markerfacecolor="white")
                 axes.plot(path["year"].to_numpy(), path["estimate"].to_numpy(), **style, markevery=[-1])

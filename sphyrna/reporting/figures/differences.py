@@ -33,7 +33,7 @@ def waterfall(view: View, sheet: Sheet) -> None:
         axes.vlines(after[:-1], places[:-1], places[1:], color=GREY, linewidth=0.7)
         axes.hlines(places, after - 2 * error, after + 2 * error, color=INK, linewidth=0.9)
         axes.plot(after, places, "|", color=INK, markersize=9)
-        for place in np.flatnonzero(np.isnan(after - before)):
+        for place in np.flatnonzero(np.isnan(after - before)).tolist():
             axes.text(
                 0.5,
                 place,

@@ -81,7 +81,7 @@ def distribution_panel(sheet: Sheet, axes: Axes, fits: Sequence[Fit], quantity: 
                 axes.fill(
                     [x[0], *x, x[-1]], [0, *density / density.max(), 0], color=style["color"], alpha=0.1, linewidth=0
                 )
-                axes.plot(x, density / density.max(), **style | {"linewidth": 1.1})
+                axes.plot(x, density / density.max(), color=style["color"], linestyle=style["linestyle"])
         elif "profiles" in fit.tables:
             table = fit.tables["profiles"]
             values, deviances = table.loc[table["quantity"] == quantity, ["value", "deviance"]].to_numpy(float).T
@@ -140,10 +140,15 @@ def priors_and_posteriors(view: View, sheet: Sheet) -> None:
         _prior_panel(sheet, axes, name, found[name], fits)
 
 
+def _sampled(view: View) -> list[Fit]:
+    return [fit for fit in view.fits if fit.chains and fit.draws and "fitted" in fit.tables]
+
+
 def _traces(view: View, sheet: Sheet) -> None:
     import seaborn as sns
 
-    fits = sheet.first([fit for fit in view.fits if fit.chains and fit.draws], 8, "fits")
+    # If there is no room for all, those that did not converge matter most.
+    fits = sheet.first(sorted(_sampled(view), key=lambda fit: not fit.flag), 8, "fits")
     quantities = [name for name in ("r", "K", "depletion", "Linf", "k") if name in fits[0].draws]
     panels = iter(sheet.panels(len(fits) * len(quantities), len(quantities), 0.8, gap=0.55))
     for fit in fits:
@@ -162,7 +167,7 @@ def _traces(view: View, sheet: Sheet) -> None:
 
 TRACES = Plot(
     "traces",
-    lambda view: any(fit.chains and fit.draws for fit in view.fits),
+    lambda view: bool(_sampled(view)),
     _traces,
     "The stored MCMC draws in order, thinned, with one shade for each chain. Chains that have converged overlap in one "
     "even band, with no drift and no flat stretches.",

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from sphyrna.reporting.figures.colours import GREY, INK, estimator_colour, series_colour
 from sphyrna.reporting.figures.distributions import distribution_panel, note_lost_draws
-from sphyrna.reporting.figures.marks import band, forest, groups, line_of, reference, stripes
+from sphyrna.reporting.figures.marks import band, forest, groups, line_of, log_range, reference, stripes
 from sphyrna.reporting.text import label, marked
 from sphyrna.reporting.view import View
 
@@ -129,6 +130,11 @@ def joint_posteriors(view: View, sheet: Sheet) -> None:
             )
         sheet.log(axes)
         sheet.log(axes, "y")
+        if seen := [fit for fit in own if "fitted" in fit.tables]:
+            # A new group's draws spread so far that they would squeeze the others into a corner.
+            margin = 0.05 if len(seen) == len(own) else 0.5
+            x, y = (log_range(np.concatenate([fit.draws[name] for fit in seen]), margin) for name in ("Linf", "k"))
+            axes.set(xlim=x, ylim=y)
         axes.set(title=estimator, xlabel=quantity_label("Linf"), ylabel=quantity_label("k"))
 
 

@@ -29,7 +29,6 @@ def by_estimator(view: View, sheet: Sheet) -> None:
         places, colours = map(names.index, rows["estimator"]), map(estimator_colour, rows["estimator"])
         forest(sheet, axes, rows, list(places), list(colours), quantity in RATIOS)
         axes.set_title(label(quantity))
-    sheet.flags_shown = True
 
 
 def shrinkage(view: View, sheet: Sheet) -> None:

@@ -17,8 +17,8 @@ from sphyrna.reporting.view import View
 
 _OF_THE_STATUS_YEAR = ("depletion", "B_Bmsy", "F_Fmsy", "C_MSY", "B_Binit")
 _STYLE_REMARKS = {
-    "intervals": "Each estimate is the optimum or the posterior median, with its interval in brackets.",
-    "means": "Means of the bootstrap or posterior draws, with their CVs. Where there is no mean, the optimum is given.",
+    "intervals": "Each estimate is the optimum or the posterior median, with its interval.",
+    "means": "Means of the bootstrap or posterior draws, with their CVs. A cell with no mean says what it gives.",
 }
 _CRITERIA: dict[str, Column] = {
     "Sum of squares": "sum_of_squares",
@@ -68,7 +68,7 @@ def estimates(view: View, rows: pd.DataFrame, stubs: dict[str, Column] | None = 
 
 def overview(view: View) -> Table:
     """One line for each stock and estimator."""
-    rows = among(view.rows("summary"), ("r", "K", "MSY", "B_Bmsy", "F_Fmsy", "p_overfished", "p_overfishing"))
+    rows = among(view.rows("summary"), ("r", "MSY", "B_Bmsy", "F_Fmsy", "p_overfished", "p_overfishing"))
 
     def stock(row: Record) -> Cell:
         return Cell(printable(row["stock"]), f"{row['year']}" + ", simulated" * (row["data"] == "simulated"))
@@ -158,7 +158,7 @@ SUMMARY = Tabled(
     "summary", "summary", lambda view: estimates(view, view.rows("summary")), "Estimates by each estimator"
 )
 OVERVIEW = Tabled("overview", "summary", overview, "Estimates and status of each stock")
-CHECKS = Tabled("checks", "checks", check_grid, "Checks of each fit, with their values in brackets")
+CHECKS = Tabled("checks", "checks", check_grid, "Checks of each fit, with their values")
 STRUCTURES = Tabled("structures", "structures", structures, "The model's structures compared")
 CLOSING = (
     Section(

@@ -28,8 +28,8 @@ def _steps(view: View) -> Table:
     table = crossing(view, rows, {"Step": cells.flagged("step")}, cells.quantity, effect)
     start = (Cell("before the first step"), *map(Cell, map(formatted, rows.drop_duplicates("quantity")["before"])))
     return replace(table, rows=(start, *table.rows)).remarking(
-        "Each cell is the estimate after the step, ± the Monte Carlo error of the change, with the change in "
-        "brackets. A change under twice its error may be noise. A step is marked if the fit before or after it is."
+        "Each cell is the estimate after the step, ± the Monte Carlo error of the change, and then the change "
+        "in percent. A change under twice its error may be noise. A step is marked if the fit before or after it is."
     )
 
 
@@ -73,7 +73,7 @@ _WHY = (
         "explanation",
         differences.waterfall,
         "What each change does to the estimates. Read down: each bar starts where the one above ended, and its tip is "
-        "the new estimate. Whiskers are two Monte Carlo errors either side; a bar shorter than its whisker may be noise.",
+        "the new estimate. Whiskers are two Monte Carlo errors either side; a shorter bar may be noise.",
     ),
     Plot(
         "index_profiles",

@@ -9,7 +9,7 @@ from sphyrna.reporting.figures import diagnostics, distributions, series
 from sphyrna.reporting.kinds import common
 from sphyrna.reporting.layout import Layout, Plot, Section, Tabled
 from sphyrna.reporting.table import Cell, Table
-from sphyrna.reporting.tabulate import Record, crossing, listing, shown_as
+from sphyrna.reporting.tabulate import Column, Record, crossing, listing, shown_as
 from sphyrna.reporting.text import decimals, formatted, interval, percent
 from sphyrna.reporting.view import View
 
@@ -24,7 +24,7 @@ def _retrospective(view: View) -> Table:
         text = percent(row["relative_difference"], 1)
         return Cell(text, row["peel_flag"], row["note"], "warn" * bool(row["peel_flag"]))
 
-    stubs = {"Quantity": cells.quantity, "Peel ends in": "last_year"}
+    stubs: dict[str, Column] = {"Quantity": cells.quantity, "Peel ends in": "last_year"}
     rows = view.rows("retrospective").sort_values("quantity", kind="stable")
     return crossing(view, rows, stubs, cells.estimator, difference).remarking(
         "Each cell is (peel − full fit)/full fit in the peel's last year. Mohn's rho, in the checklist, is their mean "
@@ -46,7 +46,8 @@ def _residual_tests(view: View) -> Table:
     }
     stubs = {"Index": "index", "Estimator": cells.estimator}
     return listing(view, view.rows("residual_tests"), stubs, {"n": "n", "RMSE": "rmse", **tests}).remarking(
-        "Runs, Ljung-Box (lag 1) and Shapiro-Wilk tests. A small p says that the residuals are not independent normal errors."
+        "Runs, Ljung-Box (lag 1) and Shapiro-Wilk tests. A small p says that the residuals are not independent "
+        "normal errors."
     )
 
 

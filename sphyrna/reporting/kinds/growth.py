@@ -54,7 +54,7 @@ _FIGURES = (
         lambda view: any(fit.chains and "Linf" in fit.draws for fit in view.fits),
         growth.joint_posteriors,
         "Posterior draws of L∞ and k by group. The two trade off, so groups can differ although their single intervals "
-        "overlap: compare the clouds. Grey points are predictions for a new group.",
+        "overlap: compare the clouds. Grey points are predictions for a new group, and reach beyond the frame.",
     ),
     Plot("distributions", distributions.has_any, growth.distributions, distributions.CAPTION),
     Plot(

@@ -73,7 +73,7 @@ def _matrix(view: View) -> Table:
 def _matrix_figure(view: View, sheet: Sheet) -> None:
     import seaborn as sns
 
-    rows, shades = _matrix_rows(view), sns.color_palette("crest", as_cmap=True)
+    rows, shades = _matrix_rows(view), sns.color_palette("Blues", as_cmap=True)
     policies, fits = list(sheet.first(list(rows["policy"].unique()), 20, "policies")), groups(rows, "estimator")
     for axes, (name, own) in zip(
         sheet.panels(len(fits), 1, 0.19 * len(policies) + 0.04, policies), fits.items(), strict=True
@@ -86,10 +86,10 @@ def _matrix_figure(view: View, sheet: Sheet) -> None:
         for y, line in enumerate(grid.to_numpy(float)):
             for x, value in enumerate(line):
                 axes.text(
-                    x, y, chance(value), ha="center", va="center", size=7, color="white" if value > 0.45 else "black"
+                    x, y, chance(value), ha="center", va="center", size=7, color="white" if value > 0.6 else "black"
                 )
         axes.set_xticks(range(len(grid.columns)), [str(year) for year in grid.columns])
-        axes.set(title=marked(name, own["flag"].iloc[0]), ylim=(down[-1], down[0]))
+        axes.set(title=f"{marked(name, own['flag'].iloc[0])}: P(B > Bmsy and F ≤ Fmsy)", ylim=(down[-1], down[0]))
         axes.grid(False)
 
 

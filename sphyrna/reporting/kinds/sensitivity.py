@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from sphyrna.inputs.names import quoted
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.figures.colours import INK, estimator_colour
 from sphyrna.reporting.figures.marks import RATIOS, forest, groups, stripes
@@ -45,8 +46,11 @@ def _scenarios(view: View, quantities: tuple[str, ...]) -> Table:
 
 def _reversals(view: View) -> Table:
     rows = view.rows("sensitivity")
-    stubs = {"Scenario": "scenario", "Estimator": cells.estimator, "Quantity": cells.quantity}
-    columns = {"Base case": "base_estimate", "In the scenario": cells.estimate(replace(view, style="intervals"))}
+    stubs: dict[str, Column] = {"Scenario": "scenario", "Estimator": cells.estimator, "Quantity": cells.quantity}
+    columns: dict[str, Column] = {
+        "Base case": "base_estimate",
+        "In the scenario": cells.estimate(replace(view, style="intervals")),
+    }
     return listing(view, rows[rows["reverses_status"]], stubs, columns)
 
 
@@ -88,7 +92,7 @@ def _figure(view: View, sheet: Sheet) -> None:
         sheet.key(name, color=estimator_colour(name), marker="o")
     for flag, rows in groups(table[table["flag"] != ""], "flag").items():
         where = "; ".join(
-            f"{name} in {', '.join(own['scenario'].unique())}" for name, own in groups(rows, "estimator").items()
+            f"{name} in {quoted(own['scenario'].unique(), 6)}" for name, own in groups(rows, "estimator").items()
         )
         sheet.note(f"Marked as {flag} ({'not drawn' if flag == 'failed' else 'hollow'}): {where}.")
     sheet.flags_shown = True

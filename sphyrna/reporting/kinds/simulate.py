@@ -49,8 +49,9 @@ def _performance(view: View, quantities: tuple[str, ...]) -> Table:
     }
     stubs = _STUBS | ({"Quantity": cells.quantity} if len(quantities) > 1 else {})
     return listing(view, among(view.rows("performance"), quantities), stubs, columns).remarking(
-        "Monte Carlo standard errors are in brackets. Bias, RMSE and median interval width are relative to the truth. "
-        f"Coverage should be {100 * view.level:g}%. Marked fits are included; failed fits and collapsed replicates are not."
+        "Each ± is a Monte Carlo standard error. Bias, RMSE and median interval width are relative to the truth. "
+        f"Coverage should be {100 * view.level:g}%. Marked fits are included; failed fits and collapsed "
+        "replicates are not."
     )
 
 
@@ -84,10 +85,9 @@ def _designs(view: View) -> Table:
 def _troubles(view: View, sheet: Sheet) -> None:
     rows = among(view.rows("performance"), ("B_Bmsy",))
     for name, own in groups(rows, "estimator").items():
-        if (counts := own[["failed", "flagged", "replicates"]].sum()).iloc[:2].any():
-            sheet.note(
-                f"{name}: {counts['failed']:,} failed and {counts['flagged']:,} marked fits in {counts['replicates']:,} replicates."
-            )
+        failed, flagged, total = own[["failed", "flagged", "replicates"]].sum()
+        if failed or flagged:
+            sheet.note(f"{name}: {failed:,} failed and {flagged:,} marked fits in {total:,} replicates.")
     if collapsed := rows.drop_duplicates("scenario")["collapsed"].sum():
         sheet.note(f"{collapsed:,} replicates collapsed, and have no fits.")
 
@@ -127,6 +127,8 @@ def _measure_figure(panels: Mapping[str, tuple[str, ...]], view: View, sheet: Sh
                 )
         stripes(axes, len(scenarios))
         reference(axes, x=100 * view.level if measure == "coverage" else 0)
+        if measure == "wrong_status":
+            axes.set_xlim(-1, max(axes.get_xlim()[1], 10))
         axes.set_title(f"{_MEASURES[measure]}, {label(quantity)} (%)")
     _troubles(view, sheet)
 
@@ -150,7 +152,7 @@ def _errors(view: View, sheet: Sheet) -> None:
         sheet.log(axes)
         for name, own in groups(rows, "estimator").items():
             colour, places = estimator_colour(name), names.index(name) + 0.6 * (own["replicate"] * 0.618 % 1 - 0.5)
-            faces = [colour if outcome == "sound" else "none" for outcome in own["outcome"]]
+            faces = [colour if outcome == "sound" else "white" for outcome in own["outcome"]]
             axes.scatter(own["ratio"], places, s=6, facecolors=faces, edgecolors=colour, linewidths=0.5, alpha=0.7)
         axes.set(xlim=log_range([1, *table["ratio"]], 0.06), xlabel="Estimated / true B/Bmsy")
         reference(axes, x=1)

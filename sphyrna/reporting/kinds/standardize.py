@@ -83,14 +83,9 @@ def _residual_figure(view: View, sheet: Sheet) -> None:
     for axes in (scatter, yearly):
         reference(axes, y=0)
     rows = view.rows("presence_residuals")
-    presence.errorbar(
-        *(rows[name].to_numpy(float) for name in ("fitted", "observed")),
-        2 * rows["se"].to_numpy(float),
-        fmt="o",
-        color=_COLOUR,
-        markersize=3,
-        linewidth=0.8,
-    )
+    fitted, observed, error = rows[["fitted", "observed", "se"]].to_numpy(float).T
+    presence.vlines(fitted, observed - 2 * error, observed + 2 * error, color=_COLOUR, linewidth=0.8)
+    presence.plot(fitted, observed, "o", color=_COLOUR, markersize=3)
     presence.plot([0, 1], [0, 1], color=GREY, linewidth=0.8, zorder=1)
     presence.set(
         title="Presence" if len(rows) else "Presence: nothing to model",
