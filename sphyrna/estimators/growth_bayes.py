@@ -13,8 +13,8 @@ from sphyrna.estimators.controls import Controls
 from sphyrna.estimators.fit import Fit
 from sphyrna.estimators.growth_point import growth_tables, without_never
 from sphyrna.estimators.mcmc import sample as run_mcmc
-from sphyrna.estimators.nuts import Target
 from sphyrna.estimators.summaries import summarise
+from sphyrna.estimators.whitening import Target
 from sphyrna.model.graph_density import parameter_values
 from sphyrna.model.growth import GrowthModel, Sample
 from sphyrna.model.growth_posterior import CURVE, GrowthPosterior, growth_posterior
@@ -28,7 +28,7 @@ def target_of(posterior: GrowthPosterior) -> Target:
     free = [node for node in posterior.graph.nodes if node.is_free]
     # A slope is in the covariate's units, so its chains start within its prior's spread.
     jitter = [np.ptp(node.prior.quantile([0.3, 0.7])) if node.prior and node.lower == -np.inf else 0.7 for node in free]
-    return Target(growth_posterior, posterior.packed(), start, np.array(jitter))
+    return Target(growth_posterior, posterior.packed(), start, np.array(jitter), np.ones(len(start), dtype=int))
 
 
 def _summarised(fit: Fit, draws: dict[str, np.ndarray], controls: Controls, interval: str) -> Fit:

@@ -11,7 +11,8 @@ import numpy as np
 from sphyrna.estimators.arviz_bridge import effective_size, quantile_error, r_hat
 from sphyrna.estimators.controls import Controls
 from sphyrna.estimators.fit import Check
-from sphyrna.estimators.nuts import Run, Target, run_nuts
+from sphyrna.estimators.nuts import Effort, Run, run_nuts
+from sphyrna.estimators.whitening import Target, Whitening
 from sphyrna.progress import report_progress
 
 MAX_RUNS = 7
@@ -19,8 +20,8 @@ MAX_R_HAT, MAX_OTHER_R_HAT = 1.01, 1.05
 MAX_DIVERGENT_SHARE = 0.001
 MAX_END_ERROR = 0.05
 """The Monte Carlo error of an interval end, as a share of the interval's width in logs."""
-_CARE = ((0.85, 300), (0.95, 400), (0.99, 600), (0.998, 1000))
-"""Target acceptance and warm-up draws, from the first try to the most careful."""
+_CARE = (Effort(0.85, 300), Effort(0.95, 300), Effort(0.99, 500), Effort(0.998, 800))
+_PILOT, _PILOT_DRAWS = Effort(0.8, 150, depth=5), (100, 200)
 _STUCK_R_HAT = 1.15
 _MAX_STORED_NUMBERS = 40_000_000
 _SOURCE = "Vehtari et al. 2021"
@@ -145,16 +146,25 @@ def sample(target: Target, monitor: Monitor, controls: Controls, purpose: str) -
     wanted, care = min(math.ceil(4 * settings.target_ess / settings.chains), most), 0
     kept: Run | None = None
     best: Sample | None = None
+
+    def run_chains(whitening: Whitening | None, effort: Effort, draws: int) -> Run:
+        return run_nuts(target, whitening, effort, settings.chains, draws, int(rng.integers(1, 2**31)), controls.cores)
+
+    # nutpie's own low-rank adaptation serves one block well. Several need short pilot runs to learn their shapes.
+    whitening = None
+    for draws in _PILOT_DRAWS if target.blocks.max() > 1 else ():
+        report_progress("MCMC", 0, None)
+        whitening = Whitening.of(target, np.concatenate(run_chains(whitening, _PILOT, draws).points))
     for number in range(1, MAX_RUNS + 1):
         report_progress("MCMC", number - 1, None)
-        (acceptance, warm_up), held = _CARE[care], kept.points.shape[1] if kept else 0
-        seed = int(rng.integers(1, 2**31))
-        run = run_nuts(target, settings.chains, warm_up, wanted - held, acceptance, seed, controls.cores)
+        effort, held = _CARE[care], kept.points.shape[1] if kept else 0
+        run = run_chains(whitening, effort, wanted - held)
         kept = kept.extended(run) if kept else run
         found = Convergence.of(kept, monitor, controls)
         method = (
-            f"NUTS (nutpie) gave {settings.chains} chains of {wanted:,} draws after {warm_up:,} of warm-up, at a "
-            f"target acceptance of {acceptance} (run {number} of at most {MAX_RUNS})."
+            f"NUTS (nutpie) gave {settings.chains} chains of {wanted:,} draws after "
+            f"{effort.warm_up:,} of warm-up, at a "
+            f"target acceptance of {effort.acceptance} (run {number} of at most {MAX_RUNS})."
         )
         points, checks = kept.points.reshape(found.draws, -1), found.checks(settings.target_ess)
         latest = Sample(points, kept.diverging.ravel(), settings.chains, checks, method)
@@ -168,7 +178,7 @@ def sample(target: Target, monitor: Monitor, controls: Controls, purpose: str) -
             growth = np.clip(1.3 * shortfall, 1.5, 4)
         else:
             break
-        wanted = min(math.ceil(wanted * growth), most)
+        wanted, whitening = min(math.ceil(wanted * growth), most), Whitening.of(target, points)
     report_progress("MCMC", 1, 1)
     assert best is not None
     return best

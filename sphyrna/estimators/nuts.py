@@ -13,6 +13,7 @@ import numba
 import numpy as np
 
 from sphyrna.errors import FitError
+from sphyrna.estimators.whitening import Target, Whitening, whitened_density
 from sphyrna.model.compiled import Kernel
 
 with warnings.catch_warnings(action="ignore", category=FutureWarning):
@@ -20,14 +21,13 @@ with warnings.catch_warnings(action="ignore", category=FutureWarning):
     from nutpie.compile_pymc import CompiledPyMCModel
 
 
-@dataclass(frozen=True, eq=False)
-class Target:
-    """A compiled log density, the data it reads, and a point around which chains start."""
+@dataclass(frozen=True)
+class Effort:
+    """How hard one run tries. `depth` caps a path at 2^depth steps."""
 
-    density: Kernel
-    data: np.ndarray
-    start: np.ndarray
-    jitter: np.ndarray
+    acceptance: float
+    warm_up: int
+    depth: int = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,17 +56,20 @@ _POINTER = numba.types.CPointer(numba.types.double)
 _STORE = Kernel(_store_draw, numba.int64(numba.uint64, numba.uint64, _POINTER, _POINTER, _POINTER), numba.cfunc)
 
 
-def _nutpie_model(target: Target) -> Any:
+def _nutpie_model(target: Target, whitening: Whitening | None) -> Any:
     """The object that nutpie makes of a PyMC model, filled with a density that is compiled already."""
     size = len(target.start)
+
+    def start(seed: int) -> np.ndarray:
+        point = target.start + target.jitter * np.random.default_rng(seed).uniform(-1, 1, size)
+        return whitening.whitened(point) if whitening else point
+
     values = {
         "dims": {},
-        "compiled_logp_func": target.density.compiled,
+        "compiled_logp_func": (whitened_density if whitening else target.density).compiled,
         "compiled_expand_func": _STORE.compiled,
-        "initial_point_func": lambda seed: (
-            target.start + target.jitter * np.random.default_rng(seed).uniform(-1, 1, size)
-        ),
-        "user_data": target.data,
+        "initial_point_func": start,
+        "user_data": whitening.packed(target) if whitening else target.data,
         "n_expanded": size,
         "shape_info": (["point"], [slice(0, size)], [(size,)]),
         "_n_dim": size,
@@ -77,19 +80,21 @@ def _nutpie_model(target: Target) -> Any:
 
 
 def run_nuts(
-    target: Target, chains: int, tune: int, draws: int, acceptance: float, seed: int, cores: int | None
+    target: Target, whitening: Whitening | None, effort: Effort, chains: int, draws: int, seed: int, cores: int | None
 ) -> Run:
-    """Sample with low-rank adaptation. The draws depend on the seed, and not on the number of cores."""
-    renamed = "adaptation" in inspect.signature(nutpie.sample).parameters
-    options: dict[str, Any] = {"adaptation": "low_rank"} if renamed else {"low_rank_modified_mass_matrix": True}
+    """Sample. The draws depend on the seed, and not on the number of cores."""
+    options: dict[str, Any] = {"target_accept": effort.acceptance, "maxdepth": effort.depth}
+    if whitening is None and target.blocks.max() <= 1:
+        renamed = "adaptation" in inspect.signature(nutpie.sample).parameters
+        options |= {"adaptation": "low_rank"} if renamed else {"low_rank_modified_mass_matrix": True}
+    tune = effort.warm_up
     try:
         sampler = nutpie.sample(
-            _nutpie_model(target),
+            _nutpie_model(target, whitening),
             chains=chains,
             tune=tune,
             draws=draws,
             seed=seed,
-            target_accept=acceptance,
             cores=min(chains, cores or os.cpu_count() or 1),
             progress_bar=False,
             return_raw_trace=True,
@@ -101,8 +106,9 @@ def run_nuts(
     except RuntimeError as error:
         reason = str(error).strip().partition("\n")[0]
         raise FitError(f"The sampler could not run ({reason}). Check that the priors allow the catches.") from error
+    points = np.array([_column(batch, "point").reshape(tune + draws, -1)[tune:] for batch in batches])
     return Run(
-        np.array([_column(batch, "point").reshape(tune + draws, -1)[tune:] for batch in batches]),
+        whitening.points(points) if whitening else points,
         np.array([_column(batch, "diverging")[tune:] for batch in statistics]),
         int(sum(_column(batch, "n_steps").sum() for batch in statistics)),
     )

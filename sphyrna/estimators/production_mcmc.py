@@ -7,21 +7,24 @@ import numpy as np
 from sphyrna.estimators.controls import Controls
 from sphyrna.estimators.fit import Fit
 from sphyrna.estimators.mcmc import sample
-from sphyrna.estimators.nuts import Target
 from sphyrna.estimators.production_posterior import StockDraws, posterior_fit
+from sphyrna.estimators.whitening import Target
 from sphyrna.model.dynamics import population_paths
-from sphyrna.model.graph_density import parameter_values
 from sphyrna.model.observations import draw_errors
 from sphyrna.model.posterior import Member, Posterior
 from sphyrna.model.reference_points import Population
-from sphyrna.model.state_space_density import production_posterior
+from sphyrna.model.state_space_density import production_posterior, production_values
 
 
 def target_of(posterior: Posterior) -> Target:
     """What the sampler needs. Chains start far apart in the parameters, with the states near enough to be possible."""
     start = posterior.start()
     jitter = np.where(np.arange(len(start)) < posterior.graph.n_free, 0.7, 0.1)
-    return Target(production_posterior, posterior.packed(), start, jitter)
+    numbers = {member.stock.name: number for number, member in enumerate(posterior.members, 1)}
+    blocks = [numbers.get(node.subject, 0) for node in posterior.graph.nodes if node.is_free]
+    blocks += [numbers[member.stock.name] for member in posterior.members for _ in range(member.n_states)]
+    # One stock and its hyperparameters are a single block.
+    return Target(production_posterior, posterior.packed(), start, jitter, np.maximum(blocks, len(numbers) == 1))
 
 
 def _population(member: Member, values: np.ndarray, states: np.ndarray, rng: np.random.Generator) -> Population:
@@ -43,13 +46,13 @@ def _population(member: Member, values: np.ndarray, states: np.ndarray, rng: np.
 
 def fit_by_mcmc(estimator: str, posterior: Posterior, description: str, controls: Controls) -> list[Fit]:
     """Sample the joint posterior, and return one fit per stock."""
-    graph, tables = posterior.graph, posterior.graph.tables()
+    graph, target = posterior.graph, target_of(posterior)
     several = len(posterior.members) > 1
 
     def stock_draws(points: np.ndarray) -> list[StockDraws]:
-        values, rng = parameter_values(points, *tables), controls.rng(f"{estimator} next year")
+        (values, natural), rng = production_values(points, target.data), controls.rng(f"{estimator} next year")
         return [
-            StockDraws(graph, member, values, _population(member, values, points[:, states], rng))
+            StockDraws(graph, member, values, _population(member, values, natural[:, states], rng))
             for member, states in zip(posterior.members, posterior.states, strict=True)
         ]
 
@@ -71,7 +74,7 @@ def fit_by_mcmc(estimator: str, posterior: Posterior, description: str, controls
         }
         return main, others
 
-    drawn = sample(target_of(posterior), monitor, controls, estimator)
+    drawn = sample(target, monitor, controls, estimator)
     method = f"{description} {drawn.method}"
     return [
         posterior_fit(estimator, draws, drawn.checks, method, controls, diverging=drawn.diverging)

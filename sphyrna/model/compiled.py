@@ -33,6 +33,7 @@ _COMPILING = threading.RLock()
 @functools.cache
 def _version_key() -> str:
     digest = hashlib.sha256(f"{platform.python_version()} {numba.__version__} {np.__version__}".encode())
+    # Numba notices changes to a compiled function's own file, but not to the files of the functions it calls.
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     return digest.hexdigest()[:16]

@@ -8,7 +8,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from sphyrna.model.compiled import jit, sampler_callback, unpack
+from sphyrna.model.compiled import MATRIX, VECTOR, jit, kernel, sampler_callback, unpack
 from sphyrna.model.densities import (
     KNOWN_VARIANCE,
     LOG_VALUE,
@@ -22,9 +22,22 @@ from sphyrna.model.densities import (
 )
 from sphyrna.model.dynamics import grow
 from sphyrna.model.graph_density import BY_VALUE, VALUE, backward, forward, sheared, status
-
-# One row per stock: node numbers, then options, then the position of its first state (-1 without process error).
-K_NODE, INITIAL_NODE, C0_NODE, PROCESS_NODE, CURVE, EXPONENT, GAMMA_ERRORS, FIRST_STATE, N_STATES = range(9)
+from sphyrna.model.state_coordinates import (
+    BY_LOG_P,
+    C0_NODE,
+    CURVE,
+    EXPONENT,
+    FIRST_STATE,
+    GAMMA_ERRORS,
+    INITIAL_NODE,
+    K_NODE,
+    LOG_P,
+    N_STATES,
+    PROCESS_NODE,
+    P,
+    from_states,
+    to_states,
+)
 
 
 @jit
@@ -71,10 +84,9 @@ def _index_density(
 
 
 @jit
-def _process_density(
-    states: np.ndarray, by_states: np.ndarray, stock: np.ndarray, years: np.ndarray, work: np.ndarray
-) -> float:
+def _process_density(table: np.ndarray, stock: np.ndarray, years: np.ndarray, work: np.ndarray) -> float:
     """`years` has each year's catch (NaN for C0) and r node."""
+    states, by_states = table[LOG_P], table[BY_LOG_P]
     K_node, initial_node, C0_node = int(stock[K_NODE]), int(stock[INITIAL_NODE]), int(stock[C0_NODE])
     curve, exponent, gamma = int(stock[CURVE]), stock[EXPONENT], stock[GAMMA_ERRORS] == 1
     inverse_K, precision = 1 / work[VALUE, K_node], 1 / work[VALUE, int(stock[PROCESS_NODE])]
@@ -83,7 +95,7 @@ def _process_density(
     work[BY_VALUE, initial_node] += by_error * precision / work[VALUE, initial_node]
     by_K = 0.0
     for year in range(len(states) - 1):
-        p, r_node, early = math.exp(states[year]), int(years[year, 1]), np.isnan(years[year, 0])
+        p, r_node, early = table[P, year], int(years[year, 1]), np.isnan(years[year, 0])
         removed = (work[VALUE, C0_node] if early else years[year, 0]) * inverse_K
         grown, by_p, by_r = grow(curve, exponent, p, work[VALUE, r_node])
         if not grown > removed:
@@ -146,8 +158,29 @@ def production_posterior(size: int, point_at: Any, gradient_at: Any, density_at:
         if first < 0:
             total += _without_process_error(stock, years, indices, table, work)
         else:
-            total += _process_density(x[first:last], gradient[first:last], stock, years, work)
-            total += _index_density(x[first:last], gradient[first:last], stock, indices, table, work)
+            states, log_jacobian = to_states(x[first:last], stock, years, work)
+            total += log_jacobian + _process_density(states, stock, years, work)
+            total += _index_density(states[LOG_P], states[BY_LOG_P], stock, indices, table, work)
+            from_states(states, stock, years, work, gradient[first:last])
     backward(x, nodes, shear, work, gradient)
     density_at[0] = total
     return status(total, gradient)
+
+
+@kernel(MATRIX, VECTOR)
+def production_values(points: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Every node's value at each of the sampler's points, and the points with their states as log depletion."""
+    nodes, shear, stocks = unpack(data, 0), unpack(data, 1), unpack(data, 2)
+    values, natural = np.empty((len(points), len(nodes))), points.copy()
+    for row in range(len(points)):
+        x, work = sheared(points[row], shear), np.zeros((4, len(nodes)))
+        forward(x, nodes, work)
+        for node in range(len(nodes)):
+            values[row, node] = work[VALUE, node]
+        for number in range(len(stocks)):
+            first, count = int(stocks[number, FIRST_STATE]), int(stocks[number, N_STATES])
+            if count:
+                states = to_states(x[first : first + count], stocks[number], unpack(data, 3 + 3 * number), work)[0]
+                for year in range(count):
+                    natural[row, first + year] = states[LOG_P, year]
+    return values, natural
