@@ -39,7 +39,7 @@ def write_report(
     (folder / "tables").mkdir(parents=True, exist_ok=True)
     statements = pd.DataFrame(map(astuple, analysis.statements), columns=["topic", "text", "subject"])
     for name, table in {"statements": statements[["subject", "topic", "text"]], **analysis.tables}.items():
-        write_csv(_labelled(table, document.view), folder / f"{name}.csv")
+        write_csv(_labelled(table, document.view.for_table(name)), folder / f"{name}.csv")
     for item in document.items(Tabled):
         (folder / "tables" / f"{item.stem}.md").write_text(markdown_table(item.table), encoding="utf-8")
         (folder / "tables" / f"{item.stem}.tex").write_text(latex_table(item.table, item.stem), encoding="utf-8")

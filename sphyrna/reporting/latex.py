@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from sphyrna.reporting.table import Cell, Row, Table
 
 # The characters in a line and the lines of a table on a page, at each size in a 12-point report.
-_SIZES = {"footnotesize": (84, 38), "scriptsize": (108, 48)}
+_SIZES = {"footnotesize": (82, 35), "scriptsize": (101, 44)}
 _GREEK = (
     "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau upsilon "
     "phi chi psi omega"
@@ -97,7 +97,7 @@ def _float(table: Table, rows: Sequence[Row], widths: Mapping[int, int], caption
         r"\toprule",
         _line(table, table.header, widths, "b"),
         r"\midrule",
-        *(_line(table, row, widths) for row in rows),
+        *(_line(table, row, widths) + r" \addlinespace[2pt]" * any(cell.detail for cell in row) for row in rows),
         r"\bottomrule",
         r"\end{tabular}}",
         r"\smallskip\raggedright",

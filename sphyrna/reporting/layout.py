@@ -51,6 +51,7 @@ class Tabled:
 
     def table(self, view: View) -> Table:
         """The table, with a caption that names its stock and status year, and says if the data are simulated."""
+        view = view.for_table(self.name)
         caption = f"{self.caption} ({printable(view.heading)})." + (f" {view.simulated}." if view.simulated else "")
         return replace(self.build(view), caption=caption)
 

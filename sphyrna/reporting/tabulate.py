@@ -22,7 +22,8 @@ _TONES = {"pass": "pass", "warn": "warn", "fail": "fail", "not run": "quiet"}
 
 def records(view: View, rows: pd.DataFrame) -> list[Record]:
     """Tidy rows, each with its fit's flag."""
-    found: list[Any] = rows.to_dict("records")
+    names, columns = list(rows), [column.tolist() for _, column in rows.items()]
+    found: list[Any] = [dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True)]
     if "flag" not in rows and "estimator" in rows:
         for row in found:
             row["flag"] = view.flags.get((row.get("stock", row.get("group")), row["estimator"]), "")

@@ -34,7 +34,7 @@ class _Lookup:
         # Where stocks say which of them are simulated, a statement about them all is no more exact.
         general = [] if any(stock.simulated for stock in analysis.stocks) else self.statements.get("", [])
         said = any(_SAYS_SIMULATED.search(statement.text) for statement in general)
-        self.all_simulated = said or analysis.kind == "simulate" or bool(analysis.settings.get("simulated"))
+        self.all_simulated = said or bool(analysis.settings.get("simulated"))
 
     def positions(self, table: str) -> Mapping[str, Any]:
         if table not in self._positions:
@@ -50,6 +50,7 @@ class View:
     style: TableStyle
     _lookup: _Lookup
     stock_name: str | None = None
+    of_inputs: bool = False
 
     @classmethod
     def of(cls, analysis: Analysis, style: TableStyle = "intervals") -> View:
@@ -61,6 +62,10 @@ class View:
     def only(self, stock_name: str) -> View:
         """One stock's part."""
         return replace(self, stock_name=stock_name)
+
+    def for_table(self, name: str) -> View:
+        """The view that describes a table. The data as read may be real although the results are simulated."""
+        return replace(self, of_inputs=True) if name in ("data", "columns") else self
 
     @property
     def several(self) -> bool:
@@ -111,7 +116,8 @@ class View:
     def simulated(self) -> str:
         """Empty, or the words that say that data in this view are simulated."""
         simulated = [stock.simulated for stock in self.stocks]
-        if self._lookup.all_simulated or (simulated and all(simulated)):
+        is_replicates = self.analysis.kind == "simulate" and not self.of_inputs
+        if is_replicates or self._lookup.all_simulated or (simulated and all(simulated)):
             return "Simulated data"
         return "Simulated data for some stocks" if any(simulated) else ""
 

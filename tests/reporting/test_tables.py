@@ -148,3 +148,10 @@ def test_latex_escapes(plain, expected):
 def test_interval_ends_in_words():
     assert text.interval(-0.5, 2.0) == "−0.500 to 2.00"
     assert text.interval(math.nan, math.nan, "upper end at a bound (2)") == "open to bound"
+
+
+def test_a_simulation_does_not_call_its_real_input_simulated(analyses, tmp_path):
+    stocks = tuple(replace(stock, simulated=False) for stock in analyses["simulate"].stocks)
+    write_report(replace(analyses["simulate"], stocks=stocks, statements=()), tmp_path, figures=False)
+    assert set(pd.read_csv(tmp_path / "performance.csv")["data"]) == {"simulated"}
+    assert "simulated" not in (tmp_path / "data.csv").read_text("utf-8")

@@ -68,6 +68,7 @@ def nothing(axes: Axes, words: str = "not determined") -> None:
     """Say why a panel is empty."""
     axes.text(0.5, 0.5, words, transform=axes.transAxes, ha="center", va="center", color=GREY)
     axes.set_xticks([])
+    axes.grid(False)
 
 
 def forest(

@@ -52,7 +52,6 @@ def _style() -> dict[Any, Any]:
         **{"xtick.major.size": 0, "ytick.major.size": 0, "grid.color": "#e8e8e8", "grid.linewidth": 0.6},
         **{"axes.titley": 1.0, "axes.titlepad": 4, "axes.titlelocation": "left", "axes.linewidth": 0.7},
         **{"lines.markersize": 4, "lines.markeredgewidth": 0.9, "text.parse_math": False, "text.usetex": False},
-        "image.cmap": "viridis",
     }
 
 

@@ -49,20 +49,26 @@ def kinds_remark(rows: pd.DataFrame) -> str:
     return " ".join(f"For {listed(names)}: {kinds}." for kinds, names in users.items())
 
 
-def estimates(view: View, rows: pd.DataFrame, stubs: dict[str, Column] | None = None) -> Table:
+def estimates(view: View, rows: pd.DataFrame) -> Table:
     """Quantities down and estimators across, then each estimator's kind of interval and of probability."""
 
     def dated(row: Record) -> Cell:
         is_dated = "year" in row and row["quantity"] in _OF_THE_STATUS_YEAR
         return Cell(printable(label(row["quantity"])) + (f" {row['year']}" if is_dated else ""))
 
-    table = crossing(view, rows, {**(stubs or {}), "Quantity": dated}, cells.estimator, cells.estimate(view))
-    is_probability, kinds = rows["quantity"].str.startswith("p_"), []
-    for name, own in (("Interval", rows[~is_probability]), ("Probability", rows[is_probability])):
-        found = own[own["interval"] != ""].groupby("estimator")["interval"].agg(lambda kind: "; ".join(kind.unique()))
-        if len(found) and (name, view.style) != ("Interval", "means"):
-            said = [Cell(found.get(cell.text, ""), tone="quiet") for cell in table.header[table.stubs :]]
-            kinds.append((*[Cell("")] * (table.stubs - 1), Cell(name, tone="quiet"), *said))
+    table = crossing(view, rows, {"Quantity": dated}, cells.estimator, cells.estimate(view))
+    found: dict[str, dict[str, dict[str, None]]] = {"Interval": {}, "Probability": {}}
+    for name, quantity, kind in zip(
+        *(rows[key].tolist() for key in ("estimator", "quantity", "interval")), strict=True
+    ):
+        is_probability = quantity.startswith("p_")
+        if kind and (is_probability or view.style == "intervals"):
+            found["Probability" if is_probability else "Interval"].setdefault(name, {})[kind] = None
+    kinds = [
+        tuple(Cell(text, tone="quiet") for text in (title, *("; ".join(own.get(c.text, ())) for c in table.header[1:])))
+        for title, own in found.items()
+        if own
+    ]
     return explained(view, replace(table, rows=(*table.rows, *kinds)))
 
 
@@ -136,14 +142,18 @@ def _priors(view: View) -> Table:
     rows = view.rows("priors")
     keys = [name for name in ("stock", "parameter", "prior", "source", "note") if name in rows]
     users: dict[tuple[str, ...], dict[str, None]] = {}
-    for *key, name, flag in rows[[*keys, "estimator", "flag"]].itertuples(index=False):
-        users.setdefault(tuple(key), {})[marked(name, flag)] = None
-    merged = pd.DataFrame([(*key, ", ".join(names)) for key, names in users.items()], columns=[*keys, "users"])
+    for *key, name in zip(*(rows[column].tolist() for column in (*keys, "estimator")), strict=True):
+        users.setdefault(tuple(key), {})[name] = None
+    everyone = rows["estimator"].nunique()
+    used = ["all" if len(names) == everyone else ", ".join(names) for names in users.values()]
+    merged = pd.DataFrame(list(users), columns=keys).assign(users=used)
 
     def prior(row: Record) -> Cell:
         return Cell(formatted(row["prior"]), note=printable(row["note"]))
 
-    return listing(view, merged, {"Parameter": "parameter"}, {"Prior": prior, "Source": "source", "Used by": "users"})
+    table = listing(view, merged, {"Parameter": "parameter"}, {"Prior": prior, "Source": "source", "Used by": "users"})
+    fits = rows[["estimator", "flag"]].drop_duplicates().itertuples(index=False)
+    return table.remarking(f"The fits with priors are {listed(marked(*fit) for fit in fits)}.")
 
 
 def _columns(view: View) -> Table:

@@ -19,7 +19,7 @@ _SENSITIVE = 0.05
 def _steps(view: View) -> Table:
     def effect(row: Record) -> Cell:
         error = f" ±{formatted(row['mcse'], 1)}" if row["mcse"] > 0 else ""
-        change = "+" * (row["ratio"] > 1) + percent(row["ratio"] - 1, 1)
+        change = "+" * (row["ratio"] >= 1.0005) + percent(row["ratio"] - 1, 1)
         return Cell(
             formatted(row["after"]) + error, "" if change == "–" else change, tone="quiet" * (not row["beyond_noise"])
         )
@@ -97,8 +97,8 @@ _FIGURES = (
         "intervals",
         "summary",
         intervals.by_estimator,
-        "Estimates with their intervals. An arrow is an end that the data do not close, and a hollow point a marked "
-        "fit. Intervals that cross the line at 1 leave the status in doubt.",
+        "Estimates and intervals, on log scales. An arrow is an end that the data do not close, and a hollow point a "
+        "marked fit. Intervals that cross the line at 1 leave the status in doubt.",
     ),
     Plot(
         "distributions",

@@ -104,7 +104,6 @@ def _any_reversed(view: View) -> bool:
 
 _REVERSALS = Tabled("reversals", _any_reversed, _reversals, "The scenarios that reverse the status")
 _RESULTS = (
-    _REVERSALS,
     Plot(
         "sensitivity",
         "sensitivity",
@@ -120,6 +119,7 @@ _RESULTS = (
         "Status under each scenario",
         main=True,
     ),
+    replace(_REVERSALS, folded=True),
     Tabled(
         "parameters",
         "sensitivity",
