@@ -17,7 +17,8 @@ from sphyrna.progress import report_progress
 
 MAX_RUNS = 7
 MAX_R_HAT, MAX_OTHER_R_HAT = 1.01, 1.05
-MAX_DIVERGENT_SHARE = 0.001
+MAX_DIVERGENT_SHARE = 0.005
+"""Missing this much of a posterior moves a 2.5% tail about as far as Monte Carlo error does at 1,000 effective draws."""
 MAX_END_ERROR = 0.05
 """The Monte Carlo error of an interval end, as a share of the interval's width in logs."""
 _CARE = (Effort(0.85, 300), Effort(0.95, 300), Effort(0.99, 500), Effort(0.998, 800))

@@ -66,7 +66,7 @@ def _root_of_covariance(offsets: np.ndarray, gradients: np.ndarray) -> np.ndarra
 
 @dataclass(frozen=True, eq=False)
 class Whitening:
-    """x = centre + M·y. Each piece holds some of x's coordinates, the coordinates of y that move them, and that part of M."""
+    """x = centre + M·y. A piece is some coordinates of x, those of y that move them, and that part of M."""
 
     centre: np.ndarray
     pieces: tuple[tuple[np.ndarray, np.ndarray, np.ndarray], ...]

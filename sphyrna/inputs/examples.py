@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-EXAMPLES = {"albacore": "albacore.csv", "hake": "hake.csv", "hammerhead-simulated": "hammerhead_simulated_indices.csv"}
+EXAMPLES = {"albacore": "albacore.csv", "hake": "hake.csv", "hammerhead-simulated": "hammerhead_simulated.csv"}
 
 
 def example_folder() -> Path:

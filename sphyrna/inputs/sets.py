@@ -90,7 +90,7 @@ def read_sets(source: Source, options: SetOptions | None = None) -> Sets:
         covariates={name: values[kept] for name, values in covariates.items()},
         columns=table.column_roles(),
         notices=tuple(dict.fromkeys(table.notices)),
-        simulated=is_simulated(options, source),
+        simulated=is_simulated(table),
     )
 
 

@@ -54,9 +54,14 @@ def source_name(source: Source, fallback: str) -> str:
     return fallback if isinstance(source, pd.DataFrame) else clean(Path(source).stem) or fallback
 
 
-def is_simulated(options: TableOptions, *sources: Source | None) -> bool:
-    """Whether the user, or the name of any file, says that the data are simulated."""
-    return options.simulated or any("simulated" in source_name(one, "").lower() for one in sources if one is not None)
+def is_simulated(*tables: Table) -> bool:
+    """Whether the user, a file's name, or the ``data`` column that Sphyrna writes says that the data are simulated."""
+    return any(
+        table.options.simulated
+        or "simulated" in table.name.lower()
+        or ("data" in table.columns and "simulated" in table.distinct("data")[1])
+        for table in tables
+    )
 
 
 def _read_grid(path: Path, options: TableOptions, sheet_option: str) -> Grid:

@@ -75,7 +75,7 @@ def read_stocks(source: Source, options: ReadOptions | None = None) -> Reading:
     catches, found = _gather(records, options)
     _check_names(found, list(tables.values()), options)
     timing = timings(found.names(), options)
-    simulated = is_simulated(options, source, options.index_file, options.se_file)
+    simulated = is_simulated(*tables.values())
     stocks = []
     for label, yearly in catches.items():
         name = label or source_name(source, "stock")

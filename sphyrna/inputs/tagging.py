@@ -117,7 +117,7 @@ def read_tags(source: Source, options: TagOptions | None = None) -> Tags:
         covariate_name=covariate,
         columns=table.column_roles(),
         notices=tuple(dict.fromkeys(table.notices)),
-        simulated=is_simulated(options, source),
+        simulated=is_simulated(table),
     )
 
 
