@@ -104,7 +104,8 @@ def _runs(tags: Tags, groups: list[str], settings: GrowthSettings) -> list[_Run]
 def _interval(fit: Fit, quantity: str) -> str:
     row = fit[quantity]
     ends = " to ".join("an open end" if np.isnan(end) else number(end) for end in (row.lower, row.upper))
-    return "not determined" if np.isnan(row.estimate) else f"{number(row.estimate)} ({ends})"
+    missing = "never reached" if "never reached" in row.note else "not determined"
+    return missing if np.isnan(row.estimate) else f"{number(row.estimate)} ({ends})"
 
 
 def _verdict(fits: Sequence[Fit], new_group: str, model: GrowthModel, controls: Controls) -> list[Statement]:

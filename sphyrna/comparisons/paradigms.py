@@ -14,7 +14,7 @@ from sphyrna.comparisons.explanation import ORDER_MATTERS, explain, explanation_
 from sphyrna.comparisons.jobs import FEW_JOBS, Job, Runner
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.pooling import pooled, structure_statement
-from sphyrna.comparisons.verdict import status_interval_checks, verdict, warnings_of, which_to_trust
+from sphyrna.comparisons.verdict import said_once, status_interval_checks, verdict, warnings_of, which_to_trust
 from sphyrna.estimators.fit import Fit
 from sphyrna.estimators.registry import POSTERIOR_MODE, refit
 from sphyrna.inputs.study import Study
@@ -73,13 +73,14 @@ def compare(study: Study, runner: Runner) -> Analysis:
     for stock, model in plan.cases:
         own = grouped[stock.name]
         steps.append(explanation_table(stock.name, model, [*own, *mode_of.get(stock.name, [])]))
-        statements += verdict(stock, model, [fit for fit in own if fit.estimator in plan.estimators])
+        statements += verdict(stock, model, own)
         statements += [*warnings_of(stock.name, own), *explain(stock.name, steps[-1]), *which_to_trust(stock.name, own)]
     if walked := [table for table in steps if len(table)]:
         tables["explanation"] = pd.concat(walked, ignore_index=True)
         statements.append(Statement("explanation", ORDER_MATTERS))
     if "structures" in tables:
         statements += structure_statement(tables["structures"])
+    statements = said_once(statements, len(plan.cases))
     main = {
         "summary": tidy.summary_table(fits, study.stocks),
         "checks": tidy.check_table([(fit, fit.checks) for fit in fits]),

@@ -21,7 +21,9 @@ def _mean(values: np.ndarray) -> tuple[float, float]:
 def _share(hits: np.ndarray) -> tuple[float, float]:
     if not len(hits):
         return math.nan, math.nan
-    return float(hits.mean()), math.sqrt(hits.mean() * (1 - hits.mean()) / len(hits))
+    # A share of 0 or 1 is not exact, so its error is taken from the rule of succession.
+    share = 1 / (len(hits) + 2) if hits.all() or not hits.any() else hits.mean()
+    return float(hits.mean()), math.sqrt(share * (1 - share) / len(hits))
 
 
 def _median(values: np.ndarray) -> tuple[float, float]:

@@ -12,7 +12,8 @@ from pydantic import Field
 
 from sphyrna.comparisons.analysis import Analysis, Statement
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.wording import listed, number
+from sphyrna.comparisons.verdict import CANNOT_TELL
+from sphyrna.comparisons.wording import listed, number, span
 from sphyrna.errors import InputError
 from sphyrna.estimators.controls import Controls
 from sphyrna.estimators.fit import Fit
@@ -126,14 +127,12 @@ def _verdict(stock: Stock, table: pd.DataFrame) -> list[Statement]:
     lines = []
     for (policy, level), rows in last.groupby(["policy", "level"], sort=False):
         words = {"catch": "a catch of {:g}", "catch_multiple": "{:g} times the reference catch", "F": "F = {:g}"}
-        above, below = (f"{rows[name].min():.2f} to {rows[name].max():.2f}" for name in ("p_above_Bmsy", "p_collapse"))
-        if len(rows) == 1:
-            above, below = above.partition(" ")[0], below.partition(" ")[0]
+        above, below = (span(rows[name], is_probability=True) for name in ("p_above_Bmsy", "p_collapse"))
         lines.append(
             f"With {words.get(policy, '{:g} times Fmsy').format(level)}, the chance that {stock.name} is above Bmsy at "
             f"the start of {rows['year'].iloc[0]} is {above}, and that it is below {COLLAPSE}K, {below}."
         )
-    lines = lines or [f"No fit of {stock.name} is sound enough for advice. The tables show the marked ones."]
+    lines = lines or [f"No fit of {stock.name} is sound enough for advice."]
     return [Statement("verdict", line, stock.name) for line in lines]
 
 
@@ -157,12 +156,16 @@ def project(fitted: Analysis, plan: Plan, policies: Policies) -> Analysis:
             labels = {"stock": fit.subject, "estimator": fit.estimator, "policy": policy, "level": level}
             yearly = projector.yearly(projector.future(policy, level, policies), plan.controls)
             parts.append(pd.concat([pd.DataFrame(labels, index=yearly.index), yearly.assign(flag=fit.flag)], axis=1))
-    tables, statements = _tables(parts, policies), []
-    for name, rows in tables["decisions"].groupby("stock", sort=False):
-        statements += _verdict(cases[name][0], rows)
+    tables, statements = (
+        _tables(parts, policies),
+        [line for line in fitted.statements if line.text.startswith(CANNOT_TELL)],
+    )
+    by_stock = dict(list(tables["decisions"].groupby("stock")))
+    for stock, _ in plan.cases:
+        statements += _verdict(stock, by_stock.get(stock.name, tables["decisions"].iloc[:0]))
     if skipped:
         statements.append(Statement("warning", f"Not projected, for lack of draws: {listed(dict.fromkeys(skipped))}."))
-    statements += [s for s in fitted.statements if s.topic in ("warning", "data", "method") or "cannot tell" in s.text]
+    statements += [s for s in fitted.statements if s.topic in ("warning", "data", "method")]
     statements += _methods(plan, policies)
     tables |= {name: fitted.tables[name] for name in (*_KEPT_TABLES, "trajectory") if name in fitted.tables}
     settings = {**fitted.settings, "command": {**policies.model_dump(), "seed": plan.controls.seed}}

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 import math
+from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from sphyrna.comparisons.analysis import Statement
-from sphyrna.comparisons.wording import QUANTITY_WORDS, listed, number, span
+from sphyrna.comparisons.wording import QUANTITY_WORDS, listed, span
 from sphyrna.estimators.fit import Check, Fit, Status
 from sphyrna.inputs.stock import Stock
 from sphyrna.model.model import Model
 from sphyrna.model.reference_points import STATUS
 
 SURE = 0.9
+CANNOT_TELL = "These data cannot tell"
 _CLAIMS = {
     "p_overfished": ("was overfished", "was not overfished"),
     "p_overfishing": ("was subject to overfishing", "was not subject to overfishing"),
@@ -87,14 +90,16 @@ def verdict(stock: Stock, model: Model, fits: Sequence[Fit]) -> list[Statement]:
     finished = [fit for fit in fits if not fit.failure]
     sound, lines = [fit for fit in finished if not fit.flag], []
     if unknown := _scale_is_unknown(finished):
-        lines.append(f"These data cannot tell how large or how productive {stock.name} is. {' '.join(unknown)}")
+        lines.append(f"{CANNOT_TELL} how large or how productive {stock.name} is. {' '.join(unknown)}")
         if any(fit.estimator.startswith("bayes") for fit in sound):
             lines[-1] += " The Bayesian figures for K, MSY and status then rest on the priors."
         if model.fixed("initial_depletion") == 1 and any(fit.flag == "not determined" for fit in finished):
             lines[-1] += f" If the stock was already fished by {stock.first_year}, estimate its initial depletion."
     if sound:
         lines += [("With that caveat: " if unknown else "") + _status(stock, sound, name) for name in STATUS]
-        lines.append(f"MSY is put at {span(fit['MSY'].estimate for fit in sound)}, in the units of the catch.")
+        lines.append(
+            f"Point estimates of MSY: {span(fit['MSY'].estimate for fit in sound)}, in the units of the catch."
+        )
     else:
         lines.append(f"No fit of {stock.name} is sound enough for a verdict on its status.")
     if left_out := [f"{fit.estimator} ({fit.flag})" for fit in fits if fit.flag]:
@@ -109,14 +114,19 @@ def warnings_of(subject: str, fits: Sequence[Fit]) -> list[Statement]:
         texts = [f"It failed. {fit.failure}"] if fit.failure else []
         for check in fit.checks:
             if check.status == "fail":
-                texts.append(
-                    f"{check.check} is {number(check.value, 4)}, and should be {check.threshold}. {check.note}"
-                )
+                texts.append(f"{check.check} is {check.value:.4g}, and should be {check.threshold}. {check.note}")
             elif check.status == "warn" and check.note and check.check not in _QUIET_CHECKS:
                 texts.append(check.note)
         for text in texts:
             concerns.setdefault(text.strip(), []).append(fit.estimator)
     return [Statement("warning", f"{listed(names)}: {text}", subject) for text, names in concerns.items()]
+
+
+def said_once(statements: Sequence[Statement], subjects: int) -> list[Statement]:
+    """Give a warning that every subject shares, such as one about a joint fit, to the whole analysis instead."""
+    counts = Counter(line.text for line in statements if line.topic == "warning" and line.subject)
+    shared = {text for text, count in counts.items() if count == subjects > 1}
+    return list(dict.fromkeys(replace(line, subject="") if line.text in shared else line for line in statements))
 
 
 def _lag_one(fit: Fit) -> tuple[float, int]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -31,10 +32,13 @@ def quantile_error(chains: np.ndarray, probability: float) -> float:
 
 def smoothed_weights(log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Pareto-smoothed, normalised log weights along the last axis, and Pareto k."""
-    with warnings.catch_warnings(action="ignore"):
-        # ArviZ takes log likelihoods, whose leave-one-out weights are their negatives.
-        smoothed, k = array_stats.psislw(-log_weights)
-    return smoothed - logsumexp(smoothed, axis=-1, keepdims=True), np.asarray(k)
+    smoothed, k = log_weights.copy(), np.full(log_weights.shape[:-1], np.inf)
+    for row in np.ndindex(k.shape):
+        # When a few draws hold all the weight there is no tail to fit. The raw weights then stand, with k infinite.
+        with warnings.catch_warnings(action="ignore"), contextlib.suppress(ValueError):
+            # ArviZ takes log likelihoods, whose leave-one-out weights are their negatives.
+            smoothed[row], k[row] = array_stats.psislw(-log_weights[row])
+    return smoothed - logsumexp(smoothed, axis=-1, keepdims=True), k
 
 
 def leave_one_out(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -163,8 +163,9 @@ class Weighted:
         target, largest = controls.settings.target_ess, float(softmax(self.log_weights).max())
         k = float(smoothed_weights(self.log_weights - self.log_weights.max())[1])
         ratio = self._cv(self.log_weights) / self._cv(self.log_posterior - log_jacobian)
-        # With a large effective sample, a high k comes from a bounded tail that is only beginning to level off.
-        heavy: Status = "pass" if k <= MAX_PARETO_K else "warn" if self.effective_size >= 5 * target else "fail"
+        # With a large or nearly even sample, a high k comes from a bounded tail that the Pareto fit misreads.
+        ample = self.effective_size >= min(5 * target, self.drawn / 2)
+        heavy: Status = "pass" if k <= MAX_PARETO_K else "warn" if ample else "fail"
         return [
             Check(
                 "importance_ess",

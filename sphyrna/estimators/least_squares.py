@@ -77,7 +77,7 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
         bands = bands_from_draws({name: path[1:] for name, path in paths.items()}, controls)
         for name, path in paths.items():
             bands[name][1] = path[0]
-        tables["trajectory"] = trajectory_table(observations.years, bands)
+        tables["trajectory"] = trajectory_table(observations.years, bands, estimates)
     return Fit(
         "least-squares",
         stock.name,

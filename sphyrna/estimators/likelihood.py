@@ -80,7 +80,7 @@ def likelihood_trajectories(profiled: Profiled, years: np.ndarray) -> pd.DataFra
     for other in others:
         for name, band in bands.items():
             band[0], band[2] = np.minimum(band[0], other[name][0]), np.maximum(band[2], other[name][2])
-    return trajectory_table(years, bands)
+    return trajectory_table(years, bands, profiled.estimates)
 
 
 def _profile_parts(surface: ObservationSurface, profiled: Profiled) -> pd.DataFrame:

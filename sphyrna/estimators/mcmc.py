@@ -18,7 +18,7 @@ from sphyrna.progress import report_progress
 MAX_RUNS = 7
 MAX_R_HAT, MAX_OTHER_R_HAT = 1.01, 1.05
 MAX_DIVERGENT_SHARE = 0.005
-"""Missing this much of a posterior moves a 2.5% tail about as far as Monte Carlo error does at 1,000 effective draws."""
+"""Missing this much of a posterior moves a 2.5% tail as far as Monte Carlo error does at 1,000 effective draws."""
 MAX_END_ERROR = 0.05
 """The Monte Carlo error of an interval end, as a share of the interval's width in logs."""
 _CARE = (Effort(0.85, 300), Effort(0.95, 300), Effort(0.99, 500), Effort(0.998, 800))
@@ -88,6 +88,8 @@ class Convergence:
             return Check(name, found[0], threshold, "pass" if passed else "fail", _SOURCE, f"Worst for {found[1]}.")
 
         allowed_error, share = MAX_END_ERROR * math.sqrt(1000 / target_ess), self.divergences / self.draws
+        error, worst = self.end_error
+        end_note = f"An interval end of {worst} has a Monte Carlo error of {error:.1%} of the interval's width."
         return [
             check("ess_bulk", self.ess, f"≥ {target_ess}", self.ess[0] >= target_ess),
             check("r_hat", self.r_hat, f"≤ {MAX_R_HAT}", self.r_hat[0] <= MAX_R_HAT),
@@ -114,9 +116,7 @@ class Convergence:
                 else "pass"
                 if self.end_error[0] <= allowed_error
                 else "warn",
-                note=(
-                    f"Monte Carlo error of an interval end of {self.end_error[1]}, as a share of the interval's width."
-                ),
+                note="" if math.isnan(self.end_error[0]) else end_note,
             ),
         ]
 

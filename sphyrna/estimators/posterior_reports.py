@@ -139,10 +139,10 @@ def learning(priors: Mapping[str, Prior], draws: Mapping[str, np.ndarray], names
     for name in names:
         if (prior := priors.get(name)) is None or not prior.is_proper:
             continue
-        ends = np.quantile(draws[name], [0.1, 0.9])
-        ratio = float(np.ptp(np.log(ends)) / np.ptp(np.log(prior.quantile([0.1, 0.9]) + 1e-300)))
-        position = float(prior.cdf(np.median(draws[name])))
-        note = f"The data say little about {name}: its posterior is {ratio:.0%} as wide as its prior." * (ratio > 0.7)
+        # Widths in prior probability, which no change of scale alters.
+        low, position, high = prior.cdf(np.quantile(draws[name], [0.1, 0.5, 0.9]))
+        ratio = float(high - low) / 0.8
+        note = f"The data say little about {name}: its posterior is nearly as wide as its prior." * (ratio > 0.7)
         if prior.dist not in ("uniform", "log_uniform") and not 0.01 < position < 0.99:
             note = f"The data conflict with the prior on {name}: the posterior median is outside its central 98%."
         checks.append(Check(f"posterior_to_prior_width_{name}", ratio, "≤ 0.7", "warn" if note else "pass", note=note))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -58,8 +58,18 @@ def status_probabilities(draws: Mapping[str, np.ndarray], kind: str) -> list[Est
     ]
 
 
-def trajectory_table(years: np.ndarray, bands: Mapping[str, np.ndarray]) -> pd.DataFrame:
-    """A tidy table from each quantity's three rows: its lower end, estimate and upper end in each year."""
+def trajectory_table(
+    years: np.ndarray, bands: Mapping[str, np.ndarray], estimates: Sequence[Estimate] = ()
+) -> pd.DataFrame:
+    """A tidy table from each quantity's three rows: its lower end, estimate and upper end in each year.
+
+    What `estimates` leave open or undetermined for the last year is left empty in every year, since the numbers would
+    only show where a search stopped.
+    """
+    bands = {name: band.copy() for name, band in bands.items()}
+    for row in estimates:
+        if (name := "B" if row.quantity == "K" else row.quantity) in bands and name not in STATUS:
+            bands[name][np.isnan([row.lower, row.estimate, row.upper])] = np.nan
     parts = [
         pd.DataFrame({"year": years, "quantity": name, "estimate": band[1], "lower": band[0], "upper": band[2]})
         for name, band in bands.items()

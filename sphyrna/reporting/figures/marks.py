@@ -46,9 +46,11 @@ def reference(axes: Axes, x: float | None = None, y: float | None = None, dotted
 def band(
     axes: Axes, rows: pd.DataFrame, style: dict[str, Any], x: str = "year", y: str = "estimate", alpha: float = 0.12
 ) -> None:
-    """A line inside its shaded interval."""
+    """A line inside its shaded interval. An interval with one open end has no shade, and its other end is dotted."""
     along, lower, middle, upper = (rows[name].to_numpy(float) for name in (x, "lower", y, "upper"))
     axes.fill_between(along, lower, upper, color=style["color"], alpha=alpha, linewidth=0)
+    if np.isnan(lower).all() != np.isnan(upper).all():
+        axes.plot(along, np.fmin(lower, upper), color=style["color"], linestyle=":", linewidth=0.8)
     axes.plot(along, middle, **style)
 
 

@@ -1,0 +1,125 @@
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.optimize import minimize
+
+import sphyrna
+from sphyrna.comparisons.verdict import verdict
+from sphyrna.estimators.fit import Estimate, Fit
+from sphyrna.model.model import build_model
+from tests.stocks import MEYER_MILLAR, QUICK, biomass, example, frame, simulated
+
+
+@pytest.fixture(scope="module")
+def albacore():
+    return sphyrna.compare(priors=MEYER_MILLAR, fit=QUICK)
+
+
+def test_the_summary_keeps_the_contract(albacore):
+    summary = albacore.summary
+    assert list(summary.columns[:9]) == [
+        "stock",
+        "estimator",
+        "quantity",
+        "estimate",
+        "lower",
+        "upper",
+        "mean",
+        "interval",
+        "note",
+    ]
+    assert list(albacore["checks"].columns[:6]) == ["stock", "estimator", "check", "value", "threshold", "status"]
+    quantities = {"r", "K", "MSY", "Bmsy", "Fmsy", "depletion", "B_Bmsy", "F_Fmsy", "p_overfished", "p_overfishing"}
+    assert summary.groupby("estimator")["quantity"].agg(lambda names: quantities <= set(names)).tolist() == [True] * 5
+    assert set(summary["year"]) == {1989}
+    assert "All 5 estimators agree that albacore was overfished in 1989" in albacore.verdict
+
+
+def test_the_steps_add_up_to_the_whole_difference(albacore):
+    steps = albacore["explanation"].query("quantity == 'r'")
+    first, last = (albacore.fit(name)["r"].estimate for name in ("least-squares", "bayes-hierarchical"))
+    assert len(steps) == 5
+    assert steps["change"].sum() == pytest.approx(last - first)
+    # With one index there is nothing to weight, and only sampling has Monte Carlo error.
+    assert not steps["beyond_noise"].iloc[0]
+    assert (steps["mcse"] > 0).tolist() == [False, False, True, True, True]
+
+
+def test_the_posterior_mode_matches_a_general_optimiser(albacore):
+    stock = example("albacore")
+
+    def cost(logs):
+        r, K, q, variance = np.exp(logs)
+        if (path := biomass(stock.catch, r, K)) is None:
+            return 1e9
+        density = stats.norm.logpdf(np.log(stock.indices[0].values), np.log(q * path[:-1]), variance**0.5).sum()
+        density += stats.norm.logpdf(logs[:2], np.log([0.2516, 154.9]), [0.51, 0.5157]).sum()
+        return -density - stats.invgamma.logpdf(variance, 1.7086, scale=0.008614) - logs[3]
+
+    expected = np.exp(minimize(cost, np.log([0.32, 245, 0.26, 0.01]), method="Nelder-Mead", tol=1e-8).x)
+    mode = albacore["explanation"].query("estimator == 'posterior-mode'").set_index("quantity")["after"]
+    assert [mode["r"], mode["K"]] == pytest.approx(expected[:2], rel=1e-3)
+
+
+def test_a_noisy_index_that_misleads_least_squares_is_found_out():
+    stock = simulated(sds=(0.03, 0.3))[0]
+    drifting = replace(stock.indices[1], values=tuple(stock.indices[1].values * np.geomspace(1, 0.1, 40)))
+    result = sphyrna.compare(
+        frame(replace(stock, indices=(stock.indices[0], drifting))),
+        estimators="least-squares,likelihood,bayes-observation",
+        fit=QUICK,
+    )
+    steps = result["explanation"].query("quantity == 'B_Bmsy'").set_index("step")["change"].abs()
+    assert steps.idxmax() == "weighting the indices"
+    assert "disagree on whether simulated was overfished" in result.verdict
+
+
+def said(*statuses):
+    def fit(name, B_Bmsy, p, flag=""):
+        values = {"B_Bmsy": B_Bmsy, "p_overfished": p, "F_Fmsy": 0.5, "p_overfishing": 0.0, "MSY": 10, "K": 100}
+        return Fit(name, "hake", tuple(Estimate(key, value, value, value) for key, value in values.items()), flag=flag)
+
+    stock = example("hake")
+    return " ".join(line.text for line in verdict(stock, build_model(stock), [fit(*status) for status in statuses]))
+
+
+def test_the_verdict_tells_agreement_from_doubt_and_leaves_out_flagged_fits():
+    assert "All 2 estimators agree that hake was overfished in 1988" in said(("a", 0.5, 1), ("b", 0.7, 0.95))
+    assert "but b cannot rule out the opposite" in said(("a", 0.5, 1), ("b", 0.9, 0.7))
+    assert "Yes by a (B/Bmsy 0.500" in said(("a", 0.5, 1), ("b", 1.2, 0.1))
+    flagged = said(("a", 0.5, 1), ("b", 1.2, 0.1, "not converged"))
+    assert "disagree" not in flagged
+    assert "Left out of this verdict: b (not converged)" in flagged
+    assert "No fit of hake is sound" in said(("b", 1.2, 0.1, "not converged"))
+
+
+def test_data_that_cannot_tell_are_said_to():
+    stock = example("albacore")
+    rising = replace(stock, indices=(replace(stock.indices[0], values=stock.indices[0].values[::-1]),))
+    result = sphyrna.compare(frame(rising), estimators="likelihood,bayes-observation", fit=QUICK)
+    assert result.verdict.startswith("These data cannot tell")
+    row = result.summary.set_index(["estimator", "quantity"]).loc[("likelihood", "K")]
+    assert math.isnan(row["estimate"])
+    assert row["note"].startswith("not determined")
+
+
+def test_one_failure_loses_nothing_else(monkeypatch):
+    monkeypatch.setattr("sphyrna.estimators.least_squares.fit", lambda *_: 1 / 0)
+    result = sphyrna.compare(estimators="least-squares,likelihood")
+    assert result.failures == ["least-squares failed on albacore: ZeroDivisionError: division by zero"]
+    assert result.summary.groupby("estimator")["estimate"].count().to_dict() == {"least-squares": 0, "likelihood": 13}
+
+
+def test_priors_are_printed_as_fitted_and_unused_ones_are_named():
+    priors = {
+        "r": {"dist": "normal", "mean": 0.0661, "variance": 0.0996},
+        "r_cv": {"dist": "uniform", "lower": 0.1, "upper": 0.6},
+    }
+    result = sphyrna.compare(estimators="bayes-observation", priors=priors, fit=QUICK)
+    table = result["priors"].set_index("parameter")
+    assert "cuts off 41.7%" in table.loc["r", "note"]
+    assert table.loc["K", ["prior", "source"]].tolist() == ["lognormal(median=375, sdlog=1.25)", "default"]
+    assert "No estimator in this run uses the study's prior on r_cv." in result.notices

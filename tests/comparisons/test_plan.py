@@ -1,0 +1,67 @@
+"""What is refused before anything is fitted."""
+
+from dataclasses import replace
+
+import pytest
+
+import sphyrna
+from tests.stocks import fixed, frame, simulated
+
+LOGNORMAL = {"dist": "lognormal", "median": 0.3, "sdlog": 0.5}
+
+
+@pytest.mark.parametrize(
+    ("study", "message"),
+    [
+        ({"modle": {}}, "unknown key 'modle'. Did you mean 'model'"),
+        ({"model": {"prodution": "fox"}}, "unknown key 'prodution'. Did you mean 'production'"),
+        ({"model": "fox"}, "model is 'fox'"),
+        ({"model": {"production": "ricker"}}, "unknown production curve 'ricker'"),
+        ({"model": {"production": "pella-tomlinson"}}, "needs its shape"),
+        ({"model": {"shape": 0.4}}, 'shape does not combine with production = "schaefer"'),
+        ({"model": {"initial_depletion": -1}}, "initial_depletion is -1; give B/K"),
+        ({"model": {"first_year": 1970}}, "first_year = 1970 must come before"),
+        ({"model": {"fixed_variance": 1}}, "fixed_variance does not combine with weighting"),
+        ({"model": {"weighting": "inverse_variance"}}, "needs CVs or standard errors"),
+        ({"model": {"share": ["r", "K"]}}, "need several stocks"),
+        ({"model": {"share": ["K"]}}, "every shared structure includes r"),
+        ({"model": {"catchability": "closed_form"}, "priors": {"q": LOGNORMAL}}, "priors.q does not combine"),
+        ({"model": {"weighting": "equal"}, "priors": {"observation_variance[CPUE]": fixed(1)}}, "does not combine"),
+        ({"priors": {"k": LOGNORMAL}}, "unknown prior 'k'"),
+        ({"priors": {"q[survey]": LOGNORMAL}}, "unknown index 'survey'"),
+        ({"priors": {"K": {"dist": "log_uniform"}}}, "needs lower and upper"),
+        ({"priors": {"initial_depletion": LOGNORMAL}}, 'Set initial_depletion = "estimate"'),
+        ({"priors": {"C0": LOGNORMAL}}, "needs first_year"),
+        ({"fit": {"observation_sampler": "mcmc", "importance_function": "t"}}, "does not combine"),
+        ({"fit": {"variance_expansion": 3}}, 'needs importance_function = "t"'),
+        ({"fit": {"level": 95}}, "level is 95"),
+        ({"estimators": "bayes"}, "unknown estimator 'bayes'"),
+        ({"stocks": {"cod": {}}}, "unknown stock 'cod'"),
+        ({"drop_indices": ["CPUE"]}, "no index that can be fitted"),
+        ({"catch": {"values": {"1900": 5}}}, "1967–1989"),
+        ({"seed": -1}, "seed is -1"),
+        ({"scenarios": {"a": {"prior": {}}}}, "unknown key 'scenarios.a.prior'. Did you mean 'priors'"),
+        ({"format": 2}, "format is 2"),
+    ],
+)
+def test_one_stock(study, message):
+    with pytest.raises(sphyrna.InputError, match=message):
+        sphyrna.check("albacore", **study)
+
+
+@pytest.mark.parametrize(
+    ("study", "message"),
+    [
+        ({"model": {"r_hierarchy": "yearly"}}, '"yearly" does not combine with sharing r'),
+        ({"model": {"share": ["r", "q"]}}, "sharing q needs an index of the same name"),
+        ({"model": {"share": ["r", "q"], "catchability": "closed_form"}}, "does not combine with sharing q"),
+        ({"model": {"share": [], "compare_structures": True}}, "does not combine with share"),
+        ({"stocks": {"a": {"priors": {"r": LOGNORMAL}}}}, "sharing r needs two stocks without their own prior"),
+        ({"stocks": {"a": {"priors": {"r_cv": fixed(0.3)}}}}, "r_cv belongs to all stocks together"),
+    ],
+)
+def test_several_stocks(study, message):
+    first, second = simulated(name="a")[0], simulated(2, name="b")[0]
+    second = replace(second, indices=(replace(second.indices[0], name="another"),))
+    with pytest.raises(sphyrna.InputError, match=message):
+        sphyrna.check(frame(first, second), **study)

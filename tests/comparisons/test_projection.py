@@ -1,0 +1,83 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import sphyrna
+from sphyrna.comparisons.analysis import Analysis
+from sphyrna.comparisons.plan import Plan
+from sphyrna.comparisons.projection import Policies, project
+from sphyrna.estimators.fit import Fit
+from sphyrna.inputs.study import Study
+from tests.stocks import QUICK
+
+
+def decisions(next_biomass, process_sd=None, **policies):
+    """Projections of draws with r = 0.4 and K = 100, for albacore, whose last catch is 25.3 in 1989."""
+    study, ones = Study.load("albacore"), np.ones(len(next_biomass))
+    draws = {"r": 0.4 * ones, "K": 100 * ones, "Fmsy": 0.2 * ones, "biomass": np.column_stack([ones, next_biomass])}
+    draws |= {"sigma_process": process_sd * ones} if process_sd else {}
+    fitted = Analysis("compare", "", {}, fits=(Fit("bayes-state-space", "albacore", draws=draws),))
+    return (
+        project(fitted, Plan.of(study.settings, study.stocks), Policies(**policies))
+        .tables["decisions"]
+        .set_index("horizon")
+    )
+
+
+def test_a_constant_catch_by_hand():
+    # 50 → 50 + 10 − 8 = 52 → 52 + 9.984 − 8 = 53.984. 10 → 10 + 3.6 − 8 = 5.6, which grows to 7.71456 and is all taken.
+    table = decisions([50.0, 10.0], catch=[8], years=[0, 1, 2, 3])
+    assert table["year"].tolist() == [1990, 1991, 1992, 1993]
+    assert table["mean_depletion"][:3].tolist() == pytest.approx([0.30, (0.52 + 0.056) / 2, 0.53984 / 2])
+    assert table["p_collapse"].tolist() == [0.5] * 4
+    assert table["p_above_Bmsy"].tolist() == [0, 0.5, 0.5, 0.5]
+    assert table["p_green"].tolist() == [0, 0.5, 0.5, 0.5]
+    assert table["p_zero"].tolist() == [0, 0, 0.5, 0.5]
+    assert table["catch_not_taken"].tolist() == pytest.approx([0, 0, 0.28544 / 2, 8.28544 / 2])
+
+
+def test_the_other_policies_by_hand():
+    def next_year(**policy):
+        return decisions([80.0], years=[1], **policy)["mean_depletion"][1]
+
+    assert next_year(F=[0.1]) == pytest.approx(0.864 - 0.08)
+    assert next_year(Fmsy_multiple=[1]) == pytest.approx(0.864 - 0.16)
+    assert next_year(catch_multiple=[0.5]) == pytest.approx(0.864 - 0.1265)
+    assert next_year(catch_multiple=[2], reference_year=1967) == pytest.approx(0.864 - 0.318)
+    assert decisions([80.0], Fmsy_multiple=[1], years=[200])["mean_depletion"][200] == pytest.approx(0.5)
+
+
+def test_process_error_is_lognormal_about_the_step():
+    row = decisions(np.full(40_000, 50.0), 0.3, catch=[5], years=[1]).loc[1]
+    assert row["mean_depletion"] == pytest.approx(0.55 * np.exp(0.045), rel=0.005)
+    assert row["p_above_Bmsy"] == pytest.approx(stats.norm.sf(np.log(0.5 / 0.55) / 0.3), abs=0.008)
+
+
+def test_a_saved_run_projects_as_the_data_do(tmp_path):
+    study = {"estimators": "least-squares,likelihood,bayes-state-space", "fit": QUICK}
+    sphyrna.compare("hake", out=tmp_path, report={"figures": False}, **study)
+    saved, direct = (
+        sphyrna.project(tmp_path, catch=[0, 300], years=10),
+        sphyrna.project("hake", catch=[0, 300], years=10, **study),
+    )
+    assert saved.summary.equals(direct.summary)
+    assert saved.summary["estimator"].unique().tolist() == ["least-squares", "bayes-state-space"]
+    assert "Not projected, for lack of draws: likelihood." in saved.warnings
+    with pytest.raises(sphyrna.InputError, match="not refitted, so its model cannot change"):
+        sphyrna.project(tmp_path, model={"production": "fox"})
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"catch": -1}, "catch.0 is -1"),
+        ({"F": 1.5}, "F.0 is 1.5"),
+        ({"years": 2.5}, "years.0 is 2.5"),
+        ({"catch_multiple": 1, "reference_year": 2050}, "1965–1988"),
+        ({"catch": 1, "reference_year": 1980}, "Give both, or neither"),
+        ({"estimators": "likelihood"}, "Projections need draws"),
+    ],
+)
+def test_refusals(arguments, message):
+    with pytest.raises(sphyrna.InputError, match=message):
+        sphyrna.project("hake", **arguments)

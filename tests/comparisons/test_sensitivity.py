@@ -1,0 +1,74 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import sphyrna
+from tests.stocks import QUICK, fixed, frame, simulated
+
+
+@pytest.fixture(scope="module")
+def conflicting():
+    stock = simulated(sds=(0.03, 0.1))[0]
+    falling = replace(stock.indices[1], values=tuple(stock.indices[1].values * np.geomspace(1, 0.1, 40)))
+    return frame(replace(stock, indices=(stock.indices[0], falling)))
+
+
+def values(result, quantity, column="estimate"):
+    return result.summary.query("quantity == @quantity").set_index("scenario")[column]
+
+
+def test_every_built_in_set_runs_and_reversals_are_marked(conflicting):
+    result = sphyrna.sensitivity(conflicting, estimators="likelihood", workers=1)
+    status, marked = values(result, "B_Bmsy"), values(result, "B_Bmsy", "reverses_status")
+    assert {"without survey1", "only survey2", "weighting equal", "weighting fixed", "Fox"} < set(status.index)
+    assert status["only survey2"] == status["without survey1"] < 1 < status["base"]
+    assert marked.tolist() == (status < 1).tolist()
+    assert "only survey2 (likelihood)" in result.verdict
+    assert result.failures == []
+
+
+def test_named_scenarios_override_catches_options_and_priors(conflicting, tmp_path):
+    conflicting.assign(catch=3 * conflicting["catch"]).drop(columns="stock").to_csv(tmp_path / "other.csv", index=False)
+    scenarios = {
+        "doubled": {"catch": {"multiply": 2}},
+        "other file": {"data": str(tmp_path / "other.csv")},
+        "no last catch": {"catch": {"values": {"2020": 0}}},
+        "known r": {"priors": {"r": fixed(0.5)}},
+        "no index": {"drop_indices": ["survey1", "survey2"]},
+        "impossible": {"priors": {"K": fixed(1)}},
+    }
+    result = sphyrna.sensitivity(conflicting, estimators="likelihood", scenarios=scenarios)
+    K = values(result, "K")
+    assert K.index.tolist() == ["base", *scenarios]
+    assert [K["doubled"], K["other file"]] == pytest.approx([2 * K["base"], 3 * K["base"]], rel=1e-4)
+    assert values(result, "K", "base_estimate")["other file"] == K["base"]
+    assert values(result, "F_Fmsy")["no last catch"] == 0
+    assert values(result, "r")["known r"] == 0.5
+    assert K[["no index", "impossible"]].isna().all()
+    assert len(result.failures) == 2
+
+
+def test_a_wider_prior_lets_the_data_speak():
+    priors = {"r": {"dist": "lognormal", "median": 0.15, "sdlog": 0.1}}
+    result = sphyrna.sensitivity(
+        "hake", estimators="bayes-observation", priors=priors, scenario_sets="wider-priors", fit=QUICK
+    )
+    r = values(result, "r")
+    assert r["wider prior on r"] > 1.3 * r["base"]
+    assert len(r) == 4
+
+
+def test_a_scenario_may_fix_what_the_base_case_estimates_and_drop_an_index_with_a_prior(conflicting):
+    study = {
+        "model": {"initial_depletion": "estimate"},
+        "priors": {"initial_depletion": {"dist": "beta", "alpha": 4, "beta": 1}, "q[survey2]": {"dist": "log_uniform"}},
+    }
+    scenarios = {"unfished": {"model": {"initial_depletion": 1}, "drop_indices": ["survey2"]}}
+    result = sphyrna.sensitivity(conflicting, estimators="likelihood", scenarios=scenarios, **study)
+    assert values(result, "initial_depletion").index.tolist() == ["base"]
+
+
+def test_a_mistyped_scenario_is_refused_by_name():
+    with pytest.raises(sphyrna.InputError, match=r"Scenario 'high'.*unknown prior 'rr'"):
+        sphyrna.sensitivity("hake", scenarios={"high": {"priors": {"rr": fixed(1)}}})

@@ -1,0 +1,189 @@
+"""Importance sampling, MCMC, and what both report."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+from scipy.special import logsumexp, softmax
+
+from sphyrna.estimators.arviz_bridge import power_scaling, smoothed_weights
+from sphyrna.estimators.posterior_reports import criteria
+from tests.stocks import MEYER_MILLAR, check_of, covers, example, fitted, fixed, simulated
+
+
+def project(stock, r, K):
+    path = [K]
+    for catch in stock.catch:
+        path.append(np.where(path[-1] > 0, path[-1] + r * path[-1] * (1 - path[-1] / K) - catch, -1))
+    return np.array(path)
+
+
+def by_quadrature(stock, priors, closed_form=False):
+    """Posterior quantiles of r and depletion, on a grid in their logs, with K found by bisection."""
+    r, depletion = (axis.ravel() for axis in np.meshgrid(np.geomspace(0.04, 0.95, 250), np.geomspace(0.04, 0.6, 250)))
+    low, K = np.full(len(r), 10.0), np.full(len(r), 1e4)
+    for _ in range(50):
+        middle = np.sqrt(low * K)
+        enough = project(stock, r, middle)[-2] / middle > depletion
+        low, K = np.where(enough, low, middle), np.where(enough, middle, K)
+    alive = project(stock, r, K)[-1] > 0
+    r, K = r[alive], K[alive]
+    path = project(stock, r, K)
+    steepness = np.log(project(stock, r, K * (1 + 1e-9))[-2] / path[-2] / (1 + 1e-9)) / 1e-9
+    density = sum(
+        stats.norm.logpdf(np.log(v), np.log(priors[n]["median"]), priors[n]["sdlog"]) for n, v in (("r", r), ("K", K))
+    )
+    shape, scale = (priors["observation_variance"][name] for name in ("shape", "scale"))
+    for index in stock.indices:
+        ratios, count = (
+            np.log(np.array(index.values)[:, None] / path[np.array(index.years) - stock.first_year]),
+            len(index.years),
+        )
+        density -= (shape + (count - (not closed_form)) / 2) * np.log(scale + count * ratios.var(axis=0) / 2)
+    levels = {"q": [0.025, 0.5, 0.975], "weights": softmax(density - np.log(steepness)), "method": "inverted_cdf"}
+    return {"r": np.quantile(r, **levels), "depletion": np.quantile(path[-2] / K, **levels)}
+
+
+def assert_matches(fit, expected, share=0.04):
+    assert fit.flag == ""
+    for name, quantiles in expected.items():
+        found = [fit[name].lower, fit[name].estimate, fit[name].upper]
+        assert np.log(found) == pytest.approx(np.log(quantiles), abs=share * np.ptp(np.log(quantiles))), name
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"importance_function": "t"},
+        {"importance_function": "prior", "max_importance_draws": 500_000},
+        {"observation_sampler": "mcmc"},
+    ],
+    ids=["adaptive", "t", "prior", "mcmc"],
+)
+def test_every_route_gives_the_posterior_found_by_quadrature(settings):
+    stock = example("albacore")
+    fit = fitted("bayes-observation", stock, priors=MEYER_MILLAR, target_ess=1500, **settings)
+    assert_matches(fit, by_quadrature(stock, MEYER_MILLAR), 0.06)
+
+
+@pytest.mark.parametrize("catchability", ["estimate", "closed_form"])
+def test_importance_sampling_on_a_knife_edge(catchability):
+    stock = example("hammerhead-simulated")
+    priors = MEYER_MILLAR | {"observation_variance": {"dist": "inverse_gamma", "shape": 1, "scale": 0.1}}
+    fit = fitted("bayes-observation", stock, {"catchability": catchability}, priors, target_ess=1000)
+    assert_matches(fit, by_quadrature(stock, priors, catchability == "closed_form"), 0.05)
+    assert check_of(fit, "largest_weight").value < 0.005
+
+
+def test_both_routes_agree_with_other_priors_gamma_errors_and_standard_errors():
+    stock = example("albacore")
+    stock = replace(stock, indices=(replace(stock.indices[0], se=tuple(np.linspace(0.02, 0.1, 23))),))
+    model = {"errors": "gamma", "initial_depletion": "estimate"}
+    priors = {
+        "q": {"dist": "lognormal", "median": 0.25, "sdlog": 0.1},
+        "observation_variance": {"dist": "uniform", "lower": 0, "upper": 1},
+    }
+    weighted, chains = (
+        fitted("bayes-observation", stock, model, priors, target_ess=1500, observation_sampler=s)
+        for s in ("importance", "mcmc")
+    )
+    # The tolerance is three times the Monte Carlo error that MCMC may leave in an interval end.
+    names = ("r", "K", "initial_depletion", "q[CPUE]", "sigma[CPUE]")
+    assert_matches(
+        chains, {name: [weighted[name].lower, weighted[name].estimate, weighted[name].upper] for name in names}, 0.12
+    )
+    assert chains.statistics["DIC"] == pytest.approx(weighted.statistics["DIC"], abs=0.7)
+
+
+def test_too_few_importance_draws_are_flagged():
+    fit = fitted("bayes-observation", example("albacore"), importance_function="prior", max_importance_draws=2000)
+    assert fit.flag == "not converged"
+    assert check_of(fit, "largest_weight").status == "fail"
+    assert 0 < check_of(fit, "weight_cv_ratio").value < 10
+
+
+def test_mcmc_reaches_its_targets_by_default():
+    fit = fitted("bayes-hierarchical", example("albacore"), target_ess=1000)
+    assert check_of(fit, "ess_bulk").value >= 1000
+    assert check_of(fit, "r_hat").value <= 1.01
+    assert fit.draws["r"].shape == fit.draws["diverging"].shape
+
+
+def test_mcmc_that_hits_its_cap_is_flagged():
+    fit = fitted("bayes-state-space", example("albacore"), target_ess=1000, max_draws=50)
+    assert (fit.flag, check_of(fit, "ess_bulk").status) == ("not converged", "fail")
+
+
+def test_divergences_bring_a_more_careful_run(monkeypatch):
+    from sphyrna.estimators import mcmc
+
+    acceptances, run_nuts = [], mcmc.run_nuts
+
+    def diverging_at_first(target, whitening, effort, *others):
+        acceptances.append(effort.acceptance)
+        run = run_nuts(target, whitening, effort, *others)
+        return replace(run, diverging=np.full(run.diverging.shape, effort.acceptance < 0.9))
+
+    monkeypatch.setattr(mcmc, "run_nuts", diverging_at_first)
+    fit = fitted("bayes-state-space", example("albacore"), priors=MEYER_MILLAR)
+    assert acceptances[:2] == [0.85, 0.95]
+    assert (fit.flag, check_of(fit, "divergences").value) == ("", 0)
+
+
+@pytest.mark.parametrize(
+    ("hierarchy", "spread_prior", "sd"),
+    [("cv", {"r_cv": fixed(0.9)}, 0.27), ("variance", {"r_variance": fixed(0.04)}, 0.2)],
+)
+def test_without_information_the_multilevel_prior_is_a_truncated_normal(hierarchy, spread_prior, sd):
+    stock = replace(simulated(years=4)[0], catch=(1e-3,) * 4)
+    priors = {"r": fixed(0.3), "K": fixed(1000), "observation_variance": fixed(1e4), "process_variance": fixed(1e-3)}
+    fit = fitted(
+        "bayes-hierarchical", stock, {"r_hierarchy": hierarchy}, priors | spread_prior, brief=True, target_ess=2000
+    )
+    expected = stats.truncnorm(-0.3 / sd, np.inf, 0.3, sd)
+    assert [fit["r"].mean, fit["r"].cv] == pytest.approx([expected.mean(), expected.std() / expected.mean()], rel=0.06)
+
+
+def test_a_yearly_r_is_recovered():
+    yearly = np.random.default_rng(2).normal(0.5, 0.15, 40)
+    stock = simulated(r=yearly, sds=(0.01, 0.01))[0]
+    priors = {"process_variance": fixed(1e-4), "observation_variance": fixed(1e-4)}
+    fit = fitted("bayes-hierarchical", stock, {"r_hierarchy": "yearly"}, priors, level=0.99)
+    assert covers(fit["r_variance"], 0.15**2)
+    assert fit["r"].estimate == pytest.approx(yearly.mean(), rel=0.1)
+    assert np.corrcoef(np.median(fit.draws["yearly_r"], axis=0)[5:-1], yearly[5:-1])[0, 1] > 0.9
+
+
+def test_dic_prefers_the_error_family_that_made_the_data():
+    stock, path = simulated(years=150)
+    values = 0.01 * path[:-1] * np.random.default_rng(1).gamma(1.5, 1 / 1.5, 150)
+    stock = replace(stock, indices=(replace(stock.indices[0], values=tuple(values)),))
+    lognormal, gamma = (fitted("bayes-observation", stock, {"errors": family}) for family in ("lognormal", "gamma"))
+    assert 0 < lognormal.statistics["DIC"] - gamma.statistics["DIC"] < 60
+    assert covers(gamma["sigma[survey1]"], 1.5**-0.5)
+
+
+def test_dic_and_loo_of_a_normal_mean_match_their_closed_forms():
+    rng = np.random.default_rng(1)
+    data = rng.standard_normal(20)
+    means = rng.normal(data.mean(), 20**-0.5, (20_000, 1))
+    statistics, _, _ = criteria(stats.norm.logpdf(data, means), stats.norm.logpdf(data, means.mean()))
+    exact = stats.norm.logpdf(data, (data.sum() - data) / 19, (1 + 1 / 19) ** 0.5).sum()
+    assert statistics["pD"] == pytest.approx(1, abs=0.03)
+    assert statistics["DIC"] == pytest.approx(-2 * stats.norm.logpdf(data, data.mean()).sum() + 2, abs=0.06)
+    assert statistics["elpd_loo"] == pytest.approx(exact, abs=0.05)
+
+
+def test_pareto_k_is_the_tail_index_of_the_weights():
+    log_weights = np.log(stats.pareto.rvs(1 / 0.6, size=50_000, random_state=1))
+    smoothed, k = smoothed_weights(log_weights)
+    assert k == pytest.approx(0.6, abs=0.12)
+    assert np.median(smoothed - (log_weights - logsumexp(log_weights))) == pytest.approx(0, abs=0.1)
+
+
+def test_power_scaling_tells_a_strong_prior_from_a_weak_one():
+    draws = np.random.default_rng(1).standard_normal(4000)
+    weak, strong = (power_scaling({"x": draws}, stats.norm.logpdf(draws, 2, sd))["x"] for sd in (20, 1.5))
+    assert weak < 0.005 < 0.05 < strong

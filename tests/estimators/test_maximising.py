@@ -1,0 +1,189 @@
+"""Least squares, the bootstrap and the profiles."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import stats
+
+from sphyrna.estimators.bootstrap import bias_corrected, least_squares_optima, lmfit_optimum, refit, resampled_changes
+from sphyrna.estimators.controls import Controls
+from sphyrna.estimators.least_squares import IndexRegression
+from sphyrna.estimators.profile import Piece
+from sphyrna.estimators.profile_fit import profile_fit
+from sphyrna.estimators.search import find_optima, scatter
+from sphyrna.inputs.stock import Index, Stock
+from sphyrna.model.deterministic import Coordinate, Limit
+from sphyrna.model.model import build_model
+from tests.stocks import biomass, check_of, covers, example, fitted, simulated
+
+
+@pytest.fixture(scope="module")
+def grid():
+    """The albacore deviance and quantities on a dense grid of r and MSY, from the equations alone."""
+    stock = example("albacore")
+    r, MSY = (axis.ravel() for axis in np.meshgrid(np.linspace(0.1, 0.6, 700), np.linspace(13, 23, 700)))
+    K, path = 4 * MSY / r, [4 * MSY / r]
+    for catch in stock.catch:
+        path.append(np.maximum(path[-1] + r * path[-1] * (1 - path[-1] / K) - catch, 1e-9))
+    cost = 23 / 2 * np.log(np.log(np.array(stock.indices[0].values)[:, None] / path[:-1]).var(axis=0))
+    values = {"r": r, "K": K, "MSY": MSY, "B_Bmsy": 2 * path[-2] / K, "F_Fmsy": stock.catch[-1] / path[-2] / (r / 2)}
+    return 2 * (cost - cost.min()), values, cost.min()
+
+
+@pytest.mark.parametrize("level", [0.8, 0.95])
+def test_profile_intervals_match_a_dense_grid(grid, level):
+    (deviance, values, _), fit = grid, fitted("likelihood", example("albacore"), level=level)
+    inside = deviance <= stats.chi2.ppf(level, 1)
+    for name, column in values.items():
+        assert [fit[name].lower, fit[name].upper] == pytest.approx(
+            [column[inside].min(), column[inside].max()], rel=0.01
+        )
+
+
+def test_status_confidence_and_aic_match_the_grid(grid):
+    (deviance, values, cost), fit = grid, fitted("likelihood", example("albacore"))
+    root = math.sqrt(deviance[values["B_Bmsy"] >= 1].min())
+    assert stats.norm.ppf(fit["p_overfished"].estimate) == pytest.approx(root, rel=0.02)
+    assert "confidence" in fit["p_overfished"].interval
+    aic = 2 * cost + 23 * (math.log(2 * math.pi) + 1) + 2 * 4
+    assert [fit.statistics["AIC"], fit.statistics["AICc"]] == pytest.approx([aic, aic + 40 / 18], abs=0.01)
+    assert "6.83" in fit.method  # exp(3.841/2), which the thesis truncates to 6.82
+
+
+def test_the_indices_contributions_add_up_to_the_profile():
+    fit = fitted("likelihood", example("hammerhead-simulated"))
+    parts = fit.tables["profile_parts"].query("quantity == 'r'").groupby("value")["deviance"].sum()
+    assert parts.to_numpy() == pytest.approx(
+        fit.tables["profiles"].query("quantity == 'r'")["deviance"].to_numpy(), abs=0.002
+    )
+
+
+def test_profile_intervals_cover_about_95_percent():
+    hits = []
+    for seed in range(100):
+        stock, path = simulated(seed, sds=(0.1, 0.1))
+        fit = fitted("likelihood", stock, brief=True)
+        hits.append(
+            [covers(fit[name], truth) for name, truth in (("r", 0.4), ("MSY", 100), ("depletion", path[-2] / 1000))]
+        )
+    # Three standard errors of a share of 0.95 in 100 trials.
+    assert np.mean(hits, axis=0) == pytest.approx([0.95] * 3, abs=0.065)
+    assert np.mean(hits) < 1
+
+
+class TwoValleys:
+    """A second optimum, beyond a ridge that is well above the cut-off."""
+
+    coordinates = tuple(
+        Coordinate(n, Limit(-9, "open", "runs off"), Limit(9, "open", "runs off"), (-6, 6)) for n in "xy"
+    )
+    signed_scales = {}  # noqa: RUF012
+
+    def evaluate(self, points):
+        x, y = points.T
+        return np.minimum(x**2 / 0.02, (x - 3) ** 2 / 0.02 + 1) + y**2 / 2, {"ratio": np.exp(x)}
+
+
+def test_an_interval_reaches_into_a_second_valley():
+    surface = TwoValleys()
+    optima = find_optima(lambda points: surface.evaluate(points)[0], surface.coordinates)
+    found = profile_fit([Piece(surface, optima, scatter(surface.coordinates))], {"ratio": "ratio"}, {}, Controls())
+    expected = [-0.1 * 1.959964, 3 + 0.1 * math.sqrt(3.841459 - 2)]
+    assert np.log([found.estimates[0].lower, found.estimates[0].upper]) == pytest.approx(expected, abs=1e-3)
+    assert check_of(found, "starting_values").status == "warn"
+
+
+def one_way_trip():
+    catch = (40.0,) * 20
+    values = biomass(catch, 0.02, 1200)[:-1] * np.random.default_rng(1).lognormal(0, 0.1, 20)
+    return Stock("simulated", 1981, catch, (Index("survey", tuple(range(1981, 2001)), tuple(values)),))
+
+
+@pytest.mark.parametrize("estimator", ["least-squares", "likelihood", "likelihood-state-space"])
+def test_an_end_that_the_data_do_not_close_is_empty(estimator):
+    fit = fitted(estimator, one_way_trip())
+    assert np.isnan([fit["r"].lower, fit["MSY"].lower, fit["F_Fmsy"].upper]).all()
+    assert "lower end open: r runs to 0" in fit["MSY"].note
+    assert covers(fit["depletion"], 0.4)
+    assert fit.tables["trajectory"].query("quantity == 'F_Fmsy'")["upper"].isna().all()
+
+
+@pytest.mark.parametrize("estimator", ["least-squares", "likelihood"])
+def test_a_rising_index_from_an_unfished_start_gives_no_K(estimator):
+    stock = one_way_trip()
+    fit = fitted(estimator, replace(stock, indices=(replace(stock.indices[0], values=stock.indices[0].values[::-1]),)))
+    assert fit.flag == "not determined"
+    assert np.isnan([fit[name].estimate for name in ("r", "K", "MSY", "F_Fmsy")]).all()
+    assert "K runs to infinity" in fit["K"].note
+
+
+def test_an_end_at_a_bound_says_so():
+    fit = fitted("likelihood", simulated()[0], {"initial_depletion": "estimate"})
+    row = fit.tables["intervals"].set_index("quantity").loc["initial_depletion"]
+    assert (row["lower_status"], row["upper_status"]) == ("closed", "at a bound")
+    assert math.isnan(fit["initial_depletion"].upper)
+
+
+def test_a_short_index_cannot_take_over_the_likelihood():
+    stock, path = simulated(sds=(0.1,))
+    short = Index("short", (1986, 1999, 2016), tuple(path[[5, 18, 35]]))
+    fit = fitted("likelihood", replace(stock, indices=(*stock.indices, short)))
+    assert fit["sigma[short]"].estimate == pytest.approx(0.2)
+    assert fit["depletion"].estimate == pytest.approx(path[-2] / 1000, rel=0.05)
+    assert "rests on 3 values" in check_of(fit, "variances_at_floor").note
+
+
+@pytest.mark.parametrize("name", ["albacore", "hammerhead-simulated"])
+def test_batched_refits_match_lmfit(name):
+    problem = IndexRegression(example(name), build_model(example(name)))
+    optima = least_squares_optima(problem)
+    changes = resampled_changes(problem, optima.best, 30, np.random.default_rng(1))
+    points, converged = refit(problem, optima, changes)
+    expected = np.array([lmfit_optimum(problem, optima.best, change) for change in changes])
+    assert converged.all()
+    for quantity in ("r", "K", "depletion"):
+        assert problem.quantities(points)[quantity] == pytest.approx(problem.quantities(expected)[quantity], rel=2e-3)
+
+
+def test_residuals_are_resampled_with_replacement_within_each_index():
+    stock = simulated(sds=(0.01, 0.5))[0]
+    problem = IndexRegression(stock, build_model(stock))
+    problem.unabsorbed = lambda changes: changes
+    best = least_squares_optima(problem).best
+    residuals = problem.residuals(best[None])[0]
+    resampled = (resampled_changes(problem, best, 5, np.random.default_rng(1)) + residuals).round(10)
+    assert set(resampled[:, :40].ravel()) <= set(residuals[:40].round(10))
+    assert all(len(set(row)) < 80 for row in resampled)
+
+
+def test_bias_correction_by_hand():
+    # 60% of refits lie below the estimate, so z0 = 0.2533.
+    expected = stats.norm.cdf([2 * 0.253347 - 1.959964, 2 * 0.253347 + 1.959964])
+    assert bias_corrected(np.arange(100.0), 59.5, (0.025, 0.975)) == pytest.approx(expected, rel=1e-5)
+
+
+def test_refits_that_fail_are_counted(monkeypatch):
+    def every_tenth_fails(*arguments):
+        points, converged = refit(*arguments)
+        return points, converged & (np.arange(len(points)) % 10 > 0)
+
+    monkeypatch.setattr("sphyrna.estimators.bootstrap.refit", every_tenth_fails)
+    fit = fitted("least-squares", example("hake"))
+    assert (check_of(fit, "bootstrap_failed").value, len(fit.draws["r"]), fit.flag) == (20, 180, "many refits failed")
+
+
+def test_the_state_space_likelihood_finds_process_error():
+    fit = fitted("likelihood-state-space", simulated(sds=(0.05, 0.05), process_sd=0.15, years=80)[0], brief=True)
+    assert fit["sigma_process"].estimate == pytest.approx(0.15, rel=0.2)
+    assert covers(fit["r"], 0.4)
+
+
+def test_a_process_variance_of_zero_gives_the_likelihood_fit_even_on_a_knife_edge():
+    stock = example("hammerhead-simulated")
+    plain, with_states = (fitted(name, stock) for name in ("likelihood", "likelihood-state-space"))
+    assert with_states["sigma_process"].estimate == 0
+    assert "estimated at zero" in check_of(with_states, "process_sd").note
+    assert with_states["r"].estimate == pytest.approx(plain["r"].estimate)
+    assert with_states["r"].lower <= plain["r"].lower * 1.001

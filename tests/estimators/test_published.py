@@ -1,0 +1,85 @@
+"""Published estimates. The first two sources were read in public reproductions, not in the papers themselves."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy.optimize import brentq
+
+from sphyrna.inputs.examples import example_folder
+from sphyrna.model.curves import Production
+from sphyrna.model.dynamics import population_paths
+from tests.stocks import MEYER_MILLAR, biomass, example, fitted
+
+POLACHECK_1993 = {
+    "albacore": {"r": 0.328, "K": 239.6, "MSY": 19.65, "q[CPUE]": 0.2671, "sigma": 0.111},
+    "hake": {"r": 0.379, "K": 2772.6, "MSY": 263.2, "sigma": 0.124},
+}
+
+
+@pytest.mark.parametrize("estimator", ["least-squares", "likelihood"])
+@pytest.mark.parametrize("name", POLACHECK_1993)
+def test_polacheck_1993_is_within_3_percent_and_fits_no_better(name, estimator):
+    stock, published = example(name), POLACHECK_1993[name]
+    fit = fitted(estimator, stock)
+    for quantity, value in published.items():
+        own = "sigma[CPUE]" if (quantity, estimator) == ("sigma", "likelihood") else quantity
+        assert value == pytest.approx(fit[own].estimate, rel=0.03)
+
+    def scatter(r, K):
+        return np.log(stock.indices[0].values / biomass(stock.catch, r, K)[:-1]).std()
+
+    assert scatter(fit["r"].estimate, fit["K"].estimate) <= scatter(published["r"], published["K"])
+
+
+def test_meyer_and_millar_1999_posterior_means_are_within_5_percent():
+    draws = fitted("bayes-state-space", example("albacore"), priors=MEYER_MILLAR, target_ess=2000).draws
+    found = {name: draws[name].mean() for name in ("r", "K", "MSY", "q[CPUE]")}
+    found["B1990/K"] = (draws["B_next"] / draws["K"]).mean()
+    assert found == pytest.approx({"r": 0.293, "K": 279.8, "MSY": 19.26, "q[CPUE]": 0.2389, "B1990/K": 0.297}, rel=0.05)
+
+
+CATCH = pd.read_csv(example_folder() / "hammerhead_catch.csv", index_col="year")
+TOTAL = CATCH["total"] / 1000
+THESIS = pd.read_csv(example_folder() / "hammerhead_published.csv").set_index(["table", "fit", "quantity"])["estimate"]
+
+
+def depletion_2005(catch, r, K):
+    paths = population_paths(
+        *Production.of("schaefer").compiled_form, catch.to_numpy(), np.array([[r, K, 1, 0]]), False
+    )
+    return np.nan_to_num(paths[1][0, -2])
+
+
+def test_the_thesis_catches_add_up_and_are_those_of_the_example():
+    assert CATCH.drop(columns="total").sum(axis=1).tolist() == CATCH["total"].tolist()
+    assert example("hammerhead-simulated").catch == pytest.approx(TOTAL.tolist())
+    assert example("hammerhead-simulated").simulated
+
+
+def test_the_thesis_likelihood_column_follows_from_its_catches():
+    r, K, depletion = (THESIS[2.5, "likelihood", name] for name in ("r", "K", "depletion"))
+    needed = brentq(lambda K: depletion_2005(TOTAL, r, K) - depletion, 120, 150)
+    assert (round(needed, 1), round(needed)) == (131.8, K)
+
+
+def test_the_thesis_least_squares_column_does_not():
+    r, K, depletion = (THESIS[2.5, "least-squares", name] for name in ("r", "K", "depletion"))
+    reached = [depletion_2005(TOTAL, r + 0.005 * side, K + 0.5 * side) for side in (-1, 1)]
+    assert reached == pytest.approx([0.57, 0.70], abs=0.006)
+    assert min(reached) > 3 * depletion
+
+
+def test_the_thesis_least_squares_column_follows_once_the_blank_discards_are_filled():
+    r, K, depletion, F_Fmsy = (THESIS[2.5, "least-squares", name] for name in ("r", "K", "depletion", "F_Fmsy"))
+    filled = TOTAL + 1.487 * (TOTAL.index <= 1986) + 0.431 * (TOTAL.index >= 2002)
+    needed = brentq(lambda K: depletion_2005(filled, r, K) - depletion, 130, 160)
+    assert (round(needed, 1), round(needed)) == (142.2, K)
+    # Depletion is published to two figures, which leaves F uncertain by 3%.
+    assert filled[2005] / (depletion * needed) / (r / 2) == pytest.approx(F_Fmsy, rel=0.04)
+
+
+def test_the_thesis_verdict_of_no_overfishing_uses_the_catch_of_2004():
+    published = THESIS.sort_index()[3.4, "bayes-observation"]
+    assert TOTAL[2004] / published["B_2005"] == pytest.approx(published["F_2005"], abs=0.005)
+    assert published["F_Fmsy"] < 1
+    assert TOTAL[2005] / published["B_2005"] / (published["r"] / 2) == pytest.approx(1.45, abs=0.01)
