@@ -45,7 +45,7 @@ def thesis(rng: np.random.Generator) -> pd.DataFrame:
 
 
 def hammerhead_complex(rng: np.random.Generator) -> pd.DataFrame:
-    """Jiao et al. 2009, Table 1, S1 medians. The catch is assumed to be the scalloped one, scaled to their depletion."""
+    """Jiao et al. 2009, Table 1, S1 medians. Assumed: the scalloped catch, scaled to give their depletion."""
     r, K, initial, final = 0.30, 352, 282 / 352, 0.14 / 2
     scale = brentq(lambda scale: biomass(scale * SCALLOPED, r, K, initial).iloc[-1] / K - final, 1, 4, xtol=1e-10)
     catch = (scale * SCALLOPED).round(4)

@@ -1,0 +1,1 @@
+"""Speed as ratios within one run, and the slow checks of calibration."""

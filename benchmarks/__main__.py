@@ -1,0 +1,22 @@
+"""``python -m benchmarks [PART ...]`` prints a Markdown table of ratios, each from medians of repeats."""
+
+import os
+import sys
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from benchmarks import commands, estimators
+
+PARTS = {
+    "sampler": estimators.sampler,
+    "bootstrap": estimators.bootstrap,
+    "commands": commands.commands,
+    "simulation": commands.simulation,
+    "scaling": estimators.scaling,
+}
+
+if not set(sys.argv[1:]) <= set(PARTS):
+    sys.exit(f"{__doc__}\nParts: {', '.join(PARTS)}")
+print("| Measure | Found | Target | |\n|---|---|---|---|")
+for part in sys.argv[1:] or PARTS:
+    PARTS[part]()

@@ -1,0 +1,97 @@
+"""Whole commands against the time it takes to import PyMC, and the cost of simulation."""
+
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+
+import sphyrna
+from benchmarks.measures import cpu_seconds, like_swordfish, medians, report, sized_stock, wall_seconds
+from sphyrna.inputs.stock import Stock
+
+
+def _python(arguments: Sequence[str], folder: Path, expected: int = 0, **environment: str) -> tuple[float, float]:
+    """Wall seconds and peak memory in MB of one Python process."""
+    peak = []
+
+    def run() -> None:
+        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+        process = subprocess.Popen([sys.executable, *arguments], cwd=folder, env=os.environ | environment, **quiet)
+        _, status, usage = os.wait4(process.pid, 0)
+        process.returncode = os.waitstatus_to_exitcode(status)
+        if process.returncode != expected:
+            raise RuntimeError(f"{' '.join(arguments)} exited with status {process.returncode}")
+        peak.append(usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+
+    return wall_seconds(run), peak[0]
+
+
+def _write(stock: Stock, path: Path) -> None:
+    columns = {"catch": pd.Series(stock.catch, list(stock.years))}
+    columns |= {index.name: pd.Series(index.values, list(index.years)) for index in stock.indices}
+    pd.DataFrame(columns).rename_axis("year").to_csv(path)
+
+
+def commands() -> None:
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        _write(sized_stock(years=41), folder / "simulated_41.csv")
+        _write(like_swordfish(), folder / "simulated_66.csv")
+        (folder / "gap.csv").write_text("year,catch,cpue\n2000,1,3\n2002,1,2\n2003,1,1\n")
+        memory = _python(["-m", "sphyrna", "compare"], folder)[1]
+        runs = {
+            "`sphyrna compare`, warm cache": (["compare"], 0, 3),
+            "The same on a new simulated stock of 41 years": (["compare", "simulated_41.csv"], 0, 3),
+            "The same on the simulated stock like swordfish": (["compare", "simulated_66.csv"], 0, 3),
+            "`sphyrna compare`, first use": (["compare"], 0, 12),
+            "`sphyrna --help`": (["--help"], 0, 1 / 3),
+            "`sphyrna check`": (["check", "simulated_66.csv"], 0, 1 / 3),
+            "A refusal of bad input": (["compare", "gap.csv"], 2, 1 / 3),
+        }
+
+        def timed(label: str, seed: int) -> float:
+            cache = {"SPHYRNA_CACHE": str(folder / f"cache{seed}")} if "first use" in label else {}
+            return _python(["-m", "sphyrna", *runs[label][0]], folder, runs[label][1], **cache)[0]
+
+        measures = [lambda seed, label=label: timed(label, seed) for label in runs]
+        baseline, *seconds = medians(lambda _: _python(["-c", "import pymc"], folder)[0], *measures)
+    report("`import pymc`", f"{baseline:.1f} s")
+    times = dict(zip(runs, seconds, strict=True))
+    for label, (_, _, target) in runs.items():
+        ratio = times[label] / baseline
+        report(label, f"{ratio:.2f}× ({times[label]:.1f} s)", f"at most {target:.2g}× that import", ratio <= target)
+    report("Compilation, once for all stocks and studies", f"{seconds[3] - seconds[0]:.0f} s")
+    report("Peak memory of `sphyrna compare`", f"{memory:.0f} MB", "under 2 GB", memory < 2000)
+
+
+def simulation() -> None:
+    def run(replicates: int, workers: int, seed: int) -> None:
+        sphyrna.simulate("albacore", replicates=replicates, workers=workers, seed=seed)
+
+    run(1, 1, 0)
+    run(4, 2, 0)
+    (each,) = medians(lambda seed: cpu_seconds(lambda: run(10, 1, seed)) / 10)
+    report("One albacore replicate through five estimators", f"{each:.1f} CPU s", "about 2 s or less", each <= 2)
+
+    def pinned(seed: int) -> float:
+        """One worker on one core. Left alone it would spread its chains over both."""
+        cores = os.sched_getaffinity(0)
+        os.sched_setaffinity(0, {min(cores)})
+        try:
+            return wall_seconds(lambda: run(24, 1, seed))
+        finally:
+            os.sched_setaffinity(0, cores)
+
+    if hasattr(os, "sched_setaffinity"):
+        one, two = medians(pinned, lambda seed: wall_seconds(lambda: run(24, 2, seed)))
+        report(
+            "Two workers against one on one core, once started", f"{one / two:.2f}×", "at least 1.8×", one / two >= 1.8
+        )
+    with tempfile.TemporaryDirectory() as name:
+        command = ["-m", "sphyrna", "simulate", "hake", "--estimators", "likelihood", "--workers", "1", "--no-figures"]
+        (_, few), (_, many) = (_python([*command, "--replicates", count], Path(name)) for count in ("20", "200"))
+    report("Ten times the replicates (20 to 200)", f"{many / few:.2f}× the peak memory", "flat", many / few < 1.2)

@@ -1,0 +1,109 @@
+"""The sampler against JAGS, the bootstrap against a loop of lmfit fits, and how the sampler scales."""
+
+import shutil
+from collections.abc import Sequence
+
+import numpy as np
+
+from benchmarks.jags import jags_draws
+from benchmarks.measures import cpu_seconds, like_swordfish, medians, report, sized_stock
+from sphyrna.estimators import bootstrap as refits
+from sphyrna.estimators.arviz_bridge import effective_size
+from sphyrna.estimators.controls import Controls
+from sphyrna.estimators.fit import Fit
+from sphyrna.estimators.least_squares import IndexRegression
+from sphyrna.estimators.nuts import Effort, run_nuts
+from sphyrna.estimators.production_mcmc import target_of
+from sphyrna.estimators.registry import Case, refit
+from sphyrna.estimators.whitening import Whitening
+from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.study import Study
+from sphyrna.model.model import build_model
+from sphyrna.model.posterior import Posterior
+
+
+def _priors(r: Sequence[float], K: Sequence[float], observation: Sequence[float], process: Sequence[float]) -> dict:
+    lognormal = {name: {"dist": "lognormal", "median": m, "sdlog": s} for name, (m, s) in {"r": r, "K": K}.items()}
+    variances = {"observation_variance": observation, "process_variance": process}
+    return lognormal | {name: {"dist": "inverse_gamma", "shape": a, "scale": b} for name, (a, b) in variances.items()}
+
+
+def _sampled(estimator: str, cases: Sequence[Case], seed: int) -> tuple[Fit, float]:
+    """A fit to the default targets, and its smallest effective sample per CPU second, with warm-up and reruns."""
+    fits: list[Fit] = []
+    seconds = cpu_seconds(lambda: fits.extend(refit(estimator, cases, Controls(seed=seed, brief=True, cores=1))))
+    return fits[0], next(check.value for check in fits[0].checks if check.check == "ess_bulk") / seconds
+
+
+def against_jags(name: str, case: Case, draws: int, target: int) -> None:
+    fit, gaps = _sampled("bayes-state-space", [case], 1)[0], []
+
+    def theirs(seed: int) -> float:
+        found: list[np.ndarray] = []
+        seconds = cpu_seconds(lambda: found.extend(jags_draws(*case, fit, draws, seed)))
+        gaps.append(abs(np.median(found[0]) / fit["r"].estimate - 1))
+        return min(effective_size(chain[None]) for chain in found) / seconds
+
+    ours, jags = medians(lambda seed: _sampled("bayes-state-space", [case], seed)[1], theirs)
+    found = f"{ours / jags:.0f}× ({ours:,.0f} against {jags:.1f}; medians of r within {max(gaps):.0%})"
+    report(f"Effective draws per CPU second, {name}", found, f"{target}× JAGS", ours / jags >= target)
+
+
+def sampler() -> None:
+    if not shutil.which("jags"):
+        report("Effective draws per CPU second", "skipped: JAGS is not installed (Debian: apt-get install jags)")
+        return
+    albacore, swordfish = Study.load("albacore").stocks[0], like_swordfish()
+    meyer_millar = _priors((0.2516, 0.51), (154.9, 0.5157), (1.7086, 0.008614), (3.7855, 0.010223))
+    against_jags("albacore", (albacore, build_model(albacore, {}, meyer_millar)), 100_000, 10)
+    priors = _priors((0.42, 0.37), (200_000, 0.8), (1, 0.02), (4, 0.01))
+    against_jags("simulated stock like swordfish", (swordfish, build_model(swordfish, {}, priors)), 100_000, 200)
+
+
+def bootstrap() -> None:
+    stock = Study.load("albacore").stocks[0]
+    problem = IndexRegression(stock, build_model(stock))
+    optima = refits.least_squares_optima(problem)
+    changes, found = refits.resampled_changes(problem, optima.best, 1000, np.random.default_rng(1)), {}
+
+    def batched() -> None:
+        found["batched"] = refits.refit(problem, optima, changes)[0]
+
+    def looped() -> None:
+        # The loop gets the same compiled residuals and coordinates, and starts from the best fit.
+        found["looped"] = np.array([refits.lmfit_optimum(problem, optima.best, change) for change in changes])
+
+    ours, loop = medians(lambda _: cpu_seconds(batched), lambda _: cpu_seconds(looped))
+    squares = {name: ((problem.residuals(points) + changes) ** 2).sum(axis=1) for name, points in found.items()}
+    same = int(np.isclose(squares["batched"], squares["looped"], rtol=1e-5).sum())
+    worse = int((squares["batched"] > squares["looped"] * (1 + 1e-5)).sum())
+    summary = f"{loop / ours:.0f}× ({ours:.2f} s against {loop:.1f} s; {same} optima the same, {worse} worse)"
+    report("1,000 bootstrap refits, albacore", summary, "20× the lmfit loop", loop / ours >= 20 and not worse)
+
+
+def _costs(stocks: Sequence[Stock]) -> tuple[float, float]:
+    """CPU seconds per gradient, the sampler's own work included, and per effective draw."""
+    cases = [(stock, build_model(stock)) for stock in stocks]
+    target = target_of(Posterior(cases, share=("r",)))
+    whitening = Whitening.of(target, np.concatenate(run_nuts(target, None, Effort(0.8, 150, 5), 4, 200, 1, 1).points))
+
+    def per_gradient(seed: int) -> float:
+        runs = []
+        seconds = cpu_seconds(lambda: runs.append(run_nuts(target, whitening, Effort(0.85, 100, 5), 1, 300, seed, 1)))
+        return seconds / runs[0].gradients
+
+    gradient, draw = medians(per_gradient, lambda seed: 1 / _sampled("bayes-hierarchical", cases, seed)[1])
+    return gradient, draw
+
+
+def scaling() -> None:
+    one, two = _costs([sized_stock()]), _costs([sized_stock(seed=seed) for seed in range(2)])
+    larger = {
+        "years (30 to 300)": (one, [sized_stock(years=300)]),
+        "indices (2 to 20)": (one, [sized_stock(indices=20)]),
+        "stocks (2 to 20)": (two, [sized_stock(seed=seed) for seed in range(20)]),
+    }
+    for name, (small, stocks) in larger.items():
+        gradient, draw = (new / old for new, old in zip(_costs(stocks), small, strict=True))
+        found = f"{gradient:.1f}× per gradient; {draw:.1f}× per effective draw"
+        report(f"Ten times the {name}", found, "about 10× per gradient", gradient <= 13)
