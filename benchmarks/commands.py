@@ -7,11 +7,8 @@ import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 
-import pandas as pd
-
 import sphyrna
 from benchmarks.measures import cpu_seconds, like_swordfish, medians, report, sized_stock, wall_seconds
-from sphyrna.inputs.stock import Stock
 
 
 def _python(arguments: Sequence[str], folder: Path, expected: int = 0, **environment: str) -> tuple[float, float]:
@@ -30,17 +27,11 @@ def _python(arguments: Sequence[str], folder: Path, expected: int = 0, **environ
     return wall_seconds(run), peak[0]
 
 
-def _write(stock: Stock, path: Path) -> None:
-    columns = {"catch": pd.Series(stock.catch, list(stock.years))}
-    columns |= {index.name: pd.Series(index.values, list(index.years)) for index in stock.indices}
-    pd.DataFrame(columns).rename_axis("year").to_csv(path)
-
-
 def commands() -> None:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        _write(sized_stock(years=41), folder / "simulated_41.csv")
-        _write(like_swordfish(), folder / "simulated_66.csv")
+        sized_stock(years=41).to_frame().to_csv(folder / "simulated_41.csv", index=False)
+        like_swordfish().to_frame().to_csv(folder / "simulated_66.csv", index=False)
         (folder / "gap.csv").write_text("year,catch,cpue\n2000,1,3\n2002,1,2\n2003,1,1\n")
         memory = _python(["-m", "sphyrna", "compare"], folder)[1]
         runs = {

@@ -75,15 +75,7 @@ def simulated(
 
 def frame(*stocks):
     """Stocks as the table that a user would give."""
-    tables = []
-    for stock in stocks:
-        columns = {"catch": pd.Series(stock.catch, list(stock.years))}
-        for index in stock.indices:
-            columns[index.name] = pd.Series(index.values, list(index.years))
-            if index.se:
-                columns[f"{index.name}_se"] = pd.Series(index.se, list(index.years))
-        tables.append(pd.DataFrame(columns).rename_axis("year").reset_index().assign(stock=stock.name))
-    return pd.concat(tables, ignore_index=True)
+    return pd.concat([stock.to_frame().assign(stock=stock.name) for stock in stocks], ignore_index=True)
 
 
 def example(name):

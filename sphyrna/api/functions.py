@@ -20,9 +20,10 @@ from sphyrna.comparisons.jobs import Runner
 from sphyrna.comparisons.plan import Plan, saved_plan
 from sphyrna.comparisons.tables import column_table
 from sphyrna.errors import InputError
+from sphyrna.estimators.registry import chosen_estimators
 from sphyrna.inputs.options import SetOptions, TagOptions
 from sphyrna.inputs.sets import Sets, read_sets
-from sphyrna.inputs.settings import FitSettings, GrowthSettings, StudySettings, validated
+from sphyrna.inputs.settings import FitSettings, GrowthSettings, RunSettings, StudySettings, validated
 from sphyrna.inputs.study import Data, Study, study_document
 from sphyrna.inputs.tagging import Tags, read_tags
 from sphyrna.progress import preview
@@ -36,14 +37,9 @@ def discard_unfinished(out: str | Path) -> None:
     Runner(journal=Path(out) / _JOURNAL).clear()
 
 
-def _names(names: str | Sequence[str] | None) -> list[str] | None:
-    return (
-        [name.strip() for name in names.split(",")]
-        if isinstance(names, str)
-        else None
-        if names is None
-        else list(names)
-    )
+def _names(names: Any) -> Any:
+    """Names given as ``"a,b"`` become a list."""
+    return [name.strip() for name in names.split(",")] if isinstance(names, str) else names
 
 
 def _numbers(values: float | Sequence[float] | None) -> list[float] | None:
@@ -68,12 +64,15 @@ def _run(
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Result:
+    given = validated(
+        RunSettings, {"out": out, "report": report or {}, "workers": workers, "scheduler": scheduler}, "Arguments"
+    )
     if out is not None:
         check_destination(Path(out))
-    runner = Runner(workers, scheduler, None if out is None else Path(out) / _JOURNAL)
+    runner = Runner(given.workers, given.scheduler, None if out is None else Path(out) / _JOURNAL)
     result = Result(analyse(runner))
     if out is not None:
-        result.save(out, **(report or {}))
+        result.save(out, **given.report.model_dump())
         runner.clear()
     return result
 
@@ -150,6 +149,7 @@ def diagnose(
 
     The other arguments are those of `compare`. The main table is the checklist.
     """
+    peels = validated(RunSettings, {"peels": peels}, "Arguments").peels
     return _run(
         lambda runner: diagnostics.diagnose(_study(data, study), peels, runner), out, report, workers, scheduler
     )
@@ -171,6 +171,7 @@ def simulate(
     `designs` names built-in designs or the study's ``simulation`` tables. Without it the study's own are used, or else
     the stock's likelihood fit. The other arguments are those of `compare`.
     """
+    replicates = validated(RunSettings, {"replicates": replicates}, "Arguments").replicates
 
     def analyse(runner: Runner) -> Analysis:
         return simulation.simulate(_study(data, study), replicates, _names(designs) or (), runner)
@@ -216,8 +217,8 @@ def project(
 
     def analyse(runner: Runner) -> Analysis:
         if isinstance(data, Result) or (isinstance(data, str | Path) and is_run(Path(data))):
-            fitted = (data if isinstance(data, Result) else load(data))._analysis
-            policies.check(plan := _projection_plan(fitted, study))
+            fitted, plan = _saved_comparison((data if isinstance(data, Result) else load(data))._analysis, study)
+            policies.check(plan)
             return projection.project(fitted, plan, policies)
         loaded = _study(data, study)
         policies.check(plan := Plan.of(loaded.settings, loaded.stocks).with_unpooled())
@@ -226,25 +227,20 @@ def project(
     return _run(analyse, out, report, workers, scheduler)
 
 
-def _projection_plan(fitted: Analysis, study: Mapping[str, Any]) -> Plan:
-    """The plan of a finished run, with the only two settings that can still change."""
-    if not (fitted.stocks and fitted.fits):
-        raise InputError(f"A {fitted.kind} run has no production fits to project. Give a run of compare.")
+def _saved_comparison(fitted: Analysis, study: Mapping[str, Any]) -> tuple[Analysis, Plan]:
+    """A finished comparison and its plan, under the only two settings that can still change."""
+    if fitted.kind != "compare":
+        raise InputError(f"This is a run of {fitted.kind}, and only one of compare can be projected. Run that first.")
     if others := [key for key, value in study.items() if key not in ("estimators", "seed") and value not in (None, {})]:
         raise InputError(
             f"A saved run is not refitted, so its {others[0]} cannot change. Give its data or study instead."
         )
-    plan = saved_plan(fitted)
-    estimators = _names(study.get("estimators")) or plan.estimators
-    if missing := [name for name in estimators if name not in (*plan.estimators, "all")]:
-        raise InputError(f"The run has no {missing[0]} fit. Choose from: {', '.join(plan.estimators)}.")
-    seed = (
-        plan.controls.seed
-        if study.get("seed") is None
-        else validated(StudySettings, {"seed": study["seed"]}, "Settings").seed
-    )
-    chosen = tuple(name for name in plan.estimators if name in estimators or "all" in estimators)
-    return replace(plan, estimators=chosen, controls=replace(plan.controls, seed=seed))
+    plan, saved = saved_plan(fitted), list(dict.fromkeys(fit.estimator for fit in fitted.fits))
+    chosen = chosen_estimators(_names(study.get("estimators")) or ["all"], saved)
+    seed = plan.controls.seed if study.get("seed") is None else study["seed"]
+    controls = replace(plan.controls, seed=validated(StudySettings, {"seed": seed}, "Settings").seed)
+    fits = tuple(fit for fit in fitted.fits if fit.estimator in chosen)
+    return replace(fitted, fits=fits), replace(plan, estimators=chosen, controls=controls)
 
 
 def growth(data: Data, *, out: Folder = None, report: Mapping[str, Any] | None = None, **study: Any) -> Result:
@@ -310,4 +306,5 @@ def check(data: Data, **study: Any) -> Result:
 
     The tables are ``columns``, with what each column was taken for, and ``data``.
     """
-    return Result(paradigms.as_read(_study(data, study)))
+    sensitivity_analysis.check_scenarios(loaded := _study(data, study))
+    return Result(paradigms.as_read(loaded))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import platform
 import shutil
@@ -62,22 +63,25 @@ def _files(folder: Path) -> list[str]:
 def _own_files(folder: Path) -> set[str]:
     """The files that an earlier run wrote here, going by its manifest."""
     try:
-        return {MANIFEST, *_manifest(folder)["files"]} & set(_files(folder))
+        inside = {
+            name for name in _manifest(folder)["files"] if (folder / name).resolve().is_relative_to(folder.resolve())
+        }
+        return {name for name in (MANIFEST, *inside) if (folder / name).is_file()}
     except (InputError, ValueError, KeyError, TypeError):
         return set()
 
 
 def _publish(staged: Path, folder: Path) -> None:
     """Move a finished run into place. An earlier run's files move to ``previous``; the user's own are never touched."""
-    old, new = _own_files(folder), _files(staged)
-    if clashes := [name for name in new if name not in old and (folder / name).exists()]:
-        raise InputError(
-            f"{folder} already has a {clashes[0]} that is not from a run. Move it, or choose another --out."
-        )
     previous, moved = folder / "previous", []
-    if old:
-        for name in _own_files(previous):
-            (previous / name).unlink()
+    new, old, older = _files(staged), _own_files(folder), _own_files(previous)
+    taken = [*(folder / name for name in new if name not in old), *(previous / name for name in sorted(old - older))]
+    if clashes := [path for path in taken if path.exists()]:
+        aside = next(path for number in itertools.count(1) if not (path := folder / f"run-{number}").exists())
+        staged.rename(aside)
+        raise InputError(f"{clashes[0]} is not from a run, and was not replaced. The results are in {aside} instead.")
+    for name in older if old else ():
+        (previous / name).unlink()
     moves = [(folder / name, previous / name) for name in sorted(old, key=lambda name: name != MANIFEST)]
     # The manifest leaves first and arrives last, so a half-moved folder is never taken for a run.
     moves += [(staged / name, folder / name) for name in sorted(new, key=lambda name: name == MANIFEST)]

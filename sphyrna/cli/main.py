@@ -101,7 +101,7 @@ def check(
     data: Input, out: Annotated[Path | None, typer.Option(help="Folder for the data as read.")] = None, **arguments: Any
 ) -> None:
     """Show what is read from a file, and fit nothing."""
-    result = sphyrna.check(data, **arguments)
+    result = sphyrna.check(data, **{table: given for table, given in arguments.items() if given})
     show_reading(result._analysis, Console(), whole=True)
     if out:
         result.save(out, figures=False)

@@ -52,12 +52,15 @@ def _model_paragraph(model: Model) -> str:
         f"Each index was q·B with {settings.errors} error. Estimators other than least squares used "
         f"{_WEIGHTINGS[settings.weighting]}.",
     ]
+    if settings.weighting == "fixed":
+        sentences.append(f"That variance was {model.fixed('observation_variance'):g}.")
     if settings.first_year:
         sentences.append(f"From {settings.first_year} until the catch record starts, the catch was a constant, C0.")
     if settings.catchability == "closed_form":
         sentences.append("Bayesian fits took each q at its closed-form maximum-likelihood value, without a prior.")
     if fixed := [f"{name} = {model.fixed(name):g}" for name, p in model.priors if p.is_fixed and p.source != "model"]:
-        sentences.append(f"Fixed values: {listed(fixed)}.")
+        level = " In a hierarchical fit the fixed r is r_mean, about which r varies." * (model.fixed("r") is not None)
+        sentences.append(f"Fixed values: {listed(fixed)}.{level}")
     sentences.append("Status refers to the last catch year T, with depletion B[T]/K and F = C[T]/B[T].")
     return " ".join(sentences)
 

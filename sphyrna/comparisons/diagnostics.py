@@ -11,7 +11,7 @@ import pandas as pd
 from sphyrna.comparisons import tables as tidy
 from sphyrna.comparisons.analysis import Analysis, Statement
 from sphyrna.comparisons.jobs import Runner
-from sphyrna.comparisons.paradigms import study_analysis
+from sphyrna.comparisons.paradigms import caveats, study_analysis
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.residuals import predictive_checks, process_deviations, residual_tests
 from sphyrna.comparisons.retrospective import Peels, hindcast, retrospective
@@ -128,4 +128,5 @@ def diagnose(study: Study, peels: int, runner: Runner) -> Analysis:
         fits.append(_diagnose(fit, case, by_year, plan.controls))
     checks = tidy.check_table([(fit, fit.checks) for fit in fits])
     tables = {"checks": checks, "summary": tidy.summary_table(fits, study.stocks), **tidy.stacked_tables(fits)}
-    return study_analysis("diagnose", study, plan, tables, _statements(checks), full, options={"peels": peels})
+    statements = [*(line for lines in caveats(plan, full, runner).values() for line in lines), *_statements(checks)]
+    return study_analysis("diagnose", study, plan, tables, statements, full, options={"peels": peels})

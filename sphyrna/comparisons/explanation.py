@@ -9,6 +9,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from sphyrna.comparisons.analysis import Statement
+from sphyrna.comparisons.tables import QUANTITIES
 from sphyrna.comparisons.wording import QUANTITY_WORDS, listed, number
 from sphyrna.estimators.fit import Fit
 from sphyrna.estimators.registry import POSTERIOR_MODE
@@ -22,7 +23,6 @@ STEPS = {
     "bayes-state-space": "process error",
     "bayes-hierarchical": "the multilevel prior",
 }
-QUANTITIES = ("r", "K", "MSY", "Bmsy", "Fmsy", "depletion", "B_Bmsy", "F_Fmsy")
 _COLUMNS = [
     "stock",
     "quantity",

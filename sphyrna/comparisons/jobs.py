@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import hashlib
 import itertools
-import shutil
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
@@ -62,8 +61,6 @@ class Runner:
     journal: Path | None = None
 
     def __post_init__(self) -> None:
-        if self.workers is not None and self.workers < 1:
-            raise InputError(f"workers is {self.workers}. Give 1 or more.")
         if self.workers is not None and self.scheduler:
             raise InputError("workers does not combine with scheduler: a Dask cluster has its own. Remove one of them.")
 
@@ -115,7 +112,10 @@ class Runner:
     def clear(self) -> None:
         """Forget the finished jobs, once their results are safely written or no longer wanted."""
         if self.journal and (self.journal / _STAMP).is_file():
-            shutil.rmtree(self.journal)
+            for file in (*self.journal.glob("job-*.npz"), *self.journal.glob("job-*.part"), self.journal / _STAMP):
+                file.unlink()
+            if not any(self.journal.iterdir()):
+                self.journal.rmdir()
 
 
 def _compiling_only(listener: Listener | None) -> Listener | None:
@@ -171,7 +171,7 @@ class _Journal:
         for job in jobs:
             digest.update(repr((job.function.__name__, job.arguments, job.controls)).encode())
         journal, record = cls(folder, digest.hexdigest()), folder / _STAMP
-        if record.is_file() and any(folder.glob("*.npz")) and record.read_text() != journal.stamp:
+        if record.is_file() and any(folder.glob("job-*.npz")) and record.read_text() != journal.stamp:
             raise InputError(
                 f"{folder} holds an unfinished run with other data or settings. Resume it with those it had, "
                 "discard it with --restart, or choose another --out."
@@ -180,7 +180,7 @@ class _Journal:
 
     def finished(self, position: int) -> list[Fit] | None:
         try:
-            return load_fits(self.folder / f"{position}.npz")
+            return load_fits(self.folder / f"job-{position}.npz")
         except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
             return None  # Not run yet, or damaged since: either way it runs now.
 
@@ -189,4 +189,4 @@ class _Journal:
         record = self.folder / _STAMP
         if not record.is_file() or record.read_text() != self.stamp:
             record.write_text(self.stamp)
-        save_fits(self.folder / f"{position}.npz", fits)
+        save_fits(self.folder / f"job-{position}.npz", fits)

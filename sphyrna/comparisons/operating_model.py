@@ -10,7 +10,7 @@ import numpy as np
 from sphyrna.errors import InputError
 from sphyrna.estimators.fit import Fit
 from sphyrna.inputs.settings import Design
-from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.stock import Index, Stock
 from sphyrna.model.curves import Production
 from sphyrna.model.forward import carry_forward
 from sphyrna.model.model import Model, production_curve
@@ -103,6 +103,12 @@ class OperatingModel:
         future = carry_forward(self.production, start, np.array(self.r), K, errors[None, 1:], catch, rates)
         return future.depletion[0], future.taken[0]
 
+    def _standard_errors(self, index: Index) -> tuple[float, ...]:
+        if not (sd := self.design.observation_sd):
+            return index.se
+        # Inverse-variance weighting needs some, and uses only their relative sizes.
+        return (sd,) * len(index.years) if self.model.settings.weighting == "inverse_variance" else ()
+
     def draw(self, rng: np.random.Generator) -> tuple[Stock, dict[str, float]] | None:
         """One simulated stock and its true quantities, or None if it collapsed under the catches."""
         observations, family = Observations.of(self.stock, self.model), self.model.settings.errors
@@ -114,7 +120,7 @@ class OperatingModel:
         expected = np.log(self.q)[observations.index] + drift + observations.at_observations(np.log(self.K * depletion))
         values = np.exp(expected + draw_errors(np.square(self.sds), family, rng))
         indices = tuple(
-            replace(index, values=tuple(values[start:end].tolist()), se=() if self.design.observation_sd else index.se)
+            replace(index, values=tuple(values[start:end].tolist()), se=self._standard_errors(index))
             for index, (start, end) in zip(self.stock.indices, observations.spans, strict=True)
         )
         recorded = tuple(catch[-len(self.stock.catch) :].tolist())

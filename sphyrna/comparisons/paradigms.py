@@ -14,7 +14,7 @@ from sphyrna.comparisons.explanation import ORDER_MATTERS, explain, explanation_
 from sphyrna.comparisons.jobs import FEW_JOBS, Job, Runner
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.pooling import pooled, structure_statement
-from sphyrna.comparisons.verdict import said_once, status_interval_checks, verdict, warnings_of, which_to_trust
+from sphyrna.comparisons.verdict import caveat, said_once, status_interval_checks, verdict, warnings_of, which_to_trust
 from sphyrna.estimators.fit import Fit
 from sphyrna.estimators.registry import POSTERIOR_MODE, refit
 from sphyrna.inputs.study import Study
@@ -33,6 +33,7 @@ def study_analysis(
     """An analysis of a study, with its data, its settings and the description of its `fits` added."""
     stocks = [stock for stock, _ in plan.cases]
     described = [*data_statements(stocks, study.reading.notices), *statements, *method_statements(plan, fits)]
+    described += unused_priors(plan, fits) if fits else []
     data = {"data": tidy.data_table(stocks), "columns": tidy.column_table(study.reading.columns)}
     document = {**study.document, "estimators": list(plan.estimators), "seed": plan.controls.seed}
     settings = {"study": document, "fit": plan.controls.settings.model_dump(), "command": options or {}}
@@ -61,6 +62,18 @@ def fit_plan(
     return fits, tables, [fit for result in results[len(jobs) :] for fit in result]
 
 
+def caveats(plan: Plan, fits: Sequence[Fit], runner: Runner) -> dict[str, list[Statement]]:
+    """For each stock, whether the data can tell its size.
+
+    Priors hide the answer, so a likelihood fit is made for the purpose where none was asked for.
+    """
+    brief, needed = replace(plan.controls, brief=True), "likelihood" not in plan.estimators
+    jobs = [Job(refit, ("likelihood", (case,)), brief) for case in plan.cases if needed]
+    screens = replace(runner, journal=None).run_all(jobs, "Likelihood checks")
+    grouped = tidy.by_subject([*fits, *(fit for result in screens for fit in result)])
+    return {stock.name: caveat(stock, model, grouped[stock.name]) for stock, model in plan.cases}
+
+
 def compare(study: Study, runner: Runner) -> Analysis:
     """Fit the study's estimators, and say where and why they differ."""
     plan = Plan.of(study.settings, study.stocks).with_unpooled()
@@ -68,12 +81,13 @@ def compare(study: Study, runner: Runner) -> Analysis:
     mode_jobs = [Job(refit, (POSTERIOR_MODE, (case,)), plan.controls) for case in plan.cases if explained]
     fits, tables, modes = fit_plan(plan, runner, mode_jobs)
     fits = [replace(fit, checks=(*fit.checks, *status_interval_checks(fit))) for fit in fits]
-    statements, steps = unused_priors(plan, fits), []
+    statements: list[Statement] = []
+    steps, doubts = [], caveats(plan, fits, runner)
     grouped, mode_of = tidy.by_subject(fits), tidy.by_subject(modes)
     for stock, model in plan.cases:
         own = grouped[stock.name]
         steps.append(explanation_table(stock.name, model, [*own, *mode_of.get(stock.name, [])]))
-        statements += verdict(stock, model, own)
+        statements += [*doubts[stock.name], *verdict(stock, own, bool(doubts[stock.name]))]
         statements += [*warnings_of(stock.name, own), *explain(stock.name, steps[-1]), *which_to_trust(stock.name, own)]
     if walked := [table for table in steps if len(table)]:
         tables["explanation"] = pd.concat(walked, ignore_index=True)

@@ -146,7 +146,7 @@ def project(fitted: Analysis, plan: Plan, policies: Policies) -> Analysis:
     The comparison's ``summary``, ``checks``, ``priors`` and ``trajectory`` come along.
     """
     cases, parts, skipped = {stock.name: (stock, model) for stock, model in plan.cases}, [], []
-    fits = [fit for fit in fitted.fits if fit.estimator in plan.estimators or fit.estimator == "bayes-stacked"]
+    fits = fitted.fits
     for fit in fits:
         if "biomass" not in fit.draws:
             skipped += [] if fit.failure else [fit.estimator]
@@ -169,9 +169,7 @@ def project(fitted: Analysis, plan: Plan, policies: Policies) -> Analysis:
     statements += _methods(plan, policies)
     tables |= {name: fitted.tables[name] for name in (*_KEPT_TABLES, "trajectory") if name in fitted.tables}
     settings = {**fitted.settings, "command": {**policies.model_dump(), "seed": plan.controls.seed}}
-    return replace(
-        fitted, kind="project", tables=tables, statements=tuple(statements), settings=settings, fits=tuple(fits)
-    )
+    return replace(fitted, kind="project", tables=tables, statements=tuple(statements), settings=settings)
 
 
 def _tables(parts: Sequence[pd.DataFrame], policies: Policies) -> dict[str, pd.DataFrame]:

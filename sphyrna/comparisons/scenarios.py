@@ -10,6 +10,7 @@ from sphyrna.errors import InputError
 from sphyrna.inputs.settings import unknown
 from sphyrna.inputs.study import Study
 from sphyrna.model.curves import CURVES
+from sphyrna.model.model import MAX_R
 from sphyrna.model.priors import Prior
 
 Scenarios = dict[str, dict[str, Any]]
@@ -34,15 +35,15 @@ def _each_index_alone(study: Study, plan: Plan) -> Scenarios:
 def _each_weighting(study: Study, plan: Plan) -> Scenarios:
     has_errors = all(any(index.se for index in stock.indices) for stock, _ in plan.cases)
     weightings = ["by_index", "equal", "fixed", *["inverse_variance"] * has_errors]
-    current = plan.cases[0][1].settings.weighting
-    return {f"weighting {name}": {"model": {"weighting": name}} for name in weightings if name != current}
+    current = {model.settings.weighting for _, model in plan.cases}
+    return {f"weighting {name}": {"model": {"weighting": name}} for name in weightings if {name} != current}
 
 
 def _each_curve(study: Study, plan: Plan) -> Scenarios:
-    current, scenarios = plan.cases[0][1].settings, {}
+    current, scenarios = {(model.settings.production, model.settings.shape) for _, model in plan.cases}, {}
     for name, curve in CURVES.items():
         for shape in (None,) if curve.Bmsy_K else SHAPES:
-            if (name, shape) != (current.production, current.shape):
+            if {(name, shape)} != current:
                 label = f"{curve.label}, Bmsy/K {shape}" if shape else curve.label
                 scenarios[label] = {"model": {"production": name, "shape": shape}}
     return scenarios
@@ -50,8 +51,8 @@ def _each_curve(study: Study, plan: Plan) -> Scenarios:
 
 def _wider(name: str, prior: Prior) -> dict[str, Any]:
     table = prior.widened(WIDENING)
-    # The default prior on r is cut where the model stops making sense, however wide it is.
-    return table | {"upper": prior.upper} if name == "r" and prior.source == "default" else table
+    # No widening takes a limit on r past where the model stops making sense.
+    return table | {"upper": max(MAX_R, prior.upper)} if name == "r" and table.get("upper", 0) > MAX_R else table
 
 
 def _wider_priors(study: Study, plan: Plan) -> Scenarios:
@@ -61,8 +62,9 @@ def _wider_priors(study: Study, plan: Plan) -> Scenarios:
     for label, names in {"r": ["r"], "K": ["K"], "variances": ["observation_variance", "process_variance"]}.items():
         changes: dict[str, Any] = {"priors": {}, "stocks": {}}
         for stock, model in plan.cases:
-            for name in (name for name in names if model.fixed(name) is None):
-                prior = model.prior(name)
+            for name, prior in model.priors:
+                if name.partition("[")[0] not in names or prior.is_fixed:
+                    continue
                 # A prior on K is often scaled by the stock's own catch.
                 differs = any(other.prior(name) != prior for _, other in plan.cases)
                 own = prior.source == "stock" or (differs and name == "K")

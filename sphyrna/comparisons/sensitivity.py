@@ -7,12 +7,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
 from sphyrna.comparisons.analysis import Analysis, Statement
 from sphyrna.comparisons.jobs import Job, Runner
-from sphyrna.comparisons.paradigms import study_analysis
+from sphyrna.comparisons.paradigms import caveats, study_analysis
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.pooling import pooled
 from sphyrna.comparisons.scenarios import built_in
@@ -67,6 +68,11 @@ def _variants(study: Study, base: Plan, automatic: Mapping[str, Any]) -> dict[st
     return variants
 
 
+def check_scenarios(study: Study) -> None:
+    """Refuse a mistyped scenario, without fitting."""
+    _variants(study, Plan.of(study.settings, study.stocks), {})
+
+
 def _fit_variants(
     variants: Mapping[str, _Variant], estimators: Sequence[str], runner: Runner
 ) -> tuple[dict[str, list[Fit]], dict[str, pd.DataFrame]]:
@@ -115,6 +121,13 @@ def _statements(table: pd.DataFrame) -> list[Statement]:
     statements = []
     for stock, rows in table.groupby("stock", sort=False):
         others = rows[rows["scenario"] != BASE]
+        same = np.isclose(others["estimate"].astype(float), others["base_estimate"].astype(float), 1e-6, 0, True)
+        if idle := [
+            name for name, own in pd.Series(same).groupby(others["scenario"].to_numpy(), sort=False) if own.all()
+        ]:
+            text = f"These scenarios change no estimate for {stock}, so they test nothing and are not counted"
+            statements.append(Statement("warning", f"{text}: {listed(map(str, idle))}.", str(stock)))
+            others = others[~others["scenario"].isin(idle)]
         for ratio, _ in STATUS.values():
             judged = others[(others["quantity"] == ratio)].dropna(subset=["estimate", "base_estimate"])
             turned = judged[judged["reverses_status"]].groupby("scenario", sort=False)["estimator"].agg(listed)
@@ -157,7 +170,8 @@ def sensitivity(study: Study, runner: Runner) -> Analysis:
         **({"structures": _joined(structures)} if structures else {}),
         **{name: table for name, table in tidy.stacked_tables(fits[BASE]).items() if name == "priors"},
     }
-    statements = _statements(tables["sensitivity"])
+    statements = [line for lines in caveats(base, fits[BASE], runner).values() for line in lines]
+    statements += _statements(tables["sensitivity"])
     statements += [Statement("data", f"These sets have no scenario for this study: {listed(empty)}.")] if empty else []
     failures: list[str] = []
     for name in list(fits)[1:]:

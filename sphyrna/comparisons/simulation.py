@@ -17,6 +17,7 @@ from sphyrna.comparisons.operating_model import OperatingModel
 from sphyrna.comparisons.paradigms import study_analysis
 from sphyrna.comparisons.performance import performance_table
 from sphyrna.comparisons.plan import JOINT, Plan, model_of
+from sphyrna.comparisons.tables import QUANTITIES
 from sphyrna.comparisons.wording import listed
 from sphyrna.errors import InputError
 from sphyrna.estimators.controls import Controls
@@ -25,8 +26,6 @@ from sphyrna.estimators.registry import guarded, refit
 from sphyrna.inputs.settings import Design, FitSettings, StudySettings, unknown
 from sphyrna.inputs.study import Study
 
-QUANTITIES = ("r", "K", "MSY", "Bmsy", "Fmsy", "depletion", "B_Bmsy", "F_Fmsy")
-MAX_REPLICATES = 1_000_000
 TARGET_ESS = 400
 """Unless the study sets another: Monte Carlo error within a replicate then adds a fraction of a percent to the RMSE."""
 DESIGNS = {
@@ -145,8 +144,6 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
     quantity, truth, estimate, lower, upper, outcome), ``designs`` (the truth of each scenario) and ``failures``
     (scenario, stock, estimator, reason, count).
     """
-    if not 1 <= replicates <= MAX_REPLICATES:
-        raise InputError(f"replicates is {replicates}. Give a number from 1 to {MAX_REPLICATES:,}.")
     plan, chosen = Plan.of(study.settings, study.stocks), _designs(study.settings, designs)
     if plan.is_joint:
         raise InputError(
@@ -182,7 +179,9 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
     }
     statements = _statements(tables["performance"], brief.settings.level)
     options = {"replicates": replicates, "designs": list(chosen)}
-    return study_analysis("simulate", study, plan, tables, statements, (), options=options)
+    useless = tables["performance"].query("quantity == 'r' and failure_rate == 1")
+    lines = [f"{row.estimator} failed on every replicate of '{row.scenario}'." for row in useless.itertuples()]
+    return study_analysis("simulate", study, plan, tables, statements, (), lines, options)
 
 
 def _replicate_table(

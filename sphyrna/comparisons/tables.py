@@ -12,7 +12,8 @@ from sphyrna.estimators.fit import Check, Fit
 from sphyrna.inputs.stock import Stock
 from sphyrna.inputs.table import ColumnRole
 
-MAIN_QUANTITIES = ("r", "K", "MSY", "Bmsy", "Fmsy", "depletion", "B_Bmsy", "F_Fmsy", "p_overfished", "p_overfishing")
+QUANTITIES = ("r", "K", "MSY", "Bmsy", "Fmsy", "depletion", "B_Bmsy", "F_Fmsy")
+MAIN_QUANTITIES = (*QUANTITIES, "p_overfished", "p_overfishing")
 SUMMARY_QUANTITIES = (*MAIN_QUANTITIES, "initial_depletion", "C0", "replacement_yield", "C_MSY", "B_Binit")
 _ESTIMATE_COLUMNS = ["quantity", "estimate", "lower", "upper", "mean", "interval", "note", "cv", "mcse", "flag"]
 

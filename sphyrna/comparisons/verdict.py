@@ -75,7 +75,9 @@ def _scale_is_unknown(fits: Sequence[Fit]) -> list[str]:
     if undetermined:
         reasons = {check.note for fit in undetermined for check in fit.checks if check.check == "limits_reached"}
         return [f"{listed(fit.estimator for fit in undetermined)} found no finite best fit.", *sorted(reasons)]
-    open_K = [fit.estimator for fit in fits if fit.estimator.startswith("likelihood") and math.isnan(fit["K"].upper)]
+    open_K = [
+        fit.estimator for fit in fits if fit.estimator.startswith("likelihood") and "upper end open" in fit["K"].note
+    ]
     if open_K:
         return [f"By {listed(open_K)}, a stock of any size, however large, fits them about as well."]
     if all(fit.estimator.startswith("bayes") for fit in fits):
@@ -85,16 +87,22 @@ def _scale_is_unknown(fits: Sequence[Fit]) -> list[str]:
     return []
 
 
-def verdict(stock: Stock, model: Model, fits: Sequence[Fit]) -> list[Statement]:
-    """The opening statements about one stock."""
+def caveat(stock: Stock, model: Model, fits: Sequence[Fit]) -> list[Statement]:
+    """One statement if the data do not determine the stock's size, else none."""
     finished = [fit for fit in fits if not fit.failure]
-    sound, lines = [fit for fit in finished if not fit.flag], []
-    if unknown := _scale_is_unknown(finished):
-        lines.append(f"{CANNOT_TELL} how large or how productive {stock.name} is. {' '.join(unknown)}")
-        if any(fit.estimator.startswith("bayes") for fit in sound):
-            lines[-1] += " The Bayesian figures for K, MSY and status then rest on the priors."
-        if model.fixed("initial_depletion") == 1 and any(fit.flag == "not determined" for fit in finished):
-            lines[-1] += f" If the stock was already fished by {stock.first_year}, estimate its initial depletion."
+    if not (unknown := _scale_is_unknown(finished)):
+        return []
+    text = f"{CANNOT_TELL} how large or how productive {stock.name} is. {' '.join(unknown)}"
+    if any(fit.estimator.startswith("bayes") for fit in finished):
+        text += " The Bayesian figures for K, MSY and status then rest on the priors."
+    if model.fixed("initial_depletion") == 1 and any(fit.flag == "not determined" for fit in finished):
+        text += f" If the stock was already fished by {stock.first_year}, estimate its initial depletion."
+    return [Statement("verdict", text, stock.name)]
+
+
+def verdict(stock: Stock, fits: Sequence[Fit], unknown: bool) -> list[Statement]:
+    """The opening statements about one stock, which follow its caveat if its size is `unknown`."""
+    sound, lines = [fit for fit in fits if not fit.flag], []
     if sound:
         lines += [("With that caveat: " if unknown else "") + _status(stock, sound, name) for name in STATUS]
         lines.append(

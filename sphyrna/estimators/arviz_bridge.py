@@ -12,6 +12,7 @@ from arviz_stats import base
 from scipy.special import logsumexp
 
 array_stats: Any = base.array_stats
+MAX_PARETO_K = 0.7
 _POWER_STEP = 0.01
 
 

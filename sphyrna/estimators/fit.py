@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
 from typing import Any, Literal
@@ -56,6 +56,11 @@ class Check:
     status: Status
     source: str = ""
     note: str = ""
+
+
+def convergence_flag(checks: Iterable[Check]) -> str:
+    """The flag that a sampler's checks earn its fit."""
+    return "not converged" if any(check.status == "fail" for check in checks) else ""
 
 
 @dataclass(frozen=True, eq=False)

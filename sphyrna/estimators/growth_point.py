@@ -180,5 +180,5 @@ def likelihood(sample: Sample, model: GrowthModel, controls: Controls) -> Fit:
         information_criteria(float(profiled.optima.costs[0]), parameters, count),
         tables=tables,
         method=f"Maximum likelihood fitted each group alone, with normal errors. {profile_method(controls)}",
-        flag=profiled.optima.flag,
+        flag=profiled.flag,
     )

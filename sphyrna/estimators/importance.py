@@ -11,12 +11,12 @@ import numpy as np
 from scipy.special import gammaln, logsumexp, softmax
 
 from sphyrna.errors import FitError
-from sphyrna.estimators.arviz_bridge import smoothed_weights
+from sphyrna.estimators.arviz_bridge import MAX_PARETO_K, smoothed_weights
 from sphyrna.estimators.controls import Controls
 from sphyrna.estimators.fit import Check, Status
 from sphyrna.progress import report_progress
 
-MAX_WEIGHT, MAX_PARETO_K = 0.005, 0.7
+MAX_WEIGHT = 0.005
 _DEGREES, _COMPONENTS, _PILOT_DRAWS, _BATCH = 5, 6, 2000, 8000
 
 Weigh = Callable[[np.ndarray, np.random.Generator], tuple[np.ndarray, np.ndarray]]

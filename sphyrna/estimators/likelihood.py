@@ -124,5 +124,5 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
             "Maximum likelihood allowed for observation error only, and searched from several starts. "
             f"{profile_method(controls)} {STATUS_METHOD}"
         ),
-        flag=optima.flag,
+        flag=profiled.flag,
     )

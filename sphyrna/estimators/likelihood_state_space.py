@@ -220,5 +220,5 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
             "State-space maximum likelihood allowed for process and observation error, with the yearly biomass "
             f"integrated out by Laplace's method. {profile_method(controls)} {STATUS_METHOD}"
         ),
-        flag=optima.flag,
+        flag=profiled.flag,
     )

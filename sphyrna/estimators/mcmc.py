@@ -10,7 +10,7 @@ import numpy as np
 
 from sphyrna.estimators.arviz_bridge import effective_size, quantile_error, r_hat
 from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Check
+from sphyrna.estimators.fit import Check, convergence_flag
 from sphyrna.estimators.nuts import Effort, Run, run_nuts
 from sphyrna.estimators.whitening import Target, Whitening
 from sphyrna.progress import report_progress
@@ -133,7 +133,7 @@ class Sample:
 
     @property
     def flag(self) -> str:
-        return "not converged" if any(check.status == "fail" for check in self.checks) else ""
+        return convergence_flag(self.checks)
 
 
 def sample(target: Target, monitor: Monitor, controls: Controls, purpose: str) -> Sample:

@@ -12,7 +12,7 @@ import pandas as pd
 from sphyrna.estimators import posterior_reports as reports
 from sphyrna.estimators.arviz_bridge import quantile_error
 from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Check, Estimate, Fit
+from sphyrna.estimators.fit import Check, Estimate, Fit, convergence_flag
 from sphyrna.estimators.summaries import (
     bands_from_draws,
     fitted_table,
@@ -162,7 +162,7 @@ def posterior_fit(
         stored["yearly_r"] = draws.values[:, list(member.r)]
     if diverging is not None:
         stored["diverging"] = diverging[kept]
-    flag = "not converged" if any(check.status == "fail" for check in checks) else ""
+    flag = convergence_flag(checks)
     fit = Fit(estimator, member.stock.name, tuple(estimates), tuple(checks), {}, stored, chains, {}, method, flag)
     if controls.brief:
         return fit

@@ -43,6 +43,12 @@ class Profiled:
     def optima(self) -> Optima:
         return self.profilers[0].optima
 
+    @property
+    def flag(self) -> str:
+        """An end that was not found is empty like an open one, and must not pass for one."""
+        lost = self.tables["intervals"][["lower_status", "upper_status"]].eq("not found").any(axis=None)
+        return self.optima.flag or ("not converged" if lost else "")
+
 
 def profile_fit(
     pieces: Sequence[Piece],

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import difflib
 from collections.abc import Mapping
-from typing import Any, Literal, TypeVar, get_args
+from pathlib import Path
+from typing import Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from sphyrna.errors import InputError
 
@@ -15,6 +16,12 @@ class Section(BaseModel):
     """A frozen table of settings in which an unknown key is an error."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _one_is_a_list(cls, value: Any, info: ValidationInfo) -> Any:
+        is_list = get_origin(cls.model_fields[str(info.field_name)].annotation) is tuple
+        return (value,) if is_list and isinstance(value, str) else value
 
 
 class ModelSettings(Section):
@@ -49,8 +56,7 @@ class ModelSettings(Section):
     @field_validator("share", mode="before")
     @classmethod
     def _none_is_empty(cls, value: Any) -> Any:
-        listed = [value] if isinstance(value, str) else value
-        return () if listed == ["none"] else listed
+        return () if value in ("none", ["none"], ("none",)) else value
 
     @field_validator("production")
     @classmethod
@@ -101,6 +107,24 @@ class ReportSettings(Section):
         default="intervals", description="The main table's style: intervals (the default), or means with CVs."
     )
     no_figures: bool = Field(default=False, description="Write the tables and the report without figures.")
+
+
+class SaveSettings(Section):
+    """The arguments of `Result.save`."""
+
+    table_style: Literal["intervals", "means"] = "intervals"
+    figures: bool = True
+
+
+class RunSettings(Section):
+    """The arguments of the Python functions that are no part of a study."""
+
+    out: Path | None = None
+    report: SaveSettings = SaveSettings()
+    workers: int | None = Field(default=None, ge=1)
+    scheduler: str | None = None
+    peels: int = Field(default=5, ge=1)
+    replicates: int = Field(default=100, ge=1, le=1_000_000)
 
 
 class StockSettings(Section):

@@ -34,7 +34,8 @@ def study_document(data: Data, overrides: Mapping[str, Any]) -> tuple[dict[str, 
     if not isinstance(document.get("data"), str):
         raise InputError(f'{path.name} names no data. Add a line such as data = "stock.csv" above its first table.')
     # Paths that the caller gives are relative to the caller, not to the study file.
-    files = {key: Path(value).resolve() for key, value in changes.get("read", {}).items() if key in _FILE_OPTIONS}
+    read = changes.get("read") if isinstance(changes.get("read"), Mapping) else None
+    files = {key: Path(read[key]).resolve() for key in _FILE_OPTIONS if read and isinstance(read.get(key), str | Path)}
     changes = merged(changes, {"read": files}) if files else changes
     return override(document, changes), path.parent, locate(document["data"], path.parent)
 
@@ -52,22 +53,31 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def override(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Lay changes over a study, dropping what belonged only to the model options that they replace."""
-    model, dropped = changes.get("model", {}), set()
-    if not isinstance(model, Mapping):
-        return merged(document, changes)
+    """Lay changes over a study.
+
+    A study-wide change also displaces each stock's own setting, and what belonged only to the option that it replaces.
+    """
+    changed = {
+        table: values if isinstance(values := changes.get(table), Mapping) else {} for table in ("model", "priors")
+    }
+    model, dropped = changed["model"], {(table, key) for table, values in changed.items() for key in values}
     if model.get("initial_depletion", "estimate") != "estimate":
         dropped.add(("priors", "initial_depletion"))
     if model.get("production", "pella-tomlinson") not in ("pella-tomlinson", "pella_tomlinson"):
         dropped.add(("model", "shape"))
     if model.get("weighting", "fixed") != "fixed":
         dropped.add(("model", "fixed_variance"))
-    base = {
-        table: {key: value for key, value in values.items() if (table, key) not in dropped}
-        if isinstance(values, Mapping)
-        else values
-        for table, values in document.items()
-    }
+
+    def without_dropped(values: Any, table: str = "") -> Any:
+        if not isinstance(values, Mapping):
+            return values
+        if table:
+            return {key: value for key, value in values.items() if (table, key) not in dropped}
+        return {key: without_dropped(value, key) if key in changed else value for key, value in values.items()}
+
+    base = without_dropped(document)
+    if isinstance(base.get("stocks"), Mapping):
+        base["stocks"] = {name: without_dropped(own) for name, own in base["stocks"].items()}
     return merged(base, changes)
 
 

@@ -81,7 +81,9 @@ def build_model(
     options = validated(ModelSettings, settings or {}, "[model]")
     _check_options(options, stock)
     defaults = default_priors(stock, largest_catch or max(stock.catch))
-    named = {"max_catch": max(stock.catch), "mean_catch": sum(stock.catch) / len(stock.catch)}
+    own = {"max_catch": max(stock.catch), "mean_catch": sum(stock.catch) / len(stock.catch)}
+    # K_max belongs to all stocks, so it must not depend on which of them comes first.
+    named = {"K": own, "C0": own, "K_max": {"max_catch": largest_catch or max(stock.catch)}}
     parsed = {name: parse_prior(table, name, "default") for name, table in defaults.items()}
     for source, place, tables in (("study", "priors", priors), ("stock", f"stocks.{stock.name}.priors", own_priors)):
         for name, table in (tables or {}).items():
@@ -89,12 +91,16 @@ def build_model(
             if name not in defaults and not (bracket and family in _PER_INDEX and name.endswith("]")):
                 known = [*defaults, *(f"{parameter}[INDEX]" for parameter in _PER_INDEX)]
                 raise InputError(f"[{place}]: {unknown('prior', name, known)}")
-            parsed[name] = parse_prior(table, f"{place}.{name}", source, named)
+            parsed[name] = parse_prior(table, f"{place}.{name}", source, named.get(name))
     _check_priors(parsed, options)
     if options.initial_depletion != "estimate":
         parsed["initial_depletion"] = _fixed(options.initial_depletion)
     if options.weighting == "fixed":
-        parsed["observation_variance"] = _fixed(options.fixed_variance or 1.0)
+        displaced = parsed["observation_variance"]
+        variance = displaced.parameters[0] if displaced.is_fixed else options.fixed_variance or 1.0
+        # Kept under a name that no fit asks for, so that the report can say that it was not used.
+        parsed |= {} if displaced.is_fixed else {"observation_variance, as weighting is fixed": displaced}
+        parsed["observation_variance"] = _fixed(variance)
     if options.first_year is None:
         parsed["C0"] = _fixed(0.0)
     return Model(production_curve(options.production, options.shape, "[model]"), options, tuple(parsed.items()))
@@ -152,6 +158,10 @@ def _check_priors(priors: Mapping[str, Prior], options: ModelSettings) -> None:
                 f"priors.initial_depletion does not combine with initial_depletion = {options.initial_depletion:g}. "
                 'Set initial_depletion = "estimate" under [model], or remove the prior.'
             )
+        if name in ("r", "initial_depletion") and (prior.parameters[0] if prior.is_fixed else prior.lower) > MAX_R:
+            raise InputError(f"priors.{name} is {prior}, but {name} cannot be above 2. Give a share, not a percentage.")
+        if name == "observation_variance" and prior.is_fixed and options.fixed_variance:
+            raise InputError("A fixed priors.observation_variance does not combine with fixed_variance. Remove one.")
         if name == "C0" and options.first_year is None:
             raise InputError("priors.C0 needs first_year under [model]: the year in which the unrecorded catch began.")
         if family == "q" and options.catchability == "closed_form" and (prior.is_proper or prior.lower > 0):

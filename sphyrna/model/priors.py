@@ -133,10 +133,10 @@ class Prior:
     def widened(self, factor: float) -> dict[str, Any]:
         """The settings of a prior with about the same centre and `factor` times the spread."""
         a, b = self.parameters
-        limits = {name: value for name in ("lower", "upper") if 0 < (value := getattr(self, name)) < math.inf}
+        stretched = {"lower": self.lower / factor, "upper": self.upper * factor}
+        limits = {name: value for name, value in stretched.items() if 0 < value < math.inf}
         if self.dist in ("uniform", "log_uniform"):
-            wider = {name: value * factor ** (1 if name == "upper" else -1) for name, value in limits.items()}
-            return {"dist": self.dist, **({"lower": 0} if self.dist == "uniform" else {}), **wider}
+            return {"dist": self.dist, **({"lower": 0} if self.dist == "uniform" else {}), **limits}
         forms: dict[str, Callable[[], dict[str, float]]] = {
             "normal": lambda: {"mean": a, "sd": b * factor},
             "lognormal": lambda: {"median": math.exp(a), "sdlog": b * factor},

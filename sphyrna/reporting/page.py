@@ -37,20 +37,6 @@ def render_page(document: Document, images: Mapping[str, Image]) -> str:
     return _templates().get_template("page.html").render(document=document, images=images, failed=failed)
 
 
-def html_page(analysis: Analysis, *, table_style: TableStyle = "intervals", figures: bool = True) -> str:
-    """The whole report as HTML that loads nothing from outside itself.
-
-    Parameters
-    ----------
-    table_style
-        ``intervals``, or ``means`` for means with CVs.
-    figures
-        If false, none is drawn and no plotting library is imported.
-    """
-    document = Document.of(analysis, table_style, figures)
-    return render_page(document, render_figures(document))
-
-
 def html_fragment(analysis: Analysis) -> str:
     """The verdict, main table and warnings as HTML whose styles touch nothing around it."""
     return _templates().get_template("fragment.html").render(document=Document.of(analysis, figures=False))

@@ -68,11 +68,16 @@ def test_a_new_run_keeps_the_earlier_one_and_the_users_files(result, tmp_path):
     assert not (tmp_path / "priors.csv").exists()
 
 
-def test_a_users_file_of_the_same_name_is_never_replaced(result, tmp_path):
-    (tmp_path / "data.csv").write_text("mine")
-    with pytest.raises(sphyrna.InputError, match=r"data\.csv"):
+@pytest.mark.parametrize("name", ["data.csv", "previous/data.csv"])
+def test_a_users_file_of_the_same_name_is_never_replaced_and_the_run_is_kept(result, tmp_path, name):
+    if "/" in name:
         result.save(tmp_path, figures=False)
-    assert contents(tmp_path) == {Path("data.csv"): b"mine"}
+        (tmp_path / "previous").mkdir()
+    (tmp_path / name).write_text("mine")
+    with pytest.raises(sphyrna.InputError, match=r"data\.csv is not from a run.*run-1"):
+        result.save(tmp_path, figures=False)
+    assert (tmp_path / name).read_text() == "mine"
+    assert sphyrna.load(tmp_path / "run-1").verdict == result.verdict
 
 
 @pytest.mark.parametrize(

@@ -69,15 +69,16 @@ def test_an_interrupted_run_resumes_with_nothing_lost_or_repeated(expected, tmp_
     monkeypatch.setattr(simulation, "replicate", replicate)
     with pytest.raises(KeyboardInterrupt):
         sphyrna.simulate("hake", workers=1, out=tmp_path, **STUDY)
-    assert len(load_fits(tmp_path / "unfinished" / "3.npz")) == 4
+    assert len(load_fits(tmp_path / "unfinished" / "job-3.npz")) == 4
     with pytest.raises(sphyrna.InputError, match="unfinished run with other data or settings"):
         sphyrna.simulate("hake", workers=1, out=tmp_path, seed=2, **STUDY)
-    (tmp_path / "unfinished" / "0.npz").write_bytes(b"damaged")
+    (tmp_path / "unfinished" / "job-0.npz").write_bytes(b"damaged")
+    (tmp_path / "unfinished" / "draft.txt").write_text("mine")
     result = sphyrna.simulate("hake", workers=1, out=tmp_path, report=TABLES_ONLY, **STUDY)
     # Only the job that was cut short and the one whose file was damaged ran twice.
     assert (len(seeds), len(set(seeds))) == (12, 10)
     assert_identical(result, expected)
-    assert not (tmp_path / "unfinished").exists()
+    assert [file.name for file in (tmp_path / "unfinished").iterdir()] == ["draft.txt"]
 
 
 def test_workers_and_a_scheduler_do_not_combine():

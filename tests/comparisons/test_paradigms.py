@@ -9,7 +9,6 @@ from scipy.optimize import minimize
 import sphyrna
 from sphyrna.comparisons.verdict import verdict
 from sphyrna.estimators.fit import Estimate, Fit
-from sphyrna.model.model import build_model
 from tests.stocks import MEYER_MILLAR, QUICK, biomass, example, frame, simulated
 
 
@@ -83,7 +82,7 @@ def said(*statuses):
         return Fit(name, "hake", tuple(Estimate(key, value, value, value) for key, value in values.items()), flag=flag)
 
     stock = example("hake")
-    return " ".join(line.text for line in verdict(stock, build_model(stock), [fit(*status) for status in statuses]))
+    return " ".join(line.text for line in verdict(stock, [fit(*status) for status in statuses], False))
 
 
 def test_the_verdict_tells_agreement_from_doubt_and_leaves_out_flagged_fits():
@@ -123,3 +122,25 @@ def test_priors_are_printed_as_fitted_and_unused_ones_are_named():
     assert "cuts off 41.7%" in table.loc["r", "note"]
     assert table.loc["K", ["prior", "source"]].tolist() == ["lognormal(median=375, sdlog=1.25)", "default"]
     assert "No estimator in this run uses the study's prior on r_cv." in result.notices
+
+
+@pytest.mark.parametrize(
+    ("analysis", "arguments"),
+    [("compare", {}), ("project", {}), ("diagnose", {"peels": 1}), ("sensitivity", {"scenario_sets": "wider-priors"})],
+)
+def test_priors_cannot_hide_that_the_data_cannot_tell(analysis, arguments):
+    rising = frame(example("albacore")).assign(CPUE=range(1, 24))
+    result = getattr(sphyrna, analysis)(rising, estimators="bayes-observation", fit=QUICK, **arguments)
+    assert result.verdict.startswith("These data cannot tell")
+
+
+def test_fixed_weighting_takes_a_fixed_variance_and_names_a_displaced_prior():
+    def run(prior):
+        return sphyrna.compare(
+            estimators="likelihood", model={"weighting": "fixed"}, priors={"observation_variance": prior}
+        )
+
+    assert run({"dist": "fixed", "value": 0.01}).fit("likelihood")["sigma"].estimate == pytest.approx(0.1)
+    assert (
+        "prior on observation_variance, as weighting is fixed" in run(MEYER_MILLAR["observation_variance"]).notices[-1]
+    )

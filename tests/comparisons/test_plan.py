@@ -5,6 +5,8 @@ from dataclasses import replace
 import pytest
 
 import sphyrna
+from sphyrna.comparisons.plan import Plan
+from sphyrna.inputs.study import Study
 from tests.stocks import fixed, frame, simulated
 
 LOGNORMAL = {"dist": "lognormal", "median": 0.3, "sdlog": 0.5}
@@ -41,6 +43,9 @@ LOGNORMAL = {"dist": "lognormal", "median": 0.3, "sdlog": 0.5}
         ({"catch": {"values": {"1900": 5}}}, "1967–1989"),
         ({"seed": -1}, "seed is -1"),
         ({"scenarios": {"a": {"prior": {}}}}, "unknown key 'scenarios.a.prior'. Did you mean 'priors'"),
+        ({"scenarios": {"a": {"model": {"wieghting": "equal"}}}}, "Scenario 'a'.*unknown key 'wieghting'"),
+        ({"model": {"initial_depletion": "estimate"}, "priors": {"initial_depletion": fixed(50)}}, "not a percentage"),
+        ({"read": "x"}, "read is 'x'"),
         ({"format": 2}, "format is 2"),
     ],
 )
@@ -65,3 +70,19 @@ def test_several_stocks(study, message):
     second = replace(second, indices=(replace(second.indices[0], name="another"),))
     with pytest.raises(sphyrna.InputError, match=message):
         sphyrna.check(frame(first, second), **study)
+
+
+@pytest.mark.parametrize(
+    "arguments", [{"workers": 0}, {"replicates": 2.5}, {"report": {"no_figures": True}}, {"out": 3}]
+)
+def test_arguments_are_checked_before_fitting(arguments):
+    with pytest.raises(sphyrna.InputError, match=f"Arguments: .*{next(iter(arguments))}"):
+        sphyrna.simulate("hake", **arguments)
+
+
+def test_a_shared_prior_does_not_depend_on_the_order_of_the_stocks():
+    small, large = simulated(name="a")[0], simulated(K=9000, name="b")[0]
+    priors = {"K_max": {"dist": "lognormal", "median": "max_catch", "sdlog": 2}}
+    study = Study.load(frame(small, large), {"priors": priors, "estimators": "all"})
+    medians = [model.prior("K_max").quantile(0.5) for _, model in Plan.of(study.settings, study.stocks).cases]
+    assert medians == pytest.approx([max(large.catch)] * 2)

@@ -82,3 +82,8 @@ def test_stacking_finds_the_mixture_that_made_the_data():
     # Each model explains its own observations only, so the best weights are their shares.
     pointwise = np.log([[1, 1e-12, 1e-13]] * 30 + [[1e-12, 1, 1e-13]] * 10)
     assert stacking_weights(pointwise) == pytest.approx([0.75, 0.25, 0], abs=1e-4)
+
+
+def test_every_structure_is_projected_and_can_be_chosen(joint):
+    assert sphyrna.project(joint, catch=0).summary["estimator"].nunique() == 6
+    assert set(sphyrna.project(joint, catch=0, estimators="bayes-stacked").summary["estimator"]) == {"bayes-stacked"}

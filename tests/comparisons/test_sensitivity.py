@@ -72,3 +72,16 @@ def test_a_scenario_may_fix_what_the_base_case_estimates_and_drop_an_index_with_
 def test_a_mistyped_scenario_is_refused_by_name():
     with pytest.raises(sphyrna.InputError, match=r"Scenario 'high'.*unknown prior 'rr'"):
         sphyrna.sensitivity("hake", scenarios={"high": {"priors": {"rr": fixed(1)}}})
+
+
+def test_a_scenario_displaces_a_stocks_own_setting():
+    own = {"hake": {"model": {"production": "fox"}}}
+    r = values(sphyrna.sensitivity("hake", estimators="likelihood", stocks=own, scenario_sets="production"), "r")
+    assert [r["base"], r["Schaefer"]] == pytest.approx([0.2334, 0.3701], abs=1e-3)
+
+
+def test_a_scenario_that_changes_nothing_is_no_evidence():
+    scenarios = {"slow": {"priors": {"r": {"dist": "uniform", "lower": 0.01, "upper": 0.05}}}}
+    result = sphyrna.sensitivity("hake", estimators="likelihood", scenarios=scenarios)
+    assert "0 of the 0 scenarios" in result.verdict
+    assert result.warnings[0].endswith("they test nothing and are not counted: slow.")

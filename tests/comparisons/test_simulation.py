@@ -9,7 +9,7 @@ from sphyrna.comparisons.operating_model import OperatingModel
 from sphyrna.comparisons.performance import performance_table
 from sphyrna.inputs.settings import Design
 from sphyrna.model.model import build_model
-from tests.stocks import biomass, example, fitted, fox
+from tests.stocks import biomass, example, fitted, fox, frame
 
 
 def test_performance_by_hand():
@@ -96,3 +96,16 @@ def test_collapses_are_counted():
 def test_a_truth_that_cannot_supply_the_catches_is_refused():
     with pytest.raises(sphyrna.InputError, match="cannot supply the catches"):
         sphyrna.simulate("hake", simulation={"small": {"K": 100}})
+
+
+def test_a_stated_error_combines_with_inverse_variance_weighting():
+    data = frame(example("hake")).assign(CPUE_se=np.linspace(0.1, 0.3, 24))
+    study = {"model": {"weighting": "inverse_variance"}, "estimators": "likelihood"}
+    assert set(sphyrna.simulate(data, replicates=2, designs="noisy-indices", **study).summary["failed"]) == {0}
+
+
+def test_an_estimator_that_never_works_is_a_failure(monkeypatch):
+    monkeypatch.setattr("sphyrna.estimators.least_squares.fit", lambda *_: 1 / 0)
+    result = sphyrna.simulate("hake", replicates=2, estimators="least-squares")
+    assert result.failures == ["least-squares failed on every replicate of 'as-fitted'."]
+    assert result["failures"]["count"].tolist() == [2]

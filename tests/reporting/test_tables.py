@@ -15,7 +15,8 @@ from sphyrna.comparisons.analysis import Statement
 from sphyrna.reporting import latex, text
 from sphyrna.reporting.catalogue import figure_makers, main_table
 from sphyrna.reporting.folder import write_csv, write_report
-from sphyrna.reporting.page import html_page
+from sphyrna.reporting.page import render_page
+from sphyrna.reporting.document import Document
 from sphyrna.reporting.terminal import show_analysis, show_statements, show_table
 
 MARKED = "bayes-state-space (not converged)"
@@ -95,7 +96,7 @@ def test_many_stocks_keep_the_page_bounded_and_say_so(stated):
     names = [f"s{number}" for number in range(400)]
     statements = tuple(Statement("warning", "Take care.", name) for name in names)
     analysis = replace(stated(*names), statements=statements)
-    page = html_page(analysis, figures=False)
+    page = render_page(Document.of(analysis, figures=False), {})
     assert "Only the first 30 of the 400 stocks" in page
     assert "Only the first 300 rows" in page
     assert "400 warnings" in page

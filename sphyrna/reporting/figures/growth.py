@@ -62,7 +62,8 @@ def increments(view: View, sheet: Sheet) -> None:
     for axes, name, rows in _group_panels(view, sheet, "increments", "Length at release", "Growth in a year"):
         shortest = view.rows("fitted")["release_length"].min()
         if name in animals:
-            own = _sample(sheet, _preferred(animals[name]))
+            own = _preferred(animals[name])
+            own = _sample(sheet, own[own["years_at_liberty"] >= own["years_at_liberty"].mean() / 3])
             points = sheet.key("animals", color=GREY, marker="o", markersize=2, markeredgewidth=0, linestyle="")
             axes.plot(own["release_length"].to_numpy(), own["annual_increment"].to_numpy(), **points)
         for own in groups(rows[rows["release_length"] >= 0.85 * shortest], "estimator").values():

@@ -40,7 +40,8 @@ _FIGURES = (
         lambda view: view.has("increments") and view.has("fitted"),
         growth.increments,
         "Each animal's increment, rescaled to one year at liberty, with the fitted lines. A line meets zero at L∞, and "
-        "is steeper for a larger k. Bands are intervals for the mean, not for single animals.",
+        "is steeper for a larger k. Bands are intervals for the mean, not for single animals. Animals at liberty for "
+        "under a third of the mean time appear only among the residuals, since rescaling would magnify their errors.",
     ),
     Plot(
         "curves",
