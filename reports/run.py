@@ -76,7 +76,9 @@ def large_coastal_sharks(run: Run) -> Outcome:
         means, ["stock", "estimator"], "quantity", lambda r: f"{number(r.mean)} ({r.cv:.2f}) {r.flag}".strip()
     )
     scenarios = pd.concat([named, series[series["scenario"].str.match("without|only")]]).query("scenario != 'base'")
-    counts = scenarios.query("quantity == 'B_Bmsy'").dropna(subset="estimate").groupby("stock", sort=False)
+    counts = scenarios.query("quantity == 'B_Bmsy' and flag == '' and estimate != base_estimate").groupby(
+        "stock", sort=False
+    )
     reversals = counts["reverses_status"].agg(["size", "sum"]).set_axis(["scenarios", "reverse B/Bmsy"], axis=1)
     return [table, reversals.reset_index()], decisions, "fan/sandbar"
 

@@ -8,6 +8,8 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 
 from sphyrna.estimators.arviz_bridge import power_scaling, smoothed_weights
+from sphyrna.estimators.controls import Controls
+from sphyrna.estimators.importance import Weighted
 from sphyrna.estimators.posterior_reports import criteria
 from tests.stocks import MEYER_MILLAR, check_of, covers, example, fitted, fixed, simulated
 
@@ -101,7 +103,6 @@ def test_too_few_importance_draws_are_flagged():
     fit = fitted("bayes-observation", example("albacore"), importance_function="prior", max_importance_draws=2000)
     assert fit.flag == "not converged"
     assert check_of(fit, "largest_weight").status == "fail"
-    assert 0 < check_of(fit, "weight_cv_ratio").value < 10
 
 
 def test_mcmc_reaches_its_targets_by_default():
@@ -187,3 +188,13 @@ def test_power_scaling_tells_a_strong_prior_from_a_weak_one():
     draws = np.random.default_rng(1).standard_normal(4000)
     weak, strong = (power_scaling({"x": draws}, stats.norm.logpdf(draws, 2, sd))["x"] for sd in (20, 1.5))
     assert weak < 0.005 < 0.05 < strong
+
+
+def test_the_bsp_diagnostics_by_hand():
+    # 400 draws: half of weight 3, a quarter of weight 1 and a quarter impossible. Likelihood times prior is 9, 1 and 0.
+    weights = np.repeat([3.0, 1.0], [200, 100])
+    weighted = Weighted(np.empty(0), np.empty(0), 2 * np.log(weights), np.log(weights), drawn=400)
+    found = {check.check: check.value for check in weighted.checks(Controls(), np.zeros(300))}
+    whole = np.append(weights, np.zeros(100))
+    assert found["weight_cv_ratio"] == pytest.approx(stats.variation(whole) / stats.variation(whole**2))
+    assert [found["largest_weight"], found["importance_ess"]] == pytest.approx([3 / 700, 700**2 / 1900])
