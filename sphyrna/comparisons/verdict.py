@@ -168,8 +168,8 @@ def which_to_trust(subject: str, fits: Sequence[Fit]) -> list[Statement]:
             )
         elif pairs:
             lines.append(
-                f"Without process error the residuals show no clear runs (lag-1 correlation {correlation:.2f}), so "
-                "these data do not call for it. The state-space fits allow for it all the same, as their priors ask."
+                f"Without process error the residuals show no clear runs (lag-1 correlation {correlation:.2f}). That "
+                "does not rule it out, but the state-space fits may owe much of theirs to the prior on its variance."
             )
     swayed = {
         n: c.note

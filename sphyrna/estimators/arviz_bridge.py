@@ -64,7 +64,10 @@ def inference_data(draws: Mapping[str, np.ndarray], chains: int) -> Any:
     with warnings.catch_warnings(action="ignore", category=FutureWarning):
         import arviz
 
-    posterior = {name: values.reshape(max(chains, 1), -1, *values.shape[1:]) for name, values in draws.items()}
+    # A DataTree takes a slash in a name for a path.
+    posterior = {
+        name.replace("/", "|"): values.reshape(max(chains, 1), -1, *values.shape[1:]) for name, values in draws.items()
+    }
     groups = {"posterior": posterior}
     if "log_likelihood" in posterior:
         groups["log_likelihood"] = {"observations": posterior.pop("log_likelihood")}
