@@ -10,6 +10,7 @@ import numpy as np
 from scipy import stats
 
 import sphyrna
+from benchmarks.measures import sized_stock
 from sphyrna.comparisons.jobs import Job, Runner
 from sphyrna.estimators.controls import Controls
 from sphyrna.estimators.fit import Estimate, Fit
@@ -63,7 +64,7 @@ def ranks(estimator: str, controls: Controls) -> list[Fit]:
     return [Fit(estimator, "simulated", found, flag=fit.flag)]
 
 
-def main() -> int:
+def ranks_are_uniform() -> bool:
     p_values, settings = [], FitSettings(target_ess=400)
     print(
         f"| Estimator | Failed | Flagged | p of a χ² test of uniform ranks, {REPLICATES} "
@@ -83,12 +84,20 @@ def main() -> int:
         print(
             f"| {estimator} | {REPLICATES - len(fits)} | {sum(bool(fit.flag) for fit in fits)} | {listed} |", flush=True
         )
-    design = {"informative": {"history": "contrast", "observation_sd": 0.1}}
-    table = sphyrna.simulate("hammerhead-simulated", replicates=500, estimators="likelihood", simulation=design).summary
-    print("\nCoverage of 95% profile intervals, 500 simulated stocks with good contrast and six indices:")
-    print(", ".join(f"{row.quantity} {row.coverage:.1%} ± {row.coverage_se:.1%}" for row in table.itertuples()))
-    return int(min(p_values) < 0.05 / len(p_values))
+    return min(p_values) >= 0.05 / len(p_values)
+
+
+def print_coverage() -> None:
+    """Both designs have good contrast. They differ in how many observations each fitted variance rests on."""
+    design = {"contrast": {"history": "contrast", "observation_sd": 0.1}}
+    layouts = {"Two indices of 60 years": sized_stock(60).to_frame(), "Six of 10 to 25 years": "hammerhead-simulated"}
+    print("\nCoverage of 95% profile intervals, over 500 simulated stocks each:")
+    for name, data in layouts.items():
+        table = sphyrna.simulate(data, replicates=500, estimators="likelihood", simulation=design).summary
+        print(f"{name}: " + ", ".join(f"{row.quantity} {row.coverage:.1%}" for row in table.itertuples()), flush=True)
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    uniform = ranks_are_uniform()
+    print_coverage()
+    sys.exit(not uniform)
