@@ -10,10 +10,9 @@ import jinja2
 
 from sphyrna.comparisons.analysis import Analysis
 from sphyrna.reporting.document import Document
-from sphyrna.reporting.images import Image, render_figures
+from sphyrna.reporting.images import Image
 from sphyrna.reporting.layout import Statements, Tabled
 from sphyrna.reporting.text import printable
-from sphyrna.reporting.view import TableStyle
 
 
 @cache

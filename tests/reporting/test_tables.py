@@ -14,9 +14,9 @@ from rich.console import Console
 from sphyrna.comparisons.analysis import Statement
 from sphyrna.reporting import latex, text
 from sphyrna.reporting.catalogue import figure_makers, main_table
+from sphyrna.reporting.document import Document
 from sphyrna.reporting.folder import write_csv, write_report
 from sphyrna.reporting.page import render_page
-from sphyrna.reporting.document import Document
 from sphyrna.reporting.terminal import show_analysis, show_statements, show_table
 
 MARKED = "bayes-state-space (not converged)"
