@@ -108,7 +108,11 @@ def adapt(weigh: Weigh, proposal: Proposal, rng: np.random.Generator) -> Proposa
         power = 1.0
         while _effective_size(softmax(power * log_weights)) < min(150, np.isfinite(log_weights).sum() / 2):
             power *= 0.7
-        proposal = Mixture.fitted(points, softmax(power * log_weights), rng)
+        flattened = power * log_weights
+        if attempt >= 8 and power < 1:
+            # A power keeps every mode in view, but can stall on a needle. Capping the weights closes in on the best.
+            flattened = np.minimum(log_weights, np.sort(log_weights[np.isfinite(log_weights)])[-100:][0])
+        proposal = Mixture.fitted(points, softmax(flattened), rng)
         settled += power == 1
         if settled == 3:
             break
