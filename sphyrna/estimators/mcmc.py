@@ -23,6 +23,7 @@ MAX_END_ERROR = 0.05
 """The Monte Carlo error of an interval end, as a share of the interval's width in logs."""
 _CARE = (Effort(0.85, 300), Effort(0.95, 300), Effort(0.99, 500), Effort(0.998, 800))
 _PILOT, _PILOT_DRAWS = Effort(0.8, 150, depth=5), (100, 200)
+_PILOTED_SIZES = range(64, 150)
 _STUCK_R_HAT = 1.15
 _MAX_STORED_NUMBERS = 40_000_000
 _SOURCE = "Vehtari et al. 2021"
@@ -151,9 +152,11 @@ def sample(target: Target, monitor: Monitor, controls: Controls, purpose: str) -
     def run_chains(whitening: Whitening | None, effort: Effort, draws: int) -> Run:
         return run_nuts(target, whitening, effort, settings.chains, draws, int(rng.integers(1, 2**31)), controls.cores)
 
-    # nutpie's own low-rank adaptation serves one block well. Several need short pilot runs to learn their shapes.
+    # nutpie's own low-rank adaptation serves one block well, but for a middling one it costs more than a pilot run.
+    # Several blocks need two pilot runs to learn their shapes.
+    pilots = 2 if target.blocks.max() > 1 else int(len(target.start) in _PILOTED_SIZES)
     whitening = None
-    for draws in _PILOT_DRAWS if target.blocks.max() > 1 else ():
+    for draws in _PILOT_DRAWS[:pilots]:
         report_progress("MCMC", 0, None)
         whitening = Whitening.of(target, np.concatenate(run_chains(whitening, _PILOT, draws).points))
     for number in range(1, MAX_RUNS + 1):
