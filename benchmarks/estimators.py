@@ -12,10 +12,10 @@ from sphyrna.estimators.arviz_bridge import effective_size
 from sphyrna.estimators.controls import Controls
 from sphyrna.estimators.fit import Fit
 from sphyrna.estimators.least_squares import IndexRegression
+from sphyrna.estimators.mcmc import piloted
 from sphyrna.estimators.nuts import Effort, run_nuts
 from sphyrna.estimators.production_mcmc import target_of
 from sphyrna.estimators.registry import Case, refit
-from sphyrna.estimators.whitening import Whitening
 from sphyrna.inputs.stock import Stock
 from sphyrna.inputs.study import Study
 from sphyrna.model.model import build_model
@@ -85,11 +85,12 @@ def _costs(stocks: Sequence[Stock]) -> tuple[float, float]:
     """CPU seconds per gradient, the sampler's own work included, and per effective draw."""
     cases = [(stock, build_model(stock)) for stock in stocks]
     target = target_of(Posterior(cases, share=("r",)))
-    whitening = Whitening.of(target, np.concatenate(run_nuts(target, None, Effort(0.8, 150, 5), 4, 200, 1, 1).points))
+    rng = np.random.default_rng(1)
+    whitening, starts = piloted(target, 4, rng, 1)
 
     def per_gradient(seed: int) -> float:
         runs = []
-        seconds = cpu_seconds(lambda: runs.append(run_nuts(target, whitening, Effort(0.85, 100, 5), 1, 300, seed, 1)))
+        seconds = cpu_seconds(lambda: runs.append(run_nuts(target, whitening, Effort(0.9, 100), 300, starts, rng, 1)))
         return seconds / runs[0].gradients
 
     gradient, draw = medians(per_gradient, lambda seed: 1 / _sampled("bayes-hierarchical", cases, seed)[1])

@@ -14,7 +14,7 @@ from sphyrna.estimators.fit import Fit
 from sphyrna.estimators.growth_point import growth_tables, without_never
 from sphyrna.estimators.mcmc import sample as run_mcmc
 from sphyrna.estimators.summaries import summarise
-from sphyrna.estimators.whitening import Target
+from sphyrna.estimators.target import Target
 from sphyrna.model.graph_density import parameter_values
 from sphyrna.model.growth import GrowthModel, Sample
 from sphyrna.model.growth_posterior import CURVE, GrowthPosterior, growth_posterior

@@ -11,8 +11,9 @@ import numpy as np
 from sphyrna.estimators.arviz_bridge import effective_size, quantile_error, r_hat
 from sphyrna.estimators.controls import Controls
 from sphyrna.estimators.fit import Check, convergence_flag
-from sphyrna.estimators.nuts import Effort, Run, run_nuts
-from sphyrna.estimators.whitening import Target, Whitening
+from sphyrna.estimators.nuts import Effort, Run, Starts, run_nuts
+from sphyrna.estimators.target import Target
+from sphyrna.estimators.whitening import Whitening
 from sphyrna.progress import report_progress
 
 MAX_RUNS = 7
@@ -21,9 +22,8 @@ MAX_DIVERGENT_SHARE = 0.005
 """Missing this much of a posterior moves a 2.5% tail as far as Monte Carlo error does at 1,000 effective draws."""
 MAX_END_ERROR = 0.05
 """The Monte Carlo error of an interval end, as a share of the interval's width in logs."""
-_CARE = (Effort(0.85, 300), Effort(0.95, 300), Effort(0.99, 500), Effort(0.998, 800))
-_PILOT, _PILOT_DRAWS = Effort(0.8, 150, depth=5), (100, 200)
-_PILOTED_SIZES = range(64, 150)
+_CARE = (Effort(0.9, 150), Effort(0.96, 200), Effort(0.99, 500), Effort(0.998, 800))
+_PILOTS = ((Effort(0.8, 100, depth=5), 50), (Effort(0.8, 50, depth=5), 150))
 _STUCK_R_HAT = 1.15
 _MAX_STORED_NUMBERS = 40_000_000
 _SOURCE = "Vehtari et al. 2021"
@@ -137,6 +137,18 @@ class Sample:
         return convergence_flag(self.checks)
 
 
+def piloted(target: Target, chains: int, rng: np.random.Generator, cores: int | None) -> tuple[Whitening, Starts]:
+    """Bring chains in from far apart while learning the posterior's shape, and say where each has got to."""
+    whitening, starts = None, [None] * chains
+    # A block's matrix needs more draws than it has rows.
+    enough = math.ceil(2 * np.bincount(target.blocks).max() / chains)
+    for effort, draws in _PILOTS:
+        report_progress("MCMC", 0, None)
+        points = run_nuts(target, whitening, effort, max(draws, enough), starts, rng, cores).points
+        whitening, starts = Whitening.of(target, np.concatenate(points)), list(points[:, -1])
+    return whitening, starts
+
+
 def sample(target: Target, monitor: Monitor, controls: Controls, purpose: str) -> Sample:
     """Run NUTS up to `MAX_RUNS` times, until the draws pass every check or the cap on their number is reached.
 
@@ -149,20 +161,11 @@ def sample(target: Target, monitor: Monitor, controls: Controls, purpose: str) -
     kept: Run | None = None
     best: Sample | None = None
 
-    def run_chains(whitening: Whitening | None, effort: Effort, draws: int) -> Run:
-        return run_nuts(target, whitening, effort, settings.chains, draws, int(rng.integers(1, 2**31)), controls.cores)
-
-    # nutpie's own low-rank adaptation serves one block well, but for a middling one it costs more than a pilot run.
-    # Several blocks need two pilot runs to learn their shapes.
-    pilots = 2 if target.blocks.max() > 1 else int(len(target.start) in _PILOTED_SIZES)
-    whitening = None
-    for draws in _PILOT_DRAWS[:pilots]:
-        report_progress("MCMC", 0, None)
-        whitening = Whitening.of(target, np.concatenate(run_chains(whitening, _PILOT, draws).points))
+    whitening, starts = piloted(target, settings.chains, rng, controls.cores)
     for number in range(1, MAX_RUNS + 1):
         report_progress("MCMC", number - 1, None)
         effort, held = _CARE[care], kept.points.shape[1] if kept else 0
-        run = run_chains(whitening, effort, wanted - held)
+        run = run_nuts(target, whitening, effort, wanted - held, starts, rng, controls.cores)
         kept = kept.extended(run) if kept else run
         found = Convergence.of(kept, monitor, controls)
         method = (
@@ -183,6 +186,7 @@ def sample(target: Target, monitor: Monitor, controls: Controls, purpose: str) -
         else:
             break
         wanted, whitening = min(math.ceil(wanted * growth), most), Whitening.of(target, points)
+        starts = [None] * settings.chains if found.r_hat[0] > _STUCK_R_HAT else list(run.points[:, -1])
     report_progress("MCMC", 1, 1)
     assert best is not None
     return best

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-import inspect
-import os
 import warnings
+from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,12 +13,15 @@ import numba
 import numpy as np
 
 from sphyrna.errors import FitError
-from sphyrna.estimators.whitening import Target, Whitening, whitened_density
+from sphyrna.estimators.target import Target
+from sphyrna.estimators.whitening import Whitening, whitened_density
 from sphyrna.model.compiled import Kernel
 
 with warnings.catch_warnings(action="ignore", category=FutureWarning):
     import nutpie
     from nutpie.compile_pymc import CompiledPyMCModel
+
+Starts = Sequence[np.ndarray | None]
 
 
 @dataclass(frozen=True)
@@ -59,16 +62,10 @@ _STORE = Kernel(_store_draw, numba.int64(numba.uint64, numba.uint64, _POINTER, _
 def _nutpie_model(target: Target, whitening: Whitening | None) -> Any:
     """The object that nutpie makes of a PyMC model, filled with a density that is compiled already."""
     size = len(target.start)
-
-    def start(seed: int) -> np.ndarray:
-        point = target.start + target.jitter * np.random.default_rng(seed).uniform(-1, 1, size)
-        return whitening.whitened(point) if whitening else point
-
     values = {
         "dims": {},
         "compiled_logp_func": (whitened_density if whitening else target.density).compiled,
         "compiled_expand_func": _STORE.compiled,
-        "initial_point_func": start,
         "user_data": whitening.packed(target) if whitening else target.data,
         "n_expanded": size,
         "shape_info": (["point"], [slice(0, size)], [(size,)]),
@@ -80,38 +77,52 @@ def _nutpie_model(target: Target, whitening: Whitening | None) -> Any:
 
 
 def run_nuts(
-    target: Target, whitening: Whitening | None, effort: Effort, chains: int, draws: int, seed: int, cores: int | None
+    target: Target,
+    whitening: Whitening | None,
+    effort: Effort,
+    draws: int,
+    starts: Starts,
+    rng: np.random.Generator,
+    cores: int | None,
 ) -> Run:
-    """Sample. The draws depend on the seed, and not on the number of cores."""
-    options: dict[str, Any] = {"target_accept": effort.acceptance, "maxdepth": effort.depth}
-    if whitening is None and target.blocks.max() <= 1:
-        renamed = "adaptation" in inspect.signature(nutpie.sample).parameters
-        options |= {"adaptation": "low_rank"} if renamed else {"low_rank_modified_mass_matrix": True}
-    tune = effort.warm_up
-    try:
-        sampler = nutpie.sample(
-            _nutpie_model(target, whitening),
-            chains=chains,
+    """Run a chain from each start, or for None from anywhere in the target's box. Draws do not depend on `cores`."""
+    model, tune = _nutpie_model(target, whitening), effort.warm_up
+
+    def launch(start: np.ndarray | None) -> Any:
+        def first_point(seed: int) -> np.ndarray:
+            anywhere = target.start + target.jitter * np.random.default_rng(seed).uniform(-1, 1, len(target.start))
+            point = anywhere if start is None else start
+            return whitening.whitened(point) if whitening else point
+
+        # One sampler for each chain, because nutpie does not tell `first_point` which chain it is starting.
+        return nutpie.sample(
+            dataclasses.replace(model, initial_point_func=first_point),
+            chains=1,
+            cores=1,
             tune=tune,
             draws=draws,
-            seed=seed,
-            cores=min(chains, cores or os.cpu_count() or 1),
+            seed=int(rng.integers(1, 2**31)),
+            target_accept=effort.acceptance,
+            maxdepth=effort.depth,
             progress_bar=False,
             return_raw_trace=True,
-            # A blocking call would swallow Ctrl-C and return unfinished chains.
+            # A blocking call would swallow Ctrl-C and return an unfinished chain.
             blocking=False,
-            **options,
         )
-        batches, statistics = sampler.wait().get_arrow_trace()
+
+    points, diverging, gradients = [], [], 0
+    try:
+        running = deque(map(launch, starts[:cores]))
+        while running:
+            (batch,), (statistics,) = running.popleft().wait().get_arrow_trace()
+            points.append(_column(batch, "point").reshape(tune + draws, -1)[tune:])
+            diverging.append(_column(statistics, "diverging")[tune:])
+            gradients += int(_column(statistics, "n_steps").sum())
+            running.extend(map(launch, starts[len(points) + len(running) :][:1]))
     except RuntimeError as error:
         reason = str(error).strip().partition("\n")[0]
         raise FitError(f"The sampler could not run ({reason}). Check that the priors allow the catches.") from error
-    points = np.array([_column(batch, "point").reshape(tune + draws, -1)[tune:] for batch in batches])
-    return Run(
-        whitening.points(points) if whitening else points,
-        np.array([_column(batch, "diverging")[tune:] for batch in statistics]),
-        int(sum(_column(batch, "n_steps").sum() for batch in statistics)),
-    )
+    return Run(whitening.points(np.array(points)) if whitening else np.array(points), np.array(diverging), gradients)
 
 
 def _column(batch: Any, name: str) -> np.ndarray:

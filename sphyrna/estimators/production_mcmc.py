@@ -8,7 +8,7 @@ from sphyrna.estimators.controls import Controls
 from sphyrna.estimators.fit import Fit
 from sphyrna.estimators.mcmc import sample
 from sphyrna.estimators.production_posterior import StockDraws, posterior_fit
-from sphyrna.estimators.whitening import Target
+from sphyrna.estimators.target import Latent, Target
 from sphyrna.model.dynamics import population_paths
 from sphyrna.model.observations import draw_errors
 from sphyrna.model.posterior import Member, Posterior
@@ -23,8 +23,15 @@ def target_of(posterior: Posterior) -> Target:
     numbers = {member.stock.name: number for number, member in enumerate(posterior.members, 1)}
     blocks = [numbers.get(node.subject, 0) for node in posterior.graph.nodes if node.is_free]
     blocks += [numbers[member.stock.name] for member in posterior.members for _ in range(member.n_states)]
+    coordinates = posterior.graph.coordinates
+    latent = {
+        number: Latent(coordinates[member.process_variance], member.n_states)
+        for number, member in enumerate(posterior.members, 1)
+        if member.process_variance is not None and coordinates[member.process_variance] >= 0
+    }
     # One stock and its hyperparameters are a single block.
-    return Target(production_posterior, posterior.packed(), start, jitter, np.maximum(blocks, len(numbers) == 1))
+    joined = np.maximum(blocks, len(numbers) == 1)
+    return Target(production_posterior, posterior.packed(), start, jitter, joined, latent)
 
 
 def _population(member: Member, values: np.ndarray, states: np.ndarray, rng: np.random.Generator) -> Population:

@@ -30,6 +30,8 @@ class Node:
         A plausible value, around which chains start.
     subject
         The stock or group it belongs to, or empty if it is shared.
+    partner
+        An earlier node, if the data fix this one's product with it. Its log is then added to this one's coordinate.
     """
 
     name: str
@@ -40,6 +42,7 @@ class Node:
     lower: float = 0.0
     upper: float = math.inf
     subject: str = ""
+    partner: int = -1
 
     @property
     def is_free(self) -> bool:
@@ -84,12 +87,14 @@ class Graph:
         for node, coordinate in zip(self.nodes, self.coordinates, strict=True):
             family = node.prior.dist if node.prior else str(node.link)
             arguments = node.prior.parameters if node.prior else (node.parents[0], node.parents[-1])
-            rows.append([FAMILY_CODES[family], *arguments, node.lower, node.upper, coordinate])
+            rows.append([FAMILY_CODES[family], *arguments, node.lower, node.upper, coordinate, node.partner])
         return np.array(rows, dtype=float), np.array(self.shear, dtype=float).reshape(-1, 3)
 
     def start(self, states: np.ndarray) -> np.ndarray:
         """The sampler's coordinates for every node's `start`, followed by latent states."""
-        point = np.concatenate([[self._unconstrained(node) for node in self.nodes if node.is_free], states])
+        free = [node for node in self.nodes if node.is_free]
+        partners = [math.log(self.nodes[node.partner].start) if node.partner >= 0 else 0 for node in free]
+        point = np.concatenate([np.add([self._unconstrained(node) for node in free], partners), states])
         for target, source, weight in reversed(self.shear):
             point[target] -= weight * point[source]
         return point

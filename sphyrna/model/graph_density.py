@@ -17,7 +17,7 @@ from sphyrna.model.priors import Prior
 NORMAL, LOGNORMAL, UNIFORM, LOG_UNIFORM, BETA, GAMMA, INVERSE_GAMMA, FIXED, CV, VARIANCE, NONCENTRED, BELOW = (
     FAMILY_CODES.values()
 )
-FAMILY, FIRST, SECOND, LOWER, UPPER, COORDINATE = range(6)
+FAMILY, FIRST, SECOND, LOWER, UPPER, COORDINATE, PARTNER = range(7)
 VALUE, BY_VALUE, VALUE_BY_X, BY_X = range(4)
 """The rows of the working array: each node's value, d(density)/d(value), d(value)/dx and d(log Jacobian)/dx."""
 
@@ -71,6 +71,14 @@ def _constrained(x: float, lower: float, upper: float) -> tuple[float, float, fl
 
 
 @jit
+def own_value(x: np.ndarray, nodes: np.ndarray, node: int) -> tuple[float, float]:
+    """The value, and d(value)/dx, of a node that is fixed or follows from its own coordinate alone."""
+    if nodes[node, FAMILY] == FIXED:
+        return nodes[node, FIRST], 0.0
+    return _constrained(x[int(nodes[node, COORDINATE])], nodes[node, LOWER], nodes[node, UPPER])[:2]
+
+
+@jit
 def sheared(point: np.ndarray, shear: np.ndarray) -> np.ndarray:
     """Undo the graph's shear, whose Jacobian is 1."""
     x = point.copy()
@@ -89,6 +97,8 @@ def forward(x: np.ndarray, nodes: np.ndarray, work: np.ndarray) -> float:
             work[VALUE, node] = a
             continue
         position, lower, upper = x[int(nodes[node, COORDINATE])], nodes[node, LOWER], nodes[node, UPPER]
+        if nodes[node, PARTNER] >= 0:
+            position -= math.log(work[VALUE, int(nodes[node, PARTNER])])
         if family == NONCENTRED:
             # value = (m + s)·exp(x·s/(m + s)) is positive, and about m + s + s·x when s is small.
             sd = math.sqrt(work[VALUE, int(b)])
@@ -124,6 +134,9 @@ def backward(x: np.ndarray, nodes: np.ndarray, shear: np.ndarray, work: np.ndarr
             continue
         coordinate, value, by_value = int(nodes[node, COORDINATE]), work[VALUE, node], work[BY_VALUE, node]
         gradient[coordinate] = by_value * work[VALUE_BY_X, node] + work[BY_X, node]
+        partner = int(nodes[node, PARTNER])
+        if partner >= 0:
+            work[BY_VALUE, partner] -= gradient[coordinate] / work[VALUE, partner]
         if family == BELOW:
             work[BY_VALUE, a] += by_value * (value - nodes[node, LOWER]) / (work[VALUE, a] - nodes[node, LOWER])
         elif family == NONCENTRED:

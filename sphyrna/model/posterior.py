@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from sphyrna.inputs.stock import Stock
 from sphyrna.model.compiled import pack
 from sphyrna.model.graph import Graph, Link, Node
+from sphyrna.model.K_coordinate import prior_as_normal
 from sphyrna.model.model import Model, pooled_surveys
 from sphyrna.model.observations import Observations
 
@@ -143,21 +144,26 @@ class Posterior:
     def _decorrelate(self, member: Member, states: slice, coordinates: np.ndarray) -> None:
         """Let the sampler move K without moving q·B, which the data fix far more tightly than either."""
         K, shear = self.graph.nodes[member.K], self.graph.shear
-        K_coordinates = [coordinates[member.K]] if K.is_free else []
         if K.link == "below":
             shear.append((coordinates[member.K], coordinates[K.parents[0]], -1.0))
-            K_coordinates.append(coordinates[K.parents[0]])
         for index, q in enumerate(member.q):
-            if q < 0 or coordinates[q] < 0 or self.graph.nodes[q].link:
-                continue
-            shear += [(coordinates[q], coordinate, -1.0) for coordinate in K_coordinates]
-            years = member.observations.year[member.observations.index == index] if member.n_states else []
-            shear += [(coordinates[q], states.start + year, -1 / len(years)) for year in years]
+            if q >= 0 and coordinates[q] >= 0:
+                self.graph.nodes[q] = replace(self.graph.nodes[q], partner=member.K)
+                years = member.observations.year[member.observations.index == index] if member.n_states else []
+                shear += [(coordinates[q], states.start + year, -1 / len(years)) for year in years]
+
+    def _is_regressed(self, member: Member) -> bool:
+        """Whether the sampler moves K as `K_coordinate` has it. A fixed q or a shared bound holds K more tightly."""
+        nodes = self.graph.nodes
+        unheld = all(nodes[node].is_free for node in (member.K, *member.q) if node >= 0) and not nodes[member.K].link
+        return unheld and member.n_states > 0 and len(set(member.r)) == 1
 
     def start(self) -> np.ndarray:
         """A point of the sampler's coordinates around which chains start."""
         states = [np.full(member.n_states, math.log(_START_DEPLETION)) for member in self.members]
-        return self.graph.start(np.concatenate(states))
+        start = self.graph.start(np.concatenate(states))
+        start[self.graph.coordinates[[member.K for member in self.members if self._is_regressed(member)]]] = 0.0
+        return start
 
     def packed(self) -> np.ndarray:
         """Everything that `production_posterior` reads."""
@@ -166,7 +172,8 @@ class Posterior:
             observations, model = member.observations, member.model
             nodes = [member.K, member.initial_depletion, member.C0, member.process_variance or -1]
             options = [*model.production.compiled_form, model.settings.errors == "gamma"]
-            stocks.append([*nodes, *options, states.start if member.n_states else -1, member.n_states])
+            K = (1, *prior_as_normal(model.prior("K"))) if self._is_regressed(member) else (0, 0, 0)
+            stocks.append([*nodes, *options, states.start if member.n_states else -1, member.n_states, *K])
             variances = np.array(member.variances)[observations.variance_of_index]
             indices = np.column_stack([observations.spans, member.q, variances])
             tables += [np.column_stack([observations.catch, member.r]), indices, observations.table]

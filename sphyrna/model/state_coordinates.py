@@ -2,8 +2,8 @@
 
 B + G − C must be positive, which walls in each state: below, where the stock cannot supply the catch, and above, where
 it would overshoot to nothing. The density is steep at those walls, and with large process errors NUTS diverges on
-them. So the sampler moves u, and a state is p = L + (exp(−4u) + (P − L)^−4)^(−1/4), with L and P just outside the
-walls. The fourth power leaves p − L close to exp(u) until the upper wall is near.
+them. So the sampler moves u, and a state p has p⁴ = L⁴ + 1/(exp(−4u) + 1/(H⁴ − L⁴)), with L and H just outside the
+walls. The fourth power leaves p close to exp(u) until a wall is near, which `K_coordinate` relies on.
 """
 
 from __future__ import annotations
@@ -18,14 +18,14 @@ from sphyrna.model.graph_density import BY_VALUE, VALUE
 
 # One row per stock: node numbers, then options, then the position of its first state (-1 without process error).
 K_NODE, INITIAL_NODE, C0_NODE, PROCESS_NODE, CURVE, EXPONENT, GAMMA_ERRORS, FIRST_STATE, N_STATES = range(9)
-LOG_P, P, BY_LOG_P, _ABOVE, _INVERSE_WIDTH, _LOW_PER_CATCH, _HIGH_BY_R = range(7)
-"""The rows of a stock's `states` array. `BY_LOG_P` collects the density's derivatives."""
+LOG_P, P, BY_LOG_P, _ABOVE, _INVERSE_WIDTH, _LOW, _HIGH_BY_R = range(7)
+"""The rows of a stock's `states` array. `BY_LOG_P` collects the density's derivatives. The rest are of p⁴."""
 _NEARLY_EMPTY = 1e-9
 
 
 @jit
 def _overshoot(curve: int, exponent: float, r: float) -> tuple[float, float]:
-    """The depletion at which B + G is zero, and its derivative with respect to r; infinite if there is none near."""
+    """H⁴, where B + G is zero at depletion H, and its derivative with respect to r; infinite if there is none near."""
     p = 1.0
     for _ in range(100):
         per_capita, slope = curve_at(curve, p, exponent)
@@ -35,11 +35,13 @@ def _overshoot(curve: int, exponent: float, r: float) -> tuple[float, float]:
             return np.inf, 0.0
         if abs(step) < 1e-13 * p:
             break
-    return p, -per_capita / (r * slope)
+    return p**4, -4 * p**3 * per_capita / (r * slope)
 
 
 @jit
-def to_states(u: np.ndarray, stock: np.ndarray, years: np.ndarray, work: np.ndarray) -> tuple[np.ndarray, float]:
+def to_states(
+    u: np.ndarray, exp_u: np.ndarray, stock: np.ndarray, years: np.ndarray, work: np.ndarray
+) -> tuple[np.ndarray, float]:
     """The `states` array, and the log Jacobian of log depletion. The last state has no catch to supply."""
     curve, exponent, K = int(stock[CURVE]), stock[EXPONENT], work[VALUE, int(stock[K_NODE])]
     fastest = curve_at(curve, _NEARLY_EMPTY, exponent)[0]
@@ -50,18 +52,18 @@ def to_states(u: np.ndarray, stock: np.ndarray, years: np.ndarray, work: np.ndar
             r_node = int(years[year, 1])
             high, high_by_r = _overshoot(curve, exponent, work[VALUE, r_node])
             low_per_catch = 1 / (K * (1 + work[VALUE, r_node] * fastest))
-        low = low_per_catch * (work[VALUE, int(stock[C0_NODE])] if np.isnan(years[year, 0]) else years[year, 0])
+        catch = work[VALUE, int(stock[C0_NODE])] if np.isnan(years[year, 0]) else years[year, 0]
+        low, free = (low_per_catch * catch) ** 4, exp_u[year] ** 4
         if not low < high:
             return states, -np.inf
-        free, inverse_width = math.exp(u[year]), 1 / (high - low)
-        slope = 1 / (1 + (free * inverse_width) ** 4)
-        share_left = math.sqrt(math.sqrt(slope))
-        states[_ABOVE, year], states[_INVERSE_WIDTH, year] = free * share_left, inverse_width
-        states[_LOW_PER_CATCH, year], states[_HIGH_BY_R, year] = low_per_catch, high_by_r
-        states[P, year] = low + free * share_left
+        inverse_width = 1 / (high - low)
+        kept = 1 / (1 + free * inverse_width)
+        states[_ABOVE, year], states[_INVERSE_WIDTH, year] = free * kept, inverse_width
+        states[_LOW, year], states[_HIGH_BY_R, year] = low, high_by_r
+        states[P, year] = np.sqrt(np.sqrt(low + free * kept))
         states[LOG_P, year] = math.log(states[P, year])
-        log_jacobian += u[year] - states[LOG_P, year]
-        shrinkage *= share_left * slope
+        log_jacobian += 4 * (u[year] - states[LOG_P, year])
+        shrinkage *= kept * kept
         if shrinkage < 1e-200:
             log_jacobian, shrinkage = log_jacobian + math.log(shrinkage), 1.0
     states[LOG_P, -1] = u[-1]
@@ -71,18 +73,18 @@ def to_states(u: np.ndarray, stock: np.ndarray, years: np.ndarray, work: np.ndar
 @jit
 def from_states(states: np.ndarray, stock: np.ndarray, years: np.ndarray, work: np.ndarray, by_u: np.ndarray) -> None:
     """Carry the derivatives of the density, and of the Jacobian, back to u, r, K and C0."""
-    K_node, fastest = int(stock[K_NODE]), curve_at(int(stock[CURVE]), _NEARLY_EMPTY, stock[EXPONENT])[0]
-    K, by_log_K = work[VALUE, K_node], 0.0
+    K_node, C0_node = int(stock[K_NODE]), int(stock[C0_NODE])
+    fastest, by_log_K = curve_at(int(stock[CURVE]), _NEARLY_EMPTY, stock[EXPONENT])[0], 0.0
     for year in range(len(by_u) - 1):
-        above, inverse_width = states[_ABOVE, year], states[_INVERSE_WIDTH, year]
-        by_p, share = (states[BY_LOG_P, year] - 1) / states[P, year], (above * inverse_width) ** 4
-        by_u[year] = by_p * above * (1 - share) + 1 - 5 * share
-        by_width = (by_p * above + 5) * share * inverse_width
-        by_low, low, low_per_catch = by_p - by_width, states[P, year] - above, states[_LOW_PER_CATCH, year]
-        by_log_K -= by_low * low
-        by_r = by_width * states[_HIGH_BY_R, year] - by_low * low * fastest * low_per_catch * K
-        work[BY_VALUE, int(years[year, 1])] += by_r
-        if np.isnan(years[year, 0]):
-            work[BY_VALUE, int(stock[C0_NODE])] += by_low * low_per_catch
-    work[BY_VALUE, K_node] += by_log_K / K
+        above, low, inverse_width = states[_ABOVE, year], states[_LOW, year], states[_INVERSE_WIDTH, year]
+        by_power, share = (states[BY_LOG_P, year] / 4 - 1) / (low + above), above * inverse_width
+        by_u[year] = 4 * (by_power * above * (1 - share) + 1 - 2 * share)
+        by_width = (by_power * above + 2) * share * inverse_width
+        by_log_L, r_node = 4 * low * (by_power - by_width), int(years[year, 1])
+        by_log_K -= by_log_L
+        log_L_by_r = -fastest / (1 + work[VALUE, r_node] * fastest)
+        work[BY_VALUE, r_node] += by_width * states[_HIGH_BY_R, year] + by_log_L * log_L_by_r
+        if np.isnan(years[year, 0]) and low > 0:
+            work[BY_VALUE, C0_node] += by_log_L / work[VALUE, C0_node]
+    work[BY_VALUE, K_node] += by_log_K / work[VALUE, K_node]
     by_u[-1] = states[BY_LOG_P, -1]

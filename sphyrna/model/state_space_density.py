@@ -22,6 +22,7 @@ from sphyrna.model.densities import (
 )
 from sphyrna.model.dynamics import grow
 from sphyrna.model.graph_density import BY_VALUE, VALUE, backward, forward, sheared, status
+from sphyrna.model.K_coordinate import REGRESSED, from_K, to_K
 from sphyrna.model.state_coordinates import (
     BY_LOG_P,
     C0_NODE,
@@ -143,14 +144,30 @@ def _without_process_error(
     return total
 
 
+@jit
+def _graph_coordinates(point: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
+    """The graph's coordinates, exp(u) in the states' places, each stock's slopes from `to_K`, and the log Jacobian."""
+    nodes, stocks, x, log_jacobian = unpack(data, 0), unpack(data, 2), point.copy(), 0.0
+    exp_u, slopes = np.empty(len(x)), np.empty((len(stocks), 2, 4))
+    for number in range(len(stocks)):
+        stock = stocks[number]
+        first, last = int(stock[FIRST_STATE]), int(stock[FIRST_STATE] + stock[N_STATES])
+        for position in range(first, last):
+            exp_u[position] = math.exp(x[position])
+        if stock[REGRESSED]:
+            log_jacobian += to_K(x, exp_u[first:last], nodes, stock, unpack(data, 3 + 3 * number), slopes[number])
+    return sheared(x, unpack(data, 1)), exp_u, slopes, log_jacobian
+
+
 @sampler_callback
 def production_posterior(size: int, point_at: Any, gradient_at: Any, density_at: Any, data_at: Any) -> int:
     """The data are the packed nodes, shear and stocks, then the years, indices and observations of each stock."""
     data, gradient = numba.carray(data_at, int(data_at[0])), numba.carray(gradient_at, size)
     nodes, shear, stocks = unpack(data, 0), unpack(data, 1), unpack(data, 2)
-    x, work = sheared(numba.carray(point_at, size), shear), np.zeros((4, len(nodes)))
+    x, exp_u, slopes, total = _graph_coordinates(numba.carray(point_at, size), data)
+    work = np.zeros((4, len(nodes)))
     gradient[:] = 0.0
-    total = forward(x, nodes, work)
+    total += forward(x, nodes, work)
     for number in range(len(stocks)):
         stock = stocks[number]
         years, indices, table = unpack(data, 3 + 3 * number), unpack(data, 4 + 3 * number), unpack(data, 5 + 3 * number)
@@ -158,11 +175,16 @@ def production_posterior(size: int, point_at: Any, gradient_at: Any, density_at:
         if first < 0:
             total += _without_process_error(stock, years, indices, table, work)
         else:
-            states, log_jacobian = to_states(x[first:last], stock, years, work)
+            states, log_jacobian = to_states(x[first:last], exp_u[first:last], stock, years, work)
             total += log_jacobian + _process_density(states, stock, years, work)
             total += _index_density(states[LOG_P], states[BY_LOG_P], stock, indices, table, work)
             from_states(states, stock, years, work, gradient[first:last])
     backward(x, nodes, shear, work, gradient)
+    for number in range(len(stocks)):
+        stock, years = stocks[number], unpack(data, 3 + 3 * number)
+        if stock[REGRESSED]:
+            first, last = int(stock[FIRST_STATE]), int(stock[FIRST_STATE] + stock[N_STATES])
+            from_K(x, exp_u[first:last], nodes, stock, years, slopes[number], gradient, gradient[first:last])
     density_at[0] = total
     return status(total, gradient)
 
@@ -170,17 +192,18 @@ def production_posterior(size: int, point_at: Any, gradient_at: Any, density_at:
 @kernel(MATRIX, VECTOR)
 def production_values(points: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Every node's value at each of the sampler's points, and the points with their states as log depletion."""
-    nodes, shear, stocks = unpack(data, 0), unpack(data, 1), unpack(data, 2)
+    nodes, stocks = unpack(data, 0), unpack(data, 2)
     values, natural = np.empty((len(points), len(nodes))), points.copy()
     for row in range(len(points)):
-        x, work = sheared(points[row], shear), np.zeros((4, len(nodes)))
+        (x, exp_u, _, _), work = _graph_coordinates(points[row], data), np.zeros((4, len(nodes)))
         forward(x, nodes, work)
         for node in range(len(nodes)):
             values[row, node] = work[VALUE, node]
         for number in range(len(stocks)):
-            first, count = int(stocks[number, FIRST_STATE]), int(stocks[number, N_STATES])
-            if count:
-                states = to_states(x[first : first + count], stocks[number], unpack(data, 3 + 3 * number), work)[0]
-                for year in range(count):
+            stock, years = stocks[number], unpack(data, 3 + 3 * number)
+            first, last = int(stock[FIRST_STATE]), int(stock[FIRST_STATE] + stock[N_STATES])
+            if first >= 0:
+                states = to_states(x[first:last], exp_u[first:last], stock, years, work)[0]
+                for year in range(last - first):
                     natural[row, first + year] = states[LOG_P, year]
     return values, natural

@@ -125,11 +125,11 @@ def test_divergences_bring_a_more_careful_run(monkeypatch):
     def diverging_at_first(target, whitening, effort, *others):
         acceptances.append(effort.acceptance)
         run = run_nuts(target, whitening, effort, *others)
-        return replace(run, diverging=np.full(run.diverging.shape, effort.acceptance < 0.9))
+        return replace(run, diverging=np.full(run.diverging.shape, effort.acceptance < 0.95))
 
     monkeypatch.setattr(mcmc, "run_nuts", diverging_at_first)
     fit = fitted("bayes-state-space", example("albacore"), priors=MEYER_MILLAR)
-    assert acceptances[:2] == [0.85, 0.95]
+    assert acceptances[2:4] == [0.9, 0.96]
     assert (fit.flag, check_of(fit, "divergences").value) == ("", 0)
 
 

@@ -8,7 +8,8 @@ import pytensor
 import pytest
 
 from sphyrna.estimators import growth_bayes, production_mcmc
-from sphyrna.estimators.whitening import Target, Whitening, whitened_density
+from sphyrna.estimators.target import Target
+from sphyrna.estimators.whitening import Whitening, whitened_density
 from sphyrna.inputs.options import TagOptions
 from sphyrna.inputs.settings import GrowthModelSettings
 from sphyrna.inputs.tagging import read_tags
@@ -77,8 +78,8 @@ def assert_same_density(target, model, named_values):
     differences, rng = [], np.random.default_rng(1)
     for _ in range(3):
         point = target.start + 0.5 * target.jitter * rng.uniform(-1, 1, len(target.start))
-        density, gradient = target.evaluate(point)
-        assert gradient == pytest.approx(slopes(lambda x: target.evaluate(x)[0], point), rel=1e-4, abs=1e-4)
+        (density,), (gradient,) = target.evaluate(point[None])
+        assert gradient == pytest.approx(slopes(lambda x: target.evaluate(x[None])[0][0], point), rel=1e-4, abs=1e-4)
         jacobian = slopes(lambda x: np.hstack([named_values(x)[name] for name in names]), point)
         expected = pymc_density(*(named_values(point)[name] for name in names)) + np.linalg.slogdet(jacobian)[1]
         differences.append(density - expected)
@@ -131,8 +132,14 @@ def test_whitening_only_changes_coordinates():
     target = production_mcmc.target_of(Posterior([(stock, build_model(stock)) for stock in stocks], share=("r",)))
     whitening = Whitening.of(target, target.start + 0.05 * rng.standard_normal((200, len(target.start))))
     whitened = Target(whitened_density, whitening.packed(target), target.start, target.jitter, target.blocks)
-    point = whitening.whitened(target.start)
-    density, gradient = whitened.evaluate(point)
-    assert whitening.points(point) == pytest.approx(target.start)
-    assert density == pytest.approx(target.evaluate(target.start)[0])
-    assert gradient == pytest.approx(slopes(lambda y: whitened.evaluate(y)[0], point), rel=1e-4, abs=1e-5)
+    assert all(piece.prior_shares.max() > 0.5 for piece in whitening.pieces[1:])
+    differences = []
+    for point in target.start + 0.05 * rng.standard_normal((3, len(target.start))):
+        y = whitening.whitened(point)
+        (density,), (gradient,) = whitened.evaluate(y[None])
+        assert whitening.points(y) == pytest.approx(point)
+        assert gradient == pytest.approx(slopes(lambda y: whitened.evaluate(y[None])[0][0], y), rel=1e-4, abs=1e-5)
+        differences.append(
+            density - target.evaluate(point[None])[0][0] - np.linalg.slogdet(slopes(whitening.points, y))[1]
+        )
+    assert np.ptp(differences) < 1e-6
