@@ -13,7 +13,7 @@ from sphyrna.errors import InputError
 from sphyrna.estimators.controls import Controls
 from sphyrna.estimators.fit import Fit
 from sphyrna.estimators.registry import Case, chosen_estimators, refit
-from sphyrna.inputs.settings import FitSettings, StockSettings, StudySettings, unknown, validated
+from sphyrna.inputs.settings import FitSettings, StockSettings, StudySettings, validated
 from sphyrna.inputs.stock import Stock
 from sphyrna.inputs.study import override
 from sphyrna.model.model import Model, build_model, pooled_surveys
@@ -53,7 +53,6 @@ class Plan:
         controls = Controls(validated(FitSettings, settings.fit, "[fit]"), settings.seed)
         plan = cls(tuple(cases), chosen_estimators(settings.estimators), controls)
         _check_sampler(controls.settings)
-        _check_index_priors(plan.cases, stocks)
         if JOINT in plan.estimators:
             _check_sharing(plan, settings)
         return plan
@@ -118,7 +117,8 @@ def _fit_structure(name: str, share: tuple[str, ...], cases: Sequence[Case], con
     sharing = [
         (stock, replace(model, settings=model.settings.model_copy(update={"share": share}))) for stock, model in cases
     ]
-    return [replace(fit, estimator=name) for fit in refit(JOINT, sharing, controls)]
+    # A joint fit outlasts every other job, so even in a worker its chains run side by side.
+    return [replace(fit, estimator=name) for fit in refit(JOINT, sharing, replace(controls, cores=None))]
 
 
 def _check_sampler(settings: FitSettings) -> None:
@@ -127,15 +127,6 @@ def _check_sampler(settings: FitSettings) -> None:
         raise InputError('[fit]: importance_function does not combine with observation_sampler = "mcmc". Remove one.')
     if "variance_expansion" in given and settings.importance_function != "t":
         raise InputError('[fit]: variance_expansion needs importance_function = "t". Set that, or remove it.')
-
-
-def _check_index_priors(cases: Sequence[Case], stocks: Sequence[Stock]) -> None:
-    # An index that was left out still counts as known, so that a scenario may drop one that has its own prior.
-    known = list(dict.fromkeys(index.name for stock in stocks for index in stock.indices))
-    dropped = " ".join(notice for stock in stocks for notice in stock.notices if notice.startswith("Left out as asked"))
-    for name in {name for _, model in cases for name, _ in model.priors if "[" in name}:
-        if (index := name.partition("[")[2][:-1]) not in known and index not in dropped:
-            raise InputError(f"priors.{name}: {unknown('index', index, known)}")
 
 
 def _unshareable(cases: Sequence[Case], share: Sequence[str]) -> str:

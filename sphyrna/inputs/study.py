@@ -132,15 +132,24 @@ def _read(source: Path | pd.DataFrame, settings: StudySettings, folder: Path) ->
     return read_stocks(source, options.model_copy(update=files))
 
 
+def _check_index_priors(place: str, priors: Mapping[str, Any], known: list[str]) -> None:
+    for name in priors:
+        if name.endswith("]") and "[" in name and (index := name.partition("[")[2][:-1]) not in known:
+            raise InputError(f"{place}.{name}: {unknown('index', index, known)}")
+
+
 def _selected(stocks: tuple[Stock, ...], settings: StudySettings) -> tuple[Stock, ...]:
     known = list(dict.fromkeys(index.name for stock in stocks for index in stock.indices))
     for key in ("indices", "drop_indices"):
         for name in getattr(settings, key):
             if name not in known:
                 raise InputError(f"{key}: {unknown('index', name, known)}")
-    for name in settings.stocks:
+    # An index that is left out still counts as known, so that a scenario may drop one that has its own prior.
+    _check_index_priors("priors", settings.priors, known)
+    for name, own in settings.stocks.items():
         if name not in (names := [stock.name for stock in stocks]):
             raise InputError(f"[stocks]: {unknown('stock', name, names)}")
+        _check_index_priors(f"stocks.{name}.priors", own.priors, known)
     wanted, chosen = set(settings.indices or known) - set(settings.drop_indices), []
     for stock in stocks:
         if dropped := [index.name for index in stock.indices if index.name not in wanted]:

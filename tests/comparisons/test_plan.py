@@ -31,6 +31,8 @@ LOGNORMAL = {"dist": "lognormal", "median": 0.3, "sdlog": 0.5}
         ({"model": {"weighting": "equal"}, "priors": {"observation_variance[CPUE]": fixed(1)}}, "does not combine"),
         ({"priors": {"k": LOGNORMAL}}, "unknown prior 'k'"),
         ({"priors": {"q[survey]": LOGNORMAL}}, "unknown index 'survey'"),
+        ({"priors": {"q[CP]": LOGNORMAL}, "drop_indices": ["CPUE"]}, "priors.q.CP.: unknown index 'CP'"),
+        ({"stocks": {"albacore": {"priors": {"q[a]": LOGNORMAL}}}}, "stocks.albacore.priors.q.a.: unknown index 'a'"),
         ({"priors": {"K": {"dist": "log_uniform"}}}, "needs lower and upper"),
         ({"priors": {"initial_depletion": LOGNORMAL}}, 'Set initial_depletion = "estimate"'),
         ({"priors": {"C0": LOGNORMAL}}, "needs first_year"),
@@ -78,6 +80,12 @@ def test_several_stocks(study, message):
 def test_arguments_are_checked_before_fitting(arguments):
     with pytest.raises(sphyrna.InputError, match=f"Arguments: .*{next(iter(arguments))}"):
         sphyrna.simulate("hake", **arguments)
+
+
+def test_an_index_with_its_own_prior_may_be_dropped():
+    data = frame(simulated(sds=(0.1, 0.1))[0])
+    result = sphyrna.check(data, priors={"q[survey2]": LOGNORMAL}, drop_indices=["survey2"])
+    assert "Left out as asked: survey2." in result.notices
 
 
 def test_a_shared_prior_does_not_depend_on_the_order_of_the_stocks():
