@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import cast
+from dataclasses import replace
+from typing import Protocol, cast
 
 import numpy as np
 import pandas as pd
 
 from sphyrna.estimators.controls import Controls
 from sphyrna.estimators.fit import Check, Fit
-from sphyrna.estimators.point_checks import blank_undetermined, spare_observations, variance_floor
+from sphyrna.estimators.point_checks import blank_undetermined, spare_observations, thin_indices, variance_floor
 from sphyrna.estimators.profile import Piece, Profiler
 from sphyrna.estimators.profile_fit import Profiled, information_criteria, profile_fit, profile_method
 from sphyrna.estimators.search import find_optima, scatter
@@ -19,16 +20,29 @@ from sphyrna.inputs.stock import Stock
 from sphyrna.model.concentrated import ConcentratedLikelihood, fixed_values
 from sphyrna.model.deterministic import DeterministicModel
 from sphyrna.model.model import Model
+from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import STATUS
 
-STATUS_METHOD = "Status probabilities are confidence levels from the signed root of the profile, not posterior ones."
+_STATUS_METHOD = "Status probabilities are confidence levels from the signed root of the profile, not posterior ones."
+
+
+class PopulationSurface(Protocol):
+    """What a stock's likelihood offers beyond being profiled."""
+
+    name: str
+    model: Model
+    observations: Observations
+
+    def paths(self, points: np.ndarray, room: np.ndarray) -> dict[str, np.ndarray]: ...
+
+    def at_best(self, point: np.ndarray) -> tuple[dict[str, float], pd.DataFrame, Check]: ...
 
 
 class ObservationSurface:
     """The likelihood without process error, with q and the variances at their maximum."""
 
     def __init__(self, stock: Stock, model: Model) -> None:
-        self.dynamics = DeterministicModel(stock, model)
+        self.name, self.model, self.dynamics = stock.name, model, DeterministicModel(stock, model)
         self.coordinates, self.observations = self.dynamics.coordinates, self.dynamics.observations
         self.signed_scales: Mapping[str, float] = {"replacement_yield": 0.1 * max(stock.catch)}
         self._likelihood = ConcentratedLikelihood(self.observations, model)
@@ -65,7 +79,7 @@ class ObservationSurface:
 
 
 def _bands(profiler: Profiler) -> dict[str, np.ndarray]:
-    size, paths = len(profiler.frame.centre), cast(ObservationSurface, profiler.surface).paths
+    size, paths = len(profiler.frame.centre), cast(PopulationSurface, profiler.surface).paths
     nearby = paths(profiler.frame.point(0.01 * np.eye(size + 1)[:, 1:]), np.zeros(size + 1))
     directions = np.concatenate([(values[1:] - values[0]).T for name, values in nearby.items() if name != "B_Bmsy"])
     points, deviances = profiler.region(np.nan_to_num(directions))
@@ -74,7 +88,7 @@ def _bands(profiler: Profiler) -> dict[str, np.ndarray]:
     return {name: np.array([np.nanmin(rows, 0), nearby[name][0], np.nanmax(rows, 0)]) for name, rows in inside.items()}
 
 
-def likelihood_trajectories(profiled: Profiled, years: np.ndarray) -> pd.DataFrame:
+def _trajectories(profiled: Profiled, years: np.ndarray) -> pd.DataFrame:
     """The best trajectories, and their envelope over parameter sets found within the critical deviance."""
     bands, *others = (_bands(profiler) for profiler in profiled.profilers)
     for other in others:
@@ -94,35 +108,47 @@ def _profile_parts(surface: ObservationSurface, profiled: Profiled) -> pd.DataFr
     return pd.concat(parts, ignore_index=True)
 
 
-def free_count(model: Model, names: tuple[str, ...]) -> int:
+def _free_count(model: Model, names: tuple[str, ...]) -> int:
     """How many of the named parameters are estimated."""
     return int(np.isnan(fixed_values(model, names)).sum())
+
+
+def fit_at_best(
+    estimator: str,
+    description: str,
+    surface: PopulationSurface,
+    profiled: Profiled,
+    parameters: int,
+    controls: Controls,
+) -> Fit:
+    """The fit whose maximum lies on `surface`. `parameters` counts all that were estimated."""
+    observations, optima = surface.observations, profiled.optima
+    nuisance, fitted, floor = surface.at_best(optima.best)
+    tables = {**profiled.tables, "fitted": fitted}
+    if not controls.brief:
+        tables["trajectory"] = _trajectories(profiled, observations.years)
+    thin = thin_indices(len(observations.index), parameters, _free_count(surface.model, observations.variance_names))
+    return Fit(
+        estimator,
+        surface.name,
+        (*profiled.estimates, *blank_undetermined(nuisance, optima)),
+        (*profiled.checks, floor, thin),
+        information_criteria(float(optima.costs[0]), parameters, len(observations.index)),
+        tables=tables,
+        method=f"{description} {profile_method(controls)} {_STATUS_METHOD}",
+        flag=profiled.flag,
+    )
 
 
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     """Maximise the likelihood, and profile the parameters and the quantities derived from them."""
     surface = ObservationSurface(stock, model)
     observations = surface.observations
-    parameters = len(surface.coordinates) + free_count(model, observations.q_names)
+    parameters = len(surface.coordinates) + _free_count(model, observations.q_names)
     spare = spare_observations(len(observations.index), parameters)
     profiled = profile_fit([surface.piece()], reported_quantities(stock, model), STATUS, controls)
-    optima = profiled.optima
-    nuisance, fitted, floor = surface.at_best(optima.best)
-    tables = {**profiled.tables, "fitted": fitted}
-    if not controls.brief:
-        tables["trajectory"] = likelihood_trajectories(profiled, observations.years)
-        tables["profile_parts"] = _profile_parts(surface, profiled)
-    parameters += free_count(model, observations.variance_names)
-    return Fit(
-        "likelihood",
-        stock.name,
-        (*profiled.estimates, *blank_undetermined(nuisance, optima)),
-        (*profiled.checks, spare, floor),
-        information_criteria(float(optima.costs[0]), parameters, len(observations.index)),
-        tables=tables,
-        method=(
-            "Maximum likelihood allowed for observation error only, and searched from several starts. "
-            f"{profile_method(controls)} {STATUS_METHOD}"
-        ),
-        flag=profiled.flag,
-    )
+    parameters += _free_count(model, observations.variance_names)
+    description = "Maximum likelihood allowed for observation error only, and searched from several starts."
+    found = fit_at_best("likelihood", description, surface, profiled, parameters, controls)
+    parts = {} if controls.brief else {"profile_parts": _profile_parts(surface, profiled)}
+    return replace(found, checks=(*found.checks, spare), tables={**found.tables, **parts})

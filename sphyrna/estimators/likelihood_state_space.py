@@ -12,10 +12,10 @@ import pandas as pd
 from sphyrna.errors import FitError
 from sphyrna.estimators.controls import Controls
 from sphyrna.estimators.fit import Check, Fit
-from sphyrna.estimators.likelihood import STATUS_METHOD, ObservationSurface, likelihood_trajectories
+from sphyrna.estimators.likelihood import ObservationSurface, fit_at_best
 from sphyrna.estimators.point_checks import blank_undetermined, spare_observations, variance_floor
 from sphyrna.estimators.profile import Piece
-from sphyrna.estimators.profile_fit import information_criteria, profile_fit, profile_method
+from sphyrna.estimators.profile_fit import profile_fit
 from sphyrna.estimators.search import find_optima, limits_of
 from sphyrna.estimators.summaries import fitted_table, index_parameters, reported_quantities
 from sphyrna.inputs.stock import Stock
@@ -27,6 +27,14 @@ from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import STATUS, Population
 
 LEAST_PROCESS_SD = 0.001
+_METHOD = (
+    "State-space maximum likelihood allowed for process and observation error, with the yearly biomass integrated out "
+    "by Laplace's method."
+)
+_AT_ZERO = (
+    "The process variance is estimated at zero, so the best fit is that of the likelihood estimator. "
+    "The intervals still allow for process error."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +63,7 @@ class LaplaceSurface:
     """
 
     def __init__(self, stock: Stock, model: Model) -> None:
-        self.model, self.observations = model, Observations.of(stock, model)
+        self.name, self.model, self.observations = stock.name, model, Observations.of(stock, model)
         observations, log_catch = self.observations, math.log(max(stock.catch))
         self.signed_scales: Mapping[str, float] = {"replacement_yield": 0.1 * max(stock.catch)}
         known = search_coordinates(stock, model)
@@ -198,27 +206,14 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     spare = spare_observations(len(observations.index), parameters - 1)
     quantities = reported_quantities(stock, model, process_error=True)
     profiled = profile_fit(_pieces(surface, plain), quantities, STATUS, controls)
-    optima, at_zero = profiled.optima, profiled.profilers[0].surface is plain
-    nuisance, fitted, floor = (plain if at_zero else surface).at_best(optima.best)
-    process_sd = nuisance.setdefault("sigma_process", 0.0)
-    tables = {**profiled.tables, "fitted": fitted}
-    if not controls.brief:
-        tables["trajectory"] = likelihood_trajectories(profiled, observations.years)
-    zero_note = (
-        "The process variance is estimated at zero, so the best fit is that of the likelihood estimator. "
-        "The intervals still allow for process error."
+    at_zero = profiled.profilers[0].surface is plain
+    found = fit_at_best(
+        "likelihood-state-space", _METHOD, plain if at_zero else surface, profiled, parameters, controls
     )
-    process = Check("process_sd", process_sd, "> 0", "warn" if at_zero else "pass", note=zero_note if at_zero else "")
-    return Fit(
-        "likelihood-state-space",
-        stock.name,
-        (*profiled.estimates, *blank_undetermined(nuisance, optima)),
-        (*profiled.checks, spare, floor, process),
-        information_criteria(float(optima.costs[0]), parameters, len(observations.index)),
-        tables=tables,
-        method=(
-            "State-space maximum likelihood allowed for process and observation error, with the yearly biomass "
-            f"integrated out by Laplace's method. {profile_method(controls)} {STATUS_METHOD}"
-        ),
-        flag=profiled.flag,
+    zero = blank_undetermined({"sigma_process": 0.0}, profiled.optima) if at_zero else []
+    process = (
+        Check("process_sd", 0.0, "> 0", "warn", note=_AT_ZERO)
+        if at_zero
+        else Check("process_sd", surface.smooth(profiled.optima.best[None]).parameters[0, 4] ** 0.5, "> 0", "pass")
     )
+    return replace(found, estimates=(*found.estimates, *zero), checks=(*found.checks, spare, process))

@@ -25,6 +25,21 @@ def spare_observations(observations: int, parameters: int) -> Check:
     return Check("spare_observations", spare, "≥ 8", "pass" if spare >= 8 else "warn", note="" if spare >= 8 else note)
 
 
+def thin_indices(observations: int, parameters: int, variances: int) -> Check:
+    """Whether indices that weight themselves have the observations that the χ² cut-off needs.
+
+    `parameters` includes the `variances` that are fitted. The threshold lies between the layouts whose coverage
+    ``make calibration`` measures.
+    """
+    each = observations / parameters
+    note = (
+        f"Each index's q and variance rest on few values ({observations} in all, for {parameters} parameters): "
+        "expect profile intervals that are somewhat too narrow."
+    ) * (each < 10 and variances > 1)
+    threshold = "≥ 10 if indices have their own variances"
+    return Check("observations_per_parameter", each, threshold, "warn" if note else "pass", note=note)
+
+
 def blank_undetermined(values: Mapping[str, float], optima: Optima) -> list[Estimate]:
     """Point estimates without intervals, and without a value where the best fit has run off to a limit."""
     notes = {name: optima.why_undetermined(name) for name in values}

@@ -135,6 +135,16 @@ def test_a_short_index_cannot_take_over_the_likelihood():
     assert "rests on 3 values" in check_of(fit, "variances_at_floor").note
 
 
+@pytest.mark.parametrize(
+    ("years", "weighting", "each", "status"),
+    [(12, "by_index", 36 / 8, "warn"), (12, "equal", 36 / 6, "pass"), (40, "by_index", 120 / 8, "pass")],
+)
+def test_short_indices_that_weight_themselves_bring_a_warning(years, weighting, each, status):
+    fit = fitted("likelihood", simulated(sds=(0.05,) * 3, years=years)[0], {"weighting": weighting}, brief=True)
+    check = check_of(fit, "observations_per_parameter")
+    assert (check.value, check.status) == (each, status)
+
+
 @pytest.mark.parametrize("name", ["albacore", "hammerhead-simulated"])
 def test_batched_refits_match_lmfit(name):
     problem = IndexRegression(example(name), build_model(example(name)))
