@@ -92,6 +92,7 @@ def unused_priors(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:
         for name, prior in model.priors
         if prior.source in ("study", "stock") and not prior.is_fixed
     }
-    if not (unused := sorted(given - used)):
+    displaced = {name for _, model in plan.cases for name in model.displaced}
+    if not (unused := sorted((given - used) | displaced)):
         return []
     return [Statement("data", f"No estimator in this run uses the study's prior on {listed(unused)}.")]

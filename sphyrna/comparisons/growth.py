@@ -21,7 +21,7 @@ from sphyrna.estimators.fit import Fit
 from sphyrna.estimators.registry import chosen_estimators, guarded
 from sphyrna.inputs.settings import GrowthSettings, unknown
 from sphyrna.inputs.tagging import Tags
-from sphyrna.model.growth import GrowthModel, Sample
+from sphyrna.model.growth import NEVER_REACHED, GrowthModel, Sample
 from sphyrna.progress import report_progress
 
 ESTIMATORS = ("least-squares", "likelihood", "bayes-observation", "bayes-hierarchical")
@@ -51,9 +51,10 @@ class _Run:
             return fit_groups(
                 self.estimator, self.samples, model, "hierarchical" in self.estimator, new_group, controls
             )
-        from sphyrna.estimators import growth_point
+        from sphyrna.estimators.growth_point import least_squares, likelihood
 
-        return [getattr(growth_point, self.estimator.replace("-", "_"))(self.samples[0], model, controls)]
+        fit = likelihood if self.estimator == "likelihood" else least_squares
+        return [fit(self.samples[0], model, controls)]
 
 
 def _in_order(names: Sequence[str]) -> list[str]:
@@ -104,7 +105,7 @@ def _runs(tags: Tags, groups: list[str], settings: GrowthSettings) -> list[_Run]
 def _interval(fit: Fit, quantity: str) -> str:
     row = fit[quantity]
     ends = " to ".join("an open end" if np.isnan(end) else number(end) for end in (row.lower, row.upper))
-    missing = "never reached" if "never reached" in row.note else "not determined"
+    missing = NEVER_REACHED if NEVER_REACHED in row.note else "not determined"
     return missing if np.isnan(row.estimate) else f"{number(row.estimate)} ({ends})"
 
 

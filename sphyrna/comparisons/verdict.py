@@ -18,6 +18,7 @@ from sphyrna.model.reference_points import STATUS
 
 SURE = 0.9
 CANNOT_TELL = "These data cannot tell"
+"""How a caveat begins. Projections find the caveats of saved runs by these words, so they must stay."""
 _CLAIMS = {
     "p_overfished": ("was overfished", "was not overfished"),
     "p_overfishing": ("was subject to overfishing", "was not subject to overfishing"),
@@ -69,16 +70,18 @@ def _status(stock: Stock, fits: Sequence[Fit], name: str) -> str:
     return f"All {len(fits)} estimators agree that {claim}."
 
 
+def _K_is_unbounded(fit: Fit) -> bool:
+    intervals = fit.tables["intervals"]
+    return bool(((intervals["quantity"] == "K") & (intervals["upper_status"] == "open")).any())
+
+
 def _scale_is_unknown(fits: Sequence[Fit]) -> list[str]:
     """Sentences on what the data do not determine, judged by the fits that have no priors to lean on."""
     undetermined = [fit for fit in fits if fit.flag == "not determined"]
     if undetermined:
         reasons = {check.note for fit in undetermined for check in fit.checks if check.check == "limits_reached"}
         return [f"{listed(fit.estimator for fit in undetermined)} found no finite best fit.", *sorted(reasons)]
-    open_K = [
-        fit.estimator for fit in fits if fit.estimator.startswith("likelihood") and "upper end open" in fit["K"].note
-    ]
-    if open_K:
+    if open_K := [fit.estimator for fit in fits if fit.estimator.startswith("likelihood") and _K_is_unbounded(fit)]:
         return [f"By {listed(open_K)}, a stock of any size, however large, fits them about as well."]
     if all(fit.estimator.startswith("bayes") for fit in fits):
         return list(

@@ -18,7 +18,7 @@ from sphyrna.estimators.profile import Piece
 from sphyrna.estimators.profile_fit import information_criteria, profile_fit, profile_method
 from sphyrna.estimators.search import find_optima, scatter
 from sphyrna.model.deterministic import Coordinate, Limit
-from sphyrna.model.growth import NEVER, GrowthModel, Sample, increment
+from sphyrna.model.growth import NEVER, NEVER_REACHED, GrowthModel, Sample, increment
 
 _CURVE = ("Linf", "k")
 _YEARS = "years_to_legal_size"
@@ -91,7 +91,7 @@ def without_never(estimates: Sequence[Estimate], draws: Mapping[str, np.ndarray]
             if "estimate" in blanks
             else "within the interval"
         )
-        note = "upper end open: " * ("upper" in blanks) + f"the legal size is above Linf, and never reached, {when}"
+        note = "upper end open: " * ("upper" in blanks) + f"the legal size is above Linf, and {NEVER_REACHED}, {when}"
         return replace(row, **blanks, mean=math.nan, cv=math.nan, note=note)  # type: ignore[arg-type]
 
     return tuple(cleaned(row) if row.quantity == _YEARS else row for row in estimates)

@@ -15,6 +15,7 @@ from sphyrna.model.priors import Prior, parse_prior
 
 NEVER = 1e6
 """Stands in for the years to a size that the curve never reaches."""
+NEVER_REACHED = "never reached"
 
 
 def increment(release_length: Any, years: Any, Linf: Any, k: Any) -> Any:

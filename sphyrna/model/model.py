@@ -21,11 +21,18 @@ _SPREAD = {"dist": "uniform", "lower": 0.2, "upper": 0.4}
 
 @dataclass(frozen=True)
 class Model:
-    """A production curve, the options of the study's ``[model]`` table, and a prior for every parameter."""
+    """A production curve, the options of the study's ``[model]`` table, and a prior for every parameter.
+
+    Attributes
+    ----------
+    displaced
+        The user's priors that an option makes void, each with the reason, for the report to name.
+    """
 
     production: Production
     settings: ModelSettings
     priors: tuple[tuple[str, Prior], ...]
+    displaced: tuple[str, ...] = ()
 
     def prior(self, parameter: str) -> Prior:
         """The prior on a parameter. ``q[name]`` falls back on ``q``, and likewise an index's variance."""
@@ -95,15 +102,18 @@ def build_model(
     _check_priors(parsed, options)
     if options.initial_depletion != "estimate":
         parsed["initial_depletion"] = _fixed(options.initial_depletion)
+    displaced: tuple[str, ...] = ()
     if options.weighting == "fixed":
-        displaced = parsed["observation_variance"]
-        variance = displaced.parameters[0] if displaced.is_fixed else options.fixed_variance or 1.0
-        # Kept under a name that no fit asks for, so that the report can say that it was not used.
-        parsed |= {} if displaced.is_fixed else {"observation_variance, as weighting is fixed": displaced}
-        parsed["observation_variance"] = _fixed(variance)
+        given = parsed["observation_variance"]
+        parsed["observation_variance"] = _fixed(
+            given.parameters[0] if given.is_fixed else options.fixed_variance or 1.0
+        )
+        if given.source != "default" and not given.is_fixed:
+            displaced = ("observation_variance, as weighting is fixed",)
     if options.first_year is None:
         parsed["C0"] = _fixed(0.0)
-    return Model(production_curve(options.production, options.shape, "[model]"), options, tuple(parsed.items()))
+    production = production_curve(options.production, options.shape, "[model]")
+    return Model(production, options, tuple(parsed.items()), displaced)
 
 
 def production_curve(name: str, shape: float | None, place: str) -> Production:

@@ -129,7 +129,7 @@ def _omissions(stocks: int, figures: bool) -> Iterator[str]:
         yield (
             f"All figures are drawn for the first {STOCKS_WITH_ALL_FIGURES} stocks, and only the main one for the "
             "other stocks on this page. Python can draw any figure of any stock from the saved run, by a name such as "
-            "'<figure>/<stock>' (see figure_makers)."
+            "'<figure>/<stock>': see Result.figure."
         )
 
 
