@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import os
 import re
 import sys
@@ -250,6 +252,10 @@ def main() -> None:
     """Exit with 0 when done, 2 when input is refused, and 1 when an estimator failed."""
     # The matrices here are small, and idle BLAS threads only slow the start.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Imports make half a million lasting objects. Searching them for cycles, as they load and again at exit, would take
+    # a sixth of a comparison's time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="replace")
