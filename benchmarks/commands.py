@@ -1,5 +1,6 @@
 """Whole commands against the time it takes to import PyMC, and the cost of simulation."""
 
+import compileall
 import os
 import subprocess
 import sys
@@ -9,6 +10,8 @@ from pathlib import Path
 
 import sphyrna
 from benchmarks.measures import cpu_seconds, like_swordfish, medians, report, sized_stock, wall_seconds
+
+_SHARED_OUT = 40
 
 
 def _python(arguments: Sequence[str], folder: Path, expected: int = 0, **environment: str) -> tuple[float, float]:
@@ -28,6 +31,8 @@ def _python(arguments: Sequence[str], folder: Path, expected: int = 0, **environ
 
 
 def commands() -> None:
+    # PyMC has its byte-code from pip. An editable install has none where Python is told not to write it.
+    compileall.compile_dir(sphyrna.__path__[0], quiet=1)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         sized_stock(years=41).to_frame().to_csv(folder / "simulated_41.csv", index=False)
@@ -73,12 +78,12 @@ def simulation() -> None:
         cores = os.sched_getaffinity(0)
         os.sched_setaffinity(0, {min(cores)})
         try:
-            return wall_seconds(lambda: run(24, 1, seed))
+            return wall_seconds(lambda: run(_SHARED_OUT, 1, seed))
         finally:
             os.sched_setaffinity(0, cores)
 
     if hasattr(os, "sched_setaffinity"):
-        one, two = medians(pinned, lambda seed: wall_seconds(lambda: run(24, 2, seed)))
+        one, two = medians(pinned, lambda seed: wall_seconds(lambda: run(_SHARED_OUT, 2, seed)))
         report(
             "Two workers against one on one core, once started", f"{one / two:.2f}×", "at least 1.8×", one / two >= 1.8
         )

@@ -139,21 +139,23 @@ class Sample:
 
 def piloted(target: Target, chains: int, rng: np.random.Generator, cores: int | None) -> tuple[Whitening, Starts]:
     """Bring chains in from far apart while learning the posterior's shape, and say where each has got to."""
-    whitening, starts = None, [None] * chains
+    whitening: Whitening | None = None
+    starts: Starts = [None] * chains
     # A block's matrix needs more draws than it has rows.
     enough = math.ceil(2 * np.bincount(target.blocks).max() / chains)
     for effort, draws in _PILOTS:
         report_progress("MCMC", 0, None)
         points = run_nuts(target, whitening, effort, max(draws, enough), starts, rng, cores).points
         whitening, starts = Whitening.of(target, np.concatenate(points)), list(points[:, -1])
+    assert whitening is not None
     return whitening, starts
 
 
 def sample(target: Target, monitor: Monitor, controls: Controls, purpose: str) -> Sample:
     """Run NUTS up to `MAX_RUNS` times, until the draws pass every check or the cap on their number is reached.
 
-    Too few effective draws call for another run, whose draws are added. Divergences or chains that disagree call for
-    a fresh start, with smaller steps and a longer warm-up.
+    Too few effective draws call for another run, which carries each chain on. After divergences the draws are dropped,
+    and the chains go on with smaller steps and a longer warm-up; if they disagree, from new starting points too.
     """
     settings, rng = controls.settings, controls.rng(purpose)
     most = max(min(settings.max_draws, _MAX_STORED_NUMBERS // (settings.chains * len(target.start))), 50)
@@ -169,9 +171,8 @@ def sample(target: Target, monitor: Monitor, controls: Controls, purpose: str) -
         kept = kept.extended(run) if kept else run
         found = Convergence.of(kept, monitor, controls)
         method = (
-            f"NUTS (nutpie) gave {settings.chains} chains of {wanted:,} draws after "
-            f"{effort.warm_up:,} of warm-up, at a "
-            f"target acceptance of {effort.acceptance} (run {number} of at most {MAX_RUNS})."
+            f"NUTS (nutpie) gave {settings.chains} chains of {wanted:,} draws after pilot runs and {effort.warm_up:,} "
+            f"of warm-up, at a target acceptance of {effort.acceptance} (run {number} of at most {MAX_RUNS})."
         )
         points, checks = kept.points.reshape(found.draws, -1), found.checks(settings.target_ess)
         latest = Sample(points, kept.diverging.ravel(), settings.chains, checks, method)

@@ -4,14 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
 
-import numba
 import numpy as np
-from llvmlite import ir
-from numba.extending import intrinsic
 
-from sphyrna.model.compiled import MATRIX, VECTOR, Kernel, kernel
+from sphyrna.model.compiled import MATRIX, VECTOR, Kernel, call_density, kernel
 
 
 @dataclass(frozen=True)
@@ -44,20 +40,6 @@ class Target:
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log density, less a constant, and its gradient at each row of `points`."""
         return _densities(self.density.compiled.address, points, self.data)
-
-
-@intrinsic
-def _call(typing: Any, address: Any, size: Any, point: Any, gradient: Any, density: Any, data: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pointer, integer = ir.DoubleType().as_pointer(), ir.IntType(64)
-        function = builder.inttoptr(arguments[0], ir.FunctionType(integer, [integer, *[pointer] * 4]).as_pointer())
-        return builder.call(function, [arguments[1], *(builder.inttoptr(value, pointer) for value in arguments[2:])])
-
-    return numba.int64(*[numba.int64] * 6), generate
-
-
-call_density: Any = _call
-"""In compiled code, call a `sampler_callback` by its address, with its pointers given as integers."""
 
 
 @kernel("int64", MATRIX, VECTOR)

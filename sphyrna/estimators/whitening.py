@@ -14,8 +14,8 @@ from typing import Any
 import numba
 import numpy as np
 
-from sphyrna.estimators.target import Latent, Target, call_density
-from sphyrna.model.compiled import jit, pack, sampler_callback, unpack
+from sphyrna.estimators.target import Latent, Target
+from sphyrna.model.compiled import call_density, jit, pack, sampler_callback, unpack
 
 _MAX_DRAWS = 4000
 _MAX_PRIOR_SHARE = 0.95
@@ -71,7 +71,7 @@ def _stretched(piece: Piece, latent: Latent, target: Target, centre: np.ndarray)
     """Turn the states' axes so that each has its own prior share, found from how the curvature follows the variance."""
     matrix, count, size = piece.matrix.copy(), latent.count, len(piece.own)
     # In a triangular root the states come last, and move nothing else.
-    matrix[:, -size:] = np.tril(np.linalg.qr(matrix[:, -size:].T, mode="r").T)
+    matrix[:, -size:] = np.linalg.qr(matrix[:, -size:].T).R.T
     axes = np.zeros((count, len(centre)))
     axes[:, piece.own] = matrix[:, -count:].T
 

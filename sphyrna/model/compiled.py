@@ -18,6 +18,8 @@ from typing import Any
 import numba
 import numpy as np
 from filelock import FileLock
+from llvmlite import ir
+from numba.extending import intrinsic
 from platformdirs import user_cache_path
 
 from sphyrna.progress import report_progress
@@ -32,7 +34,8 @@ _COMPILING = threading.RLock()
 
 @functools.cache
 def _version_key() -> str:
-    digest = hashlib.sha256(f"{platform.python_version()} {numba.__version__} {np.__version__}".encode())
+    # Numba shares nothing between two installs, so each has a folder of its own.
+    digest = hashlib.sha256(repr((platform.python_version(), numba.__version__, np.__version__, __file__)).encode())
     # Numba notices changes to a compiled function's own file, but not to the files of the functions it calls.
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
@@ -40,12 +43,13 @@ def _version_key() -> str:
 
 
 def cache_folder() -> Path:
-    """The folder for these versions of Python, Numba, NumPy and the model. ``SPHYRNA_CACHE`` moves its parent."""
+    """The folder for this install, model and versions. ``SPHYRNA_CACHE`` moves its parent."""
     return Path(os.environ.get("SPHYRNA_CACHE") or user_cache_path("sphyrna")) / _version_key()
 
 
-def _checksum(folder: Path) -> bytes:
-    digest = hashlib.sha256()
+def _checksum(folder: Path, function: Callable[..., Any]) -> bytes:
+    # Numba compiles again when a function's file is only touched, as by a reinstall, and that wait must be announced.
+    digest = hashlib.sha256(str(os.stat(function.__code__.co_filename).st_mtime_ns).encode())
     for file in sorted(folder.rglob("*.nb?")):
         digest.update(file.read_bytes())
     return digest.hexdigest().encode()
@@ -73,7 +77,7 @@ class Kernel:
 
     def _through_cache(self, folder: Path) -> Any:
         record = folder / _CHECKSUM
-        intact = record.is_file() and record.read_bytes() == _checksum(folder)
+        intact = record.is_file() and record.read_bytes() == _checksum(folder, self._function)
         task = f"Compiling {self._function.__name__.strip('_').replace('_', ' ')} (first use only)"
         if not intact:
             shutil.rmtree(folder, ignore_errors=True)
@@ -85,7 +89,7 @@ class Kernel:
             compiled = self._compiler(cache=True)(self._function)
         finally:
             config.CACHE_DIR = previous
-        record.write_bytes(_checksum(folder))
+        record.write_bytes(_checksum(folder, self._function))
         if not intact:
             report_progress(task, 1, 1)
         return compiled
@@ -110,6 +114,20 @@ def sampler_callback(function: Callable[..., Any]) -> Kernel:
     """Make a function a C callback with the five arguments that nutpie passes to a log density."""
     pointer = numba.types.CPointer(numba.types.double)
     return Kernel(function, numba.int64(numba.uint64, pointer, pointer, pointer, pointer), numba.cfunc)
+
+
+@intrinsic
+def _call(typing: Any, address: Any, size: Any, point: Any, gradient: Any, density: Any, data: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pointer, integer = ir.DoubleType().as_pointer(), ir.IntType(64)
+        function = builder.inttoptr(arguments[0], ir.FunctionType(integer, [integer, *[pointer] * 4]).as_pointer())
+        return builder.call(function, [arguments[1], *(builder.inttoptr(value, pointer) for value in arguments[2:])])
+
+    return numba.int64(*[numba.int64] * 6), generate
+
+
+call_density: Any = _call
+"""In compiled code, call a `sampler_callback` by its address, with its pointers given as integers."""
 
 
 def pack(*tables: np.ndarray) -> np.ndarray:

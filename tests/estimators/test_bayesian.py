@@ -10,7 +10,11 @@ from scipy.special import logsumexp, softmax
 from sphyrna.estimators.arviz_bridge import power_scaling, smoothed_weights
 from sphyrna.estimators.controls import Controls
 from sphyrna.estimators.importance import Weighted
+from sphyrna.estimators.nuts import Effort, run_nuts
 from sphyrna.estimators.posterior_reports import criteria
+from sphyrna.estimators.production_mcmc import target_of
+from sphyrna.model.model import build_model
+from sphyrna.model.posterior import Posterior
 from tests.stocks import MEYER_MILLAR, check_of, covers, example, fitted, fixed, simulated
 
 
@@ -120,7 +124,7 @@ def test_mcmc_that_hits_its_cap_is_flagged():
 def test_divergences_bring_a_more_careful_run(monkeypatch):
     from sphyrna.estimators import mcmc
 
-    acceptances, run_nuts = [], mcmc.run_nuts
+    acceptances = []
 
     def diverging_at_first(target, whitening, effort, *others):
         acceptances.append(effort.acceptance)
@@ -198,3 +202,15 @@ def test_the_bsp_diagnostics_by_hand():
     whole = np.append(weights, np.zeros(100))
     assert found["weight_cv_ratio"] == pytest.approx(stats.variation(whole) / stats.variation(whole**2))
     assert [found["largest_weight"], found["importance_ess"]] == pytest.approx([3 / 700, 700**2 / 1900])
+
+
+def test_each_chain_starts_where_it_is_told_on_any_number_of_cores():
+    stock = example("albacore")
+    target = target_of(Posterior([(stock, build_model(stock))]))
+    starts = [target.start + shift * (np.arange(len(target.start)) == 0) for shift in (-2, 0, 2)]
+    one, many = (
+        run_nuts(target, None, Effort(0.9, 1, depth=1), 2, starts, np.random.default_rng(1), cores)
+        for cores in (1, None)
+    )
+    assert np.array_equal(one.points, many.points)
+    assert one.points[:, 0, 0] == pytest.approx([start[0] for start in starts], abs=0.9)

@@ -1,10 +1,13 @@
 """The compile cache, in processes of its own."""
 
 import os
+import shutil
 import subprocess
 import sys
 
 import pytest
+
+import sphyrna
 
 PROGRAM = """
 import numpy as np
@@ -16,9 +19,11 @@ with listening(lambda task, done, total: done or print("compiled")):
 ANSWER = "-0.9189"  # -ln(2π)/2
 
 
-def start(cache):
+def start(cache, folder=None):
     environment = {**os.environ, "SPHYRNA_CACHE": str(cache)}
-    return subprocess.Popen([sys.executable, "-c", PROGRAM], env=environment, stdout=subprocess.PIPE, text=True)
+    return subprocess.Popen(
+        [sys.executable, "-c", PROGRAM], env=environment, cwd=folder, stdout=subprocess.PIPE, text=True
+    )
 
 
 def words(process):
@@ -34,6 +39,13 @@ def test_two_runs_at_once_compile_once_and_damage_is_repaired(tmp_path):
     code.write_bytes(content)
     assert words(start(tmp_path)) == ["compiled", ANSWER]
     assert words(start(tmp_path)) == [ANSWER]
+
+
+def test_a_reinstall_announces_its_compilation(tmp_path):
+    copy = shutil.copytree(sphyrna.__path__[0], tmp_path / "sphyrna")
+    assert words(start(tmp_path / "cache", tmp_path)) == ["compiled", ANSWER]
+    os.utime(copy / "model" / "densities.py", (0, 0))
+    assert words(start(tmp_path / "cache", tmp_path)) == ["compiled", ANSWER]
 
 
 @pytest.mark.skipif(os.name == "nt", reason="needs a path below a file to be an error at once")

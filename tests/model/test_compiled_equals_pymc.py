@@ -30,6 +30,7 @@ EVERY_FAMILY = {
     "q[survey2]": {"dist": "log_uniform", "lower": 1e-6, "upper": 1},
     "process_variance": {"dist": "inverse_gamma", "shape": 2, "scale": 0.02, "lower": 1e-4},
 }
+BROAD_K = {"dist": "lognormal", "median": 1000, "sdlog": 1}
 CASES = {
     "defaults": ({}, {}, {}),
     "every family": ({"initial_depletion": "estimate", "first_year": 1978}, EVERY_FAMILY, {}),
@@ -45,6 +46,9 @@ CASES = {
         {"K": fixed(1500)},
         {"share": ("r",)},
     ),
+    "K above a limit, fixed r": ({}, {"K": {**BROAD_K, "lower": 400}, "r": fixed(0.4)}, {}),
+    "K below a limit, fixed variance": ({}, {"K": {**BROAD_K, "upper": 2000}, "process_variance": fixed(0.01)}, {}),
+    "joint, K free": ({}, {}, {"share": ("r", "q")}),
     "no process error": (
         {"initial_depletion": "estimate", "first_year": 1978},
         {"q[survey1]": fixed(0.01)},
@@ -96,7 +100,7 @@ def node_values(graph, values, several):
 @pytest.mark.parametrize("case", CASES)
 def test_production_density(case):
     settings, priors, structure = CASES[case]
-    stocks = [awkward_stock(1, "a/b"), awkward_stock(2, "c")][: 2 if case == "joint" else 1]
+    stocks = [awkward_stock(1, "a/b"), awkward_stock(2, "c")][: 2 if "joint" in case else 1]
     posterior = Posterior([(stock, build_model(stock, settings, priors, None, 500)) for stock in stocks], **structure)
     target, several = production_mcmc.target_of(posterior), len(stocks) > 1
 

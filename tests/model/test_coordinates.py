@@ -1,0 +1,43 @@
+"""The sampler's coordinates must reach every value that the priors and the catches allow, once."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from sphyrna.model.model import build_model
+from sphyrna.model.posterior import Posterior
+from sphyrna.model.state_space_density import production_values
+from tests.stocks import simulated
+
+STOCK = simulated(years=8)[0]
+seeds = st.integers(0, 10_000)
+
+
+def along(posterior, coordinate, steps, seed):
+    """Node values and log depletion as one coordinate moves, from a point near the start."""
+    start = posterior.start()
+    points = np.tile(start + np.random.default_rng(seed).uniform(-0.3, 0.3, len(start)), (len(steps), 1))
+    points[:, coordinate] = steps
+    values, natural = production_values(points, posterior.packed())
+    return values, natural[:, posterior.states[0]]
+
+
+@given(seeds, st.sampled_from([{}, {"lower": 600}, {"upper": 3000}, {"lower": 600, "upper": 700}]))
+def test_K_runs_from_one_limit_to_the_other(seed, limits):
+    prior = {"dist": "lognormal", "median": 1000, "sdlog": 1, **limits}
+    posterior = Posterior([(STOCK, build_model(STOCK, {}, {"K": prior}))])
+    node = posterior.members[0].K
+    K = along(posterior, posterior.graph.coordinates[node], [-80, *range(-5, 6), 1e12], seed)[0][:, node]
+    assert (np.diff(K) < 0).all()
+    assert [1 / K[0], K[-1]] == pytest.approx([1 / limits.get("upper", np.inf), limits.get("lower", 0)], abs=1e-6)
+
+
+@given(seeds, st.integers(0, 6))
+def test_a_state_runs_from_below_one_wall_to_above_the_other(seed, year):
+    posterior = Posterior([(STOCK, build_model(STOCK, {}, {"K": {"dist": "fixed", "value": 1000}}))])
+    values, states = along(posterior, posterior.states[0].start + year, [-12, *np.linspace(-3, 1, 9), 12], seed)
+    p, r = np.exp(states[:, year]), values[0, posterior.members[0].r[0]]
+    left = p + r * p * (1 - p) - STOCK.catch[year] / 1000
+    assert (np.diff(p) > 0).all()
+    assert max(left[0], left[-1]) < 0 < left.max()
