@@ -11,8 +11,6 @@ from pathlib import Path
 import sphyrna
 from benchmarks.measures import cpu_seconds, like_swordfish, medians, report, sized_stock, wall_seconds
 
-_SHARED_OUT = 40
-
 
 def _python(arguments: Sequence[str], folder: Path, expected: int = 0, **environment: str) -> tuple[float, float]:
     """Wall seconds and peak memory in MB of one Python process."""
@@ -69,7 +67,6 @@ def simulation() -> None:
         sphyrna.simulate("albacore", replicates=replicates, workers=workers, seed=seed)
 
     run(1, 1, 0)
-    run(4, 2, 0)
     (each,) = medians(lambda seed: cpu_seconds(lambda: run(10, 1, seed)) / 10)
     report("One albacore replicate through five estimators", f"{each:.1f} CPU s", "about 2 s or less", each <= 2)
 
@@ -78,15 +75,17 @@ def simulation() -> None:
         cores = os.sched_getaffinity(0)
         os.sched_setaffinity(0, {min(cores)})
         try:
-            return wall_seconds(lambda: run(_SHARED_OUT, 1, seed))
+            return wall_seconds(lambda: run(100, 1, seed))
         finally:
             os.sched_setaffinity(0, cores)
 
+    def shared(seed: int) -> float:
+        run(4, 2, 0)  # Idle workers stop after a minute, and start-up is not what is measured.
+        return wall_seconds(lambda: run(100, 2, seed))
+
     if hasattr(os, "sched_setaffinity"):
-        one, two = medians(pinned, lambda seed: wall_seconds(lambda: run(_SHARED_OUT, 2, seed)))
-        report(
-            "Two workers against one on one core, once started", f"{one / two:.2f}×", "at least 1.8×", one / two >= 1.8
-        )
+        one, two = medians(pinned, shared)
+        report("Two workers against one, 100 replicates", f"{one / two:.2f}×", "at least 1.8×", one / two >= 1.8)
     with tempfile.TemporaryDirectory() as name:
         command = ["-m", "sphyrna", "simulate", "hake", "--estimators", "likelihood", "--workers", "1", "--no-figures"]
         (_, few), (_, many) = (_python([*command, "--replicates", count], Path(name)) for count in ("20", "200"))

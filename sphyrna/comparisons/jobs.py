@@ -29,16 +29,20 @@ _STAMP = "settings.sha256"
 
 @dataclass(frozen=True)
 class Job:
-    """``function(*arguments, controls)``, which returns fits. The arguments' ``repr`` must identify them."""
+    """``function(*arguments, controls)``, which returns fits. The arguments' ``repr`` must identify them.
+
+    A job that `outlasts` the others runs its chains side by side even in a local worker.
+    """
 
     function: Callable[..., list[Fit]]
     arguments: tuple[Any, ...]
     controls: Controls
+    outlasts: bool = False
 
     def run(self) -> list[Fit]:
         return self.function(*self.arguments, self.controls)
 
-    def run_in_worker(self) -> list[Fit]:
+    def run_on_one_core(self) -> list[Fit]:
         return replace(self, controls=replace(self.controls, cores=1)).run()
 
 
@@ -103,7 +107,9 @@ class Runner:
             running: dict[Future[list[Fit]], int] = {}
             while True:
                 for position in itertools.islice(queue, max(window() - len(running), 0)):
-                    running[executor.submit(jobs[position].run_in_worker)] = position
+                    job = jobs[position]
+                    wide = job.outlasts and not self.scheduler
+                    running[executor.submit(job.run if wide else job.run_on_one_core)] = position
                 if not running:
                     return
                 for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:

@@ -55,7 +55,7 @@ def fit_plan(
     plan: Plan, runner: Runner, more: Sequence[Job] = ()
 ) -> tuple[list[Fit], dict[str, pd.DataFrame], list[Fit]]:
     """The plan's fits, the tables of a joint fit if there is one, and the fits of any further jobs."""
-    jobs = plan.jobs()
+    jobs = [replace(job, outlasts=plan.is_joint and not position) for position, job in enumerate(plan.jobs())]
     # A short run is over too soon to be worth resuming.
     results = (runner if len(jobs) > FEW_JOBS else replace(runner, journal=None)).run_all([*jobs, *more], "Fits")
     fits, tables = pooled(plan, plan.ordered(results[: len(jobs)]))

@@ -117,8 +117,7 @@ def _fit_structure(name: str, share: tuple[str, ...], cases: Sequence[Case], con
     sharing = [
         (stock, replace(model, settings=model.settings.model_copy(update={"share": share}))) for stock, model in cases
     ]
-    # A joint fit outlasts every other job, so even in a worker its chains run side by side.
-    return [replace(fit, estimator=name) for fit in refit(JOINT, sharing, replace(controls, cores=None))]
+    return [replace(fit, estimator=name) for fit in refit(JOINT, sharing, controls)]
 
 
 def _check_sampler(settings: FitSettings) -> None:

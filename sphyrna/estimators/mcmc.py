@@ -84,6 +84,15 @@ class Convergence:
             np.nan_to_num(self.end_error[0] / allowed_error) ** 2,
         )
 
+    def disagreement(self) -> Check:
+        """What later runs must carry along: new chains may agree only because none of them found a second mode."""
+        value, name = self.r_hat
+        note = (
+            f"The chains of an earlier run disagreed about {name}, and were started afresh. A second explanation may "
+            "fit the data: try other seeds."
+        )
+        return Check("r_hat_earlier_run", value, f"≤ {_STUCK_R_HAT}", "warn", _SOURCE, note)
+
     def checks(self, target_ess: int) -> list[Check]:
         def check(name: str, found: tuple[float, str], threshold: str, passed: bool) -> Check:
             return Check(name, found[0], threshold, "pass" if passed else "fail", _SOURCE, f"Worst for {found[1]}.")
@@ -162,6 +171,7 @@ def sample(target: Target, monitor: Monitor, controls: Controls, purpose: str) -
     wanted, care = min(math.ceil(4 * settings.target_ess / settings.chains), most), 0
     kept: Run | None = None
     best: Sample | None = None
+    doubts: list[Check] = []
 
     whitening, starts = piloted(target, settings.chains, rng, controls.cores)
     for number in range(1, MAX_RUNS + 1):
@@ -174,12 +184,15 @@ def sample(target: Target, monitor: Monitor, controls: Controls, purpose: str) -
             f"NUTS (nutpie) gave {settings.chains} chains of {wanted:,} draws after pilot runs and {effort.warm_up:,} "
             f"of warm-up, at a target acceptance of {effort.acceptance} (run {number} of at most {MAX_RUNS})."
         )
-        points, checks = kept.points.reshape(found.draws, -1), found.checks(settings.target_ess)
+        points, checks = kept.points.reshape(found.draws, -1), [*found.checks(settings.target_ess), *doubts]
         latest = Sample(points, kept.diverging.ravel(), settings.chains, checks, method)
         best = best if best and latest.flag and not best.flag else latest
         shortfall = found.shortfall(settings.target_ess)
         diverged = found.divergences > (MAX_DIVERGENT_SHARE * found.draws if care else 0)
-        if (diverged or found.r_hat[0] > _STUCK_R_HAT) and care + 1 < len(_CARE):
+        stuck, starts = found.r_hat[0] > _STUCK_R_HAT, list(run.points[:, -1])
+        if (diverged or stuck) and care + 1 < len(_CARE):
+            if stuck:
+                starts, doubts = [None] * settings.chains, [found.disagreement()]
             # What held the chains back may go with the divergences, so the next run is only somewhat longer.
             kept, care, growth = None, care + 1, np.clip(shortfall, 1, 1.5)
         elif shortfall > 1 and wanted < most:
@@ -187,7 +200,6 @@ def sample(target: Target, monitor: Monitor, controls: Controls, purpose: str) -
         else:
             break
         wanted, whitening = min(math.ceil(wanted * growth), most), Whitening.of(target, points)
-        starts = [None] * settings.chains if found.r_hat[0] > _STUCK_R_HAT else list(run.points[:, -1])
     report_progress("MCMC", 1, 1)
     assert best is not None
     return best

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
+import os
 import warnings
-from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -90,8 +91,7 @@ def run_nuts(
 
     def launch(start: np.ndarray | None) -> Any:
         def first_point(seed: int) -> np.ndarray:
-            anywhere = target.start + target.jitter * np.random.default_rng(seed).uniform(-1, 1, len(target.start))
-            point = anywhere if start is None else start
+            point = target.scattered(np.random.default_rng(seed)) if start is None else start
             return whitening.whitened(point) if whitening else point
 
         # One sampler for each chain, because nutpie does not tell `first_point` which chain it is starting.
@@ -111,17 +111,24 @@ def run_nuts(
         )
 
     points, diverging, gradients = [], [], 0
+    running: list[Any] = []
     try:
-        running = deque(map(launch, starts[:cores]))
-        while running:
-            (batch,), (statistics,) = running.popleft().wait().get_arrow_trace()
+        for chain in range(len(starts)):
+            for start in starts[chain + len(running) : chain + (cores or os.cpu_count() or 1)]:
+                running.append(launch(start))
+            (batch,), (statistics,) = running[0].wait().get_arrow_trace()
+            del running[0]
             points.append(_column(batch, "point").reshape(tune + draws, -1)[tune:])
             diverging.append(_column(statistics, "diverging")[tune:])
             gradients += int(_column(statistics, "n_steps").sum())
-            running.extend(map(launch, starts[len(points) + len(running) :][:1]))
     except RuntimeError as error:
         reason = str(error).strip().partition("\n")[0]
         raise FitError(f"The sampler could not run ({reason}). Check that the priors allow the catches.") from error
+    finally:
+        # A notebook keeps the traceback of an interruption, and with it these samplers, which would run on.
+        for sampler in running:
+            with contextlib.suppress(RuntimeError):
+                sampler.cancel()
     return Run(whitening.points(np.array(points)) if whitening else np.array(points), np.array(diverging), gradients)
 
 

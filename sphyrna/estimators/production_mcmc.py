@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import numpy as np
 
 from sphyrna.estimators.controls import Controls
@@ -14,6 +16,28 @@ from sphyrna.model.observations import draw_errors
 from sphyrna.model.posterior import Member, Posterior
 from sphyrna.model.reference_points import Population
 from sphyrna.model.state_space_density import production_posterior, production_values
+
+
+def _placer(posterior: Posterior, data: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
+    """From the graph's coordinates to the sampler's, by bisection for each regressed K.
+
+    Chains that started about the regression's own estimate would all start with nearly the same MSY, and not always
+    with a stock that can supply its catches.
+    """
+    nodes = [member.K for member in posterior.members if posterior.regression_prior(member)]
+    at, plain = posterior.graph.coordinates[nodes], posterior.packed(regressed=False)
+    # Compiled here, because progress cannot be shown from the thread in which a chain starts.
+    values = production_values.compiled
+
+    def placed(point: np.ndarray) -> np.ndarray:
+        row, position = np.array([point]), np.zeros(len(nodes))
+        wanted = values(row, plain)[0][0, nodes]
+        for step in 16 * 0.5 ** np.arange(45):
+            row[0, at] = np.sinh(position)
+            position += np.where(values(row, data)[0][0, nodes] > wanted, step, -step)
+        return row[0]
+
+    return placed
 
 
 def target_of(posterior: Posterior) -> Target:
@@ -30,8 +54,8 @@ def target_of(posterior: Posterior) -> Target:
         if member.process_variance is not None and coordinates[member.process_variance] >= 0
     }
     # One stock and its hyperparameters are a single block.
-    joined = np.maximum(blocks, len(numbers) == 1)
-    return Target(production_posterior, posterior.packed(), start, jitter, joined, latent)
+    joined, data = np.maximum(blocks, len(numbers) == 1), posterior.packed()
+    return Target(production_posterior, data, start, jitter, joined, latent, _placer(posterior, data))
 
 
 def _population(member: Member, values: np.ndarray, states: np.ndarray, rng: np.random.Generator) -> Population:

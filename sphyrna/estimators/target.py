@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,7 +12,7 @@ from sphyrna.model.compiled import MATRIX, VECTOR, Kernel, call_density, kernel
 
 @dataclass(frozen=True)
 class Latent:
-    """The last `count` coordinates of a block, whose prior variance has its log in the coordinate `variance`."""
+    """The last `count` coordinates of a block. The coordinate `variance` is about the log of their prior variance."""
 
     variance: int
     count: int
@@ -28,6 +28,8 @@ class Target:
         Each coordinate's block. Given block 0, which may be empty, the others are independent.
     latent
         For each block that has latent states with an estimated variance, where they are.
+    placed
+        From a point of the box to the density's coordinates, where the two differ.
     """
 
     density: Kernel
@@ -36,6 +38,11 @@ class Target:
     jitter: np.ndarray
     blocks: np.ndarray
     latent: Mapping[int, Latent] = field(default_factory=dict)
+    placed: Callable[[np.ndarray], np.ndarray] = np.asarray
+
+    def scattered(self, rng: np.random.Generator) -> np.ndarray:
+        """A random point for a chain to start from."""
+        return self.placed(self.start + self.jitter * rng.uniform(-1, 1, len(self.start)))
 
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The log density, less a constant, and its gradient at each row of `points`."""

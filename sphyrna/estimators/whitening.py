@@ -77,7 +77,8 @@ def _stretched(piece: Piece, latent: Latent, target: Target, centre: np.ndarray)
 
     def curvature(shift: float) -> np.ndarray:
         at = centre + shift * (np.arange(len(centre)) == latent.variance)
-        slopes = target.evaluate(np.vstack([at, at + 1e-4 * axes]))[1]
+        densities, slopes = target.evaluate(np.vstack([at, at + 1e-4 * axes]))
+        slopes[~np.isfinite(densities)] = np.nan
         found = (slopes[0] - slopes[1:]) @ axes.T / 1e-4
         return (found + found.T) / 2
 

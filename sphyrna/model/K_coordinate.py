@@ -9,6 +9,7 @@ the estimate, so its approximations cost speed and nothing else.
 from __future__ import annotations
 
 import math
+from statistics import NormalDist
 
 import numpy as np
 
@@ -16,18 +17,23 @@ from sphyrna.model.compiled import jit
 from sphyrna.model.dynamics import grow
 from sphyrna.model.graph_density import COORDINATE, LOWER, UPPER, own_value
 from sphyrna.model.priors import Prior
-from sphyrna.model.state_coordinates import CURVE, EXPONENT, K_NODE, N_STATES, PROCESS_NODE
+from sphyrna.model.state_coordinates import CURVE, EXPONENT, K_NODE, PRIOR_MEAN, PRIOR_PRECISION, PROCESS_NODE
 
-REGRESSED, _PRIOR_MEAN, _PRIOR_PRECISION = range(N_STATES + 1, N_STATES + 4)
-"""The last columns of a stock's row: whether K has this coordinate, and `prior_as_normal`."""
 _BEND = 2.0
 """How many standard errors from a limit the bend begins."""
+_POSITION, _JACOBIAN = range(2)
+"""The rows of an array of derivatives: those of K's coordinate in the graph, and those of the log Jacobian."""
+_BY_W, _BY_SQUARES, _BY_PRODUCTS, _BY_LOG_VARIANCE = range(4)
+SLOPES = (2, 4)
+"""The shape of the derivatives that `to_K` leaves for `from_K`."""
 
 
-def prior_as_normal(prior: Prior) -> tuple[float, float]:
-    """The mean and precision of a normal for 1/K that reaches as far as the prior does towards small K."""
-    far, middle = 1 / np.maximum(prior.quantile([1e-6, 0.5]), 1e-6 * prior.quantile(0.5))
-    return middle, (4.75 / (far - middle)) ** 2
+def prior_as_normal(prior: Prior) -> tuple[float, float] | None:
+    """The mean and precision of a normal for 1/K that reaches as far as the prior does towards small K, if any can."""
+    with np.errstate(all="ignore"):
+        far, middle = 1 / np.maximum(prior.quantile([1e-6, 0.5]), 1e-6 * prior.quantile(0.5))
+        precision = (NormalDist().inv_cdf(1e-6) / (far - middle)) ** 2
+    return (middle, precision) if 0 < precision < 1e100 else None
 
 
 @jit
@@ -56,21 +62,25 @@ def _regression(exp_u: np.ndarray, r: float, stock: np.ndarray, years: np.ndarra
 
 @jit
 def _bent(w: float, mean: float, scale: float, lower: float, upper: float) -> tuple[float, float, np.ndarray]:
-    """K's coordinate in the graph, the log Jacobian, and the derivatives of each by w, the mean and log `scale`."""
-    position, slope, slopes = 0.0, 0.0, np.zeros((2, 3))
+    """K's coordinate in the graph, the log Jacobian, and the derivatives of each by w, the mean and log `scale`.
+
+    With t = mean + w·scale/_BEND, the distances of 1/K from its limits are softplus(t − 1/upper) and
+    softplus(1/lower − t), on the given scale. The coordinate is the log of the second over the first, plus a constant.
+    """
+    position, slope, bent = 0.0, 0.0, np.zeros((2, 3))
     for side, limit in ((1.0, 1 / upper), (-1.0, 1 / lower)):
         if limit < np.inf:
             room = side * (mean - limit) / scale
             value, first, second = _log_softplus(room + side * w / _BEND)
             position -= side * (value + math.log(scale) - (math.log(limit) if limit > 0 else 0.0))
             slope += first
-            slopes[0, 2] -= side
+            bent[_POSITION, -1] -= side
             for column, by in enumerate((side / _BEND, side / scale, -room)):
-                slopes[0, column] -= side * first * by
-                slopes[1, column] += second * by
+                bent[_POSITION, column] -= side * first * by
+                bent[_JACOBIAN, column] += second * by
     for column in range(3):
-        slopes[1, column] /= slope
-    return position, math.log(slope), slopes
+        bent[_JACOBIAN, column] /= slope
+    return position, math.log(slope), bent
 
 
 @jit
@@ -84,15 +94,15 @@ def to_K(
     K = nodes[int(stock[K_NODE])]
     variance = own_value(x, nodes, int(stock[PROCESS_NODE]))[0]
     squares, products = _regression(exp_u, own_value(x, nodes, int(years[0, 1]))[0], stock, years)
-    whole = squares + variance * stock[_PRIOR_PRECISION]
-    mean = (products + variance * stock[_PRIOR_PRECISION] * stock[_PRIOR_MEAN]) / whole
+    whole = squares + variance * stock[PRIOR_PRECISION]
+    mean = (products + variance * stock[PRIOR_PRECISION] * stock[PRIOR_MEAN]) / whole
     at, scale = int(K[COORDINATE]), _BEND * math.sqrt(variance / whole)
     x[at], log_jacobian, bent = _bent(x[at], mean, scale, K[LOWER], K[UPPER])
-    for row in range(2):
+    for row in (_POSITION, _JACOBIAN):
         by_w, by_mean, by_log_scale = bent[row, 0], bent[row, 1], bent[row, 2]
-        slopes[row, 0], slopes[row, 2] = by_w, by_mean / whole
-        slopes[row, 1] = -(by_mean * mean + by_log_scale / 2) / whole
-        slopes[row, 3] = -(squares * slopes[row, 1] + products * slopes[row, 2])
+        slopes[row, _BY_W], slopes[row, _BY_PRODUCTS] = by_w, by_mean / whole
+        slopes[row, _BY_SQUARES] = -(by_mean * mean + by_log_scale / 2) / whole
+        slopes[row, _BY_LOG_VARIANCE] = -(squares * slopes[row, _BY_SQUARES] + products * slopes[row, _BY_PRODUCTS])
     return log_jacobian
 
 
@@ -111,8 +121,11 @@ def from_K(
     at, r_node, variance_node = int(nodes[int(stock[K_NODE]), COORDINATE]), int(years[0, 1]), int(stock[PROCESS_NODE])
     (r, r_by_x), (variance, variance_by_x) = own_value(x, nodes, r_node), own_value(x, nodes, variance_node)
     by_position, by_r = gradient[at], 0.0
-    by_squares, by_products = by_position * slopes[0, 1] + slopes[1, 1], by_position * slopes[0, 2] + slopes[1, 2]
-    gradient[at] = by_position * slopes[0, 0] + slopes[1, 0]
+
+    def by(column: int) -> float:
+        return by_position * slopes[_POSITION, column] + slopes[_JACOBIAN, column]
+
+    gradient[at], by_squares, by_products = by(_BY_W), by(_BY_SQUARES), by(_BY_PRODUCTS)
     for year in range(len(exp_u) - 1):
         if years[year, 0] > 0:
             p, following = exp_u[year], exp_u[year + 1]
@@ -125,5 +138,4 @@ def from_K(
     if r_by_x:
         gradient[int(nodes[r_node, COORDINATE])] += by_r * r_by_x
     if variance_by_x:
-        by_log_variance = by_position * slopes[0, 3] + slopes[1, 3]
-        gradient[int(nodes[variance_node, COORDINATE])] += by_log_variance * variance_by_x / variance
+        gradient[int(nodes[variance_node, COORDINATE])] += by(_BY_LOG_VARIANCE) * variance_by_x / variance

@@ -15,6 +15,7 @@ from sphyrna.model.graph import Graph, Link, Node
 from sphyrna.model.K_coordinate import prior_as_normal
 from sphyrna.model.model import Model, pooled_surveys
 from sphyrna.model.observations import Observations
+from sphyrna.model.priors import Prior
 
 _START_DEPLETION, _START_VARIANCE = 0.7, 0.04
 
@@ -152,32 +153,44 @@ class Posterior:
                 years = member.observations.year[member.observations.index == index] if member.n_states else []
                 shear += [(coordinates[q], states.start + year, -1 / len(years)) for year in years]
 
-    def _is_regressed(self, member: Member) -> bool:
-        """Whether the sampler moves K as `K_coordinate` has it. A fixed q or a shared bound holds K more tightly."""
-        nodes = self.graph.nodes
-        unheld = all(nodes[node].is_free for node in (member.K, *member.q) if node >= 0) and not nodes[member.K].link
-        return unheld and member.n_states > 0 and len(set(member.r)) == 1
+    def regression_prior(self, member: Member) -> tuple[float, float] | None:
+        """K's prior as `K_coordinate` takes it, or None if the sampler moves K in the graph's own coordinate.
+
+        That serves better where a known q or a shared bound holds K more tightly than the catches do.
+        """
+        K, q = self.graph.nodes[member.K], [self.graph.nodes[node].prior for node in member.q if node >= 0]
+        held = not K.is_free or K.link or any(map(_is_known, q))
+        regressed = not held and member.n_states > 0 and len(set(member.r)) == 1
+        return prior_as_normal(member.model.prior("K")) if regressed else None
 
     def start(self) -> np.ndarray:
-        """A point of the sampler's coordinates around which chains start."""
+        """A point around which chains start, with each K in the graph's coordinate even if it is regressed."""
         states = [np.full(member.n_states, math.log(_START_DEPLETION)) for member in self.members]
-        start = self.graph.start(np.concatenate(states))
-        start[self.graph.coordinates[[member.K for member in self.members if self._is_regressed(member)]]] = 0.0
-        return start
+        return self.graph.start(np.concatenate(states))
 
-    def packed(self) -> np.ndarray:
-        """Everything that `production_posterior` reads."""
+    def packed(self, regressed: bool = True) -> np.ndarray:
+        """Everything that `production_posterior` reads. Unless `regressed`, every K has the graph's coordinate."""
         stocks, tables = [], []
         for member, states in zip(self.members, self.states, strict=True):
             observations, model = member.observations, member.model
             nodes = [member.K, member.initial_depletion, member.C0, member.process_variance or -1]
             options = [*model.production.compiled_form, model.settings.errors == "gamma"]
-            K = (1, *prior_as_normal(model.prior("K"))) if self._is_regressed(member) else (0, 0, 0)
-            stocks.append([*nodes, *options, states.start if member.n_states else -1, member.n_states, *K])
+            prior = self.regression_prior(member) if regressed else None
+            regression = (1, *prior) if prior else (0, 0, 0)
+            stocks.append([*nodes, *options, states.start if member.n_states else -1, member.n_states, *regression])
             variances = np.array(member.variances)[observations.variance_of_index]
             indices = np.column_stack([observations.spans, member.q, variances])
             tables += [np.column_stack([observations.catch, member.r]), indices, observations.table]
         return pack(*self.graph.tables(), np.array(stocks, dtype=float), *tables)
+
+
+def _is_known(prior: Prior | None) -> bool:
+    """Whether a parameter is fixed, or its prior's CV is under about a tenth."""
+    if prior is None or not prior.is_proper:
+        return False
+    with np.errstate(all="ignore"):
+        low, high = prior.quantile([0.16, 0.84])
+    return bool(high < 1.2 * low)
 
 
 def _start_r(model: Model) -> float:

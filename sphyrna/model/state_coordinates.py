@@ -16,8 +16,10 @@ from sphyrna.model.compiled import jit
 from sphyrna.model.dynamics import curve_at
 from sphyrna.model.graph_density import BY_VALUE, VALUE
 
-# One row per stock: node numbers, then options, then the position of its first state (-1 without process error).
+# One row per stock: node numbers, options, the position of its first state (-1 without process error) and their number;
+# then whether K has the coordinate of `K_coordinate`, and its prior as that takes it.
 K_NODE, INITIAL_NODE, C0_NODE, PROCESS_NODE, CURVE, EXPONENT, GAMMA_ERRORS, FIRST_STATE, N_STATES = range(9)
+REGRESSED, PRIOR_MEAN, PRIOR_PRECISION = range(9, 12)
 LOG_P, P, BY_LOG_P, _ABOVE, _INVERSE_WIDTH, _LOW, _HIGH_BY_R = range(7)
 """The rows of a stock's `states` array. `BY_LOG_P` collects the density's derivatives. The rest are of p⁴."""
 _NEARLY_EMPTY = 1e-9

@@ -22,7 +22,7 @@ from sphyrna.model.densities import (
 )
 from sphyrna.model.dynamics import grow
 from sphyrna.model.graph_density import BY_VALUE, VALUE, backward, forward, sheared, status
-from sphyrna.model.K_coordinate import REGRESSED, from_K, to_K
+from sphyrna.model.K_coordinate import SLOPES, from_K, to_K
 from sphyrna.model.state_coordinates import (
     BY_LOG_P,
     C0_NODE,
@@ -35,6 +35,7 @@ from sphyrna.model.state_coordinates import (
     LOG_P,
     N_STATES,
     PROCESS_NODE,
+    REGRESSED,
     P,
     from_states,
     to_states,
@@ -148,7 +149,7 @@ def _without_process_error(
 def _graph_coordinates(point: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
     """The graph's coordinates, exp(u) in the states' places, each stock's slopes from `to_K`, and the log Jacobian."""
     nodes, stocks, x, log_jacobian = unpack(data, 0), unpack(data, 2), point.copy(), 0.0
-    exp_u, slopes = np.empty(len(x)), np.empty((len(stocks), 2, 4))
+    exp_u, slopes = np.empty(len(x)), np.empty((len(stocks), *SLOPES))
     for number in range(len(stocks)):
         stock = stocks[number]
         first, last = int(stock[FIRST_STATE]), int(stock[FIRST_STATE] + stock[N_STATES])

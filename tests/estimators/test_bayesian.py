@@ -204,10 +204,27 @@ def test_the_bsp_diagnostics_by_hand():
     assert [found["largest_weight"], found["importance_ess"]] == pytest.approx([3 / 700, 700**2 / 1900])
 
 
+def test_chains_that_disagreed_leave_a_warning_though_the_next_agree(monkeypatch):
+    from sphyrna.estimators import mcmc
+
+    fresh = []
+
+    def one_chain_apart(target, whitening, effort, draws, starts, *others):
+        fresh.append(starts[0] is None)
+        run = run_nuts(target, whitening, effort, draws, starts, *others)
+        run.points[0, :, 0] -= 2 * (len(fresh) == 3)
+        return run
+
+    monkeypatch.setattr(mcmc, "run_nuts", one_chain_apart)
+    fit = fitted("bayes-state-space", example("albacore"), priors=MEYER_MILLAR)
+    assert fresh[:4] == [True, False, False, True]
+    assert (fit.flag, check_of(fit, "r_hat_earlier_run").status) == ("", "warn")
+
+
 def test_each_chain_starts_where_it_is_told_on_any_number_of_cores():
     stock = example("albacore")
     target = target_of(Posterior([(stock, build_model(stock))]))
-    starts = [target.start + shift * (np.arange(len(target.start)) == 0) for shift in (-2, 0, 2)]
+    starts = [target.placed(target.start) + shift * (np.arange(len(target.start)) == 0) for shift in (-2, 0, 2)]
     one, many = (
         run_nuts(target, None, Effort(0.9, 1, depth=1), 2, starts, np.random.default_rng(1), cores)
         for cores in (1, None)

@@ -81,7 +81,7 @@ def assert_same_density(target, model, named_values):
     )
     differences, rng = [], np.random.default_rng(1)
     for _ in range(3):
-        point = target.start + 0.5 * target.jitter * rng.uniform(-1, 1, len(target.start))
+        point = target.scattered(rng)
         (density,), (gradient,) = target.evaluate(point[None])
         assert gradient == pytest.approx(slopes(lambda x: target.evaluate(x[None])[0][0], point), rel=1e-4, abs=1e-4)
         jacobian = slopes(lambda x: np.hstack([named_values(x)[name] for name in names]), point)
@@ -134,11 +134,12 @@ def test_growth_density(groups):
 def test_whitening_only_changes_coordinates():
     stocks, rng = [awkward_stock(1, "a"), awkward_stock(2, "b")], np.random.default_rng(1)
     target = production_mcmc.target_of(Posterior([(stock, build_model(stock)) for stock in stocks], share=("r",)))
-    whitening = Whitening.of(target, target.start + 0.05 * rng.standard_normal((200, len(target.start))))
+    start = target.placed(target.start)
+    whitening = Whitening.of(target, start + 0.05 * rng.standard_normal((200, len(start))))
     whitened = Target(whitened_density, whitening.packed(target), target.start, target.jitter, target.blocks)
     assert all(piece.prior_shares.max() > 0.5 for piece in whitening.pieces[1:])
     differences = []
-    for point in target.start + 0.05 * rng.standard_normal((3, len(target.start))):
+    for point in start + 0.05 * rng.standard_normal((3, len(start))):
         y = whitening.whitened(point)
         (density,), (gradient,) = whitened.evaluate(y[None])
         assert whitening.points(y) == pytest.approx(point)

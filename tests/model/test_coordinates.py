@@ -1,14 +1,17 @@
 """The sampler's coordinates must reach every value that the priors and the catches allow, once."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from sphyrna.estimators.production_mcmc import target_of
 from sphyrna.model.model import build_model
 from sphyrna.model.posterior import Posterior
 from sphyrna.model.state_space_density import production_values
-from tests.stocks import simulated
+from tests.stocks import fixed, simulated
 
 STOCK = simulated(years=8)[0]
 seeds = st.integers(0, 10_000)
@@ -16,7 +19,8 @@ seeds = st.integers(0, 10_000)
 
 def along(posterior, coordinate, steps, seed):
     """Node values and log depletion as one coordinate moves, from a point near the start."""
-    start = posterior.start()
+    target = target_of(posterior)
+    start = target.placed(target.start)
     points = np.tile(start + np.random.default_rng(seed).uniform(-0.3, 0.3, len(start)), (len(steps), 1))
     points[:, coordinate] = steps
     values, natural = production_values(points, posterior.packed())
@@ -35,9 +39,20 @@ def test_K_runs_from_one_limit_to_the_other(seed, limits):
 
 @given(seeds, st.integers(0, 6))
 def test_a_state_runs_from_below_one_wall_to_above_the_other(seed, year):
-    posterior = Posterior([(STOCK, build_model(STOCK, {}, {"K": {"dist": "fixed", "value": 1000}}))])
+    posterior = Posterior([(STOCK, build_model(STOCK, {}, {"K": fixed(1000)}))])
     values, states = along(posterior, posterior.states[0].start + year, [-12, *np.linspace(-3, 1, 9), 12], seed)
     p, r = np.exp(states[:, year]), values[0, posterior.members[0].r[0]]
     left = p + r * p * (1 - p) - STOCK.catch[year] / 1000
     assert (np.diff(p) > 0).all()
     assert max(left[0], left[-1]) < 0 < left.max()
+
+
+@pytest.mark.parametrize("K", [{}, {"K": {"dist": "inverse_gamma", "shape": 0.001, "scale": 0.001}}])
+def test_chains_start_far_apart_in_K_and_can_supply_one_large_catch(K):
+    stock = replace(simulated(years=61)[0], catch=(1.0,) * 30 + (8.0,) + (1.0,) * 30)
+    posterior, rng = Posterior([(stock, build_model(stock, {}, {"r": fixed(1.5), **K}))]), np.random.default_rng(1)
+    target = target_of(posterior)
+    starts = np.array([target.scattered(rng) for _ in range(100)])
+    assert np.isfinite(target.evaluate(starts)[0]).all()
+    log_K = np.log(production_values(starts, target.data)[0][:, posterior.members[0].K])
+    assert np.ptp(log_K) == pytest.approx(2 * target.jitter[0], rel=0.1)
