@@ -10,7 +10,7 @@ import numpy as np
 from scipy import stats
 
 import sphyrna
-from benchmarks.measures import sized_stock
+from benchmarks.measures import simulated_stock, sized_stock
 from sphyrna.comparisons.jobs import Job, Runner
 from sphyrna.estimators.controls import Controls
 from sphyrna.estimators.fit import Estimate, Fit
@@ -88,9 +88,14 @@ def ranks_are_uniform() -> bool:
 
 
 def print_coverage() -> None:
-    """Both designs have good contrast. They differ in how many observations each fitted variance rests on."""
+    """All layouts have good contrast. They differ in how many observations each fitted variance rests on."""
     design = {"contrast": {"history": "contrast", "observation_sd": 0.1}}
-    layouts = {"Two indices of 60 years": sized_stock(60).to_frame(), "Six of 10 to 25 years": "hammerhead-simulated"}
+    fishing, firsts = 1 - 0.9 * np.cos(np.arange(30) * 2 * np.pi / 30), np.linspace(0, 22, 6).astype(int)
+    layouts = {
+        "Two indices of 60 years": sized_stock(60).to_frame(),
+        "Six of 10 to 25 years": "hammerhead-simulated",
+        "Six of 8 years": simulated_stock(fishing, [(first, first + 8) for first in firsts], [0.1] * 6).to_frame(),
+    }
     print("\nCoverage of 95% profile intervals, over 500 simulated stocks each:")
     for name, data in layouts.items():
         table = sphyrna.simulate(data, replicates=500, estimators="likelihood", simulation=design).summary
