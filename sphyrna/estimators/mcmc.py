@@ -19,7 +19,10 @@ from sphyrna.progress import report_progress
 MAX_RUNS = 7
 MAX_R_HAT, MAX_OTHER_R_HAT = 1.01, 1.05
 MAX_DIVERGENT_SHARE = 0.005
-"""Missing this much of a posterior moves a 2.5% tail as far as Monte Carlo error does at 1,000 effective draws."""
+"""Missing this much of a posterior moves a 2.5% tail as far as Monte Carlo error does at 1,000 effective draws.
+
+The share that is missed can be several times the share that diverges, so any divergence brings a warning.
+"""
 MAX_END_ERROR = 0.05
 """The Monte Carlo error of an interval end, as a share of the interval's width in logs."""
 _CARE = (Effort(0.9, 150), Effort(0.96, 200), Effort(0.99, 500), Effort(0.998, 800))
@@ -100,6 +103,10 @@ class Convergence:
         allowed_error, share = MAX_END_ERROR * math.sqrt(1000 / target_ess), self.divergences / self.draws
         error, worst = self.end_error
         end_note = f"An interval end of {worst} has a Monte Carlo error of {error:.1%} of the interval's width."
+        divergent_note = (
+            f"{self.divergences} of {self.draws:,} draws ended a divergent path. The sampler may have missed part of a "
+            "tail, which makes an interval too narrow."
+        )
         return [
             check("ess_bulk", self.ess, f"≥ {target_ess}", self.ess[0] >= target_ess),
             check("r_hat", self.r_hat, f"≤ {MAX_R_HAT}", self.r_hat[0] <= MAX_R_HAT),
@@ -115,7 +122,7 @@ class Convergence:
                 f"0; fails above {MAX_DIVERGENT_SHARE:.1%}",
                 "pass" if not share else "warn" if share <= MAX_DIVERGENT_SHARE else "fail",
                 "Betancourt 2017",
-                f"{self.divergences} of {self.draws:,} draws ended a divergent path." if share else "",
+                divergent_note if share else "",
             ),
             Check(
                 "interval_end_error",

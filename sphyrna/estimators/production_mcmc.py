@@ -19,13 +19,13 @@ from sphyrna.model.state_space_density import production_posterior, production_v
 
 
 def _placer(posterior: Posterior, data: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:
-    """From the graph's coordinates to the sampler's, by bisection for each regressed K.
+    """From the graph's coordinates to the sampler's, by bisection for each K that has another.
 
     Chains that started about the regression's own estimate would all start with nearly the same MSY, and not always
     with a stock that can supply its catches.
     """
-    nodes = [member.K for member in posterior.members if posterior.regression_prior(member)]
-    at, plain = posterior.graph.coordinates[nodes], posterior.packed(regressed=False)
+    nodes = [member.K for member in posterior.members if any(posterior.K_columns(member))]
+    at, plain = posterior.graph.coordinates[nodes], posterior.packed(plain=True)
     # Compiled here, because progress cannot be shown from the thread in which a chain starts.
     values = production_values.compiled
 

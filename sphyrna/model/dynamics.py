@@ -45,7 +45,8 @@ def peak_of_growth(curve: int, exponent: float, r: float, high: float) -> float:
 
 
 @jit
-def _smallest_K(curve: int, exponent: float, r: float, initial: float, catch: np.ndarray) -> float:
+def smallest_K(curve: int, exponent: float, r: float, initial: float, catch: np.ndarray) -> float:
+    """Kmin, the least K that can supply the catches."""
     # Above its peak, growth is held at the peak. That makes survival monotone in K even when r > 1 makes the stock
     # overshoot, so no smaller K can supply the catches. For r <= 1 and B <= K the bound is exact.
     peak = peak_of_growth(curve, exponent, r, max(initial, 1.0) + r)
@@ -90,7 +91,7 @@ def population_paths(
             if np.isnan(catch[year]):
                 removals[year] = early_catch
         if K_is_excess:
-            K = (1 + K) * _smallest_K(curve, exponent, r, p, removals)
+            K = (1 + K) * smallest_K(curve, exponent, r, p, removals)
         capacity[row], paths[row, 0] = K, p
         for year in range(len(catch)):
             p = grow(curve, exponent, p, r)[0] - removals[year] / K

@@ -153,31 +153,36 @@ class Posterior:
                 years = member.observations.year[member.observations.index == index] if member.n_states else []
                 shear += [(coordinates[q], states.start + year, -1 / len(years)) for year in years]
 
-    def regression_prior(self, member: Member) -> tuple[float, float] | None:
-        """K's prior as `K_coordinate` takes it, or None if the sampler moves K in the graph's own coordinate.
+    def _regression_prior(self, member: Member) -> tuple[float, float] | None:
+        """K's prior as `K_coordinate` takes it, or None if K does not have that coordinate.
 
-        That serves better where a known q or a shared bound holds K more tightly than the catches do.
+        The graph's own serves better where a known q or a shared bound holds K more tightly than the catches do.
         """
         K, q = self.graph.nodes[member.K], [self.graph.nodes[node].prior for node in member.q if node >= 0]
         held = not K.is_free or K.link or any(map(_is_known, q))
         regressed = not held and member.n_states > 0 and len(set(member.r)) == 1
         return prior_as_normal(member.model.prior("K")) if regressed else None
 
+    def K_columns(self, member: Member) -> tuple[float, ...]:
+        """The end of a stock's row for the compiled density. It is all zero if K has the graph's own coordinate."""
+        if prior := self._regression_prior(member):
+            return 0, 1, *prior
+        return not member.n_states and self.graph.nodes[member.K].is_free, 0, 0, 0
+
     def start(self) -> np.ndarray:
-        """A point around which chains start, with each K in the graph's coordinate even if it is regressed."""
+        """A point around which chains start, with each K in the graph's own coordinate."""
         states = [np.full(member.n_states, math.log(_START_DEPLETION)) for member in self.members]
         return self.graph.start(np.concatenate(states))
 
-    def packed(self, regressed: bool = True) -> np.ndarray:
-        """Everything that `production_posterior` reads. Unless `regressed`, every K has the graph's coordinate."""
+    def packed(self, plain: bool = False) -> np.ndarray:
+        """Everything that `production_posterior` reads. If `plain`, every K has the graph's own coordinate."""
         stocks, tables = [], []
         for member, states in zip(self.members, self.states, strict=True):
             observations, model = member.observations, member.model
             nodes = [member.K, member.initial_depletion, member.C0, member.process_variance or -1]
             options = [*model.production.compiled_form, model.settings.errors == "gamma"]
-            prior = self.regression_prior(member) if regressed else None
-            regression = (1, *prior) if prior else (0, 0, 0)
-            stocks.append([*nodes, *options, states.start if member.n_states else -1, member.n_states, *regression])
+            K_columns = np.multiply(self.K_columns(member), not plain)
+            stocks.append([*nodes, *options, states.start if member.n_states else -1, member.n_states, *K_columns])
             variances = np.array(member.variances)[observations.variance_of_index]
             indices = np.column_stack([observations.spans, member.q, variances])
             tables += [np.column_stack([observations.catch, member.r]), indices, observations.table]

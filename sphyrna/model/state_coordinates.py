@@ -17,9 +17,9 @@ from sphyrna.model.dynamics import curve_at
 from sphyrna.model.graph_density import BY_VALUE, VALUE
 
 # One row per stock: node numbers, options, the position of its first state (-1 without process error) and their number;
-# then whether K has the coordinate of `K_coordinate`, and its prior as that takes it.
+# then whether K has the coordinate of `K_edge`, or that of `K_coordinate`, and its prior as the latter takes it.
 K_NODE, INITIAL_NODE, C0_NODE, PROCESS_NODE, CURVE, EXPONENT, GAMMA_ERRORS, FIRST_STATE, N_STATES = range(9)
-REGRESSED, PRIOR_MEAN, PRIOR_PRECISION = range(9, 12)
+EDGED, REGRESSED, PRIOR_MEAN, PRIOR_PRECISION = range(9, 13)
 LOG_P, P, BY_LOG_P, _ABOVE, _INVERSE_WIDTH, _LOW, _HIGH_BY_R = range(7)
 """The rows of a stock's `states` array. `BY_LOG_P` collects the density's derivatives. The rest are of p⁴."""
 _NEARLY_EMPTY = 1e-9

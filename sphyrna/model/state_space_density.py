@@ -23,10 +23,12 @@ from sphyrna.model.densities import (
 from sphyrna.model.dynamics import grow
 from sphyrna.model.graph_density import BY_VALUE, VALUE, backward, forward, sheared, status
 from sphyrna.model.K_coordinate import SLOPES, from_K, to_K
+from sphyrna.model.K_edge import from_edge, to_edge
 from sphyrna.model.state_coordinates import (
     BY_LOG_P,
     C0_NODE,
     CURVE,
+    EDGED,
     EXPONENT,
     FIRST_STATE,
     GAMMA_ERRORS,
@@ -157,6 +159,8 @@ def _graph_coordinates(point: np.ndarray, data: np.ndarray) -> tuple[np.ndarray,
             exp_u[position] = math.exp(x[position])
         if stock[REGRESSED]:
             log_jacobian += to_K(x, exp_u[first:last], nodes, stock, unpack(data, 3 + 3 * number), slopes[number])
+        elif stock[EDGED]:
+            log_jacobian += to_edge(x, nodes, stock, unpack(data, 3 + 3 * number))
     return sheared(x, unpack(data, 1)), exp_u, slopes, log_jacobian
 
 
@@ -186,6 +190,8 @@ def production_posterior(size: int, point_at: Any, gradient_at: Any, density_at:
         if stock[REGRESSED]:
             first, last = int(stock[FIRST_STATE]), int(stock[FIRST_STATE] + stock[N_STATES])
             from_K(x, exp_u[first:last], nodes, stock, years, slopes[number], gradient, gradient[first:last])
+        elif stock[EDGED]:
+            from_edge(numba.carray(point_at, size), x, nodes, stock, years, gradient)
     density_at[0] = total
     return status(total, gradient)
 

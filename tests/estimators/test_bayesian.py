@@ -83,6 +83,13 @@ def test_importance_sampling_on_a_knife_edge(catchability):
     assert check_of(fit, "largest_weight").value < 0.005
 
 
+def test_mcmc_on_a_knife_edge():
+    stock = example("hammerhead-simulated")
+    priors = MEYER_MILLAR | {"observation_variance": {"dist": "inverse_gamma", "shape": 1, "scale": 0.1}}
+    fit = fitted("bayes-observation", stock, {}, priors, target_ess=1500, observation_sampler="mcmc")
+    assert_matches(fit, by_quadrature(stock, priors), 0.06)
+
+
 def test_both_routes_agree_with_other_priors_gamma_errors_and_standard_errors():
     stock = example("albacore")
     stock = replace(stock, indices=(replace(stock.indices[0], se=tuple(np.linspace(0.02, 0.1, 23))),))

@@ -54,6 +54,11 @@ CASES = {
         {"q[survey1]": fixed(0.01)},
         {"process_error": False},
     ),
+    "no process error, K within limits": (
+        {"production": "fox"},
+        {"K": {**BROAD_K, "lower": 100, "upper": 9000}},
+        {"process_error": False},
+    ),
     "joint": ({}, {}, {"share": ("r", "K", "q")}),
 }
 
