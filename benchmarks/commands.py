@@ -59,7 +59,7 @@ def commands() -> None:
         ratio = times[label] / baseline
         report(label, f"{ratio:.2f}× ({times[label]:.1f} s)", f"at most {target:.2g}× that import", ratio <= target)
     report("Compilation, once for all stocks and studies", f"{seconds[3] - seconds[0]:.0f} s")
-    report("Peak memory of `sphyrna compare`", f"{memory:.0f} MB", "under 2 GB", memory < 2000)
+    report("Peak memory of the largest process of `sphyrna compare`", f"{memory:.0f} MB", "under 2 GB", memory < 2000)
 
 
 def simulation() -> None:

@@ -14,6 +14,7 @@ from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextC
 import sphyrna
 from sphyrna.inputs.settings import ReportSettings, validated
 from sphyrna.progress import listening, previewing
+from sphyrna.reporting.helper import helping
 
 if TYPE_CHECKING:
     from sphyrna.comparisons.analysis import Analysis
@@ -80,6 +81,12 @@ def run(
 
         discard_unfinished(out)
     given = {name: value for name, value in arguments.items() if value is not None and value != {}}
-    with previewing(lambda reading: show_reading(reading, console)), progress_bars(console):
+
+    def once_read(reading: Analysis) -> None:
+        if function == "compare" and not options.no_figures:
+            start_helper()
+        show_reading(reading, console)
+
+    with helping() as start_helper, previewing(once_read), progress_bars(console):
         result = getattr(sphyrna, function)(data, out=out, report=output, **given)
     finish(result, out, options.table)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import astuple
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
@@ -17,6 +18,8 @@ from sphyrna.reporting.page import render_page
 from sphyrna.reporting.view import TableStyle, View
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_MAX_FITS_SENT = 100
+"""A helper needs its own copy of every fit, which for more than this costs too much memory."""
 
 
 def write_report(
@@ -35,7 +38,8 @@ def write_report(
     figures
         If false, none is drawn and no plotting library is imported.
     """
-    document = Document.of(analysis, table_style, figures)
+    lay_out = partial(Document.of, analysis, table_style, figures)
+    document = lay_out()
     (folder / "tables").mkdir(parents=True, exist_ok=True)
     statements = pd.DataFrame(map(astuple, analysis.statements), columns=["topic", "text", "subject"])
     for name, table in {"statements": statements[["subject", "topic", "text"]], **analysis.tables}.items():
@@ -43,7 +47,8 @@ def write_report(
     for item in document.items(Tabled):
         (folder / "tables" / f"{item.stem}.md").write_text(markdown_table(item.table), encoding="utf-8")
         (folder / "tables" / f"{item.stem}.tex").write_text(latex_table(item.table, item.stem), encoding="utf-8")
-    page = render_page(document, render_figures(document, folder / "figures"))
+    images = render_figures(document, folder / "figures", lay_out if len(analysis.fits) <= _MAX_FITS_SENT else None)
+    page = render_page(document, images)
     (folder / "report.html").write_text(page, encoding="utf-8")
 
 
