@@ -16,6 +16,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from sphyrna.comparisons.cores import Placement, anywhere, placement
 from sphyrna.errors import FitError, InputError
 from sphyrna.estimators.controls import Controls
 from sphyrna.estimators.fit import Fit
@@ -102,14 +103,16 @@ class Runner:
                     fits = jobs[position].run()
                 yield position, fits
             return
-        with _cluster(self.scheduler) if self.scheduler else _processes(self.workers) as (executor, window):
+        pool = _cluster(self.scheduler) if self.scheduler else _processes(self.workers, len(positions))
+        with pool as (executor, window, place):
             queue = iter(positions)
             running: dict[Future[list[Fit]], int] = {}
             while True:
                 for position in itertools.islice(queue, max(window() - len(running), 0)):
                     job = jobs[position]
                     wide = job.outlasts and not self.scheduler
-                    running[executor.submit(job.run if wide else job.run_on_one_core)] = position
+                    future = executor.submit(job.run) if wide else executor.submit(place, job.run_on_one_core)
+                    running[future] = position
                 if not running:
                     return
                 for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:
@@ -131,17 +134,20 @@ def _compiling_only(listener: Listener | None) -> Listener | None:
 
 
 _LOST = "Run the same command again to resume from the jobs that had finished."
+_Pool = tuple[Executor, Callable[[], int], Placement]
+"""The workers, how many jobs to give them at once, and where a job for one core runs."""
 
 
 @contextmanager
-def _processes(workers: int | None) -> Iterator[tuple[Executor, Callable[[], int]]]:
+def _processes(workers: int | None, jobs: int) -> Iterator[_Pool]:
     # Unlike the standard pool, loky's needs no `if __name__ == "__main__"` in the user's script.
     import loky
 
     count = workers or loky.cpu_count()
     executor = loky.get_reusable_executor(count, timeout=60, env={"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"})
     try:
-        yield executor, lambda: 2 * count
+        with placement(min(count, jobs)) as place:
+            yield executor, lambda: 2 * count, place
     except BrokenExecutor as error:
         raise FitError(f"A worker process died, perhaps for lack of memory. {_LOST}") from error
     except BaseException:
@@ -150,7 +156,7 @@ def _processes(workers: int | None) -> Iterator[tuple[Executor, Callable[[], int
 
 
 @contextmanager
-def _cluster(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
+def _cluster(address: str) -> Iterator[_Pool]:
     try:
         from distributed import Client, KilledWorker
     except ImportError:
@@ -161,7 +167,7 @@ def _cluster(address: str) -> Iterator[tuple[Executor, Callable[[], int]]]:
         raise InputError(f"No Dask scheduler answers at {address}. Start one with: dask scheduler") from error
     with client:
         try:
-            yield client.get_executor(pure=False), lambda: 2 * max(sum(client.nthreads().values()), 1)
+            yield client.get_executor(pure=False), lambda: 2 * max(sum(client.nthreads().values()), 1), anywhere
         except (KilledWorker, OSError) as error:
             raise FitError(f"The Dask cluster lost a job ({type(error).__name__}). {_LOST}") from error
 
