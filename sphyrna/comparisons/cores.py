@@ -19,7 +19,7 @@ Placement = Callable[[Callable[[], Any]], Any]
 """Runs an action in a worker, and returns its result."""
 
 
-def anywhere(action: Callable[[], T]) -> T:
+def _anywhere(action: Callable[[], T]) -> T:
     return action()
 
 
@@ -27,7 +27,7 @@ def anywhere(action: Callable[[], T]) -> T:
 def placement(busy_workers: int) -> Iterator[Placement]:
     """Where this many workers should run. With cores to spare the system chooses, as other runs may hold some."""
     if sys.platform != "linux" or busy_workers != len(os.sched_getaffinity(0)):
-        yield anywhere
+        yield _anywhere
         return
     with tempfile.NamedTemporaryFile(prefix="sphyrna-cores-") as claims:
         yield functools.partial(_on_free_core, claims.name)

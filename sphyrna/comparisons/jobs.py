@@ -9,14 +9,14 @@ import hashlib
 import itertools
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from sphyrna.comparisons.cores import Placement, anywhere, placement
+from sphyrna.comparisons.cores import placement
 from sphyrna.errors import FitError, InputError
 from sphyrna.estimators.controls import Controls
 from sphyrna.estimators.fit import Fit
@@ -104,15 +104,12 @@ class Runner:
                 yield position, fits
             return
         pool = _cluster(self.scheduler) if self.scheduler else _processes(self.workers, len(positions))
-        with pool as (executor, window, place):
+        with pool as (submit, window):
             queue = iter(positions)
             running: dict[Future[list[Fit]], int] = {}
             while True:
                 for position in itertools.islice(queue, max(window() - len(running), 0)):
-                    job = jobs[position]
-                    wide = job.outlasts and not self.scheduler
-                    future = executor.submit(job.run) if wide else executor.submit(place, job.run_on_one_core)
-                    running[future] = position
+                    running[submit(jobs[position])] = position
                 if not running:
                     return
                 for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:
@@ -134,8 +131,8 @@ def _compiling_only(listener: Listener | None) -> Listener | None:
 
 
 _LOST = "Run the same command again to resume from the jobs that had finished."
-_Pool = tuple[Executor, Callable[[], int], Placement]
-"""The workers, how many jobs to give them at once, and where a job for one core runs."""
+_Pool = tuple[Callable[[Job], Future[list[Fit]]], Callable[[], int]]
+"""How to give the workers a job, and how many to give them at once."""
 
 
 @contextmanager
@@ -147,7 +144,11 @@ def _processes(workers: int | None, jobs: int) -> Iterator[_Pool]:
     executor = loky.get_reusable_executor(count, timeout=60, env={"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"})
     try:
         with placement(min(count, jobs)) as place:
-            yield executor, lambda: 2 * count, place
+
+            def submit(job: Job) -> Future[list[Fit]]:
+                return executor.submit(job.run) if job.outlasts else executor.submit(place, job.run_on_one_core)
+
+            yield submit, lambda: 2 * count
     except BrokenExecutor as error:
         raise FitError(f"A worker process died, perhaps for lack of memory. {_LOST}") from error
     except BaseException:
@@ -167,7 +168,8 @@ def _cluster(address: str) -> Iterator[_Pool]:
         raise InputError(f"No Dask scheduler answers at {address}. Start one with: dask scheduler") from error
     with client:
         try:
-            yield client.get_executor(pure=False), lambda: 2 * max(sum(client.nthreads().values()), 1), anywhere
+            executor = client.get_executor(pure=False)
+            yield lambda job: executor.submit(job.run_on_one_core), lambda: 2 * max(sum(client.nthreads().values()), 1)
         except (KilledWorker, OSError) as error:
             raise FitError(f"The Dask cluster lost a job ({type(error).__name__}). {_LOST}") from error
 
