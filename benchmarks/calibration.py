@@ -11,13 +11,13 @@ from scipy import stats
 
 import sphyrna
 from benchmarks.measures import simulated_stock, sized_stock
-from sphyrna.comparisons.jobs import Job, Runner
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Estimate, Fit
+from sphyrna.engines.controls import Controls
 from sphyrna.estimators.registry import refit
-from sphyrna.inputs.settings import FitSettings
-from sphyrna.inputs.stock import Index, Stock
+from sphyrna.inputs.stocks.stock import Index, Stock
+from sphyrna.inputs.studies.settings import FitSettings
 from sphyrna.model.model import build_model
+from sphyrna.results.fit import Estimate, Fit
+from sphyrna.runs.jobs import Job, Runner
 
 REPLICATES, DRAWS, BINS = 300, 99, 10
 CATCH = tuple(np.interp(np.arange(25), [0, 8, 13, 18, 24], [30, 120, 110, 40, 60]).tolist())

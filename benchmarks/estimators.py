@@ -7,19 +7,19 @@ import numpy as np
 
 from benchmarks.jags import jags_draws
 from benchmarks.measures import cpu_seconds, like_swordfish, medians, report, sized_stock
-from sphyrna.estimators import bootstrap as refits
-from sphyrna.estimators.arviz_bridge import effective_size
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Fit
+from sphyrna.engines import bootstrap as refits
+from sphyrna.engines.arviz_bridge import effective_size
+from sphyrna.engines.controls import Controls
+from sphyrna.engines.mcmc import piloted
+from sphyrna.engines.nuts import Effort, run_nuts
 from sphyrna.estimators.least_squares import IndexRegression
-from sphyrna.estimators.mcmc import piloted
-from sphyrna.estimators.nuts import Effort, run_nuts
 from sphyrna.estimators.production_mcmc import target_of
 from sphyrna.estimators.registry import Case, refit
-from sphyrna.inputs.stock import Stock
-from sphyrna.inputs.study import Study
+from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.inputs.studies.study import Study
 from sphyrna.model.model import build_model
 from sphyrna.model.posterior import Posterior
+from sphyrna.results.fit import Fit
 
 
 def _priors(r: Sequence[float], K: Sequence[float], observation: Sequence[float], process: Sequence[float]) -> dict:

@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from sphyrna.estimators.fit import Fit
-from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
+from sphyrna.results.fit import Fit
 
 MODEL = """model {
   r ~ dlnorm(r_prior[1], pow(r_prior[2], -2))

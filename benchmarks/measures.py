@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from sphyrna.inputs.stock import Index, Stock
+from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.model.curves import Production
 from sphyrna.model.forward import carry_forward
 

@@ -13,7 +13,7 @@ import pandas as pd
 
 import sphyrna
 from sphyrna.comparisons.wording import number
-from sphyrna.inputs.examples import example_folder
+from sphyrna.inputs.studies.examples import example_folder
 
 REPORTS = Path(__file__).parent
 Run = Callable[..., sphyrna.Result]

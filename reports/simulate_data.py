@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 
 from sphyrna.model.curves import Production
 from sphyrna.model.forward import carry_forward
-from sphyrna.model.growth import increment
+from sphyrna.tagging.model import increment
 
 REPORTS = Path(__file__).parent
 DATA = REPORTS.parent / "data"

@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pandas as pd
 
-from sphyrna.estimators.controls import Controls
+from sphyrna.engines.controls import Controls
 from sphyrna.estimators.registry import refit
-from sphyrna.inputs.settings import FitSettings
-from sphyrna.inputs.stock import Index, Stock
-from sphyrna.inputs.study import Study
+from sphyrna.inputs.stocks.stock import Index, Stock
+from sphyrna.inputs.studies.settings import FitSettings
+from sphyrna.inputs.studies.study import Study
 from sphyrna.model.model import build_model
 
 QUICK = {"target_ess": 200, "bootstrap": 200}

@@ -12,7 +12,8 @@ import pytest
 
 import sphyrna
 from sphyrna.cli.main import main
-from sphyrna.inputs import options, settings
+from sphyrna.inputs import options
+from sphyrna.inputs.studies import settings
 from tests.stocks import example, frame
 
 ROOT = Path(__file__).parents[1]

@@ -11,22 +11,22 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.api.result import Result, load
-from sphyrna.api.run_folder import check_destination, is_run
 from sphyrna.comparisons import diagnostics, paradigms, projection, simulation
-from sphyrna.comparisons import growth as growth_analysis
 from sphyrna.comparisons import sensitivity as sensitivity_analysis
-from sphyrna.comparisons.analysis import Analysis, Statement
-from sphyrna.comparisons.jobs import Runner
 from sphyrna.comparisons.plan import Plan, saved_plan
 from sphyrna.comparisons.tables import column_table
 from sphyrna.errors import InputError
 from sphyrna.estimators.registry import chosen_estimators
+from sphyrna.indices.records import Sets, read_sets
 from sphyrna.inputs.options import SetOptions, TagOptions
-from sphyrna.inputs.sets import Sets, read_sets
-from sphyrna.inputs.settings import FitSettings, GrowthSettings, RunSettings, StudySettings, validated
-from sphyrna.inputs.study import Data, Study, study_document
-from sphyrna.inputs.tagging import Tags, read_tags
+from sphyrna.inputs.studies.settings import FitSettings, GrowthSettings, RunSettings, StudySettings, validated
+from sphyrna.inputs.studies.study import Data, Study, study_document
 from sphyrna.progress import preview
+from sphyrna.results.analysis import Analysis, Statement
+from sphyrna.runs.folder import check_destination, is_run
+from sphyrna.runs.jobs import Runner
+from sphyrna.tagging import analysis as growth_analysis
+from sphyrna.tagging.records import Tags, read_tags
 
 Folder = str | Path | None
 _JOURNAL = "unfinished"
@@ -292,7 +292,7 @@ def standardize(
         sets = read_sets(data if isinstance(data, pd.DataFrame) else Path(data), options)
         _preview_columns(sets)
         # Only now, so that a refusal does not wait for statsmodels.
-        from sphyrna.comparisons import standardization
+        from sphyrna.indices import analysis as standardization
 
         return standardization.standardize(
             sets, level=fit.level, seed=validated(StudySettings, {"seed": seed}, "Options").seed

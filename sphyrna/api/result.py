@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from sphyrna.api.run_folder import current_versions, load_run, save_run
-from sphyrna.comparisons.analysis import Analysis
 from sphyrna.errors import InputError
-from sphyrna.estimators.fit import Fit
-from sphyrna.inputs.settings import unknown
+from sphyrna.inputs.studies.settings import unknown
+from sphyrna.results.analysis import Analysis
+from sphyrna.results.fit import Fit
+from sphyrna.runs.folder import current_versions, load_run, save_run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -114,7 +114,7 @@ class Result:
 
     def to_arviz(self, estimator: str = "bayes-state-space", subject: str | None = None) -> Any:
         """A fit's stored draws in ArviZ's container: ``InferenceData`` with ArviZ 0.x, a ``DataTree`` with 1.x."""
-        from sphyrna.estimators.arviz_bridge import inference_data
+        from sphyrna.engines.arviz_bridge import inference_data
 
         fit = self.fit(estimator, subject)
         if not fit.draws:

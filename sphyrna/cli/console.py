@@ -12,12 +12,12 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
 import sphyrna
-from sphyrna.inputs.settings import ReportSettings, validated
+from sphyrna.inputs.studies.settings import ReportSettings, validated
 from sphyrna.progress import listening, previewing
 from sphyrna.reporting.helper import helping
 
 if TYPE_CHECKING:
-    from sphyrna.comparisons.analysis import Analysis
+    from sphyrna.results.analysis import Analysis
 
 _PREVIEWED_LINES = 40
 

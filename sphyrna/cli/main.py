@@ -19,7 +19,7 @@ from sphyrna.cli.console import complain, finish, progress_bars, run, show_readi
 from sphyrna.cli.flags import Flags, with_flags
 from sphyrna.errors import FitError, InputError
 from sphyrna.inputs.options import ReadOptions, SetOptions, TagOptions
-from sphyrna.inputs.settings import FitSettings, GrowthModelSettings, ModelSettings, ReportSettings, validated
+from sphyrna.inputs.studies.settings import FitSettings, GrowthModelSettings, ModelSettings, ReportSettings, validated
 
 app = typer.Typer(
     help="Fit one surplus-production model by several estimators, and see where and why they differ.",

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from sphyrna.comparisons.analysis import Statement
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.wording import listed
-from sphyrna.estimators.fit import Fit
-from sphyrna.inputs.stock import Stock, year_spans
+from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.model.curves import CURVES
 from sphyrna.model.model import Model
+from sphyrna.results.analysis import Statement
+from sphyrna.results.fit import Fit
 
 _WEIGHTINGS = {
     "by_index": "one fitted variance for each index, added to any given standard errors",

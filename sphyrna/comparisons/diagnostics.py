@@ -9,20 +9,20 @@ from dataclasses import replace
 import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
-from sphyrna.comparisons.analysis import Analysis, Statement
-from sphyrna.comparisons.jobs import Runner
 from sphyrna.comparisons.paradigms import caveats, study_analysis
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.residuals import predictive_checks, process_deviations, residual_tests
 from sphyrna.comparisons.retrospective import Peels, hindcast, retrospective
 from sphyrna.comparisons.verdict import status_interval_checks
 from sphyrna.comparisons.wording import listed
+from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError, UnusableStockError
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Check, Fit
 from sphyrna.estimators.registry import Case
-from sphyrna.inputs.study import Study
+from sphyrna.inputs.studies.study import Study
 from sphyrna.model.observations import Observations
+from sphyrna.results.analysis import Analysis, Statement
+from sphyrna.results.fit import Check, Fit
+from sphyrna.runs.jobs import Runner
 
 # These describe a fit, or bear on model selection, and are not a test of it.
 _NOT_ON_THE_LIST = ("loo_pareto_k", "dic_pD", "prior_sensitivity", "process_sd", "posterior_to_prior_width")

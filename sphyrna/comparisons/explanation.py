@@ -8,12 +8,12 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from sphyrna.comparisons.analysis import Statement
 from sphyrna.comparisons.tables import QUANTITIES
 from sphyrna.comparisons.wording import QUANTITY_WORDS, listed, number
-from sphyrna.estimators.fit import Fit
 from sphyrna.estimators.registry import POSTERIOR_MODE
 from sphyrna.model.model import Model
+from sphyrna.results.analysis import Statement
+from sphyrna.results.fit import Fit
 
 STEPS = {
     "least-squares": "least squares",

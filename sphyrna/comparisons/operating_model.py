@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sphyrna.errors import InputError
-from sphyrna.estimators.fit import Fit
-from sphyrna.inputs.settings import Design
-from sphyrna.inputs.stock import Index, Stock
+from sphyrna.inputs.stocks.stock import Index, Stock
+from sphyrna.inputs.studies.settings import Design
 from sphyrna.model.curves import Production
 from sphyrna.model.forward import carry_forward
 from sphyrna.model.model import Model, production_curve
 from sphyrna.model.observations import Observations, draw_errors
 from sphyrna.model.reference_points import Population
+from sphyrna.results.fit import Fit
 
 # F/Fmsy at shares of the way through the series.
 _HISTORIES = {

@@ -8,16 +8,16 @@ from dataclasses import replace
 import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
-from sphyrna.comparisons.analysis import Analysis, Statement
 from sphyrna.comparisons.description import data_statements, method_statements, unused_priors
 from sphyrna.comparisons.explanation import ORDER_MATTERS, explain, explanation_table
-from sphyrna.comparisons.jobs import FEW_JOBS, Job, Runner
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.pooling import pooled, structure_statement
 from sphyrna.comparisons.verdict import caveat, said_once, status_interval_checks, verdict, warnings_of, which_to_trust
-from sphyrna.estimators.fit import Fit
 from sphyrna.estimators.registry import POSTERIOR_MODE, refit
-from sphyrna.inputs.study import Study
+from sphyrna.inputs.studies.study import Study
+from sphyrna.results.analysis import Analysis, Statement
+from sphyrna.results.fit import Fit
+from sphyrna.runs.jobs import FEW_JOBS, Job, Runner
 
 
 def study_analysis(

@@ -7,16 +7,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from sphyrna.comparisons.analysis import Analysis
-from sphyrna.comparisons.jobs import Job
+from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Fit
 from sphyrna.estimators.registry import Case, chosen_estimators, refit
-from sphyrna.inputs.settings import FitSettings, StockSettings, StudySettings, validated
-from sphyrna.inputs.stock import Stock
-from sphyrna.inputs.study import override
+from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.inputs.studies.settings import FitSettings, StockSettings, StudySettings, validated
+from sphyrna.inputs.studies.study import override
 from sphyrna.model.model import Model, build_model, pooled_surveys
+from sphyrna.results.analysis import Analysis
+from sphyrna.results.fit import Fit
+from sphyrna.runs.jobs import Job
 
 if TYPE_CHECKING:
     from sphyrna.model.posterior import Posterior

@@ -8,13 +8,14 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from sphyrna.comparisons.analysis import Statement
 from sphyrna.comparisons.plan import JOINT, STRUCTURES, UNPOOLED, Plan
 from sphyrna.comparisons.tables import SUMMARY_QUANTITIES, estimate_table
 from sphyrna.comparisons.wording import listed
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Fit
-from sphyrna.estimators.summaries import status_probabilities, summarise
+from sphyrna.engines.controls import Controls
+from sphyrna.engines.draws import summarise
+from sphyrna.estimators.summaries import status_probabilities
+from sphyrna.results.analysis import Statement
+from sphyrna.results.fit import Fit
 
 STACKED = "bayes-stacked"
 _HYPERPARAMETERS = ("r_mean", "r_cv", "r_variance", "K_max_mean", "K_max_cv", "q_mean", "q_cv")

@@ -10,18 +10,18 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from sphyrna.comparisons.analysis import Analysis, Statement
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.verdict import CANNOT_TELL
 from sphyrna.comparisons.wording import listed, number, span
+from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Fit
-from sphyrna.inputs.settings import Section
-from sphyrna.inputs.stock import Stock, year_spans
+from sphyrna.inputs.stocks.stock import Stock, year_spans
+from sphyrna.inputs.studies.settings import Section
 from sphyrna.model.forward import Future, carry_forward
 from sphyrna.model.model import Model
 from sphyrna.model.observations import draw_errors
+from sphyrna.results.analysis import Analysis, Statement
+from sphyrna.results.fit import Fit
 
 COLLAPSE = 0.2
 _Level = Annotated[float, Field(ge=0)]

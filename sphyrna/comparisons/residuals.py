@@ -8,10 +8,10 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Check, Fit
+from sphyrna.engines.controls import Controls
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations, draw_errors
+from sphyrna.results.fit import Check, Fit
 
 MIN_RESIDUALS = 6
 MAX_RMSE = 0.3

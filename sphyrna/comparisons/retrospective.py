@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons.residuals import COOKBOOK, judged
-from sphyrna.estimators.fit import Check, Fit
-from sphyrna.inputs.stock import Index, Stock
+from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.model.model import Model
+from sphyrna.results.fit import Check, Fit
 
 RHO_RANGE = (-0.15, 0.20)
 QUANTITIES = ("B_Bmsy", "F_Fmsy", "B")

@@ -7,8 +7,8 @@ from typing import Any
 
 from sphyrna.comparisons.plan import Plan
 from sphyrna.errors import InputError
-from sphyrna.inputs.settings import unknown
-from sphyrna.inputs.study import Study
+from sphyrna.inputs.studies.settings import unknown
+from sphyrna.inputs.studies.study import Study
 from sphyrna.model.curves import CURVES
 from sphyrna.model.model import MAX_R
 from sphyrna.model.priors import Prior

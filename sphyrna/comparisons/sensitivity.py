@@ -11,19 +11,19 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
-from sphyrna.comparisons.analysis import Analysis, Statement
-from sphyrna.comparisons.jobs import Job, Runner
 from sphyrna.comparisons.paradigms import caveats, study_analysis
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.pooling import pooled
 from sphyrna.comparisons.scenarios import built_in
 from sphyrna.comparisons.wording import QUANTITY_WORDS, listed
 from sphyrna.errors import InputError, UnusableStockError
-from sphyrna.estimators.fit import Fit
-from sphyrna.estimators.storage import plain
-from sphyrna.inputs.stock import Stock
-from sphyrna.inputs.study import Study
+from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.inputs.studies.study import Study
 from sphyrna.model.reference_points import STATUS
+from sphyrna.results.analysis import Analysis, Statement
+from sphyrna.results.fit import Fit
+from sphyrna.runs.jobs import Job, Runner
+from sphyrna.runs.storage import plain
 
 BASE = "base"
 

@@ -11,20 +11,20 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sphyrna.comparisons.analysis import Analysis, Statement
-from sphyrna.comparisons.jobs import Job, Runner
 from sphyrna.comparisons.operating_model import OperatingModel
 from sphyrna.comparisons.paradigms import study_analysis
 from sphyrna.comparisons.performance import performance_table
 from sphyrna.comparisons.plan import JOINT, Plan, model_of
 from sphyrna.comparisons.tables import QUANTITIES
 from sphyrna.comparisons.wording import listed
+from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Estimate, Fit
 from sphyrna.estimators.registry import guarded, refit
-from sphyrna.inputs.settings import Design, FitSettings, StudySettings, unknown
-from sphyrna.inputs.study import Study
+from sphyrna.inputs.studies.settings import Design, FitSettings, StudySettings, unknown
+from sphyrna.inputs.studies.study import Study
+from sphyrna.results.analysis import Analysis, Statement
+from sphyrna.results.fit import Estimate, Fit
+from sphyrna.runs.jobs import Job, Runner
 
 TARGET_ESS = 400
 """Unless the study sets another: Monte Carlo error within a replicate then adds a fraction of a percent to the RMSE."""

@@ -8,9 +8,9 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from sphyrna.estimators.fit import Check, Fit
-from sphyrna.inputs.stock import Stock
-from sphyrna.inputs.table import ColumnRole
+from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.inputs.tables.table import ColumnRole
+from sphyrna.results.fit import Check, Fit
 
 QUANTITIES = ("r", "K", "MSY", "Bmsy", "Fmsy", "depletion", "B_Bmsy", "F_Fmsy")
 MAIN_QUANTITIES = (*QUANTITIES, "p_overfished", "p_overfishing")

@@ -9,12 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from sphyrna.comparisons.analysis import Statement
 from sphyrna.comparisons.wording import QUANTITY_WORDS, listed, span
-from sphyrna.estimators.fit import Check, Fit, Status
-from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
 from sphyrna.model.reference_points import STATUS
+from sphyrna.results.analysis import Statement
+from sphyrna.results.fit import Check, Fit, Status
 
 SURE = 0.9
 CANNOT_TELL = "These data cannot tell"

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Fit
+from sphyrna.engines.controls import Controls
 from sphyrna.estimators.production_mcmc import fit_by_mcmc
-from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
 from sphyrna.model.posterior import Posterior
+from sphyrna.results.fit import Fit
 
 _R_LEVELS = {
     "cv": "r is normal about r_mean with coefficient of variation r_cv",

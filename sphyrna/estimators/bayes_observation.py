@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import numpy as np
 
+from sphyrna.engines.controls import Controls
+from sphyrna.engines.importance import Mixture, Proposal, Weighted, adapt
+from sphyrna.engines.search import Frame
 from sphyrna.errors import FitError
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Fit
-from sphyrna.estimators.importance import Mixture, Proposal, Weighted, adapt
 from sphyrna.estimators.posterior_mode import PosteriorMode
 from sphyrna.estimators.posterior_reports import STORED_DRAWS
 from sphyrna.estimators.production_posterior import StockDraws, posterior_fit
-from sphyrna.estimators.search import Frame
-from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.deterministic import DeterministicModel
 from sphyrna.model.graph_density import log_prior
 from sphyrna.model.marginal import NuisanceSampler
 from sphyrna.model.model import Model
 from sphyrna.model.posterior import Posterior
 from sphyrna.model.reference_points import Population
+from sphyrna.results.fit import Fit
 
 NAME = "bayes-observation"
 _DESCRIPTION = "The Bayesian observation-error model had no process error."

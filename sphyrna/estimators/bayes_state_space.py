@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Fit
+from sphyrna.engines.controls import Controls
 from sphyrna.estimators.production_mcmc import fit_by_mcmc
-from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
 from sphyrna.model.posterior import Posterior
+from sphyrna.results.fit import Fit
 
 
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:

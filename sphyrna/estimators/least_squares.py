@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from sphyrna.estimators.bootstrap import Bootstrap
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Fit
+from sphyrna.engines.bootstrap import Bootstrap
+from sphyrna.engines.controls import Controls
 from sphyrna.estimators.point_checks import blank_undetermined, spare_observations
 from sphyrna.estimators.summaries import (
     bands_from_draws,
@@ -15,10 +14,11 @@ from sphyrna.estimators.summaries import (
     status_probabilities,
     trajectory_table,
 )
-from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.concentrated import fixed_values
 from sphyrna.model.deterministic import DeterministicModel
 from sphyrna.model.model import Model
+from sphyrna.results.fit import Fit
 
 
 class IndexRegression:

@@ -9,19 +9,19 @@ from typing import Protocol, cast
 import numpy as np
 import pandas as pd
 
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Check, Fit
+from sphyrna.engines.controls import Controls
+from sphyrna.engines.profile import Piece, Profiler
+from sphyrna.engines.profile_fit import Profiled, information_criteria, profile_fit, profile_method
+from sphyrna.engines.search import find_optima, scatter
 from sphyrna.estimators.point_checks import blank_undetermined, spare_observations, thin_indices, variance_floor
-from sphyrna.estimators.profile import Piece, Profiler
-from sphyrna.estimators.profile_fit import Profiled, information_criteria, profile_fit, profile_method
-from sphyrna.estimators.search import find_optima, scatter
 from sphyrna.estimators.summaries import fitted_table, index_parameters, reported_quantities, trajectory_table
-from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.concentrated import ConcentratedLikelihood, fixed_values
 from sphyrna.model.deterministic import DeterministicModel
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import STATUS
+from sphyrna.results.fit import Check, Fit
 
 _STATUS_METHOD = "Status probabilities are confidence levels from the signed root of the profile, not posterior ones."
 

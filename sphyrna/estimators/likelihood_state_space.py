@@ -9,22 +9,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from sphyrna.engines.controls import Controls
+from sphyrna.engines.profile import Piece
+from sphyrna.engines.profile_fit import profile_fit
+from sphyrna.engines.search import find_optima, limits_of
 from sphyrna.errors import FitError
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Check, Fit
 from sphyrna.estimators.likelihood import ObservationSurface, fit_at_best
 from sphyrna.estimators.point_checks import blank_undetermined, spare_observations, variance_floor
-from sphyrna.estimators.profile import Piece
-from sphyrna.estimators.profile_fit import profile_fit
-from sphyrna.estimators.search import find_optima, limits_of
 from sphyrna.estimators.summaries import fitted_table, index_parameters, reported_quantities
-from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.concentrated import fixed_values
 from sphyrna.model.deterministic import PARAMETERS, Coordinate, Limit, search_coordinates
 from sphyrna.model.laplace import laplace_likelihood
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import STATUS, Population
+from sphyrna.results.fit import Check, Fit
 
 LEAST_PROCESS_SD = 0.001
 _METHOD = (

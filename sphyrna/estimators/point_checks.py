@@ -7,10 +7,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from sphyrna.engines.search import Optima
 from sphyrna.errors import FitError
-from sphyrna.estimators.fit import Check, Estimate
-from sphyrna.estimators.search import Optima
 from sphyrna.model.observations import SHORT_INDEX_SD, SHORT_INDEX_YEARS, Observations
+from sphyrna.results.fit import Check, Estimate
 
 
 def spare_observations(observations: int, parameters: int) -> Check:

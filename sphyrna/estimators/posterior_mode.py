@@ -6,17 +6,17 @@ import math
 
 import numpy as np
 
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Fit
+from sphyrna.engines.controls import Controls
+from sphyrna.engines.search import Optima, find_optima, promising_starts, scatter
 from sphyrna.estimators.likelihood import ObservationSurface
 from sphyrna.estimators.point_checks import blank_undetermined
-from sphyrna.estimators.search import Optima, find_optima, promising_starts, scatter
-from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.concentrated import fixed_values
 from sphyrna.model.densities import error_log_density
 from sphyrna.model.deterministic import Coordinate, Limit
 from sphyrna.model.graph_density import log_prior
 from sphyrna.model.model import Model
+from sphyrna.results.fit import Fit
 
 
 def _nuisance_coordinate(name: str, lower: float, upper: float) -> Coordinate:

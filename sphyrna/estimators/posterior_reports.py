@@ -9,11 +9,11 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from sphyrna.estimators.arviz_bridge import MAX_PARETO_K, leave_one_out, power_scaling
-from sphyrna.estimators.fit import Check, Status
+from sphyrna.engines.arviz_bridge import MAX_PARETO_K, leave_one_out, power_scaling
 from sphyrna.model.graph import Graph, Node
 from sphyrna.model.graph_density import log_prior
 from sphyrna.model.priors import Prior
+from sphyrna.results.fit import Check, Status
 
 MAX_SENSITIVITY = 0.05
 STORED_DRAWS = 4000

@@ -6,16 +6,16 @@ from collections.abc import Callable
 
 import numpy as np
 
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Fit
-from sphyrna.estimators.mcmc import sample
+from sphyrna.engines.controls import Controls
+from sphyrna.engines.mcmc import sample
+from sphyrna.engines.target import Latent, Target
 from sphyrna.estimators.production_posterior import StockDraws, posterior_fit
-from sphyrna.estimators.target import Latent, Target
 from sphyrna.model.dynamics import population_paths
 from sphyrna.model.observations import draw_errors
 from sphyrna.model.posterior import Member, Posterior
 from sphyrna.model.reference_points import Population
 from sphyrna.model.state_space_density import production_posterior, production_values
+from sphyrna.results.fit import Fit
 
 
 def _placer(posterior: Posterior, data: np.ndarray) -> Callable[[np.ndarray], np.ndarray]:

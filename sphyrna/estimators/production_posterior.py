@@ -9,23 +9,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from sphyrna.engines.arviz_bridge import quantile_error
+from sphyrna.engines.controls import Controls
+from sphyrna.engines.draws import summarise
 from sphyrna.estimators import posterior_reports as reports
-from sphyrna.estimators.arviz_bridge import quantile_error
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Check, Estimate, Fit, convergence_flag
 from sphyrna.estimators.summaries import (
     bands_from_draws,
     fitted_table,
     index_parameters,
     reported_quantities,
     status_probabilities,
-    summarise,
     trajectory_table,
 )
 from sphyrna.model.densities import error_log_density
 from sphyrna.model.graph import Graph
 from sphyrna.model.posterior import Member
 from sphyrna.model.reference_points import Population
+from sphyrna.results.fit import Check, Estimate, Fit, convergence_flag
 
 _MAIN = ("r", "K", "MSY", "depletion", "B_Bmsy", "F_Fmsy")
 

@@ -10,13 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError, InputError
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Fit
-from sphyrna.inputs.settings import unknown
-from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.inputs.studies.settings import unknown
 from sphyrna.model.model import Model
 from sphyrna.progress import labelled
+from sphyrna.results.fit import Fit
 
 Case = tuple[Stock, Model]
 

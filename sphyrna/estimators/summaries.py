@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.fit import Estimate
-from sphyrna.inputs.stock import Stock
+from sphyrna.engines.controls import Controls
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import STATUS
+from sphyrna.results.fit import Estimate
 
 
 def reported_quantities(stock: Stock, model: Model, process_error: bool = False) -> dict[str, str | None]:
@@ -40,14 +39,6 @@ def index_parameters(observations: Observations, log_q: np.ndarray, variances: n
     """q and the fitted standard deviation of each index, by name, from arrays with one column per index or variance."""
     sigmas = [name.replace("observation_variance", "sigma", 1) for name in observations.variance_names]
     return dict(zip([*observations.q_names, *sigmas], [*np.exp(log_q).T, *np.sqrt(variances).T], strict=True))
-
-
-def summarise(quantity: str, values: np.ndarray, controls: Controls, interval: str = "") -> Estimate:
-    """The median, equal-tailed interval, mean and CV of draws."""
-    lower, median, upper = np.quantile(values, [controls.tails[0], 0.5, controls.tails[1]])
-    mean, constant = float(values.mean()), np.ptp(values) == 0
-    cv = 0.0 if constant else float(values.std(ddof=1) / abs(mean)) if mean else math.nan
-    return Estimate(quantity, median, lower, upper, mean, cv, interval, "fixed" if constant else "")
 
 
 def status_probabilities(draws: Mapping[str, np.ndarray], kind: str) -> list[Estimate]:

@@ -13,7 +13,7 @@ from typing import Literal
 
 import numpy as np
 
-from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.dynamics import population_paths
 from sphyrna.model.model import MAX_R, Model
 from sphyrna.model.observations import Observations

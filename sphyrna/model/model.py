@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from sphyrna.errors import InputError
-from sphyrna.inputs.settings import ModelSettings, unknown, validated
-from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.inputs.studies.settings import ModelSettings, unknown, validated
 from sphyrna.model.curves import CURVES, Production
 from sphyrna.model.priors import Prior, parse_prior
 

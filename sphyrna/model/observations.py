@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
 
 SHORT_INDEX_YEARS = 6

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.compiled import pack
 from sphyrna.model.graph import Graph, Link, Node
 from sphyrna.model.K_coordinate import prior_as_normal

@@ -11,8 +11,6 @@ import pytensor
 import pytensor.tensor as pt
 
 from sphyrna.model.graph import Graph, Node
-from sphyrna.model.growth import increment
-from sphyrna.model.growth_posterior import GrowthPosterior
 from sphyrna.model.posterior import Member, Posterior
 from sphyrna.model.priors import Prior
 
@@ -113,16 +111,4 @@ def production_model(posterior: Posterior) -> pm.Model:
         variables = graph_variables(posterior.graph, several)
         for member in posterior.members:
             _add_stock(member, variables, variable_name("", member.stock.name, several))
-    return model
-
-
-def growth_model(posterior: GrowthPosterior) -> pm.Model:
-    """The PyMC model of one growth curve, or of one for each group."""
-    several = len(posterior.samples) > 1
-    with pm.Model() as model:
-        variables = graph_variables(posterior.graph, several)
-        for number, sample in enumerate(posterior.samples):
-            expected = increment(sample.release_length, sample.years, *posterior.curve(variables, number))
-            sd = pt.sqrt(variables[posterior.nodes[number][2]])
-            pm.Normal(variable_name("increment", sample.name, several), expected, sd, observed=sample.increment)
     return model

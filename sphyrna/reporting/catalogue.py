@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sphyrna.comparisons.analysis import Analysis
 from sphyrna.reporting.document import Item, all_plots
 from sphyrna.reporting.kinds.registry import layout_of
 from sphyrna.reporting.layout import Plot, Tabled, is_met
 from sphyrna.reporting.view import TableStyle, View
+from sphyrna.results.analysis import Analysis
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

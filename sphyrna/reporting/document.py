@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from sphyrna.comparisons.analysis import Analysis
 from sphyrna.reporting.kinds.registry import layout_of
 from sphyrna.reporting.layout import Block, Plot, Section, Statements, Tabled, is_met
 from sphyrna.reporting.table import Table
 from sphyrna.reporting.text import file_stem, printable
 from sphyrna.reporting.view import TableStyle, View
+from sphyrna.results.analysis import Analysis
 
 STOCKS_WITH_SECTIONS = 30
 STOCKS_WITH_ALL_FIGURES = 3

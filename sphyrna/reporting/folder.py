@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from sphyrna.comparisons.analysis import Analysis
 from sphyrna.reporting.document import Document
 from sphyrna.reporting.images import render_figures
 from sphyrna.reporting.latex import latex_table
@@ -16,6 +15,7 @@ from sphyrna.reporting.layout import Tabled
 from sphyrna.reporting.markdown import markdown_table
 from sphyrna.reporting.page import render_page
 from sphyrna.reporting.view import TableStyle, View
+from sphyrna.results.analysis import Analysis
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _MAX_FITS_SENT = 100

@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
-from sphyrna.comparisons.analysis import Topic
 from sphyrna.reporting.table import Table
 from sphyrna.reporting.text import printable
 from sphyrna.reporting.view import View
+from sphyrna.results.analysis import Topic
 
 if TYPE_CHECKING:
     from sphyrna.reporting.figures.sheet import Sheet

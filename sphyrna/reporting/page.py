@@ -8,11 +8,11 @@ from functools import cache
 
 import jinja2
 
-from sphyrna.comparisons.analysis import Analysis
 from sphyrna.reporting.document import Document
 from sphyrna.reporting.images import Image
 from sphyrna.reporting.layout import Statements, Tabled
 from sphyrna.reporting.text import printable
+from sphyrna.results.analysis import Analysis
 
 
 @cache

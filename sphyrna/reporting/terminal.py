@@ -12,13 +12,13 @@ from rich.console import Console
 from rich.table import Table as Grid
 from rich.text import Text
 
-from sphyrna.comparisons.analysis import Analysis, Statement
 from sphyrna.reporting.document import Document
 from sphyrna.reporting.layout import Statements
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import as_it_is
 from sphyrna.reporting.text import printable
 from sphyrna.reporting.view import TableStyle
+from sphyrna.results.analysis import Analysis, Statement
 
 MAX_ROWS = 60
 _STYLES = {"pass": "green", "warn": "yellow", "fail": "bold red", "quiet": "dim"}

@@ -10,9 +10,9 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from sphyrna.comparisons.analysis import Analysis, Statement
-from sphyrna.estimators.fit import Fit
-from sphyrna.inputs.stock import Stock
+from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.results.analysis import Analysis, Statement
+from sphyrna.results.fit import Fit
 
 TableStyle = Literal["intervals", "means"]
 _SAYS_SIMULATED = re.compile(r"\b(are|is) simulated\b")

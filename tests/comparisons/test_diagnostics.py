@@ -8,7 +8,7 @@ from scipy import stats
 
 import sphyrna
 from sphyrna.comparisons.residuals import residual_tests
-from sphyrna.estimators.fit import Fit
+from sphyrna.results.fit import Fit
 from tests.stocks import QUICK, biomass, example, fitted, frame, simulated
 
 

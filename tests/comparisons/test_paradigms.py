@@ -8,7 +8,7 @@ from scipy.optimize import minimize
 
 import sphyrna
 from sphyrna.comparisons.verdict import verdict
-from sphyrna.estimators.fit import Estimate, Fit
+from sphyrna.results.fit import Estimate, Fit
 from tests.stocks import MEYER_MILLAR, QUICK, biomass, example, frame, simulated
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import sphyrna
 from sphyrna.comparisons.plan import Plan
-from sphyrna.inputs.study import Study
+from sphyrna.inputs.studies.study import Study
 from tests.stocks import fixed, frame, simulated
 
 LOGNORMAL = {"dist": "lognormal", "median": 0.3, "sdlog": 0.5}

@@ -3,11 +3,11 @@ import pytest
 from scipy import stats
 
 import sphyrna
-from sphyrna.comparisons.analysis import Analysis
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.projection import Policies, project
-from sphyrna.estimators.fit import Fit
-from sphyrna.inputs.study import Study
+from sphyrna.inputs.studies.study import Study
+from sphyrna.results.analysis import Analysis
+from sphyrna.results.fit import Fit
 from tests.stocks import QUICK
 
 

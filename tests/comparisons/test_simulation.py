@@ -7,7 +7,7 @@ import pytest
 import sphyrna
 from sphyrna.comparisons.operating_model import OperatingModel
 from sphyrna.comparisons.performance import performance_table
-from sphyrna.inputs.settings import Design
+from sphyrna.inputs.studies.settings import Design
 from sphyrna.model.model import build_model
 from tests.stocks import biomass, example, fitted, fox, frame
 

@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp, softmax
 
-from sphyrna.estimators.arviz_bridge import power_scaling, smoothed_weights
-from sphyrna.estimators.controls import Controls
-from sphyrna.estimators.importance import Weighted
-from sphyrna.estimators.nuts import Effort, run_nuts
+from sphyrna.engines.arviz_bridge import power_scaling, smoothed_weights
+from sphyrna.engines.controls import Controls
+from sphyrna.engines.importance import Weighted
+from sphyrna.engines.nuts import Effort, run_nuts
 from sphyrna.estimators.posterior_reports import criteria
 from sphyrna.estimators.production_mcmc import target_of
 from sphyrna.model.model import build_model
@@ -129,7 +129,7 @@ def test_mcmc_that_hits_its_cap_is_flagged():
 
 
 def test_divergences_bring_a_more_careful_run(monkeypatch):
-    from sphyrna.estimators import mcmc
+    from sphyrna.engines import mcmc
 
     acceptances = []
 
@@ -212,7 +212,7 @@ def test_the_bsp_diagnostics_by_hand():
 
 
 def test_chains_that_disagreed_leave_a_warning_though_the_next_agree(monkeypatch):
-    from sphyrna.estimators import mcmc
+    from sphyrna.engines import mcmc
 
     fresh = []
 

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from sphyrna.estimators.controls import Controls
+from sphyrna.engines.controls import Controls
 from sphyrna.estimators.registry import ESTIMATORS, refit
 from sphyrna.model.model import build_model
 from tests.stocks import biomass, covers, example, fitted, fixed, fox, simulated

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sphyrna.estimators.bootstrap import bias_corrected, least_squares_optima, lmfit_optimum, refit, resampled_changes
-from sphyrna.estimators.controls import Controls
+from sphyrna.engines.bootstrap import bias_corrected, least_squares_optima, lmfit_optimum, refit, resampled_changes
+from sphyrna.engines.controls import Controls
+from sphyrna.engines.profile import Piece
+from sphyrna.engines.profile_fit import profile_fit
+from sphyrna.engines.search import find_optima, scatter
 from sphyrna.estimators.least_squares import IndexRegression
-from sphyrna.estimators.profile import Piece
-from sphyrna.estimators.profile_fit import profile_fit
-from sphyrna.estimators.search import find_optima, scatter
-from sphyrna.inputs.stock import Index, Stock
+from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.model.deterministic import Coordinate, Limit
 from sphyrna.model.model import build_model
 from tests.stocks import biomass, check_of, covers, example, fitted, simulated
@@ -179,7 +179,7 @@ def test_refits_that_fail_are_counted(monkeypatch):
         points, converged = refit(*arguments)
         return points, converged & (np.arange(len(points)) % 10 > 0)
 
-    monkeypatch.setattr("sphyrna.estimators.bootstrap.refit", every_tenth_fails)
+    monkeypatch.setattr("sphyrna.engines.bootstrap.refit", every_tenth_fails)
     fit = fitted("least-squares", example("hake"))
     assert (check_of(fit, "bootstrap_failed").value, len(fit.draws["r"]), fit.flag) == (20, 180, "many refits failed")
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import brentq
 
-from sphyrna.inputs.examples import example_folder
+from sphyrna.inputs.studies.examples import example_folder
 from sphyrna.model.curves import Production
 from sphyrna.model.dynamics import population_paths
 from tests.stocks import MEYER_MILLAR, biomass, example, fitted

@@ -13,8 +13,8 @@ import pytest
 from sphyrna.errors import InputError
 from sphyrna.inputs import limits
 from sphyrna.inputs.options import ReadOptions
-from sphyrna.inputs.stock import Index, Stock
-from sphyrna.inputs.stocks import read_stocks
+from sphyrna.inputs.stocks.reading import read_stocks
+from sphyrna.inputs.stocks.stock import Index, Stock
 
 CLEAN = "year,catch,cpue\n1981,1200.5,2.5\n1982,0,\n1983,15000,0.75\n"
 ROWS = [["year", "catch", "cpue"], [1981, 1200.5, 2.5], [1982, 0, None], [1983, 15000, 0.75]]
@@ -214,6 +214,7 @@ def test_limits_on_size(read, tmp_path):
 
 
 def test_readers_import_nothing_heavy():
-    code = "import sys, sphyrna.inputs.stocks, sphyrna.inputs.sets, sphyrna.inputs.tagging; print(*sys.modules)"
+    readers = "sphyrna.inputs.stocks.reading, sphyrna.indices.records, sphyrna.tagging.records"
+    code = f"import sys, {readers}; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert not re.search(r"(?<!\S)(scipy|numba|statsmodels|openpyxl|pymc)(?!\S)", loaded)

@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sphyrna.errors import InputError
-from sphyrna.inputs.sets import read_sets
-from sphyrna.inputs.stock import Index, Stock
-from sphyrna.inputs.stocks import read_stocks
-from sphyrna.inputs.tagging import read_tags
+from sphyrna.indices.records import read_sets
+from sphyrna.inputs.stocks.reading import read_stocks
+from sphyrna.inputs.stocks.stock import Index, Stock
+from sphyrna.tagging.records import read_tags
 
 SEEDED = settings(max_examples=200, derandomize=True, deadline=None, database=None)
 HUNDREDTHS = st.integers(1, 10**9).map(lambda value: value / 100)

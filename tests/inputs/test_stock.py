@@ -1,7 +1,7 @@
 import pytest
 
 from sphyrna import InputError
-from sphyrna.inputs.stock import Index, Stock
+from sphyrna.inputs.stocks.stock import Index, Stock
 
 GOOD = Index("good", (2000, 2001, 2002), (3.0, 2.0, 1.0))
 

@@ -7,8 +7,8 @@ import pytest
 
 from sphyrna.errors import InputError
 from sphyrna.inputs.options import ReadOptions
-from sphyrna.inputs.stock import Index
-from sphyrna.inputs.stocks import read_stocks
+from sphyrna.inputs.stocks.reading import read_stocks
+from sphyrna.inputs.stocks.stock import Index
 
 
 @pytest.fixture

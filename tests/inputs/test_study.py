@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 from sphyrna import InputError
-from sphyrna.inputs.study import Study
+from sphyrna.inputs.studies.study import Study
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -7,19 +7,21 @@ import pandas as pd
 import pytensor
 import pytest
 
-from sphyrna.estimators import growth_bayes, production_mcmc
-from sphyrna.estimators.target import Target
-from sphyrna.estimators.whitening import Whitening, whitened_density
+from sphyrna.engines.target import Target
+from sphyrna.engines.whitening import Whitening, whitened_density
+from sphyrna.estimators import production_mcmc
 from sphyrna.inputs.options import TagOptions
-from sphyrna.inputs.settings import GrowthModelSettings
-from sphyrna.inputs.tagging import read_tags
+from sphyrna.inputs.studies.settings import GrowthModelSettings
 from sphyrna.model.graph_density import parameter_values
-from sphyrna.model.growth import GrowthModel, Sample
-from sphyrna.model.growth_posterior import GrowthPosterior
 from sphyrna.model.model import build_model
 from sphyrna.model.posterior import Posterior
-from sphyrna.model.pymc_model import growth_model, production_model, variable_name
+from sphyrna.model.pymc_model import production_model, variable_name
 from sphyrna.model.state_space_density import production_values
+from sphyrna.tagging import bayes as growth_bayes
+from sphyrna.tagging.model import GrowthModel, Sample
+from sphyrna.tagging.posterior import GrowthPosterior
+from sphyrna.tagging.pymc_model import growth_model
+from sphyrna.tagging.records import read_tags
 from tests.stocks import fixed, simulated
 
 EVERY_FAMILY = {

@@ -7,22 +7,22 @@ import pandas as pd
 import pytest
 
 from sphyrna.comparisons import tables as tidy
-from sphyrna.comparisons.analysis import Analysis
 from sphyrna.comparisons.diagnostics import diagnose
-from sphyrna.comparisons.growth import growth
-from sphyrna.comparisons.jobs import Runner
 from sphyrna.comparisons.paradigms import compare
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.projection import Policies, project
 from sphyrna.comparisons.sensitivity import sensitivity
 from sphyrna.comparisons.simulation import simulate
-from sphyrna.comparisons.standardization import standardize
-from sphyrna.estimators.fit import Estimate, Fit
-from sphyrna.inputs.sets import SetOptions, read_sets
-from sphyrna.inputs.settings import GrowthSettings
-from sphyrna.inputs.stock import Index, Stock
-from sphyrna.inputs.study import Study
-from sphyrna.inputs.tagging import read_tags
+from sphyrna.indices.analysis import standardize
+from sphyrna.indices.records import SetOptions, read_sets
+from sphyrna.inputs.stocks.stock import Index, Stock
+from sphyrna.inputs.studies.settings import GrowthSettings
+from sphyrna.inputs.studies.study import Study
+from sphyrna.results.analysis import Analysis
+from sphyrna.results.fit import Estimate, Fit
+from sphyrna.runs.jobs import Runner
+from sphyrna.tagging.analysis import growth
+from sphyrna.tagging.records import read_tags
 
 HOSTILE = r"_$\x^$ <i>[red]|%&#{ñ鮪"
 FIT = {"bootstrap": 50, "target_ess": 100}

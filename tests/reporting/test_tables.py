@@ -11,13 +11,13 @@ import pandas as pd
 import pytest
 from rich.console import Console
 
-from sphyrna.comparisons.analysis import Statement
 from sphyrna.reporting import latex, text
 from sphyrna.reporting.catalogue import figure_makers, main_table
 from sphyrna.reporting.document import Document
 from sphyrna.reporting.folder import write_csv, write_report
 from sphyrna.reporting.page import render_page
 from sphyrna.reporting.terminal import show_analysis, show_statements, show_table
+from sphyrna.results.analysis import Statement
 
 MARKED = "bayes-state-space (not converged)"
 
@@ -130,7 +130,7 @@ def test_terminal_obeys_no_markup_or_control_codes(stated):
 def test_nothing_heavy_is_imported_without_figures(tmp_path):
     script = (
         "import sys, pathlib, sphyrna.reporting.terminal\n"
-        "from sphyrna.comparisons.analysis import Analysis\n"
+        "from sphyrna.results.analysis import Analysis\n"
         "from sphyrna.reporting.folder import write_report\n"
         "write_report(Analysis('compare', 'Title', {}), pathlib.Path(sys.argv[1]), figures=False)\n"
         "assert not {'matplotlib', 'seaborn', 'scipy'} & set(sys.modules)"

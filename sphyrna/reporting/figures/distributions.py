@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sphyrna.estimators.fit import Fit
 from sphyrna.reporting.figures.colours import GREY, estimator_colour
 from sphyrna.reporting.figures.intervals import QUANTITIES
 from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference
 from sphyrna.reporting.layout import Plot
 from sphyrna.reporting.text import label, marked
 from sphyrna.reporting.view import View
+from sphyrna.results.fit import Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -13,8 +13,8 @@ from sphyrna.reporting.view import View
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from sphyrna.estimators.fit import Fit
     from sphyrna.reporting.figures.sheet import Sheet
+    from sphyrna.results.fit import Fit
 
 _CLOUD = 150
 _QUADRANTS = {(0, 1): "#f6dcd7", (1, 0): "#deefe2", (0, 0): "#fdf7dc", (1, 1): "#fcebd6"}

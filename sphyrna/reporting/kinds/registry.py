@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-from sphyrna.comparisons.analysis import Analysis
-from sphyrna.reporting.kinds import compare, diagnose, growth, project, sensitivity, simulate, standardize
+import importlib
+
 from sphyrna.reporting.kinds.common import CLOSING, VERDICT, WARNINGS
 from sphyrna.reporting.layout import Layout
+from sphyrna.results.analysis import Analysis
 
 LAYOUTS = {
-    "compare": compare.LAYOUT,
-    "sensitivity": sensitivity.LAYOUT,
-    "project": project.LAYOUT,
-    "diagnose": diagnose.LAYOUT,
-    "simulate": simulate.LAYOUT,
-    "growth": growth.LAYOUT,
-    "standardize": standardize.LAYOUT,
+    "compare": "sphyrna.reporting.kinds.compare",
+    "sensitivity": "sphyrna.reporting.kinds.sensitivity",
+    "project": "sphyrna.reporting.kinds.project",
+    "diagnose": "sphyrna.reporting.kinds.diagnose",
+    "simulate": "sphyrna.reporting.kinds.simulate",
+    "growth": "sphyrna.tagging.report",
+    "standardize": "sphyrna.indices.report",
 }
+"""The module that holds each kind's ``LAYOUT``. It is imported when a report of that kind is made."""
 
 
 def layout_of(analysis: Analysis) -> Layout:
     """The layout registered for an analysis's kind."""
-    return LAYOUTS.get(analysis.kind, Layout("", (VERDICT, WARNINGS), closing=CLOSING))
+    if analysis.kind not in LAYOUTS:
+        return Layout("", (VERDICT, WARNINGS), closing=CLOSING)
+    return importlib.import_module(LAYOUTS[analysis.kind]).LAYOUT

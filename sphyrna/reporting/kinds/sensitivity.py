@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sphyrna.inputs.names import quoted
+from sphyrna.inputs.tables.names import quoted
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.figures.colours import INK, estimator_colour
 from sphyrna.reporting.figures.marks import RATIOS, forest, groups, stripes

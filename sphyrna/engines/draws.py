@@ -1,0 +1,18 @@
+"""Estimates from equally weighted draws."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from sphyrna.engines.controls import Controls
+from sphyrna.results.fit import Estimate
+
+
+def summarise(quantity: str, values: np.ndarray, controls: Controls, interval: str = "") -> Estimate:
+    """The median, equal-tailed interval, mean and CV of draws."""
+    lower, median, upper = np.quantile(values, [controls.tails[0], 0.5, controls.tails[1]])
+    mean, constant = float(values.mean()), np.ptp(values) == 0
+    cv = 0.0 if constant else float(values.std(ddof=1) / abs(mean)) if mean else math.nan
+    return Estimate(quantity, median, lower, upper, mean, cv, interval, "fixed" if constant else "")

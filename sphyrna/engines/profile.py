@@ -1,0 +1,220 @@
+"""Likelihood profiles of any quantity, whether a parameter or derived from them.
+
+An interval end is the most extreme value that the quantity takes among all parameter sets within the critical
+deviance. Asked that way, an end that the data do not close shows as a search that runs into a limit.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Literal, Protocol
+
+import numpy as np
+from scipy import stats
+
+from sphyrna.engines.search import Frame, Optima, active_limits, descend, limits_of, solve
+from sphyrna.model.deterministic import Coordinate
+
+_CURVE_ROOTS = (0.4, 0.9, 1.4)
+_FAR_ROOTS = (3.5, 5.0)
+
+
+class Surface(Protocol):
+    """A likelihood, and the quantities that follow from its parameters."""
+
+    coordinates: tuple[Coordinate, ...]
+    signed_scales: Mapping[str, float]
+    """A typical size for each quantity that may be zero or negative. The others are profiled in logs."""
+
+    def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        """The negative log likelihood of each row, and its quantities."""
+
+
+@dataclass(frozen=True, eq=False)
+class End:
+    """One end of a profile interval, and every quantity there."""
+
+    quantities: Mapping[str, float]
+    status: Literal["closed", "open", "at a bound", "not found"]
+    reason: str = ""
+
+
+class BetterOptimumError(Exception):
+    """Profiling came across a better fit than the one it started from."""
+
+    def __init__(self, surface: Surface, point: np.ndarray) -> None:
+        self.surface, self.point = surface, point
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    """A likelihood, or one smooth part of it, with its optima and further points from which searches may start."""
+
+    surface: Surface
+    optima: Optima
+    seeds: np.ndarray
+
+    def improved(self, better: np.ndarray) -> Piece:
+        """The piece after one more search, from a point that beat its optima."""
+
+        def cost(points: np.ndarray) -> np.ndarray:
+            return self.surface.evaluate(points)[0]
+
+        points = np.concatenate([descend(cost, self.surface.coordinates, better)[None], self.optima.points])
+        return replace(self, optima=Optima.of(cost, self.surface.coordinates, points))
+
+
+class Profiler:
+    """Explores a likelihood around its optimum. Every point it finds may start a later search."""
+
+    def __init__(self, piece: Piece, level: float, least_cost: float) -> None:
+        self.surface, self.optima, self._least_cost = piece.surface, piece.optima, least_cost
+        self.least_deviance = 2 * (piece.optima.costs[0] - least_cost)
+        self.critical = float(stats.chi2.ppf(level, 1))
+        self.frame = Frame.around(self.cost, self.optima.best)
+        self.points, self.deviances = np.empty((0, len(self.optima.best))), np.empty(0)
+        self._quantities: dict[str, np.ndarray] = {}
+        self._remember(np.concatenate([self.optima.points, piece.seeds]))
+
+    def cost(self, points: np.ndarray) -> np.ndarray:
+        return self.surface.evaluate(points)[0]
+
+    def quantities_at(self, point: np.ndarray) -> dict[str, float]:
+        return {name: float(values[0]) for name, values in self.surface.evaluate(point[None])[1].items()}
+
+    def deviance(self, costs: np.ndarray) -> np.ndarray:
+        return 2 * (costs - self._least_cost)
+
+    def _remember(self, points: np.ndarray) -> None:
+        costs, quantities = self.surface.evaluate(points)
+        deviances = self.deviance(costs)
+        if (deviances < self.least_deviance - 0.005).any():
+            raise BetterOptimumError(self.surface, points[np.nanargmin(deviances)])
+        kept = deviances < 2 * _FAR_ROOTS[-1] ** 2
+        self.points = np.concatenate([self.points, points[kept]])
+        self.deviances = np.concatenate([self.deviances, deviances[kept]])
+        for name, values in quantities.items():
+            self._quantities[name] = np.concatenate([self._quantities.get(name, []), values[kept]])
+
+    def _scaled(self, quantity: str, values: np.ndarray) -> np.ndarray:
+        scale = self.surface.signed_scales.get(quantity)
+        return np.arcsinh(values / scale) if scale else np.log(values)
+
+    def _at(self, quantity: str, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        costs, quantities = self.surface.evaluate(points)
+        return self.deviance(costs), self._scaled(quantity, quantities[quantity])
+
+    def _spread(self, quantity: str) -> float:
+        """Roughly the quantity's standard error, on its profiling scale."""
+        values = self._at(quantity, self.frame.point(0.01 * np.eye(len(self.frame.centre) + 1)[:, 1:]))[1]
+        return float(np.clip(np.nan_to_num(np.linalg.norm(values[1:] - values[0]) / 0.01, nan=1), 0.01, 1))
+
+    def _furthest_known(self, quantity: str, side: int, deviance: float) -> np.ndarray:
+        reach = np.where(self.deviances <= deviance + 1e-3, side * self._quantities[quantity], -np.inf)
+        return self.points[np.argmax(reach)]
+
+    def _push(self, quantity: str, side: int, deviance: float, start: np.ndarray) -> tuple[np.ndarray, bool]:
+        spread = self._spread(quantity)
+
+        def functions(points: np.ndarray) -> np.ndarray:
+            deviances, values = self._at(quantity, points)
+            return np.array([-side * values / spread, (deviance - deviances) / (2 * math.sqrt(deviance))])
+
+        point, converged = solve(functions, self.frame, self.surface.coordinates, start)
+        for _ in range(2):
+            if not converged:
+                point, converged = solve(functions, Frame.around(self.cost, point), self.surface.coordinates, point)
+        self._remember(point[None])
+        return point, converged
+
+    def extreme(self, quantity: str, side: int, deviance: float) -> np.ndarray:
+        """The point within a deviance at which the quantity is least (`side` -1) or greatest (+1)."""
+        return self._push(quantity, side, deviance, self._furthest_known(quantity, side, deviance))[0]
+
+    def curve(self, quantity: str, detailed: bool) -> np.ndarray:
+        """Points along a quantity's profile, out to the critical deviance and, if `detailed`, a little beyond."""
+        critical_root = math.sqrt(self.critical)
+        roots = [root for root in (_CURVE_ROOTS if detailed else (1.0,)) if root < critical_root]
+        roots += [critical_root, critical_root + 0.7] if detailed else [critical_root]
+        deviances = [root**2 for root in roots if root**2 > self.least_deviance]
+        for rival in self.optima.distinct[1:]:
+            for side in (-1, 1) if self.deviance(self.cost(rival[None])) < self.critical else ():
+                self._push(quantity, side, self.critical, rival)
+        points = [self.extreme(quantity, side, deviance) for side in (-1, 1) for deviance in deviances]
+        return np.array([self.optima.best, *points])
+
+    def end(self, quantity: str, side: int) -> End:
+        """One end of the likelihood-ratio interval. Call `curve` first, so that other profiles can inform this one."""
+        start = self._furthest_known(quantity, side, self.critical)
+        point, converged = self._push(quantity, side, self.critical, start)
+        there, limits = self.quantities_at(point), active_limits(self.surface.coordinates, point)
+        deviance, gains = self._gains(quantity, side, point, [position for position, _, _ in limits])
+        # A limit holds the end if the quantity would go on growing past it. Reaching the cut-off then proves nothing.
+        holding = [limit for position, direction, limit in limits if direction * gains[position] > 0.1]
+        if deviance > self.critical - 0.02:
+            holding = [limit for limit in holding if limit.kind != "natural"]
+            holding += [limit for _, direction, limit in limits if limit.kind == "cap" and direction > 0]
+            if not holding and not self._is_own_bound(quantity, side, point):
+                return End(there, "closed")
+        elif not converged and not limits:
+            return End(there, "not found", "the search did not converge")
+        holding = holding or [limit for _, _, limit in limits]
+        if runaway := [limit for limit in holding if limit.kind == "open"]:
+            return End(there, "open", runaway[0].meaning)
+        if holding := [limit for limit in holding if limit.meaning]:
+            return End(there, "at a bound", holding[0].meaning)
+        return End(there, "open", "the likelihood stays above the cut-off over the whole range")
+
+    def _gains(self, quantity: str, side: int, point: np.ndarray, pinned: list[int]) -> tuple[float, np.ndarray]:
+        """The deviance at an end, and how fast the end moves out with each coordinate when the free ones follow."""
+        steps = 1e-5 * np.eye(len(point))
+        deviances, values = self._at(quantity, np.concatenate([point[None], point + steps, point - steps]))
+        cost, gain = (
+            np.nan_to_num(np.subtract(*part[1:].reshape(2, -1)) / 2e-5, posinf=0, neginf=0)
+            for part in (deviances, side * values)
+        )
+        free = np.delete(np.arange(len(point)), pinned)
+        on_cut_off = deviances[0] > self.critical - 0.02 and cost[free].any()
+        multiplier = gain[free] @ cost[free] / (cost[free] @ cost[free]) if on_cut_off else 0.0
+        return float(deviances[0]), gain - multiplier * cost
+
+    def _is_own_bound(self, quantity: str, side: int, point: np.ndarray) -> bool:
+        """Whether the quantity is itself a coordinate, and on its limit on this side."""
+        coordinates = self.surface.coordinates
+        return any(coordinates[at].name == quantity and way == side for at, way, _ in active_limits(coordinates, point))
+
+    def deviance_beyond(self, quantity: str, target: float, side: int) -> float:
+        """The least deviance at which a positive quantity is at `target` or on the given side of it."""
+        for root in (0, *_FAR_ROOTS):
+            if root**2 > self.least_deviance and self._quantities[quantity].any():
+                self.extreme(quantity, side, root**2)
+            beyond = side * (self._quantities[quantity] - target) >= 0
+            if beyond.any():
+                break
+        else:
+            return math.inf
+        spread = self._spread(quantity)
+
+        def functions(points: np.ndarray) -> np.ndarray:
+            deviances, values = self._at(quantity, points)
+            return np.array([deviances / 2, side * (values - math.log(target)) / spread])
+
+        start = self.points[beyond][np.argmin(self.deviances[beyond])]
+        point, converged = solve(functions, self.frame, self.surface.coordinates, start)
+        if not converged:
+            point, _ = solve(functions, Frame.around(self.cost, point), self.surface.coordinates, point)
+        self._remember(point[None])
+        return max(float(self._at(quantity, point[None])[0][0]), 0.0)
+
+    def region(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Points within the critical deviance, and their deviances: those known, and more in directions in `frame`."""
+        lengths = np.linalg.norm(directions, axis=1, keepdims=True)
+        units = (directions / lengths)[lengths[:, 0] > 0]
+        radii = math.sqrt(self.critical) * np.outer([-1, 1], [0.5, 0.7, 0.85, 0.95, 1, 1.1, 1.25]).ravel()
+        tried = self.frame.point((radii[:, None, None] * units).reshape(-1, len(self.frame.centre)))
+        points = np.concatenate([self.points, np.clip(tried, *limits_of(self.surface.coordinates))])
+        deviances = self.deviance(self.cost(points))
+        inside = deviances <= self.critical + 1e-3
+        return points[inside], deviances[inside]

@@ -1,0 +1,177 @@
+"""A maximum-likelihood fit with profile intervals, for any likelihood surface."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from sphyrna.engines.controls import Controls
+from sphyrna.engines.profile import BetterOptimumError, End, Piece, Profiler
+from sphyrna.engines.search import SAME_OPTIMUM, Optima
+from sphyrna.errors import FitError
+from sphyrna.progress import report_progress
+from sphyrna.results.fit import Check, Estimate
+
+
+@dataclass(frozen=True, eq=False)
+class Profiled:
+    """The profiles of one likelihood.
+
+    Attributes
+    ----------
+    profilers
+        One for each piece that reaches within the critical deviance. The first holds the best fit.
+    curves
+        The first piece's points along each profile.
+    tables
+        ``profiles`` and ``intervals``, as `Fit` describes them.
+    """
+
+    profilers: list[Profiler]
+    estimates: list[Estimate]
+    checks: list[Check]
+    curves: dict[str, np.ndarray]
+    tables: dict[str, pd.DataFrame]
+
+    @property
+    def optima(self) -> Optima:
+        return self.profilers[0].optima
+
+    @property
+    def flag(self) -> str:
+        """An end that was not found is empty like an open one, and must not pass for one."""
+        lost = self.tables["intervals"][["lower_status", "upper_status"]].eq("not found").any(axis=None)
+        return self.optima.flag or ("not converged" if lost else "")
+
+
+def profile_fit(
+    pieces: Sequence[Piece],
+    quantities: Mapping[str, str | None],
+    probabilities: Mapping[str, tuple[str, int]],
+    controls: Controls,
+) -> Profiled:
+    """Profile a likelihood, starting again if that turns up a better optimum.
+
+    Parameters
+    ----------
+    pieces
+        The likelihood, whole or in smooth parts. Of two that fit equally well, the earlier gives the estimates.
+    quantities
+        Each quantity to report, and the one to profile for it: itself, one that it is a monotone function of, or None
+        if it cannot vary.
+    probabilities
+        Each probability to report, with its ratio and the side of 1 that it is about.
+    """
+    for _ in range(8):
+        least = min(piece.optima.costs[0] for piece in pieces)
+        ranked = sorted(pieces, key=lambda piece: max(piece.optima.costs[0] - least, SAME_OPTIMUM))
+        try:
+            near = [piece for piece in ranked if piece.optima.costs[0] - least < 12]
+            profilers = [Profiler(piece, controls.settings.level, least) for piece in near]
+            return _profile(profilers, quantities, probabilities, controls)
+        except BetterOptimumError as found:
+            pieces = [piece.improved(found.point) if piece.surface is found.surface else piece for piece in pieces]
+    raise FitError("The likelihood is too irregular to profile: each search finds a better optimum than the last.")
+
+
+def _profile(
+    profilers: list[Profiler],
+    quantities: Mapping[str, str | None],
+    probabilities: Mapping[str, tuple[str, int]],
+    controls: Controls,
+) -> Profiled:
+    inside = [profiler for profiler in profilers if profiler.least_deviance < profiler.critical]
+    profiled = [name for name in dict.fromkeys(quantities.values()) if name]
+    curves: dict[str, list[np.ndarray]] = {}
+    for done, name in enumerate(profiled, 1):
+        curves[name] = [profiler.curve(name, not controls.brief) for profiler in inside]
+        report_progress("Profiles", done, len(profiled))
+    ends = {name: [_furthest_end(inside, name, side) for side in (-1, 1)] for name in profiled}
+    optima, kind = profilers[0].optima, f"{controls.percent} profile likelihood"
+    best, estimates, intervals, profiles = profilers[0].quantities_at(optima.best), [], [], []
+    for name, source in quantities.items():
+        if source is None:
+            estimates.append(Estimate(name, best[name], best[name], best[name], interval=kind, note="fixed"))
+            continue
+        estimate, row = _interval(optima, name, best[name], ends[source], kind)
+        estimates.append(estimate)
+        intervals.append(row)
+        profiles += [] if controls.brief else [_curve_table(inside, curves[source], name)]
+    for name, (ratio, bad_side) in probabilities.items():
+        side = 1 if best[ratio] <= 1 else -1
+        root = side * math.sqrt(min(profiler.deviance_beyond(ratio, 1.0, side) for profiler in profilers))
+        estimates.append(Estimate(name, float(stats.norm.sf(bad_side * root)), interval="confidence, from the profile"))
+    tables = {"intervals": pd.DataFrame(intervals)}
+    tables |= {"profiles": pd.concat(profiles, ignore_index=True)} if profiles else {}
+    first_curves = {name: points[0] for name, points in curves.items()}
+    return Profiled(inside, estimates, [*optima.checks(), _closure(ends)], first_curves, tables)
+
+
+def _furthest_end(profilers: Sequence[Profiler], quantity: str, side: int) -> End:
+    ends = [profiler.end(quantity, side) for profiler in profilers]
+    return max(ends, key=lambda end: (end.status == "open", side * end.quantities[quantity]))
+
+
+def _curve_table(profilers: Sequence[Profiler], curves: Sequence[np.ndarray], quantity: str) -> pd.DataFrame:
+    parts = []
+    for profiler, points in zip(profilers, curves, strict=True):
+        costs, values = profiler.surface.evaluate(points)
+        parts.append(pd.DataFrame({"value": values[quantity], "deviance": profiler.deviance(costs).clip(0).round(3)}))
+    # Where pieces overlap, the profile is the one that reaches further out at each deviance.
+    table = pd.concat(parts, ignore_index=True).sort_values("deviance")
+    reach = [table.groupby("deviance")["value"].transform(extreme) for extreme in ("min", "max")]
+    outermost = (table["value"] <= reach[0].cummin()) | (table["value"] >= reach[1].cummax())
+    return (
+        table[outermost]
+        .drop_duplicates()
+        .sort_values("value")
+        .assign(quantity=quantity)[["quantity", "value", "deviance"]]
+    )
+
+
+def _interval(
+    optima: Optima, quantity: str, best: float, ends: Sequence[End], kind: str
+) -> tuple[Estimate, dict[str, Any]]:
+    missing = optima.why_undetermined(quantity)
+    notes = [missing] if missing else []
+    row: dict[str, Any] = {"quantity": quantity, "interval": kind}
+    for name, end in zip(("lower", "upper"), sorted(ends, key=lambda end: end.quantities[quantity]), strict=True):
+        value = end.quantities[quantity]
+        row |= {name: value if end.status == "closed" else math.nan, f"{name}_status": end.status}
+        if end.status != "closed":
+            where = f" ({value:.3g})" if end.status == "at a bound" else ""
+            notes.append(f"{name} end {end.status}{where}: {end.reason}")
+    value = math.nan if missing else best
+    return Estimate(quantity, value, row["lower"], row["upper"], interval=kind, note="; ".join(notes)), row
+
+
+def _closure(ends: Mapping[str, Sequence[End]]) -> Check:
+    unclosed = [
+        f"{side} {name} ({end.status})"
+        for name, pair in ends.items()
+        for side, end in zip(("lower", "upper"), pair, strict=True)
+        if end.status != "closed"
+    ]
+    note = f"The data do not close these interval ends: {', '.join(unclosed)}." if unclosed else ""
+    return Check("open_interval_ends", len(unclosed), "0", "warn" if unclosed else "pass", note=note)
+
+
+def information_criteria(cost: float, parameters: int, observations: int) -> dict[str, float]:
+    """AIC and AICc from a negative log likelihood. AICc does not exist without two spare observations."""
+    aic, spare = 2 * cost + 2 * parameters, observations - parameters - 1
+    aicc = aic + 2 * parameters * (parameters + 1) / spare if spare > 0 else math.nan
+    return {"log_likelihood": -cost, "parameters": parameters, "AIC": aic, "AICc": aicc}
+
+
+def profile_method(controls: Controls) -> str:
+    """The sentence that describes the intervals."""
+    return (
+        f"{controls.percent} intervals hold every value whose profile likelihood is within a ratio of "
+        f"{math.exp(stats.chi2.ppf(controls.settings.level, 1) / 2):.3g} of the maximum."
+    )

@@ -1,0 +1,229 @@
+"""Finding the optima of any objective within limits, without starting values from the user."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.stats import qmc
+
+from sphyrna.errors import FitError
+from sphyrna.model.deterministic import Coordinate, Limit
+from sphyrna.results.fit import Check
+
+Cost = Callable[[np.ndarray], np.ndarray]
+"""A negative log likelihood, or the like, of points given one per row; inf or NaN where impossible."""
+IMPOSSIBLE = 1e9
+SAME_OPTIMUM = 0.01
+
+
+def limits_of(coordinates: Sequence[Coordinate]) -> tuple[np.ndarray, np.ndarray]:
+    """The lower and the upper limits."""
+    return np.array([c.lower.value for c in coordinates]), np.array([c.upper.value for c in coordinates])
+
+
+def active_limits(coordinates: Sequence[Coordinate], point: np.ndarray) -> list[tuple[int, int, Limit]]:
+    """The limits that a point lies on, each with its coordinate's position and the outward direction."""
+    return [
+        (position, direction, limit)
+        for position, (coordinate, value) in enumerate(zip(coordinates, point, strict=True))
+        for direction, limit in ((-1, coordinate.lower), (1, coordinate.upper))
+        if direction * (value - limit.value) > -1e-4 * (coordinate.upper.value - coordinate.lower.value)
+    ]
+
+
+def scatter(coordinates: Sequence[Coordinate]) -> np.ndarray:
+    """Evenly spread points over the usual ranges. They are the same in every run, so optima need no seed."""
+    if not coordinates:
+        raise FitError("Every parameter of the curve is fixed, so there is nothing to estimate. Free at least one.")
+    low, high = np.array([coordinate.usual for coordinate in coordinates]).T
+    unit = qmc.Sobol(len(coordinates), scramble=False).random_base2(min(7 + 2 * len(coordinates), 12))
+    return low + (high - low) * unit[1:]
+
+
+def promising_starts(points: np.ndarray, costs: np.ndarray, count: int = 6) -> np.ndarray:
+    """The rows of the best points that are not close to a better one."""
+    order = np.argsort(np.nan_to_num(costs, nan=np.inf))[: np.isfinite(costs).sum()]
+    if not len(order):
+        raise FitError("No parameter values tried can supply the catches. Free the fixed ones, or change their values.")
+    scaled = points / np.ptp(points, axis=0)
+    chosen: list[int] = []
+    while len(order) and len(chosen) < count:
+        chosen.append(order[0])
+        order = order[np.linalg.norm(scaled[order] - scaled[order[0]], axis=1) > 0.15]
+    return np.array(chosen)
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """Coordinates u in which a cost is about |u|²/2 near `centre`, so that one tolerance suits every direction."""
+
+    centre: np.ndarray
+    axes: np.ndarray
+
+    @classmethod
+    def around(cls, cost: Cost, centre: np.ndarray) -> Frame:
+        size, step = len(centre), 2e-4
+        rows, columns = np.triu_indices(size)
+        offsets = step * np.concatenate([np.eye(size), np.eye(size)[rows] + np.eye(size)[columns]])
+        values = cost(centre + np.concatenate([np.zeros((1, size)), offsets, -offsets]))
+        with np.errstate(invalid="ignore"):
+            second = (values[1:].reshape(2, -1).sum(axis=0) - 2 * values[0]) / step**2
+        if not np.isfinite(second).all():
+            return cls(centre, 0.05 * np.eye(size))
+        hessian = np.zeros((size, size))
+        hessian[rows, columns] = hessian[columns, rows] = (second[size:] - second[rows] - second[columns]) / 2
+        curvatures, directions = np.linalg.eigh(hessian)
+        return cls(centre, directions / np.sqrt(np.maximum(np.abs(curvatures), 1)))
+
+    def point(self, u: np.ndarray) -> np.ndarray:
+        return self.centre + u @ self.axes.T
+
+    def position(self, point: np.ndarray) -> np.ndarray:
+        return np.linalg.solve(self.axes, point - self.centre)
+
+
+def solve(
+    functions: Callable[[np.ndarray], np.ndarray], frame: Frame, coordinates: Sequence[Coordinate], start: np.ndarray
+) -> tuple[np.ndarray, bool]:
+    """Minimise the first row of ``functions(points)`` within the limits, keeping any second row at or above zero.
+
+    Returns the best point seen that meets the constraint, and whether SciPy's SLSQP reported convergence.
+    """
+    lower, upper = limits_of(coordinates)
+    size, step = len(start), 1e-4
+    offsets = step * np.concatenate([np.zeros((1, size)), frame.axes.T, -frame.axes.T])
+    values: dict[bytes, np.ndarray] = {}
+    slopes: dict[bytes, np.ndarray] = {}
+    best: list[Any] = [np.inf, start]
+
+    def value(u: np.ndarray) -> np.ndarray:
+        if (key := u.tobytes()) not in values:
+            point = np.clip(frame.point(u), lower, upper)
+            found = functions(point[None])[:, 0]
+            values[key] = found = found if np.isfinite(found).all() else np.array([IMPOSSIBLE, -IMPOSSIBLE])
+            if found[0] < min(best[0], IMPOSSIBLE) and (found[1:] > -1e-4).all():
+                best[:] = found[0], point
+        return values[key]
+
+    def slope(u: np.ndarray) -> np.ndarray:
+        if (key := u.tobytes()) not in slopes:
+            found = functions(np.clip(frame.point(u), lower, upper) + offsets)
+            found = np.where(np.isfinite(found), found, np.where(np.isfinite(found[:, :1]), found[:, :1], 0))
+            slopes[key] = (found[:, 1 : size + 1] - found[:, size + 1 :]) / (2 * step)
+        return slopes[key]
+
+    walls, room = (
+        np.concatenate([frame.axes, -frame.axes]),
+        np.concatenate([frame.centre - lower, upper - frame.centre]),
+    )
+    constraints = [{"type": "ineq", "fun": lambda u: room + walls @ u, "jac": lambda u: walls}]
+    if len(functions(start[None])) > 1:
+        constraints.append({"type": "ineq", "fun": lambda u: value(u)[1], "jac": lambda u: slope(u)[1].copy()})
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        result = minimize(
+            lambda u: value(u)[0],
+            frame.position(start),
+            jac=lambda u: slope(u)[0].copy(),
+            method="SLSQP",
+            constraints=constraints,
+            options={"ftol": 1e-9 if len(constraints) == 1 else 1e-6, "maxiter": 100 + 5 * size},
+        )
+    return np.asarray(best[1]), bool(result.success)
+
+
+def descend(cost: Cost, coordinates: Sequence[Coordinate], start: np.ndarray) -> np.ndarray:
+    """The local minimum from one start, with the frame renewed until a further search gains nothing."""
+    point, value = start, cost(start[None])[0]
+    for _ in range(6):
+        point, _ = solve(lambda points: cost(points)[None], Frame.around(cost, point), coordinates, point)
+        previous, value = value, cost(point[None])[0]
+        if not previous - value > 1e-6:
+            break
+    return point
+
+
+@dataclass(frozen=True, eq=False)
+class Optima:
+    """Where searches from several starts ended, best first, with their costs as negative log likelihoods."""
+
+    coordinates: tuple[Coordinate, ...]
+    points: np.ndarray
+    costs: np.ndarray
+
+    @classmethod
+    def of(cls, cost: Cost, coordinates: Sequence[Coordinate], points: np.ndarray) -> Optima:
+        """Rank the ends of searches. The best moves to any limit that fits as well: it was only still on its way."""
+        points = points[np.argsort(cost(points))]
+        costs = cost(points)
+        if not np.isfinite(costs[0]):
+            raise FitError("No search found parameter values that can supply the catches.")
+        for position, coordinate in enumerate(coordinates):
+            moved = np.array([points[0], points[0]])
+            moved[:, position] = coordinate.lower.value, coordinate.upper.value
+            as_good = cost(moved) <= costs[0] + 1e-6
+            if as_good.any():
+                points[0] = moved[np.argmax(as_good)]
+        return cls(tuple(coordinates), points, cost(points))
+
+    @property
+    def best(self) -> np.ndarray:
+        return self.points[0]
+
+    @property
+    def distinct(self) -> np.ndarray:
+        """One point for each separate optimum."""
+        return self.points[np.diff(self.costs, prepend=-np.inf) > SAME_OPTIMUM]
+
+    @property
+    def limits(self) -> list[Limit]:
+        """The limits that the best fit lies on."""
+        return [limit for _, _, limit in active_limits(self.coordinates, self.best) if limit.meaning]
+
+    @property
+    def flag(self) -> str:
+        if any(limit.undetermined and limit.undetermined != ("C0",) for limit in self.limits):
+            return "not determined"
+        return "at a limit" if any(limit.kind == "cap" for limit in self.limits) else ""
+
+    def why_undetermined(self, quantity: str) -> str:
+        """Empty, or why a quantity has no estimate."""
+        reasons = [limit.meaning for limit in self.limits if quantity.partition("[")[0] in limit.undetermined]
+        return f"no estimate: {' and '.join(reasons)}" if reasons else ""
+
+    def checks(self) -> list[Check]:
+        """Whether the best fit is inside the limits, and whether it depends on where a search starts."""
+        gaps = 2 * (self.costs - self.costs[0])
+        agreeing, rivals = int((gaps <= 2 * SAME_OPTIMUM).sum()), gaps[(gaps > 2 * SAME_OPTIMUM) & (gaps < 3.84)]
+        note = f"{agreeing} of {len(gaps)} searches reached the best fit."
+        if len(rivals):
+            note += f" Another optimum fits nearly as well (deviance {rivals[0]:.2g} higher)."
+        meanings = "; ".join(limit.meaning for limit in self.limits)
+        return [
+            Check(
+                "limits_reached",
+                len(self.limits),
+                "0",
+                "fail" if self.flag else "warn" if self.limits else "pass",
+                note=f"At the best fit {meanings}." if meanings else "",
+            ),
+            Check(
+                "starting_values",
+                agreeing,
+                "≥ 2 agree, no close rival",
+                "pass" if agreeing >= 2 and not len(rivals) else "warn",
+                note=note,
+            ),
+        ]
+
+
+def find_optima(cost: Cost, coordinates: Sequence[Coordinate], starts: np.ndarray | None = None) -> Optima:
+    """Search from the given starts, or from the most promising of an even scatter."""
+    if starts is None:
+        points = scatter(coordinates)
+        starts = points[promising_starts(points, cost(points))]
+    return Optima.of(cost, coordinates, np.array([descend(cost, coordinates, start) for start in starts]))

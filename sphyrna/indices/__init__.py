@@ -1,0 +1,1 @@
+"""Standardized abundance indices: their records, models, tables and figures."""

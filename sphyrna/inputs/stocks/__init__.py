@@ -1,0 +1,1 @@
+"""Catches and abundance indices, from tables."""

@@ -1,0 +1,176 @@
+"""A study: data, and the settings to analyse them with."""
+
+from __future__ import annotations
+
+import math
+import tomllib
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import pandas as pd
+
+from sphyrna.errors import InputError
+from sphyrna.inputs.options import ReadOptions
+from sphyrna.inputs.stocks.reading import Reading, read_stocks
+from sphyrna.inputs.stocks.stock import Stock, year_spans
+from sphyrna.inputs.studies.examples import locate
+from sphyrna.inputs.studies.settings import CatchChange, StudySettings, merged, unknown, validated
+
+Data: TypeAlias = str | Path | pd.DataFrame
+_FILE_OPTIONS = ("index_file", "se_file")
+
+
+def study_document(data: Data, overrides: Mapping[str, Any]) -> tuple[dict[str, Any], Path, Path | pd.DataFrame]:
+    """The settings of a study file, if `data` is one, under the caller's; the folder of its paths; and its data."""
+    if not isinstance(data, str | Path | pd.DataFrame):
+        raise InputError(f"The data must be a DataFrame, a path or an example's name, not a {type(data).__name__}.")
+    changes = {key: value for key, value in overrides.items() if value is not None}
+    if isinstance(data, pd.DataFrame) or Path(data).suffix.lower() != ".toml":
+        return changes, Path(), data if isinstance(data, pd.DataFrame) else locate(data, Path())
+    path = Path(data).expanduser()
+    document = _read_toml(path)
+    if not isinstance(document.get("data"), str):
+        raise InputError(f'{path.name} names no data. Add a line such as data = "stock.csv" above its first table.')
+    # Paths that the caller gives are relative to the caller, not to the study file.
+    read = changes.get("read") if isinstance(changes.get("read"), Mapping) else None
+    files = {key: Path(read[key]).resolve() for key in _FILE_OPTIONS if read and isinstance(read.get(key), str | Path)}
+    changes = merged(changes, {"read": files}) if files else changes
+    return override(document, changes), path.parent, locate(document["data"], path.parent)
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        content = path.read_bytes()
+        return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read the study file {path}: {error.strerror}. Check the path.") from None
+    except UnicodeError:
+        raise InputError(f"{path.name} is not Unicode text. Save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path.name} is not valid TOML: {error}. Text needs double quotes.") from None
+
+
+def override(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """Lay changes over a study.
+
+    A study-wide change also displaces each stock's own setting, and what belonged only to the option that it replaces.
+    """
+    changed = {
+        table: values if isinstance(values := changes.get(table), Mapping) else {} for table in ("model", "priors")
+    }
+    model, dropped = changed["model"], {(table, key) for table, values in changed.items() for key in values}
+    if model.get("initial_depletion", "estimate") != "estimate":
+        dropped.add(("priors", "initial_depletion"))
+    if model.get("production", "pella-tomlinson") not in ("pella-tomlinson", "pella_tomlinson"):
+        dropped.add(("model", "shape"))
+    if model.get("weighting", "fixed") != "fixed":
+        dropped.add(("model", "fixed_variance"))
+
+    def without_dropped(values: Any, table: str = "") -> Any:
+        if not isinstance(values, Mapping):
+            return values
+        if table:
+            return {key: value for key, value in values.items() if (table, key) not in dropped}
+        return {key: without_dropped(value, key) if key in changed else value for key, value in values.items()}
+
+    base = without_dropped(document)
+    if isinstance(base.get("stocks"), Mapping):
+        base["stocks"] = {name: without_dropped(own) for name, own in base["stocks"].items()}
+    return merged(base, changes)
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Checked settings, and the data they name.
+
+    Attributes
+    ----------
+    stocks
+        The stocks of `reading`, after the study's choice of indices and changes to the catch.
+    """
+
+    settings: StudySettings
+    reading: Reading
+    stocks: tuple[Stock, ...]
+    source: Path | pd.DataFrame
+    folder: Path
+
+    @classmethod
+    def load(cls, data: Data, overrides: Mapping[str, Any] | None = None) -> Study:
+        """Read a data file, a DataFrame, an example or a study file, with `overrides` laid over its settings."""
+        document, folder, source = study_document(data, overrides or {})
+        is_study = not isinstance(data, pd.DataFrame) and Path(data).suffix.lower() == ".toml"
+        settings = validated(StudySettings, document, Path(str(data)).name if is_study else "Settings")
+        reading = _read(source, settings, folder)
+        return cls(settings, reading, _selected(reading.stocks, settings), source, folder)
+
+    def changed(self, changes: Mapping[str, Any]) -> Study:
+        """The study under a scenario. The data are read again only if the scenario names other data or options."""
+        settings = validated(StudySettings, override(self.document, changes), "Scenario")
+        source = locate(changes["data"], self.folder) if changes.get("data") else self.source
+        reading = _read(source, settings, self.folder) if changes.get("data") or changes.get("read") else self.reading
+        if len(reading.stocks) == len(self.stocks) == 1:
+            # Another file for the one stock is still that stock, and its results belong beside the base case's.
+            reading = replace(reading, stocks=(replace(reading.stocks[0], name=self.stocks[0].name),))
+        return Study(settings, reading, _selected(reading.stocks, settings), source, self.folder)
+
+    @property
+    def document(self) -> dict[str, Any]:
+        """The settings that were given, as plain values."""
+        return self.settings.model_dump(exclude_unset=True)
+
+    @property
+    def title(self) -> str:
+        return self.settings.title or (self.stocks[0].name if len(self.stocks) == 1 else f"{len(self.stocks)} stocks")
+
+
+def _read(source: Path | pd.DataFrame, settings: StudySettings, folder: Path) -> Reading:
+    options = validated(ReadOptions, settings.read, "[read]")
+    files = {key: folder / path for key in _FILE_OPTIONS if (path := getattr(options, key))}
+    return read_stocks(source, options.model_copy(update=files))
+
+
+def _check_index_priors(place: str, priors: Mapping[str, Any], known: list[str]) -> None:
+    for name in priors:
+        if name.endswith("]") and "[" in name and (index := name.partition("[")[2][:-1]) not in known:
+            raise InputError(f"{place}.{name}: {unknown('index', index, known)}")
+
+
+def _selected(stocks: tuple[Stock, ...], settings: StudySettings) -> tuple[Stock, ...]:
+    known = list(dict.fromkeys(index.name for stock in stocks for index in stock.indices))
+    for key in ("indices", "drop_indices"):
+        for name in getattr(settings, key):
+            if name not in known:
+                raise InputError(f"{key}: {unknown('index', name, known)}")
+    # An index that is left out still counts as known, so that a scenario may drop one that has its own prior.
+    _check_index_priors("priors", settings.priors, known)
+    for name, own in settings.stocks.items():
+        if name not in (names := [stock.name for stock in stocks]):
+            raise InputError(f"[stocks]: {unknown('stock', name, names)}")
+        _check_index_priors(f"stocks.{name}.priors", own.priors, known)
+    wanted, chosen = set(settings.indices or known) - set(settings.drop_indices), []
+    for stock in stocks:
+        if dropped := [index.name for index in stock.indices if index.name not in wanted]:
+            kept = tuple(index for index in stock.indices if index.name in wanted)
+            stock = replace(stock, indices=kept, notices=(*stock.notices, f"Left out as asked: {', '.join(dropped)}."))
+        chosen.append(_with_catch(stock, settings.catch) if settings.catch else stock)
+    return tuple(chosen)
+
+
+def _with_catch(stock: Stock, change: CatchChange) -> Stock:
+    span = f"the catches of '{stock.name}' ({year_spans(stock.years)})"
+    for year, value in change.values.items():
+        if year not in stock.years or value < 0:
+            raise InputError(f"catch.values has {value:g} for {year}. Give a catch of 0 or more, in a year of {span}.")
+    years = [year for year in stock.years if (change.from_year or -math.inf) <= year <= (change.to_year or math.inf)]
+    if not years:
+        raise InputError(f"catch.from_year and catch.to_year cover none of {span}. Change them.")
+    catch = tuple(
+        change.values.get(year, value * (change.multiply if year in years else 1))
+        for year, value in zip(stock.years, stock.catch, strict=True)
+    )
+    notices = [f"Catches of {year_spans(years)} are multiplied by {change.multiply:g}."] * (change.multiply != 1)
+    notices += [f"Catches of {year_spans(change.values)} are replaced as asked."] * bool(change.values)
+    return replace(stock, catch=catch, notices=(*stock.notices, *notices))

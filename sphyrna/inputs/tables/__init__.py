@@ -1,0 +1,1 @@
+"""Cells of text files, workbooks and DataFrames. Nothing here knows of fish."""

@@ -1,0 +1,182 @@
+"""A file's cells, and where the table lies among its titles and notes."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+
+from sphyrna.errors import InputError
+from sphyrna.inputs.options import option
+from sphyrna.inputs.tables.cells import as_text, is_missing, is_text, is_value
+from sphyrna.inputs.tables.names import clean, key, quoted, vocabulary, words
+
+_SEARCHED_ROWS = 200
+_NOTE_WORDS = vocabulary(
+    "total totals totales totaux grand sum suma somme soma mean average media moyenne min max "
+    "source sources fuente fonte note notes nota notas"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Every cell of a text file or sheet.
+
+    Attributes
+    ----------
+    cells
+        Rows by columns: text, with blanks as empty strings, and floats where a workbook stores numbers.
+    lengths
+        The number of fields written in each row of a text file. None for a sheet, whose cells cannot slip sideways.
+    delimiter
+        A space stands for any run of white space.
+    """
+
+    name: str
+    cells: np.ndarray
+    lengths: np.ndarray | None = None
+    delimiter: str = ""
+    notices: tuple[str, ...] = ()
+
+
+def locate_table(
+    grid: Grid, expected: Collection[str], header_row: int | None
+) -> tuple[list[str], np.ndarray, list[str]]:
+    """Find the header and the data.
+
+    Parameters
+    ----------
+    expected
+        Keys of names that the header probably holds.
+    header_row
+        The header's row, counted from 1, if the user gave it.
+
+    Returns
+    -------
+    The header of each column, the positions of the data rows, and a notice for whatever was passed over.
+    """
+    used = np.flatnonzero((grid.cells != "").any(axis=1))
+    if len(used) < 2:
+        raise InputError(f"{grid.name} has no data. It needs a row of column names and rows of numbers below it.")
+    top = _find_header(grid, used, expected) if header_row is None else header_row - 1
+    if top not in used:
+        raise InputError(f"Row {top + 1} of {grid.name} is empty. Correct {option('header_row')}.")
+    header = [clean(as_text(cell)) for cell in grid.cells[top]]
+    header[0] = header[0].lstrip("# ") or header[0]
+    rows = _data_rows(grid, top, used[used > top])
+    if not len(rows):
+        raise InputError(f"{grid.name} has no rows of data below its column names, which are in row {top + 1}.")
+    notices = []
+    for place, skipped in (("above", used[used < top]), ("below", used[(used > top) & ~np.isin(used, rows)])):
+        if len(skipped):
+            texts = (" ".join(filter(None, map(as_text, grid.cells[row]))) for row in skipped)
+            notices.append(
+                f"{grid.name}: passed over {row_list(skipped + 1)}, {place} the column names, "
+                f"as titles, totals or notes: {quoted(texts, 3)}."
+            )
+    if grid.lengths is not None:
+        header = _align(grid, header, int(grid.lengths[top]), rows, grid.lengths[rows], notices)
+    return header, rows, notices
+
+
+def row_list(rows: np.ndarray, most: int = 10) -> str:
+    """Name rows in a message, as in ``rows 4, 9 and 12 more``."""
+    rest = f" and {len(rows) - most:,} more" if len(rows) > most else ""
+    return ("row " if len(rows) == 1 else "rows ") + ", ".join(str(row) for row in rows[:most]) + rest
+
+
+def _find_header(grid: Grid, used: np.ndarray, expected: Collection[str]) -> int:
+    head = grid.cells[used[:_SEARCHED_ROWS]].tolist()
+    values = np.array([[cell != "" and is_value(cell) for cell in row] for row in head])
+    scores = []
+    for position, row in enumerate(head[:-1]):
+        labels = np.array([cell != "" and is_text(cell) for cell in row])
+        over_numbers = int((labels & values[position + 1 :].any(axis=0)).sum())
+        known = sum(key(cell) in expected for cell, label in zip(row, labels, strict=True) if label)
+        plausible = over_numbers > 0 and (known > 0 or not values[position].any())
+        scores.append((plausible, known + over_numbers, bool(values[position + 1].any()), -position))
+    plausible, _, _, negated = max(scores)
+    above = values[:-negated]
+    if not plausible or (above[:, 0] & (above.sum(axis=1) >= 2)).sum() >= 2:
+        raise InputError(
+            f"{grid.name} does not start with a row of column names above rows of numbers. Add one, such as "
+            f"year,catch,cpue with a row for each year, or give {option('header_row', 'N')} or {option('delimiter')}."
+        )
+    return int(used[-negated])
+
+
+def _data_rows(grid: Grid, top: int, rows: np.ndarray) -> np.ndarray:
+    # A row of units or a ruled line may follow the header, and pasted tables repeat the header on each page.
+    while len(rows) and not any(map(is_value, grid.cells[rows[0]])):
+        rows = rows[1:]
+    first = int(np.argmax(grid.cells[top] != ""))
+    leading = grid.cells[rows, first]
+    repeats = [row for row in rows[leading == grid.cells[top, first]] if (grid.cells[row] == grid.cells[top]).all()]
+    marked = rows[np.fromiter((str(cell).startswith(("#", "---", "===", "NA")) for cell in leading), bool, len(rows))]
+    comments = [row for row in marked if _is_comment(grid.cells[row].tolist(), first)]
+    rows = rows[~np.isin(rows, repeats + comments)]
+    sample = grid.cells[rows[:20]].tolist()
+    values = np.array([[is_value(cell) for cell in row] for row in sample], dtype=bool)
+    numeric = values[:1].any(axis=0) | (2 * values.sum(axis=0) > len(sample))
+    end = len(rows)
+    while end and _is_note(grid.cells[rows[end - 1]].tolist(), numeric):
+        end -= 1
+    return rows[:end]
+
+
+def _is_comment(row: list[object], first: int) -> bool:
+    """Whether a row is a comment, a ruled line, or an empty row as R writes it."""
+    return all(map(is_missing, row)) or not (str(row[first]).startswith("NA") or any(map(is_value, row)))
+
+
+def _is_note(row: list[object], numeric: np.ndarray) -> bool:
+    """Whether a row at the foot is prose or a total. A mistyped last row of data must not pass for either."""
+    values = np.array([is_value(cell) for cell in row])
+    start = next(position for position, cell in enumerate(row) if cell != "")
+    opening = as_text(row[start])
+    sentence = sum(word.isalpha() for word in words(opening)) > 1
+    if not values.any():
+        return sentence or not opening[:4].isdigit()
+    if not is_text(row[start]) or values[numeric].all():
+        return False
+    announced = opening[0] in "#*†" or opening.endswith(":") or bool(_NOTE_WORDS.intersection(words(opening)[:1]))
+    prose = (
+        numeric[start]
+        and (sentence or not any(map(str.isdigit, opening)))
+        and 2 * values[numeric].sum() < numeric.sum()
+    )
+    return announced or bool(prose)
+
+
+def _align(
+    grid: Grid, header: list[str], width: int, rows: np.ndarray, lengths: np.ndarray, notices: list[str]
+) -> list[str]:
+    """Make sure that every value of a text file is under its own header."""
+    one_more = (lengths == width + 1).all() and (grid.cells[rows, width] != "").any()
+    if one_more and _has_row_names(grid.cells[rows, 0], grid.cells[rows, 1]):
+        return ["", *header[:-1]]
+    # A trailing separator on some rows only is what an unquoted comma before a blank last cell looks like.
+    long = (grid.cells[rows, width:] != "").any(axis=1) | ((lengths > width) & (lengths == width).any())
+    if long.any():
+        raise InputError(
+            f"{grid.name} has more values than its {width} column names in {row_list(rows[long] + 1)}. "
+            "Name every column, and put quotes around any number or name that contains the separator."
+        )
+    named = max((position for position, name in enumerate(header) if name), default=0) + 1
+    if (short := lengths < named).any():
+        if grid.delimiter == " ":
+            raise InputError(
+                f"{grid.name} has fewer values than its {width} column names in {row_list(rows[short] + 1)}, and "
+                "spaces do not show which is missing. Write NA in the gaps, and quote names that contain spaces."
+            )
+        notices.append(f"{grid.name}: the last columns are absent from {row_list(rows[short] + 1)}, and read as blank.")
+    return header
+
+
+def _has_row_names(first: np.ndarray, second: np.ndarray) -> bool:
+    """R's write.table puts no header over its row names."""
+    names = first.tolist()
+    if len(set(names)) < len(names) or not all(name.isdecimal() and len(name) < 10 for name in names):
+        return False
+    return min(map(int, names)) <= len(names) or names == second.tolist()

@@ -1,0 +1,119 @@
+"""The one table reader, for text files, workbooks and DataFrames."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from sphyrna.errors import InputError
+from sphyrna.inputs.limits import MAX_MEGABYTES, check_limit, check_shape
+from sphyrna.inputs.options import TableOptions, option
+from sphyrna.inputs.tables import cells
+from sphyrna.inputs.tables.delimited import read_delimited
+from sphyrna.inputs.tables.grid import Grid, locate_table
+from sphyrna.inputs.tables.names import clean, key, quoted
+from sphyrna.inputs.tables.table import Table
+from sphyrna.inputs.tables.workbook import plain_cell, read_workbook
+
+Source: TypeAlias = Path | str | pd.DataFrame
+
+
+def read_table(
+    source: Source, options: TableOptions, expected: Iterable[str | None] = (), sheet_option: str = "sheet"
+) -> Table:
+    """Read a text file, an xlsx workbook or a DataFrame.
+
+    Parameters
+    ----------
+    expected
+        Names that the header probably holds, which tell it from a title.
+    sheet_option
+        The field of `options` that names the sheet.
+
+    Raises
+    ------
+    InputError
+        If there is no table, or it is beyond the limits, or its cells cannot be matched to its headers.
+    """
+    if isinstance(source, pd.DataFrame):
+        return _from_frame(source, options)
+    grid = _read_grid(Path(source), options, sheet_option)
+    known = {key(name) for name in expected if name}
+    header, rows, notices = locate_table(grid, known, int(options.header_row) if options.header_row else None)
+    columns = [grid.cells[rows, position] for position in range(len(header))]
+    named, unnamed = _name_columns(grid.name, header, columns)
+    return Table(grid.name, named, rows + 1, options, grid.delimiter, unnamed, [*grid.notices, *notices])
+
+
+def source_name(source: Source, fallback: str) -> str:
+    """A file's name without its extension, or `fallback` for a DataFrame."""
+    return fallback if isinstance(source, pd.DataFrame) else clean(Path(source).stem) or fallback
+
+
+def is_simulated(*tables: Table) -> bool:
+    """Whether the user, a file's name, or the ``data`` column that Sphyrna writes says that the data are simulated."""
+    return any(
+        table.options.simulated
+        or "simulated" in table.name.lower()
+        or ("data" in table.columns and "simulated" in table.distinct("data")[1])
+        for table in tables
+    )
+
+
+def _read_grid(path: Path, options: TableOptions, sheet_option: str) -> Grid:
+    try:
+        check_limit(path.name, path.stat().st_size / 2**20, MAX_MEGABYTES, "MB")
+        with path.open("rb") as file:
+            # A pipe reports no size.
+            content = file.read(-1 if path.is_file() else MAX_MEGABYTES * 2**20 + 1)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+    name, sheet = clean(path.name), getattr(options, sheet_option)
+    check_limit(name, len(content) / 2**20, MAX_MEGABYTES, "MB")
+    if content.startswith(b"PK\x03\x04"):
+        return read_workbook(name, content, sheet, sheet_option)
+    if content.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old-style (xls) or password-protected workbook. Save it as xlsx or CSV.")
+    if sheet is not None:
+        raise InputError(f"{name} is not a workbook, so it has no sheets. Remove {option(sheet_option)}.")
+    return read_delimited(name, content, options)
+
+
+def _from_frame(frame: pd.DataFrame, options: TableOptions) -> Table:
+    name = "the DataFrame"
+    check_shape(name, *frame.shape)
+    if frame.empty:
+        raise InputError("The DataFrame has no data. It needs named columns and at least one row.")
+    if not frame.index.equals(pd.RangeIndex(len(frame))) or frame.index.name is not None:
+        levels = [level or "" for level in frame.index.names]
+        repeated = all(level in frame.columns for level in levels)
+        frame = frame.reset_index(drop=repeated, names=levels, allow_duplicates=True)
+    frame = frame.reset_index(drop=True).dropna(how="all")
+    columns = []
+    for _, values in frame.items():
+        if values.dtype.kind in "iuf":
+            columns.append(values.to_numpy(dtype=float, na_value=np.nan))
+        else:
+            columns.append(np.array(list(map(plain_cell, values.astype(object).where(values.notna(), ""))), object))
+    named, unnamed = _name_columns(name, [clean(str(label)) for label in frame.columns], columns)
+    return Table(name, named, frame.index.to_numpy() + 1, options, unnamed=unnamed)
+
+
+def _name_columns(
+    name: str, header: list[str], columns: list[np.ndarray]
+) -> tuple[dict[str, np.ndarray], tuple[str, ...]]:
+    named, unnamed = {}, []
+    for position, (label, values) in enumerate(zip(header, columns, strict=True), start=1):
+        if not label or label.startswith("Unnamed: "):
+            if all(map(cells.is_missing, values)):
+                continue
+            label = f"column {position}"
+            unnamed.append(label)
+        if label in named:
+            raise InputError(f"{name} has two columns named {quoted([label])}. Rename or remove one.")
+        named[label] = values
+    return named, tuple(unnamed)

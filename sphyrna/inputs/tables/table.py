@@ -1,0 +1,240 @@
+"""Named columns of cells, and their reading as numbers, years and labels."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from sphyrna.errors import InputError
+from sphyrna.inputs.options import TableOptions, option
+from sphyrna.inputs.tables import cells
+from sphyrna.inputs.tables.grid import row_list
+from sphyrna.inputs.tables.names import clean, key, matches, quoted
+
+_LAST_YEAR = 3000
+
+
+@dataclass(frozen=True)
+class ColumnRole:
+    """What one column of one file was taken for, and why."""
+
+    file: str
+    column: str
+    role: str
+    note: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Named columns of cells, which are interpreted only when asked for.
+
+    Attributes
+    ----------
+    columns
+        Cells as text or floats. A column without a header is called ``column N`` and listed in `unnamed`.
+    rows
+        Each row's number as a spreadsheet shows it; for a DataFrame, its position counted from 1.
+    notices, roles
+        The record of how the table was read, which grows as it is read and is shared with its selections.
+    """
+
+    name: str
+    columns: dict[str, np.ndarray]
+    rows: np.ndarray
+    options: TableOptions
+    delimiter: str = ""
+    unnamed: tuple[str, ...] = ()
+    notices: list[str] = field(default_factory=list)
+    roles: dict[str, tuple[str, str]] = field(default_factory=dict)
+
+    def find(self, wanted: str, option_name: str) -> str:
+        """The column that the user means by `wanted`, which they gave in the option `option_name`."""
+        found = matches(wanted, self.columns)
+        if len(found) != 1:
+            raise InputError(
+                f"{self.name} has no {'single ' if found else ''}column {quoted([wanted])}. Its columns are "
+                f"{quoted(self.columns, 30)}. Correct {option(option_name)}."
+            )
+        return found[0]
+
+    def recognise(self, given: str | None, option_name: str, *vocabularies: Collection[str]) -> str | None:
+        """The column that the user named, or else the one free column in the first vocabulary that has any."""
+        if given is not None:
+            return self.find(given, option_name)
+        for known in vocabularies:
+            found = [column for column in self.free() if key(column) in known]
+            if len(found) > 1:
+                raise InputError(
+                    f"In {self.name}, any of {quoted(found)} could be the {option_name.replace('_', ' ')} column. "
+                    f"Choose with {option(option_name, 'COLUMN')}."
+                )
+            if found:
+                return found[0]
+        return None
+
+    def require(self, given: str | None, option_name: str, *vocabularies: Collection[str]) -> str:
+        """Like `recognise`, but give the column its role, and refuse a table without one."""
+        role = option_name.replace("_", " ")
+        column = self.recognise(given, option_name, *vocabularies)
+        if column is None:
+            raise InputError(
+                f"{self.name} has no column recognised as {role}. Its columns are {quoted(self.columns, 30)}. "
+                f"Name it with {option(option_name, 'COLUMN')}."
+            )
+        return self.assign(column, role)
+
+    def assign(self, column: str, role: str, note: str = "") -> str:
+        """Record what a column is taken for, and refuse to take it for two things."""
+        if column in self.roles and self.roles[column][0] != role:
+            raise InputError(
+                f"Column '{column}' of {self.name} cannot be both {self.roles[column][0]} and {role}. "
+                "Give it to one option only."
+            )
+        if note or column not in self.roles:
+            self.roles[column] = (role, note)
+        return column
+
+    def free(self) -> list[str]:
+        """The columns that have no role yet."""
+        return [column for column in self.columns if column not in self.roles]
+
+    def column_roles(self) -> tuple[ColumnRole, ...]:
+        """Every column with its role, in the file's order."""
+        return tuple(ColumnRole(self.name, name, *self.roles.get(name, ("ignored", ""))) for name in self.columns)
+
+    def select(self, kept: np.ndarray) -> Table:
+        """The rows where `kept` is true."""
+        if kept.all():
+            return self
+        return replace(
+            self, columns={name: values[kept] for name, values in self.columns.items()}, rows=self.rows[kept]
+        )
+
+    def distinct(self, column: str) -> tuple[np.ndarray, list[str | float]]:
+        """Each row's position among the column's distinct cells, and those cells, so that each is parsed once."""
+        values = self.columns[column]
+        codes, found = pd.factorize(values if values.dtype == float else values.astype(object), use_na_sentinel=False)
+        return codes, found.tolist()
+
+    def has_values(self, column: str) -> bool:
+        """Whether any cell of a column is a number or a date."""
+        return cells.is_value(self.columns[column][0]) or any(map(cells.is_value, self.distinct(column)[1]))
+
+    def refusal(self, column: str, bad: np.ndarray, problem: str, fix: str) -> InputError:
+        """The error for the rows of a column where `bad` is true, quoting their cells."""
+        held = dict.fromkeys(map(cells.as_text, self.columns[column][bad][:100]))
+        return InputError(
+            f"Column '{column}' of {self.name} {problem} in {row_list(self.rows[bad])}: {quoted(held, 5)}. {fix}"
+        )
+
+    def numbers(self, column: str, *, percent: bool = False) -> np.ndarray:
+        """A column as floats, with NaN for missing values. With `percent`, ``20%`` is 0.2."""
+        values = self.columns[column]
+        if values.dtype != float:
+            codes, found = self.distinct(column)
+            values = self._parse(column, found, percent)[codes]
+        if (bad := np.isinf(values)).any():
+            fix = f"Correct the cells, or if they mean a missing value, list them in {option('missing')}."
+            raise self.refusal(column, bad, "has something other than a number", fix)
+        sentinels = [cells.number(cells.trim(code).replace(",", "."), "point") for code in self.options.missing]
+        return np.where(np.isin(values, [code for code in sentinels if code is not None]), np.nan, values)
+
+    def years(self, column: str) -> np.ndarray:
+        """A column as whole years. A date gives its calendar year, and a season the year in which it starts."""
+        codes, found = self.distinct(column)
+        parsed = [cells.year(cell) or (_LAST_YEAR + 1, "") for cell in found]
+        years = np.array([year for year, _ in parsed], dtype=int)[codes]
+        if (bad := years > _LAST_YEAR).any():
+            fix = "Write a whole year (1981), a season (1981/82) or a date with a four-digit year in every row."
+            raise self.refusal(column, bad, "has no year", fix)
+        for form, rule in (("season", "the year in which it starts"), ("date", "its calendar year")):
+            if any(form == seen for _, seen in parsed):
+                self.notices.append(f"{self.name}: each {form} in '{column}' is read as {rule}.")
+        return years
+
+    def labels(self, column: str) -> np.ndarray:
+        """A column as text. ``NA`` stays a name, since it may be the North Atlantic; a blank is an empty string."""
+        codes, found = self.distinct(column)
+        names = [clean(cells.as_text(cell)) for cell in found]
+        spellings = Counter(name.casefold() for name in set(names))
+        if alike := sorted(name for name in set(names) if spellings[name.casefold()] > 1):
+            self.notices.append(
+                f"{self.name}: {quoted(alike)} in '{column}' differ only in case, and are kept apart. "
+                "Spell them alike if they are the same."
+            )
+        return np.array(names, dtype=object)[codes]
+
+    def levels(self, column: str) -> np.ndarray:
+        """A column of categories as text, with an empty string for any missing value. ``none`` is a category."""
+        labels = self.labels(column)
+        missing = (cells.MISSING - {"none"}) | {code.casefold() for code in self.options.missing}
+        codes, found = pd.factorize(labels)
+        return np.array(["" if label.casefold() in missing else label for label in found], dtype=object)[codes]
+
+    def joined_labels(self, columns: Sequence[str]) -> np.ndarray:
+        """The labels of several columns joined by spaces. A blank is refused."""
+        parts = [self.labels(column) for column in columns]
+        for column, labels in zip(columns, parts, strict=True):
+            if (blank := labels == "").any():
+                raise InputError(
+                    f"Column '{column}' of {self.name} is blank in {row_list(self.rows[blank])}. "
+                    "Write the name in every row, and unmerge any merged cells."
+                )
+        return np.array([" ".join(row) for row in zip(*parts, strict=True)], dtype=object)
+
+    def _parse(self, column: str, found: list[str | float], percent: bool) -> np.ndarray:
+        """The number in each cell: NaN if it is missing, and infinity if it is something else."""
+        missing = cells.MISSING | {code.strip().casefold() for code in self.options.missing}
+        if self.options.decimal != "comma" and (plain := cells.plain_numbers(found)) is not None:
+            return plain
+        texts = [cells.trim(cell) if isinstance(cell, str) else cell for cell in found]
+        divisors = np.array([100 if percent and str(cell).endswith("%") else 1 for cell in texts])
+        if percent:
+            texts = [cell.removesuffix("%").rstrip() if isinstance(cell, str) else cell for cell in texts]
+        texts = [np.nan if isinstance(cell, str) and cell.casefold() in missing else cell for cell in texts]
+        mark = self.options.decimal or self._decimal(column, [cell for cell in texts if isinstance(cell, str)])
+        parsed = [cells.number(cell, mark) if isinstance(cell, str) else cell for cell in texts]
+        return np.array([np.inf if value is None else value for value in parsed], dtype=float) / divisors
+
+    @cached_property
+    def _decimal_marks(self) -> set[str]:
+        """The decimal marks that the table's first rows prove."""
+        texts = [values[:1000].tolist() for values in self.columns.values() if values.dtype != float]
+        return _marks(cells.trim(cell) for column in texts for cell in column if isinstance(cell, str)) - {"either"}
+
+    def _decimal(self, column: str, texts: list[str]) -> str:
+        has_commas = any("," in text for text in texts)
+        if not has_commas and any(cells.decimal_mark(text) == "point" for text in texts):
+            return "point"
+        marks = _marks(texts)
+        if {"point", "comma"} <= marks:
+            examples = [next(text for text in texts if cells.decimal_mark(text) == mark) for mark in ("point", "comma")]
+            raise InputError(f"Column '{column}' of {self.name} mixes decimal marks: {quoted(examples)}. Use one.")
+        if marks != {"either"}:
+            return "comma" if "comma" in marks else "point"
+        example = next(text for text in texts if cells.decimal_mark(text))
+        proven = self._decimal_marks
+        if not has_commas and "comma" not in proven and self.delimiter != ";" and (proven or self.delimiter == ","):
+            return "point"
+        # With no whole number beside them, misreading 1.234 would change only the column's unit.
+        harmless = not proven and not has_commas and self.delimiter != ";" and all("." in text for text in texts)
+        if len(proven) != 1 and not harmless:
+            raise InputError(
+                f"Column '{column}' of {self.name} has '{example}', where the mark may be decimal or may separate "
+                f"thousands. Say which with {option('decimal', 'point or --decimal comma')}."
+            )
+        mark = "comma" if "comma" in proven else "point"
+        self.notices.append(
+            f"{self.name}: '{example}' in '{column}' is read as {cells.number(example, mark):g}, with a decimal "
+            f"{mark}. If that is wrong, give {option('decimal')}."
+        )
+        return mark
+
+
+def _marks(texts: Iterable[str]) -> set[str]:
+    return set(map(cells.decimal_mark, texts)) - {""}

@@ -1,0 +1,1 @@
+"""What estimators and analyses return, as frozen values."""

@@ -1,0 +1,206 @@
+"""One job runner for simulations, scenarios, peels and files of many stocks.
+
+A job carries its own seed, so results do not depend on where or in what order it runs.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import itertools
+import zipfile
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from sphyrna.engines.controls import Controls
+from sphyrna.errors import FitError, InputError
+from sphyrna.progress import Listener, current_listener, listening, report_progress
+from sphyrna.results.fit import Fit
+from sphyrna.runs.cores import placement
+from sphyrna.runs.storage import load_fits, save_fits
+
+FEW_JOBS = 12
+"""Up to this many jobs run in this process unless workers are asked for: starting others would take longer."""
+_STAMP = "settings.sha256"
+
+
+@dataclass(frozen=True)
+class Job:
+    """``function(*arguments, controls)``, which returns fits. The arguments' ``repr`` must identify them.
+
+    A job that `outlasts` the others runs its chains side by side even in a local worker.
+    """
+
+    function: Callable[..., list[Fit]]
+    arguments: tuple[Any, ...]
+    controls: Controls
+    outlasts: bool = False
+
+    def run(self) -> list[Fit]:
+        return self.function(*self.arguments, self.controls)
+
+    def run_on_one_core(self) -> list[Fit]:
+        return replace(self, controls=replace(self.controls, cores=1)).run()
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Where jobs run, and where finished ones are kept.
+
+    Attributes
+    ----------
+    workers
+        Local processes; 1 is this process, and None one per core if there are many jobs.
+    scheduler
+        The address of a Dask scheduler to use instead.
+    journal
+        A folder for each finished job of a long run, from which an interrupted run resumes.
+    """
+
+    workers: int | None = None
+    scheduler: str | None = None
+    journal: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.workers is not None and self.scheduler:
+            raise InputError("workers does not combine with scheduler: a Dask cluster has its own. Remove one of them.")
+
+    def run(self, jobs: Sequence[Job], task: str) -> Iterator[tuple[int, list[Fit]]]:
+        """Yield each job's position and fits as it finishes, holding only a few results at a time."""
+        journal = _Journal.open(self.journal, jobs) if self.journal else None
+        waiting, done = [], 0
+        report_progress(task, 0, len(jobs))
+        for position in range(len(jobs)):
+            if journal and (fits := journal.finished(position)) is not None:
+                done += 1
+                yield position, fits
+            else:
+                waiting.append(position)
+        for position, fits in self._execute(jobs, waiting):
+            if journal:
+                journal.save(position, fits)
+            done += 1
+            report_progress(task, done, len(jobs))
+            yield position, fits
+        report_progress(task, done, len(jobs))
+
+    def run_all(self, jobs: Sequence[Job], task: str) -> list[list[Fit]]:
+        """Every job's fits, in the order of the jobs."""
+        finished = dict(self.run(jobs, task))
+        return [finished[position] for position in range(len(jobs))]
+
+    def _execute(self, jobs: Sequence[Job], positions: list[int]) -> Iterator[tuple[int, list[Fit]]]:
+        if not positions:
+            return
+        if not self.scheduler and (self.workers == 1 or (self.workers is None and len(positions) <= FEW_JOBS)):
+            listener = current_listener() if len(jobs) <= FEW_JOBS else _compiling_only(current_listener())
+            for position in positions:
+                with listening(listener):
+                    fits = jobs[position].run()
+                yield position, fits
+            return
+        pool = _cluster(self.scheduler) if self.scheduler else _processes(self.workers, len(positions))
+        with pool as (submit, window):
+            queue = iter(positions)
+            running: dict[Future[list[Fit]], int] = {}
+            while True:
+                for position in itertools.islice(queue, max(window() - len(running), 0)):
+                    running[submit(jobs[position])] = position
+                if not running:
+                    return
+                for future in wait(running, timeout=5, return_when=FIRST_COMPLETED).done:
+                    yield running.pop(future), future.result()
+
+    def clear(self) -> None:
+        """Forget the finished jobs, once their results are safely written or no longer wanted."""
+        if self.journal and (self.journal / _STAMP).is_file():
+            for file in (*self.journal.glob("job-*.npz"), *self.journal.glob("job-*.part"), self.journal / _STAMP):
+                file.unlink()
+            if not any(self.journal.iterdir()):
+                self.journal.rmdir()
+
+
+def _compiling_only(listener: Listener | None) -> Listener | None:
+    if listener is None:
+        return None
+    return lambda task, done, total: listener(task, done, total) if "Compiling" in task else None
+
+
+_LOST = "Run the same command again to resume from the jobs that had finished."
+_Pool = tuple[Callable[[Job], Future[list[Fit]]], Callable[[], int]]
+"""How to give the workers a job, and how many to give them at once."""
+
+
+@contextmanager
+def _processes(workers: int | None, jobs: int) -> Iterator[_Pool]:
+    # Unlike the standard pool, loky's needs no `if __name__ == "__main__"` in the user's script.
+    import loky
+
+    count = workers or loky.cpu_count()
+    executor = loky.get_reusable_executor(count, timeout=60, env={"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"})
+    try:
+        with placement(min(count, jobs)) as place:
+
+            def submit(job: Job) -> Future[list[Fit]]:
+                return executor.submit(job.run) if job.outlasts else executor.submit(place, job.run_on_one_core)
+
+            yield submit, lambda: 2 * count
+    except BrokenExecutor as error:
+        raise FitError(f"A worker process died, perhaps for lack of memory. {_LOST}") from error
+    except BaseException:
+        executor.shutdown(wait=False, kill_workers=True)
+        raise
+
+
+@contextmanager
+def _cluster(address: str) -> Iterator[_Pool]:
+    try:
+        from distributed import Client, KilledWorker
+    except ImportError:
+        raise InputError('scheduler needs Dask. In the project\'s folder, run: pip install ".[cluster]"') from None
+    try:
+        client = Client(address, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}. Start one with: dask scheduler") from error
+    with client:
+        try:
+            executor = client.get_executor(pure=False)
+            yield lambda job: executor.submit(job.run_on_one_core), lambda: 2 * max(sum(client.nthreads().values()), 1)
+        except (KilledWorker, OSError) as error:
+            raise FitError(f"The Dask cluster lost a job ({type(error).__name__}). {_LOST}") from error
+
+
+@dataclass(frozen=True)
+class _Journal:
+    folder: Path
+    stamp: str
+
+    @classmethod
+    def open(cls, folder: Path, jobs: Sequence[Job]) -> _Journal:
+        digest = hashlib.sha256(version("sphyrna").encode())
+        for job in jobs:
+            digest.update(repr((job.function.__name__, job.arguments, job.controls)).encode())
+        journal, record = cls(folder, digest.hexdigest()), folder / _STAMP
+        if record.is_file() and any(folder.glob("job-*.npz")) and record.read_text() != journal.stamp:
+            raise InputError(
+                f"{folder} holds an unfinished run with other data or settings. Resume it with those it had, "
+                "discard it with --restart, or choose another --out."
+            )
+        return journal
+
+    def finished(self, position: int) -> list[Fit] | None:
+        try:
+            return load_fits(self.folder / f"job-{position}.npz")
+        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            return None  # Not run yet, or damaged since: either way it runs now.
+
+    def save(self, position: int, fits: list[Fit]) -> None:
+        self.folder.mkdir(parents=True, exist_ok=True)
+        record = self.folder / _STAMP
+        if not record.is_file() or record.read_text() != self.stamp:
+            record.write_text(self.stamp)
+        save_fits(self.folder / f"job-{position}.npz", fits)

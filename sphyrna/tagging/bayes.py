@@ -1,0 +1,102 @@
+"""Bayesian growth, for one sample or for groups that share a distribution."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import stats
+
+from sphyrna.engines.controls import Controls
+from sphyrna.engines.draws import summarise
+from sphyrna.engines.mcmc import sample as run_mcmc
+from sphyrna.engines.target import Target
+from sphyrna.estimators import posterior_reports as reports
+from sphyrna.model.graph_density import parameter_values
+from sphyrna.results.fit import Fit
+from sphyrna.tagging.maximising import growth_tables, without_never
+from sphyrna.tagging.model import GrowthModel, Sample
+from sphyrna.tagging.posterior import CURVE, GrowthPosterior, growth_posterior
+
+_MAX_LOG_LIKELIHOODS = 20_000_000
+
+
+def target_of(posterior: GrowthPosterior) -> Target:
+    """What the sampler needs."""
+    start = posterior.graph.start(np.empty(0))
+    free = [node for node in posterior.graph.nodes if node.is_free]
+    # A slope is in the covariate's units, so its chains start within its prior's spread.
+    jitter = [np.ptp(node.prior.quantile([0.3, 0.7])) if node.prior and node.lower == -np.inf else 0.7 for node in free]
+    return Target(growth_posterior, posterior.packed(), start, np.array(jitter), np.ones(len(start), dtype=int))
+
+
+def _summarised(fit: Fit, draws: dict[str, np.ndarray], controls: Controls, interval: str) -> Fit:
+    estimates = [summarise(name, values, controls, f"{controls.percent} {interval}") for name, values in draws.items()]
+    kept = reports.thinned(len(draws["k"]), fit.chains)
+    return replace(
+        fit, estimates=without_never(estimates, draws), draws={name: values[kept] for name, values in draws.items()}
+    )
+
+
+def _group_fit(shared: Fit, posterior: GrowthPosterior, number: int, values: np.ndarray, controls: Controls) -> Fit:
+    sample, nodes = posterior.samples[number], posterior.graph.nodes
+    own = [at for at, node in enumerate(nodes) if node.subject in ("", sample.name) and node.name != "no slope"]
+    draws = posterior.model.quantities(*posterior.curve(values.T, number))
+    draws["sigma"] = np.sqrt(values[:, posterior.nodes[number][2]])
+    draws |= {nodes[at].name: values[:, at] for at in own if nodes[at].name not in (*CURVE, "variance")}
+    fit = _summarised(replace(shared, subject=sample.name), draws, controls, "credible")
+    step = max(len(fit.draws["k"]) * len(sample.rows) // _MAX_LOG_LIKELIHOODS, 1)
+    Linf, k, sigma = (fit.draws[name][::step] for name in (*CURVE, "sigma"))
+    residuals = sample.residuals(Linf, k)
+    at_mean = stats.norm.logpdf(residuals.mean(axis=0), scale=np.exp(np.log(sigma).mean()))
+    statistics, pointwise, checks = reports.criteria(stats.norm.logpdf(residuals, scale=sigma[:, None]), at_mean)
+    tables = growth_tables(
+        sample, posterior.model, [fit[name].estimate for name in CURVE], np.array([Linf, k]), controls.tails
+    )
+    tables |= {"fitted": tables["fitted"].join(pointwise), "priors": reports.prior_table(posterior.graph, own)}
+    priors = {nodes[at].name: prior for at in own if (prior := nodes[at].prior) and nodes[at].is_free}
+    checks += reports.learning(priors, fit.draws, CURVE)
+    return replace(fit, checks=(*fit.checks, *checks), statistics=statistics, tables=tables)
+
+
+def _new_group(shared: Fit, posterior: GrowthPosterior, values: np.ndarray, controls: Controls) -> Fit:
+    """The curve of a group that was not sampled: one draw from the groups' distribution for each posterior draw."""
+    model, rng, curve = posterior.model, controls.rng("new group"), []
+    covariate = model.settings.new_covariate
+    offset = 0.0 if covariate is None else covariate - (model.covariate_centre or 0)
+    for position, name in enumerate(CURVE):
+        own = values[:, posterior.nodes[0][position]]
+        if name in posterior.parents:
+            mean, variance = values[:, posterior.parents[name]].T
+            limits = ((limit - mean) / variance**0.5 for limit in (model.priors[name].lower, model.priors[name].upper))
+            own = stats.truncnorm.rvs(*limits, mean, variance**0.5, random_state=rng)
+        curve.append(own * np.exp(values[:, posterior.nodes[0][3 + position]] * offset))
+    fit = _summarised(shared, model.quantities(*curve), controls, "predictive")
+    bands = np.array([fit.draws[name] for name in CURVE])
+    tables = growth_tables(posterior.samples[0], model, [fit[name].estimate for name in CURVE], bands, controls.tails)
+    return replace(fit, tables={name: tables[name] for name in ("curves", "increments")})
+
+
+def fit_groups(
+    estimator: str, samples: Sequence[Sample], model: GrowthModel, multilevel: bool, new_group: str, controls: Controls
+) -> list[Fit]:
+    """One fit for each sample and, if there are several, one for a new group under the name `new_group`."""
+    posterior = GrowthPosterior(samples, model, multilevel)
+    graph, tables = posterior.graph, posterior.graph.tables()
+
+    def monitor(points: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        columns = zip(graph.nodes, parameter_values(points, *tables).T, strict=True)
+        free = {
+            (node.name, f" of {node.subject}" * bool(node.subject)): values for node, values in columns if node.is_free
+        }
+        main = {name + whose: values for (name, whose), values in free.items() if name in CURVE}
+        return main, {name + whose: values for (name, whose), values in free.items() if name not in CURVE}
+
+    drawn = run_mcmc(target_of(posterior), monitor, controls, "growth")
+    values = parameter_values(drawn.points, *tables)
+    shared = Fit(
+        estimator, new_group, checks=tuple(drawn.checks), chains=drawn.chains, method=drawn.method, flag=drawn.flag
+    )
+    fits = [_group_fit(shared, posterior, number, values, controls) for number in range(len(samples))]
+    return [*fits, _new_group(shared, posterior, values, controls)] if len(samples) > 1 else fits

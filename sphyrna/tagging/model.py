@@ -1,0 +1,114 @@
+"""Von Bertalanffy growth from tag recaptures, in Fabens' form."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sphyrna.errors import InputError
+from sphyrna.inputs.studies.settings import GrowthModelSettings, unknown
+from sphyrna.model.priors import Prior, parse_prior
+from sphyrna.tagging.records import Tags
+
+NEVER = 1e6
+"""Stands in for the years to a size that the curve never reaches."""
+NEVER_REACHED = "never reached"
+
+
+def increment(release_length: Any, years: Any, Linf: Any, k: Any) -> Any:
+    """The expected growth, (L∞ − L)(1 − exp(−k·Δt)). Observed increments are normal about it."""
+    return (Linf - release_length) * (1 - np.exp(-k * years))
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """Some of the tagged animals, under the name that their results carry."""
+
+    name: str
+    rows: np.ndarray
+    release_length: np.ndarray
+    years: np.ndarray
+    increment: np.ndarray
+    covariate: float = 0.0
+
+    @classmethod
+    def of(cls, name: str, tags: Tags, groups: tuple[str, ...]) -> Sample:
+        """The animals of the given groups, with the mean of those groups' covariates."""
+        rows = np.flatnonzero(np.isin(tags.group, groups))
+        lengths, covariate = tags.release_length[rows], float(np.mean([tags.covariate.get(g, 0.0) for g in groups]))
+        return cls(name, rows, lengths, tags.years_at_liberty[rows], tags.recapture_length[rows] - lengths, covariate)
+
+    def residuals(self, Linf: np.ndarray, k: np.ndarray) -> np.ndarray:
+        """Observed less expected increments, one row for each pair of parameters."""
+        return self.increment - increment(self.release_length, self.years, Linf[:, None], k[:, None])
+
+
+@dataclass(frozen=True, eq=False)
+class GrowthModel:
+    """The settings and priors of a growth study.
+
+    Attributes
+    ----------
+    covariate_centre
+        The mean of the groups' covariates, at which the covariate has no effect; None without a covariate.
+    """
+
+    settings: GrowthModelSettings
+    priors: Mapping[str, Prior]
+    longest: float
+    covariate_centre: float | None
+
+    @classmethod
+    def of(cls, tags: Tags, settings: GrowthModelSettings, given: Mapping[str, Any]) -> GrowthModel:
+        """Check the priors, and fill in weak defaults that scale with the longest animal."""
+        longest, covariates = (
+            float(max(tags.recapture_length.max(), tags.release_length.max())),
+            list(tags.covariate.values()),
+        )
+        if covariates and (len(covariates) < 3 or np.ptp(covariates) == 0):
+            raise InputError(
+                f"The covariate '{tags.covariate_name}' needs at least 3 groups, and must vary among them."
+            )
+        slope = {"dist": "normal", "mean": 0, "sd": 0.3 / float(np.std(covariates)) if covariates else 1}
+        defaults = {
+            "Linf": {"dist": "lognormal", "median": longest, "sdlog": 0.7},
+            "k": {"dist": "lognormal", "median": 0.2, "sdlog": 1.5},
+            "variance": {"dist": "log_uniform", "lower": (1e-4 * longest) ** 2, "upper": longest**2},
+            "Linf_variance": {"dist": "inverse_gamma", "shape": 1, "scale": (0.05 * longest) ** 2},
+            "k_variance": {"dist": "inverse_gamma", "shape": 1, "scale": 0.001},
+            "Linf_slope": slope,
+            "k_slope": slope,
+        }
+        known, priors = [*defaults, "Linf_mean", "k_mean"], {}
+        for name, table in {**defaults, **given}.items():
+            if name not in known:
+                raise InputError(f"[priors]: {unknown('prior', name, known)}")
+            source, is_slope = "study" if name in given else "default", name.endswith("slope")
+            priors[name] = parse_prior(table, f"priors.{name}", source, positive=not is_slope)
+            if not priors[name].is_proper:
+                raise InputError(f"priors.{name}: log_uniform needs lower and upper, or the posterior may not exist.")
+            if is_slope and name in given and not covariates:
+                raise InputError(
+                    f"priors.{name} needs a covariate. Name its column with --covariate, or remove the prior."
+                )
+        if settings.new_covariate is not None and not covariates:
+            raise InputError(
+                "new_covariate needs a covariate. Name its column with --covariate, or remove new_covariate."
+            )
+        if settings.start_length >= (settings.legal_size or np.inf) or (
+            settings.start_length and not settings.legal_size
+        ):
+            raise InputError("start_length needs a legal_size above it. Give one, or remove start_length.")
+        means = {f"{name}_mean": priors[name] for name in ("Linf", "k")}
+        return cls(settings, means | priors, longest, float(np.mean(covariates)) if covariates else None)
+
+    def quantities(self, Linf: np.ndarray, k: np.ndarray) -> dict[str, np.ndarray]:
+        """L∞, k and, if there is a legal size, the years it takes to grow to it from `start_length`."""
+        if (legal := self.settings.legal_size) is None:
+            return {"Linf": Linf, "k": k}
+        with np.errstate(all="ignore"):
+            years = np.log((Linf - self.settings.start_length) / (Linf - legal)) / k
+        return {"Linf": Linf, "k": k, "years_to_legal_size": np.where(Linf > legal, years, NEVER)}
