@@ -17,8 +17,8 @@ from sphyrna.comparisons.plan import Plan, saved_plan
 from sphyrna.comparisons.tables import column_table
 from sphyrna.errors import InputError
 from sphyrna.estimators.registry import chosen_estimators
+from sphyrna.indices.options import SetOptions
 from sphyrna.indices.records import Sets, read_sets
-from sphyrna.inputs.options import SetOptions, TagOptions
 from sphyrna.inputs.studies.settings import FitSettings, GrowthSettings, RunSettings, StudySettings, validated
 from sphyrna.inputs.studies.study import Data, Study, study_document
 from sphyrna.progress import preview
@@ -26,6 +26,7 @@ from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.runs.folder import check_destination, is_run
 from sphyrna.runs.jobs import Runner
 from sphyrna.tagging import analysis as growth_analysis
+from sphyrna.tagging.options import TagOptions
 from sphyrna.tagging.records import Tags, read_tags
 
 Folder = str | Path | None

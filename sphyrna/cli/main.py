@@ -18,8 +18,10 @@ import sphyrna
 from sphyrna.cli.console import complain, finish, progress_bars, run, show_reading
 from sphyrna.cli.flags import Flags, with_flags
 from sphyrna.errors import FitError, InputError
-from sphyrna.inputs.options import ReadOptions, SetOptions, TagOptions
+from sphyrna.indices.options import SetOptions
+from sphyrna.inputs.options import ReadOptions
 from sphyrna.inputs.studies.settings import FitSettings, GrowthModelSettings, ModelSettings, ReportSettings, validated
+from sphyrna.tagging.options import TagOptions
 
 app = typer.Typer(
     help="Fit one surplus-production model by several estimators, and see where and why they differ.",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.wording import listed
+from sphyrna.comparisons.wording import listed, span
 from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.model.curves import CURVES
 from sphyrna.model.model import Model
@@ -27,7 +27,7 @@ def data_statements(stocks: Sequence[Stock], notices: Sequence[str] = ()) -> lis
         indices = [
             f"{index.name} ({year_spans(index.years)}"
             + ("; with standard errors" if index.se else "")
-            + (f"; at {index.timing:g} of the year)" if index.timing else ")")
+            + (f"; at {span(index.fractions)} of the year)" if any(index.fractions) else ")")
             for index in stock.indices
         ]
         lines = [

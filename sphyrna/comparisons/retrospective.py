@@ -56,17 +56,17 @@ def retrospective(full: Fit, peels: Peels, last_year: int) -> tuple[pd.DataFrame
     )
 
 
-def _forecast(fit: Fit, model: Model, index: Index, catch: float) -> float:
+def _forecast(fit: Fit, model: Model, index: Index, timing: float, catch: float) -> float:
     """The index in the year after a fit's last, given that year's catch; NaN if the fit did not use the index."""
     q = f"q[{index.name}]"
     values = dict(fit.draws) if q in fit.draws else {row.quantity: np.array([row.estimate]) for row in fit.estimates}
     if q not in values:
         return math.nan
     biomass = values["B_next"]
-    if index.timing:
+    if timing:
         with np.errstate(all="ignore"):
             after = model.production.step(biomass / values["K"], values["r"], catch / values["K"]) * values["K"]
-        biomass = biomass ** (1 - index.timing) * np.fmax(after, 0) ** index.timing
+        biomass = biomass ** (1 - timing) * np.fmax(after, 0) ** timing
     return float(np.median(values[q] * biomass))
 
 
@@ -78,7 +78,8 @@ def hindcast(stock: Stock, model: Model, peels: Peels) -> tuple[pd.DataFrame, li
         for year, fit in sorted(peels.items()):
             if fit.flag or year + 1 not in index.years:
                 continue
-            predicted = _forecast(fit, model, index, stock.catch[year + 1 - stock.first_year])
+            timing = index.fractions[index.years.index(year + 1)]
+            predicted = _forecast(fit, model, index, timing, stock.catch[year + 1 - stock.first_year])
             if not math.isnan(predicted):
                 rows.append((index.name, year + 1, observed[year + 1], predicted, observed.loc[:year].iloc[-1]))
     table = pd.DataFrame(rows, columns=["index", "year", "observed", "predicted", "naive"])

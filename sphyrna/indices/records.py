@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.errors import InputError
+from sphyrna.indices.options import SetOptions
 from sphyrna.inputs.limits import MAX_YEARS, check_limit
-from sphyrna.inputs.options import SetOptions
 from sphyrna.inputs.stocks import headers
 from sphyrna.inputs.tables.cells import NINES
 from sphyrna.inputs.tables.names import key

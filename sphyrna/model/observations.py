@@ -64,7 +64,7 @@ class Observations:
             variance_of_index=np.zeros(len(names), dtype=int) if shared else np.arange(len(names)),
             index=np.repeat(np.arange(len(names)), sizes),
             year=np.concatenate([index.years for index in stock.indices]) - first_year,
-            timing=np.repeat([float(index.timing) for index in stock.indices], sizes),
+            timing=np.concatenate([index.fractions for index in stock.indices]),
             log_value=np.log(np.concatenate([index.values for index in stock.indices])),
             known_variance=np.concatenate(given) if weighting == "by_index" else np.zeros(sum(sizes)),
             weight=weights if weighting == "inverse_variance" else np.ones(sum(sizes)),

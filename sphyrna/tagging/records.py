@@ -8,13 +8,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sphyrna.errors import InputError
-from sphyrna.inputs.options import TagOptions
 from sphyrna.inputs.tables.dates import day_numbers, has_dates
 from sphyrna.inputs.tables.grid import row_list
 from sphyrna.inputs.tables.names import quoted, unit, vocabulary, words
 from sphyrna.inputs.tables.selection import apply_where, valid_rows
 from sphyrna.inputs.tables.sources import Source, is_simulated, read_table, source_name
 from sphyrna.inputs.tables.table import ColumnRole, Table
+from sphyrna.tagging.options import TagOptions
 
 _RELEASE_LENGTH = vocabulary(
     "releaselength lengthrelease lengthatrelease releasesize rellength rellen lrel l1 len1 length1 initiallength "

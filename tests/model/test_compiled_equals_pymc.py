@@ -10,7 +10,6 @@ import pytest
 from sphyrna.engines.target import Target
 from sphyrna.engines.whitening import Whitening, whitened_density
 from sphyrna.estimators import production_mcmc
-from sphyrna.inputs.options import TagOptions
 from sphyrna.inputs.studies.settings import GrowthModelSettings
 from sphyrna.model.graph_density import parameter_values
 from sphyrna.model.model import build_model
@@ -19,6 +18,7 @@ from sphyrna.model.pymc_model import production_model, variable_name
 from sphyrna.model.state_space_density import production_values
 from sphyrna.tagging import bayes as growth_bayes
 from sphyrna.tagging.model import GrowthModel, Sample
+from sphyrna.tagging.options import TagOptions
 from sphyrna.tagging.posterior import GrowthPosterior
 from sphyrna.tagging.pymc_model import growth_model
 from sphyrna.tagging.records import read_tags

@@ -26,6 +26,8 @@ class Index:
         Standard errors on the log scale, one per value, or empty if none were given.
     timing
         The fraction of the year gone when it is measured: 0 is the start of the year.
+    timings
+        That fraction for each value, if it differs among them; else empty.
     """
 
     name: str
@@ -33,6 +35,12 @@ class Index:
     values: tuple[float, ...]
     se: tuple[float, ...] = ()
     timing: float = 0.0
+    timings: tuple[float, ...] = ()
+
+    @property
+    def fractions(self) -> tuple[float, ...]:
+        """The fraction of its year gone when each value was measured."""
+        return self.timings or (float(self.timing),) * len(self.years)
 
     def between(self, first_year: int, last_year: int) -> Index:
         """Keep the observations from `first_year` to `last_year`, both included."""
@@ -42,6 +50,7 @@ class Index:
             years=tuple(self.years[position] for position in kept),
             values=tuple(self.values[position] for position in kept),
             se=tuple(self.se[position] for position in kept) if self.se else (),
+            timings=tuple(self.timings[position] for position in kept) if self.timings else (),
         )
 
 
@@ -126,7 +135,7 @@ class Stock:
 
 def _usable_index(index: Index, first_year: int, last_year: int) -> tuple[Index | None, list[str]]:
     # The catches determine biomass up to the start of the year after the last one, and no further.
-    end = last_year + 1 if index.timing == 0 else last_year
+    end = last_year + ((last_year + 1, 0) in zip(index.years, index.fractions, strict=True))
     kept, reasons = index.between(first_year, end), []
     if early := [year for year in index.years if year < first_year]:
         reasons.append(

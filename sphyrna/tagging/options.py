@@ -1,0 +1,33 @@
+"""What a user can say about a table of tag recaptures."""
+
+from __future__ import annotations
+
+from typing import Literal
+
+from pydantic import Field
+
+from sphyrna.inputs.options import TableOptions
+
+
+class TagOptions(TableOptions):
+    """How to read a table with one row for each recaptured animal."""
+
+    release_length: str | None = Field(default=None, description="Column of lengths at release.")
+    recapture_length: str | None = Field(default=None, description="Column of lengths at recapture, in the same unit.")
+    years_at_liberty: str | None = Field(default=None, description="Column of times at liberty.")
+    release_date: str | None = Field(default=None, description="Column of release dates or decimal years.")
+    recapture_date: str | None = Field(default=None, description="Column of recapture dates or decimal years.")
+    time_unit: Literal["years", "months", "weeks", "days"] | None = Field(
+        default=None, description="Unit of times given as numbers, if it is not years and the header does not say."
+    )
+    date_order: Literal["day-first", "month-first"] | None = Field(default=None, description="How to read 01/02/2003.")
+    group: str | None = Field(
+        default=None, description="Column of groups, such as site or sex; 'none' pools all animals."
+    )
+    covariate: str | None = Field(
+        default=None, description="Column with one number for each group, such as temperature."
+    )
+    drop_negative: bool = Field(default=False, description="Leave out animals that were shorter at recapture.")
+    drop_invalid: bool = Field(
+        default=False, description="Leave out rows with a missing or non-positive length or time."
+    )
