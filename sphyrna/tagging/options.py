@@ -7,6 +7,7 @@ from typing import Literal
 from pydantic import Field
 
 from sphyrna.inputs.options import TableOptions
+from sphyrna.inputs.tables.dates import DateOrder
 
 
 class TagOptions(TableOptions):
@@ -20,7 +21,7 @@ class TagOptions(TableOptions):
     time_unit: Literal["years", "months", "weeks", "days"] | None = Field(
         default=None, description="Unit of times given as numbers, if it is not years and the header does not say."
     )
-    date_order: Literal["day-first", "month-first"] | None = Field(default=None, description="How to read 01/02/2003.")
+    date_order: DateOrder | None = Field(default=None, description="How to read 01/02/03.")
     group: str | None = Field(
         default=None, description="Column of groups, such as site or sex; 'none' pools all animals."
     )
