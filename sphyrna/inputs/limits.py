@@ -8,6 +8,7 @@ MAX_MEGABYTES = 256
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 40_000_000
+MAX_WORKBOOK_CELLS = 20_000_000
 MAX_YEARS = 1_000
 MAX_INDICES = 500
 MAX_STOCKS = 10_000
@@ -27,3 +28,9 @@ def check_shape(subject: str, rows: int, columns: int) -> None:
     check_limit(subject, columns, MAX_COLUMNS, "columns")
     check_limit(subject, rows, MAX_ROWS, "rows")
     check_limit(subject, rows * columns, MAX_CELLS, "cells")
+
+
+def check_workbook_shape(subject: str, rows: int, columns: int, other_cells: int = 0) -> None:
+    """Likewise for a sheet, whose cells take more memory, and may be held together with those of other sheets."""
+    check_limit(subject, rows * columns + other_cells, MAX_WORKBOOK_CELLS, "cells")
+    check_shape(subject, rows, columns)

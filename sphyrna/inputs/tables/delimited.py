@@ -66,7 +66,7 @@ def _to_utf8(name: str, content: bytes, declared: str | None) -> tuple[bytes, tu
     except ValueError:
         raise InputError(f"{name} is not valid {encoding}. Save it as UTF-8, or give {option('encoding')}.") from None
     if b"\0" in content:
-        raise InputError(f"{name} is not a text file or an xlsx workbook. Save the table as CSV or xlsx.")
+        raise InputError(f"{name} is not a text file or a workbook. Save the table as CSV or xlsx.")
     return content, notices
 
 

@@ -16,8 +16,10 @@ from sphyrna.inputs.tables import cells
 from sphyrna.inputs.tables.delimited import read_delimited
 from sphyrna.inputs.tables.grid import Grid, locate_table
 from sphyrna.inputs.tables.names import clean, key, quoted
+from sphyrna.inputs.tables.selection import condition_columns
+from sphyrna.inputs.tables.sheet import Percent, plain_cell
 from sphyrna.inputs.tables.table import Table
-from sphyrna.inputs.tables.workbook import plain_cell, read_workbook
+from sphyrna.inputs.tables.workbook import is_workbook, read_workbook
 
 Source: TypeAlias = Path | str | pd.DataFrame
 
@@ -25,7 +27,7 @@ Source: TypeAlias = Path | str | pd.DataFrame
 def read_table(
     source: Source, options: TableOptions, expected: Iterable[str | None] = (), sheet_option: str = "sheet"
 ) -> Table:
-    """Read a text file, an xlsx workbook or a DataFrame.
+    """Read a text file, a workbook or a DataFrame.
 
     Parameters
     ----------
@@ -74,13 +76,27 @@ def _read_grid(path: Path, options: TableOptions, sheet_option: str) -> Grid:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
     name, sheet = clean(path.name), getattr(options, sheet_option)
     check_limit(name, len(content) / 2**20, MAX_MEGABYTES, "MB")
-    if content.startswith(b"PK\x03\x04"):
-        return read_workbook(name, content, sheet, sheet_option)
-    if content.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(f"{name} is an old-style (xls) or password-protected workbook. Save it as xlsx or CSV.")
+    if is_workbook(content):
+        return read_workbook(name, content, sheet, sheet_option, _named_columns(options))
     if sheet is not None:
         raise InputError(f"{name} is not a workbook, so it has no sheets. Remove {option(sheet_option)}.")
     return read_delimited(name, content, options)
+
+
+def _named_columns(options: TableOptions) -> list[str]:
+    """Whatever the options name that may be a column to be used."""
+    names = condition_columns(options.where)
+    for field, given in options:
+        if field not in TableOptions.model_fields and field != "ignore" and not field.endswith("sheet"):
+            names += [name for name in (given if isinstance(given, tuple | dict) else [given]) if isinstance(name, str)]
+    return names
+
+
+def _in_header_unit(label: str, values: np.ndarray) -> np.ndarray:
+    """Under a header such as ``CV (%)``, a cell that shows 20% is 20, although the workbook stores 0.2."""
+    if values.dtype != object or "%" not in label:
+        return values
+    return np.array([round(100 * cell, 12) if isinstance(cell, Percent) else cell for cell in values], dtype=object)
 
 
 def _from_frame(frame: pd.DataFrame, options: TableOptions) -> Table:
@@ -115,5 +131,5 @@ def _name_columns(
             unnamed.append(label)
         if label in named:
             raise InputError(f"{name} has two columns named {quoted([label])}. Rename or remove one.")
-        named[label] = values
+        named[label] = _in_header_unit(label, values)
     return named, tuple(unnamed)
