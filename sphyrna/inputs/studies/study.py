@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-import tomllib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -17,6 +16,7 @@ from sphyrna.inputs.stocks.reading import Reading, read_stocks
 from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.inputs.studies.examples import locate
 from sphyrna.inputs.studies.settings import CatchChange, StudySettings, merged, unknown, validated
+from sphyrna.inputs.studies.toml import check_path, read_toml
 
 Data: TypeAlias = str | Path | pd.DataFrame
 _FILE_OPTIONS = ("index_file", "se_file")
@@ -30,26 +30,44 @@ def study_document(data: Data, overrides: Mapping[str, Any]) -> tuple[dict[str, 
     if isinstance(data, pd.DataFrame) or Path(data).suffix.lower() != ".toml":
         return changes, Path(), data if isinstance(data, pd.DataFrame) else locate(data, Path())
     path = Path(data).expanduser()
-    document = _read_toml(path)
+    document, text = read_toml(path)
+    for named in _named_files(document):
+        check_path(path.name, text, named)
     if not isinstance(document.get("data"), str):
         raise InputError(f'{path.name} names no data. Add a line such as data = "stock.csv" above its first table.')
     # Paths that the caller gives are relative to the caller, not to the study file.
-    read = changes.get("read") if isinstance(changes.get("read"), Mapping) else None
-    files = {key: Path(read[key]).resolve() for key in _FILE_OPTIONS if read and isinstance(read.get(key), str | Path)}
-    changes = merged(changes, {"read": files}) if files else changes
+    if isinstance(read := changes.get("read"), Mapping):
+        changes["read"] = {**read, **_files_under(Path.cwd(), read)}
     return override(document, changes), path.parent, locate(document["data"], path.parent)
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
-    try:
-        content = path.read_bytes()
-        return tomllib.loads(content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
-    except OSError as error:
-        raise InputError(f"Cannot read the study file {path}: {error.strerror}. Check the path.") from None
-    except UnicodeError:
-        raise InputError(f"{path.name} is not Unicode text. Save it as UTF-8.") from None
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{path.name} is not valid TOML: {error}. Text needs double quotes.") from None
+def study_files(data: Data, overrides: Mapping[str, Any]) -> tuple[Path, ...]:
+    """Every file that a study reads, those of its scenarios and its own included."""
+    document, folder, _ = study_document(data, overrides)
+    files = [] if isinstance(data, pd.DataFrame) else [locate(data, Path())]
+    return tuple(path.absolute() for path in (*files, *(locate(name, folder) for name in _named_files(document))))
+
+
+def _named_files(document: Mapping[str, Any]) -> Iterator[str | Path]:
+    """The paths in settings that have yet to be checked, as they are written."""
+    scenarios = document.get("scenarios")
+    for part in (document, *(scenarios.values() if isinstance(scenarios, Mapping) else ())):
+        if isinstance(part, Mapping):
+            read = part["read"] if isinstance(part.get("read"), Mapping) else {}
+            for given in (part.get("data"), *map(read.get, _FILE_OPTIONS)):
+                paths = given if isinstance(given, list | tuple) else [given]
+                yield from (path for path in paths if isinstance(path, str | Path))
+
+
+def _files_under(folder: Path, read: Mapping[str, Any]) -> dict[str, Any]:
+    """The options that name one file or several, with each path starting from `folder`."""
+
+    def placed(given: Any) -> Any:
+        if isinstance(given, list | tuple):
+            return tuple(map(placed, given))
+        return folder / Path(given).expanduser() if isinstance(given, str | Path) else given
+
+    return {key: placed(read[key]) for key in _FILE_OPTIONS if read.get(key)}
 
 
 def override(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
@@ -128,8 +146,7 @@ class Study:
 
 def _read(source: Path | pd.DataFrame, settings: StudySettings, folder: Path) -> Reading:
     options = validated(ReadOptions, settings.read, "[read]")
-    files = {key: folder / path for key in _FILE_OPTIONS if (path := getattr(options, key))}
-    return read_stocks(source, options.model_copy(update=files))
+    return read_stocks(source, options.model_copy(update=_files_under(folder, dict(options))))
 
 
 def _check_index_priors(place: str, priors: Mapping[str, Any], known: list[str]) -> None:
