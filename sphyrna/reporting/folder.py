@@ -45,11 +45,11 @@ def write_report(
     for name, table in {"statements": statements[["subject", "topic", "text"]], **analysis.tables}.items():
         write_csv(_labelled(table, document.view.for_table(name)), folder / f"{name}.csv")
     for item in document.items(Tabled):
-        (folder / "tables" / f"{item.stem}.md").write_text(markdown_table(item.table), encoding="utf-8")
-        (folder / "tables" / f"{item.stem}.tex").write_text(latex_table(item.table, item.stem), encoding="utf-8")
+        (folder / "tables" / f"{item.stem}.md").write_bytes(markdown_table(item.table).encode())
+        (folder / "tables" / f"{item.stem}.tex").write_bytes(latex_table(item.table, item.stem).encode())
     images = render_figures(document, folder / "figures", lay_out if len(analysis.fits) <= _MAX_FITS_SENT else None)
     page = render_page(document, images)
-    (folder / "report.html").write_text(page, encoding="utf-8")
+    (folder / "report.html").write_bytes(page.encode())
 
 
 def _labelled(table: pd.DataFrame, view: View) -> pd.DataFrame:
@@ -67,11 +67,15 @@ def _guarded(value: object) -> object:
 
 
 def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a table in UTF-8, with an apostrophe before any text that a spreadsheet would take for a formula."""
+    """Write a table in UTF-8, with an apostrophe before any text that a spreadsheet would take for a formula.
+
+    Excel reads UTF-8 only after a byte-order mark. Plain ASCII needs none, and gets none, as some programs trip on it.
+    """
     safe = table.copy(deep=False)
     for place, (_, column) in enumerate(table.items()):
         if not pd.api.types.is_numeric_dtype(column) and any(_guarded(value) is not value for value in column.unique()):
             safe.isetitem(place, column.astype(object).map(_guarded))
     safe.columns = pd.Index([_guarded(name) for name in table.columns])
     # With this line end the writer quotes a lone carriage return, which would otherwise start a new row.
-    safe.to_csv(path, index=False, encoding="utf-8", errors="backslashreplace", lineterminator="\r\n")
+    text = safe.to_csv(index=False, lineterminator="\r\n")
+    path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
