@@ -1,5 +1,6 @@
-"""Progress reports from long computations to whoever is listening."""
+"""Progress reports from long computations, and word of what was moved, to whoever is listening."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -8,6 +9,7 @@ from typing import Any
 Listener = Callable[[str, int, int | None], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _viewer: ContextVar[Callable[[Any], None] | None] = ContextVar("viewer", default=None)
+_announced: ContextVar[list[str] | None] = ContextVar("announced", default=None)
 
 
 def current_listener() -> Listener | None:
@@ -53,3 +55,22 @@ def previewing(viewer: Callable[[Any], None]) -> Iterator[None]:
         yield
     finally:
         _viewer.reset(token)
+
+
+def announce(line: str) -> None:
+    """Say what was done with a user's files: as a warning of the ``sphyrna`` logger, unless it is being collected."""
+    if (lines := _announced.get()) is None:
+        logging.getLogger("sphyrna").warning("%s", line)
+    else:
+        lines.append(line)
+
+
+@contextmanager
+def announcements() -> Iterator[list[str]]:
+    """Collect what is announced inside the block, to be shown where it will be seen."""
+    lines: list[str] = []
+    token = _announced.set(lines)
+    try:
+        yield lines
+    finally:
+        _announced.reset(token)

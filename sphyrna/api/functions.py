@@ -2,40 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sphyrna.api.result import Result, load
+from sphyrna.api.result import Result
+from sphyrna.api.result import load as load
+from sphyrna.api.running import Folder, run_and_save, write_new_study
+from sphyrna.api.saved import comparison_in, is_saved, saved_comparison
 from sphyrna.comparisons import diagnostics, paradigms, projection, simulation
 from sphyrna.comparisons import sensitivity as sensitivity_analysis
-from sphyrna.comparisons.plan import Plan, saved_plan
+from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.tables import column_table
-from sphyrna.errors import InputError
-from sphyrna.estimators.registry import chosen_estimators
 from sphyrna.indices.options import SetOptions
 from sphyrna.indices.records import Sets, read_sets
 from sphyrna.inputs.studies.settings import FitSettings, GrowthSettings, RunSettings, StudySettings, validated
-from sphyrna.inputs.studies.study import Data, Study, study_document
+from sphyrna.inputs.studies.study import Data, Study, study_document, study_files
 from sphyrna.progress import preview
 from sphyrna.results.analysis import Analysis, Statement
-from sphyrna.runs.folder import check_destination, is_run
+from sphyrna.runs.folder import Origin
 from sphyrna.runs.jobs import Runner
 from sphyrna.tagging import analysis as growth_analysis
 from sphyrna.tagging.options import TagOptions
 from sphyrna.tagging.records import Tags, read_tags
-
-Folder = str | Path | None
-_JOURNAL = "unfinished"
-
-
-def discard_unfinished(out: str | Path) -> None:
-    """Forget the finished jobs of an unfinished run in a folder."""
-    Runner(journal=Path(out) / _JOURNAL).clear()
 
 
 def _names(names: Any) -> Any:
@@ -58,24 +50,8 @@ def _preview_columns(read: Tags | Sets) -> None:
     preview(lambda: Analysis("check", read.name, {"columns": column_table(read.columns)}, statements))
 
 
-def _run(
-    analyse: Callable[[Runner], Analysis],
-    out: Folder,
-    report: Mapping[str, Any] | None,
-    workers: int | None = None,
-    scheduler: str | None = None,
-) -> Result:
-    given = validated(
-        RunSettings, {"out": out, "report": report or {}, "workers": workers, "scheduler": scheduler}, "Arguments"
-    )
-    if out is not None:
-        check_destination(Path(out))
-    runner = Runner(given.workers, given.scheduler, None if out is None else Path(out) / _JOURNAL)
-    result = Result(analyse(runner))
-    if out is not None:
-        result.save(out, **given.report.model_dump())
-        runner.clear()
-    return result
+def _origin(data: Data, settings: Mapping[str, Any]) -> Origin:
+    return Origin(study_files(data, settings))
 
 
 def compare(
@@ -114,7 +90,11 @@ def compare(
     InputError
         If the data or settings are refused.
     """
-    return _run(lambda runner: paradigms.compare(_study(data, study), runner), out, report, workers, scheduler)
+
+    def analyse(runner: Runner) -> Analysis:
+        return paradigms.compare(_study(data, study), runner)
+
+    return run_and_save(analyse, _origin(data, study), out, report, workers, scheduler)
 
 
 def sensitivity(
@@ -131,9 +111,11 @@ def sensitivity(
     The arguments are those of `compare`. The main table marks each scenario that reverses the status.
     """
     settings = {**study, "scenario_sets": _names(study.get("scenario_sets"))}
-    return _run(
-        lambda runner: sensitivity_analysis.sensitivity(_study(data, settings), runner), out, report, workers, scheduler
-    )
+
+    def analyse(runner: Runner) -> Analysis:
+        return sensitivity_analysis.sensitivity(_study(data, settings), runner)
+
+    return run_and_save(analyse, _origin(data, study), out, report, workers, scheduler)
 
 
 def diagnose(
@@ -151,9 +133,11 @@ def diagnose(
     The other arguments are those of `compare`. The main table is the checklist.
     """
     peels = validated(RunSettings, {"peels": peels}, "Arguments").peels
-    return _run(
-        lambda runner: diagnostics.diagnose(_study(data, study), peels, runner), out, report, workers, scheduler
-    )
+
+    def analyse(runner: Runner) -> Analysis:
+        return diagnostics.diagnose(_study(data, study), peels, runner)
+
+    return run_and_save(analyse, _origin(data, study), out, report, workers, scheduler)
 
 
 def simulate(
@@ -177,7 +161,7 @@ def simulate(
     def analyse(runner: Runner) -> Analysis:
         return simulation.simulate(_study(data, study), replicates, _names(designs) or (), runner)
 
-    return _run(analyse, out, report, workers, scheduler)
+    return run_and_save(analyse, _origin(data, study), out, report, workers, scheduler)
 
 
 def project(
@@ -216,32 +200,21 @@ def project(
     given = {name: _numbers(values) for name, values in levels.items() if values is not None}
     policies = validated(projection.Policies, {**given, "reference_year": reference_year}, "Projection")
 
+    if isinstance(data, Result) or (isinstance(data, str | Path) and is_saved(data)):
+        saved = data if isinstance(data, Result) else comparison_in(Path(data))
+        fitted, plan = saved_comparison(saved._analysis, {**study, "estimators": _names(study.get("estimators"))})
+        policies.check(plan)
+        origin = Origin(saved._origin.inputs, made_from=saved._origin.loaded)
+        return run_and_save(
+            lambda _: projection.project(fitted, plan, policies), origin, out, report, workers, scheduler
+        )
+
     def analyse(runner: Runner) -> Analysis:
-        if isinstance(data, Result) or (isinstance(data, str | Path) and is_run(Path(data))):
-            fitted, plan = _saved_comparison((data if isinstance(data, Result) else load(data))._analysis, study)
-            policies.check(plan)
-            return projection.project(fitted, plan, policies)
         loaded = _study(data, study)
         policies.check(plan := Plan.of(loaded.settings, loaded.stocks).with_unpooled())
         return projection.project(paradigms.compare(loaded, runner), plan, policies)
 
-    return _run(analyse, out, report, workers, scheduler)
-
-
-def _saved_comparison(fitted: Analysis, study: Mapping[str, Any]) -> tuple[Analysis, Plan]:
-    """A finished comparison and its plan, under the only two settings that can still change."""
-    if fitted.kind != "compare":
-        raise InputError(f"This is a run of {fitted.kind}, and only one of compare can be projected. Run that first.")
-    if others := [key for key, value in study.items() if key not in ("estimators", "seed") and value not in (None, {})]:
-        raise InputError(
-            f"A saved run is not refitted, so its {others[0]} cannot change. Give its data or study instead."
-        )
-    plan, saved = saved_plan(fitted), list(dict.fromkeys(fit.estimator for fit in fitted.fits))
-    chosen = chosen_estimators(_names(study.get("estimators")) or ["all"], saved)
-    seed = plan.controls.seed if study.get("seed") is None else study["seed"]
-    controls = replace(plan.controls, seed=validated(StudySettings, {"seed": seed}, "Settings").seed)
-    fits = tuple(fit for fit in fitted.fits if fit.estimator in chosen)
-    return replace(fitted, fits=fits), replace(plan, estimators=chosen, controls=controls)
+    return run_and_save(analyse, _origin(data, study), out, report, workers, scheduler)
 
 
 def growth(data: Data, *, out: Folder = None, report: Mapping[str, Any] | None = None, **study: Any) -> Result:
@@ -266,7 +239,7 @@ def growth(data: Data, *, out: Folder = None, report: Mapping[str, Any] | None =
         _preview_columns(tags := read_tags(source, validated(TagOptions, settings.read, "[read]")))
         return growth_analysis.growth(tags, settings)
 
-    return _run(analyse, out, report)
+    return run_and_save(analyse, _origin(data, study), out, report)
 
 
 def standardize(
@@ -299,13 +272,23 @@ def standardize(
             sets, level=fit.level, seed=validated(StudySettings, {"seed": seed}, "Options").seed
         )
 
-    return _run(analyse, out, report)
+    return run_and_save(
+        analyse, Origin(() if isinstance(data, pd.DataFrame) else (Path(data).absolute(),)), out, report
+    )
 
 
-def check(data: Data, **study: Any) -> Result:
+def check(data: Data, *, write_study: str | Path | None = None, **study: Any) -> Result:
     """Read data as `compare` would and say what was read, without fitting.
 
     The tables are ``columns``, with what each column was taken for, and ``data``.
+
+    Parameters
+    ----------
+    write_study
+        A new TOML file in which to spell out the role of every column, to be corrected and used as the data.
     """
     sensitivity_analysis.check_scenarios(loaded := _study(data, study))
-    return Result(paradigms.as_read(loaded))
+    result = Result(paradigms.as_read(loaded), _origin=_origin(data, study))
+    if write_study is not None:
+        write_new_study(loaded, Path(write_study))
+    return result

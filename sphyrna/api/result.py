@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -13,7 +14,8 @@ from sphyrna.errors import InputError
 from sphyrna.inputs.studies.settings import unknown
 from sphyrna.results.analysis import Analysis
 from sphyrna.results.fit import Fit
-from sphyrna.runs.folder import current_versions, load_run, save_run
+from sphyrna.runs.folder import Origin, current_versions, load_run, write_run
+from sphyrna.runs.saving import NotInPlaceError, check_destination, put_right, save_run
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -36,6 +38,7 @@ class Result:
 
     _analysis: Analysis
     versions: Mapping[str, str] = field(default_factory=current_versions)
+    _origin: Origin = field(default_factory=Origin)
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         if table not in self._analysis.tables:
@@ -133,15 +136,27 @@ class Result:
     def save(self, folder: str | Path, *, table_style: TableStyle = "intervals", figures: bool = True) -> Path:
         """Write the run folder: CSV, Markdown and LaTeX tables, figures, ``report.html``, and what `load` reads.
 
-        A run already in the folder moves to its subfolder ``previous``. Returns the path of the report.
+        A run already in the folder moves to its subfolder ``previous``, and the one before that to ``earlier``. Each
+        move is a warning of the ``sphyrna`` logger. Returns the path of the report.
+
+        Raises
+        ------
+        InputError
+            If the run had to be saved somewhere else. The error's ``folder`` says where, and its ``result`` is this.
         """
+        check_destination(Path(folder))
+        return self._save(Path(folder), table_style=table_style, figures=figures)
+
+    def _save(self, folder: Path, **style: Any) -> Path:
         from sphyrna.reporting.folder import write_report
 
-        def render(staged: Path) -> None:
-            write_report(self._analysis, staged, table_style=table_style, figures=figures)
-
-        save_run(self._analysis, self.versions, Path(folder), render)
-        return Path(folder) / "report.html"
+        render = partial(write_report, self._analysis, **style)
+        try:
+            save_run(partial(write_run, self._analysis, self.versions, self._origin, render), folder, self._origin)
+        except NotInPlaceError as error:
+            error.result = self
+            raise
+        return folder / "report.html"
 
     def _repr_html_(self) -> str:
         from sphyrna.reporting.page import html_fragment
@@ -155,4 +170,5 @@ class Result:
 
 def load(folder: str | Path) -> Result:
     """Open a run folder that a command or `Result.save` wrote. Nothing is refitted."""
+    put_right(Path(folder))
     return Result(*load_run(Path(folder)))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -12,8 +12,11 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
 import sphyrna
+from sphyrna.cli.stopping import advise, stop_if_asked
+from sphyrna.cli.streams import complain, harmless
+from sphyrna.errors import InputError
 from sphyrna.inputs.studies.settings import ReportSettings, validated
-from sphyrna.progress import listening, previewing
+from sphyrna.progress import announcements, listening, previewing
 from sphyrna.reporting.helper import helping
 
 if TYPE_CHECKING:
@@ -30,6 +33,7 @@ def progress_bars(console: Console) -> Iterator[None]:
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bars:
 
         def update(task: str, done: int, total: int | None) -> None:
+            stop_if_asked()
             if task not in tasks:
                 tasks[task] = bars.add_task(task, total=total)
                 if not console.is_terminal and "Compiling" in task:
@@ -43,43 +47,75 @@ def progress_bars(console: Console) -> Iterator[None]:
 
 
 def show_reading(reading: Analysis, console: Console, whole: bool = False) -> None:
-    """Which column is what, and the years and treatment of each stock."""
+    """Which column is what, with a small plot of its series, and the years and treatment of each stock."""
+    from sphyrna.reporting.sparklines import columns_with_plots
     from sphyrna.reporting.terminal import show_statements, show_table
 
-    columns = reading.tables["columns"]
-    show_table(columns if columns["file"].nunique() > 1 else columns.drop(columns="file"), console, "Columns read")
+    columns = columns_with_plots(reading)
+    several = len(set(columns["file"]) - {""}) > 1
+    show_table(columns if several else columns.drop(columns="file"), console, "Columns read")
     show_statements(reading.statements[: None if whole else _PREVIEWED_LINES], console)
     if not whole and (more := len(reading.statements) - _PREVIEWED_LINES) > 0:
         console.print(f"… and {more:,} more lines, which `sphyrna check` shows.")
 
 
-def finish(result: sphyrna.Result, out: Path, table_style: Any) -> None:
-    """Show a result, and exit with status 1 if a fit in it failed."""
-    from sphyrna.reporting.terminal import show_analysis
+def say(line: str) -> None:
+    """Print a line as it is, unbroken, so that a path in it can be copied."""
+    Console().print(harmless(line), markup=False, highlight=False, emoji=False, soft_wrap=True)
 
-    console = Console()
-    show_analysis(result._analysis, console, table_style=table_style)
-    console.print(f"\nReport: {out / 'report.html'}", markup=False, highlight=False, soft_wrap=True)
+
+@contextmanager
+def saying_moves() -> Iterator[None]:
+    """Say what was done with the user's files when the block ends, however it ends, so that it is not scrolled away."""
+    with announcements() as lines:
+        try:
+            yield
+        finally:
+            for line in lines:
+                say(line)
+
+
+def finish(produce: Callable[[], sphyrna.Result], out: Path, table_style: Any) -> None:
+    """Show the result that `produce` saves in `out`, and exit with status 1 if a fit in it failed."""
+    with saying_moves():
+        try:
+            result = produce()
+        except InputError as error:
+            # A run that could not be put in its place is shown all the same.
+            if displaced := getattr(error, "result", None):
+                _show(displaced, table_style)
+                for line in displaced.failures:
+                    complain(line)
+            raise
+        except KeyboardInterrupt as stop:
+            for note in getattr(stop, "__notes__", ()):
+                advise(note)
+            raise
+        advise(f"The run is saved in {out}, so there is nothing to resume.")
+        _show(result, table_style)
+    say(f"Report: {out / 'report.html'}")
     if result.failures:
         complain("\n".join(result.failures))
         raise typer.Exit(1)
 
 
-def complain(message: str) -> None:
-    """Write a message to standard error, with any control characters from a user's file made harmless."""
-    typer.echo("".join(c if c.isprintable() or c == "\n" else "?" for c in message), err=True)
+def _show(result: sphyrna.Result, table_style: Any) -> None:
+    from sphyrna.reporting.terminal import show_analysis
+
+    show_analysis(result._analysis, Console(), table_style=table_style)
+    say("")
 
 
 def run(
     function: str, data: str, out: Path, *, report: Mapping[str, Any], restart: bool = False, **arguments: Any
 ) -> None:
     """Call a public function with progress shown, save its result and show it."""
+    from sphyrna.runs.journal import UNFINISHED, discard, saved_jobs
+
     console, options = Console(), validated(ReportSettings, report, "Options")
     output = {"figures": not options.no_figures, "table_style": options.table}
     if restart:
-        from sphyrna.api.functions import discard_unfinished
-
-        discard_unfinished(out)
+        discard(out / UNFINISHED)
     given = {name: value for name, value in arguments.items() if value is not None and value != {}}
 
     def once_read(reading: Analysis) -> None:
@@ -87,6 +123,15 @@ def run(
             start_helper()
         show_reading(reading, console)
 
-    with helping() as start_helper, previewing(once_read), progress_bars(console):
-        result = getattr(sphyrna, function)(data, out=out, report=output, **given)
-    finish(result, out, options.table)
+    def produce() -> sphyrna.Result:
+        with previewing(once_read), progress_bars(console):
+            return getattr(sphyrna, function)(data, out=out, report=output, **given)
+
+    try:
+        with helping() as start_helper:
+            finish(produce, out, options.table)
+    except KeyboardInterrupt as stop:
+        if not hasattr(stop, "__notes__") and (jobs := len(saved_jobs(out / UNFINISHED))):
+            again = "the same command again" + " without --restart" * restart
+            advise(f"To resume, run {again}. The finished jobs ({jobs:,}) are kept in {out / UNFINISHED}.")
+        raise

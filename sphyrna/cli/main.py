@@ -1,271 +1,38 @@
-"""The ``sphyrna`` command."""
+"""The ``sphyrna`` command. It imports little until it is ready for Ctrl-C."""
 
 from __future__ import annotations
 
 import atexit
 import gc
 import os
-import re
 import sys
-from dataclasses import replace
-from pathlib import Path
-from typing import Annotated, Any
 
-import typer
-from rich.console import Console
-
-import sphyrna
-from sphyrna.cli.console import complain, finish, progress_bars, run, show_reading
-from sphyrna.cli.flags import Flags, with_flags
+from sphyrna.cli.stopping import stoppable
+from sphyrna.cli.streams import complain, prepare_streams
 from sphyrna.errors import FitError, InputError
-from sphyrna.indices.options import SetOptions
-from sphyrna.inputs.options import ReadOptions
-from sphyrna.inputs.studies.settings import FitSettings, GrowthModelSettings, ModelSettings, ReportSettings, validated
-from sphyrna.tagging.options import TagOptions
-
-app = typer.Typer(
-    help="Fit one surplus-production model by several estimators, and see where and why they differ.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-)
-
-RESULTS = Path("sphyrna-results")
-Input = Annotated[
-    str,
-    typer.Argument(metavar="INPUT", help="A data file, a TOML study file, or albacore, hake or hammerhead-simulated."),
-]
-Out = Annotated[
-    Path, typer.Option(help="Folder for the results. A run already there moves to its subfolder 'previous'.")
-]
-Seed = Annotated[int | None, typer.Option(help="Random seed; 1 unless the study sets another.")]
-Estimators = Annotated[
-    str | None,
-    typer.Option(
-        metavar="A,B",
-        help="Any of least-squares, likelihood, bayes-observation, bayes-state-space, bayes-hierarchical (the default "
-        "five) and likelihood-state-space; or all.",
-    ),
-]
-Workers = Annotated[
-    int | None, typer.Option(help="Local processes; one per core for a long run.", rich_help_panel="Jobs")
-]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler to use.", rich_help_panel="Jobs")
-]
-Restart = Annotated[bool, typer.Option("--restart", help="Discard an unfinished run in --out.", rich_help_panel="Jobs")]
-
-READ = Flags(ReadOptions, "Reading the data", renamed={"catch": ("--catch", "--catch-column")})
-REPORT = Flags(ReportSettings, "Report")
-STUDY = {"model": Flags(ModelSettings, "Model"), "fit": Flags(FitSettings, "Fitting"), "report": REPORT, "read": READ}
-
-
-def _numbers(name: str, text: str | None) -> list[float] | None:
-    try:
-        return None if text is None else [float(item) for item in text.split(",")]
-    except ValueError:
-        raise InputError(f"{name} is '{text}'. Give numbers separated by commas, such as 0,10.") from None
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
-        typer.echo(sphyrna.__version__)
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
-) -> None:
-    pass
-
-
-def _common(
-    data: Input,
-    out: Out = RESULTS,
-    estimators: Estimators = None,
-    seed: Seed = None,
-    workers: Workers = None,
-    scheduler: Scheduler = None,
-    restart: Restart = False,
-) -> None:
-    """The parameters of every command that fits production models."""
-
-
-@app.command()
-@with_flags(_common, **STUDY)
-def compare(data: Input = "albacore", **arguments: Any) -> None:
-    """Fit the estimators side by side, and write tables, figures and a report."""
-    run("compare", data, **arguments)
-
-
-@app.command()
-@with_flags(model=STUDY["model"], read=READ)
-def check(
-    data: Input, out: Annotated[Path | None, typer.Option(help="Folder for the data as read.")] = None, **arguments: Any
-) -> None:
-    """Show what is read from a file, and fit nothing."""
-    result = sphyrna.check(data, **{table: given for table, given in arguments.items() if given})
-    show_reading(result._analysis, Console(), whole=True)
-    if out:
-        result.save(out, figures=False)
-
-
-@app.command()
-@with_flags(_common, **STUDY)
-def sensitivity(
-    sets: Annotated[
-        str | None,
-        typer.Option(
-            metavar="A,B",
-            help=(
-                "Built-in scenarios: drop-index, single-index, weighting, production, wider-priors, or all. "
-                "Without it: the study's own, or else all."
-            ),
-        ),
-    ] = None,
-    **arguments: Any,
-) -> None:
-    """Refit under other priors, options, indices and catches, and mark what reverses the status."""
-    run("sensitivity", scenario_sets=sets, **arguments)
-
-
-@app.command()
-@with_flags(_common, **STUDY | {"read": replace(READ, renamed={"catch": ("--catch-column",)})})
-def project(
-    catch: Annotated[str | None, typer.Option(metavar="X,Y", help="Constant yearly catches.")] = None,
-    catch_multiple: Annotated[str | None, typer.Option(metavar="X,Y", help="Multiples of one year's catch.")] = None,
-    reference_year: Annotated[int | None, typer.Option(help="That year; the last unless given.")] = None,
-    harvest_rate: Annotated[
-        str | None, typer.Option("--F", "--f", metavar="X,Y", help="Constant harvest rates, C/B.")
-    ] = None,
-    fmsy_multiple: Annotated[str | None, typer.Option(metavar="X,Y", help="Multiples of Fmsy; 1 is Fmsy.")] = None,
-    years: Annotated[
-        str | None,
-        typer.Option(metavar="H,I", help="Horizons, counted from the year after the last catch; 5,10,20 unless given."),
-    ] = None,
-    **arguments: Any,
-) -> None:
-    """Make decision tables for catch and harvest-rate policies. INPUT may also be the folder of a saved run."""
-    lists = {
-        "catch": catch,
-        "catch_multiple": catch_multiple,
-        "F": harvest_rate,
-        "Fmsy_multiple": fmsy_multiple,
-        "years": years,
-    }
-    arguments |= {name: _numbers(name, text) for name, text in lists.items()}
-    try:
-        run(
-            "project",
-            reference_year=reference_year,
-            **arguments,
-        )
-    except InputError as error:
-        # Here --catch is the policy, so the reader's advice must name the other flag.
-        raise InputError(re.sub(r"--catch(?=( \S+)? \(study key)", "--catch-column", str(error))) from None
-
-
-@app.command()
-@with_flags(_common, **STUDY)
-def diagnose(
-    peels: Annotated[int, typer.Option(help="Calendar years to peel off, one by one.")] = 5, **arguments: Any
-) -> None:
-    """Test residuals, retrospective bias, hindcast skill and convergence."""
-    run("diagnose", peels=peels, **arguments)
-
-
-@app.command()
-@with_flags(_common, **STUDY)
-def simulate(
-    replicates: Annotated[int, typer.Option(help="Simulated data sets for each design.")] = 100,
-    designs: Annotated[
-        str | None,
-        typer.Option(
-            metavar="A,B",
-            help=(
-                "as-fitted, one-way, contrast, process-error, noisy-indices, wrong-curve, "
-                "drifting-catchability, the study's own, or all."
-            ),
-        ),
-    ] = None,
-    **arguments: Any,
-) -> None:
-    """Measure each estimator's bias and coverage on simulated data sets like yours."""
-    run("simulate", replicates=replicates, designs=designs, **arguments)
-
-
-@app.command()
-@with_flags(
-    model=Flags(GrowthModelSettings, "Model"),
-    fit=Flags(
-        FitSettings, "Fitting", ("level", "bootstrap", "bootstrap_interval", "target_ess", "chains", "max_draws")
-    ),
-    report=REPORT,
-    read=Flags(TagOptions, "Reading the data"),
-)
-def growth(
-    data: Annotated[str, typer.Argument(metavar="FILE", help="Tag recaptures, or a TOML growth study.")],
-    out: Out = RESULTS,
-    estimators: Annotated[
-        str | None,
-        typer.Option(
-            metavar="A,B",
-            help="Any of least-squares, likelihood, bayes-observation and bayes-hierarchical; all unless given.",
-        ),
-    ] = None,
-    seed: Seed = None,
-    **arguments: Any,
-) -> None:
-    """Estimate von Bertalanffy growth from tagging data."""
-    run("growth", data, out, estimators=estimators, seed=seed, **arguments)
-
-
-@app.command()
-@with_flags(
-    read=Flags(SetOptions, "Columns, and reading the data"), report=Flags(ReportSettings, "Report", ("no_figures",))
-)
-def standardize(
-    data: Annotated[str, typer.Argument(metavar="FILE", help="One row for each set or tow.")],
-    out: Out = RESULTS,
-    level: Annotated[float, typer.Option(help="Level of the intervals.")] = 0.95,
-    seed: Seed = None,
-    **arguments: Any,
-) -> None:
-    """Make an abundance index from set-by-set records, by the delta-lognormal method."""
-    run("standardize", data, out, level=level, seed=seed, report=arguments["report"], **arguments["read"])
-
-
-@app.command()
-@with_flags(options=REPORT)
-def report(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a saved run.")],
-    out: Annotated[Path | None, typer.Option(help="Where to write; DIR unless given.")] = None,
-    **arguments: Any,
-) -> None:
-    """Write the tables, figures and report of a saved run again, without refitting."""
-    result, options = sphyrna.load(folder), validated(ReportSettings, arguments["options"], "Options")
-    with progress_bars(Console()):
-        result.save(out or folder, table_style=options.table, figures=not options.no_figures)
-    finish(result, out or folder, options.table)
 
 
 def main() -> None:
-    """Exit with 0 when done, 2 when input is refused, and 1 when an estimator failed."""
-    # The matrices here are small, and idle BLAS threads only slow the start.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Imports make half a million lasting objects. Searching them for cycles, as they load and again at exit, would take
-    # a sixth of a comparison's time.
-    gc.set_threshold(200_000)
-    atexit.register(gc.freeze)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="replace")
-    try:
-        app()
-    except InputError as error:
-        complain(f"Error: {error}")
-        sys.exit(2)
-    except (FitError, OSError) as error:
-        complain(f"Error: {error}")
-        sys.exit(1)
+    """Exit with 0 when done, 2 when input is refused, 1 when an estimator failed, and 128 + the signal if stopped."""
+    with stoppable():
+        # The matrices here are small, and idle BLAS threads only slow the start.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+        # Imports make half a million lasting objects. Searching them for cycles, as they load and again at exit, would
+        # take a sixth of a comparison's time.
+        gc.set_threshold(200_000)
+        atexit.register(gc.freeze)
+        prepare_streams()
+        from sphyrna.cli.commands import app
+
+        try:
+            # Otherwise, on Windows, a value such as --missing "*" would become the names of files.
+            app(windows_expand_args=False)
+        except InputError as error:
+            complain(f"Error: {error}")
+            sys.exit(2)
+        except OSError as error:
+            complain(f"Error: {error.filename}: {error.strerror}." if error.filename else f"Error: {error}")
+            sys.exit(1)
+        except FitError as error:
+            complain(f"Error: {error}")
+            sys.exit(1)

@@ -9,6 +9,8 @@ from concurrent.futures import Executor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 
+from sphyrna.runs.children import bound_to_parent, starting_children
+
 _helper: ContextVar[Executor | None] = ContextVar("helper", default=None)
 _NEEDED = ("sphyrna.reporting.images", "sphyrna.reporting.figures.sheet", "matplotlib.backends.backend_pdf")
 
@@ -34,9 +36,10 @@ def helping() -> Iterator[Callable[[], None]]:
         if loky.cpu_count() < 2 or _helper.get():
             return
         try:
-            executor = loky.ProcessPoolExecutor(1)
+            executor = loky.ProcessPoolExecutor(1, **bound_to_parent())
             stack.callback(executor.shutdown, kill_workers=True)
-            executor.submit(_load)
+            with starting_children():
+                executor.submit(_load)
         except (OSError, NotImplementedError):
             return  # Where processes cannot be started, the figures only take longer.
         stack.callback(_helper.reset, _helper.set(executor))

@@ -5,14 +5,12 @@ A job carries its own seed, so results do not depend on where or in what order i
 
 from __future__ import annotations
 
-import hashlib
 import itertools
-import zipfile
+import sys
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
-from dataclasses import dataclass, replace
-from importlib.metadata import version
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,12 +18,12 @@ from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError, InputError
 from sphyrna.progress import Listener, current_listener, listening, report_progress
 from sphyrna.results.fit import Fit
+from sphyrna.runs.children import bound_to_parent, starting_children
 from sphyrna.runs.cores import placement
-from sphyrna.runs.storage import load_fits, save_fits
+from sphyrna.runs.journal import Journal
 
 FEW_JOBS = 12
 """Up to this many jobs run in this process unless workers are asked for: starting others would take longer."""
-_STAMP = "settings.sha256"
 
 
 @dataclass(frozen=True)
@@ -64,6 +62,7 @@ class Runner:
     workers: int | None = None
     scheduler: str | None = None
     journal: Path | None = None
+    _opened: list[Journal] = field(default_factory=list, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.workers is not None and self.scheduler:
@@ -71,7 +70,10 @@ class Runner:
 
     def run(self, jobs: Sequence[Job], task: str) -> Iterator[tuple[int, list[Fit]]]:
         """Yield each job's position and fits as it finishes, holding only a few results at a time."""
-        journal = _Journal.open(self.journal, jobs) if self.journal else None
+        journal = None
+        if self.journal:
+            journal = Journal.open(self.journal, ((job.function.__name__, job.arguments, job.controls) for job in jobs))
+            self._opened.append(journal)
         waiting, done = [], 0
         report_progress(task, 0, len(jobs))
         for position in range(len(jobs)):
@@ -116,12 +118,9 @@ class Runner:
                     yield running.pop(future), future.result()
 
     def clear(self) -> None:
-        """Forget the finished jobs, once their results are safely written or no longer wanted."""
-        if self.journal and (self.journal / _STAMP).is_file():
-            for file in (*self.journal.glob("job-*.npz"), *self.journal.glob("job-*.part"), self.journal / _STAMP):
-                file.unlink()
-            if not any(self.journal.iterdir()):
-                self.journal.rmdir()
+        """Forget this runner's finished jobs, once their results are safely written. Another run's are left."""
+        for journal in self._opened:
+            journal.close()
 
 
 def _compiling_only(listener: Listener | None) -> Listener | None:
@@ -130,6 +129,8 @@ def _compiling_only(listener: Listener | None) -> Listener | None:
     return lambda task, done, total: listener(task, done, total) if "Compiling" in task else None
 
 
+_MOST_ON_WINDOWS = 60
+"""Windows can wait on no more processes at once."""
 _LOST = "Run the same command again to resume from the jobs that had finished."
 _Pool = tuple[Callable[[Job], Future[list[Fit]]], Callable[[], int]]
 """How to give the workers a job, and how many to give them at once."""
@@ -141,12 +142,17 @@ def _processes(workers: int | None, jobs: int) -> Iterator[_Pool]:
     import loky
 
     count = workers or loky.cpu_count()
-    executor = loky.get_reusable_executor(count, timeout=60, env={"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"})
+    if sys.platform == "win32":
+        count = min(count, _MOST_ON_WINDOWS)
+    one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    with starting_children():
+        executor = loky.get_reusable_executor(count, timeout=60, env=one_thread, **bound_to_parent())
     try:
         with placement(min(count, jobs)) as place:
 
             def submit(job: Job) -> Future[list[Fit]]:
-                return executor.submit(job.run) if job.outlasts else executor.submit(place, job.run_on_one_core)
+                with starting_children():
+                    return executor.submit(job.run) if job.outlasts else executor.submit(place, job.run_on_one_core)
 
             yield submit, lambda: 2 * count
     except BrokenExecutor as error:
@@ -172,35 +178,3 @@ def _cluster(address: str) -> Iterator[_Pool]:
             yield lambda job: executor.submit(job.run_on_one_core), lambda: 2 * max(sum(client.nthreads().values()), 1)
         except (KilledWorker, OSError) as error:
             raise FitError(f"The Dask cluster lost a job ({type(error).__name__}). {_LOST}") from error
-
-
-@dataclass(frozen=True)
-class _Journal:
-    folder: Path
-    stamp: str
-
-    @classmethod
-    def open(cls, folder: Path, jobs: Sequence[Job]) -> _Journal:
-        digest = hashlib.sha256(version("sphyrna").encode())
-        for job in jobs:
-            digest.update(repr((job.function.__name__, job.arguments, job.controls)).encode())
-        journal, record = cls(folder, digest.hexdigest()), folder / _STAMP
-        if record.is_file() and any(folder.glob("job-*.npz")) and record.read_text() != journal.stamp:
-            raise InputError(
-                f"{folder} holds an unfinished run with other data or settings. Resume it with those it had, "
-                "discard it with --restart, or choose another --out."
-            )
-        return journal
-
-    def finished(self, position: int) -> list[Fit] | None:
-        try:
-            return load_fits(self.folder / f"job-{position}.npz")
-        except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
-            return None  # Not run yet, or damaged since: either way it runs now.
-
-    def save(self, position: int, fits: list[Fit]) -> None:
-        self.folder.mkdir(parents=True, exist_ok=True)
-        record = self.folder / _STAMP
-        if not record.is_file() or record.read_text() != self.stamp:
-            record.write_text(self.stamp)
-        save_fits(self.folder / f"job-{position}.npz", fits)

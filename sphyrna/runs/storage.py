@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.lib.npyio import NpzFile
 
 from sphyrna.results.fit import Check, Estimate, Fit
 
@@ -49,15 +50,19 @@ def save_fits(path: Path, fits: Sequence[Fit]) -> None:
         arrays |= {f"{number}_{position}": values for position, values in enumerate(fit.draws.values())}
     arrays["json"] = np.frombuffer(json.dumps(records, default=plain).encode(), dtype=np.uint8)
     unfinished = path.with_suffix(".part")
-    with unfinished.open("wb") as file:
-        np.savez(file, allow_pickle=False, **arrays)
-    unfinished.replace(path)
+    try:
+        with unfinished.open("wb") as file:
+            np.savez(file, allow_pickle=False, **arrays)
+        unfinished.replace(path)
+    finally:
+        unfinished.unlink(missing_ok=True)
 
 
 def load_fits(path: Path) -> list[Fit]:
     """The inverse of `save_fits`."""
     fits = []
-    with path.open("rb") as file, np.load(file, allow_pickle=False) as archive:
+    # Not np.load, which takes a garbled archive for a pickle and advises loading it unsafely.
+    with path.open("rb") as file, NpzFile(file, allow_pickle=False) as archive:
         for number, record in enumerate(json.loads(archive["json"].tobytes())):
             record |= {
                 "estimates": tuple(Estimate(**row) for row in record["estimates"]),

@@ -83,8 +83,9 @@ def test_a_users_file_of_the_same_name_is_never_replaced_and_the_run_is_kept(res
 @pytest.mark.parametrize(
     ("file", "content", "message"),
     [
-        ("fits.npz", "x", "damaged"),
-        ("analysis.json", "{", "damaged"),
+        ("fits.npz", "x", "fits.npz is damaged"),
+        ("analysis.json", "{", "analysis.json is damaged"),
+        ("run.json", '{"format": 1}', "run.json is damaged"),
         ("run.json", '{"format": 99}', "format 99.*Upgrade"),
     ],
 )

@@ -4,24 +4,9 @@ import sys
 import pandas as pd
 import pytest
 
-from sphyrna.cli.main import main
 from tests.stocks import example, frame
 
 FAST = ["--no-figures", "--bootstrap", "50", "--target-ess", "50"]
-
-
-@pytest.fixture
-def sphyrna(tmp_path, monkeypatch, capsys):
-    """Run the command in an empty folder; returns its exit status, its output and its errors."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["sphyrna", *arguments])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return stopped.value.code, *capsys.readouterr()
-
-    return run
 
 
 @pytest.mark.parametrize(
