@@ -77,6 +77,8 @@ FORMS = {
     "R write.csv": '"","year","catch","cpue"\n"1",1981,1200.5,2.5\n"2",1982,0,NA\n"3",1983,15000,0.75\n',
     "R read back": "X,year,catch,cpue\n1,1981,1200.5,2.5\n2,1982,0,NA\n3,1983,15000,0.75\n",
     "R write.table": '"year" "catch" "cpue"\n"1" 1981 1200.5 2.5\n"2" 1982 0 NA\n"3" 1983 15000 0.75\n',
+    "R subset": '"year" "catch" "cpue"\n"31" 1981 1200.5 2.5\n"32" 1982 0 NA\n"47" 1983 15000 0.75\n',
+    "R subset, unquoted": "year\tcatch\tcpue\n31\t1981\t1200.5\t2.5\n9\t1982\t0\tNA\n47\t1983\t15000\t0.75\n",
     "years as row names": CLEAN.removeprefix("year"),
     "any order": "cpue,year,catch\n0.75,1983,15000\n2.5,1981,1200.5\n,1982,0\n",
     "decimal years": with_years("1981.0", "1982.0", "1983.0"),
@@ -213,8 +215,24 @@ def test_limits_on_size(read, tmp_path):
         read(CLEAN + "\n" * limits.MAX_ROWS)
 
 
+@pytest.mark.parametrize("separator", [",", "\t", "  "])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_cells_are_counted_before_they_are_split(read, monkeypatch, separator, end):
+    rows = [
+        ["year", "catch", "cpue", "note"],
+        *([str(year), "5", f"{year % 7 + 1}", '"a, b\tc"'] for year in range(1981, 1990)),
+    ]
+    content = "".join(separator.join(row) + " " + end for row in rows)
+    monkeypatch.setattr(limits, "MAX_CELLS", 40)
+    assert read(content).stocks[0].catch == (5,) * 9
+    monkeypatch.setattr(limits, "MAX_CELLS", 39)
+    monkeypatch.delattr("sphyrna.inputs.tables.delimited._gather")
+    with pytest.raises(InputError, match="more than 39 cells"):
+        read(content)
+
+
 def test_readers_import_nothing_heavy():
     readers = "sphyrna.inputs.stocks.reading, sphyrna.indices.records, sphyrna.tagging.records"
     code = f"import sys, {readers}; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert not re.search(r"(?<!\S)(scipy|numba|statsmodels|openpyxl|pymc)(?!\S)", loaded)
+    assert not re.search(r"(?<!\S)(scipy|numba|statsmodels|openpyxl|xlrd|python_calamine|pymc)(?!\S)", loaded)

@@ -3,6 +3,7 @@
 import datetime
 import math
 
+import openpyxl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -103,3 +104,16 @@ def test_any_formatting_reads_as_the_clean_table(tmp_path_factory, suffix, data)
     table = read_table(path, ReadOptions(), ROWS[0])
     assert [[name, *table.numbers(name)] for name in table.columns] == [list(one) for one in zip(*ROWS, strict=True)]
     assert f"hidden rows are left out: row {top + stale_row + 1}." in " ".join(table.notices)
+
+
+def test_far_cell_is_refused_before_any_are_read(tmp_path, monkeypatch):
+    book = openpyxl.Workbook()
+    book.active["A1"], book.active["ALL900000"] = "year", 1
+    book.save(tmp_path / "far.xlsx")
+    cell = ods_cell(1, ' table:number-columns-repeated="1000"')
+    ods_package(tmp_path / "far.ods", f'<table:table-row table:number-rows-repeated="900000">{cell}</table:table-row>')
+    monkeypatch.delattr("openpyxl.load_workbook")
+    monkeypatch.delattr("sphyrna.inputs.tables.ods.CalamineWorkbook")
+    for name in ("far.xlsx", "far.ods"):
+        with pytest.raises(InputError, match="more than 20,000,000 cells"):
+            cells(tmp_path / name)

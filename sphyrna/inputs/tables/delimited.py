@@ -12,7 +12,7 @@ from itertools import islice
 import numpy as np
 
 from sphyrna.errors import InputError
-from sphyrna.inputs.limits import MAX_CELLS, MAX_ROWS, check_limit, check_shape
+from sphyrna.inputs.limits import MAX_COLUMNS, MAX_ROWS, check_limit, check_shape
 from sphyrna.inputs.options import TableOptions, option
 from sphyrna.inputs.tables.cells import is_value
 from sphyrna.inputs.tables.grid import Grid
@@ -29,6 +29,9 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "
 _SPACED_FIELD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+(?: [(\[][^()\[\]]*[)\]](?!\S))?)', re.ASCII)
 _TEXT = np.dtypes.StringDType()
 _CHUNK_ROWS = 2_000
+_BLOCK_BYTES = 2**21
+_ROW_NAME = re.compile(r"\d{1,9}(?:\.\d{1,4})?")
+_YEAR = re.compile(r"(?:18|19|20)\d\d")
 
 
 def read_delimited(name: str, content: bytes, options: TableOptions) -> Grid:
@@ -37,10 +40,11 @@ def read_delimited(name: str, content: bytes, options: TableOptions) -> Grid:
     check_limit(name, max(content.count(b"\n"), content.count(b"\r")), MAX_ROWS, "rows")
     try:
         delimiter = _delimiter(content, options.delimiter)
-        check_limit(name, content.count(delimiter.strip(" ").encode() or b"\n"), MAX_CELLS, "cells")
+        _check_size(name, content, delimiter)
         cells, lengths = _gather(name, _split(_lines(content), delimiter), delimiter)
     except csv.Error as error:
         raise InputError(f"{name} cannot be split into cells ({error}). Look for a quote that is not closed.") from None
+    _head_row_names(content, cells, lengths)
     return Grid(name, cells, lengths, delimiter, notices)
 
 
@@ -52,15 +56,15 @@ def _to_utf8(name: str, content: bytes, declared: str | None) -> tuple[bytes, tu
     notices: tuple[str, ...] = ()
     try:
         try:
-            text = content.decode(encoding or "utf-8")
+            content = _transcode(content, encoding or "utf-8")
         except UnicodeDecodeError:
             if encoding:
                 raise
-            text = _decode_legacy(content)
+            content = _from_legacy(content)
             notices = (
                 f"{name} is not Unicode and was read as Windows-1252. If names look wrong, give {option('encoding')}.",
             )
-        content = text.replace("\ufeff", "").rstrip("\x1a\0").encode()
+        content = content.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a\0")
     except LookupError:
         raise InputError(f"'{encoding}' is not a known text encoding. Correct {option('encoding')}.") from None
     except ValueError:
@@ -70,13 +74,86 @@ def _to_utf8(name: str, content: bytes, declared: str | None) -> tuple[bytes, tu
     return content, notices
 
 
-def _decode_legacy(content: bytes) -> str:
+def _decoded(content: bytes, encoding: str, errors: str = "strict") -> Iterator[str]:
+    """Text in pieces, since all of it at once can take four times the file's size."""
+    file = io.TextIOWrapper(io.BytesIO(content), encoding, errors, newline="")
+    return iter(lambda: file.read(_BLOCK_BYTES), "")
+
+
+def _encoded(pieces: Iterable[str]) -> bytes:
+    file = io.BytesIO()
+    file.writelines(piece.encode() for piece in pieces)
+    return file.getvalue()
+
+
+def _transcode(content: bytes, encoding: str) -> bytes:
+    if encoding == "utf-16" and not content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16-le"
+    return content if encoding == "utf-8" and content.isascii() else _encoded(_decoded(content, encoding))
+
+
+def _from_legacy(content: bytes) -> bytes:
     """Decode as Windows-1252, or, where a few such bytes were pasted into UTF-8, decode only those so."""
-    text = content.decode("utf-8", errors="surrogateescape")
-    sample = [letter for letter in text[:1_000_000] if not letter.isascii()]
+    start = content[:1_000_000].decode("utf-8", errors="surrogateescape")
+    sample = [letter for letter in start if not letter.isascii()]
     if 2 * sum("\udc80" <= letter <= "\udcff" for letter in sample) >= len(sample) > 0:
-        return content.decode("cp1252", errors="replace")
-    return text.translate({0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)})
+        return _encoded(_decoded(content, "cp1252", "replace"))
+    strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
+    return _encoded(piece.translate(strays) for piece in _decoded(content, "utf-8", "surrogateescape"))
+
+
+def _check_size(name: str, content: bytes, delimiter: str) -> None:
+    """Refuse a table by counting its separators, in a small part of the time that splitting it takes."""
+    end_of_line = b"\n" if b"\n" in content else b"\r"
+    rows = width = start = 0
+    while start < len(content):
+        end = content.find(end_of_line, start + _BLOCK_BYTES) + 1 or len(content)
+        separators, line_ends = [], []
+        # A line of any length is scanned a block at a time.
+        for offset in range(start, end, 2 * _BLOCK_BYTES):
+            block = np.frombuffer(content, np.uint8, min(2 * _BLOCK_BYTES, end - offset), offset)
+            unquoted = ~np.logical_xor.accumulate(block == ord('"'))
+            line_ends.append(np.flatnonzero((block == ord(end_of_line)) & unquoted) + offset)
+            separators.append(np.flatnonzero(_separates(block, delimiter) & unquoted) + offset)
+            check_limit(name, sum(map(len, separators)) / (sum(map(len, line_ends)) + 1), MAX_COLUMNS, "columns")
+        ends = np.concatenate(line_ends)
+        before = np.searchsorted(np.concatenate(separators), np.r_[start, ends, end])
+        rows, width, start = rows + len(ends), max(width, int(np.diff(before).max()) + 1), end
+        check_shape(name, rows, width)
+
+
+def _separates(block: np.ndarray, delimiter: str) -> np.ndarray:
+    """Mark one byte between each two fields of a line."""
+    if delimiter != " ":
+        return block == delimiter.encode()[-1] if delimiter.isascii() else np.zeros(len(block), dtype=bool)
+    blank = (block == ord(" ")) | (block == ord("\t"))
+    follows_field = np.r_[False, block[:-1] > ord(" ")]
+    # Padding at the end of a line separates nothing, and a unit in brackets stays with its name.
+    runs = np.flatnonzero(blank & ~np.r_[False, blank[:-1]])
+    after = np.flatnonzero(blank & ~np.r_[blank[1:], False]) + 1
+    following = np.r_[block, 0][after]
+    marked = np.zeros(len(block), dtype=bool)
+    marked[runs] = follows_field[runs] & (following > ord(" ")) & (following != ord("(")) & (following != ord("["))
+    return marked
+
+
+def _head_row_names(content: bytes, cells: np.ndarray, lengths: np.ndarray) -> None:
+    """Move the header one place right where R's write.table has put none over its row names.
+
+    After a subset those are any numbers at all. They are known by their quotes, or by the years that follow them.
+    """
+    used = np.flatnonzero(lengths)
+    if len(used) < 2 or (lengths[used[1:]] != lengths[used[0]] + 1).any():
+        return
+    top, rows = used[0], used[1:_CHUNK_ROWS]
+    names, following = cells[rows, 0].tolist(), cells[rows, 1].tolist()
+    if len(set(names)) < len(names) or not all(map(_ROW_NAME.fullmatch, names)) or (cells[rows, -1] == "").all():
+        return
+    line = next(islice(filter(str.strip, _lines(content[:200_000])), 1, None), "")
+    only_text_is_quoted = line.startswith('"') and line.count('"') < 2 * lengths[rows[0]]
+    if only_text_is_quoted or (all(map(_YEAR.fullmatch, following)) and not any(map(_YEAR.fullmatch, names))):
+        cells[top] = ["", *cells[top, :-1].tolist()]
+        lengths[top] += 1
 
 
 def _lines(content: bytes) -> io.TextIOWrapper:
