@@ -6,14 +6,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
+import pandas as pd
 
 from sphyrna.errors import InputError
-from sphyrna.inputs.tables.dates import day_numbers, has_dates
+from sphyrna.inputs import records
 from sphyrna.inputs.tables.grid import row_list
-from sphyrna.inputs.tables.names import quoted, unit, vocabulary, words
+from sphyrna.inputs.tables.names import key, quoted, vocabulary, words
 from sphyrna.inputs.tables.selection import apply_where, valid_rows
-from sphyrna.inputs.tables.sources import Source, is_simulated, read_table, source_name
+from sphyrna.inputs.tables.sources import Source, is_simulated, read_with_units, source_name
+from sphyrna.inputs.tables.summaries import without_summaries
 from sphyrna.inputs.tables.table import ColumnRole, Table
+from sphyrna.tagging import lengths
+from sphyrna.tagging.liberty import question_unit, read_liberty, time_columns
 from sphyrna.tagging.options import TagOptions
 
 _RELEASE_LENGTH = vocabulary(
@@ -24,27 +28,8 @@ _RECAPTURE_LENGTH = vocabulary(
     "recapturelength lengthrecapture lengthatrecapture recapturesize reclength reclen lrec l2 len2 length2 "
     "finallength recaplength"
 )
-_PER_YEAR = {"years": 1.0, "months": 12.0, "weeks": 365.25 / 7, "days": 365.25}
-_TIME_WORDS = {word: name for name in _PER_YEAR for word in (name, name[:-1], name[0])} | {
-    "yr": "years",
-    "yrs": "years",
-}
-_LIBERTY = vocabulary("dal") | {
-    spelling
-    for stem in ("", "liberty", "atliberty", "timeatliberty", "atlarge", "timeatlarge", "dt", "deltat")
-    for time in ("", "yr", "yrs", *_PER_YEAR)
-    for spelling in (stem + time, time + stem)
-    if spelling not in ("", "yr")
-}
-_RELEASE_DATE = vocabulary(
-    "releasedate daterelease datereleased dateofrelease releasetime reldate t1 date1 taggingdate"
-)
-_RECAPTURE_DATE = vocabulary(
-    "recapturedate daterecapture daterecaptured dateofrecapture recapturetime recdate recapdate t2 date2"
-)
 _GROUP = vocabulary("group grupo groupe")
 _GROUP_LIKE = vocabulary("site sex period area region location sitio sexo sexe periodo periode")
-_LONGEST_LIBERTY = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,35 +64,50 @@ def read_tags(source: Source, options: TagOptions | None = None) -> Tags:
     Parameters
     ----------
     source
-        A text file, an xlsx workbook or a DataFrame.
+        A text file, a workbook or a DataFrame.
     options
         Whatever the headers do not say.
 
     Raises
     ------
     InputError
-        If a column is not found, or a row is invalid and the user has not asked to drop it.
+        If a column is not found or could be read in two ways, or a row is invalid and is not to be dropped.
     """
     options = options or TagOptions()
     expected = [*_RELEASE_LENGTH, *_RECAPTURE_LENGTH, options.release_length, options.recapture_length]
-    (table,) = apply_where([read_table(source, options, expected)], options.where)
-    first = table.require(options.release_length, "release_length", _RELEASE_LENGTH, {"release"})
-    second = table.require(options.recapture_length, "recapture_length", _RECAPTURE_LENGTH, {"recapture"})
+    table, titles = read_with_units(source, options, expected)
+    (table,) = apply_where([table], options.where)
+    first = _length_column(table, options.release_length, "release", _RELEASE_LENGTH)
+    second = _length_column(table, options.recapture_length, "recapture", _RECAPTURE_LENGTH)
+    times = time_columns(table, options)
+    table = without_summaries(table, [first, second, *(times if len(times) == 1 else ())])
     release, recapture = table.numbers(first), table.numbers(second)
-    liberty, problems = _liberty(table, options)
+    liberty = read_liberty(table, {column: titles[column] for column in times}, options)
+    if len(times) == 1:
+        written = table.numbers(times[0])
+        records.question_codes(table, times[0], written, records.coded(written, 3), options.keep_outliers)
     covariate = table.require(options.covariate, "covariate") if options.covariate else ""
     levels = table.numbers(covariate) if covariate else np.zeros(len(release))
     group = _groups(table, options)
-    problems |= {
+    problems = liberty.problems | {
         f"'{first}' is missing or not positive": ~(release > 0),
         f"'{second}' is missing or not positive": ~(recapture > 0),
         "the group is missing": group == "",
         f"'{covariate}' is missing": np.isnan(levels),
     }
+    measured = (release > 0) & (recapture > 0)
+    if measured.any():
+        ratios = recapture[measured] / release[measured]
+        _question_codes(table.select(measured), {first: release[measured], second: recapture[measured]}, options)
+        release = release * lengths.release_scale(table, titles[first], titles[second], ratios, options)
+        question_unit(table, liberty, recapture / np.where(measured, release, np.nan) - 1)
     kept = valid_rows(table, problems, options.drop_invalid)
-    _check_units(table, first, second, float(np.median(recapture[kept] / release[kept])))
+    _note_unused(table.select(kept), group[kept], options)
+    kept[kept] = ~_slips_to_drop(
+        table.select(kept), {first: release[kept], second: recapture[kept]}, group[kept], options
+    )
     kept &= ~_negative_to_drop(table, recapture < release, kept, options.drop_negative)
-    arrays = release[kept], recapture[kept], liberty[kept], group[kept].astype(str)
+    arrays = release[kept], recapture[kept], liberty.years[kept], group[kept].astype(str)
     for array in arrays:
         array.setflags(write=False)
     return Tags(
@@ -121,67 +121,17 @@ def read_tags(source: Source, options: TagOptions | None = None) -> Tags:
     )
 
 
-def _liberty(table: Table, options: TagOptions) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-    """Years at liberty, and the rows where they are invalid."""
-    by_dates = bool(options.release_date or options.recapture_date)
-    if by_dates and options.years_at_liberty:
-        raise InputError("Give either --years-at-liberty or --release-date and --recapture-date, not both.")
-    column = None if by_dates else table.recognise(options.years_at_liberty, "years_at_liberty", _LIBERTY)
-    if column is not None:
-        time_unit = _time_unit(column, options)
-        liberty = table.numbers(table.assign(column, "time at liberty", f"in {time_unit}")) / _PER_YEAR[time_unit]
-        problems = {f"'{column}' is missing or not positive": ~(liberty > 0)}
-    elif by_dates or table.recognise(None, "release_date", _RELEASE_DATE):
-        liberty = _between_dates(table, options)
-        problems = {
-            "a date is missing": np.isnan(liberty),
-            "recapture is before release": liberty < 0,
-            "recapture is at the time of release": liberty == 0,
-        }
-    else:
-        raise InputError(
-            f"{table.name} has no column recognised as time at liberty. Its columns are {quoted(table.columns, 30)}. "
-            "Name it with --years-at-liberty, or give --release-date and --recapture-date."
-        )
-    problems[f"time at liberty is over {_LONGEST_LIBERTY} years"] = too_long = liberty > _LONGEST_LIBERTY
-    typical = np.median(liberty[liberty > 0]) if (liberty > 0).any() else 0
-    if typical > 10:
-        doubt = f"{table.name}: the median time at liberty is {typical:.4g} years. If not, give --time-unit."
-        if too_long.any():
-            raise InputError(doubt)
-        table.notices.append(doubt)
-    return liberty, problems
-
-
-def _time_unit(column: str, options: TagOptions) -> str:
-    stated = [_TIME_WORDS[word] for word in words(column) if word in _TIME_WORDS and len(word) > 1]
-    stated += [name for word, name in _TIME_WORDS.items() if f"({word})" in column.lower()]
-    return options.time_unit or next(iter(stated), "days" if column.lower() == "dal" else "years")
-
-
-def _between_dates(table: Table, options: TagOptions) -> np.ndarray:
-    columns = [
-        table.require(options.release_date, "release_date", _RELEASE_DATE),
-        table.require(options.recapture_date, "recapture_date", _RECAPTURE_DATE),
-    ]
-    if any(has_dates(table, column) for column in columns):
-        start, end = day_numbers(table, columns, options.date_order)
-        return (end - start) / _PER_YEAR["days"]
-    times = []
-    for column in columns:
-        time_unit = _time_unit(column, options)
-        table.assign(column, table.roles[column][0], f"a number of {time_unit}")
-        times.append(table.numbers(column) / _PER_YEAR[time_unit])
-        if (times[-1] > 3000).any():
-            fix = "If these are a spreadsheet's day numbers, give --time-unit days."
-            raise table.refusal(column, times[-1] > 3000, "is neither a date nor a decimal year", fix)
-    return times[1] - times[0]
+def _length_column(table: Table, given: str | None, event: str, known: frozenset[str]) -> str:
+    respelled = {key(name) for name in table.columns if lengths.without_unit(name) in known}
+    bare = {key(name) for name in table.columns if lengths.without_unit(name) == event}
+    return table.require(given, f"{event}_length", known, {event}, respelled, bare)
 
 
 def _groups(table: Table, options: TagOptions) -> np.ndarray:
     pooled = options.group == "none" and "none" not in table.columns
     column = None if pooled else table.recognise(options.group, "group", _GROUP)
-    alike = [name for name in table.free() if "".join(words(name)) in _GROUP_LIKE]
+    together = [table.find(name, "pool") for name in options.pool]
+    alike = [name for name in table.free() if "".join(words(name)) in _GROUP_LIKE and name not in together]
     if column is None and alike and not pooled:
         if len(alike) == 1:
             column = alike[0]
@@ -193,14 +143,45 @@ def _groups(table: Table, options: TagOptions) -> np.ndarray:
     return table.levels(table.assign(column, "group"))
 
 
-def _check_units(table: Table, first: str, second: str, ratio: float) -> None:
-    if unit(first) and unit(second) and unit(first) != unit(second):
-        raise InputError(f"Columns '{first}' and '{second}' of {table.name} are in different units. Convert one.")
-    if not 0.98 < ratio < 5:
+def _note_unused(table: Table, group: np.ndarray, options: TagOptions) -> None:
+    """Refuse to pool species or units unasked, and name the other columns by which animals differ."""
+    columns = records.unexplained(table, options)
+    # A column that is constant within each group mixes nothing.
+    columns = [name for name in columns if pd.Series(table.distinct(name)[0]).groupby(group).nunique().max() > 1]
+    records.refuse_mixtures(table, columns, "fit each with --group", species=options.group != "none")
+    counts = {column: len(records.categories(table, column)) for column in columns}
+    if classes := [column for column, count in counts.items() if 1 < count <= min(20, len(table.rows) / 2)]:
         table.notices.append(
-            f"{table.name}: '{second}' is typically {ratio:.3g} times '{first}'. "
-            "Check that they are in one unit and not swapped."
+            f"{table.name}: animals that differ in {quoted(classes)} are analysed together. "
+            "If they grow differently, give --group or --where."
         )
+
+
+def _question_codes(table: Table, columns: dict[str, np.ndarray], options: TagOptions) -> None:
+    for (column, own), other in zip(columns.items(), reversed(columns.values()), strict=True):
+        records.question_codes(table, column, own, lengths.coded_lengths(own, other), options.keep_outliers)
+
+
+def _slips_to_drop(table: Table, columns: dict[str, np.ndarray], group: np.ndarray, options: TagOptions) -> np.ndarray:
+    release, recapture = columns.values()
+    dropped = np.zeros(len(group), dtype=bool)
+    for column, odd in zip(columns, lengths.slips(release, recapture, group), strict=True):
+        if options.drop_negative:
+            odd &= recapture >= release
+        if not odd.any():
+            continue
+        if not (options.keep_outliers or options.drop_invalid):
+            fix = (
+                "Look for a slip or another unit. Correct the rows, leave them out with --drop-invalid, or use them "
+                "with --keep-outliers."
+            )
+            raise table.refusal(column, odd, "is far from the other lengths", fix)
+        table.notices.append(
+            f"{table.name}: '{column}' is far from the other lengths in {row_list(table.rows[odd])}, "
+            f"{'kept' if options.keep_outliers else 'dropped'} as asked."
+        )
+        dropped |= odd & (not options.keep_outliers)
+    return dropped
 
 
 def _negative_to_drop(table: Table, shorter: np.ndarray, valid: np.ndarray, drop: bool) -> np.ndarray:

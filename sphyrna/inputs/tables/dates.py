@@ -92,10 +92,8 @@ def _read(table: Table, column: str, order: str, measure: Callable[[int, int, in
     if (bad := np.isinf(measures)).any():
         raise table.refusal(column, bad, "has no valid date", _FIX)
     if short:
-        table.notices.append(
-            f"{table.name}: the two-digit years in '{column}' are read as {min(short.values())} to "
-            f"{max(short.values())}, so that none is in the future."
-        )
+        span = " to ".join(map(str, sorted({min(short.values()), max(short.values())})))
+        table.notices.append(f"{table.name}: the two-digit years in '{column}' are read as {span}.")
     return measures
 
 

@@ -15,7 +15,7 @@ from sphyrna.inputs.options import TableOptions, option
 from sphyrna.inputs.tables import cells
 from sphyrna.inputs.tables.delimited import read_delimited
 from sphyrna.inputs.tables.grid import Grid, locate_table
-from sphyrna.inputs.tables.names import clean, key, quoted
+from sphyrna.inputs.tables.names import clean, key, quoted, words
 from sphyrna.inputs.tables.selection import condition_columns
 from sphyrna.inputs.tables.sheet import Percent, plain_cell
 from sphyrna.inputs.tables.table import Table
@@ -41,14 +41,34 @@ def read_table(
     InputError
         If there is no table, or it is beyond the limits, or its cells cannot be matched to its headers.
     """
+    return read_with_units(source, options, expected, sheet_option)[0]
+
+
+def read_with_units(
+    source: Source, options: TableOptions, expected: Iterable[str | None] = (), sheet_option: str = "sheet"
+) -> tuple[Table, dict[str, str]]:
+    """Like `read_table`, with each column's full title: ``dt (months)`` if a row of units has months below ``dt``."""
     if isinstance(source, pd.DataFrame):
-        return _from_frame(source, options)
+        table = _from_frame(source, options)
+        return table, {name: name for name in table.columns}
     grid = _read_grid(Path(source), options, sheet_option)
     known = {key(name) for name in expected if name}
     header, rows, notices = locate_table(grid, known, int(options.header_row) if options.header_row else None)
     columns = [grid.cells[rows, position] for position in range(len(header))]
     named, unnamed = _name_columns(grid.name, header, columns)
-    return Table(grid.name, named, rows + 1, options, grid.delimiter, unnamed, [*grid.notices, *notices])
+    table = Table(grid.name, named, rows + 1, options, grid.delimiter, unnamed, [*grid.notices, *notices])
+    return table, {name: name for name in named} | _titles(header, grid.cells[: rows[0]])
+
+
+def _titles(header: list[str], above: np.ndarray) -> dict[str, str]:
+    last = above[(above != "").any(axis=1)][-1]
+    titles = {}
+    for name, cell in zip(header, last.tolist(), strict=False):
+        unit = clean(cells.as_text(cell)).strip("()[]")
+        said = words(unit)
+        if 0 < len(said) <= 4 and not set(said) <= set(words(name)) and not unit.startswith("#"):
+            titles[name] = f"{name} ({unit})"
+    return titles
 
 
 def source_name(source: Source, fallback: str) -> str:

@@ -1,0 +1,117 @@
+"""Check that lengths at release and recapture are in one unit, and are lengths."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from sphyrna.errors import InputError
+from sphyrna.inputs.records import coded, looks_like_code
+from sphyrna.inputs.tables.names import vocabulary, words
+from sphyrna.inputs.tables.table import Table
+from sphyrna.tagging.options import TagOptions
+
+_SPELLINGS = {
+    1.0: "mm millimetres millimeters milimetros",
+    10.0: "cm cms centimetres centimeters centimetros",
+    1000.0: "m metres meters metros",
+    25.4: "in ins inch inches pulgadas pulg pouces polegadas",
+    304.8: "ft feet",
+}
+_MILLIMETRES = {spelling: size for size, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_MEASURES = {"tl": "total", "total": "total", "fl": "fork", "fork": "fork", "sl": "standard", "standard": "standard"}
+_MEASURES |= {"pcl": "precaudal", "precaudal": "precaudal"}
+_NO_UNIT = vocabulary(
+    "l1 l2 1 2 t1 t2 at release recapture tagging initial final length measured estimated est observed reported"
+)
+_SETTLE = "Give --release-scale, the number by which to multiply release lengths; 1 says that the two are alike."
+
+
+def without_unit(column: str) -> str:
+    """A header's words run together, without its brackets, its unit and its kind of length."""
+    said = words(re.sub(r"[(\[].*", "", column))
+    return "".join(word for word in said if word not in _MILLIMETRES and word not in _MEASURES)
+
+
+def release_scale(table: Table, first: str, second: str, ratios: np.ndarray, options: TagOptions) -> float:
+    """What brings release lengths to the unit of recapture. `ratios` are recapture over release lengths."""
+    if options.release_scale is None:
+        stated = _question_headers(table, first, second)
+        _question_ratios(table, first, second, ratios, stated, named=bool(options.release_length))
+    elif options.release_scale != 1:
+        table.notices.append(f"{table.name}: '{first}' is multiplied by {options.release_scale:g}, as asked.")
+    scale = options.release_scale or 1.0
+    if not 0.98 < (typical := np.median(ratios) / scale) < 5:
+        table.notices.append(
+            f"{table.name}: '{second}' is typically {typical:.3g} times '{first}'. "
+            "Check that they are in one unit and not swapped."
+        )
+    return scale
+
+
+def coded_lengths(own: np.ndarray, other: np.ndarray) -> np.ndarray:
+    """Mark codes such as 999 among lengths. One within the range of lengths shows by the growth that it implies."""
+    is_code = looks_like_code(own)
+    change = np.abs(own - other)
+    ordinary = change[~is_code & ~looks_like_code(other)]
+    odd = change > 3 * ordinary.max() if len(ordinary) >= 8 else False
+    return coded(own, 1.5) | (is_code & odd & ((own >= 888) | (own > 2 * other) | (other > 2 * own)))
+
+
+def slips(release: np.ndarray, recapture: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Mark the lengths at release and at recapture that a lost decimal point or another unit would explain."""
+    found = np.zeros((2, len(release)), dtype=bool)
+    for rows in pd.Series(group).groupby(group).indices.values():
+        found[0, rows], found[1, rows] = _apart(release[rows], 4), _apart(recapture[rows], 2.5)
+    found[1] |= (recapture < release / 2) & ~found[0]
+    return found[0], found[1]
+
+
+def _apart(lengths: np.ndarray, gap: float) -> np.ndarray:
+    """Mark the smaller of two clusters that lie far apart, with nothing between them."""
+    ordered = np.sort(lengths)
+    steps = ordered[1:] / ordered[:-1]
+    if len(lengths) < 4 or steps.max() < gap:
+        return np.zeros(len(lengths), dtype=bool)
+    high = lengths > ordered[steps.argmax()]
+    far = np.median(lengths[high]) > 5 * np.median(lengths[~high])
+    return (high if 2 * high.sum() <= len(high) else ~high) & far
+
+
+def _question_headers(table: Table, first: str, second: str) -> bool:
+    """Refuse headers that differ in unit or in kind of length. Say whether both state the same unit."""
+    subject = f"Columns '{first}' and '{second}' of {table.name}"
+    one, other = _unit(first), _unit(second)
+    if isinstance(one, float) and isinstance(other, float) and one != other:
+        raise InputError(f"{subject} are in different units. Convert the first with --release-scale {one / other:.6g}.")
+    if one != other and (one and other):
+        raise InputError(f"{subject} may be in different units. {_SETTLE}")
+    kinds = {_MEASURES[word] for column in (first, second) for word in words(column) if word in _MEASURES}
+    if len(kinds) > 1:
+        raise InputError(f"{subject} are different measures ({' and '.join(sorted(kinds))} length). {_SETTLE}")
+    return bool(one) and one == other
+
+
+def _unit(column: str) -> float | str:
+    """The unit in millimetres; or else the unknown words in brackets, which may be a unit; or else nothing."""
+    bracketed = words(" ".join(re.findall(r"[(\[]([^)\]]*)", column.replace('"', " in ").replace("″", " in "))))
+    # In 'length in cm' the unit is the last.
+    for word in reversed([*words(column)[1:][-1:], *bracketed]):
+        if word in _MILLIMETRES:
+            return _MILLIMETRES[word]
+    inner = [_MILLIMETRES[word] for word in words(column) if word in ("mm", "cm", "inch", "inches")]
+    return inner[0] if inner else " ".join(word for word in bracketed if word not in _NO_UNIT | set(_MEASURES))
+
+
+def _question_ratios(table: Table, first: str, second: str, ratios: np.ndarray, stated: bool, named: bool) -> None:
+    least, typical = np.quantile(ratios, [0.1, 0.5])
+    subject = f"In {table.name}, '{second}' is typically {typical:.3g} times '{first}'"
+    # Inches beside centimetres put a floor of 2.54 under the ratio, where growth alone has one of 1.
+    if typical < 0.5 or least > (8 if stated else 2.4):
+        raise InputError(f"{subject}, so they may be in different units. {_SETTLE}")
+    if not named and len(ratios) >= 5 and np.mean(ratios < 1) >= 0.8:
+        raise InputError(
+            f"{subject}, so they may be swapped. Say which is which with --release-length and --recapture-length."
+        )
