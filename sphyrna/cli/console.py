@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -72,7 +72,10 @@ def saying_moves() -> Iterator[None]:
             yield
         finally:
             for line in lines:
-                say(line)
+                try:
+                    say(line)
+                except OSError:
+                    complain(line)
 
 
 def finish(produce: Callable[[], sphyrna.Result], out: Path, table_style: Any) -> None:
@@ -83,7 +86,8 @@ def finish(produce: Callable[[], sphyrna.Result], out: Path, table_style: Any) -
         except InputError as error:
             # A run that could not be put in its place is shown all the same.
             if displaced := getattr(error, "result", None):
-                _show(displaced, table_style)
+                with suppress(OSError):  # The log may be on the disk that is full.
+                    _show(displaced, table_style)
                 for line in displaced.failures:
                     complain(line)
             raise

@@ -14,7 +14,7 @@ from typing import Any
 from sphyrna.cli.streams import complain
 
 _SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
-_RESUME = "To resume, run the same command again. No jobs were saved, so it starts from the beginning."
+_RESUME = "To resume, run the same command again. Only a long run's finished jobs are kept."
 _received: list[int] = []
 _advice = ContextVar("advice", default=_RESUME)
 

@@ -71,11 +71,13 @@ def write_csv(table: pd.DataFrame, path: Path) -> None:
 
     Excel reads UTF-8 only after a byte-order mark. Plain ASCII needs none, and gets none, as some programs trip on it.
     """
-    safe = table.copy(deep=False)
+    safe, is_ascii = table.copy(deep=False), all(str(name).isascii() for name in table.columns)
     for place, (_, column) in enumerate(table.items()):
-        if not pd.api.types.is_numeric_dtype(column) and any(_guarded(value) is not value for value in column.unique()):
+        texts = () if pd.api.types.is_numeric_dtype(column) else column.unique()
+        is_ascii &= all(str(text).isascii() for text in texts)
+        if any(_guarded(text) is not text for text in texts):
             safe.isetitem(place, column.astype(object).map(_guarded))
     safe.columns = pd.Index([_guarded(name) for name in table.columns])
+    encoding = "utf-8" if is_ascii else "utf-8-sig"
     # With this line end the writer quotes a lone carriage return, which would otherwise start a new row.
-    text = safe.to_csv(index=False, lineterminator="\r\n")
-    path.write_bytes(text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))
+    safe.to_csv(path, index=False, encoding=encoding, errors="backslashreplace", lineterminator="\r\n")

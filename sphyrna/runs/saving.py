@@ -57,8 +57,8 @@ def check_destination(folder: Path) -> None:
 
 
 def put_right(folder: Path) -> None:
-    """Undo the moves of a command that was killed while it made them."""
-    if any((staging.path / "moves.json").is_file() for staging in left_behind(folder)):
+    """Before a folder is read, undo a killed command's half-made moves, or bring out the only run that it holds."""
+    if any(staging.is_moving or not is_run(folder) for staging in left_behind(folder)):
         with contextlib.suppress(OSError), sole_use(folder):
             pass
 

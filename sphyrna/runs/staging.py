@@ -18,7 +18,7 @@ from sphyrna.progress import announce
 from sphyrna.runs.manifest import DAMAGE, MANIFEST, files_in, is_run, own_files
 from sphyrna.runs.succession import Succession
 
-_LOCK = ".saving.lock"
+_LOCK, _MOVES = ".saving.lock", "moves.json"
 _PATIENCE = 300
 """Seconds to wait for another command that is saving in the same folder."""
 
@@ -41,18 +41,22 @@ class Staging:
         # The first release wrote the run in the staging folder itself.
         return self.path if self.path.name.startswith(".") else self.path / "run"
 
+    @property
+    def is_moving(self) -> bool:
+        return (self.path / _MOVES).is_file()
+
     def publish(self, plan: Succession) -> None:
         """Make the moves. If that fails, `unwind` undoes them."""
         moves = [[path.relative_to(self.path.parent).as_posix() for path in move] for move in plan.moves]
         (unfinished := self.path / "moves.part").write_bytes(json.dumps([moves, plan.lines]).encode())
-        unfinished.rename(self.path / "moves.json")
+        unfinished.rename(self.path / _MOVES)
         for source, target in plan.moves:
             _move(source, target)
 
     def unwind(self) -> bool:
         """Undo the moves unless all were made, and say whether they were. If so, they are announced."""
-        record, folder = self.path / "moves.json", self.path.parent
-        if not record.is_file():
+        record, folder = self.path / _MOVES, self.path.parent
+        if not self.is_moving:
             return False
         names, lines = json.loads(record.read_bytes())
         moves = [(folder / source, folder / target) for source, target in names]
@@ -152,7 +156,7 @@ def _unlink_quietly(path: Path) -> None:
 def _recover(staging: Staging) -> None:
     try:
         if not staging.unwind() and (aside := staging.set_aside()):
-            announce(f"Moved a run whose saving was cut short to {aside}. `sphyrna report` writes its report.")
+            announce(f'Moved a run whose saving was cut short to {aside}. To finish it: sphyrna report "{aside}"')
     except DAMAGE as error:
         announce(f"{staging.path} holds a run whose saving was cut short, and could not be put right ({error}).")
     else:

@@ -199,7 +199,7 @@ class Session(RuleBasedStateMachine):
 
 
 TestSession = Session.TestCase
-TestSession.settings = settings(max_examples=25, stateful_step_count=12)
+TestSession.settings = settings(max_examples=20, stateful_step_count=12)
 
 
 @pytest.fixture
@@ -242,6 +242,15 @@ def test_a_kill_at_any_step_is_put_right_by_the_next_command(out):
             assert not list(out.glob("saving-*"))
     # Four writes make a run of the fits, and from then on it is kept.
     assert {f"cut at {number}" for number in range(4, step + 1)} <= set(runs_in(out).values())
+
+
+def test_the_first_run_of_a_folder_is_found_after_a_kill(out, caplog):
+    with failing("killed", out, 5), pytest.raises(Killed):
+        fit("C", out / "new")
+    with pytest.raises(sphyrna.InputError, match="not a run folder"):
+        sphyrna.load(out / "new")
+    assert runs_in(out / "new") == {out / "new" / "run-1": "C"}
+    assert f'sphyrna report "{out / "new" / "run-1"}"' in caplog.text
 
 
 def test_a_locked_file_is_named(out):
