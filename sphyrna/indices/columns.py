@@ -23,6 +23,10 @@ _RATE = vocabulary("cpue lpue npue wpue bpue dpue pue cpua cpuh rate density den
 _PER = re.compile(r"(?:/|\b(?:per|por|par)\b)(.*)")
 _PER_UNIT = re.compile(r"(?:kg|t|lbs?|n|no|num|fish|catch) ?(?:1000|100)? ?(?:h|hr|hour|km2|nm2|ha|hooks?|day)(?: 1)?$")
 _ONE_SET = vocabulary("set sets tow tows haul hauls trip trips station lance lances trait record row")
+_STRATUM = vocabulary(
+    "vessel boat ship skipper captain fleet gear area region zone stratum strata site port ground location depth month "
+    "quarter season date day cruise survey leg barco buque zona mes navire mois"
+)
 _IDENTIFIER = _ONE_SET | vocabulary("id event operation sample")
 
 
@@ -37,6 +41,12 @@ def year_column(table: Table, options: SetOptions) -> str:
     if len(found) > 1:
         raise InputError(f"In {table.name}, any of {quoted(found)} could give the year. Choose with --year COLUMN.")
     if not found:
+        for name in table.free():
+            if {"date", "fecha"}.intersection(words(name)) and (held := _sample(table, name)):
+                raise InputError(
+                    f"Column '{name}' of {table.name} holds no dates that can be read: {quoted(held, 3)}. Write them "
+                    "as 1981-03-25, or name a column of years with --year COLUMN."
+                )
         column = table.require(None, "year", headers.YEAR_LIKE)
         if 0 < len(levels := categories(table, column)) <= 12 or key(column) == "time":
             raise InputError(
@@ -76,8 +86,15 @@ def _dated_columns(table: Table) -> list[str]:
 
 
 def _question_numbered_years(table: Table, column: str) -> None:
-    """Years may be numbered 1, 2, 3, but not beside dates that span many more."""
-    count = len(set(_sample(table, column)))
+    """Years may be numbered 1, 2, 3, but not across a century, or beside dates that span many more."""
+    held = set(_sample(table, column))
+    numbers = sorted(found[0] for found in map(cells.year, held) if found)
+    if len(numbers) > 1 and numbers[-1] < 100 and np.diff(numbers).max() > 50:
+        raise InputError(
+            f"Column '{column}' of {table.name} has the years {numbers[0]} and {numbers[-1]}, which may lie in two "
+            f"centuries. Write years with four digits, or give --year '{column}' to take them as they stand."
+        )
+    count = len(held)
     for other in _dated_columns(table):
         years = {found[0] for found in map(cells.year, _sample(table, other)) if found}
         if len(years) > count + 1:
@@ -161,10 +178,11 @@ def refuse_split_sets(table: Table, columns: Sequence[str], year: np.ndarray, ef
     sets = pd.DataFrame({"year": year[:_SAMPLE], "effort": effort[:_SAMPLE]})
     # Sets that share a number may be those of different vessels; sharing an irregular effort as well, they are one.
     identifiers = [column for column in head.columns if _IDENTIFIER.intersection(words(column))]
-    if sets["effort"].nunique() < (5 if identifiers else 20):
-        return
+    is_irregular = sets["effort"].nunique() >= (5 if identifiers else 20)
+    if not is_irregular:
+        columns = [column for column in columns if identifiers and not _STRATUM.intersection(words(column))]
     sets = sets.assign(**{f"id {column}": head.distinct(column)[0] for column in identifiers})
-    if sets.duplicated(keep=False).mean() < 0.8:
+    if not columns or sets.duplicated(keep=False).mean() < 0.8:
         return
     for column in columns:
         levels = categories(head, column)

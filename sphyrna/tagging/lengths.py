@@ -53,11 +53,29 @@ def release_scale(table: Table, first: str, second: str, ratios: np.ndarray, opt
 
 def coded_lengths(own: np.ndarray, other: np.ndarray) -> np.ndarray:
     """Mark codes such as 999 among lengths. One within the range of lengths shows by the growth that it implies."""
-    is_code = looks_like_code(own)
-    change = np.abs(own - other)
-    ordinary = change[~is_code & ~looks_like_code(other)]
-    odd = change > 3 * ordinary.max() if len(ordinary) >= 8 else False
-    return coded(own, 1.5) | (is_code & odd & ((own >= 888) | (own > 2 * other) | (other > 2 * own)))
+    is_code, change = looks_like_code(own), own - other
+    ordinary = ~is_code & ~looks_like_code(other)
+    if ordinary.sum() < 8:
+        return coded(own, 1.5)
+    low, high = change[ordinary].min(), change[ordinary].max()
+    # Many animals measure 99, and hardly any exactly 999.
+    margin = np.where(own < 888, high - low, 0)
+    repeated = (own == 999) & ((own == 999).sum() > np.unique(own[ordinary], return_counts=True)[1].max() * 1.5 + 1)
+    return coded(own, 1.5) | repeated | (is_code & ((change < low - margin) | (change > high + margin)))
+
+
+def odd_growth(release: np.ndarray, recapture: np.ndarray, years: np.ndarray) -> np.ndarray:
+    """Mark the animals of one group that lie very far from a rough growth curve, which medians keep clear of them."""
+    if len(release) < 12:
+        return np.zeros(len(release), dtype=bool)
+
+    def misfits(k: float) -> np.ndarray:
+        grown = -np.expm1(-k * years)
+        asymptotes = release + (recapture - release) / grown
+        return np.abs(asymptotes - np.quantile(asymptotes, 0.5, weights=grown, method="inverted_cdf")) * grown
+
+    misfit = min(map(misfits, np.geomspace(0.01, 3, 25)), key=lambda found: float(np.median(found)))
+    return (misfit > 12 * np.median(misfit)) & (misfit > 0.15 * recapture)
 
 
 def slips(release: np.ndarray, recapture: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

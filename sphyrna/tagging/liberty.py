@@ -45,6 +45,8 @@ _RELEASE_DATE = vocabulary(
 _RECAPTURE_DATE = vocabulary(
     "recapturedate daterecapture daterecaptured dateofrecapture recapturetime recdate recapdate t2 date2"
 )
+# As in (30-day periods) and (days/365).
+_MULTIPLE = re.compile(r"[(\[](?:[^)\]]*/ ?\d|\d+[- ][^\W\d])")
 _LONGEST_LIBERTY = 100
 _GIVE_UNIT = "Give --time-unit years, quarters, months, weeks, days or hours."
 
@@ -156,7 +158,7 @@ def _in_years(table: Table, column: str, title: str, options: TagOptions) -> tup
         if stated and options.time_unit not in stated:
             table.notices.append(f"{table.name}: '{column}' is read in {options.time_unit} as asked, despite its name.")
         stated = {options.time_unit}
-    elif len(stated) > 1 or (not stated and _unknown_unit(title)):
+    elif len(stated) > 1 or _MULTIPLE.search(title) or (not stated and _unknown_unit(title)):
         raise InputError(f"The unit of column '{title}' of {table.name} is not known from its name. {_GIVE_UNIT}")
     elif not stated and (units := _unit_column(table)):
         table.assign(column, role, f"in the units of '{table.assign(units, 'unit of time')}'")

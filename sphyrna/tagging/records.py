@@ -106,6 +106,7 @@ def read_tags(source: Source, options: TagOptions | None = None) -> Tags:
     kept[kept] = ~_slips_to_drop(
         table.select(kept), {first: release[kept], second: recapture[kept]}, group[kept], options
     )
+    _note_odd_growth(table.select(kept), release[kept], recapture[kept], liberty.years[kept], group[kept])
     kept &= ~_negative_to_drop(table, recapture < release, kept, options.drop_negative)
     arrays = release[kept], recapture[kept], liberty.years[kept], group[kept].astype(str)
     for array in arrays:
@@ -182,6 +183,19 @@ def _slips_to_drop(table: Table, columns: dict[str, np.ndarray], group: np.ndarr
         )
         dropped |= odd & (not options.keep_outliers)
     return dropped
+
+
+def _note_odd_growth(
+    table: Table, release: np.ndarray, recapture: np.ndarray, years: np.ndarray, group: np.ndarray
+) -> None:
+    odd = np.zeros(len(group), dtype=bool)
+    for rows in pd.Series(group).groupby(group).indices.values():
+        odd[rows] = lengths.odd_growth(release[rows], recapture[rows], years[rows])
+    if odd.any():
+        table.notices.append(
+            f"{table.name}: growth in {row_list(table.rows[odd])} is far from that of the other animals, and is used "
+            "as it stands. Check the lengths and times there, and their units."
+        )
 
 
 def _negative_to_drop(table: Table, shorter: np.ndarray, valid: np.ndarray, drop: bool) -> np.ndarray:

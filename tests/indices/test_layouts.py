@@ -165,3 +165,15 @@ def test_code_is_no_catch_or_effort(seed, coded, row):
 def test_words_for_summaries_may_be_categories(seed, levels):
     frame = clean(seed).assign(catch=lambda sets: sets["catch"] // 15, hooks=1000)
     assert_same(read(frame.assign(kind=np.random.default_rng(seed).choice([*levels, "other"], 60))), frame)
+
+
+def test_numbered_sets_with_equal_effort_are_split_by_species_but_not_by_vessel():
+    frame = clean(1).assign(hooks=1000, haul=range(60))
+    assert len(read(pd.concat([frame.assign(vessel=name) for name in "ab"], ignore_index=True)).year) == 120
+    with pytest.raises(InputError, match=r"'name' .* several rows for each set"):
+        read(pd.concat([frame.assign(name=name) for name in ("opah", "wahoo")], ignore_index=True))
+
+
+def test_two_digit_years_across_a_century():
+    with pytest.raises(InputError, match=r"'year' .* four digits"):
+        read(clean(1).assign(year=lambda sets: sets["year"] % 100))

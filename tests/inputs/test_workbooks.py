@@ -74,6 +74,11 @@ def test_merged_names_are_repeated_but_titles_and_numbers_are_not(path):
     ]
 
 
+def test_year_merged_down_its_rows(path):
+    write(path, [["year", "kg"], [2001, 3], [None, 4], [2002, 5], [None, 6]], merged=[(1, 2, 0, 0), (3, 4, 0, 0)])
+    assert [row[0] for row in cells(path)] == ["year", 2001, 2001, 2002, 2002]
+
+
 def test_ods_error_comment_and_uncalculated_formula(tmp_path):
     def sheet(cell):
         return ods_package(tmp_path / "cod.ods", f"<table:table-row>{ods_cell(1)}{cell}</table:table-row>")

@@ -89,7 +89,11 @@ def test_stated_unit_of_time(seed, header, unit):
 
 
 @QUICK
-@given(SEEDS, st.sampled_from(["dt", "liberty (lunations)", "time_kk", "x [mnd]"]), st.sampled_from([12, 365.25]))
+@given(
+    SEEDS,
+    st.sampled_from(["dt", "liberty (lunations)", "time_kk", "x [mnd]", "dt (30-day steps)"]),
+    st.sampled_from([12, 365.25]),
+)
 def test_unknown_unit_of_time_is_asked_for(seed, header, per_year):
     frame = clean(seed)
     written = frame[["L1", "L2"]].assign(**{header: frame["years"] * per_year})
@@ -203,3 +207,16 @@ def test_short_dates_that_may_start_with_the_year_are_asked_about():
     with pytest.raises(InputError, match="day-first or --date-order year-first"):
         read(frame)
     assert read(frame, date_order="year-first").years_at_liberty == pytest.approx([4])
+
+
+def test_code_within_the_range_of_lengths():
+    frame = (clean(1) * [8, 8, 1]).round(1)
+    with pytest.raises(InputError, match=r"'L2' .* rows 4, 13, 22"):
+        read(frame.assign(L2=frame["L2"].mask(frame.index % 9 == 3, 999)))
+
+
+def test_a_row_in_another_unit_is_named():
+    frame = clean(1)
+    assert (
+        "growth in row 30 " in read(frame.assign(L1=frame["L1"].mask(frame.index == 29, frame["L1"] / 2.54))).notices[0]
+    )

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sphyrna.errors import InputError
-from sphyrna.inputs.tables.cells import as_text, is_missing, is_text, is_value
+from sphyrna.inputs.tables.cells import as_text, is_missing, is_text, is_value, year
 from sphyrna.inputs.tables.grid import Grid, row_list
 from sphyrna.inputs.tables.names import matches, quoted
 
@@ -128,29 +128,35 @@ def _drop_footnote_marks(cells: np.ndarray) -> list[str]:
 
 
 def _spread_merged(cells: np.ndarray, merged: Sequence[tuple[range, range]]) -> list[str]:
-    """Repeat a merged name over the columns, and down the rows of data, that it covers."""
+    """Repeat a merged name or year over the columns, and down the rows of data, that it covers."""
     if not merged:
         return []
     filled = cells != ""
     used_columns = filled.any(axis=0)
+    has_years = [_holds_years(cells[filled[:, column], column]) for column in range(cells.shape[1])]
     numbers = []
     for rows, columns in merged:
         top, left = rows.start, columns.start
         if top >= cells.shape[0] or left >= cells.shape[1] or is_missing(value := cells[top, left]):
             continue
         covered = [column for column in np.flatnonzero(used_columns).tolist() if column in columns]
-        if is_value(value):
+        if is_value(value) and not (len(covered) == 1 and has_years[left]):
             # Repeating a catch would count it twice.
             if len(covered) > 1 or len(rows) > 1:
                 numbers.append(address(top, left))
             continue
-        if filled[top].sum() == 1 and not used_columns[:left].any():
+        if filled[top].sum() == 1 and not used_columns[:left].any() and not is_value(value):
             continue  # A title or a note.
         for row in range(top, min(rows.stop, len(cells))):
             if row == top or any(map(is_value, cells[row, filled[row]])):
                 cells[row, [column for column in covered if not filled[row, column]]] = value
     notice = f"a number in a merged cell ({quoted(numbers, 5)}) counts once, in its first row and column."
     return [notice] if numbers else []
+
+
+def _holds_years(column: np.ndarray) -> bool:
+    values = [cell for cell in column[:HEAD_ROWS] if is_value(cell)]
+    return len(values) > 1 and all(1800 <= (year(cell) or (0,))[0] <= 2200 for cell in values)
 
 
 def _blank_hidden_columns(cells: np.ndarray, hidden: Sequence[range], wanted: Collection[str]) -> list[str]:
