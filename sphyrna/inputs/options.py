@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -48,7 +49,11 @@ class TableOptions(BaseModel):
 class ReadOptions(TableOptions):
     """How to read catches and indices: the ``[read]`` section of a study."""
 
+    roles: dict[str, str] = Field(
+        default_factory=dict, description="What columns are, such as SE=index, tows=ignored or 'sd=se of cpue'."
+    )
     year: str | None = Field(default=None, description="Column of years.")
+    years: str | None = Field(default=None, description="The only years to read, such as 1990-2015, or 1990- onwards.")
     catch: tuple[str, ...] = Field(default=(), description="Columns of catch, which are summed.")
     catch_scale: dict[str, Annotated[float, Field(gt=0)]] = Field(
         default_factory=dict, description="Multipliers that bring catch columns to one unit, such as discards_kg=0.001."
@@ -56,6 +61,7 @@ class ReadOptions(TableOptions):
     fleet: str | None = Field(
         default=None, description="Column of fleets, where each has its own catch rows, to be summed."
     )
+    fleets: tuple[str, ...] = Field(default=(), description="The only fleets of that column to add up.")
     blank_catch_as_zero: bool = Field(
         default=False, description="Read a blank as zero where another fleet has a catch."
     )
@@ -70,6 +76,7 @@ class ReadOptions(TableOptions):
         default=(), description="Columns that together name the stock, such as species,region."
     )
     stocks: tuple[str, ...] = Field(default=(), description="The only stocks to read.")
+    skip_unusable: bool = Field(default=False, description="Leave out the stocks that cannot be used, and list them.")
     series: tuple[str, ...] = Field(default=(), description="Long layout: columns that together name the index.")
     value: str | None = Field(default=None, description="Long layout: column of index values.")
     se: str | None = Field(
@@ -78,8 +85,14 @@ class ReadOptions(TableOptions):
     cv: str | None = Field(
         default=None, description="Column of coefficients of variation, for a long layout or one index."
     )
-    index_file: Path | None = Field(
-        default=None, description="Separate file of indices, joined to the catches on year."
+    se_scale: Literal["log", "natural"] | None = Field(
+        default=None, description="Whether standard errors and deviations are on the log scale or in the index's unit."
+    )
+    limit_level: float | None = Field(
+        default=None, ge=0.5, lt=1, description="Take errors from confidence limits of this level, such as 0.95."
+    )
+    index_file: tuple[Path, ...] = Field(
+        default=(), description="Separate files of indices, joined to the catches on year."
     )
     index_sheet: str | None = Field(
         default=None, description="Sheet of indices, in the index file or the catch workbook."
@@ -94,3 +107,25 @@ class ReadOptions(TableOptions):
     timing: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(
         default_factory=dict, description="Fraction of the year gone when an index is measured, such as survey=0.5."
     )
+
+    @field_validator("index_file", mode="before")
+    @classmethod
+    def _accept_one_file(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, str | Path) else () if value is None else value
+
+    @field_validator("years", mode="before")
+    @classmethod
+    def _one_spelling_of_years(cls, value: Any) -> str | None:
+        if value is None:
+            return None
+        text = "-".join(map(str, value)) if isinstance(value, list | tuple) else str(value)
+        found = re.fullmatch(r"\s*(\d{0,4})\s*(?:[-–:,]|\.\.|to)\s*(\d{0,4})\s*", text)
+        if not found or not any(found.groups()) or int(found[1] or 0) > int(found[2] or 9999):
+            raise ValueError("give the first and the last year, as in 1990-2015, or one of them, as in 1990-")
+        return f"{found[1]}-{found[2]}"
+
+    @property
+    def year_range(self) -> range:
+        """The years to read."""
+        first, _, last = (self.years or "-").partition("-")
+        return range(int(first or 0), int(last or 9999) + 1)

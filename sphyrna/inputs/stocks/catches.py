@@ -11,14 +11,13 @@ from sphyrna.errors import InputError
 from sphyrna.inputs.limits import MAX_YEARS, check_limit
 from sphyrna.inputs.options import ReadOptions, option
 from sphyrna.inputs.stocks import headers
-from sphyrna.inputs.stocks.records import Records
+from sphyrna.inputs.stocks.fleets import TOTAL_TOLERANCE, accept_blanks, sum_fleets
+from sphyrna.inputs.stocks.index_errors import multipliers
+from sphyrna.inputs.stocks.records import Records, StockError
 from sphyrna.inputs.stocks.stock import year_spans
 from sphyrna.inputs.tables.cells import outlying_code
 from sphyrna.inputs.tables.names import key, matches, quoted, unit
 from sphyrna.inputs.tables.table import Table
-
-# Published totals are rounded apart from their parts.
-_TOTAL_TOLERANCE = 0.01
 
 
 def catch_columns(records: Records, options: ReadOptions, *, has_indices: bool) -> list[str]:
@@ -32,6 +31,17 @@ def catch_columns(records: Records, options: ReadOptions, *, has_indices: bool) 
     return [table.assign(column, "catch", "summed" if len(columns) > 1 else "") for column in columns]
 
 
+def dated_catches(records: Records, columns: list[str], options: ReadOptions) -> Records:
+    """The rows that the catches are read from. A catch is that of a whole year."""
+    for column in columns:
+        rows = records.dated(column, options, own_times=False)
+    partial = (rows.fractions > 0) & ~np.isnan(rows.glance(columns[0]))
+    if rows.series is None and partial.any() and (~np.isnan(rows.glance(columns[0])) & ~partial).any():
+        fix = "A catch is that of a whole year. Give an index's own times a column of their own."
+        raise rows.table.refusal(rows.table.having("year")[0], partial, "has no year", fix)
+    return rows
+
+
 def row_catches(records: Records, columns: list[str], options: ReadOptions) -> np.ndarray:
     """Each row's catch over all `columns`, with NaN where all are blank."""
     table = records.table
@@ -42,7 +52,7 @@ def row_catches(records: Records, columns: list[str], options: ReadOptions) -> n
     blank = np.isnan(parts).all(axis=0)
     for column, part in zip(columns, parts, strict=True):
         if (gaps := np.isnan(part) & ~blank).any():
-            _accept_blanks(table, options, f"'{column}' is blank in {records.when(gaps)}")
+            accept_blanks(table, options, f"'{column}' is blank in {records.when(gaps)}")
     return np.where(blank, np.nan, np.nansum(parts, axis=0))
 
 
@@ -64,40 +74,24 @@ def yearly_catches(records: Records, catch: np.ndarray, options: ReadOptions) ->
         if np.isnan(earlier):
             found[stock][year] = float(value)
         elif not np.isnan(value) and value != earlier:
-            raise InputError(
+            raise StockError(
                 f"{table.name} gives two catches for {records.when(np.arange(len(catch)) == position)}: {earlier:g} "
-                f"and {value:g}. If they are different fleets', name the fleet column with {option('fleet')}."
+                f"and {value:g}. If they are different fleets', name the fleet column with {option('fleet')}.",
+                [stock],
             )
     return found
 
 
-def sum_fleets(records: Records, catch: np.ndarray, options: ReadOptions) -> dict[str, dict[int, float]]:
-    """Add up rows whose series are fleets. A fleet called Total is counted once."""
-    assert records.series is not None
-    records.refuse_repeats(records.series)
-    table, fleets = records.table, list(dict.fromkeys(records.series))
-    totals = {fleet for fleet in fleets if headers.is_total(fleet) or key(fleet) == "all"}
-    rows: dict[tuple[str, int], dict[str, float]] = defaultdict(dict)
-    for stock, year, fleet, value in zip(records.stocks, records.years.tolist(), records.series, catch, strict=True):
-        rows[stock, year][fleet] = float(value)
+def catch_multipliers(records: Records, column: str) -> dict[str, dict[int, float]]:
+    """The multipliers of the catch's standard deviation, by stock and year."""
     found: dict[str, dict[int, float]] = defaultdict(dict)
-    gaps = set()
-    for (stock, year), values in rows.items():
-        parts = [value for fleet, value in values.items() if fleet not in totals and not np.isnan(value)]
-        stated = [value for fleet, value in values.items() if fleet in totals and not np.isnan(value)]
-        if parts and stated and not np.allclose(stated, sum(parts), rtol=_TOTAL_TOLERANCE, atol=0):
-            raise InputError(
-                f"In {table.name}, the total for {year} ({stated[0]:g}) is not the sum of the fleets "
-                f"({sum(parts):g}). Correct it, or keep the rows to use with {option('where')}."
+    values = multipliers(records, column, "catch").tolist()
+    for stock, year, value in zip(records.stocks, records.years.tolist(), values, strict=True):
+        if not np.isnan(value) and found[stock].setdefault(year, value) != value:
+            raise StockError(
+                f"Column '{column}' of {records.table.name} gives the catch of {year} two multipliers. Give one.",
+                [stock],
             )
-        if parts and not stated and any(np.isnan(values[fleet]) for fleet in values.keys() - totals):
-            gaps.add(year)
-        found[stock][year] = stated[0] if stated else sum(parts) if parts else np.nan
-    if gaps:
-        _accept_blanks(table, options, f"a fleet's catch is blank in {year_spans(gaps)}")
-    if len(fleets) > 1:
-        once = f", counting {quoted(sorted(totals))} once" if totals else ""
-        table.notices.append(f"{table.name}: catch is the sum of each year's rows for {quoted(fleets)}{once}.")
     return found
 
 
@@ -112,12 +106,14 @@ def catch_series(stock: str, catches: dict[int, float], file: str) -> tuple[int,
     if skipped := [year for year in years if year not in catches]:
         raise InputError(
             f"The year column of {file} skips {year_spans(skipped)} for '{stock}'. "
-            "Add a row with the catch of every year, with 0 where nothing was caught."
+            "Add a row with the catch of every year, with 0 where nothing was caught, or choose unbroken years with "
+            f"{option('years', 'FIRST-LAST')}."
         )
     if blank := [year for year in years if np.isnan(catches[year])]:
         raise InputError(
             f"The catch in {file} is missing in {year_spans(blank)} for '{stock}'. "
-            "Fill in an estimate, or 0 where nothing was caught."
+            "Fill in an estimate, or 0 where nothing was caught, or choose unbroken years with "
+            f"{option('years', 'FIRST-LAST')}."
         )
     notices = []
     if outside := [year for year in catches if year not in years]:
@@ -131,15 +127,6 @@ def catch_series(stock: str, catches: dict[int, float], file: str) -> tuple[int,
             "years, and is used as it is. If it is a code for a missing value, replace it with an estimate."
         )
     return years[0], tuple(catches[year] for year in years), notices
-
-
-def _accept_blanks(table: Table, options: ReadOptions, gap: str) -> None:
-    if not options.blank_catch_as_zero:
-        raise InputError(
-            f"In {table.name}, {gap}, where other fleets have a catch. Fill it in, or if nothing was caught, "
-            f"give {option('blank_catch_as_zero')}."
-        )
-    table.notices.append(f"{table.name}: {gap}, and is read as zero.")
 
 
 def _scales(columns: list[str], options: ReadOptions, file: str) -> dict[str, float]:
@@ -160,7 +147,7 @@ def _scales(columns: list[str], options: ReadOptions, file: str) -> dict[str, fl
 def _adds_up(total: np.ndarray, summed: np.ndarray) -> bool:
     given = ~np.isnan(total) & (summed > 0)
     return bool(2 * given.sum() > (total > 0).sum()) and np.allclose(
-        total[given], summed[given], rtol=_TOTAL_TOLERANCE, atol=0
+        total[given], summed[given], rtol=TOTAL_TOLERANCE, atol=0
     )
 
 
@@ -208,7 +195,7 @@ def _parts_of(table: Table, total: str, others: list[str]) -> list[str]:
     # Grand totals find the candidate runs, so that few are compared year by year.
     ends = np.concatenate([[0], np.cumsum(parts.sum(axis=1))])
     errors = np.abs(ends - ends[:, np.newaxis] - values[total][given].sum())
-    runs = np.argwhere(np.triu(errors <= _TOTAL_TOLERANCE * values[total][given].sum(), k=2))
+    runs = np.argwhere(np.triu(errors <= TOTAL_TOLERANCE * values[total][given].sum(), k=2))
     for start, end in sorted(runs.tolist(), key=lambda run: errors[run[0], run[1]])[:20]:
         if _adds_up(values[total][given], parts[start:end].sum(axis=0)):
             return others[start:end]
@@ -218,6 +205,7 @@ def _parts_of(table: Table, total: str, others: list[str]) -> list[str]:
 def _recognise_catch(records: Records, has_indices: bool) -> str:
     table = records.table
     numeric = [column for column in table.free() if column not in table.unnamed and table.has_values(column)]
+    numeric = [column for column in numeric if not headers.is_catch_multiplier(column)]
     catch_like = [column for column in numeric if headers.is_catch(column)]
     plain = [column for column in catch_like if key(column) in headers.CATCH]
     totals = [column for column in numeric if headers.is_total(column)]

@@ -1,123 +1,144 @@
-"""Decide which columns, or series, are abundance indices, and which hold their errors."""
+"""Decide which columns, or series, are abundance indices."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
-from sphyrna.errors import InputError
+from sphyrna.inputs.limits import MAX_INDICES, check_limit
 from sphyrna.inputs.options import ReadOptions, option
 from sphyrna.inputs.stocks import headers
-from sphyrna.inputs.tables.cells import is_missing
-from sphyrna.inputs.tables.names import key, matches, quoted, vocabulary
+from sphyrna.inputs.stocks.companions import assign_companions, find_companions
+from sphyrna.inputs.stocks.dating import assign_times
+from sphyrna.inputs.stocks.doubts import Doubt, error_doubts, index_doubts, question
+from sphyrna.inputs.stocks.evidence import is_whole
+from sphyrna.inputs.stocks.given import listed, named
+from sphyrna.inputs.stocks.records import Records
+from sphyrna.inputs.tables.cells import as_text, is_missing
+from sphyrna.inputs.tables.names import key, quoted
+from sphyrna.inputs.tables.selection import condition_columns
 from sphyrna.inputs.tables.table import Table
 
-# What R and pandas call row numbers that they have read back in.
-_ROW_NUMBERS = vocabulary("x x1 v1 1 index level0") | {""}
+_NUMBER_AND_MORE = re.compile(r"[<>~≈*(\[ ]*(\d+(?:[.,]\d+)?)(?![.,:/-]?\d)(?:\W.*|[a-z]{1,3}\b.*)?")
+_MOST_COMPARED = 2_000_000
 
 
-def named(wanted: Collection[str], present: Collection[str]) -> list[str]:
-    """Those of `present` that the user's list means, in their own order."""
-    meant = {name for one in wanted for name in matches(one, present)}
-    return [name for name in present if name in meant]
-
-
-def wide_indices(table: Table, options: ReadOptions, *, only_named: bool = False) -> list[str]:
-    """Give each index column its role. With `only_named`, the indices are expected in another table."""
-    errors = named(list(filter(None, [options.se, options.cv])), table.free())
-    candidates = [column for column in table.free() if column not in errors]
-    if wanted := [*options.indices, *filter(None, [options.value])]:
-        return [table.assign(column, "index") for column in named(wanted, table.columns)]
-    chosen, passed_over = [], []
+def wide_indices(records: Records, options: ReadOptions, catch: np.ndarray, *, only_named: bool = False) -> list[str]:
+    """Give every column its role, and return the indices. With `only_named`, they are expected in another table."""
+    table = records.table
+    for column in named(listed(options, "indices", "value"), table.columns):
+        table.assign(column, "index")
+    settled = table.having("index")
+    is_closed = bool(options.indices or options.value)
+    errors = named(listed(options, "se", "cv"), table.free())
+    free = [column for column in table.free() if column not in errors]
+    numeric = [column for column in free if table.has_values(column)]
+    others = [name for name in table.having("index", "catch", "effort", "ignored") if table.has_values(name)]
+    companions = {} if only_named and not settled else find_companions(records, numeric, others)
+    rest = [] if is_closed else [column for column in free if column not in companions]
+    doubts = {} if only_named else _text_doubts(records, rest)
+    candidates = _set_aside_others(table, rest, only_named)
+    check_limit(table.name, len(settled + candidates), MAX_INDICES, "indices")
+    # A series after years of its own does not share its rows' years with the others, so it cannot be compared.
+    compared = [column for column in candidates if not _follows_own_years(records, column)]
+    doubts |= index_doubts(records, compared, settled, catch) | error_doubts(records, companions, settled + candidates)
+    if doubts:
+        raise question(table.name, doubts)
     for column in candidates:
-        if headers.error_of(column):
-            continue
+        table.assign(column, "index", "" if headers.is_index(column) else "numbers with no other role")
+    if guessed := [column for column in candidates if not headers.is_index(column)]:
+        table.notices.append(
+            f"{table.name}: taken for abundance indices because they hold numbers and have no other role: "
+            f"{quoted(guessed, 30)}. Leave out any that is not one with {option('ignore')}."
+        )
+    indices = table.having("index")
+    if indices or not only_named:
+        assign_companions(table, companions, indices, options)
+    assign_times(records, indices, options)
+    return indices
+
+
+def _set_aside_others(table: Table, columns: list[str], only_named: bool) -> list[str]:
+    """Set aside text and what is plainly no index, and return the rest."""
+    candidates, passed_over = [], []
+    for column in columns:
         if not table.has_values(column):
-            empty = all(map(is_missing, table.columns[column]))
-            if (
-                not empty
-                and headers.is_index(column)
-                and any(str(cell)[:1].isdigit() for cell in table.columns[column])
-            ):
-                table.numbers(column)
-            table.assign(column, "ignored", "empty" if empty else "text")
+            table.assign(column, "ignored", "empty" if all(map(is_missing, table.columns[column])) else "text")
         elif _counts_rows(table, column):
             table.assign(column, "ignored", "row numbers")
         elif reason := _reason_to_ignore(table, column, only_named):
             passed_over.append(table.assign(column, "ignored", reason))
         else:
-            chosen.append(
-                table.assign(column, "index", "" if headers.is_index(column) else "numbers with no other role")
-            )
+            candidates.append(column)
     if passed_over:
         table.notices.append(
             f"{table.name}: the numbers in {quoted(passed_over, 30)} are not used. To use any, "
             f"list all the indices in {option('indices')} or all the catches in {option('catch')}."
         )
-    if guessed := [column for column in chosen if not headers.is_index(column)]:
-        table.notices.append(
-            f"{table.name}: taken for abundance indices because they hold numbers and have no other role: "
-            f"{quoted(guessed, 30)}. Leave out any that is not one with {option('ignore')}."
-        )
-    return chosen
+    return candidates
 
 
-def long_indices(table: Table, series: Collection[str], options: ReadOptions) -> list[str]:
+def _text_doubts(records: Records, columns: list[str]) -> dict[str, Doubt]:
+    """Columns that would be passed over although they may be indices, such as one of ``2.5 kg`` and ``2.3 kg``."""
+    table, doubts = records.table, {}
+    for column in columns:
+        if table.has_values(column):
+            values = records.glance(column)
+            is_count = key(column) in ("n", "no") or headers.why_not_index(column, []) == headers.COUNT_REASON
+            if is_count and not np.isnan(values).all() and not is_whole(values):
+                doubts[column] = Doubt("is named as a count or an effort, but does not hold whole numbers")
+            continue
+        if headers.why_not_index(column, []):
+            continue
+        cells = [as_text(cell) for cell in table.distinct(column)[1] if not is_missing(cell)]
+        numbers = {found[1] for found in map(_NUMBER_AND_MORE.fullmatch, cells) if found}
+        if numbers and headers.is_index(column):
+            table.numbers(column)
+        if len(numbers) >= 3 and 2 * len(numbers) > len(cells):
+            reason = f"holds numbers with text, such as '{cells[0]}', and can be used only once the text is removed"
+            doubts[column] = Doubt(reason)
+    return doubts
+
+
+def _follows_own_years(records: Records, column: str) -> bool:
+    names = list(records.table.columns)
+    earlier = [name for name in records.table.having("time") if names.index(name) < names.index(column)]
+    return any((np.abs(records.glance(name) - records.years) >= 1).any() for name in earlier)
+
+
+def long_indices(records: Records, value: str, series: Collection[str], options: ReadOptions) -> list[str]:
     """The series of a long table that are indices."""
     if options.indices:
         return named(options.indices, series)
-    ignored = named(options.ignore, series)
-    doubtful = [name for name in series if name not in ignored and headers.why_not_index(name, list(series))]
+    table, ignored = records.table, named(options.ignore, series)
+    left = [name for name in series if name not in ignored]
+    doubtful = [name for name in left if headers.why_not_index(name, list(series))]
+    if 1 < len(left) <= MAX_INDICES and len(left) * len(records.years) <= _MOST_COMPARED:
+        companions = find_companions(_widened(records, value, left), left, [])
+        doubtful = [name for name in left if name in doubtful or companions.get(name, ("", ""))[1]]
     if doubtful:
         table.notices.append(
             f"{table.name}: the series {quoted(doubtful, 30)} are not used, since their names are not those of "
             f"abundance indices. To use any, list all the indices in {option('indices')}."
         )
-    return [name for name in series if name not in ignored and name not in doubtful]
+    return [name for name in left if name not in doubtful]
 
 
-def error_columns(table: Table, indices: list[str], options: ReadOptions) -> dict[str, tuple[str, str]]:
-    """For each column of index values that has errors, their kind (``se`` or ``cv``) and their column."""
-    if options.se and options.cv:
-        raise InputError(f"Give either {option('se')} or {option('cv')}, not both.")
-    if given := options.se or options.cv:
-        kind = "se" if options.se else "cv"
-        column = table.find(given, kind)
-        return {_only_index(table, column, indices): (kind, column)}
-    found: dict[str, tuple[str, str]] = {}
-    for column in table.free():
-        if not (error := headers.error_of(column)) or not table.has_values(column):
-            continue
-        kind, stem = error
-        owners = matches(stem, [name for name in table.columns if name != column])
-        if stem and not owners and not options.indices:
-            raise InputError(
-                f"Column '{column}' of {table.name} looks like the {kind.upper()} of a column that is not there. "
-                f"Rename it <index>_{kind}, leave it out with {option('ignore')}, or list it in {option('indices')}."
-            )
-        if not indices or (stem and not set(owners) & set(indices)):
-            continue
-        index = _only_index(table, column, [owner for owner in owners if owner in indices] if stem else indices)
-        if index in found:
-            if found[index][0] == kind:
-                raise InputError(
-                    f"Both '{found[index][1]}' and '{column}' of {table.name} give the {kind.upper()} of '{index}'. "
-                    f"Leave one out with {option('ignore')}."
-                )
-            table.notices.append(f"{table.name}: '{index}' has both a CV and a standard error; the CV is used.")
-        if index not in found or kind == "cv":
-            found[index] = (kind, column)
-    return found
-
-
-def _only_index(table: Table, column: str, indices: list[str]) -> str:
-    if len(indices) != 1:
-        raise InputError(
-            f"Column '{column}' of {table.name} must belong to one index, but there are {quoted(indices) or 'none'}. "
-            f"Rename it <index>_cv or <index>_se, or choose the index with {option('indices')}."
-        )
-    return indices[0]
+def _widened(records: Records, value: str, series: list[str]) -> Records:
+    """A long table with a column for each series, so that they can be compared year by year."""
+    rows, keys = pd.MultiIndex.from_arrays([records.stocks, records.years]).factorize()
+    values, columns = records.glance(value), {}
+    for name in series:
+        own = np.equal(np.asarray(records.series), name)
+        columns[name] = np.full(len(keys), np.nan)
+        columns[name][rows[own]] = values[own]
+    table = replace(records.table.unrecorded(), columns=columns, rows=np.arange(len(keys)))
+    stocks, years = (keys.get_level_values(level).to_numpy() for level in (0, 1))
+    return Records(table, stocks, years, np.zeros(len(keys)))
 
 
 def _reason_to_ignore(table: Table, column: str, only_named: bool) -> str:
@@ -125,16 +146,14 @@ def _reason_to_ignore(table: Table, column: str, only_named: bool) -> str:
         return "it has no header"
     if only_named:
         return "the indices come from another table"
-    if named([condition.partition("=")[0].strip() for condition in table.options.where], [column]):
+    # A condition such as cpue>0 leaves its column what it was.
+    if named(condition_columns(table.options.where), [column]) and not headers.is_index(column):
         return "it selects rows"
     return headers.why_not_index(column, list(table.columns))
 
 
 def _counts_rows(table: Table, column: str) -> bool:
-    if column != next(iter(table.columns)) or not (column in table.unnamed or key(column) in _ROW_NUMBERS):
+    if column != next(iter(table.columns)) or not (column in table.unnamed or key(column) in headers.ROW_NUMBERS):
         return False
-    try:
-        values = table.numbers(column)
-    except InputError:
-        return False
-    return column in table.unnamed or bool((np.diff(np.sort(values)) == 1).all())
+    values = table.glance(column)
+    return not np.isnan(values).all() and (column in table.unnamed or bool((np.diff(np.sort(values)) == 1).all()))

@@ -2,30 +2,22 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from sphyrna.errors import InputError
 from sphyrna.inputs.options import ReadOptions, option
-from sphyrna.inputs.stocks import headers
-from sphyrna.inputs.stocks.catches import catch_columns, catch_series, row_catches, sum_fleets, yearly_catches
-from sphyrna.inputs.stocks.index_columns import named
-from sphyrna.inputs.stocks.indices import (
-    Observations,
-    add_index,
-    gather_errors,
-    gather_indices,
-    stock_indices,
-    timings,
-    value_column,
-)
-from sphyrna.inputs.stocks.records import Records, key_rows, with_series
-from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.inputs.stocks.catches import catch_series
+from sphyrna.inputs.stocks.gathering import Gathered, gather, no_index
+from sphyrna.inputs.stocks.given import named
+from sphyrna.inputs.stocks.observations import Observations, stock_indices, timings
+from sphyrna.inputs.stocks.opening import Part, key_parts, open_parts
+from sphyrna.inputs.stocks.records import Records, StockError
+from sphyrna.inputs.stocks.stock import SKIP_ADVICE, Stock
 from sphyrna.inputs.tables.names import matches, quoted
-from sphyrna.inputs.tables.selection import apply_where, choose
-from sphyrna.inputs.tables.sources import Source, is_simulated, read_table, source_name
-from sphyrna.inputs.tables.table import ColumnRole, Table
+from sphyrna.inputs.tables.sources import Source, is_simulated, source_name
+from sphyrna.inputs.tables.table import CellError, ColumnRole
 
 __all__ = ["ColumnRole", "Reading", "read_stocks"]
 
@@ -55,7 +47,7 @@ def read_stocks(source: Source, options: ReadOptions | None = None) -> Reading:
     Parameters
     ----------
     source
-        A text file, an xlsx workbook or a DataFrame, with the catches and usually the indices.
+        A text file, a workbook or a DataFrame, with the catches and usually the indices.
     options
         Whatever the headers do not say.
 
@@ -70,159 +62,80 @@ def read_stocks(source: Source, options: ReadOptions | None = None) -> Reading:
         If anything is invalid or ambiguous.
     """
     options = options or ReadOptions()
-    tables = _open_tables(source, options)
-    records = _key_tables(tables, options)
-    catches, found = _gather(records, options)
-    _check_names(found, list(tables.values()), options)
-    timing = timings(found.names(), options)
-    simulated = is_simulated(*tables.values())
-    stocks = []
-    for label, yearly in catches.items():
-        name = label or source_name(source, "stock")
-        first_year, catch, notices = catch_series(name, yearly, tables["catch"].name)
-        indices, more = stock_indices(name, found.values[label], found.errors[label], timing)
-        stocks.append(Stock(name, first_year, catch, indices, (*notices, *more), simulated))
+    parts = open_parts(source, options)
+    # The reason for each stock that is left out.
+    left_out: dict[str, str] = {}
+    while True:
+        try:
+            keyed = key_parts(parts, left_out)
+            gathered = gather(parts, keyed)
+            break
+        except (StockError, CellError) as error:
+            _leave_out(_stocks_at_fault(error, parts), error, parts[0], left_out)
+    _check_names(gathered.indices, keyed, options)
+    stocks = _stocks(gathered, parts, source_name(source, "stock"), left_out)
+    reasons: dict[str, list[str]] = {}
+    for stock, reason in left_out.items():
+        reasons.setdefault(reason, []).append(stock)
+    notices = [f"Left out as unusable: {quoted(own, len(own))}. {reason}" for reason, own in reasons.items()]
     return Reading(
-        tuple(stocks),
-        tuple(role for table in tables.values() for role in table.column_roles()),
-        tuple(dict.fromkeys(notice for table in tables.values() for notice in table.notices)),
+        stocks,
+        tuple(role for records in keyed for role in records.table.column_roles()),
+        tuple(dict.fromkeys([*notices, *(notice for records in keyed for notice in records.table.notices)])),
     )
 
 
-def _open_tables(source: Source, options: ReadOptions) -> dict[str, Table]:
-    expected = [*headers.YEAR, *headers.CATCH, options.year, *options.catch, *options.indices]
-    tables = {"catch": read_table(source, options, expected)}
-    # The header's row describes the main table only.
-    shared = options.model_copy(update={"header_row": None})
-    for part, file, sheet in (
-        ("index", options.index_file, options.index_sheet),
-        ("se", options.se_file, options.se_sheet),
-    ):
-        if file is not None or sheet is not None:
-            tables[part] = read_table(source if file is None else file, shared, expected, f"{part}_sheet")
-    tables = dict(zip(tables, apply_where(list(tables.values()), options.where), strict=True))
-    for table in tables.values():
-        for column in named(options.ignore, table.columns):
-            table.assign(column, "ignored", "as asked")
-    return tables
+def _stocks(gathered: Gathered, parts: list[Part], unnamed: str, left_out: dict[str, str]) -> tuple[Stock, ...]:
+    options, names = parts[0].options, gathered.indices.names()
+    timing, default = timings(names, options), 0.0 if named(["all"], names) else options.timing.get("all", 0.0)
+    simulated = is_simulated(*(part.table for part in parts))
+    stocks = []
+    for label, yearly in gathered.catches.items():
+        name, multipliers = label or unnamed, gathered.catch_sdfac.get(label, {})
+        try:
+            first, catch, notices = catch_series(name, yearly, parts[0].table.name)
+            indices, more = stock_indices(gathered.indices, label, name, timing, default)
+            sdfac = tuple(multipliers.get(first + at, 1.0) for at in range(len(catch))) if multipliers else ()
+            stock = Stock(name, first, catch, indices, (*notices, *more), simulated, sdfac)
+            if options.skip_unusable:
+                stock.usable()
+            stocks.append(stock)
+        except InputError as error:
+            if not stocks and label == next(reversed(gathered.catches)) and left_out:
+                raise InputError(f"No stock can be used. For the last: {error}") from None
+            _leave_out({label}, error, parts[0], left_out, len(gathered.catches) > 1)
+    return tuple(stocks)
 
 
-def _key_tables(tables: dict[str, Table], options: ReadOptions) -> dict[str, Records]:
-    """Key every table's rows, and keep those of the stocks to be read."""
-    main = key_rows(tables["catch"], options, optional_stock=False)
-    everything = set(main.stocks)
-    if options.stocks:
-        if everything == {""}:
-            raise InputError(f"{main.table.name} has no stock column to select from. Name it with {option('stock')}.")
-        main = main.select(choose(options.stocks, main.stocks, main.table.name, "stocks"))
-    records = {"catch": main if "index" in tables else with_series(main, options)}
-    for part in [part for part in tables if part != "catch"]:
-        other = _match_stocks(key_rows(tables[part], options, optional_stock=True), main, everything)
-        is_wide = part == "se" and not named(options.series, other.table.columns)
-        records[part] = with_series(other, options.model_copy(update={"series": ()}) if is_wide else options)
-    return records
+def _stocks_at_fault(error: StockError | CellError, parts: list[Part]) -> set[str]:
+    if isinstance(error, StockError):
+        return set(error.stocks)
+    own = [part for part in parts if part.table.name == error.table]
+    return {stock for part in own for stock in part.stocks[np.isin(part.table.rows, np.array(error.rows))]}
 
 
-def _match_stocks(other: Records, main: Records, everything: set[str]) -> Records:
-    theirs, ours = set(other.stocks), set(main.stocks)
-    if "" in theirs or "" in ours:
-        if len(theirs) > 1 or len(ours) > 1:
-            lacking, having = (other, main) if "" in theirs else (main, other)
-            raise InputError(
-                f"{having.table.name} has several stocks, but {lacking.table.name} has no stock column. "
-                f"Add one, or select one stock's rows with {option('where')}."
-            )
-        return replace(other, stocks=np.full(len(other.years), main.stocks[0], dtype=object))
-    strangers = sorted(theirs - everything)
-    if not theirs & ours:
-        raise InputError(
-            f"{other.table.name} has the stocks {quoted(sorted(theirs))}, but the catches are for "
-            f"{quoted(sorted(ours))}. Spell the names alike in both."
-        )
-    if strangers:
-        other.table.notices.append(f"{other.table.name}: left out {quoted(strangers)}, for which there is no catch.")
-    return other.select(np.array([stock in ours for stock in other.stocks], dtype=bool))
-
-
-def _gather(records: dict[str, Records], options: ReadOptions) -> tuple[dict[str, dict[int, float]], Observations]:
-    main, found, separate = records["catch"], Observations(), "index" in records
-    if (is_catch := _catch_rows(main, options)).any():
-        if options.effort or options.catch_scale:
-            raise InputError(f"{option('effort')} and {option('catch_scale')} need the catch in a column of its own.")
-        fleets = main.select(is_catch)
-        catches = sum_fleets(fleets, fleets.amounts(value_column(main, options)), options)
-        gather_indices(found, main.select(~is_catch), options)
-    else:
-        columns = catch_columns(main, options, has_indices=not separate)
-        catch = row_catches(main, columns, options)
-        catches = yearly_catches(main, catch, options)
-        efforts = [main.table.assign(main.table.find(name, "effort"), "effort") for name in options.effort]
-        efforts = efforts or ([] if separate or options.indices else _effort_in_place_of_index(main))
-        gather_indices(found, main, options, only_named=separate)
-        _add_catch_rates(found, main, columns, catch, efforts, options)
-    if separate:
-        gather_indices(found, records["index"], options)
-    found.offered.update(column for part in records if part != "se" for column in records[part].table.columns)
-    if "se" in records:
-        gather_errors(found, records["se"], options)
-    return catches, found
-
-
-def _catch_rows(main: Records, options: ReadOptions) -> np.ndarray:
-    """In a long table without a catch column, the rows of the series that are catches."""
-    table = main.table
-    has_column = named(options.catch, table.columns) if options.catch else any(map(headers.is_catch, table.free()))
-    if main.series is None or has_column:
-        return np.zeros(len(main.years), dtype=bool)
-    present = list(dict.fromkeys(main.series))
-    wanted = list(options.catch) or [name for name in present if headers.is_catch(name)]
-    if len(wanted) > 1 and not options.catch:
-        raise InputError(
-            f"In {table.name}, the catch could be any of the series {quoted(wanted)}, or a sum. "
-            f"Name those to add up with {option('catch', 'A,B')}."
-        )
-    return choose(wanted, main.series, table.name, "catch")
-
-
-def _effort_in_place_of_index(main: Records) -> list[str]:
-    """The effort column, if it is the only column of numbers beside the catch."""
-    table = main.table
-    numeric = [column for column in table.free() if column not in table.unnamed and table.has_values(column)]
-    efforts = [column for column in numeric if headers.is_effort(column)]
-    others = [column for column in numeric if not headers.why_not_index(column, [])]
-    return [table.assign(efforts[0], "effort")] if len(efforts) == 1 and not others and main.series is None else []
-
-
-def _add_catch_rates(
-    found: Observations, main: Records, columns: list[str], total: np.ndarray, efforts: list[str], options: ReadOptions
+def _leave_out(
+    stocks: set[str], error: InputError, main: Part, left_out: dict[str, str], others_remain: bool | None = None
 ) -> None:
-    table = main.table
-    if len(efforts) > 1:
-        columns = [table.find(name, "catch") for name in options.catch]
-        if len(efforts) != len(columns):
-            raise InputError(f"Give {option('effort')} one column, or one for each column in {option('catch')}.")
-    for position, column in enumerate(efforts):
-        source = columns[position] if len(efforts) > 1 else "catch"
-        catch, effort = main.amounts(source) if len(efforts) > 1 else total, main.amounts(column)
-        if (impossible := (effort == 0) & (catch > 0)).any():
-            raise InputError(
-                f"Column '{column}' of {table.name} is zero in {main.when(impossible)}, although there is a catch. "
-                "Correct it, or leave it blank where it is not known."
-            )
-        fleets = None if options.fleet is None else table.labels(table.find(options.fleet, "fleet")) + " CPUE"
-        name = f"{source} per {column}"
-        add_index(found, replace(main, series=fleets), name, catch / np.where(effort > 0, effort, np.nan), options)
-        made = f"index '{name}'" if fleets is None else "each fleet's index"
-        table.notices.append(f"{table.name}: {made} is {source} divided by '{column}', not standardized.")
+    """Note why some stocks are left out, if the user has allowed that and others remain, and refuse otherwise."""
+    if others_remain is None:
+        remaining = set(named(main.options.stocks, set(main.stocks)) or main.stocks) - left_out.keys()
+        others_remain = bool(remaining & stocks and remaining - stocks)
+    if not others_remain:
+        raise error
+    if not main.options.skip_unusable:
+        raise InputError(f"{error} Or leave out the stocks that cannot be used with {option('skip_unusable')}.")
+    left_out |= dict.fromkeys(sorted(stocks), str(error).removesuffix(SKIP_ADVICE).strip())
 
 
-def _check_names(found: Observations, tables: list[Table], options: ReadOptions) -> None:
-    """Refuse a name in an option that matched nothing, and a reading without any index."""
+def _check_names(found: Observations, keyed: list[Records], options: ReadOptions) -> None:
+    """Refuse a name in an option that matched nothing, an option that changed nothing, and a reading with no index."""
+    tables = [records.table for records in keyed]
     present = sorted(found.offered.union(*(table.columns for table in tables)))
     read = found.names()
     for option_name, wanted, allowed in (
         ("ignore", options.ignore, present),
-        ("indices", options.indices, read),
+        ("indices", options.indices, [*read, *found.renamed]),
         ("value", [options.value] if options.value else [], present),
     ):
         if unknown := [name for name in wanted if not matches(name, allowed)]:
@@ -231,7 +144,13 @@ def _check_names(found: Observations, tables: list[Table], options: ReadOptions)
                 f"Correct {option(option_name)}."
             )
     if not read:
-        raise InputError(
-            f"{tables[-1].name} has no abundance index among its columns, {quoted(tables[-1].columns, 30)}. Name one "
-            f"with {option('indices')}, or give {option('effort')} or {option('index_file')}."
-        )
+        raise no_index(keyed[-1])
+    for name, is_idle, what in (
+        ("limit_level", not any(table.having("lower") for table in tables), "confidence limits"),
+        ("se_scale", not any(found.errors.values()), "standard errors"),
+    ):
+        if getattr(options, name) and is_idle:
+            raise InputError(
+                f"{option(name)} is given, but no index has {what}. Remove it, or say which columns hold them with "
+                f"{option('roles')}."
+            )

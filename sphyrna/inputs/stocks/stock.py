@@ -8,8 +8,10 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from sphyrna.errors import UnusableStockError
+from sphyrna.inputs.options import option
 
 MIN_INDEX_YEARS = 3
+SKIP_ADVICE = f"Among several stocks, {option('skip_unusable')} leaves out those that cannot be used."
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,8 @@ class Index:
         The fraction of the year gone when it is measured: 0 is the start of the year.
     timings
         That fraction for each value, if it differs among them; else empty.
+    sdfac
+        A multiplier of each value's standard deviation, or empty if none were given.
     """
 
     name: str
@@ -36,6 +40,7 @@ class Index:
     se: tuple[float, ...] = ()
     timing: float = 0.0
     timings: tuple[float, ...] = ()
+    sdfac: tuple[float, ...] = ()
 
     @property
     def fractions(self) -> tuple[float, ...]:
@@ -51,6 +56,7 @@ class Index:
             values=tuple(self.values[position] for position in kept),
             se=tuple(self.se[position] for position in kept) if self.se else (),
             timings=tuple(self.timings[position] for position in kept) if self.timings else (),
+            sdfac=tuple(self.sdfac[position] for position in kept) if self.sdfac else (),
         )
 
 
@@ -72,6 +78,8 @@ class Stock:
         Sentences on how the data were treated, shown before fitting and in every report.
     simulated
         Whether any of the data are simulated. Every report says so.
+    catch_sdfac
+        A multiplier of each catch's standard deviation, or empty if none were given.
     """
 
     name: str
@@ -80,6 +88,7 @@ class Stock:
     indices: tuple[Index, ...]
     notices: tuple[str, ...] = ()
     simulated: bool = False
+    catch_sdfac: tuple[float, ...] = ()
 
     @property
     def last_year(self) -> int:
@@ -94,7 +103,8 @@ class Stock:
     def until(self, year: int) -> Stock:
         """The stock as it was known at the end of a calendar year."""
         indices = tuple(index.between(min(index.years, default=year), year) for index in self.indices)
-        return replace(self, catch=self.catch[: max(year - self.first_year + 1, 0)], indices=indices)
+        count = max(year - self.first_year + 1, 0)
+        return replace(self, catch=self.catch[:count], indices=indices, catch_sdfac=self.catch_sdfac[:count])
 
     def usable(self, first_year: int | None = None) -> Stock:
         """Leave out what the model cannot use, with a notice for each omission.
@@ -107,7 +117,7 @@ class Stock:
         if not any(self.catch):
             raise UnusableStockError(
                 f"Stock '{self.name}' has no catch above zero, so nothing sets the scale of K. "
-                "Check the catch column, or leave the stock out."
+                f"Check the catch column. {SKIP_ADVICE}"
             )
         start = min(first_year or self.first_year, self.first_year)
         indices, notices = [], []
@@ -119,17 +129,21 @@ class Stock:
         if not indices:
             raise UnusableStockError(
                 f"Stock '{self.name}' has no index that can be fitted. {' '.join(notices)} "
-                f"Give an index that varies over at least {MIN_INDEX_YEARS} of the catch years."
+                f"Give an index that varies over at least {MIN_INDEX_YEARS} of the catch years. {SKIP_ADVICE}"
             )
         return replace(self, indices=tuple(indices), notices=tuple(dict.fromkeys([*self.notices, *notices])))
 
     def to_frame(self) -> pd.DataFrame:
-        """The stock as a wide table: year, catch, each index and its ``_se``."""
+        """The stock as a wide table: year, catch, each index and its ``_se``, and any ``_sdfac``."""
         columns = {"catch": pd.Series(self.catch, index=list(self.years), dtype=float)}
+        if self.catch_sdfac:
+            columns["catch_sdfac"] = pd.Series(self.catch_sdfac, index=list(self.years), dtype=float)
         for index in self.indices:
             columns[index.name] = pd.Series(index.values, index=list(index.years), dtype=float)
             if index.se:
                 columns[f"{index.name}_se"] = pd.Series(index.se, index=list(index.years), dtype=float)
+            if index.sdfac:
+                columns[f"{index.name}_sdfac"] = pd.Series(index.sdfac, index=list(index.years), dtype=float)
         return pd.DataFrame(columns).sort_index().rename_axis("year").reset_index()
 
 

@@ -14,6 +14,9 @@ MISSING = vocabulary("na n/a n.a. #n/a #n/d <na> nan nat null none - -- – — 
 # Codes for a missing value that pass for numbers.
 NINES = (99, 999, 9999, 99999, 999999, 999.9, 9999.9)
 
+# The numbers that may be taken for years without a name that says so.
+CALENDAR = range(1600, 2201)
+
 _GROUPING = " \u00a0\u202f\u2009'’"
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff")) | {ord("−"): "-"}
 
@@ -30,6 +33,8 @@ _PLAIN = re.compile(r"[0-9.eE+na-]*")
 _TIME = r"(?:[T ]\d\d?:\d\d.*)?"
 _YEAR = re.compile(r"(\d{1,4})(?:[.,]0*)?", re.ASCII)
 _GROUPED_YEAR = re.compile(rf"([12])[.,{_GROUPING}](\d{{3}})(?:[.,]0+)?", re.ASCII)
+_DECIMAL_YEAR = re.compile(r"(\d{4})[.,](\d+)", re.ASCII)
+_YEAR_IN_TEXT = re.compile(r"(?<![\d.,])(?:1[6-9]|2[01])\d\d(?!\d)", re.ASCII)
 _SEASON = re.compile(r"(\d{4}) ?[/–_-] ?(\d{1,2}|\d{4})", re.ASCII)
 _DATES = (
     re.compile(r"(\d{4})[-/.](?:0?[1-9]|1[012])(?:[-/.]\d\d?)?" + _TIME, re.ASCII),
@@ -93,6 +98,32 @@ def year(cell: object) -> tuple[int, str] | None:
         if (found := pattern.fullmatch(text)) and number(text, "point") is None:
             return int(found[1]), "date"
     return None
+
+
+def moment(cell: object) -> tuple[int, float, str] | None:
+    """Like `year`, with the fraction of the year gone: 2001.75 gives 2001, 0.75 and the form ``decimal``."""
+    if found := year(cell):
+        return found[0], 0.0, found[1]
+    if decimal := _DECIMAL_YEAR.fullmatch(trim(as_text(cell))):
+        return int(decimal[1]), round(float(f"0.{decimal[2]}"), 9), "decimal"
+    return None
+
+
+def years_in(cell: object) -> list[int]:
+    """The years that a cell such as ``*2006`` or ``1950-1959`` mentions."""
+    return list(map(int, _YEAR_IN_TEXT.findall(as_text(cell))))
+
+
+def hidden_thousands(texts: Collection[str]) -> str | None:
+    """A cell such as ``1.200`` whose column, which also holds 950, makes more sense if the mark parts thousands."""
+    marked = [text for text in texts if decimal_mark(text) == "either"]
+    whole = [int(text) for text in texts if text.isascii() and text.isdecimal() and len(text) <= 3 and int(text)]
+    if not marked or not whole:
+        return None
+    gap = np.median(whole) / np.median([abs(float(text.replace(",", "."))) for text in marked])
+    # A program that writes 950 without decimals would write 1.200 as 1.2.
+    padded = [text for text in marked if text.endswith("0")]
+    return (padded or marked)[0] if gap > (3 if padded else 30) else None
 
 
 def is_missing(cell: object) -> bool:

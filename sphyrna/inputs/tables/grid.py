@@ -9,7 +9,8 @@ import numpy as np
 
 from sphyrna.errors import InputError
 from sphyrna.inputs.options import option
-from sphyrna.inputs.tables.cells import as_text, is_missing, is_text, is_value
+from sphyrna.inputs.tables.cells import as_text, is_missing, is_text, is_value, years_in
+from sphyrna.inputs.tables.headings import joined, needs_both, told_apart, year_headings
 from sphyrna.inputs.tables.names import clean, key, quoted, vocabulary, words
 
 _SEARCHED_ROWS = 200
@@ -62,12 +63,19 @@ def locate_table(
     top = _find_header(grid, used, expected) if header_row is None else header_row - 1
     if top not in used:
         raise InputError(f"Row {top + 1} of {grid.name} is empty. Correct {option('header_row')}.")
-    header = [clean(as_text(cell)) for cell in grid.cells[top]]
-    header[0] = header[0].lstrip("# ") or header[0]
-    rows = _data_rows(grid, top, used[used > top])
+    header, rows = _names(grid, top), used[used > top]
+    if across := list(year_headings(header)):
+        rows = rows[[any(map(is_value, row)) for row in grid.cells[rows][:, across].tolist()]]
+    else:
+        rows = _data_rows(grid, top, rows)
     if not len(rows):
         raise InputError(f"{grid.name} has no rows of data below its column names, which are in row {top + 1}.")
-    notices = []
+    notices, width = [], 0 if grid.lengths is None else int(grid.lengths[top])
+    if header_row is None and not across and (other := _second_header(grid, top, rows, expected)) is not None:
+        upper, lower = sorted((top, other))
+        header, used = joined(_names(grid, upper), _names(grid, lower)), used[used != other]
+        width = 0 if grid.lengths is None else max(width, int(grid.lengths[other]))
+        notices.append(f"{grid.name}: the names of the columns are made from rows {upper + 1} and {lower + 1}.")
     for place, skipped in (("above", used[used < top]), ("below", used[(used > top) & ~np.isin(used, rows)])):
         if len(skipped):
             texts = (" ".join(filter(None, map(as_text, grid.cells[row]))) for row in skipped)
@@ -76,8 +84,8 @@ def locate_table(
                 f"as titles, totals or notes: {quoted(texts, 3)}."
             )
     if grid.lengths is not None:
-        header = _align(grid, header, int(grid.lengths[top]), rows, grid.lengths[rows], notices)
-    return header, rows, notices
+        header = _align(grid, header, width, rows, grid.lengths[rows], notices)
+    return told_apart(header, grid.cells[rows[:20]]), rows, notices
 
 
 def row_list(rows: np.ndarray, most: int = 10) -> str:
@@ -86,9 +94,35 @@ def row_list(rows: np.ndarray, most: int = 10) -> str:
     return ("row " if len(rows) == 1 else "rows ") + ", ".join(str(row) for row in rows[:most]) + rest
 
 
+def _names(grid: Grid, row: int) -> list[str]:
+    names = [clean(as_text(cell)) for cell in grid.cells[row]]
+    return [names[0].lstrip("# ") or names[0], *names[1:]]
+
+
+def _second_header(grid: Grid, top: int, rows: np.ndarray, expected: Collection[str]) -> int | None:
+    """The row above or below the header, if the names of the columns take two rows."""
+    if grid.delimiter == " ":
+        # Spaces do not show which columns a group's name stands over.
+        return None
+    filled = (grid.cells[rows[:_SEARCHED_ROWS]] != "").any(axis=0)
+    for row in (top + 1, top - 1):
+        if 0 <= row < rows[0] and not any(map(is_value, grid.cells[row])):
+            other = _names(grid, row)
+            if any(map(words, other)) and needs_both(_names(grid, top), other, filled, expected):
+                return row
+    return None
+
+
 def _find_header(grid: Grid, used: np.ndarray, expected: Collection[str]) -> int:
     head = grid.cells[used[:_SEARCHED_ROWS]].tolist()
     values = np.array([[cell != "" and is_value(cell) for cell in row] for row in head])
+    first = int(np.argmax(values.sum(axis=1) >= 3))
+    across = year_headings(_names(grid, used[first]))
+    if across and len(across) == values[first].sum() and values[first + 1 :, list(across)].any():
+        over = [key(as_text(head[first - 1][place])) for place in across] if first else []
+        # Catches of 1990, 1992 and 1995 t under their fleets' names are no years.
+        if len(set(over) - {""}) < 2:
+            return int(used[first])
     scores = []
     for position, row in enumerate(head[:-1]):
         labels = np.array([cell != "" and is_text(cell) for cell in row])
@@ -140,7 +174,10 @@ def _is_note(row: list[object], numeric: np.ndarray) -> bool:
         return sentence or not opening[:4].isdigit()
     if not is_text(row[start]) or values[numeric].all():
         return False
-    announced = opening[0] in "#*†" or opening.endswith(":") or bool(_NOTE_WORDS.intersection(words(opening)[:1]))
+    named = opening[0] == "#" or opening.endswith(":") or bool(_NOTE_WORDS.intersection(words(opening)[:1]))
+    if not named and len(years_in(opening)) == 1 and len(words(opening)) <= 4 and values[numeric].any():
+        return False
+    announced = named or opening[0] in "*†"
     prose = (
         numeric[start]
         and (sentence or not any(map(str.isdigit, opening)))

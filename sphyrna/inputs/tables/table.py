@@ -21,12 +21,21 @@ _LAST_YEAR = 3000
 
 @dataclass(frozen=True)
 class ColumnRole:
-    """What one column of one file was taken for, and why."""
+    """What one column of one file was taken for, and why. An error, a limit or a time is `of` other columns."""
 
     file: str
     column: str
     role: str
     note: str = ""
+    of: tuple[str, ...] = ()
+
+
+class CellError(InputError):
+    """A refusal of the cells in some `rows` of a table, which leaves the other rows usable."""
+
+    def __init__(self, message: str, table: str = "", rows: Collection[int] = ()) -> None:
+        super().__init__(message)
+        self.table, self.rows = table, rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,8 +48,10 @@ class Table:
         Cells as text or floats. A column without a header is called ``column N`` and listed in `unnamed`.
     rows
         Each row's number as a spreadsheet shows it; for a DataFrame, its position counted from 1.
-    notices, roles
+    notices, roles, owners
         The record of how the table was read, which grows as it is read and is shared with its selections.
+    headings
+        For a table that was turned because its years ran across, the heading that each of `rows` stood under.
     """
 
     name: str
@@ -51,6 +62,8 @@ class Table:
     unnamed: tuple[str, ...] = ()
     notices: list[str] = field(default_factory=list)
     roles: dict[str, tuple[str, str]] = field(default_factory=dict)
+    owners: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    headings: Sequence[str] = ()
 
     def find(self, wanted: str, option_name: str) -> str:
         """The column that the user means by `wanted`, which they gave in the option `option_name`."""
@@ -88,7 +101,7 @@ class Table:
             )
         return self.assign(column, role)
 
-    def assign(self, column: str, role: str, note: str = "") -> str:
+    def assign(self, column: str, role: str, note: str = "", of: Sequence[str] = ()) -> str:
         """Record what a column is taken for, and refuse to take it for two things."""
         if column in self.roles and self.roles[column][0] != role:
             raise InputError(
@@ -97,7 +110,15 @@ class Table:
             )
         if note or column not in self.roles:
             self.roles[column] = (role, note)
+        if of:
+            self.owners[column] = tuple(of)
         return column
+
+    def having(self, *roles: str, of: str | None = None) -> list[str]:
+        """The columns with any of these roles, in the file's order; with `of`, those that belong to that column."""
+        if of is not None:
+            return [name for name, owners in self.owners.items() if of in owners and self.roles[name][0] in roles]
+        return [name for name in self.columns if name in self.roles and self.roles[name][0] in roles]
 
     def free(self) -> list[str]:
         """The columns that have no role yet."""
@@ -105,7 +126,14 @@ class Table:
 
     def column_roles(self) -> tuple[ColumnRole, ...]:
         """Every column with its role, in the file's order."""
-        return tuple(ColumnRole(self.name, name, *self.roles.get(name, ("ignored", ""))) for name in self.columns)
+        return tuple(
+            ColumnRole(self.name, name, *self.roles.get(name, ("ignored", "")), self.owners.get(name, ()))
+            for name in self.columns
+        )
+
+    def unrecorded(self) -> Table:
+        """The same table, whose further reading leaves this one's record as it is."""
+        return replace(self, notices=[*self.notices], roles={**self.roles}, owners={**self.owners})
 
     def select(self, kept: np.ndarray) -> Table:
         """The rows where `kept` is true."""
@@ -128,9 +156,11 @@ class Table:
     def refusal(self, column: str, bad: np.ndarray, problem: str, fix: str) -> InputError:
         """The error for the rows of a column where `bad` is true, quoting their cells."""
         held = dict.fromkeys(map(cells.as_text, self.columns[column][bad][:100]))
-        return InputError(
-            f"Column '{column}' of {self.name} {problem} in {row_list(self.rows[bad])}: {quoted(held, 5)}. {fix}"
-        )
+        place = f"Column '{column}' of {self.name} {problem} in {row_list(self.rows[bad])}"
+        if self.headings:
+            headings = dict.fromkeys(self.headings[row % len(self.headings)] for row in self.rows[bad].tolist())
+            place = f"Row '{column}' of {self.name} {problem} under {quoted(headings)}"
+        return CellError(f"{place}: {quoted(held, 5)}. {fix}", self.name, self.rows[bad])
 
     def numbers(self, column: str, *, percent: bool = False) -> np.ndarray:
         """A column as floats, with NaN for missing values. With `percent`, ``20%`` is 0.2."""
@@ -143,6 +173,13 @@ class Table:
             raise self.refusal(column, bad, "has something other than a number", fix)
         sentinels = [cells.number(cells.trim(code).replace(",", "."), "point") for code in self.options.missing]
         return np.where(np.isin(values, [code for code in sentinels if code is not None]), np.nan, values)
+
+    def glance(self, column: str) -> np.ndarray:
+        """A column as floats if it can be read so, and otherwise as NaN, with no refusal and no notice."""
+        try:
+            return replace(self, notices=[]).numbers(column, percent=True)
+        except InputError:
+            return np.full(len(self.rows), np.nan)
 
     def years(self, column: str) -> np.ndarray:
         """A column as whole years. A date gives its calendar year, and a season the year in which it starts."""
@@ -219,6 +256,12 @@ class Table:
             return "comma" if "comma" in marks else "point"
         example = next(text for text in texts if cells.decimal_mark(text))
         proven = self._decimal_marks
+        if proven != {"point" if has_commas else "comma"} and (doubtful := cells.hidden_thousands(texts)):
+            raise InputError(
+                f"Column '{column}' of {self.name} has '{doubtful}' beside much larger whole numbers, so the mark may "
+                f"separate thousands. Write the numbers without it, or say which mark is decimal with "
+                f"{option('decimal', 'point or --decimal comma')}."
+            )
         if not has_commas and "comma" not in proven and self.delimiter != ";" and (proven or self.delimiter == ","):
             return "point"
         # With no whole number beside them, misreading 1.234 would change only the column's unit.

@@ -1,0 +1,197 @@
+"""Signs in a column's values that it is no abundance index, although its name does not rule that out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from sphyrna.errors import InputError
+from sphyrna.inputs.options import option
+from sphyrna.inputs.stocks import headers
+from sphyrna.inputs.stocks.companions import Companions, brackets
+from sphyrna.inputs.stocks.evidence import correlation, is_whole, ratio, same_blanks, typical
+from sphyrna.inputs.stocks.qualifiers import added_to, qualifier, tokens
+from sphyrna.inputs.stocks.records import Records
+from sphyrna.inputs.tables.names import key, vocabulary
+
+_COMPASS = vocabulary("ne nw sw no so n s e w north south east west norte sur sul nord sud este oeste ouest")
+# Columns further apart than this are not compared, which keeps the time in proportion to their number.
+_REACH = 6
+_MOST_TOWS = 1000
+
+
+@dataclass(frozen=True)
+class Doubt:
+    """Why a column may not be what it would be taken for, and the role that it may have instead."""
+
+    reason: str
+    role: str = "ignored"
+
+
+def question(file: str, doubts: Mapping[str, Doubt]) -> InputError:
+    """Ask what the doubtful columns are."""
+    shown = list(doubts.items())[:12]
+    reasons = " ".join(f"'{column}' {doubt.reason}." for column, doubt in shown)
+    answers = ",".join(f"{column}={doubt.role}" for column, doubt in shown)
+    return InputError(
+        f"{file} can be read in more than one way. {reasons} Say what each column is, as with "
+        f"{option('roles', repr(answers))}. One that is an abundance index has the role index, and one to be left out "
+        "has the role ignored."
+    )
+
+
+def index_doubts(records: Records, candidates: list[str], settled: list[str], catch: np.ndarray) -> dict[str, Doubt]:
+    """The doubts about `candidates`, which would become indices beside the `settled` ones."""
+    names = [name for name in records.table.columns if name in {*candidates, *settled}]
+    doubts = {}
+    for lower, middle, upper in brackets(records, names):
+        for side, column in (("lower", lower), ("upper", upper)):
+            if {lower, upper} <= set(candidates):
+                reason = f"keeps to one side of '{middle}' as its {side} confidence limit would"
+                doubts[column] = Doubt(reason, f"{side} of {middle}")
+    for place, column in enumerate(names):
+        if column in candidates and column not in doubts:
+            before, after = names[max(place - _REACH, 0) : place][::-1], names[place + 1 : place + 1 + _REACH]
+            doubt = (
+                _by_name(records, column, before + after)
+                or _as_error(records, column, before, after)
+                or _as_sum(records, column, before, after)
+                or _as_count(records, column, before + after)
+                or _as_effort(records, column, before + after, catch)
+            )
+            doubts |= {column: doubt} if doubt else {}
+    return doubts
+
+
+def error_doubts(records: Records, found: Companions, indices: list[str]) -> dict[str, Doubt]:
+    """Columns named as errors that may be regions or fleets, as ``SE`` beside ``NE`` may."""
+    doubts = {}
+    for column, (kind, owner) in found.items():
+        own = tokens(column)
+        if kind not in ("se", "cv") or kind not in own:
+            continue
+        for index in indices:
+            theirs = tokens(index)
+            differing = [pair for pair in zip(own, theirs, strict=False) if pair[0] != pair[1]]
+            if len(own) != len(theirs) or len(differing) != 1 or differing[0][0] != kind:
+                continue
+            code = differing[0][1]
+            is_code = len(code) == 2 and code.upper() in index and kind.upper() in column
+            if (kind == "se" and code in _COMPASS) or (is_code and not _may_be_error(records, column, owner or index)):
+                reason = (
+                    f"may be an index like '{index}', or may be an error with the role '{kind} of {owner or index}'"
+                )
+                doubts[column] = Doubt(reason, "index")
+    return doubts
+
+
+def _may_be_error(records: Records, column: str, owner: str) -> bool:
+    error, value = records.glance(column), records.glance(owner)
+    follows = records.evidence.correlation(error, value) > 0.6
+    return records.evidence.shares_noise(error, value, 0.6) or not (typical(error) > 0.7 or follows)
+
+
+def _as_error(records: Records, column: str, before: list[str], after: list[str]) -> Doubt | None:
+    values, evidence = records.glance(column), records.evidence
+    for owner in before + after:
+        other, is_linked = records.glance(owner), bool(added_to(column, owner))
+        is_next = before[:1] == [owner] and not headers.is_index(column) and not _are_siblings(column, owner)
+        if not (is_linked or (is_next and (values > 0).sum() >= 8)) or not same_blanks(values, other):
+            continue
+        share = typical(ratio(values, other))
+        if 0.01 < share < 0.65 and evidence.shares_noise(values, other, 0.6 if is_linked else 0.35):
+            reason = f"rises and falls with '{owner}' at a fraction of its size, as its standard error would"
+            return Doubt(reason, f"natural se of {owner}")
+        is_small = 0.02 < typical(values) < 0.7 and np.nanmax(values) < 1.5
+        # An index of the same size as its neighbour is probably in the same unit.
+        is_steady = evidence.stays_put(values, other, 0.5) and not 0.5 < share < 2
+        is_apart = evidence.ignores_trend(values, other) and (is_linked or evidence.stays_put(values, other, 0.7))
+        if is_small and (is_steady or is_apart):
+            return Doubt(f"stays near {typical(values):.2g} whatever '{owner}' does, as its CV would", f"cv of {owner}")
+    return None
+
+
+def _are_siblings(name: str, other: str) -> bool:
+    """Whether two names are of one pattern, as ``LL1`` and ``LL2`` or ``JPN_LL`` and ``ESP_LL`` are."""
+    mine, theirs = tokens(name), tokens(other)
+    return len(mine) == len(theirs) > 1 and sum(a != b for a, b in zip(mine, theirs, strict=True)) == 1
+
+
+def _as_sum(records: Records, column: str, before: list[str], after: list[str]) -> Doubt | None:
+    total = records.glance(column)
+    for side in (before, after):
+        for count in range(2, len(side) + 1):
+            parts = np.array([records.glance(name) for name in side[:count]])
+            given = (total > 0) & (parts > 0).all(axis=0)
+            if given.sum() < 4 or not np.allclose(parts.sum(axis=0)[given], total[given], rtol=0.005, atol=0):
+                continue
+            if (parts[0][given] / total[given]).std() > 0.01:
+                return Doubt(f"is the sum of {' and '.join(map(repr, side[:count]))}, which would then count twice")
+    return None
+
+
+def _as_count(records: Records, column: str, others: list[str]) -> Doubt | None:
+    values, evidence = records.glance(column), records.evidence
+    if not is_whole(values) or len(distinct := np.unique(values[~np.isnan(values)])) == 1:
+        return None
+    follows = any(evidence.correlation(values, records.glance(name)) > 0.7 for name in others)
+    if headers.may_be_count(column) and not follows and (others or not headers.is_index(column)):
+        reason = "has a name and whole numbers that suggest a count or an effort"
+        return Doubt(reason, "ignored" if others else "effort")
+    if headers.is_index(column):
+        return None
+    rows = int((~np.isnan(values)).sum())
+    steps = np.diff(values[evidence.order])[np.diff(evidence.groups) == 0]
+    if len(steps) >= 4 and (steps == 1).all():
+        return Doubt("goes up by one in each row, as a row number or a year would")
+    if others and rows >= max(5, 2.5 * len(distinct)) and len(distinct) <= 4 and distinct[-1] <= 12:
+        return Doubt("holds only a few small whole numbers, as a code would")
+    for name in others:
+        other = records.glance(name)
+        is_beside = typical(values) < _MOST_TOWS and not is_whole(other) and same_blanks(values, other)
+        is_steady = rows >= 8 and typical(values) < _MOST_TOWS / 4 and evidence.stays_put(values, other, 0.5)
+        if is_beside and (is_steady or evidence.ignores_trend(values, other)):
+            return Doubt(f"holds whole numbers that do not follow '{name}', as a count of tows would")
+    return None
+
+
+def _as_effort(records: Records, column: str, others: list[str], catch: np.ndarray) -> Doubt | None:
+    values, evidence = records.glance(column), records.evidence
+    if headers.is_index(column):
+        return None
+    rate = ratio(catch, values)
+    for name in others:
+        mine, theirs = evidence.levels(rate, records.glance(name))
+        is_exact = len(mine) >= 4 and (mine - theirs).std() < 0.1 * theirs.std()
+        if is_exact or (len(mine) >= 12 and evidence.shares_noise(rate, records.glance(name), 0.35)):
+            return Doubt(f"is in proportion to the catch divided by '{name}', as an effort or a fishing mortality is")
+    if others:
+        return None
+    # More effort takes more fish, but less for each unit; and the catch repeats effort's changes from year to year.
+    steps = evidence.changes(values, catch)
+    saturates = evidence.correlation(values, catch) > 0.6 and evidence.correlation(values, rate) < -0.3
+    leads = correlation(*steps) > np.tanh(3.5 / np.sqrt(max(len(steps[0]) - 3, 1)))
+    is_smoother = leads and evidence.changes(rate)[0].std() < 0.6 * steps[0].std()
+    if (is_smoother and evidence.correlation(values, rate) < 0) or (saturates and (leads or _climbs(values, steps[0]))):
+        return Doubt("rises and falls with the catch, as fishing effort would", "effort")
+    return None
+
+
+def _climbs(values: np.ndarray, steps: np.ndarray) -> bool:
+    return is_whole(values) and steps.sum() > 0 and 4 * (steps > 0).sum() >= 3 * len(steps)
+
+
+def _by_name(records: Records, column: str, others: list[str]) -> Doubt | None:
+    if headers.may_be_other_quantity(column):
+        return Doubt("has the name of a quantity that may be no index of the stock's biomass")
+    if key(column) == "f" and typical(records.glance(column)) < 2 and all(len(key(name)) > 1 for name in others):
+        return Doubt("has the name and the size of a fishing mortality")
+    kind, _ = qualifier(column)
+    opposite = {"lower": "upper", "upper": "lower"}.get(kind)
+    for name in others if opposite else ():
+        values, other = records.glance(column), records.glance(name)
+        if qualifier(name)[0] == opposite and records.evidence.shares_noise(values, other, 0.45):
+            return Doubt(f"moves with '{name}' as the other end of a confidence interval would")
+    return None
