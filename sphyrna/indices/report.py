@@ -123,6 +123,6 @@ _CHECKS = (
 
 LAYOUT = Layout(
     "A delta-lognormal index of abundance from set-by-set records.",
-    body=(common.VERDICT, common.WARNINGS, Section("Index", _INDEX), Section("Checks", _CHECKS)),
+    body=(common.VERDICT, common.WARNINGS, common.COLUMNS, Section("Index", _INDEX), Section("Checks", _CHECKS)),
     closing=common.CLOSING,
 )

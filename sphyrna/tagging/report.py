@@ -84,6 +84,7 @@ LAYOUT = Layout(
     body=(
         common.VERDICT,
         common.WARNINGS,
+        common.COLUMNS,
         Section(
             "Estimates",
             (

@@ -73,7 +73,7 @@ def test_layout(read, rows, options):
         *[(PLAIN.replace(",3 ", f",{code} "), {}, f"2002.*--missing={code} .*read.missing") for code in (-1, -9, -999)],
         (PLAIN.replace(",3 ", ",9999 "), {}, "9999 in 2002.*--missing 9999"),
         (PLAIN.replace(",3 ", ",0 "), {}, "'cpue' .* zero in 2002.*--zero-as-missing.*read.zero_as_missing"),
-        (PLAIN.replace("year", "when"), {}, "--year"),
+        (PLAIN.replace("year", "when").replace("200", ""), {}, "--year"),
         (PLAIN.replace("catch", "taken"), {}, "--catch"),
         (PLAIN.replace("cpue", "records"), {}, "no abundance index.*--indices"),
         (PLAIN.replace("cpue", "log_cpue"), {}, "no abundance index"),

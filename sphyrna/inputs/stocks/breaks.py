@@ -17,6 +17,8 @@ from sphyrna.inputs.tables.table import Table
 _POUND = 0.45359237e-3
 _TONNES = {"t": 1.0, "kt": 1e3, "kg": 1e-3, "lb": _POUND, "thousands t": 1e3, "thousands lb": 1e3 * _POUND}
 _TONNES |= {"thousands kg": 1.0, "millions t": 1e6, "millions kg": 1e3, "millions lb": 1e6 * _POUND}
+_SPELLINGS = UNITS | dict.fromkeys(("tonnen", "tonelada", "tonn"), "t") | dict.fromkeys(("pound", "libras"), "lb")
+_SPELLINGS |= dict.fromkeys(("kilo", "kilogram", "kilograms", "kilogrammes", "kilogramos", "kilogramm"), "kg")
 # Catches do leap when a fishery opens, so only a leap of the size of a change of unit counts.
 CATCH_JUMP = 100.0
 INDEX_JUMP = 2.0
@@ -49,7 +51,7 @@ def in_one_unit(records: Records, catches: list[str], catch: np.ndarray) -> np.n
 
 
 def _unit(label: str) -> str:
-    return " ".join(UNITS.get(word, word) for word in words(label) if word not in ("metric", "of", "de"))
+    return " ".join(_SPELLINGS.get(word, word) for word in words(label) if word not in ("metric", "of", "de"))
 
 
 def _is_unit_of(table: Table, column: str, owners: list[str]) -> bool:
@@ -142,9 +144,11 @@ def _question(
     series = owner if records.series is None else records.series[row]
     leap = f", just where '{series}' jumps by a factor of {max(factor, 1 / factor):,.1f}" if factor else ""
     fix = f"If '{series}' is then another index, part it with {_parting(records, column, owner)}."
+    if not may_part:
+        stated = option("roles", repr(f"{column}=unit"))
+        fix = f"Bring the numbers to one unit, or if that column gives the catch's unit, say so with {stated}."
     return records.refusal(
         here,
         f"Column '{column}' of {records.table.name} {change} in {records.when(here)}{leap}. "
-        f"{fix if may_part else 'Bring the numbers to one unit.'} "
-        f"If the numbers are right as one series, give {option('ignore', repr(column))}.",
+        f"{fix} If the numbers are right as one series, give {option('ignore', repr(column))}.",
     )

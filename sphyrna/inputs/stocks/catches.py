@@ -11,13 +11,15 @@ from sphyrna.errors import InputError
 from sphyrna.inputs.limits import MAX_YEARS, check_limit
 from sphyrna.inputs.options import ReadOptions, option
 from sphyrna.inputs.stocks import headers
-from sphyrna.inputs.stocks.fleets import TOTAL_TOLERANCE, accept_blanks, sum_fleets
+from sphyrna.inputs.stocks.fleets import TOTAL_TOLERANCE, accept_blanks, sum_fleets, summed_parts
 from sphyrna.inputs.stocks.index_errors import multipliers
 from sphyrna.inputs.stocks.records import Records, StockError
 from sphyrna.inputs.stocks.stock import year_spans
 from sphyrna.inputs.tables.cells import outlying_code
 from sphyrna.inputs.tables.names import key, matches, quoted, unit
 from sphyrna.inputs.tables.table import Table
+
+_MOST_SUBTOTALLED = 40
 
 
 def catch_columns(records: Records, options: ReadOptions, *, has_indices: bool) -> list[str]:
@@ -170,7 +172,23 @@ def _without_total(records: Records, columns: list[str]) -> list[str]:
                 f"Column '{column}' of {table.name} is named as a total, but is not the sum of {quoted(parts)}. "
                 f"Give {option('catch')} either the total or its parts, or rename it if it is neither."
             )
-    return columns
+    return _without_subtotals(table, values)
+
+
+def _without_subtotals(table: Table, values: dict[str, np.ndarray]) -> list[str]:
+    """Count a subtotal once if it is named as one, and point out any other column that is a sum of the rest."""
+    kept = list(values)
+    for column in values if len(values) <= _MOST_SUBTOTALLED else ():
+        others = [other for other in kept if other != column]
+        is_named = headers.may_be_subtotal(column)
+        amounts = np.nan_to_num(np.array([values[other] for other in others]).T)
+        parts = [others[part] for part in summed_parts(values[column], amounts, is_named)] if others else []
+        if parts and is_named:
+            kept.remove(table.assign(column, "ignored", f"the sum of {quoted(parts)}"))
+        if parts:
+            outcome = "and is not added again" if is_named else "but is added to them as asked"
+            table.notices.append(f"{table.name}: '{column}' looks like the sum of {quoted(parts)}, {outcome}.")
+    return kept
 
 
 def _set_aside_parts(table: Table, total: str, parts: list[str]) -> None:

@@ -30,7 +30,7 @@ def find_companions(records: Records, columns: list[str], others: list[str]) -> 
     subjects = [name for name in everything if name in others or not _is_plainly_companion(name)]
     for column in columns:
         kind, rest = qualifier(column)
-        rivals = [name for name in subjects if name != column]
+        rivals = [name for name in subjects if name != column and not (kind and _is_twin(name, rest))]
         if error := headers.error_of(column):
             present = [name for name in records.table.columns if name != column]
             owners = matches(error[1], rivals) or matches(error[1], present) or owners_named(rest, rivals)
@@ -82,6 +82,11 @@ def brackets(records: Records, columns: list[str]) -> list[tuple[str, str, str]]
 def _is_plainly_companion(name: str) -> bool:
     kind, rest = qualifier(name)
     return bool(headers.error_of(name)) or kind == "sdfac" or (bool(kind) and is_bare(rest))
+
+
+def _is_twin(name: str, rest: tuple[str, ...]) -> bool:
+    """Whether a name says something else of the same column, as ``cpue (upper)`` does beside ``cpue (lower)``."""
+    return bool(qualifier(name)[0]) and qualifier(name)[1] == rest
 
 
 def _near(names: list[str], everything: list[str], column: str) -> list[str]:

@@ -11,12 +11,18 @@ from sphyrna.errors import InputError
 from sphyrna.inputs.options import option
 from sphyrna.inputs.stocks import headers
 from sphyrna.inputs.stocks.companions import Companions, brackets
-from sphyrna.inputs.stocks.evidence import correlation, is_whole, ratio, same_blanks, typical
+from sphyrna.inputs.stocks.evidence import is_whole, ratio, same_blanks, typical
 from sphyrna.inputs.stocks.qualifiers import added_to, qualifier, tokens
 from sphyrna.inputs.stocks.records import Records
 from sphyrna.inputs.tables.names import key, vocabulary
 
 _COMPASS = vocabulary("ne nw sw no so n s e w north south east west norte sur sul nord sud este oeste ouest")
+# Words that part an index, where any other word added to its name may be one for its error.
+_PARTS = _COMPASS | vocabulary(
+    "northern southern eastern western inshore offshore spring summer autumn fall winter early late old new"
+)
+# These may stand for a standard deviation or for something else, such as standardized or Germany.
+_MAYBE_ERROR = vocabulary("std de dp dt ee ep et sf")
 # Columns further apart than this are not compared, which keeps the time in proportion to their number.
 _REACH = 6
 _MOST_TOWS = 1000
@@ -101,7 +107,8 @@ def _as_error(records: Records, column: str, before: list[str], after: list[str]
         if not (is_linked or (is_next and (values > 0).sum() >= 8)) or not same_blanks(values, other):
             continue
         share = typical(ratio(values, other))
-        if 0.01 < share < 0.65 and evidence.shares_noise(values, other, 0.6 if is_linked else 0.35):
+        is_tied = is_linked and added_to(column, owner) not in _PARTS and evidence.moves_with(values, other, 2.5)
+        if 0.01 < share < 0.65 and (is_tied or evidence.shares_noise(values, other, 0.6 if is_linked else 0.35)):
             reason = f"rises and falls with '{owner}' at a fraction of its size, as its standard error would"
             return Doubt(reason, f"natural se of {owner}")
         is_small = 0.02 < typical(values) < 0.7 and np.nanmax(values) < 1.5
@@ -172,7 +179,7 @@ def _as_effort(records: Records, column: str, others: list[str], catch: np.ndarr
     # More effort takes more fish, but less for each unit; and the catch repeats effort's changes from year to year.
     steps = evidence.changes(values, catch)
     saturates = evidence.correlation(values, catch) > 0.6 and evidence.correlation(values, rate) < -0.3
-    leads = correlation(*steps) > np.tanh(3.5 / np.sqrt(max(len(steps[0]) - 3, 1)))
+    leads = evidence.moves_with(values, catch, 3.5)
     is_smoother = leads and evidence.changes(rate)[0].std() < 0.6 * steps[0].std()
     if (is_smoother and evidence.correlation(values, rate) < 0) or (saturates and (leads or _climbs(values, steps[0]))):
         return Doubt("rises and falls with the catch, as fishing effort would", "effort")
@@ -183,12 +190,29 @@ def _climbs(values: np.ndarray, steps: np.ndarray) -> bool:
     return is_whole(values) and steps.sum() > 0 and 4 * (steps > 0).sum() >= 3 * len(steps)
 
 
+def _is_smaller(records: Records, column: str, other: str) -> bool:
+    """Whether a column has the size of the other's error, on the log scale or in its unit."""
+    values, theirs = records.glance(column), records.glance(other)
+    return same_blanks(values, theirs) and (
+        0.01 < typical(ratio(values, theirs)) < 0.65 or 0.02 < typical(values) < 0.65
+    )
+
+
 def _by_name(records: Records, column: str, others: list[str]) -> Doubt | None:
     if headers.may_be_other_quantity(column):
         return Doubt("has the name of a quantity that may be no index of the stock's biomass")
     if key(column) == "f" and typical(records.glance(column)) < 2 and all(len(key(name)) > 1 for name in others):
         return Doubt("has the name and the size of a fishing mortality")
-    kind, _ = qualifier(column)
+    kind, rest = qualifier(column)
+    # SD 25 is a subdivision of the Baltic.
+    if others and kind in ("sd", "se", "cv") and not any(map(str.isdigit, rest)) and set(rest).isdisjoint(_PARTS):
+        is_error = kind == "sd" or headers.is_index(" ".join(rest))
+        if is_error and any(_is_smaller(records, column, name) for name in others):
+            return Doubt("has the name and the size of an error, but names no index")
+    for name in others[:1]:
+        is_named = (added_to(column, name) or key(column)) in _MAYBE_ERROR and len(key(name)) > 2
+        if is_named and _is_smaller(records, column, name):
+            return Doubt(f"has a name and a size that suggest an error of '{name}'")
     opposite = {"lower": "upper", "upper": "lower"}.get(kind)
     for name in others if opposite else ():
         values, other = records.glance(column), records.glance(name)

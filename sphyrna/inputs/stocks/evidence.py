@@ -50,6 +50,11 @@ class Evidence:
             return False
         return bool((mine - theirs).std() < most * min(1, len(mine) / 16) * theirs.std())
 
+    def moves_with(self, column: np.ndarray, other: np.ndarray, sureness: float) -> bool:
+        """Whether two columns' changes are correlated, by more than `sureness` standard errors."""
+        mine, theirs = self.changes(column, other)
+        return correlation(mine, theirs) > np.tanh(sureness / np.sqrt(max(len(mine) - 3, 1)))
+
     def ignores_trend(self, column: np.ndarray, other: np.ndarray) -> bool:
         """Whether the other column has a clear trend, and this one surely does not follow it either way."""
         mine, theirs = self.levels(column, other)

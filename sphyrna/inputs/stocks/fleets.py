@@ -79,7 +79,7 @@ def _subtotals(table: Table, stock: str, yearly: dict[int, dict[str, float]], to
         is_named = headers.may_be_subtotal(fleet)
         counted = {part for parts in found.values() for part in parts}
         others = [other for other in fleets if other != fleet and other not in counted]
-        parts = _parts(frame[fleet].to_numpy(), frame[others].to_numpy(), is_named)
+        parts = summed_parts(frame[fleet].to_numpy(), frame[others].to_numpy(), is_named)
         if parts and not is_named:
             raise StockError(
                 f"In {table.name}, '{fleet}' is the sum of {quoted(others[part] for part in parts)} in every year, so "
@@ -92,7 +92,7 @@ def _subtotals(table: Table, stock: str, yearly: dict[int, dict[str, float]], to
     return found
 
 
-def _parts(total: np.ndarray, others: np.ndarray, is_named: bool) -> tuple[int, ...]:
+def summed_parts(total: np.ndarray, others: np.ndarray, is_named: bool) -> tuple[int, ...]:
     """The columns of `others` that add up to `total`. Without a name to go by, chance must be ruled out."""
     given = (total > 0) & (others.sum(axis=1) > 0)
     total, others = total[given], others[given]

@@ -82,9 +82,9 @@ def _from_columns(main: Records, options: ReadOptions, *, only_named: bool) -> G
     efforts = efforts or ([] if only_named or options.indices else _effort_in_place_of_index(main))
     beside = np.full(len(main.years), np.nan)
     beside[np.isin(main.table.rows, rows.table.rows)] = catch
-    found = gather_indices(main, options, beside, only_named=only_named)
     if options.fleet is None:
         refuse_breaks(replace(rows, series=None), columns[0], catch, label_columns(rows), CATCH_JUMP, may_part=False)
+    found = gather_indices(main, options, beside, only_named=only_named)
     _add_catch_rates(found, rows, catch, efforts, options)
     return Gathered(catches, sdfac, found)
 

@@ -113,11 +113,9 @@ def may_be_subtotal(name: str) -> bool:
 
 def may_be_count(name: str) -> bool:
     """Whether a name has a word for what is counted in sampling or fishing, and is no rate."""
-    found = set(tokens(name))
-    is_counted = bool(found & _COUNTED) or (
-        len(found) > 1 and tokens(name)[0] in ("n", "nb", "num", "number", "nombre")
-    )
-    return is_counted and not _is_rate(name) and not found & (_INDEX - {"survey"})
+    found = tokens(name)
+    has_number = len(found) > 1 and (found[0] in ("n", "nb", "num", "number", "nombre") or found[-1] in ("n", "nb"))
+    return (has_number or bool(_COUNTED.intersection(found))) and not _is_rate(name)
 
 
 def may_be_other_quantity(name: str) -> bool:

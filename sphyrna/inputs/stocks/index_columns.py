@@ -54,6 +54,8 @@ def wide_indices(records: Records, options: ReadOptions, catch: np.ndarray, *, o
         table.notices.append(
             f"{table.name}: taken for abundance indices because they hold numbers and have no other role: "
             f"{quoted(guessed, 30)}. Leave out any that is not one with {option('ignore')}."
+            + f" If it is fishing effort, give {option('effort')}."
+            * (len(settled + candidates) == 1)
         )
     indices = table.having("index")
     if indices or not only_named:

@@ -52,7 +52,8 @@ def log_errors(
     table = records.table
     values = records.amounts(column, percent=True)
     has_signs = any(str(cell).endswith("%") for cell in table.distinct(column)[1])
-    in_percent = "%" in column and not has_signs
+    says_percent = bool({"pct", "percent"}.intersection(tokens(column))) and typical(values) > _IMPLAUSIBLE_ERROR
+    in_percent = ("%" in column or says_percent) and not has_signs
     values = values / 100 if in_percent else values
     if kind != "cv":
         is_relative = in_percent or has_signs or bool(_LOG.intersection(tokens(column)))
@@ -86,8 +87,8 @@ def _scale(
         return "se"
     mine, theirs = evidence.levels(errors, index)
     scales = len(mine) >= 4 and (mine - theirs).std() < 0.9 * mine.std()
-    is_tight = evidence.shares_noise(errors, index, 0.3)
-    if (size > _IMPLAUSIBLE_ERROR and share < 0.7) or is_tight or (scales and not 0.02 < size < 1.2):
+    # Published assessments have used such errors as they stand, so only those of an unlikely size are converted.
+    if (size > _IMPLAUSIBLE_ERROR and share < 0.7) or (scales and not 0.02 < size < 0.8):
         table.notices.append(
             f"{table.name}: '{column}' is about {share:.0%} of its index, and is read as a standard error in the "
             f"index's own unit. If it is on the log scale, give {option('se_scale', 'log')}."
@@ -95,8 +96,8 @@ def _scale(
         return "natural se"
     if scales or (not 0.02 < size < 1.2 and size <= _IMPLAUSIBLE_ERROR):
         table.notices.append(
-            f"{table.name}: '{column}' is read as a log-scale standard error, but looks as if it may be in the "
-            f"index's own unit. If it is, give {option('se_scale', 'natural')}."
+            f"{table.name}: '{column}' is read as a log-scale standard error, but is about {share:.0%} of its index "
+            f"and may be in the index's own unit. If it is, give {option('se_scale', 'natural')}."
         )
     return "se"
 

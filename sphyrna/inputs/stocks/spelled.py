@@ -10,10 +10,20 @@ from pathlib import Path
 from typing import Any
 
 from sphyrna.errors import InputError
+from sphyrna.inputs.options import ReadOptions
+from sphyrna.inputs.stocks.given import COLUMN_OPTIONS, OWNED_ROLES, PLAIN_ROLES
 from sphyrna.inputs.studies.examples import locate
 from sphyrna.inputs.studies.study import Study
+from sphyrna.inputs.tables.names import clean
+from sphyrna.inputs.tables.table import ColumnRole
 
 _FILE_OPTIONS = ("index_file", "se_file")
+_GUIDE = (
+    "# What each column is taken for. Correct any that is wrong, and give this file in place of the data.",
+    f"# A role is one of: {', '.join(PLAIN_ROLES)}.",
+    f'# Or it belongs to another column, as in "cv of cpue": {", ".join(OWNED_ROLES)}.',
+    '# An "se" is on the log scale, and a "natural se" is in the unit of its index.',
+)
 
 
 def study_text(study: Study, folder: Path) -> str:
@@ -27,8 +37,55 @@ def study_text(study: Study, folder: Path) -> str:
     if not isinstance(study.source, Path):
         raise InputError("A study file cannot name a DataFrame. Save the data as a CSV file, and check that file.")
     document = _moved(study.document, study.folder, folder) | {"data": _relative(study.source, folder)}
-    roles = [f"# {column.column}: {column.role}" for column in study.reading.columns]
-    return "\n".join([*_toml(document), "", *roles]) + "\n"
+    roles = {_role_key(column, study): column for column in study.reading.columns}
+    lines = [
+        f"{_key(name)} = {_value(_role(column))}" + (f"  # {clean(column.note)}" if column.note else "")
+        for name, column in roles.items()
+    ]
+    spelled = {name: _role(column) for name, column in roles.items()}
+    idle = None if _reads_other_data(document) else _idle_options(study, spelled)
+    if idle is None:
+        lines = [
+            "# These roles are left as comments, since they would not hold for all that this study reads.",
+            *(f"# {line}" for line in ["[read.roles]", *lines]),
+        ]
+    else:
+        read = {name: value for name, value in document.pop("read", {}).items() if name not in (*idle, "roles")}
+        document |= {"read": read} if read else {}
+        lines.insert(0, "[read.roles]")
+    return "\n".join([*_toml(document), "", *_GUIDE, *lines]) + "\n"
+
+
+def _role_key(column: ColumnRole, study: Study) -> str:
+    is_one_table = all(other.file == column.file for other in (study.reading.columns[0], study.reading.columns[-1]))
+    return column.column if is_one_table else f"{column.file}: {column.column}"
+
+
+def _role(column: ColumnRole) -> str:
+    return f"{column.role} of {' + '.join(column.of)}" if column.of and column.role in OWNED_ROLES else column.role
+
+
+def _reads_other_data(document: Mapping[str, Any]) -> bool:
+    scenarios = document.get("scenarios", {}).values()
+    tables = (*_FILE_OPTIONS, "sheet", "index_sheet", "se_sheet", "header_row")
+    return any("data" in own or any(name in own.get("read", {}) for name in tables) for own in scenarios)
+
+
+def _idle_options(study: Study, roles: dict[str, str]) -> list[str] | None:
+    """The options that the roles make needless, and that would override a correction; None if the roles misread."""
+    read = study.document.get("read", {})
+
+    def reads_alike(without: list[str]) -> bool:
+        unset = {name: ReadOptions.model_fields[name].default for name in without}
+        try:
+            return study.changed({"read": unset | {"roles": roles}}).reading.stocks == study.reading.stocks
+        except InputError:
+            return False
+
+    idle: list[str] = []
+    for name in filter(read.get, (*COLUMN_OPTIONS, "se_scale")):
+        idle += [name] if reads_alike([*idle, name]) else []
+    return idle if idle or reads_alike([]) else None
 
 
 def _moved(settings: Mapping[str, Any], old: Path, new: Path) -> dict[str, Any]:
@@ -40,7 +97,7 @@ def _moved(settings: Mapping[str, Any], old: Path, new: Path) -> dict[str, Any]:
         moved["read"] = read = dict(moved["read"])
         for name in filter(read.get, _FILE_OPTIONS):
             paths = [read[name]] if isinstance(read[name], str | Path) else read[name]
-            paths = [_relative(old / path, new) for path in paths]
+            paths = [_relative(old / Path(path).expanduser(), new) for path in paths]
             read[name] = paths if len(paths) > 1 else paths[0]
     if "scenarios" in moved:
         moved["scenarios"] = {name: _moved(own, old, new) for name, own in moved["scenarios"].items()}

@@ -34,16 +34,20 @@ def _holds_times(table: Table, column: str) -> bool:
     if not any((time := moment(cell)) and time[0] in CALENDAR for cell in cells[:5]):
         return False
     found = [moment(cell) for cell in cells if not is_missing(cell)]
-    times = np.unique([time[0] + time[1] for time in found if time and time[0] in CALENDAR])
+    times = list(dict.fromkeys(time[0] + time[1] for time in found if time and time[0] in CALENDAR))
     if 5 * sum(not time or time[0] not in CALENDAR for time in found) > len(found):
         return False
     if headers.is_time(column):
         return True
-    if headers.why_not_index(column, []) and not headers.is_catch(column):
+    # A column of sources may hold the years of reports. A plain t is a time here, and no unit.
+    if (headers.why_not_index(column, []) and key(column) != "t") or len(times) < (
+        5 if headers.is_index(column) else 3
+    ):
         return False
-    enough = 5 if headers.is_index(column) or headers.is_catch(column) else 3
-    # No catch or index is so steady that its values lie a year or two apart.
-    return len(times) >= enough and 0.2 <= np.median(np.diff(times)) <= 3
+    # Years lie close together, and are either in order or evenly spaced. A steady index near 2000 is neither.
+    steps = np.diff(np.sort(times))
+    is_regular = abs(np.sign(np.diff(times)).mean()) > 0.7 or np.isclose(steps, np.median(steps)).mean() > 0.8
+    return bool(0.2 <= np.median(steps) <= 3 and is_regular)
 
 
 def year_column(table: Table, options: ReadOptions, times: list[str]) -> str:

@@ -73,7 +73,7 @@ def locate_table(
     notices, width = [], 0 if grid.lengths is None else int(grid.lengths[top])
     if header_row is None and not across and (other := _second_header(grid, top, rows, expected)) is not None:
         upper, lower = sorted((top, other))
-        header, used = joined(_names(grid, upper), _names(grid, lower)), used[used != other]
+        header, used = joined(_names(grid, upper), _names(grid, lower), expected), used[used != other]
         width = 0 if grid.lengths is None else max(width, int(grid.lengths[other]))
         notices.append(f"{grid.name}: the names of the columns are made from rows {upper + 1} and {lower + 1}.")
     for place, skipped in (("above", used[used < top]), ("below", used[(used > top) & ~np.isin(used, rows)])):

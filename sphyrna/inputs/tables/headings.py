@@ -38,15 +38,22 @@ def needs_both(header: list[str], other: list[str], filled: np.ndarray, expected
     counts = Counter(header[place] for place in places)
     if any(other[place] and (not header[place] or counts[header[place]] > 1) for place in places):
         return True
+    # Over or under a fleet's name, CV or effort changes what its column is.
+    for place in places:
+        is_new = key(header[place]) not in expected and key(other[place]) not in "".join(words(header[place]))
+        if is_new and key(other[place]) in ("cv", "se", "sd", "effort", "lower", "upper"):
+            return True
     known, more = ({key(row[place]) for place in places if key(row[place]) in expected} for row in (header, other))
     return len(known) < 2 and bool(more - known)
 
 
-def joined(upper: list[str], lower: list[str]) -> list[str]:
-    """One name for each column. A name in the upper row also covers the blanks to its right."""
+def joined(upper: list[str], lower: list[str], expected: Collection[str]) -> list[str]:
+    """One name for each column. A name in the upper row also covers the blanks to its right, if it heads a group."""
     groups: list[str] = []
-    for above, below in zip(upper, lower, strict=True):
-        groups.append(above or (groups[-1] if groups and below else ""))
+    for place, (above, below) in enumerate(zip(upper, lower, strict=True)):
+        stands_alone = key(below) in expected and lower.count(below) == 1
+        continues = place > 0 and below and lower[place - 1] not in ("", upper[place - 1]) and not stands_alone
+        groups.append(above or (groups[-1] if continues else ""))
     names = []
     for group, below in zip(groups, lower, strict=True):
         if not group or not below or group == below:

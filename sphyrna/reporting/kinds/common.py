@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from sphyrna.comparisons.wording import listed
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.layout import Section, Statements, Tabled
+from sphyrna.reporting.sparklines import columns_with_series
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Record, among, crossing, listing, shown_as
 from sphyrna.reporting.text import decimals, formatted, label, marked, printable
@@ -156,10 +157,24 @@ def _priors(view: View) -> Table:
     return table.remarking(f"The fits with priors are {listed(marked(*fit) for fit in fits)}.")
 
 
+@dataclass(frozen=True)
+class _Plotted(Cell):
+    """A cell that the page draws as a small plot, with its text beside it."""
+
+    path: str = ""
+
+
 def _columns(view: View) -> Table:
-    return listing(
-        view, view.rows("columns"), {"Column": "column"}, {"Taken as": "role", "File": "file", "Note": "note"}
-    )
+    def series(row: Record) -> Cell:
+        return _Plotted(line.years, path=line.path) if (line := row["series"]) else Cell("")
+
+    def extent(row: Record) -> Cell:
+        values = row["series"].values.values() if row["series"] else ()
+        return Cell(f"{formatted(min(values))} to {formatted(max(values))}" if values else "")
+
+    rows = columns_with_series(view.rows("columns"), view.stocks)
+    columns: dict[str, Column] = {"Taken as": "role", "Years": series, "Values": extent, "File": "file", "Note": "note"}
+    return listing(view, rows, {"Column": "column"}, columns)
 
 
 VERDICT = Section("Verdict", (Statements("verdict"),))
@@ -170,9 +185,8 @@ SUMMARY = Tabled(
 OVERVIEW = Tabled("overview", "summary", overview, "Estimates and status of each stock")
 CHECKS = Tabled("checks", "checks", check_grid, "Checks of each fit, with their values")
 STRUCTURES = Tabled("structures", "structures", structures, "The model's structures compared")
+COLUMNS = Section("Columns read", (Tabled("columns", "columns", _columns, "What each column was taken for"),))
 CLOSING = (
-    Section(
-        "Data as read", (Statements("data"), Tabled("columns", "columns", _columns, "What each column was taken for"))
-    ),
+    Section("Data as read", (Statements("data"),)),
     Section("Methods", (Statements("method"), Tabled("priors", "priors", _priors, "The priors, as they were fitted"))),
 )

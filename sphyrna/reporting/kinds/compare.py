@@ -166,6 +166,7 @@ LAYOUT = Layout(
     body=(
         common.VERDICT,
         common.WARNINGS,
+        common.COLUMNS,
         Section("Estimates", (replace(common.SUMMARY, main=True),)),
         Section("Why the estimators differ", _WHY),
         Section("Figures", _FIGURES),
@@ -176,6 +177,7 @@ LAYOUT = Layout(
     overview=(
         common.VERDICT,
         common.WARNINGS,
+        common.COLUMNS,
         Section("Overview", (replace(common.OVERVIEW, main=True),)),
         Section("Across stocks", _POOLING),
     ),

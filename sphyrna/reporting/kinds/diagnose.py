@@ -124,6 +124,7 @@ LAYOUT = Layout(
     "Diagnostic checks of each estimator's fit.",
     body=(
         Section("Checklist", (*common.VERDICT.blocks, *common.WARNINGS.blocks, replace(common.CHECKS, main=True))),
+        common.COLUMNS,
         Section("Retrospective analysis", _RETROSPECTIVE),
         Section("Hindcast", _HINDCAST),
         Section(
@@ -137,6 +138,6 @@ LAYOUT = Layout(
         Section("Predictive checks", _PREDICTIVE),
         Section("The fits", (common.SUMMARY, distributions.TRACES)),
     ),
-    overview=(Section("Checklist", (*common.VERDICT.blocks, *common.WARNINGS.blocks, _FAILURES)),),
+    overview=(Section("Checklist", (*common.VERDICT.blocks, *common.WARNINGS.blocks, _FAILURES)), common.COLUMNS),
     closing=common.CLOSING,
 )

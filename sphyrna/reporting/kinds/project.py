@@ -148,10 +148,11 @@ LAYOUT = Layout(
     body=(
         common.VERDICT,
         common.WARNINGS,
+        common.COLUMNS,
         Section("Decisions", (_FAN, _DECISIONS)),
         Section("Kobe strategy matrix", _MATRIX),
         Section("The fits behind them", (common.SUMMARY, replace(common.CHECKS, folded=True))),
     ),
-    overview=(common.VERDICT, common.WARNINGS, Section("Overview", (_DECISIONS,))),
+    overview=(common.VERDICT, common.WARNINGS, common.COLUMNS, Section("Overview", (_DECISIONS,))),
     closing=common.CLOSING,
 )

@@ -153,7 +153,7 @@ _SCENARIOS = Tabled(
 
 LAYOUT = Layout(
     "How the estimates and the status change with the assumptions.",
-    body=(common.VERDICT, common.WARNINGS, Section("Results", _RESULTS), Section("Checks", _CHECKS)),
-    overview=(common.VERDICT, common.WARNINGS, Section("Overview", (replace(_REVERSALS, main=True),))),
+    body=(common.VERDICT, common.WARNINGS, common.COLUMNS, Section("Results", _RESULTS), Section("Checks", _CHECKS)),
+    overview=(common.VERDICT, common.WARNINGS, common.COLUMNS, Section("Overview", (replace(_REVERSALS, main=True),))),
     closing=(Section("Scenarios", (_SCENARIOS, common.STRUCTURES)), *common.CLOSING),
 )

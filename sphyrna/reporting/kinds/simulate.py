@@ -225,10 +225,11 @@ LAYOUT = Layout(
     body=(
         common.VERDICT,
         common.WARNINGS,
+        common.COLUMNS,
         Section("Performance", _TABLES),
         Section("Figures", _FIGURES),
         Section("Designs", (Tabled("designs", "designs", _designs, "The truth in each scenario"),)),
     ),
-    overview=(common.VERDICT, common.WARNINGS, Section("Overview", (_MAIN,))),
+    overview=(common.VERDICT, common.WARNINGS, common.COLUMNS, Section("Overview", (_MAIN,))),
     closing=common.CLOSING,
 )
