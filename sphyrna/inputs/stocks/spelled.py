@@ -36,7 +36,8 @@ def study_text(study: Study, folder: Path) -> str:
     """
     if not isinstance(study.source, Path):
         raise InputError("A study file cannot name a DataFrame. Save the data as a CSV file, and check that file.")
-    document = _moved(study.document, study.folder, folder) | {"data": _relative(study.source, folder)}
+    document: dict[str, Any] = {"data": ""} | _moved(study.document, study.folder, folder)
+    document["data"] = _relative(study.source, folder)
     roles = {_role_key(column, study): column for column in study.reading.columns}
     lines = [
         f"{_key(name)} = {_value(_role(column))}" + (f"  # {clean(column.note)}" if column.note else "")
