@@ -187,3 +187,12 @@ def test_steady_numbers_near_2000_are_no_years(path):
     rows = ("", range(1900, 1940))
     stock = read_one(write(path, [rows, ("year", fishery.years), ("catch", catch), ("RV", survey)]))
     assert (stock.catch, [index.values for index in stock.indices]) == (tuple(catch), [tuple(survey)])
+
+
+@pytest.mark.parametrize("form", ["{0:,}.0", "{0:.4E}", "Spring {0}", "{0} Q3", "{1:02}"])
+def test_own_years_in_any_spelling_date_their_series_or_are_asked_about(path, form):
+    fishery = Fishery.of(2)
+    years, values = fishery.years[6:].tolist(), fishery.cpue[6:]
+    own = [("survey_year", [form.format(year, year % 100) for year in years]), ("cpue", values)]
+    clean = (*fishery.clean[:2], [(tuple(years), tuple(values), (0,) * len(years))])
+    assert is_clean_or_named(write(path, fishery.columns[:2] + own), clean, ["survey_year"])

@@ -54,6 +54,9 @@ EXTRA = "year,catch,cpue,records,geom,effort,Total 2001,10,4,90,8,2,55 2002,20,3
         ("year,series,value 2001,catch,10 2002,catch,20 2003,catch,30 2001,cpue,4 2002,cpue,3 2003,cpue,2", {}),
         ("year,catch,survey,value 2001,10,cpue,4 2001,10,old,9 2002,20,cpue,3 2003,30,cpue,2", {"ignore": "old"}),
         ("year,catch,cpue,zone 2001,10,4,27 2002,20,3,27 2003,30,2,27 2001,5,5,28", {"where": "zone=27"}),
+        ("year,catch,cpue,cruise 2001,10,4,a 2002,20,3,b 2003,30,2,c", {}),
+        ("year,a,b,Subtotal,c,cpue 2001,1,2,3,7,4 2002,5,4,9,11,3 2003,9,1,10,20,2",
+         {"catch": ("a", "b", "Subtotal", "c")}),
         ("year,catch,cpue,source 2001,10,4,logbooks 2002,20,3,logbooks 2003,30,2,observers", {}),
     ],
 )  # fmt: skip
@@ -96,6 +99,12 @@ def test_layout(read, rows, options):
         (FLEETS, {"catch": ("trawl", "Total")}, "named as a total"),
         ("year,catch,survey,value 2001,10,a,4 2001,11,b,9", {}, "two catches for 2001"),
         ("year,gear,catch 2001,a,4 2001,Total,10", {"fleet": "gear"}, "not the sum"),
+        ("year,catch,unit,cpue 2001,10,t,4 2002,11,kg,3000", {}, "'unit' .* catches do not change.*--roles"),
+        ("year,catch,cpue,cpue_sdfac 2001,10,4,0", {}, "'cpue_sdfac' .* zero in 2001"),
+        ("year,catch,cpue,b 2001,9,4,2~kt 2002,9,3,4~kt 2003,9,2,3~kt", {}, "'b' holds numbers with text"),
+        ("year,catch,cpue,year,catch 2001,1,2,2003,3 2002,1,2,2004,3", {}, "'catch 2' years of its own"),
+        ("year,catch,a,b,time 2001,1,2,3,2001.5", {}, "'time' .* may or may not be those of 'a', 'b'"),
+        (CATCH, {"index_file": "time,cpue 2001.25,4 2001.75,3"}, "more than one time in 2001"),
         ("year,catch,effort 2001,1,0 2002,1,1", {}, "'effort' .* zero in 2001"),
         ("year,catch,cpue,cpue_cv 2001,1,2,25 2002,1,2,30", {}, "percentages"),
         ("year,catch,cpue,survey_cv 2001,1,2,0.2", {}, "a column that is not there"),
@@ -128,6 +137,10 @@ def test_declared_missing_values(read, cell, options):
 
 def test_a_coded_catch_is_noticed(read):
     assert "Catch is 9999 in 2002" in read(PLAIN.replace(",20,", ",9999,")).stocks[0].notices[0]
+
+
+def test_a_thousandfold_step_in_the_catch_is_noticed(read):
+    assert "thousandfold in 2004" in read(PLAIN + " 2004,31000,2 2005,28000,1").notices[0]
 
 
 def test_index_years_beyond_the_catches_are_kept(read):

@@ -41,13 +41,46 @@ def in_one_unit(records: Records, catches: list[str], catch: np.ndarray) -> np.n
                 f"which changes in {records.when(unknown)} and cannot be converted. Bring the catches to one unit, "
                 f"or if they are in one already, leave the column out with {option('ignore')}.",
             )
+        converted = np.where(differs, catch * factors, catch)
+        if column in table.free() and _leap(records, converted) > _leap(records, catch) + 1:
+            raise records.refusal(
+                differs,
+                f"Column '{column}' of {table.name} changes its unit in {records.when(differs)}, but the catches do "
+                f"not change with it. If it is their unit all the same, give {_as_unit(column)}; "
+                f"if not, leave it out with {option('ignore')}.",
+            )
         table.assign(column, "unit", "of the catch")
         table.notices.append(
             f"{table.name}: catches in {quoted(dict.fromkeys(labels[differs]))} are converted to "
             f"{quoted(dict.fromkeys(first[differs]))} in {records.when(differs)}, as '{column}' gives their unit."
         )
-        return np.where(differs, catch * factors, catch)
+        return converted
     return catch
+
+
+def _as_unit(column: str) -> str:
+    return option("roles", repr(f"{column}=unit"))
+
+
+def notice_thousandfold(records: Records, catch: np.ndarray) -> None:
+    """Point out catches that step up or down about a thousandfold and stay there, with no column to say why."""
+    order, groups = records.evidence.order, records.evidence.groups
+    logs = np.log10(np.where(catch[order] > 0, catch[order], np.nan))
+    steps = np.abs(np.where(groups[1:] == groups[:-1], np.diff(logs), np.nan))
+    is_lone = (steps[:-2] < 0.5) & (np.abs(steps[1:-1] - 3) < 0.5) & ~(steps[2:] > 0.5)
+    if len(steps) > 2 and is_lone.any():
+        rows = np.isin(np.arange(len(catch)), order[np.flatnonzero(is_lone) + 2])
+        records.table.notices.append(
+            f"{records.table.name}: the catch changes about a thousandfold in {records.when(rows)}, and is used as it "
+            "is. Check that its unit does not change there."
+        )
+
+
+def _leap(records: Records, catch: np.ndarray) -> float:
+    """The largest change in the log of a catch from one year to the next; 0 among fleets, which differ in size."""
+    if pd.MultiIndex.from_arrays([records.stocks, records.years]).has_duplicates:
+        return 0.0
+    return float(np.abs(records.evidence.changes(catch)).max(initial=0))
 
 
 def _unit(label: str) -> str:
@@ -106,7 +139,8 @@ def refuse_breaks(
         for group in np.unique(groups[changes]):
             start, end = np.searchsorted(groups, [group, group + 1])
             own = changes[slice(*np.searchsorted(changes, [start, end]))]
-            if len(own) > max(2, (end - start) / 4) and not is_unit:
+            # A label that changes nearly every year, such as a cruise's, marks no periods.
+            if len(own) > min(max(2, (end - start) / 4), end - start - 2) and not is_unit:
                 continue
             for place in own.tolist():
                 factor = _shift(logs[start:end], place - start, own - start, jump)
@@ -145,8 +179,7 @@ def _question(
     leap = f", just where '{series}' jumps by a factor of {max(factor, 1 / factor):,.1f}" if factor else ""
     fix = f"If '{series}' is then another index, part it with {_parting(records, column, owner)}."
     if not may_part:
-        stated = option("roles", repr(f"{column}=unit"))
-        fix = f"Bring the numbers to one unit, or if that column gives the catch's unit, say so with {stated}."
+        fix = f"Bring the numbers to one unit, or if that column gives the catch's unit, give {_as_unit(column)}."
     return records.refusal(
         here,
         f"Column '{column}' of {records.table.name} {change} in {records.when(here)}{leap}. "

@@ -147,10 +147,12 @@ def _as_count(records: Records, column: str, others: list[str]) -> Doubt | None:
     if headers.may_be_count(column) and not follows and (others or not headers.is_index(column)):
         reason = "has a name and whole numbers that suggest a count or an effort"
         return Doubt(reason, "ignored" if others else "effort")
+    steps = np.diff(values[evidence.order])[np.diff(evidence.groups) == 0]
+    rows = int((~np.isnan(values)).sum())
+    if headers.is_time(column) and 2 * np.isin(steps, (1, 2, 3)).sum() > rows:
+        return Doubt("looks like years, but can date an index only if they have four digits")
     if headers.is_index(column):
         return None
-    rows = int((~np.isnan(values)).sum())
-    steps = np.diff(values[evidence.order])[np.diff(evidence.groups) == 0]
     if len(steps) >= 4 and (steps == 1).all():
         return Doubt("goes up by one in each row, as a row number or a year would")
     if others and rows >= max(5, 2.5 * len(distinct)) and len(distinct) <= 4 and distinct[-1] <= 12:

@@ -10,7 +10,14 @@ import numpy as np
 from sphyrna.errors import InputError
 from sphyrna.inputs.options import ReadOptions, option
 from sphyrna.inputs.stocks import headers
-from sphyrna.inputs.stocks.breaks import CATCH_JUMP, INDEX_JUMP, in_one_unit, label_columns, refuse_breaks
+from sphyrna.inputs.stocks.breaks import (
+    CATCH_JUMP,
+    INDEX_JUMP,
+    in_one_unit,
+    label_columns,
+    notice_thousandfold,
+    refuse_breaks,
+)
 from sphyrna.inputs.stocks.catches import catch_columns, catch_multipliers, dated_catches, row_catches, yearly_catches
 from sphyrna.inputs.stocks.evidence import ratio
 from sphyrna.inputs.stocks.fleets import sum_fleets
@@ -84,6 +91,7 @@ def _from_columns(main: Records, options: ReadOptions, *, only_named: bool) -> G
     beside[np.isin(main.table.rows, rows.table.rows)] = catch
     if options.fleet is None:
         refuse_breaks(replace(rows, series=None), columns[0], catch, label_columns(rows), CATCH_JUMP, may_part=False)
+        notice_thousandfold(rows, catch)
     found = gather_indices(main, options, beside, only_named=only_named)
     _add_catch_rates(found, rows, catch, efforts, options)
     return Gathered(catches, sdfac, found)

@@ -17,8 +17,9 @@ from sphyrna.inputs.stocks.dating import assign_times
 from sphyrna.inputs.stocks.doubts import Doubt, error_doubts, index_doubts, question
 from sphyrna.inputs.stocks.evidence import is_whole
 from sphyrna.inputs.stocks.given import listed, named
+from sphyrna.inputs.stocks.qualifiers import qualifier
 from sphyrna.inputs.stocks.records import Records
-from sphyrna.inputs.tables.cells import as_text, is_missing
+from sphyrna.inputs.tables.cells import as_text, is_missing, years_in
 from sphyrna.inputs.tables.names import key, quoted
 from sphyrna.inputs.tables.selection import condition_columns
 from sphyrna.inputs.tables.table import Table
@@ -37,6 +38,10 @@ def wide_indices(records: Records, options: ReadOptions, catch: np.ndarray, *, o
     errors = named(listed(options, "se", "cv"), table.free())
     free = [column for column in table.free() if column not in errors]
     numeric = [column for column in free if table.has_values(column)]
+    if not is_closed and not only_named:
+        # Comparing thousands of columns is slow, and even with two limits each they would be too many.
+        plain = [name for name in numeric if not qualifier(name)[0] and not headers.why_not_index(name, [])]
+        check_limit(table.name, len(plain) / 3, MAX_INDICES, "indices")
     others = [name for name in table.having("index", "catch", "effort", "ignored") if table.has_values(name)]
     companions = {} if only_named and not settled else find_companions(records, numeric, others)
     rest = [] if is_closed else [column for column in free if column not in companions]
@@ -94,7 +99,9 @@ def _text_doubts(records: Records, columns: list[str]) -> dict[str, Doubt]:
             if is_count and not np.isnan(values).all() and not is_whole(values):
                 doubts[column] = Doubt("is named as a count or an effort, but does not hold whole numbers")
             continue
-        if headers.why_not_index(column, []):
+        if headers.is_time(column) and _mentions_other_years(records, column):
+            doubts[column] = Doubt("mentions other years than its rows', and can date an index only as plain years")
+        if headers.why_not_index(column, []) or headers.is_time(column):
             continue
         cells = [as_text(cell) for cell in table.distinct(column)[1] if not is_missing(cell)]
         numbers = {found[1] for found in map(_NUMBER_AND_MORE.fullmatch, cells) if found}
@@ -104,6 +111,13 @@ def _text_doubts(records: Records, columns: list[str]) -> dict[str, Doubt]:
             reason = f"holds numbers with text, such as '{cells[0]}', and can be used only once the text is removed"
             doubts[column] = Doubt(reason)
     return doubts
+
+
+def _mentions_other_years(records: Records, column: str) -> bool:
+    """Whether text such as ``Spring 2006`` mostly stands in the rows of years that are not next to its own."""
+    rows = zip(map(years_in, records.table.columns[column][:1000]), records.years.tolist(), strict=False)
+    found = [(own[0], year) for own, year in rows if own]
+    return len(dict(found)) >= 3 and 2 * sum(abs(own - year) > 1 for own, year in found) > len(found)
 
 
 def _follows_own_years(records: Records, column: str) -> bool:

@@ -51,6 +51,8 @@ def _gather_column(found: Observations, records: Records, column: str, labels: l
         table.assign(parts[0], "series", f"of '{column}', which is one index for each of its labels")
     rows.refuse_repeats(*([] if rows.series is None else [rows.series]))
     values = rows.amounts(column)
+    if options.years and np.isnan(values).all():
+        table.notices.append(f"{table.name}: '{column}' has no value in {options.years}.")
     refuse_breaks(rows, column, values, labels, INDEX_JUMP)
     add_index(found, rows, column, values, options)
     if rows.fractions.any():

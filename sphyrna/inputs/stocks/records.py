@@ -154,6 +154,11 @@ def stock_labels(table: Table, options: ReadOptions) -> np.ndarray:
         return np.full(len(table.rows), "", dtype=object)
     stocks = table.joined_labels([table.assign(column, "stock") for column in columns])
     check_limit(table.name, len(set(stocks)), MAX_STOCKS, "stocks")
+    if len(names := set(stocks)) > 1 and (totals := sorted(filter(headers.is_grand_total, names))):
+        table.notices.append(
+            f"{table.name}: {quoted(totals)} is read as a stock of its own. If it is the sum of the others, choose "
+            f"among them with {option('stocks')}."
+        )
     return stocks
 
 

@@ -33,7 +33,6 @@ _PLAIN = re.compile(r"[0-9.eE+na-]*")
 _TIME = r"(?:[T ]\d\d?:\d\d.*)?"
 _YEAR = re.compile(r"(\d{1,4})(?:[.,]0*)?", re.ASCII)
 _GROUPED_YEAR = re.compile(rf"([12])[.,{_GROUPING}](\d{{3}})(?:[.,]0+)?", re.ASCII)
-_DECIMAL_YEAR = re.compile(r"(\d{4})[.,](\d+)", re.ASCII)
 _YEAR_IN_TEXT = re.compile(r"(?<![\d.,])(?:1[6-9]|2[01])\d\d(?!\d)", re.ASCII)
 _SEASON = re.compile(r"(\d{4}) ?[/–_-] ?(\d{1,2}|\d{4})", re.ASCII)
 _DATES = (
@@ -104,8 +103,9 @@ def moment(cell: object) -> tuple[int, float, str] | None:
     """Like `year`, with the fraction of the year gone: 2001.75 gives 2001, 0.75 and the form ``decimal``."""
     if found := year(cell):
         return found[0], 0.0, found[1]
-    if decimal := _DECIMAL_YEAR.fullmatch(trim(as_text(cell))):
-        return int(decimal[1]), round(float(f"0.{decimal[2]}"), 9), "decimal"
+    for mark in _PATTERNS:
+        if (time := number(trim(as_text(cell)), mark)) and 1000 <= time < 3000:
+            return int(time), round(time % 1, 9), "decimal"
     return None
 
 

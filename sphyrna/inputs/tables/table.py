@@ -151,7 +151,7 @@ class Table:
 
     def has_values(self, column: str) -> bool:
         """Whether any cell of a column is a number or a date."""
-        return cells.is_value(self.columns[column][0]) or any(map(cells.is_value, self.distinct(column)[1]))
+        return any(map(cells.is_value, self.columns[column][:1])) or any(map(cells.is_value, self.distinct(column)[1]))
 
     def refusal(self, column: str, bad: np.ndarray, problem: str, fix: str) -> InputError:
         """The error for the rows of a column where `bad` is true, quoting their cells."""

@@ -173,8 +173,10 @@ def _columns(view: View) -> Table:
         return Cell(f"{formatted(min(values))} to {formatted(max(values))}" if values else "")
 
     rows = columns_with_series(view.rows("columns"), view.stocks)
-    columns: dict[str, Column] = {"Taken as": "role", "Years": series, "Values": extent, "File": "file", "Note": "note"}
-    return listing(view, rows, {"Column": "column"}, columns)
+    files = {"File": "file"} if view.rows("columns")["file"].nunique() > 1 else {}
+    columns: dict[str, Column] = {"Taken as": "role", "Years": series, "Values": extent, **files, "Note": "note"}
+    table = listing(view, rows, {"Column": "column"}, columns)
+    return table if files else table.remarking(printable(f"Read from {rows['file'].iloc[0]}."))
 
 
 VERDICT = Section("Verdict", (Statements("verdict"),))
