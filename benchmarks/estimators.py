@@ -13,8 +13,8 @@ from sphyrna.engines.controls import Controls
 from sphyrna.engines.mcmc import piloted
 from sphyrna.engines.nuts import Effort, run_nuts
 from sphyrna.estimators.least_squares import IndexRegression
-from sphyrna.estimators.production_mcmc import target_of
 from sphyrna.estimators.registry import Case, refit
+from sphyrna.estimators.sampling.production import target_of
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.study import Study
 from sphyrna.model.model import build_model

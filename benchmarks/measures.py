@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from sphyrna.inputs.stocks.stock import Index, Stock
-from sphyrna.model.curves import Production
+from sphyrna.model.curves import CURVES
 from sphyrna.model.forward import carry_forward
 
 REPEATS = 3
@@ -49,7 +49,7 @@ def simulated_stock(
     """A Schaefer stock with r = 0.32 and K = 170,000, with an index over each span of year positions."""
     rng, K = np.random.default_rng(seed), np.array([170_000.0])
     errors = rng.normal(0, 0.05, (1, len(F_Fmsy)))
-    future = carry_forward(Production.of("schaefer"), np.ones(1), np.array(0.32), K, errors, harvest_rate=0.16 * F_Fmsy)
+    future = carry_forward(CURVES["schaefer"], np.ones(1), np.array(0.32), K, errors, harvest_rate=0.16 * F_Fmsy)
     indices = []
     for number, ((first, end), sd) in enumerate(zip(spans, sds, strict=True), 1):
         values = future.depletion[0, first:end] * rng.lognormal(0, sd, end - first)

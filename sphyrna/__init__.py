@@ -10,8 +10,10 @@ from sphyrna.errors import FitError, InputError
 if TYPE_CHECKING:
     from sphyrna.api.functions import check, compare, diagnose, growth, project, sensitivity, simulate, standardize
     from sphyrna.api.result import Result, load
+    from sphyrna.model.own_curve import Curve
 
 __all__ = [
+    "Curve",
     "FitError",
     "InputError",
     "Result",

@@ -17,10 +17,12 @@ from sphyrna.comparisons import diagnostics, paradigms, projection, simulation
 from sphyrna.comparisons import sensitivity as sensitivity_analysis
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.tables import column_table
+from sphyrna.estimators.own import OwnEstimator
 from sphyrna.indices.options import SetOptions
 from sphyrna.indices.records import Sets, read_sets
 from sphyrna.inputs.studies.settings import FitSettings, GrowthSettings, RunSettings, StudySettings, validated
 from sphyrna.inputs.studies.study import Data, Study, study_document, study_files
+from sphyrna.model.own_curve import Curve
 from sphyrna.progress import preview
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.runs.folder import Origin
@@ -39,8 +41,23 @@ def _numbers(values: float | Sequence[float] | None) -> list[float] | None:
     return None if values is None else np.atleast_1d(values).tolist()
 
 
+def _estimators(given: Any) -> Any:
+    """Each function among the estimators becomes a name that brings it along."""
+    names = [given] if callable(given) else _names(given)
+    return (
+        [OwnEstimator.of(one) if callable(one) else one for one in names] if isinstance(names, list | tuple) else names
+    )
+
+
+def _curves_as_tables(settings: Any) -> Any:
+    """Wherever a `Curve` stands in a study, the table that a study file would have for it."""
+    if isinstance(settings, Curve):
+        return {"name": settings.name, "formula": settings.formula}
+    return {key: _curves_as_tables(own) for key, own in settings.items()} if isinstance(settings, Mapping) else settings
+
+
 def _study(data: Data, settings: Mapping[str, Any]) -> Study:
-    study = Study.load(data, {**settings, "estimators": _names(settings.get("estimators"))})
+    study = Study.load(data, {**_curves_as_tables(settings), "estimators": _estimators(settings.get("estimators"))})
     preview(lambda: paradigms.as_read(study))
     return study
 
@@ -78,6 +95,7 @@ def compare(
     **study
         Any key or table of a study file, laid over the file's own: ``estimators="likelihood,bayes-state-space"``,
         ``seed=2``, ``model={"production": "fox"}``, ``priors={"r": {"dist": "fixed", "value": 0.3}}``.
+        The curve may be a `Curve`, and a function of the stock and the model may stand in the list of `estimators`.
 
     Returns
     -------
@@ -202,7 +220,7 @@ def project(
 
     if isinstance(data, Result) or (isinstance(data, str | Path) and is_saved(data)):
         saved = data if isinstance(data, Result) else comparison_in(Path(data))
-        fitted, plan = saved_comparison(saved._analysis, {**study, "estimators": _names(study.get("estimators"))})
+        fitted, plan = saved_comparison(saved._analysis, {**study, "estimators": _estimators(study.get("estimators"))})
         policies.check(plan)
         origin = Origin(saved._origin.inputs, made_from=saved._origin.loaded)
         return run_and_save(

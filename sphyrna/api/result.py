@@ -20,6 +20,8 @@ from sphyrna.runs.saving import NotInPlaceError, check_destination, put_right, s
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from sphyrna.model.posterior import Posterior
+
 TableStyle = Literal["intervals", "means"]
 
 
@@ -116,22 +118,34 @@ class Result:
         return fits[subject] if subject is not None else next(iter(fits.values()))
 
     def to_arviz(self, estimator: str = "bayes-state-space", subject: str | None = None) -> Any:
-        """A fit's stored draws in ArviZ's container: ``InferenceData`` with ArviZ 0.x, a ``DataTree`` with 1.x."""
-        from sphyrna.engines.arviz_bridge import inference_data
+        """A fit's stored draws in ArviZ's container: ``InferenceData`` with ArviZ 0.x, a ``DataTree`` with 1.x.
+
+        For a Bayesian production fit it also holds the observed indices, and every variable of `pymc_model`.
+        """
+        from sphyrna.estimators.sampling.arviz_draws import arviz_draws
 
         fit = self.fit(estimator, subject)
         if not fit.draws:
             raise InputError(f"The {estimator} fit has no draws. Choose least-squares or a Bayesian estimator.")
-        return inference_data(fit.draws, fit.chains)
+        fits = {other.subject: other for other in self._analysis.fits if other.estimator == estimator}
+        return arviz_draws(fit, self._posterior(fit), fits)
 
     def pymc_model(self, estimator: str = "bayes-state-space", subject: str | None = None) -> Any:
         """The ``pm.Model`` of a Bayesian fit of a production model, with its data and priors."""
-        from sphyrna.comparisons.plan import saved_plan
-        from sphyrna.model.pymc_model import production_model
-
         if not self._analysis.stocks:
             raise InputError("A PyMC model is available for production models only.")
-        return production_model(saved_plan(self._analysis).posterior(estimator, self.fit(estimator, subject).subject))
+        if (posterior := self._posterior(self.fit(estimator, subject))) is None:
+            raise InputError(
+                f"{estimator} has no PyMC model. Choose bayes-observation, bayes-state-space or bayes-hierarchical."
+            )
+        from sphyrna.estimators.sampling.pymc_model import production_model
+
+        return production_model(posterior)
+
+    def _posterior(self, fit: Fit) -> Posterior | None:
+        from sphyrna.comparisons.plan import saved_plan
+
+        return saved_plan(self._analysis).posterior(fit.estimator, fit.subject) if self._analysis.stocks else None
 
     def save(self, folder: str | Path, *, table_style: TableStyle = "intervals", figures: bool = True) -> Path:
         """Write the run folder: CSV, Markdown and LaTeX tables, figures, ``report.html``, and what `load` reads.

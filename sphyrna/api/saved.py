@@ -47,7 +47,7 @@ def saved_comparison(fitted: Analysis, study: Mapping[str, Any]) -> tuple[Analys
             f"A saved run is not refitted, so its {others[0]} cannot change. Give its data or study instead."
         )
     plan, saved = saved_plan(fitted), list(dict.fromkeys(fit.estimator for fit in fitted.fits))
-    chosen = chosen_estimators(study.get("estimators") or ["all"], saved)
+    chosen = chosen_estimators([str(name) for name in study.get("estimators") or ["all"]], saved)
     seed = plan.controls.seed if study.get("seed") is None else study["seed"]
     controls = replace(plan.controls, seed=validated(StudySettings, {"seed": seed}, "Settings").seed)
     fits = tuple(fit for fit in fitted.fits if fit.estimator in chosen)

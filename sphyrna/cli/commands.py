@@ -204,7 +204,9 @@ def simulate(
 @with_flags(
     model=Flags(GrowthModelSettings, "Model"),
     fit=Flags(
-        FitSettings, "Fitting", ("level", "bootstrap", "bootstrap_interval", "target_ess", "chains", "max_draws")
+        FitSettings,
+        "Fitting",
+        ("level", "bootstrap", "bootstrap_interval", "target_ess", "chains", "max_draws", "sampler"),
     ),
     report=REPORT,
     read=Flags(TagOptions, "Reading the data"),

@@ -27,7 +27,7 @@ _PREVIEWED_LINES = 40
 
 @contextmanager
 def progress_bars(console: Console) -> Iterator[None]:
-    """Bars on a terminal. In a log, only the wait for compilation is mentioned."""
+    """Bars on a terminal, and nothing in a log."""
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     tasks: dict[str, TaskID] = {}
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bars:
@@ -36,8 +36,6 @@ def progress_bars(console: Console) -> Iterator[None]:
             stop_if_asked()
             if task not in tasks:
                 tasks[task] = bars.add_task(task, total=total)
-                if not console.is_terminal and "Compiling" in task:
-                    console.print(task, markup=False, highlight=False)
             bars.update(tasks[task], completed=done, total=total)
             if done == total:
                 bars.remove_task(tasks.pop(task))

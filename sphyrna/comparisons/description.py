@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.wording import listed, span
 from sphyrna.inputs.stocks.stock import Stock, year_spans
-from sphyrna.model.curves import CURVES
 from sphyrna.model.model import Model
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
@@ -42,8 +41,9 @@ def data_statements(stocks: Sequence[Stock], notices: Sequence[str] = ()) -> lis
 
 
 def _model_paragraph(model: Model) -> str:
-    curve, settings = CURVES[model.production.name], model.settings
-    shape = f", with n = {model.production.exponent:.4g} so that Bmsy/K = {settings.shape:g}" if settings.shape else ""
+    curve, settings = model.production, model.settings
+    shape = f", with n = {curve.n:.4g} so that Bmsy/K = {curve.Bmsy_K:g}" if curve.n else ""
+    shape += ", with n estimated through the shape, Bmsy/K = n^(−1/(n−1))" * (curve.Bmsy_K is None)
     initial = model.fixed("initial_depletion")
     sentences = [
         f"Biomass at the start of each year followed B[t+1] = B[t] + G − C[t], with {curve.label} production, "
@@ -52,6 +52,11 @@ def _model_paragraph(model: Model) -> str:
         f"Each index was q·B with {settings.errors} error. Estimators other than least squares used "
         f"{_WEIGHTINGS[settings.weighting]}.",
     ]
+    if settings.errors == "student-t":
+        sentences.append(
+            f"Those errors were in the log, with {settings.degrees_of_freedom:g} degrees of freedom and the variance "
+            "as their squared scale. Process errors were lognormal."
+        )
     if settings.weighting == "fixed":
         sentences.append(f"That variance was {model.fixed('observation_variance'):g}.")
     if settings.first_year:

@@ -42,7 +42,7 @@ def _peeled(plan: Plan, years: int) -> tuple[Plan, list[Fit]]:
         try:
             cases.append((stock.until(stock.last_year - years).usable(model.settings.first_year), model))
         except UnusableStockError as error:
-            failed += [Fit(name, stock.name, flag="failed", failure=str(error)) for name in plan.estimators]
+            failed += [Fit(str(name), stock.name, flag="failed", failure=str(error)) for name in plan.estimators]
     return replace(plan, cases=tuple(cases)), failed
 
 
@@ -55,9 +55,7 @@ def _own_checks(fit: Fit) -> list[Check]:
         r_hat = next(check for check in checks if check.check == "r_hat")
         checks.append(replace(r_hat, check="starting_values", note="R-hat of chains started from dispersed values."))
     elif not any(check.check == "starting_values" for check in checks):
-        checks.append(
-            Check("starting_values", math.nan, "", "not run", note="Importance sampling has no starting values.")
-        )
+        checks.append(Check("starting_values", math.nan, "", "not run", note="This fit has no starting values."))
     return [replace(c, status="fail" if c.status == "warn" else c.status, source=c.source or "Sphyrna") for c in checks]
 
 
@@ -65,6 +63,9 @@ def _diagnose(fit: Fit, case: Case, peels: Peels, controls: Controls) -> Fit:
     """The fit with the checklist as its checks, and the diagnostic tables among its own."""
     if fit.failure:
         return fit
+    if "fitted" not in fit.tables:
+        note = "The estimator gave no biomass, on which the other checks rest."
+        return replace(fit, checks=(*status_interval_checks(fit), Check("biomass", math.nan, "", "not run", note=note)))
     stock, model = case
     observations = Observations.of(stock, model)
     differences, paths, rho = retrospective(fit, peels, stock.last_year)
@@ -91,6 +92,7 @@ def _statements(checks: pd.DataFrame) -> list[Statement]:
     for (stock, estimator), rows in checks.groupby(["stock", "estimator"], sort=False):
         failed, run = rows.loc[rows["status"] == "fail", "check"], (rows["status"] != "not run").sum()
         text = f"{estimator} fails {len(failed)} of the {run} checks that could be run"
+        text = text if run else f"No check could be run on {estimator}, which gives no biomass"
         statements.append(Statement("verdict", f"{text}: {listed(failed)}." if len(failed) else f"{text}.", stock))
     caution = "Checks can expose a wrong model but cannot prove a right one, and one test in twenty fails by chance."
     return [*statements, Statement("verdict", caution), Statement("method", _METHOD)]

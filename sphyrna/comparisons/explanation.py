@@ -8,10 +8,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from sphyrna.comparisons.tables import QUANTITIES
 from sphyrna.comparisons.wording import QUANTITY_WORDS, listed, number
 from sphyrna.estimators.registry import POSTERIOR_MODE
 from sphyrna.model.model import Model
+from sphyrna.model.reference_points import QUANTITIES
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
 
@@ -47,8 +47,8 @@ def explanation_table(subject: str, model: Model, fits: Sequence[Fit]) -> pd.Dat
     """Each step's effect on each quantity. Steps whose estimator was not run, or failed, merge with the next."""
     found = {fit.estimator: fit for fit in fits if not fit.failure}
     labels = dict(STEPS)
-    if model.settings.errors == "gamma":
-        labels["likelihood"] += " with gamma errors"
+    if model.settings.errors != "lognormal":
+        labels["likelihood"] += f" with {model.settings.errors} errors"
     path, rows = [name for name in STEPS if name in found], []
     for quantity, (first, second) in itertools.product(QUANTITIES, itertools.pairwise(path)):
         before, after = found[first][quantity], found[second][quantity]

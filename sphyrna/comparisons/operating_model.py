@@ -10,10 +10,10 @@ import numpy as np
 from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import Design
-from sphyrna.model.curves import Production
+from sphyrna.model.curves import CURVES, Production
 from sphyrna.model.forward import carry_forward
 from sphyrna.model.model import Model, production_curve
-from sphyrna.model.observations import Observations, draw_errors
+from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import Population
 from sphyrna.results.fit import Fit
 
@@ -58,9 +58,10 @@ class OperatingModel:
                 f"The likelihood fit of '{stock.name}' is {fit.flag.replace('failed', 'not available')}, so it cannot "
                 f"serve as the truth. Give r, K and observation_sd under {place} in a study file."
             )
-        production = model.production
+        production = model.production.shaped(found.get("shape") or float(model.prior("shape").quantile(0.5)))
         if design.production or design.shape:
-            production = production_curve(design.production or production.name, design.shape, place)
+            named = production.name if production.name in CURVES else model.settings.production
+            production = production_curve(design.production or named, design.shape, place)
         # Another curve keeps the fit's MSY and K, so that it is a like stock of another shape.
         same_MSY = found.get("MSY", math.nan) / (found.get("K", math.nan) * production.surplus(production.Bmsy_K, 1))
         truth = cls(
@@ -111,14 +112,14 @@ class OperatingModel:
 
     def draw(self, rng: np.random.Generator) -> tuple[Stock, dict[str, float]] | None:
         """One simulated stock and its true quantities, or None if it collapsed under the catches."""
-        observations, family = Observations.of(self.stock, self.model), self.model.settings.errors
+        observations = Observations.of(self.stock, self.model)
         variances = np.full(len(observations.years) + 1, self.design.process_sd**2)
-        depletion, catch = self._history(draw_errors(variances, family, rng), observations)
+        depletion, catch = self._history(self.model.process_errors.draw(variances, rng), observations)
         if not depletion[-1] > 0:
             return None
         drift = math.log1p(self.design.catchability_drift) * observations.year
         expected = np.log(self.q)[observations.index] + drift + observations.at_observations(np.log(self.K * depletion))
-        values = np.exp(expected + draw_errors(np.square(self.sds), family, rng))
+        values = np.exp(expected + self.model.errors.draw(np.square(self.sds), rng))
         indices = tuple(
             replace(index, values=tuple(values[start:end].tolist()), se=self._standard_errors(index))
             for index, (start, end) in zip(self.stock.indices, observations.spans, strict=True)

@@ -15,6 +15,7 @@ from sphyrna.comparisons.pooling import pooled, structure_statement
 from sphyrna.comparisons.verdict import caveat, said_once, status_interval_checks, verdict, warnings_of, which_to_trust
 from sphyrna.estimators.registry import POSTERIOR_MODE, refit
 from sphyrna.inputs.studies.study import Study
+from sphyrna.model.reference_points import SUMMARY_QUANTITIES
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit
 from sphyrna.runs.jobs import FEW_JOBS, Job, Runner
@@ -35,7 +36,7 @@ def study_analysis(
     described = [*data_statements(stocks, study.reading.notices), *statements, *method_statements(plan, fits)]
     described += unused_priors(plan, fits) if fits else []
     data = {"data": tidy.data_table(stocks), "columns": tidy.column_table(study.reading.columns)}
-    document = {**study.document, "estimators": list(plan.estimators), "seed": plan.controls.seed}
+    document = {**study.document, "estimators": list(map(str, plan.estimators)), "seed": plan.controls.seed}
     settings = {"study": document, "fit": plan.controls.settings.model_dump(), "command": options or {}}
     all_failures = (*tidy.failure_lines(fits), *failures)
     return Analysis(
@@ -98,7 +99,7 @@ def compare(study: Study, runner: Runner) -> Analysis:
     main = {
         "summary": tidy.summary_table(fits, study.stocks),
         "checks": tidy.check_table([(fit, fit.checks) for fit in fits]),
-        "parameters": tidy.estimate_table(fits, tidy.SUMMARY_QUANTITIES, others=True),
+        "parameters": tidy.estimate_table(fits, SUMMARY_QUANTITIES, others=True),
         "criteria": tidy.criteria_table(fits),
     }
     return study_analysis("compare", study, plan, main | tables | tidy.stacked_tables(fits), statements, fits)

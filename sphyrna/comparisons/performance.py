@@ -44,7 +44,7 @@ def _measures(quantity: str, rows: pd.DataFrame) -> dict[str, float]:
         fitted["lower"].astype(float).fillna(0).to_numpy(),
         fitted["upper"].astype(float).fillna(np.inf).to_numpy(),
     )
-    known = ~np.isnan(estimate)
+    known, bounded = ~np.isnan(estimate), fitted["has_interval"].to_numpy(bool)
     with np.errstate(all="ignore"):
         errors = np.where(estimate == truth, 0, estimate / truth - 1)[known]
         widths = np.where(upper == lower, 0, (upper - lower) / truth)
@@ -55,8 +55,8 @@ def _measures(quantity: str, rows: pd.DataFrame) -> dict[str, float]:
         "bias": _mean(errors),
         "median_bias": _median(errors),
         "rmse": (rmse, mean_square_error / (2 * rmse) if rmse else 0.0),
-        "coverage": _share((lower <= truth * (1 + 1e-9)) & (truth <= upper * (1 + 1e-9))),
-        "width": _median(widths),
+        "coverage": _share(((lower <= truth * (1 + 1e-9)) & (truth <= upper * (1 + 1e-9)))[bounded]),
+        "width": _median(widths[bounded]),
         "wrong_status": _share(wrong[known]) if side else (math.nan, math.nan),
         "failure_rate": _share((alive["outcome"] == "failed").to_numpy()),
     }
@@ -66,7 +66,7 @@ def _measures(quantity: str, rows: pd.DataFrame) -> dict[str, float]:
         "failed": len(alive) - len(fitted),
         "no_estimate": int((~known).sum()),
         "flagged": int((fitted["outcome"] != "sound").sum()),
-        "open_intervals": int((fitted["lower"].isna() | fitted["upper"].isna()).sum()),
+        "open_intervals": int((fitted["lower"].isna() | fitted["upper"].isna())[bounded].sum()),
     }
     return {
         f"{name}{end}": value for name, pair in measures.items() for end, value in zip(("", "_se"), pair, strict=True)
@@ -77,7 +77,7 @@ def performance_table(replicates: pd.DataFrame) -> pd.DataFrame:
     """One row for each scenario, stock, estimator and quantity of a table of replicates.
 
     Bias, RMSE and width (the median) are relative to the truth. They and `wrong_status` use every fit that gave an
-    estimate, flagged or not. Coverage uses every fit that did not fail. The counts say how many are left out, and why.
+    estimate, flagged or not. Coverage uses every fit that gave an interval. The counts say how many are left out.
     """
     keys = ["scenario", "stock", "estimator", "quantity"]
     rows = [

@@ -9,7 +9,8 @@ from typing import TYPE_CHECKING
 
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
-from sphyrna.estimators.registry import Case, chosen_estimators, refit
+from sphyrna.estimators.own import OwnEstimator
+from sphyrna.estimators.registry import ESTIMATORS, Case, chosen_estimators, refit
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import FitSettings, StockSettings, StudySettings, validated
 from sphyrna.inputs.studies.study import override
@@ -88,15 +89,15 @@ class Plan:
         alone = [name for name in self.estimators if not (name == JOINT and self.is_joint)]
         return jobs + [Job(refit, (name, (case,)), self.controls) for case in self.cases for name in alone]
 
-    def posterior(self, estimator: str, stock: str) -> Posterior:
-        """The Bayesian model behind one of the plan's fits."""
+    def posterior(self, estimator: str, stock: str) -> Posterior | None:
+        """The Bayesian model behind one of the plan's fits, if there is one."""
         from sphyrna.model.posterior import Posterior
 
         shares = {name: STRUCTURES[structure] for structure, name in self.structures.items() if structure != "M1"}
         if estimator in shares:
             return Posterior(self.cases, share=shares[estimator])
         if estimator not in ("bayes-observation", UNPOOLED, JOINT):
-            raise InputError(f"{estimator} has no PyMC model. Choose bayes-observation, {UNPOOLED} or {JOINT}.")
+            return None
         own = [case for case in self.cases if case[0].name == stock]
         return Posterior(own, process_error=estimator != "bayes-observation", share=("r",) * (estimator == JOINT))
 
@@ -110,7 +111,9 @@ class Plan:
 
 def saved_plan(analysis: Analysis) -> Plan:
     """The plan that an analysis of a study ran."""
-    return Plan.of(validated(StudySettings, analysis.settings["study"], "The saved study"), analysis.stocks)
+    study = analysis.settings["study"]
+    estimators = [name if name in ESTIMATORS else OwnEstimator(name) for name in study["estimators"]]
+    return Plan.of(validated(StudySettings, study | {"estimators": estimators}, "The saved study"), analysis.stocks)
 
 
 def _fit_structure(name: str, share: tuple[str, ...], cases: Sequence[Case], controls: Controls) -> list[Fit]:
@@ -124,6 +127,13 @@ def _check_sampler(settings: FitSettings) -> None:
     given = settings.model_fields_set
     if settings.observation_sampler == "mcmc" and settings.importance_function != "adaptive":
         raise InputError('[fit]: importance_function does not combine with observation_sampler = "mcmc". Remove one.')
+    if settings.sampler == "pymc" and (
+        settings.importance_function != "adaptive"
+        or ("observation_sampler" in given and settings.observation_sampler != "mcmc")
+    ):
+        raise InputError(
+            '[fit]: with sampler = "pymc" there is no importance sampling. Remove its settings, or sampler.'
+        )
     if "variance_expansion" in given and settings.importance_function != "t":
         raise InputError('[fit]: variance_expansion needs importance_function = "t". Set that, or remove it.')
 

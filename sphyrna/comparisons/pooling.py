@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons.plan import JOINT, STRUCTURES, UNPOOLED, Plan
-from sphyrna.comparisons.tables import SUMMARY_QUANTITIES, estimate_table
+from sphyrna.comparisons.tables import estimate_table
 from sphyrna.comparisons.wording import listed
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.draws import summarise
-from sphyrna.estimators.summaries import status_probabilities
+from sphyrna.estimators.outputs.summaries import status_probabilities
+from sphyrna.model.reference_points import SUMMARY_QUANTITIES
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
 

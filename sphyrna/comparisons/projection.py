@@ -19,7 +19,6 @@ from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.inputs.studies.settings import Section
 from sphyrna.model.forward import Future, carry_forward
 from sphyrna.model.model import Model
-from sphyrna.model.observations import draw_errors
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit
 
@@ -59,7 +58,7 @@ class Policies(Section):
             raise InputError("reference_year is the year whose catch catch_multiple multiplies. Give both, or neither.")
         for stock, _ in plan.cases:
             self.reference_catch(stock)
-        if all(name.startswith("likelihood") for name in plan.estimators):
+        if all(name in ("likelihood", "likelihood-state-space") for name in plan.estimators):
             raise InputError(
                 f"Projections need draws, which {listed(plan.estimators)} cannot give. "
                 "Choose least-squares or a Bayesian estimator."
@@ -81,9 +80,9 @@ class _Projector:
         draws, count = fit.draws, len(fit.draws["r"])
         # Year by year, so that a longer horizon leaves the results for a shorter one as they were.
         errors, r = np.zeros((count, years)), draws["r"][:, None]
-        if "sigma_process" in draws:
+        if len(draws.get("sigma_process", ())) == count:
             variances = np.tile(draws["sigma_process"] ** 2, (years, 1))
-            errors = draw_errors(variances, model.settings.errors, controls.rng("future errors")).T
+            errors = model.process_errors.draw(variances, controls.rng("future errors")).T
         if "yearly_r" in draws:
             past = controls.rng("future r").integers(draws["yearly_r"].shape[1], size=(years, count)).T
             r = np.take_along_axis(draws["yearly_r"], past, axis=1)
@@ -94,11 +93,14 @@ class _Projector:
         catch = {"catch": level, "catch_multiple": level * policies.reference_catch(self.stock)}.get(policy, 0.0)
         rate = {"F": level, "Fmsy_multiple": level * draws["Fmsy"][:, None]}.get(policy, 0.0)
         start = draws["biomass"][:, -1] / draws["K"]
-        return carry_forward(self.model.production, start, self.r, draws["K"], self.errors, catch, rate)
+        return carry_forward(
+            self.model.production.shaped(draws.get("shape")), start, self.r, draws["K"], self.errors, catch, rate
+        )
 
     def yearly(self, future: Future, controls: Controls) -> pd.DataFrame:
         """One row for the start of each projected year. The last year of `future` only supplies F."""
-        draws, Bmsy_K = self.fit.draws, self.model.production.Bmsy_K
+        draws = self.fit.draws
+        Bmsy_K = np.reshape(self.model.production.shaped(draws.get("shape")).Bmsy_K, (-1, 1))
         depletion, horizons = future.depletion[:, :-1], np.arange(future.asked.shape[1])
         within_Fmsy = future.asked <= (1 + 1e-9) * (draws["Fmsy"] * draws["K"])[:, None] * depletion
         lower, median, upper = np.quantile(depletion, [controls.tails[0], 0.5, controls.tails[1]], axis=0)

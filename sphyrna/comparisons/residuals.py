@@ -10,7 +10,7 @@ import pandas as pd
 
 from sphyrna.engines.controls import Controls
 from sphyrna.model.model import Model
-from sphyrna.model.observations import Observations, draw_errors
+from sphyrna.model.observations import Observations
 from sphyrna.results.fit import Check, Fit
 
 MIN_RESIDUALS = 6
@@ -64,7 +64,8 @@ def process_deviations(
 ) -> tuple[pd.DataFrame | None, Check]:
     """log B[t+1] less the log of its expectation, by the year t+1, and whether the deviations lean one way."""
     name, threshold, source = "process_deviations_positive", "0.025 to 0.975", "Gelman et al. 1996"
-    if not any(row.quantity == "sigma_process" for row in fit.estimates) or math.isnan(fit["MSY"].estimate):
+    own = not fit.statistics  # A user's estimator, whose dynamics are not known.
+    if own or not any(row.quantity == "sigma_process" for row in fit.estimates) or math.isnan(fit["MSY"].estimate):
         return None, Check(name, math.nan, threshold, "not run", source, "This fit has no process deviations.")
     values = dict(fit.draws) or {row.quantity: np.array([row.estimate]) for row in fit.estimates}
     path = fit.tables["trajectory"].query("quantity == 'depletion'")["estimate"].to_numpy()[None]
@@ -72,7 +73,8 @@ def process_deviations(
     depletion = values["biomass"][:, :-1] / K if fit.draws else path
     r = values["yearly_r"][:, :-1] if "yearly_r" in values else values["r"][:, None]
     catches = observations.catches(np.nan_to_num(values.get("C0", np.zeros(len(K)))))[:, :-1]
-    deviations = np.log(depletion[:, 1:] / model.production.step(depletion[:, :-1], r, catches / K))
+    production = model.production.shaped(values["shape"][:, None] if "shape" in values else None)
+    deviations = np.log(depletion[:, 1:] / production.step(depletion[:, :-1], r, catches / K))
     lower, median, upper = np.quantile(deviations, [controls.tails[0], 0.5, controls.tails[1]], axis=0)
     table = pd.DataFrame({"year": observations.years[1:], "estimate": median, "lower": lower, "upper": upper})
     if not fit.draws:
@@ -96,7 +98,7 @@ def predictive_checks(
     with np.errstate(divide="ignore"):
         expected = observations.at_observations(np.log(fit.draws["biomass"])) + np.log(log_q)[:, observations.index]
     variances = observations.variances(fitted)
-    replicated = draw_errors(variances, model.settings.errors, controls.rng("predictive checks"))
+    replicated = model.errors.draw(variances, controls.rng("predictive checks"))
     lower, median, upper = np.exp(
         np.quantile(expected + replicated, [controls.tails[0], 0.5, controls.tails[1]], axis=0)
     )

@@ -59,13 +59,18 @@ def retrospective(full: Fit, peels: Peels, last_year: int) -> tuple[pd.DataFrame
 def _forecast(fit: Fit, model: Model, index: Index, timing: float, catch: float) -> float:
     """The index in the year after a fit's last, given that year's catch; NaN if the fit did not use the index."""
     q = f"q[{index.name}]"
-    values = dict(fit.draws) if q in fit.draws else {row.quantity: np.array([row.estimate]) for row in fit.estimates}
+    values = (
+        dict(fit.draws)
+        if {q, "B_next"} <= set(fit.draws)
+        else {row.quantity: np.array([row.estimate]) for row in fit.estimates}
+    )
     if q not in values:
         return math.nan
     biomass = values["B_next"]
     if timing:
         with np.errstate(all="ignore"):
-            after = model.production.step(biomass / values["K"], values["r"], catch / values["K"]) * values["K"]
+            production = model.production.shaped(values.get("shape"))
+            after = production.step(biomass / values["K"], values["r"], catch / values["K"]) * values["K"]
         biomass = biomass ** (1 - timing) * np.fmax(after, 0) ** timing
     return float(np.median(values[q] * biomass))
 

@@ -40,7 +40,7 @@ def _each_weighting(study: Study, plan: Plan) -> Scenarios:
 
 
 def _each_curve(study: Study, plan: Plan) -> Scenarios:
-    current, scenarios = {(model.settings.production, model.settings.shape) for _, model in plan.cases}, {}
+    current, scenarios = {(model.production.name, model.settings.shape) for _, model in plan.cases}, {}
     for name, curve in CURVES.items():
         for shape in (None,) if curve.Bmsy_K else SHAPES:
             if {(name, shape)} != current:

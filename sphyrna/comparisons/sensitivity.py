@@ -94,7 +94,7 @@ def _fit_variants(
             structures |= {name: tables["structures"]} if tables else {}
     for name, variant in variants.items():
         fits[name] += [
-            Fit(estimator, stock, flag="failed", failure=reason)
+            Fit(str(estimator), stock, flag="failed", failure=reason)
             for stock, reason in variant.failures.items()
             for estimator in estimators
         ]

@@ -15,13 +15,13 @@ from sphyrna.comparisons.operating_model import OperatingModel
 from sphyrna.comparisons.paradigms import study_analysis
 from sphyrna.comparisons.performance import performance_table
 from sphyrna.comparisons.plan import JOINT, Plan, model_of
-from sphyrna.comparisons.tables import QUANTITIES
 from sphyrna.comparisons.wording import listed
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
 from sphyrna.estimators.registry import guarded, refit
 from sphyrna.inputs.studies.settings import Design, FitSettings, StudySettings, unknown
 from sphyrna.inputs.studies.study import Study
+from sphyrna.model.reference_points import QUANTITIES
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Estimate, Fit
 from sphyrna.runs.jobs import Job, Runner
@@ -62,18 +62,19 @@ def replicate(
     for name in estimators:
         (fit,) = guarded(name, [stock.name], functools.partial(fitted, name))
         estimates = tuple(row for row in fit.estimates if row.quantity in QUANTITIES)
-        fits.append(Fit(name, stock.name, estimates, flag=fit.flag, failure=fit.failure))
+        fits.append(Fit(str(name), stock.name, estimates, flag=fit.flag, failure=fit.failure))
     return fits
 
 
 def _numbers(fits: Sequence[Fit], estimators: int) -> np.ndarray:
-    """Estimators by quantities by (truth, estimate, lower, upper, outcome), which is all that a replicate leaves."""
-    numbers = np.full((estimators, len(QUANTITIES), 5), math.nan)
-    numbers[..., 4] = _OUTCOMES.index("collapsed")
+    """Estimators by quantities by (truth, estimate, lower, upper, has interval, outcome): all that is kept."""
+    numbers = np.full((estimators, len(QUANTITIES), 6), math.nan)
+    numbers[..., 5] = _OUTCOMES.index("collapsed")
     for own, fit in zip(numbers, fits[1:], strict=False):
-        own[:, 0], own[:, 4] = [fits[0][name].estimate for name in QUANTITIES], _OUTCOMES.index(fit.flag or "sound")
+        own[:, 0], own[:, 5] = [fits[0][name].estimate for name in QUANTITIES], _OUTCOMES.index(fit.flag or "sound")
         if not fit.failure:
-            own[:, 1:4] = [(fit[name].estimate, fit[name].lower, fit[name].upper) for name in QUANTITIES]
+            rows = [fit[name] for name in QUANTITIES]
+            own[:, 1:5] = [(row.estimate, row.lower, row.upper, bool(row.interval)) for row in rows]
     return numbers
 
 
@@ -114,11 +115,10 @@ def _statements(performance: pd.DataFrame, level: float) -> list[Statement]:
             fitted = scored["replicates"] - scored["collapsed"] - scored["failed"]
             short = scored[scored["coverage"] < level - 2 * np.sqrt(level * (1 - level) / fitted)]
             names = [f"{row.estimator} ({row.coverage:.0%})" for row in short.itertuples()]
-            lines.append(
-                f"Intervals cover it too seldom for {listed(names)}."
-                if names
-                else f"No coverage is clearly below {level:.0%}."
-            )
+            if names:
+                lines.append(f"Intervals cover it too seldom for {listed(names)}.")
+            elif scored["coverage"].notna().any():
+                lines.append(f"No coverage is clearly below {level:.0%}.")
         statements.append(Statement("verdict", " ".join(lines), stock))
         for row in rows[(rows["failed"] > 0) | (rows["flagged"] > 0)].itertuples():
             text = (
@@ -141,8 +141,8 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
     """Measure each estimator's performance under the named designs, else the study's own, else ``as-fitted``.
 
     The tables are ``performance`` (see `performance_table`), ``replicates`` (scenario, stock, replicate, estimator,
-    quantity, truth, estimate, lower, upper, outcome), ``designs`` (the truth of each scenario) and ``failures``
-    (scenario, stock, estimator, reason, count).
+    quantity, truth, estimate, lower, upper, outcome, has_interval), ``designs`` (the truth of each scenario) and
+    ``failures`` (scenario, stock, estimator, reason, count).
     """
     plan, chosen = Plan.of(study.settings, study.stocks), _designs(study.settings, designs)
     if plan.is_joint:
@@ -165,7 +165,7 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
     jobs = [
         Job(replicate, arguments[key[:2]], replace(brief, seed=seed)) for key, seed in zip(keys, seeds, strict=True)
     ]
-    numbers, reasons = np.empty((len(jobs), len(plan.estimators), len(QUANTITIES), 5)), Counter[tuple[str, ...]]()
+    numbers, reasons = np.empty((len(jobs), len(plan.estimators), len(QUANTITIES), 6)), Counter[tuple[str, ...]]()
     for position, result in runner.run(jobs, "Replicates"):
         numbers[position] = _numbers(result, len(plan.estimators))
         reasons.update((*keys[position][:2], fit.estimator, fit.failure) for fit in result if fit.failure)
@@ -188,7 +188,8 @@ def _replicate_table(
     keys: Sequence[tuple[str, str, int]], estimators: Sequence[str], numbers: np.ndarray
 ) -> pd.DataFrame:
     table = pd.DataFrame(keys, columns=["scenario", "stock", "replicate"])
-    for name, values in (("estimator", estimators), ("quantity", QUANTITIES)):
+    for name, values in (("estimator", list(map(str, estimators))), ("quantity", QUANTITIES)):
         table = table.merge(pd.DataFrame({name: values}), how="cross")
-    table[["truth", "estimate", "lower", "upper"]] = numbers.reshape(-1, 5)[:, :4]
-    return table.assign(outcome=np.array(_OUTCOMES, dtype=object)[numbers[..., 4].ravel().astype(int)])
+    table[["truth", "estimate", "lower", "upper"]] = numbers.reshape(-1, 6)[:, :4]
+    outcomes = np.array(_OUTCOMES, dtype=object)[numbers[..., 5].ravel().astype(int)]
+    return table.assign(outcome=outcomes, has_interval=numbers[..., 4].ravel() == 1)

@@ -10,11 +10,9 @@ import pandas as pd
 
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.tables.table import ColumnRole
+from sphyrna.model.reference_points import MAIN_QUANTITIES, SUMMARY_QUANTITIES
 from sphyrna.results.fit import Check, Fit
 
-QUANTITIES = ("r", "K", "MSY", "Bmsy", "Fmsy", "depletion", "B_Bmsy", "F_Fmsy")
-MAIN_QUANTITIES = (*QUANTITIES, "p_overfished", "p_overfishing")
-SUMMARY_QUANTITIES = (*MAIN_QUANTITIES, "initial_depletion", "C0", "replacement_yield", "C_MSY", "B_Binit")
 _ESTIMATE_COLUMNS = ["quantity", "estimate", "lower", "upper", "mean", "interval", "note", "cv", "mcse", "flag"]
 
 

@@ -33,6 +33,8 @@ def status_interval_checks(fit: Fit) -> list[Check]:
     checks = []
     for ratio, _ in STATUS.values() if fit.estimates else ():
         row, name = fit[ratio], QUANTITY_WORDS[ratio]
+        if not row.interval:
+            continue
         width = 1.0 if row.lower == row.upper else row.upper / row.lower
         note = f"The interval of {name} " + (
             "has an open end." if math.isnan(width) else f"spans a factor of {width:.0f}."
@@ -47,7 +49,8 @@ def status_interval_checks(fit: Fit) -> list[Check]:
 def _figures(fits: Sequence[Fit], name: str) -> str:
     ratio = STATUS[name][0]
     ratios, chances = [fit[ratio].estimate for fit in fits], [fit[name].estimate for fit in fits]
-    return f"{QUANTITY_WORDS[ratio]} {span(ratios)}; P({name[2:]}) {span(chances, True)}"
+    known = [chance for chance in chances if not math.isnan(chance)]
+    return f"{QUANTITY_WORDS[ratio]} {span(ratios)}" + (f"; P({name[2:]}) {span(known, True)}" if known else "")
 
 
 def _status(stock: Stock, fits: Sequence[Fit], name: str) -> str:
@@ -61,7 +64,7 @@ def _status(stock: Stock, fits: Sequence[Fit], name: str) -> str:
             f"No by {listed(fit.estimator for fit in benign)} ({_figures(benign, name)})."
         )
     claim = f"{stock.name} {bad if adverse else good} {when} ({_figures(fits, name)})"
-    unsure = [fit.estimator for fit in fits if (fit[name].estimate if adverse else 1 - fit[name].estimate) < SURE]
+    unsure = [fit.estimator for fit in fits if not (fit[name].estimate if adverse else 1 - fit[name].estimate) >= SURE]
     if len(fits) == 1:
         return f"By {fits[0].estimator}, {claim}." + " The opposite cannot be ruled out." * bool(unsure)
     if unsure:
@@ -81,7 +84,7 @@ def _scale_is_unknown(fits: Sequence[Fit]) -> list[str]:
     if undetermined:
         reasons = {check.note for fit in undetermined for check in fit.checks if check.check == "limits_reached"}
         return [f"{listed(fit.estimator for fit in undetermined)} found no finite best fit.", *sorted(reasons)]
-    if open_K := [fit.estimator for fit in fits if fit.estimator.startswith("likelihood") and _K_is_unbounded(fit)]:
+    if open_K := [fit.estimator for fit in fits if "AIC" in fit.statistics and _K_is_unbounded(fit)]:
         return [f"By {listed(open_K)}, a stock of any size, however large, fits them about as well."]
     if all(fit.estimator.startswith("bayes") for fit in fits):
         return list(
@@ -106,13 +109,14 @@ def caveat(stock: Stock, model: Model, fits: Sequence[Fit]) -> list[Statement]:
 def verdict(stock: Stock, fits: Sequence[Fit], unknown: bool) -> list[Statement]:
     """The opening statements about one stock, which follow its caveat if its size is `unknown`."""
     sound, lines = [fit for fit in fits if not fit.flag], []
-    if sound:
-        lines += [("With that caveat: " if unknown else "") + _status(stock, sound, name) for name in STATUS]
-        lines.append(
-            f"Point estimates of MSY: {span(fit['MSY'].estimate for fit in sound)}, in the units of the catch."
-        )
-    else:
-        lines.append(f"No fit of {stock.name} is sound enough for a verdict on its status.")
+    for name, (ratio, _) in STATUS.items():
+        if judges := [fit for fit in sound if not math.isnan(fit[ratio].estimate)]:
+            lines.append(("With that caveat: " if unknown else "") + _status(stock, judges, name))
+    if not lines:
+        reason = "gives B/Bmsy or F/Fmsy" if sound else "is sound enough for a verdict on its status"
+        lines.append(f"No fit of {stock.name} {reason}.")
+    if yields := [fit["MSY"].estimate for fit in sound if not math.isnan(fit["MSY"].estimate)]:
+        lines.append(f"Point estimates of MSY: {span(yields)}, in the units of the catch.")
     if left_out := [f"{fit.estimator} ({fit.flag})" for fit in fits if fit.flag]:
         lines.append(f"Left out of this verdict: {listed(left_out)}.")
     return [Statement("verdict", line, stock.name) for line in lines]

@@ -11,6 +11,8 @@ import numpy as np
 from arviz_stats import base
 from scipy.special import logsumexp
 
+from sphyrna.engines.libraries import imported
+
 array_stats: Any = base.array_stats
 MAX_PARETO_K = 0.7
 _POWER_STEP = 0.01
@@ -59,19 +61,11 @@ def power_scaling(quantities: Mapping[str, np.ndarray], log_density: np.ndarray)
     }
 
 
-def inference_data(draws: Mapping[str, np.ndarray], chains: int) -> Any:
-    """Draws as ArviZ's own container: ``InferenceData`` with ArviZ 0.x, a ``DataTree`` with 1.x."""
-    with warnings.catch_warnings(action="ignore", category=FutureWarning):
-        import arviz
-
-    # A DataTree takes a slash in a name for a path.
-    posterior = {
-        name.replace("/", "|"): values.reshape(max(chains, 1), -1, *values.shape[1:]) for name, values in draws.items()
-    }
-    groups = {"posterior": posterior}
-    if "log_likelihood" in posterior:
-        groups["log_likelihood"] = {"observations": posterior.pop("log_likelihood")}
-    if "diverging" in posterior:
-        groups["sample_stats"] = {"diverging": posterior.pop("diverging")}
-    from_dict: Any = arviz.from_dict
-    return from_dict(**groups) if arviz.__version__.startswith("0.") else from_dict(groups)
+def inference_data(
+    groups: Mapping[str, Mapping[str, np.ndarray]], coords: Mapping[str, Any], dims: Mapping[str, list[str]]
+) -> Any:
+    """Groups of arrays as ArviZ's own container: ``InferenceData`` with ArviZ 0.x, a ``DataTree`` with 1.x."""
+    arviz = imported("arviz")
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(**groups, coords=dict(coords), dims=dict(dims))
+    return arviz.from_dict(groups, coords=coords, dims=dims)

@@ -14,9 +14,8 @@ from scipy import stats
 
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.draws import summarise
-from sphyrna.engines.search import Optima, active_limits, limits_of, promising_starts, scatter
+from sphyrna.engines.search import Coordinate, Optima, active_limits, limits_of, promising_starts, scatter
 from sphyrna.errors import FitError
-from sphyrna.model.deterministic import Coordinate
 from sphyrna.progress import report_progress
 from sphyrna.results.fit import Check, Estimate
 

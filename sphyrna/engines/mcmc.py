@@ -10,9 +10,7 @@ import numpy as np
 
 from sphyrna.engines.arviz_bridge import effective_size, quantile_error, r_hat
 from sphyrna.engines.controls import Controls
-from sphyrna.engines.nuts import Effort, Run, Starts, run_nuts
-from sphyrna.engines.target import Target
-from sphyrna.engines.whitening import Whitening
+from sphyrna.engines.target import Effort, Run, Sampler
 from sphyrna.progress import report_progress
 from sphyrna.results.fit import Check, convergence_flag
 
@@ -26,13 +24,12 @@ The share that is missed can be several times the share that diverges, so any di
 MAX_END_ERROR = 0.05
 """The Monte Carlo error of an interval end, as a share of the interval's width in logs."""
 _CARE = (Effort(0.9, 150), Effort(0.96, 200), Effort(0.99, 500), Effort(0.998, 800))
-_PILOTS = ((Effort(0.8, 100, depth=5), 50), (Effort(0.8, 50, depth=5), 150))
 _STUCK_R_HAT = 1.15
 _MAX_STORED_NUMBERS = 40_000_000
 _SOURCE = "Vehtari et al. 2021"
 
 Monitor = Callable[[np.ndarray], tuple[Mapping[str, np.ndarray], Mapping[str, np.ndarray]]]
-"""From points, one per row: the positive quantities that must converge, and the other parameters."""
+"""From draws, one per row: the positive quantities that must converge, and the other parameters."""
 
 
 @dataclass(frozen=True)
@@ -51,7 +48,7 @@ class Convergence:
         shape = run.diverging.shape
         main, others = (
             {name: values.reshape(shape) for name, values in group.items()}
-            for group in monitor(run.points.reshape(-1, run.points.shape[-1]))
+            for group in monitor(run.values.reshape(-1, run.values.shape[-1]))
         )
 
         def worst(
@@ -142,7 +139,7 @@ class Convergence:
 class Sample:
     """The draws of the best attempt, one chain after another, and what to say about them."""
 
-    points: np.ndarray
+    values: np.ndarray
     diverging: np.ndarray
     chains: int
     checks: list[Check]
@@ -153,46 +150,32 @@ class Sample:
         return convergence_flag(self.checks)
 
 
-def piloted(target: Target, chains: int, rng: np.random.Generator, cores: int | None) -> tuple[Whitening, Starts]:
-    """Bring chains in from far apart while learning the posterior's shape, and say where each has got to."""
-    whitening: Whitening | None = None
-    starts: Starts = [None] * chains
-    # A block's matrix needs more draws than it has rows.
-    enough = math.ceil(2 * np.bincount(target.blocks).max() / chains)
-    for effort, draws in _PILOTS:
-        report_progress("MCMC", 0, None)
-        points = run_nuts(target, whitening, effort, max(draws, enough), starts, rng, cores).points
-        whitening, starts = Whitening.of(target, np.concatenate(points)), list(points[:, -1])
-    assert whitening is not None
-    return whitening, starts
-
-
-def sample(target: Target, monitor: Monitor, controls: Controls, purpose: str) -> Sample:
+def sample(sampler: Sampler, monitor: Monitor, controls: Controls, purpose: str) -> Sample:
     """Run NUTS up to `MAX_RUNS` times, until the draws pass every check or the cap on their number is reached.
 
     Too few effective draws call for another run, which carries each chain on. After divergences the draws are dropped,
     and the chains go on with smaller steps and a longer warm-up; if they disagree, from new starting points too.
     """
     settings, rng = controls.settings, controls.rng(purpose)
-    most = max(min(settings.max_draws, _MAX_STORED_NUMBERS // (settings.chains * len(target.start))), 50)
+    most = max(min(settings.max_draws, _MAX_STORED_NUMBERS // (settings.chains * sampler.size)), 50)
     wanted, care = min(math.ceil(4 * settings.target_ess / settings.chains), most), 0
     kept: Run | None = None
     best: Sample | None = None
     doubts: list[Check] = []
 
-    whitening, starts = piloted(target, settings.chains, rng, controls.cores)
+    starts = sampler.piloted(settings.chains, rng)
     for number in range(1, MAX_RUNS + 1):
         report_progress("MCMC", number - 1, None)
         effort, held = _CARE[care], kept.points.shape[1] if kept else 0
-        run = run_nuts(target, whitening, effort, wanted - held, starts, rng, controls.cores)
+        run = sampler.run(effort, wanted - held, starts, rng)
         kept = kept.extended(run) if kept else run
         found = Convergence.of(kept, monitor, controls)
         method = (
-            f"NUTS (nutpie) gave {settings.chains} chains of {wanted:,} draws after pilot runs and {effort.warm_up:,} "
+            f"NUTS ({sampler.name}) gave {settings.chains} chains of {wanted:,} draws after {sampler.warm_up(effort)} "
             f"of warm-up, at a target acceptance of {effort.acceptance} (run {number} of at most {MAX_RUNS})."
         )
-        points, checks = kept.points.reshape(found.draws, -1), [*found.checks(settings.target_ess), *doubts]
-        latest = Sample(points, kept.diverging.ravel(), settings.chains, checks, method)
+        values, checks = kept.values.reshape(found.draws, -1), [*found.checks(settings.target_ess), *doubts]
+        latest = Sample(values, kept.diverging.ravel(), settings.chains, checks, method)
         best = best if best and latest.flag and not best.flag else latest
         shortfall = found.shortfall(settings.target_ess)
         diverged = found.divergences > (MAX_DIVERGENT_SHARE * found.draws if care else 0)
@@ -201,12 +184,13 @@ def sample(target: Target, monitor: Monitor, controls: Controls, purpose: str) -
             if stuck:
                 starts, doubts = [None] * settings.chains, [found.disagreement()]
             # What held the chains back may go with the divergences, so the next run is only somewhat longer.
-            kept, care, growth = None, care + 1, np.clip(shortfall, 1, 1.5)
+            care, growth = care + 1, np.clip(shortfall, 1, 1.5)
         elif shortfall > 1 and wanted < most:
             growth = np.clip(1.3 * shortfall, 1.5, 4)
         else:
             break
-        wanted, whitening = min(math.ceil(wanted * growth), most), Whitening.of(target, points)
+        sampler.learn(kept)
+        wanted, kept = min(math.ceil(wanted * growth), most), kept if effort is _CARE[care] else None
     report_progress("MCMC", 1, 1)
     assert best is not None
     return best

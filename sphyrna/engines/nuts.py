@@ -1,107 +1,106 @@
-"""One run of nutpie's NUTS on a compiled log density, without going through Python for each gradient."""
+"""nutpie's NUTS, on a compiled log density in coordinates that it learns."""
 
 from __future__ import annotations
 
 import contextlib
-import dataclasses
+import ctypes
+import functools
+import itertools
+import math
 import os
-import warnings
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
-import numba
 import numpy as np
+import pyarrow
 
-from sphyrna.engines.target import Target
+from sphyrna.engines.libraries import imported
+from sphyrna.engines.target import Effort, Run, Starts, Target
+from sphyrna.engines.tracing import Compiled
 from sphyrna.engines.whitening import Whitening, whitened_density
 from sphyrna.errors import FitError
-from sphyrna.model.compiled import Kernel
+from sphyrna.progress import report_progress
 
-with warnings.catch_warnings(action="ignore", category=FutureWarning):
-    import nutpie
-    from nutpie.compile_pymc import CompiledPyMCModel
-
-Starts = Sequence[np.ndarray | None]
-
-
-@dataclass(frozen=True)
-class Effort:
-    """How hard one run tries. `depth` caps a path at 2^depth steps."""
-
-    acceptance: float
-    warm_up: int
-    depth: int = 10
+nutpie, from_pyfunc = imported("nutpie"), imported("nutpie.compiled_pyfunc").from_pyfunc
+_PILOTS = ((Effort(0.8, 100, depth=5), 50), (Effort(0.8, 50, depth=5), 150))
+_THREADED_INSTRUCTIONS = 40_000
+"""With a shorter gradient, chains side by side would spend their time waiting for the interpreter."""
 
 
-@dataclass(frozen=True, eq=False)
-class Run:
-    """Draws after warm-up, as chains by draws by coordinates, and which of them ended a divergent path."""
+def _recorder(draws: int) -> Callable[[np.ndarray], dict[str, np.ndarray]]:
+    """What a chain calls with each draw, which also keeps Python's record of the chain's thread alive meanwhile.
 
-    points: np.ndarray
-    diverging: np.ndarray
-    gradients: int
+    Otherwise Python makes and destroys that record for every gradient, at several times the gradient's cost.
+    """
+    count, held = itertools.count(1), []
 
-    def extended(self, more: Run) -> Run:
-        """Each chain followed by the same chain of another run."""
-        points, diverging = (
-            np.concatenate(pair, axis=1) for pair in ((self.points, more.points), (self.diverging, more.diverging))
-        )
-        return Run(points, diverging, self.gradients + more.gradients)
+    def record(point: np.ndarray) -> dict[str, np.ndarray]:
+        if (number := next(count)) == 1:
+            held.append(ctypes.pythonapi.PyGILState_Ensure())
+        if number == draws:
+            ctypes.pythonapi.PyGILState_Release(held.pop())
+        return {"point": point}
 
-
-def _store_draw(size: int, stored: int, point_at: Any, out_at: Any, data_at: Any) -> int:
-    for position in range(size):
-        out_at[position] = point_at[position]
-    return 0
+    return record
 
 
-_POINTER = numba.types.CPointer(numba.types.double)
-_STORE = Kernel(_store_draw, numba.int64(numba.uint64, numba.uint64, _POINTER, _POINTER, _POINTER), numba.cfunc)
+class Nutpie:
+    """The `Sampler` of a target. Draws do not depend on `cores`, which is how many chains may run at once."""
 
+    name = "nutpie"
 
-def _nutpie_model(target: Target, whitening: Whitening | None) -> Any:
-    """The object that nutpie makes of a PyMC model, filled with a density that is compiled already."""
-    size = len(target.start)
-    values = {
-        "dims": {},
-        "compiled_logp_func": (whitened_density if whitening else target.density).compiled,
-        "compiled_expand_func": _STORE.compiled,
-        "user_data": whitening.packed(target) if whitening else target.data,
-        "n_expanded": size,
-        "shape_info": (["point"], [slice(0, size)], [(size,)]),
-        "_n_dim": size,
-        "_shapes": {"point": (size,)},
-        "_coords": {},
-    }
-    return CompiledPyMCModel(**{field.name: values.get(field.name) for field in dataclasses.fields(CompiledPyMCModel)})
+    def __init__(self, target: Target, cores: int | None = None) -> None:
+        self.target, self.size, self.whitening = target, len(target.start), Whitening.none(target)
+        self.density = Compiled(functools.partial(whitened_density, target), self.size).set(self.whitening.settings())
+        """From points in the target's own coordinates: the log density, its gradient and the model's values."""
+        self._at_once = (cores or os.cpu_count() or 1) if self.density.instructions > _THREADED_INSTRUCTIONS else 1
 
+    def values(self, points: np.ndarray) -> np.ndarray:
+        return self.density(points)[2]
 
-def run_nuts(
-    target: Target,
-    whitening: Whitening | None,
-    effort: Effort,
-    draws: int,
-    starts: Starts,
-    rng: np.random.Generator,
-    cores: int | None,
-) -> Run:
-    """Run a chain from each start, or for None from anywhere in the target's box. Draws do not depend on `cores`."""
-    model, tune = _nutpie_model(target, whitening), effort.warm_up
+    def scattered(self, rng: np.random.Generator) -> np.ndarray:
+        """A random point for a chain to start from."""
+        return self.target.placed(self.target.start + self.target.jitter * rng.uniform(-1, 1, self.size), self.values)
 
-    def launch(start: np.ndarray | None) -> Any:
+    def piloted(self, chains: int, rng: np.random.Generator) -> Starts:
+        """Bring chains in from far apart while learning the posterior's shape, and say where each has got to."""
+        starts: Starts = [None] * chains
+        # A block's matrix needs more draws than it has rows.
+        enough = math.ceil(2 * np.bincount(self.target.blocks).max() / chains)
+        for effort, draws in _PILOTS:
+            report_progress("MCMC", 0, None)
+            self.learn(run := self.run(effort, max(draws, enough), starts, rng))
+            starts = list(run.points[:, -1])
+        return starts
+
+    def learn(self, run: Run) -> None:
+        self.whitening = Whitening.of(self.target, self.density, np.concatenate(run.points))
+
+    def warm_up(self, effort: Effort) -> str:
+        return f"pilot runs and {effort.warm_up:,}"
+
+    def _launch(self, density: Compiled, effort: Effort, draws: int, start: np.ndarray | None, seed: int) -> Any:
+        """One sampler for each chain, because nutpie does not tell `first_point` which chain it is starting."""
+
         def first_point(seed: int) -> np.ndarray:
-            point = target.scattered(np.random.default_rng(seed)) if start is None else start
-            return whitening.whitened(point) if whitening else point
+            return self.whitening.whitened(self.scattered(np.random.default_rng(seed)) if start is None else start)
 
-        # One sampler for each chain, because nutpie does not tell `first_point` which chain it is starting.
+        model = from_pyfunc(
+            self.size,
+            lambda: density.value_and_gradient(threaded=self._at_once > 1),
+            lambda *seeds: _recorder(effort.warm_up + draws),
+            [np.dtype(float)],
+            [(self.size,)],
+            ["point"],
+            make_initial_point_fn=first_point,
+        )
         return nutpie.sample(
-            dataclasses.replace(model, initial_point_func=first_point),
+            model,
             chains=1,
             cores=1,
-            tune=tune,
+            tune=effort.warm_up,
             draws=draws,
-            seed=int(rng.integers(1, 2**31)),
+            seed=seed,
             target_accept=effort.acceptance,
             maxdepth=effort.depth,
             progress_bar=False,
@@ -110,30 +109,31 @@ def run_nuts(
             blocking=False,
         )
 
-    points, diverging, gradients = [], [], 0
-    running: list[Any] = []
-    try:
-        for chain in range(len(starts)):
-            for start in starts[chain + len(running) : chain + (cores or os.cpu_count() or 1)]:
-                running.append(launch(start))
-            (batch,), (statistics,) = running[0].wait().get_arrow_trace()
-            del running[0]
-            points.append(_column(batch, "point").reshape(tune + draws, -1)[tune:])
-            diverging.append(_column(statistics, "diverging")[tune:])
-            gradients += int(_column(statistics, "n_steps").sum())
-    except RuntimeError as error:
-        reason = str(error).strip().partition("\n")[0]
-        raise FitError(f"The sampler could not run ({reason}). Check that the priors allow the catches.") from error
-    finally:
-        # A notebook keeps the traceback of an interruption, and with it these samplers, which would run on.
-        for sampler in running:
-            with contextlib.suppress(RuntimeError):
-                sampler.cancel()
-    return Run(whitening.points(np.array(points)) if whitening else np.array(points), np.array(diverging), gradients)
+    def run(self, effort: Effort, draws: int, starts: Starts, rng: np.random.Generator) -> Run:
+        density, tune = self.density.set(self.whitening.settings()), effort.warm_up
+        whitened, diverging, gradients = [], [], 0
+        running: list[Any] = []
+        try:
+            for chain in range(len(starts)):
+                for start in starts[chain + len(running) : chain + self._at_once]:
+                    running.append(self._launch(density, effort, draws, start, int(rng.integers(1, 2**31))))
+                (batch,), (statistics,) = running[0].wait().get_arrow_trace()
+                del running[0]
+                whitened.append(_column(batch, "point").reshape(tune + draws, -1)[tune:])
+                diverging.append(_column(statistics, "diverging")[tune:])
+                gradients += int(_column(statistics, "n_steps").sum())
+        except RuntimeError as error:
+            reason = str(error).strip().partition("\n")[0]
+            raise FitError(f"The sampler could not run ({reason}). Check that the priors allow the catches.") from error
+        finally:
+            # A notebook keeps the traceback of an interruption, and with it these samplers, which would run on.
+            for sampler in running:
+                with contextlib.suppress(RuntimeError):
+                    sampler.cancel()
+        values = np.array([density(chain)[2] for chain in whitened])
+        return Run(self.whitening.points(np.array(whitened)), values, np.array(diverging), gradients)
 
 
 def _column(batch: Any, name: str) -> np.ndarray:
-    import pyarrow
-
     column = pyarrow.array(batch.column(name))
     return (column.flatten() if hasattr(column, "flatten") else column).to_numpy(zero_copy_only=False)

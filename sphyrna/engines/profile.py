@@ -14,8 +14,7 @@ from typing import Literal, Protocol
 import numpy as np
 from scipy import stats
 
-from sphyrna.engines.search import Frame, Optima, active_limits, descend, limits_of, solve
-from sphyrna.model.deterministic import Coordinate
+from sphyrna.engines.search import Coordinate, Frame, Optima, active_limits, descend, limits_of, solve
 
 _CURVE_ROOTS = (0.4, 0.9, 1.4)
 _FAR_ROOTS = (3.5, 5.0)

@@ -5,20 +5,53 @@ from __future__ import annotations
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.stats import qmc
 
 from sphyrna.errors import FitError
-from sphyrna.model.deterministic import Coordinate, Limit
 from sphyrna.results.fit import Check
 
 Cost = Callable[[np.ndarray], np.ndarray]
 """A negative log likelihood, or the like, of points given one per row; inf or NaN where impossible."""
 IMPOSSIBLE = 1e9
 SAME_OPTIMUM = 0.01
+
+
+@dataclass(frozen=True)
+class Limit:
+    """One end of a coordinate's range.
+
+    Attributes
+    ----------
+    kind
+        ``open`` stands in for zero or infinity, ``cap`` is where the model stops making sense, and ``natural`` is a
+        value the parameter can really have.
+    meaning
+        What being there says about the fit, or empty if another check reports it.
+    undetermined
+        The quantities that have no value when the best fit is at this limit.
+    capped
+        The quantities that have a value there, but only because of the limit.
+    """
+
+    value: float
+    kind: Literal["open", "cap", "natural"]
+    meaning: str
+    undetermined: tuple[str, ...] = ()
+    capped: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Coordinate:
+    """One dimension of a search, with its limits and the range in which to look for starting points."""
+
+    name: str
+    lower: Limit
+    upper: Limit
+    usual: tuple[float, float]
 
 
 def limits_of(coordinates: Sequence[Coordinate]) -> tuple[np.ndarray, np.ndarray]:

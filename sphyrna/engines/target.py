@@ -1,13 +1,17 @@
-"""What a sampler is given: a compiled log density, and what is known of its shape."""
+"""What a sampler is given, and what it returns."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 import numpy as np
 
-from sphyrna.model.compiled import MATRIX, VECTOR, Kernel, call_density, kernel
+Starts = Sequence[np.ndarray | None]
+"""A point for each chain, or None for one chosen afresh."""
+Values = Callable[[np.ndarray], np.ndarray]
+"""From points in a sampler's coordinates, one per row, to the model's own values."""
 
 
 @dataclass(frozen=True)
@@ -20,10 +24,12 @@ class Latent:
 
 @dataclass(frozen=True, eq=False)
 class Target:
-    """A compiled log density, the data it reads, and the box from which chains start.
+    """A log density without limits, and the box from which chains start.
 
     Attributes
     ----------
+    log_density
+        From a point and a tracer: the log density, and the model's own values there.
     blocks
         Each coordinate's block. Given block 0, which may be empty, the others are independent.
     latent
@@ -32,27 +38,52 @@ class Target:
         From a point of the box to the density's coordinates, where the two differ.
     """
 
-    density: Kernel
-    data: np.ndarray
+    log_density: Callable[[Any, Any], tuple[Any, Any]]
     start: np.ndarray
     jitter: np.ndarray
     blocks: np.ndarray
     latent: Mapping[int, Latent] = field(default_factory=dict)
-    placed: Callable[[np.ndarray], np.ndarray] = np.asarray
-
-    def scattered(self, rng: np.random.Generator) -> np.ndarray:
-        """A random point for a chain to start from."""
-        return self.placed(self.start + self.jitter * rng.uniform(-1, 1, len(self.start)))
-
-    def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The log density, less a constant, and its gradient at each row of `points`."""
-        return _densities(self.density.compiled.address, points, self.data)
+    placed: Callable[[np.ndarray, Values], np.ndarray] = lambda point, values: point
 
 
-@kernel("int64", MATRIX, VECTOR)
-def _densities(address: int, points: np.ndarray, data: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    densities, gradients = np.empty(len(points)), np.empty(points.shape)
-    for row in range(len(points)):
-        at = points[row].ctypes.data, gradients[row].ctypes.data, densities[row:].ctypes.data
-        call_density(address, points.shape[1], at[0], at[1], at[2], data.ctypes.data)
-    return densities, gradients
+@dataclass(frozen=True)
+class Effort:
+    """How hard one run tries. `depth` caps a path at 2^depth steps."""
+
+    acceptance: float
+    warm_up: int
+    depth: int = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """Draws after warm-up, by chain and draw: in the sampler's coordinates, as the model's values, and if divergent."""
+
+    points: np.ndarray
+    values: np.ndarray
+    diverging: np.ndarray
+    gradients: int
+
+    def extended(self, more: Run) -> Run:
+        """Each chain followed by the same chain of another run."""
+        pairs = (self.points, more.points), (self.values, more.values), (self.diverging, more.diverging)
+        points, values, diverging = (np.concatenate(pair, axis=1) for pair in pairs)
+        return Run(points, values, diverging, self.gradients + more.gradients)
+
+
+class Sampler(Protocol):
+    """A library's NUTS, set up for one model of `size` dimensions."""
+
+    name: str
+    size: int
+
+    def piloted(self, chains: int, rng: np.random.Generator) -> Starts:
+        """Get ready, and say where the chains should start."""
+
+    def run(self, effort: Effort, draws: int, starts: Starts, rng: np.random.Generator) -> Run: ...
+
+    def learn(self, run: Run) -> None:
+        """Use these draws to make later runs quicker."""
+
+    def warm_up(self, effort: Effort) -> str:
+        """What comes before a run's draws, in words."""

@@ -7,15 +7,13 @@ stretched. Any invertible map leaves the posterior as it is; a poor one only slo
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numba
 import numpy as np
 
 from sphyrna.engines.target import Latent, Target
-from sphyrna.model.compiled import call_density, jit, pack, sampler_callback, unpack
+from sphyrna.engines.tracing import Compiled, Tracer
 
 _MAX_DRAWS = 4000
 _MAX_PRIOR_SHARE = 0.95
@@ -67,7 +65,7 @@ def _root_of_covariance(offsets: np.ndarray, gradients: np.ndarray) -> np.ndarra
     return scale[:, None] * _power(inverse_root @ _power(root @ spread @ root, 0.5) @ inverse_root, 0.5)
 
 
-def _stretched(piece: Piece, latent: Latent, target: Target, centre: np.ndarray) -> Piece:
+def _stretched(piece: Piece, latent: Latent, density: Compiled, centre: np.ndarray) -> Piece:
     """Turn the states' axes so that each has its own prior share, found from how the curvature follows the variance."""
     matrix, count, size = piece.matrix.copy(), latent.count, len(piece.own)
     # In a triangular root the states come last, and move nothing else.
@@ -77,8 +75,8 @@ def _stretched(piece: Piece, latent: Latent, target: Target, centre: np.ndarray)
 
     def curvature(shift: float) -> np.ndarray:
         at = centre + shift * (np.arange(len(centre)) == latent.variance)
-        densities, slopes = target.evaluate(np.vstack([at, at + 1e-4 * axes]))
-        slopes[~np.isfinite(densities)] = np.nan
+        densities, slopes, _ = density(np.vstack([at, at + 1e-4 * axes]))
+        slopes[~np.isfinite(densities[:, 0])] = np.nan
         found = (slopes[0] - slopes[1:]) @ axes.T / 1e-4
         return (found + found.T) / 2
 
@@ -100,11 +98,21 @@ class Whitening:
     pieces: tuple[Piece, ...]
 
     @classmethod
-    def of(cls, target: Target, points: np.ndarray) -> Whitening:
-        """Learn from earlier draws, one per row."""
+    def none(cls, target: Target) -> Whitening:
+        """y is x."""
+        pieces = []
+        for block in np.unique(target.blocks):
+            own = np.flatnonzero(target.blocks == block)
+            sources = np.concatenate([np.flatnonzero(target.blocks == 0), own]) if block else own
+            pieces.append(Piece(own, sources, np.eye(len(sources))[-len(own) :], np.zeros(len(sources))))
+        return cls(np.zeros(len(target.blocks)), tuple(pieces))
+
+    @classmethod
+    def of(cls, target: Target, density: Compiled, points: np.ndarray) -> Whitening:
+        """Learn from earlier draws, one per row. `density` is `whitened_density` with no whitening."""
         points = points[:: len(points) // _MAX_DRAWS + 1]
         centre = points.mean(axis=0)
-        offsets, gradients = points - centre, target.evaluate(points)[1]
+        offsets, gradients = points - centre, density(points)[1]
         shared, pieces, common = np.flatnonzero(target.blocks == 0), [], np.empty((len(points), 0))
         if len(shared):
             root = np.linalg.cholesky(np.atleast_2d(np.cov(offsets[:, shared].T)) + 1e-10 * np.eye(len(shared)))
@@ -115,7 +123,7 @@ class Whitening:
             pull = offsets[:, own].T @ common / len(points)
             root = _root_of_covariance(offsets[:, own] - common @ pull.T, gradients[:, own])
             piece = Piece(own, np.concatenate([shared, own]), np.hstack([pull, root]), np.zeros(len(shared) + len(own)))
-            pieces.append(_stretched(piece, target.latent[block], target, centre) if block in target.latent else piece)
+            pieces.append(_stretched(piece, target.latent[block], density, centre) if block in target.latent else piece)
         return cls(centre, tuple(pieces))
 
     def points(self, whitened: np.ndarray) -> np.ndarray:
@@ -135,77 +143,38 @@ class Whitening:
             whitened[piece.sources] *= piece.narrowing(whitened[piece.sources])
         return whitened
 
-    def packed(self, target: Target) -> np.ndarray:
-        """Everything that `whitened_density` reads. It holds addresses, so `target` must outlive it."""
-        header = [target.density.compiled.address, target.data.ctypes.data, *(piece.lead for piece in self.pieces)]
-        tables = [np.vstack([piece.sources, piece.prior_shares, piece.matrix]) for piece in self.pieces]
-        return pack(np.array([header], dtype=float), self.centre[None], *tables)
+    def settings(self) -> dict[str, np.ndarray]:
+        """What the function that `whitened_density` traces must be given."""
+        found: dict[str, np.ndarray] = {}
+        for number, piece in enumerate(self.pieces):
+            own = {"centre": self.centre[piece.own], "shares": piece.prior_shares, "lead": piece.matrix[piece.lead]}
+            own |= {"matrix": piece.matrix, "transposed": piece.matrix.T}
+            found |= {f"{name} {number}": values for name, values in own.items()}
+        return found
 
 
-_SOURCES, _SHARES, _MATRIX = range(3)
-"""The rows of a piece's table, in which the matrix takes the last ones."""
-
-
-@jit
-def _apply(table: np.ndarray, lead: int, whitened: np.ndarray, point: np.ndarray, stretches: np.ndarray) -> float:
-    """Add a piece's part to `point` and fill its part of `stretches`. Returns the log Jacobian, less a constant."""
-    rows, columns = len(table) - _MATRIX, table.shape[1]
-    sources, rise, log_jacobian, volume = np.empty(columns), 0.0, 0.0, 1.0
-    for column in range(columns):
-        sources[column] = whitened[int(table[_SOURCES, column])]
-        rise += table[_MATRIX + lead, column] * sources[column]
-    change = math.expm1(-rise)
-    for column in range(columns):
-        stretch = 1 / np.sqrt(1 + table[_SHARES, column] * change)
-        stretches[int(table[_SOURCES, column])] = stretch
-        sources[column] *= stretch
-        volume *= stretch
-        if not 1e-100 < volume < 1e100:
-            log_jacobian, volume = log_jacobian + math.log(volume), 1.0
-    moves = np.dot(table[_MATRIX:], sources)
-    for row in range(rows):
-        point[int(table[_SOURCES, columns - rows + row])] += moves[row]
-    return log_jacobian + math.log(volume)
-
-
-@jit
-def _carry_back(
-    table: np.ndarray,
-    lead: int,
-    whitened: np.ndarray,
-    by_point: np.ndarray,
-    stretches: np.ndarray,
-    gradient: np.ndarray,
-) -> None:
-    """Add to `gradient` the derivatives that pass through a piece, and those of its log Jacobian."""
-    rows, columns = len(table) - _MATRIX, table.shape[1]
-    by_moves, by_rise = np.empty(rows), 0.0
-    for row in range(rows):
-        by_moves[row] = by_point[int(table[_SOURCES, columns - rows + row])]
-    by_sources = np.dot(by_moves, table[_MATRIX:])
-    for column in range(columns):
-        source = int(table[_SOURCES, column])
-        by_sources[column] *= stretches[source]
-        log_stretch_by_rise = (1 - (1 - table[_SHARES, column]) * stretches[source] ** 2) / 2
-        by_rise += (by_sources[column] * whitened[source] + 1) * log_stretch_by_rise
-    for column in range(columns):
-        gradient[int(table[_SOURCES, column])] += by_sources[column] + by_rise * table[_MATRIX + lead, column]
-
-
-@sampler_callback
-def whitened_density(size: int, point_at: Any, gradient_at: Any, density_at: Any, data_at: Any) -> int:
-    """Another callback's density, as a function of y."""
-    data, whitened = numba.carray(data_at, int(data_at[0])), numba.carray(point_at, size)
-    header, point, gradient = unpack(data, 0)[0], unpack(data, 1)[0].copy(), numba.carray(gradient_at, size)
-    by_point, stretches, density, log_jacobian = np.empty(size), np.empty(size), np.empty(1), 0.0
-    for piece in range(2, len(header)):
-        log_jacobian += _apply(unpack(data, piece), int(header[piece]), whitened, point, stretches)
-    at = point.ctypes.data, by_point.ctypes.data, density.ctypes.data
-    status = call_density(int(header[0]), size, at[0], at[1], at[2], int(header[1]))
-    for position in range(size):
-        # Reading `point` here keeps Numba from freeing it before the call that has its address.
-        gradient[position] = 0 * point[position]
-    for piece in range(2, len(header)):
-        _carry_back(unpack(data, piece), int(header[piece]), whitened, by_point, stretches, gradient)
-    density_at[0] = density[0] + log_jacobian
-    return status
+def whitened_density(target: Target, y: Any, xp: Tracer) -> tuple[Any, Any, Any]:
+    """The target's log density as a function of y, its gradient, and the values that y stands for."""
+    pieces, sources, moves, centres, log_jacobian = Whitening.none(target).pieces, [], [], [], 0.0
+    for number, piece in enumerate(pieces):
+        own, size = xp.take(y, piece.sources), len(piece.sources)
+        latent = target.latent.get(target.blocks[piece.own[0]])
+        plain, states = (
+            slice(size - latent.count if latent else size),
+            slice(size - latent.count if latent else size, size),
+        )
+        shares, lead = (xp.setting(f"{name} {number}", size) for name in ("shares", "lead"))
+        stretch = 1 / xp.sqrt(1 + xp.take(shares, states) * xp.expm1(-xp.sum(xp.take(lead * own, plain))))
+        log_jacobian += xp.log_product(stretch)
+        sources.append(xp.stack([xp.take(own, plain), xp.take(own, states) * stretch]))
+        moves.append(xp.product(f"matrix {number}", len(piece.own), sources[-1]))
+        centres.append(xp.setting(f"centre {number}", len(piece.own)))
+    order = np.argsort(np.concatenate([piece.own for piece in pieces]))
+    density, values = target.log_density(xp.take(xp.stack(centres) + xp.stack(moves), order), xp)
+    density, by_moves, values = xp.held(*xp.with_gradient(density, xp.stack(moves), values))
+    # The matrices are outside the traced graph, so the gradient goes back through them by their transposes.
+    pulled = 0.0
+    for number, (piece, source) in enumerate(zip(pieces, sources, strict=True)):
+        by_move = xp.take(by_moves, order[piece.own])
+        pulled += xp.sum(xp.product(f"transposed {number}", len(piece.sources), by_move) * source)
+    return density + log_jacobian, xp.gradient(pulled + log_jacobian, y), values

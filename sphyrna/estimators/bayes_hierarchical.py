@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sphyrna.engines.controls import Controls
-from sphyrna.estimators.production_mcmc import fit_by_mcmc
+from sphyrna.estimators.sampling.production import fit_by_mcmc
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
 from sphyrna.model.posterior import Posterior

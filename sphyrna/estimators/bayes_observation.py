@@ -8,13 +8,13 @@ from sphyrna.engines.controls import Controls
 from sphyrna.engines.importance import Mixture, Proposal, Weighted, adapt
 from sphyrna.engines.search import Frame
 from sphyrna.errors import FitError
+from sphyrna.estimators.deterministic.marginal import NuisanceSampler
+from sphyrna.estimators.deterministic.paths import DeterministicModel
+from sphyrna.estimators.outputs.posterior import StockDraws, posterior_fit
+from sphyrna.estimators.outputs.posterior_reports import STORED_DRAWS
 from sphyrna.estimators.posterior_mode import PosteriorMode
-from sphyrna.estimators.posterior_reports import STORED_DRAWS
-from sphyrna.estimators.production_posterior import StockDraws, posterior_fit
+from sphyrna.estimators.sampling.production import fit_by_mcmc
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.model.deterministic import DeterministicModel
-from sphyrna.model.graph_density import log_prior
-from sphyrna.model.marginal import NuisanceSampler
 from sphyrna.model.model import Model
 from sphyrna.model.posterior import Posterior
 from sphyrna.model.reference_points import Population
@@ -33,7 +33,7 @@ class CurvePosterior:
     """The posterior of the curve's parameters, with q and the variances drawn alongside. As a proposal, their prior."""
 
     def __init__(self, stock: Stock, model: Model) -> None:
-        self.dynamics = DeterministicModel(stock, model)
+        self.dynamics = DeterministicModel.of(stock, model)
         self._priors = [model.prior(name) for name in self.dynamics.names]
         self._nuisance = NuisanceSampler(self.dynamics.observations, model)
         observations = self.dynamics.observations
@@ -44,7 +44,7 @@ class CurvePosterior:
 
     def _log_prior(self, points: np.ndarray, population: Population) -> np.ndarray:
         values = self.dynamics.values(points, population).T
-        densities = [log_prior(prior, column) for prior, column in zip(self._priors, values, strict=True)]
+        densities = [prior.log_density_of_log(column) for prior, column in zip(self._priors, values, strict=True)]
         return np.sum(densities, axis=0) + self.dynamics.log_jacobian(points)
 
     def log_density(self, points: np.ndarray) -> np.ndarray:
@@ -90,10 +90,7 @@ def _proposal(
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     """Sample the posterior of the model without process error."""
     posterior, settings = Posterior([(stock, model)], process_error=False), controls.settings
-    if settings.observation_sampler == "mcmc":
-        # Only here, so that importance sampling never waits for the sampler's imports.
-        from sphyrna.estimators.production_mcmc import fit_by_mcmc
-
+    if settings.observation_sampler == "mcmc" or settings.sampler == "pymc":
         return fit_by_mcmc(NAME, posterior, _DESCRIPTION, controls)[0]
     target, rng, member = CurvePosterior(stock, model), controls.rng(NAME), posterior.members[0]
     dynamics = target.dynamics
@@ -105,15 +102,16 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     order = np.argsort(weighted.points[:, dynamics.names.index("K") if "K" in dynamics.names else 0])
     chosen = weighted.resample(max(goal, STORED_DRAWS), order, rng)
     population = dynamics.population(weighted.points[chosen])
-    values = np.empty((len(chosen), len(posterior.graph.nodes)))
-    curve = [population.r, population.K, population.depletion[:, 0], population.C0]
-    numbers = np.array([member.r[0], member.K, member.initial_depletion, member.C0, *member.q, *member.variances])
-    values[:, numbers[numbers >= 0]] = np.column_stack([*curve, weighted.extras[chosen]])[:, numbers >= 0]
+    values = np.tile([node.start for node in posterior.graph.nodes], (len(chosen), 1))
+    nodes = {node.name: number for number, node in enumerate(posterior.graph.nodes)}
+    names = [*dynamics.names, *dynamics.observations.q_names, *dynamics.observations.variance_names]
+    drawn = np.column_stack([dynamics.values(weighted.points[chosen], population), weighted.extras[chosen]])
+    values[:, [nodes[name] for name in names if name in nodes]] = drawn[:, [name in nodes for name in names]]
     method = (
         f"{_DESCRIPTION} Sampling-importance-resampling took {weighted.drawn:,} draws from "
         f"{_FUNCTIONS[settings.importance_function].format(settings.variance_expansion)}, "
         f"with an effective sample size of {weighted.effective_size:,.0f}."
     )
     checks = weighted.checks(controls, dynamics.log_jacobian(weighted.points))
-    draws = StockDraws(posterior.graph, member, values, population)
+    draws = StockDraws(posterior.graph, member, values, population.depletion)
     return posterior_fit(NAME, draws, checks, method, controls, effective_size=weighted.effective_size)

@@ -6,8 +6,10 @@ import numpy as np
 
 from sphyrna.engines.bootstrap import Bootstrap
 from sphyrna.engines.controls import Controls
-from sphyrna.estimators.point_checks import blank_undetermined, spare_observations
-from sphyrna.estimators.summaries import (
+from sphyrna.estimators.deterministic.concentrated import fixed_values
+from sphyrna.estimators.deterministic.paths import DeterministicModel
+from sphyrna.estimators.outputs.point_checks import blank_undetermined, spare_observations
+from sphyrna.estimators.outputs.summaries import (
     bands_from_draws,
     fitted_table,
     reported_quantities,
@@ -15,8 +17,6 @@ from sphyrna.estimators.summaries import (
     trajectory_table,
 )
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.model.concentrated import fixed_values
-from sphyrna.model.deterministic import DeterministicModel
 from sphyrna.model.model import Model
 from sphyrna.results.fit import Fit
 
@@ -25,7 +25,7 @@ class IndexRegression:
     """Log residuals of all indices, equally weighted, with each free q at its closed form."""
 
     def __init__(self, stock: Stock, model: Model) -> None:
-        self.dynamics = DeterministicModel(stock, model)
+        self.dynamics = DeterministicModel.of(stock, model)
         self.coordinates, self.observations = self.dynamics.coordinates, self.dynamics.observations
         self.strata = self.observations.index
         self.fixed_log_q = np.log(fixed_values(model, self.observations.q_names))

@@ -13,11 +13,11 @@ from sphyrna.engines.controls import Controls
 from sphyrna.engines.profile import Piece, Profiler
 from sphyrna.engines.profile_fit import Profiled, information_criteria, profile_fit, profile_method
 from sphyrna.engines.search import find_optima, scatter
-from sphyrna.estimators.point_checks import blank_undetermined, spare_observations, thin_indices, variance_floor
-from sphyrna.estimators.summaries import fitted_table, index_parameters, reported_quantities, trajectory_table
+from sphyrna.estimators.deterministic.concentrated import concentrated_likelihood, fixed_values
+from sphyrna.estimators.deterministic.paths import DeterministicModel
+from sphyrna.estimators.outputs.point_checks import blank_undetermined, spare_observations, thin_indices, variance_floor
+from sphyrna.estimators.outputs.summaries import fitted_table, index_parameters, reported_quantities, trajectory_table
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.model.concentrated import ConcentratedLikelihood, fixed_values
-from sphyrna.model.deterministic import DeterministicModel
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import STATUS
@@ -42,12 +42,12 @@ class ObservationSurface:
     """The likelihood without process error, with q and the variances at their maximum."""
 
     def __init__(self, stock: Stock, model: Model) -> None:
-        self.name, self.model, self.dynamics = stock.name, model, DeterministicModel(stock, model)
+        self.name, self.model, self.dynamics = stock.name, model, DeterministicModel.of(stock, model)
         self.coordinates, self.observations = self.dynamics.coordinates, self.dynamics.observations
         self.signed_scales: Mapping[str, float] = {"replacement_yield": 0.1 * max(stock.catch)}
-        self._likelihood = ConcentratedLikelihood(self.observations, model)
+        self._likelihood = concentrated_likelihood(self.observations, model)
 
-    def by_index(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def by_index(self, points: np.ndarray) -> list[np.ndarray]:
         """Each index's negative log likelihood, log q, and the fitted variances."""
         return self._likelihood(self.dynamics.log_ratios(self.dynamics.population(points)))
 

@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sphyrna.engines.controls import Controls
+from sphyrna.engines.laplace import laplace
 from sphyrna.engines.profile import Piece
 from sphyrna.engines.profile_fit import profile_fit
-from sphyrna.engines.search import find_optima, limits_of
+from sphyrna.engines.search import Coordinate, Limit, find_optima, limits_of
+from sphyrna.engines.tracing import Compiled, Tracer
 from sphyrna.errors import FitError
+from sphyrna.estimators.deterministic.concentrated import fixed_values
+from sphyrna.estimators.deterministic.paths import search_coordinates
 from sphyrna.estimators.likelihood import ObservationSurface, fit_at_best
-from sphyrna.estimators.point_checks import blank_undetermined, spare_observations, variance_floor
-from sphyrna.estimators.summaries import fitted_table, index_parameters, reported_quantities
+from sphyrna.estimators.outputs.point_checks import blank_undetermined, spare_observations, variance_floor
+from sphyrna.estimators.outputs.summaries import fitted_table, index_parameters, reported_quantities
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.model.concentrated import fixed_values
-from sphyrna.model.deterministic import PARAMETERS, Coordinate, Limit, search_coordinates
-from sphyrna.model.laplace import laplace_likelihood
+from sphyrna.model.equations import CURVE, Equations
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import STATUS, Population
@@ -54,10 +58,30 @@ def _sd_coordinate(name: str, least: float) -> Coordinate:
     return Coordinate(name, lower, Limit(5, "cap", f"{name} is at its cap of 25"), (least, 1))
 
 
+def _integrated(observations: Observations, model: Model, row: Any, xp: Tracer) -> tuple[Any, Any, Any]:
+    """Laplace's method, from `CURVE`, the process variance, log q, the variances and a guess at the states."""
+    ends = np.cumsum([len(CURVE) + 1, len(observations.q_names), len(observations.variance_names)])
+    parameters, log_q, variances, guess = (xp.take(row, own) for own in np.split(np.arange(row.numel()), ends))
+    equations = Equations(observations, model, xp, *[*xp.unstack(parameters), log_q, variances])
+
+    def make_feasible(states: Any) -> tuple[Any, Any]:
+        """Move each state that cannot supply its catch towards the depletion that leaves the most."""
+        removed = 1.001 * xp.take(equations.catch, slice(observations.n_states - 1)) / equations.K
+        left, slope = xp.with_slope(
+            lambda p: equations.production.step(p, equations.r, removed, xp), xp.exp(states[:-1])
+        )
+        return xp.sum(left <= 0) == 0, states + xp.stack([(left <= 0) * xp.where(slope > 0, 0.1, -0.1), 0])
+
+    def cost(states: Any) -> Any:
+        return -xp.sum(equations.process_density(states)) - xp.sum(equations.index_density(states))
+
+    return laplace(cost, xp.iterated(make_feasible, guess)[0], xp)
+
+
 class LaplaceSurface:
     """The marginal likelihood of the parameters, and of one more coordinate for the uncertainty of the states.
 
-    The coordinates are the logs of r, K, initial depletion, C0 and q·K, the standard deviations, and z. The last year's
+    The coordinates are the logs of `CURVE` and q·K, the standard deviations, and z. The last year's
     log depletion is its mode plus z standard deviations, at a cost of z²/2. The maximum is at z = 0, and a profile of
     stock status then covers the uncertainty of both the parameters and the state.
     """
@@ -70,7 +94,7 @@ class LaplaceSurface:
         if "K" in known:
             lower = Limit(log_catch - 2, "cap", "K is far below the largest catch")
             known["K"] = replace(known["K"], lower=lower, upper=replace(known["K"].upper, value=log_catch + 11))
-        levels = observations.best_log_q(observations.log_value, 1.0, "lognormal")
+        levels = observations.best_log_q(observations.log_value, np.ones(len(observations.index)))
         for name, level in zip(observations.q_names, levels, strict=True):
             ends = (
                 Limit(level - 12, "open", "depletion runs to infinity"),
@@ -80,15 +104,18 @@ class LaplaceSurface:
         for name, floor in zip(observations.variance_names, observations.variance_floors, strict=True):
             known[name] = _sd_coordinate(name, math.sqrt(floor))
         known["process_variance"] = _sd_coordinate("process_variance", LEAST_PROCESS_SD)
-        names = (*PARAMETERS, "process_variance", *observations.q_names, *observations.variance_names)
+        names = (*CURVE, "process_variance", *observations.q_names, *observations.variance_names)
         self._fixed = fixed_values(model, names)
         self._free = np.flatnonzero(np.isnan(self._fixed))
         self._is_sd = np.array(["variance" in names[column].partition("[")[0] for column in self._free])
-        self._q = slice(5, 5 + len(observations.q_names))
+        self._q = slice(6, 6 + len(observations.q_names))
         z = Coordinate(
             "z", Limit(-40, "natural", "z is at its limit"), Limit(40, "natural", "z is at its limit"), (0, 0)
         )
         self.coordinates = (*(known[names[column]] for column in self._free), z)
+        self._integrated = Compiled(
+            functools.partial(_integrated, observations, model), len(names) + observations.n_states
+        )
         # Straight lines between each year's mean observation, as a first guess at the states.
         seen = np.unique(observations.year)
         means = (observations.year[:, None] == seen) / np.bincount(observations.year)[seen]
@@ -97,7 +124,7 @@ class LaplaceSurface:
         )
 
     def points(self, parameters: np.ndarray, log_q: np.ndarray, variances: np.ndarray) -> np.ndarray:
-        """Coordinates, within the limits, from rows of (r, K, initial depletion, C0, process variance), log q and v."""
+        """Coordinates, within the limits, from rows of `CURVE` and the process variance, log q and v."""
         values = np.column_stack([parameters, np.exp(log_q) * parameters[:, 1:2], variances])[:, self._free]
         points = np.column_stack([np.where(self._is_sd, np.sqrt(values), np.log(values)), np.zeros(len(values))])
         return np.clip(points, *limits_of(self.coordinates))
@@ -107,29 +134,26 @@ class LaplaceSurface:
         values[:, self._free] = np.where(self._is_sd, points[:, :-1] ** 2, np.exp(points[:, :-1]))
         log_K = np.log(values[:, 1:2])
         log_q = np.log(values[:, self._q]) - log_K * np.isnan(self._fixed[self._q])
-        parameters, variances = values[:, :5], values[:, self._q.stop :]
+        parameters, variances = values[:, :6], values[:, self._q.stop :]
         implied = observations.log_value - log_q[:, observations.index] - log_K
-        cost, modes, sds = laplace_likelihood(
-            *self.model.production.compiled_form,
-            self.model.settings.errors == "gamma",
-            observations.catch,
-            observations.table,
-            parameters,
-            implied,
-            observations.variances(variances),
-            np.minimum(implied @ self._guess, 0.2),
-            len(points) > 1 and bool(np.abs(points - points[0]).max() < 0.002),
-        )
+        rows = np.column_stack([parameters, log_q, variances, np.minimum(implied @ self._guess, 0.2)])
+        if len(points) > 1 and np.abs(points - points[0]).max() < 0.002:
+            # Close neighbours start from the first one's mode.
+            cost, mode, _ = self._integrated(rows[:1])
+            rows[:, -observations.n_states :] = mode if np.isfinite(cost).all() else rows[:, -observations.n_states :]
+        cost, modes, sds = self._integrated(rows)
+        cost = np.where(np.isfinite(cost[:, 0]), cost[:, 0], np.inf)
         return Smoothed(cost + points[:, -1] ** 2 / 2, parameters, log_q, variances, modes, sds)
 
     def population(self, smoothed: Smoothed, shifts: np.ndarray) -> Population:
         """The histories at the modes plus `shifts` standard deviations."""
-        r, K, _, C0, _ = smoothed.parameters.T
+        r, K, _, C0, shape, _ = smoothed.parameters.T
+        production = self.model.production.shaped(shape)
         depletion = np.exp(smoothed.modes + shifts * smoothed.sds)
         if depletion.shape[1] == len(self.observations.years):
-            following = self.model.production.step(depletion[:, -1], r, self.observations.catch[-1] / K)
+            following = production.step(depletion[:, -1], r, self.observations.catch[-1] / K)
             depletion = np.column_stack([depletion, np.maximum(following, 0)])
-        return Population(self.model.production, r, K, C0, depletion)
+        return Population(production, r, K, C0, depletion)
 
     def cost(self, points: np.ndarray) -> np.ndarray:
         return self.smooth(points).cost
@@ -145,7 +169,7 @@ class LaplaceSurface:
         observations, best = self.observations, self.smooth(point[None])
         values = index_parameters(observations, best.log_q, best.variances)
         values |= {
-            "sigma_process": best.parameters[:, 4] ** 0.5,
+            "sigma_process": best.parameters[:, -1] ** 0.5,
             "B_next": self.population(best, np.zeros(1)).biomass[:, -1],
         }
         log_biomass = observations.at_observations(best.modes[0]) + math.log(best.parameters[0, 1])
@@ -169,7 +193,8 @@ def _from_observation_fit(
 ) -> np.ndarray:
     """The same curves as points of the observation-only likelihood, with a process standard deviation added."""
     population, (_, log_q, variances) = plain.dynamics.population(points), plain.by_index(points)
-    columns = [population.r, population.K, population.depletion[:, 0], population.C0, np.full(len(points), sd**2)]
+    quantities = population.quantities(plain.observations.catch[-1])
+    columns = [*(quantities[name] for name in CURVE), np.full(len(points), sd**2)]
     return surface.points(np.column_stack(columns), log_q, np.maximum(variances - sd**2, variances / 4))
 
 
@@ -186,6 +211,7 @@ def _pieces(surface: LaplaceSurface, plain: ObservationSurface) -> list[Piece]:
         "r": math.log(0.3),
         "K": 0.0,
         "initial_depletion": -0.3,
+        "shape": math.log(0.4),
         "C0": np.log(np.nanmean(plain.observations.catch)),
     }
     point = np.array([[ordinary[name] for name in plain.dynamics.names]])
@@ -214,6 +240,6 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     process = (
         Check("process_sd", 0.0, "> 0", "warn", note=_AT_ZERO)
         if at_zero
-        else Check("process_sd", surface.smooth(profiled.optima.best[None]).parameters[0, 4] ** 0.5, "> 0", "pass")
+        else Check("process_sd", surface.smooth(profiled.optima.best[None]).parameters[0, -1] ** 0.5, "> 0", "pass")
     )
     return replace(found, estimates=(*found.estimates, *zero), checks=(*found.checks, spare, process))

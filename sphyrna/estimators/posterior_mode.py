@@ -7,14 +7,12 @@ import math
 import numpy as np
 
 from sphyrna.engines.controls import Controls
-from sphyrna.engines.search import Optima, find_optima, promising_starts, scatter
+from sphyrna.engines.search import Coordinate, Limit, Optima, find_optima, promising_starts, scatter
+from sphyrna.estimators.deterministic.concentrated import fixed_values
 from sphyrna.estimators.likelihood import ObservationSurface
-from sphyrna.estimators.point_checks import blank_undetermined
+from sphyrna.estimators.outputs.point_checks import blank_undetermined
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.model.concentrated import fixed_values
-from sphyrna.model.densities import error_log_density
-from sphyrna.model.deterministic import Coordinate, Limit
-from sphyrna.model.graph_density import log_prior
+from sphyrna.model.error_families import LOGNORMAL
 from sphyrna.model.model import Model
 from sphyrna.results.fit import Fit
 
@@ -26,7 +24,8 @@ def _nuisance_coordinate(name: str, lower: float, upper: float) -> Coordinate:
 class PosteriorMode:
     """The posterior density of the logs of all parameters, a scale on which the mode does not depend on units.
 
-    After the curve's coordinates come each free log q, measured from its closed form, and each free log variance.
+    After the curve's coordinates come each free log q, measured from its lognormal closed form, and each free log
+    variance.
     """
 
     def __init__(self, stock: Stock, model: Model) -> None:
@@ -35,11 +34,12 @@ class PosteriorMode:
         self._names = (*observations.q_names, *observations.variance_names)
         self._n_curve, self._n_q = len(self.dynamics.names), len(observations.q_names)
         self._fixed = np.log(fixed_values(model, self._names))
-        # Under a flat prior on log q the mode is the closed form itself.
+        # Under a flat prior on log q and lognormal errors, the mode is the closed form itself.
+        exact = model.errors == LOGNORMAL
         self._free = [
             column
             for column, name in enumerate(self._names)
-            if np.isnan(self._fixed[column]) and (column >= self._n_q or model.prior(name).is_proper)
+            if np.isnan(self._fixed[column]) and (column >= self._n_q or not exact or model.prior(name).is_proper)
         ]
         self._priors = [model.prior(name) for name in (*self.dynamics.names, *(self._names[c] for c in self._free))]
         extra = [_nuisance_coordinate(self._names[c], *((-30, 30) if c < self._n_q else (-16, 5))) for c in self._free]
@@ -48,16 +48,16 @@ class PosteriorMode:
     def cost(self, points: np.ndarray) -> np.ndarray:
         """The negative log posterior. Beyond a prior's limits it rises steeply, which a search can follow back."""
         observations, curve = self.dynamics.observations, points[:, : self._n_curve]
-        population, errors = self.dynamics.population(curve), self._model.settings.errors
+        population, errors = self.dynamics.population(curve), self._model.errors
         ratios, logs = self.dynamics.log_ratios(population), np.tile(np.nan_to_num(self._fixed), (len(points), 1))
         logs[:, self._free] = points[:, self._n_curve :]
         variances = observations.variances(np.exp(logs[:, self._n_q :]))
-        logs[:, : self._n_q] += observations.best_log_q(ratios, variances, errors) * np.isnan(self._fixed[: self._n_q])
-        cost = -error_log_density(ratios - logs[:, observations.index], variances, errors == "gamma").sum(axis=1)
+        logs[:, : self._n_q] += observations.best_log_q(ratios, variances) * np.isnan(self._fixed[: self._n_q])
+        cost = -errors.log_density(ratios - logs[:, observations.index], variances).sum(axis=1)
         values = np.column_stack([self.dynamics.values(curve, population), np.exp(logs[:, self._free])])
         for prior, column in zip(self._priors, values.T, strict=True):
             allowed = np.clip(column, prior.lower * (1 + 1e-9), prior.upper * (1 - 1e-9))
-            cost += 1e4 * np.log(column / allowed) ** 2 - log_prior(prior, allowed)
+            cost += 1e4 * np.log(column / allowed) ** 2 - prior.log_density_of_log(allowed)
         return np.nan_to_num(cost, nan=math.inf, posinf=math.inf)
 
     def find(self) -> Optima:

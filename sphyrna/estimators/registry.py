@@ -12,6 +12,7 @@ import numpy as np
 
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError, InputError
+from sphyrna.estimators.own import OwnEstimator
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import unknown
 from sphyrna.model.model import Model
@@ -42,14 +43,21 @@ POSTERIOR_MODE = "posterior-mode"
 
 
 def chosen_estimators(names: Sequence[str], available: Sequence[str] | None = None) -> tuple[str, ...]:
-    """Check names, and put them in the order of every table. No names means the defaults, and ``all`` means all."""
+    """Check names, and put them in the order of every table. No names means the defaults, and ``all`` means all.
+
+    A user's own estimators come last, as they were given.
+    """
     known = list(available or ESTIMATORS)
+    own: list[str] = [name for name in names if isinstance(name, OwnEstimator)]
+    for name in own:
+        if own.count(name) > 1 or name in (*known, "all", "truth", POSTERIOR_MODE):
+            raise InputError(f"estimators: the name '{name}' is taken. Give the function another.")
     for name in names:
-        if name not in (*known, "all"):
+        if name not in (*known, *own, "all"):
             raise InputError(f"estimators: {unknown('estimator', name, known)}")
     if not names:
         return tuple(name for name in known if ESTIMATORS[name].default)
-    return tuple(name for name in known if name in names or "all" in names)
+    return tuple(name for name in known if name in names or "all" in names) + tuple(own)
 
 
 @functools.cache
@@ -70,16 +78,18 @@ def guarded(estimator: str, subjects: Sequence[str], run: Callable[[], Sequence[
     except Exception as error:
         expected = isinstance(error, FitError | InputError)
         reason = str(error) if expected else f"{type(error).__name__}: {error}"
-        return [Fit(estimator, subject, flag="failed", failure=reason) for subject in subjects]
+        return [Fit(str(estimator), subject, flag="failed", failure=reason) for subject in subjects]
 
 
 def refit(estimator: str, cases: Sequence[Case], controls: Controls) -> list[Fit]:
     """Fit one stock, or several jointly, and return a fit for each whether it worked or not."""
 
     def run() -> list[Fit]:
+        usable = [(stock.usable(model.settings.first_year), model) for stock, model in cases]
+        if isinstance(estimator, OwnEstimator):
+            return [estimator.fit(*usable[0], controls)]
         name = "posterior_mode" if estimator == POSTERIOR_MODE else ESTIMATORS[estimator].module
         module = importlib.import_module(f"sphyrna.estimators.{name}")
-        usable = [(stock.usable(model.settings.first_year), model) for stock, model in cases]
         return module.fit_jointly(usable, controls) if len(usable) > 1 else [module.fit(*usable[0], controls)]
 
     return guarded(estimator, [stock.name for stock, _ in cases], run)

@@ -1,93 +1,97 @@
-"""Production curves.
-
-Surplus production is G = r·B·f(B/K). A curve gives f, its slope and Bmsy/K; everything else follows from those. The
-same functions run on NumPy arrays, on PyMC variables and in compiled code. B·f(B/K) must be concave.
-"""
+"""Production curves: surplus production is G = r·B·f(B/K)."""
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-
-@dataclass(frozen=True)
-class Curve:
-    """A production curve.
-
-    Attributes
-    ----------
-    per_capita, slope
-        f and df/dp at depletion p = B/K, given the curve's exponent n.
-    Bmsy_K
-        The depletion at which production peaks, or None if the user chooses it.
-    exponent
-        n from Bmsy/K.
-    """
-
-    label: str
-    equation: str
-    per_capita: Callable[[Any, float], Any]
-    slope: Callable[[Any, float], Any]
-    Bmsy_K: float | None
-    exponent: Callable[[float], float] = lambda Bmsy_K: math.nan
+from sphyrna.arrays import NUMPY, Arrays
+from sphyrna.inputs.studies.settings import SHAPE_LIMITS
 
 
-def _pella_tomlinson_exponent(Bmsy_K: float) -> float:
-    from scipy.special import lambertw
-
-    # Bmsy/K = n^(-1/(n-1)) has the trivial root n = 1 on one branch of Lambert's W, and the one we want on the other.
-    log_shape = math.log(Bmsy_K)
-    if abs(log_shape + 1) < 1e-6:
-        return 1 + 1e-6  # The Fox curve is the limit n → 1, where the formula is 0/0.
-    return float(lambertw(Bmsy_K * log_shape, -1 if log_shape > -1 else 0).real / log_shape)
+def schaefer(p: Any, n: Any, xp: Arrays) -> Any:
+    return 1 - p
 
 
-CURVES = {
-    "schaefer": Curve("Schaefer", "G = rB(1 − B/K)", lambda p, n: 1 - p, lambda p, n: -1.0, 0.5),
-    "fox": Curve("Fox", "G = rB·ln(K/B)", lambda p, n: -np.log(p), lambda p, n: -1 / p, 1 / math.e),
-    "pella-tomlinson": Curve(
-        "Pella-Tomlinson",
-        "G = rB(1 − (B/K)^(n−1))/(n − 1)",
-        lambda p, n: (1 - p ** (n - 1)) / (n - 1),
-        lambda p, n: -(p ** (n - 2)),
-        None,
-        _pella_tomlinson_exponent,
-    ),
-}
+def fox(p: Any, n: Any, xp: Arrays) -> Any:
+    return -xp.log(p)
+
+
+def pella_tomlinson(p: Any, n: Any, xp: Arrays) -> Any:
+    """(1 − p^(n−1))/(n − 1), written so that it passes smoothly through Fox's curve at n = 1."""
+    return -xp.expm1((n - 1) * xp.log(p)) / (n - 1)
+
+
+@functools.cache
+def _log_exponent() -> np.polynomial.Polynomial:
+    """log n against log(−log(Bmsy/K)), to ten digits. Bmsy/K = n^(−1/(n−1)) has no inverse in plain arithmetic."""
+    log_n = -0.5 + 4.3 * np.cos(np.linspace(0, np.pi, 200))
+    return np.polynomial.Polynomial.fit(np.log(log_n / np.expm1(log_n)), log_n, 24)
+
+
+def exponent_of(Bmsy_K: Any, xp: Arrays = NUMPY) -> Any:
+    """The Pella-Tomlinson exponent n at which production peaks at this share of K."""
+    shift, scale = _log_exponent().mapparms()
+    x = float(shift) + float(scale) * xp.log(-xp.log(xp.minimum(xp.maximum(Bmsy_K, 0.9 * SHAPE_LIMITS[0]), 0.91)))
+    n = xp.exp(functools.reduce(lambda total, term: total * x + term, _log_exponent().coef[::-1].tolist()))
+    return xp.where(xp.abs(n - 1) < 1e-7, n + 2e-7, n)
 
 
 @dataclass(frozen=True)
 class Production:
-    """A curve with its shape settled."""
+    """A production curve.
+
+    Attributes
+    ----------
+    f
+        Of depletion p = B/K, the exponent `n` and an array namespace.
+    Bmsy_K
+        The depletion at which production peaks, or None while the shape is open.
+    concave
+        Whether p·f(p) is, which lets roots be found faster.
+    fastest
+        The depletion at which f is greatest.
+    """
 
     name: str
-    Bmsy_K: float
-    exponent: float
+    label: str
+    equation: str
+    f: Callable[[Any, Any, Arrays], Any] = field(repr=False, compare=False)
+    Bmsy_K: Any = None
+    n: Any = None
+    concave: bool = True
+    fastest: float = 1e-9
 
-    @classmethod
-    def of(cls, name: str, shape: float | None = None) -> Production:
-        """The curve registered as `name`; `shape` is Bmsy/K, for a curve that leaves it open."""
-        Bmsy_K = CURVES[name].Bmsy_K or shape
-        assert Bmsy_K is not None
-        return cls(name, Bmsy_K, CURVES[name].exponent(Bmsy_K))
+    def shaped(self, Bmsy_K: Any, xp: Arrays = NUMPY) -> Production:
+        """The curve with an open shape settled, by a number, a symbol or an array of draws."""
+        if self.Bmsy_K is not None:
+            return self
+        n = exponent_of(Bmsy_K, xp)
+        return replace(self, Bmsy_K=Bmsy_K, n=float(n) if isinstance(Bmsy_K, float) else n)
 
-    @property
-    def compiled_form(self) -> tuple[int, float]:
-        """The curve's number and exponent, as compiled code takes them."""
-        return list(CURVES).index(self.name), self.exponent
-
-    def surplus(self, depletion: Any, r: Any) -> Any:
+    def surplus(self, depletion: Any, r: Any, xp: Arrays = NUMPY) -> Any:
         """G/K at a depletion B/K."""
-        return r * depletion * CURVES[self.name].per_capita(depletion, self.exponent)
+        return r * depletion * self.f(depletion, self.n, xp)
 
-    def step(self, depletion: Any, r: Any, catch_over_K: Any) -> Any:
+    def step(self, depletion: Any, r: Any, catch_over_K: Any, xp: Arrays = NUMPY) -> Any:
         """B[t+1] = B[t] + G(B[t]) − C[t], in units of K."""
-        return depletion + self.surplus(depletion, r) - catch_over_K
+        return depletion + self.surplus(depletion, r, xp) - catch_over_K
 
-    def Fmsy(self, r: Any) -> Any:
+    def Fmsy(self, r: Any, xp: Arrays = NUMPY) -> Any:
         """The harvest rate C/B that holds the stock at Bmsy."""
-        return self.surplus(self.Bmsy_K, r) / self.Bmsy_K
+        return r * self.f(self.Bmsy_K, self.n, xp)
+
+
+CURVES = {
+    curve.name: curve
+    for curve in (
+        Production("schaefer", "Schaefer", "G = rB(1 − B/K)", schaefer, 0.5),
+        Production("fox", "Fox", "G = rB·ln(K/B)", fox, 1 / math.e),
+        Production("pella-tomlinson", "Pella-Tomlinson", "G = rB(1 − (B/K)^(n−1))/(n − 1)", pella_tomlinson),
+    )
+}

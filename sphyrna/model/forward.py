@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sphyrna.model.curves import Production
+from sphyrna.model.equations import Equations
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,3 +41,11 @@ def carry_forward(
         taken.append(np.minimum(asked[-1], available))
         path.append((available - taken[-1]) / K * np.exp(errors[:, year]))
     return Future(np.column_stack(path), np.column_stack(asked), np.column_stack(taken))
+
+
+def drawn_history(equations: Equations, rng: np.random.Generator) -> np.ndarray:
+    """Depletion in every year under the recorded catches, with process error, for parameters given as columns."""
+    years, production = len(equations.observations.years), equations.model.production
+    errors = equations.model.process_errors.draw(equations.process_variance * np.ones(years + 1), rng)
+    start, K, shape = equations.initial_depletion[:, 0] * np.exp(errors[:, 0]), equations.K[:, 0], equations.shape[:, 0]
+    return carry_forward(production.shaped(shape), start, equations.r, K, errors[:, 1:], equations.catch).depletion

@@ -1,22 +1,23 @@
-"""Parameters and their priors as a graph, from which both the PyMC model and the compiled density are built."""
+"""The parameters of a Bayesian model and their priors, each after those that its prior depends on."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
-from sphyrna.model.priors import FAMILIES, Prior
+from sphyrna.arrays import NUMPY, Arrays
+from sphyrna.model.priors import Prior
 
-Link = Literal["cv", "variance", "variance_noncentred", "below"]
-FAMILY_CODES = {name: code for code, name in enumerate([*FAMILIES, "cv", "variance", "variance_noncentred", "below"])}
+Link = Literal["cv", "variance", "below"]
 
 
 @dataclass(frozen=True)
 class Node:
-    """One scalar parameter.
+    """One scalar parameter. Its methods take the values of its `parents`.
 
     Attributes
     ----------
@@ -24,14 +25,11 @@ class Node:
         Its own prior, or None if its distribution comes from `parents` through `link`.
     link
         ``cv``: normal about the first parent, with the second as CV. ``variance``: the same with the second as
-        variance; ``variance_noncentred`` is that distribution in coordinates that suit weak data. All are truncated
-        to the limits. ``below``: uniform from `lower` up to the parent.
+        variance. Both are truncated to the limits. ``below``: uniform from `lower` up to the parent.
     start
         A plausible value, around which chains start.
     subject
         The stock or group it belongs to, or empty if it is shared.
-    partner
-        An earlier node, if the data fix this one's product with it. Its log is then added to this one's coordinate.
     """
 
     name: str
@@ -42,19 +40,49 @@ class Node:
     lower: float = 0.0
     upper: float = math.inf
     subject: str = ""
-    partner: int = -1
 
     @property
     def is_free(self) -> bool:
         return self.prior is None or not self.prior.is_fixed
 
+    def limits(self, parents: Sequence[Any]) -> tuple[float | None, Any]:
+        """The lower and the upper limit, or None where there is none."""
+        upper = parents[0] if self.link == "below" else self.upper if self.upper < math.inf else None
+        return self.lower if self.lower > -math.inf else None, upper
+
+    def _normal(self, parents: Sequence[Any], xp: Arrays) -> tuple[Any, Any]:
+        mean, spread = parents
+        return mean, mean * spread if self.link == "cv" else xp.sqrt(spread)
+
+    def log_density(self, value: Any, parents: Sequence[Any], xp: Arrays = NUMPY) -> Any:
+        """Within the limits. A prior of its own lacks its constant."""
+        if self.prior:
+            return self.prior.log_kernel(value, xp)
+        if self.link == "below":
+            return -xp.log(parents[0] - self.lower)
+        mean, sd = self._normal(parents, xp)
+        low, high = ((min(limit, 1e30) - mean) / (sd * math.sqrt(2)) for limit in (self.lower, self.upper))
+        # Taken from whichever tail keeps its digits.
+        side = xp.where(low > 0, 1.0, -1.0)
+        twice_mass = xp.erfc(low) if self.upper == math.inf else side * (xp.erfc(side * low) - xp.erfc(side * high))
+        return -0.5 * ((value - mean) / sd) ** 2 - xp.log(sd * twice_mass * math.sqrt(math.pi / 2))
+
+    def quantile(self, probabilities: np.ndarray, parents: Sequence[Any]) -> np.ndarray:
+        from scipy import stats
+
+        if self.prior:
+            return self.prior.quantile(probabilities)
+        if self.link == "below":
+            return self.lower + probabilities * (parents[0] - self.lower)
+        mean, sd = self._normal(parents, NUMPY)
+        return stats.truncnorm.ppf(probabilities, (self.lower - mean) / sd, (self.upper - mean) / sd, mean, sd)
+
 
 @dataclass
 class Graph:
-    """Nodes, each after its parents, and a shear that decorrelates the sampler's coordinates."""
+    """Nodes, each after its parents. A node is known by its position."""
 
     nodes: list[Node] = field(default_factory=list)
-    shear: list[tuple[int, int, float]] = field(default_factory=list)
 
     def add(self, node: Node) -> int:
         """Append a node and return its number."""
@@ -72,40 +100,10 @@ class Graph:
         return self.add(Node(name, start, prior, lower=prior.lower, upper=prior.upper, subject=subject))
 
     @property
-    def coordinates(self) -> np.ndarray:
-        """Each node's position among the free ones, or -1 if it is fixed."""
-        free = np.array([node.is_free for node in self.nodes])
-        return np.where(free, np.cumsum(free) - 1, -1)
+    def free(self) -> list[int]:
+        return [number for number, node in enumerate(self.nodes) if node.is_free]
 
-    @property
-    def n_free(self) -> int:
-        return sum(node.is_free for node in self.nodes)
-
-    def tables(self) -> tuple[np.ndarray, np.ndarray]:
-        """The nodes and the shear as `graph_density` reads them."""
-        rows = []
-        for node, coordinate in zip(self.nodes, self.coordinates, strict=True):
-            family = node.prior.dist if node.prior else str(node.link)
-            arguments = node.prior.parameters if node.prior else (node.parents[0], node.parents[-1])
-            rows.append([FAMILY_CODES[family], *arguments, node.lower, node.upper, coordinate, node.partner])
-        return np.array(rows, dtype=float), np.array(self.shear, dtype=float).reshape(-1, 3)
-
-    def start(self, states: np.ndarray) -> np.ndarray:
-        """The sampler's coordinates for every node's `start`, followed by latent states."""
-        free = [node for node in self.nodes if node.is_free]
-        partners = [math.log(self.nodes[node.partner].start) if node.partner >= 0 else 0 for node in free]
-        point = np.concatenate([np.add([self._unconstrained(node) for node in free], partners), states])
-        for target, source, weight in reversed(self.shear):
-            point[target] -= weight * point[source]
-        return point
-
-    def _unconstrained(self, node: Node) -> float:
-        if node.link == "variance_noncentred":
-            return 0.0
-        upper = self.nodes[node.parents[0]].start if node.link == "below" else node.upper
-        if node.lower == -math.inf:
-            return node.start if upper == math.inf else -math.log(upper - node.start)
-        if upper == math.inf:
-            return math.log(max(node.start - node.lower, 1e-3 * node.start))
-        share = min(max((node.start - node.lower) / (upper - node.lower), 1e-12), 0.95)
-        return math.log(share / (1 - share))
+    def log_prior(self, values: Sequence[Any], xp: Arrays = NUMPY) -> Any:
+        """The joint log density, less a constant, of a value for every node."""
+        pairs = ((node, value) for node, value in zip(self.nodes, values, strict=True) if node.is_free)
+        return sum(node.log_density(value, [values[at] for at in node.parents], xp) for node, value in pairs)

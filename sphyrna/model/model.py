@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.inputs.studies.settings import ModelSettings, unknown, validated
+from sphyrna.inputs.studies.settings import SHAPE_LIMITS, CurveSettings, ModelSettings, unknown, validated
 from sphyrna.model.curves import CURVES, Production
+from sphyrna.model.error_families import LOGNORMAL, Family, Gamma, StudentT
+from sphyrna.model.own_curve import own_production
 from sphyrna.model.priors import Prior, parse_prior
 
 MAX_R = 2.0
@@ -34,6 +38,16 @@ class Model:
     priors: tuple[tuple[str, Prior], ...]
     displaced: tuple[str, ...] = ()
 
+    @property
+    def errors(self) -> Family:
+        """The distribution of the indices' errors."""
+        families: dict[str, Family] = {"gamma": Gamma(), "student-t": StudentT(self.settings.degrees_of_freedom)}
+        return families.get(self.settings.errors, LOGNORMAL)
+
+    @property
+    def process_errors(self) -> Family:
+        return Gamma() if self.settings.errors == "gamma" else LOGNORMAL
+
     def prior(self, parameter: str) -> Prior:
         """The prior on a parameter. ``q[name]`` falls back on ``q``, and likewise an index's variance."""
         priors = dict(self.priors)
@@ -57,6 +71,8 @@ def default_priors(stock: Stock, largest_catch: float) -> dict[str, dict[str, An
         "r": {"dist": "lognormal", "median": 0.25, "sdlog": 1, "upper": MAX_R},
         "K": {"dist": "lognormal", "median": 10 * max(stock.catch), "sdlog": 1.25},
         "initial_depletion": {"dist": "uniform", "lower": 0.01, "upper": 1},
+        # Bmsy/K across 147 stocks, by Thorson et al. (2012).
+        "shape": {"dist": "beta", "mean": 0.404, "sd": 0.136},
         "C0": {"dist": "lognormal", "median": sum(stock.catch) / len(stock.catch), "sdlog": 1},
         "q": {"dist": "log_uniform"},
         "observation_variance": {"dist": "inverse_gamma", "shape": 1, "scale": 0.01},
@@ -112,29 +128,46 @@ def build_model(
             displaced = ("observation_variance, as weighting is fixed",)
     if options.first_year is None:
         parsed["C0"] = _fixed(0.0)
-    production = production_curve(options.production, options.shape, "[model]")
+    stated = "production" in options.model_fields_set or options.shape != "estimate"
+    production = production_curve(options.production if stated else "pella-tomlinson", options.shape, "[model]")
+    parsed["shape"] = _fixed(production.Bmsy_K) if production.Bmsy_K else _within(parsed["shape"], *SHAPE_LIMITS)
+    production = production.shaped(parsed["shape"].parameters[0]) if parsed["shape"].is_fixed else production
     return Model(production, options, tuple(parsed.items()), displaced)
 
 
-def production_curve(name: str, shape: float | None, place: str) -> Production:
-    """Look up a curve by name, and check that it has a shape if and only if it needs one."""
-    if name not in CURVES:
+def production_curve(name: str | CurveSettings, shape: float | str | None, place: str) -> Production:
+    """Look up a curve, and check that it has a shape if and only if it needs one. A shape to estimate stays open."""
+    if isinstance(name, str) and name not in CURVES:
         raise InputError(f"{place}: {unknown('production curve', name, list(CURVES))}")
-    if CURVES[name].Bmsy_K is None and shape is None:
-        raise InputError(f'{place}: production = "{name}" needs its shape. Give Bmsy/K, such as shape = 0.4.')
-    if CURVES[name].Bmsy_K is not None and shape is not None:
+    curve = CURVES[name] if isinstance(name, str) else own_production(name.name, name.formula)
+    if curve.Bmsy_K is None and shape is None:
         raise InputError(
-            f'{place}: shape does not combine with production = "{name}", whose Bmsy/K is {CURVES[name].Bmsy_K:.3g}. '
+            f'{place}: production = "{name}" needs its shape. Give Bmsy/K, such as shape = 0.4, or shape = "estimate".'
+        )
+    if curve.Bmsy_K is not None and shape is not None:
+        raise InputError(
+            f'{place}: shape does not combine with production = "{curve.name}", whose Bmsy/K is {curve.Bmsy_K:.3g}. '
             'Remove shape, or use "pella-tomlinson".'
         )
-    return Production.of(name, shape)
+    return curve if shape == "estimate" else curve.shaped(shape)
 
 
 def _fixed(value: float) -> Prior:
     return Prior("fixed", (("value", value),), source="model")
 
 
+def _within(prior: Prior, lower: float, upper: float) -> Prior:
+    cut = replace(prior, lower=max(prior.lower, lower), upper=min(prior.upper, upper))
+    if not (lower <= prior.parameters[0] <= upper if prior.is_fixed else np.diff(prior.cdf([lower, upper])) > 0.5):
+        raise InputError(f"priors.shape is {prior}. The shape is Bmsy/K, not n: keep it from {lower} to {upper}.")
+    return prior if prior.is_fixed else cut
+
+
 def _check_options(options: ModelSettings, stock: Stock) -> None:
+    if options.errors != "student-t" and "degrees_of_freedom" in options.model_fields_set:
+        raise InputError('[model]: degrees_of_freedom needs errors = "student-t". Set that, or remove it.')
+    if options.errors == "student-t" and options.catchability == "closed_form":
+        raise InputError('[model]: with errors = "student-t", q has no closed form. Remove catchability.')
     if options.first_year is not None and not 0 < stock.first_year - options.first_year <= MAX_EARLY_YEARS:
         raise InputError(
             f"[model]: first_year = {options.first_year} must come before the first catch of '{stock.name}' "
@@ -168,6 +201,8 @@ def _check_priors(priors: Mapping[str, Prior], options: ModelSettings) -> None:
                 f"priors.initial_depletion does not combine with initial_depletion = {options.initial_depletion:g}. "
                 'Set initial_depletion = "estimate" under [model], or remove the prior.'
             )
+        if name == "shape" and options.shape != "estimate":
+            raise InputError('priors.shape needs shape = "estimate" under [model]. Set that, or remove the prior.')
         if name in ("r", "initial_depletion") and (prior.parameters[0] if prior.is_fixed else prior.lower) > MAX_R:
             raise InputError(f"priors.{name} is {prior}, but {name} cannot be above 2. Give a share, not a percentage.")
         if name == "observation_variance" and prior.is_fixed and options.fixed_variance:

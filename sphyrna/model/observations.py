@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from sphyrna.arrays import NUMPY, Arrays
 from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.model.error_families import LOGNORMAL
 from sphyrna.model.model import Model
 
 SHORT_INDEX_YEARS = 6
@@ -96,11 +98,6 @@ class Observations:
         return max(len(self.years), int(self.next_year.max()) + 1)
 
     @cached_property
-    def table(self) -> np.ndarray:
-        """The columns that compiled code reads, in the order of the constants in `densities`."""
-        return np.column_stack([self.year, self.timing, self.log_value, self.known_variance, self.weight])
-
-    @cached_property
     def variance_floors(self) -> np.ndarray:
         """The least that maximum likelihood may make each fitted variance.
 
@@ -114,36 +111,34 @@ class Observations:
             floors.append(max(sd**2 - known.min(), SMALLEST_SD**2))
         return np.array(floors)
 
-    def at_observations(self, log_biomass: Any) -> Any:
-        """Log biomass when each observation was made, from one value per year along the last axis."""
+    def at_observations(self, log_biomass: Any, xp: Arrays = NUMPY) -> Any:
+        """Log biomass when each observation was made, from one value per year."""
+        at_start = xp.take(log_biomass, self.year)
         if not self.timing.any():
-            return log_biomass[..., self.year]
-        return (1 - self.timing) * log_biomass[..., self.year] + self.timing * log_biomass[..., self.next_year]
+            return at_start
+        return at_start * (1 - self.timing) + xp.take(log_biomass, self.next_year) * self.timing
 
-    def variances(self, fitted_variances: Any) -> Any:
-        """Each observation's variance, from the fitted variances along the last axis."""
-        return self.known_variance + self.weight * fitted_variances[..., self.group]
+    def log_ratios(self, log_depletion: Any, K: Any, xp: Arrays = NUMPY) -> Any:
+        """log(index/B) for each observation, which is log q plus its error."""
+        return -self.at_observations(log_depletion, xp) + self.log_value - xp.log(K)
+
+    def variances(self, fitted_variances: Any, xp: Arrays = NUMPY) -> Any:
+        """Each observation's variance, from the fitted variances."""
+        return xp.take(fitted_variances, self.group) * self.weight + self.known_variance
+
+    def by_index(self, values: Any, xp: Arrays = NUMPY) -> list[Any]:
+        """Each index's part of a vector with one value per observation."""
+        return [xp.take(values, slice(start, end)) for start, end in self.spans.tolist()]
 
     def sum_by_index(self, values: np.ndarray) -> np.ndarray:
         """Add up observations along the last axis, index by index."""
         return np.add.reduceat(values, self.spans[:, 0], axis=-1)
 
-    def best_log_q(self, log_ratio: np.ndarray, variances: Any, errors: str) -> np.ndarray:
-        """The closed-form maximum-likelihood log q of each index, from log(index/B) along the last axis."""
-        precision = np.broadcast_to(1 / variances, log_ratio.shape)
-        total = self.sum_by_index(precision)
-        if errors == "gamma":
-            return np.log(self.sum_by_index(precision * np.exp(log_ratio)) / total)
-        return self.sum_by_index(precision * log_ratio) / total
+    def best_log_q(self, log_ratio: Any, variances: Any, errors: Any = LOGNORMAL, xp: Arrays = NUMPY) -> Any:
+        """The closed-form maximum-likelihood log q of each index, from log(index/B) and each value's variance."""
+        parts = self.by_index(log_ratio, xp), self.by_index(1 / variances, xp)
+        return xp.stack([errors.best_level(logs, precision, xp) for logs, precision in zip(*parts, strict=True)])
 
     def catches(self, C0: np.ndarray) -> np.ndarray:
         """One catch series for each value of C0."""
         return np.where(np.isnan(self.catch), C0[:, None], self.catch)
-
-
-def draw_errors(variances: np.ndarray, errors: str, rng: np.random.Generator) -> np.ndarray:
-    """One log error for each variance: lognormal with median 1, or gamma with mean 1 and that squared CV."""
-    if errors == "gamma":
-        positive = np.maximum(variances, 1e-300)
-        return np.log(rng.gamma(1 / positive) * positive)
-    return np.sqrt(variances) * rng.standard_normal(variances.shape)

@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from sphyrna.arrays import NUMPY, Arrays
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.model.compiled import pack
+from sphyrna.model.equations import Equations
 from sphyrna.model.graph import Graph, Link, Node
-from sphyrna.model.K_coordinate import prior_as_normal
 from sphyrna.model.model import Model, pooled_surveys
 from sphyrna.model.observations import Observations
-from sphyrna.model.priors import Prior
 
 _START_DEPLETION, _START_VARIANCE = 0.7, 0.04
 
@@ -29,7 +29,7 @@ class Member:
     r
         One node per model year, all the same unless r varies by year.
     q
-        One node per index, or -1 where q takes its closed form.
+        One node per index, or none if q takes its closed form.
     process_variance
         None without process error.
     """
@@ -41,6 +41,7 @@ class Member:
     K: int
     initial_depletion: int
     C0: int
+    shape: int
     q: tuple[int, ...]
     variances: tuple[int, ...]
     process_variance: int | None
@@ -48,6 +49,22 @@ class Member:
     @property
     def n_states(self) -> int:
         return 0 if self.process_variance is None else self.observations.n_states
+
+    @property
+    def has_yearly_r(self) -> bool:
+        return self.r[0] != self.r[-1]
+
+    def equations(self, values: Any, xp: Arrays = NUMPY) -> Equations:
+        """The stock's model at a value for every node of the graph."""
+
+        def vector(nodes: Sequence[int]) -> Any:
+            return xp.stack([values[node] for node in nodes])
+
+        r = vector(self.r) if self.has_yearly_r else values[self.r[0]]
+        others = [values[node] for node in (self.K, self.initial_depletion, self.C0, self.shape)]
+        others.append(None if self.process_variance is None else values[self.process_variance])
+        others += [xp.log(vector(self.q)) if self.q else None, vector(self.variances)]
+        return Equations(self.observations, self.model, xp, r, *others)
 
 
 class Posterior:
@@ -67,11 +84,9 @@ class Posterior:
         self._shared: dict[str, int] = {}
         self._surveys = Counter(name for stock, model in cases for name in pooled_surveys(stock, model))
         self.members = tuple(self._member(stock, model) for stock, model in cases)
-        ends = self.graph.n_free + np.cumsum([member.n_states for member in self.members])
+        ends = len(self.graph.nodes) + np.cumsum([member.n_states for member in self.members])
         self.states = tuple(slice(end - member.n_states, end) for end, member in zip(ends, self.members, strict=True))
-        coordinates = self.graph.coordinates
-        for member, states in zip(self.members, self.states, strict=True):
-            self._decorrelate(member, states, coordinates)
+        """Where each stock's states lie in a draw, which starts with the value of every node."""
 
     def _hyperparameter(self, name: str, model: Model, prior: str, start: float | None = None) -> int:
         if name not in self._shared:
@@ -88,7 +103,7 @@ class Posterior:
         hierarchy = model.settings.r_hierarchy
         spread = "r_cv" if hierarchy == "cv" else "r_variance"
         parents = self._hyperparameter("r_mean", model, "r", start), self._hyperparameter(spread, model, spread, 0.01)
-        link: Link = "cv" if hierarchy == "cv" else "variance_noncentred" if hierarchy == "yearly" else "variance"
+        link: Link = "cv" if hierarchy == "cv" else "variance"
         names = [f"r[{year}]" for year in years] if hierarchy == "yearly" else ["r"]
         nodes = tuple(self.graph.add(Node(name, start, None, link, parents, subject=stock.name)) for name in names)
         return nodes * (len(years) // len(nodes))
@@ -109,8 +124,6 @@ class Posterior:
         return self.graph.add(Node("K", min(start, 0.9 * bound), None, "below", (K_max,), largest, subject=stock.name))
 
     def _q_node(self, stock: Stock, model: Model, index: str, start: float) -> int:
-        if model.settings.catchability == "closed_form":
-            return -1
         name = f"q[{index}]"
         if "q" not in self._share or self._surveys[index] < 2 or index not in pooled_surveys(stock, model):
             return self.graph.add_prior(name, model.prior(name), start, stock.name)
@@ -128,7 +141,8 @@ class Posterior:
 
         r, K = self._r_nodes(stock, model, observations.years), self._K_node(stock, model)
         log_ratio = observations.log_value - math.log(_START_DEPLETION * self.graph.nodes[K].start)
-        q = np.exp(observations.best_log_q(log_ratio, 1.0, "lognormal"))
+        q = np.exp(observations.best_log_q(log_ratio, np.ones(len(log_ratio))))
+        estimated = zip(observations.index_names, q, strict=True) if model.settings.catchability == "estimate" else ()
         return Member(
             stock,
             model,
@@ -137,65 +151,28 @@ class Posterior:
             K,
             own("initial_depletion"),
             own("C0", sum(stock.catch) / len(stock.catch) / 4),
-            tuple(self._q_node(stock, model, *pair) for pair in zip(observations.index_names, q, strict=True)),
+            own("shape"),
+            tuple(self._q_node(stock, model, *pair) for pair in estimated),
             tuple(own(name, _START_VARIANCE) for name in observations.variance_names),
             own("process_variance", _START_VARIANCE) if self._process_error else None,
         )
 
-    def _decorrelate(self, member: Member, states: slice, coordinates: np.ndarray) -> None:
-        """Let the sampler move K without moving q·B, which the data fix far more tightly than either."""
-        K, shear = self.graph.nodes[member.K], self.graph.shear
-        if K.link == "below":
-            shear.append((coordinates[member.K], coordinates[K.parents[0]], -1.0))
-        for index, q in enumerate(member.q):
-            if q >= 0 and coordinates[q] >= 0:
-                self.graph.nodes[q] = replace(self.graph.nodes[q], partner=member.K)
-                years = member.observations.year[member.observations.index == index] if member.n_states else []
-                shear += [(coordinates[q], states.start + year, -1 / len(years)) for year in years]
-
-    def _regression_prior(self, member: Member) -> tuple[float, float] | None:
-        """K's prior as `K_coordinate` takes it, or None if K does not have that coordinate.
-
-        The graph's own serves better where a known q or a shared bound holds K more tightly than the catches do.
-        """
-        K, q = self.graph.nodes[member.K], [self.graph.nodes[node].prior for node in member.q if node >= 0]
-        held = not K.is_free or K.link or any(map(_is_known, q))
-        regressed = not held and member.n_states > 0 and len(set(member.r)) == 1
-        return prior_as_normal(member.model.prior("K")) if regressed else None
-
-    def K_columns(self, member: Member) -> tuple[float, ...]:
-        """The end of a stock's row for the compiled density. It is all zero if K has the graph's own coordinate."""
-        if prior := self._regression_prior(member):
-            return 0, 1, *prior
-        return not member.n_states and self.graph.nodes[member.K].is_free, 0, 0, 0
-
     def start(self) -> np.ndarray:
-        """A point around which chains start, with each K in the graph's own coordinate."""
-        states = [np.full(member.n_states, math.log(_START_DEPLETION)) for member in self.members]
-        return self.graph.start(np.concatenate(states))
+        """Plausible states, of one stock after another."""
+        return np.full(sum(member.n_states for member in self.members), math.log(_START_DEPLETION))
 
-    def packed(self, plain: bool = False) -> np.ndarray:
-        """Everything that `production_posterior` reads. If `plain`, every K has the graph's own coordinate."""
-        stocks, tables = [], []
-        for member, states in zip(self.members, self.states, strict=True):
-            observations, model = member.observations, member.model
-            nodes = [member.K, member.initial_depletion, member.C0, member.process_variance or -1]
-            options = [*model.production.compiled_form, model.settings.errors == "gamma"]
-            K_columns = np.multiply(self.K_columns(member), not plain)
-            stocks.append([*nodes, *options, states.start if member.n_states else -1, member.n_states, *K_columns])
-            variances = np.array(member.variances)[observations.variance_of_index]
-            indices = np.column_stack([observations.spans, member.q, variances])
-            tables += [np.column_stack([observations.catch, member.r]), indices, observations.table]
-        return pack(*self.graph.tables(), np.array(stocks, dtype=float), *tables)
-
-
-def _is_known(prior: Prior | None) -> bool:
-    """Whether a parameter is fixed, or its prior's CV is under about a tenth."""
-    if prior is None or not prior.is_proper:
-        return False
-    with np.errstate(all="ignore"):
-        low, high = prior.quantile([0.16, 0.84])
-    return bool(high < 1.2 * low)
+    def log_density(self, values: Sequence[Any], states: Sequence[Any], xp: Arrays = NUMPY) -> Any:
+        """The log posterior, less a constant, given every node's value and the states of each stock that has any."""
+        total = self.graph.log_prior(values, xp)
+        for member, own in zip(self.members, states, strict=True):
+            equations = member.equations(values, xp)
+            if member.n_states:
+                total += xp.sum(equations.process_density(own)) + xp.sum(equations.index_density(own))
+            else:
+                path = xp.log(equations.path())
+                alive = xp.sum(xp.take(path, slice(-1, None))) > -math.inf
+                total += xp.where(alive, xp.sum(equations.index_density(path)), -math.inf)
+        return total
 
 
 def _start_r(model: Model) -> float:

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from sphyrna.arrays import NUMPY, Arrays
 from sphyrna.errors import InputError
 
 Pair = tuple[float, float]
@@ -91,6 +92,37 @@ class Prior:
         if self.upper < (1 if self.dist == "beta" else math.inf):
             shown.append(("upper", self.upper))
         return f"{self.dist}({', '.join(f'{name}={value:.6g}' for name, value in shown)})"
+
+    def log_kernel(self, x: Any, xp: Arrays = NUMPY) -> Any:
+        """The log density within the limits, less `log_constant`."""
+        a, b = self.parameters
+        kernels: dict[str, Callable[[], Any]] = {
+            "normal": lambda: -0.5 * ((x - a) / b) ** 2,
+            "lognormal": lambda: -0.5 * ((xp.log(x) - a) / b) ** 2 - xp.log(x),
+            "uniform": lambda: 0 * x,
+            "log_uniform": lambda: -xp.log(x),
+            "beta": lambda: (a - 1) * xp.log(x) + (b - 1) * xp.log1p(-x),
+            "gamma": lambda: (a - 1) * xp.log(x) - b * x,
+            "inverse_gamma": lambda: -(a + 1) * xp.log(x) - b / x,
+        }
+        return kernels[self.dist]()
+
+    @property
+    def log_constant(self) -> float:
+        """What makes a proper prior's kernel a density."""
+        if not self.is_proper:
+            return 0.0
+        (family, arguments), (low, high) = self._untruncated(), self._mass_limits()
+        at = np.clip(self.quantile(0.5), -1e100, 1e100)
+        return float(family.logpdf(at, *arguments) - math.log(high - low) - self.log_kernel(at))
+
+    def log_density_of_log(self, values: np.ndarray) -> np.ndarray:
+        """The log density, less a constant, of the *log* of a positive parameter, or of a signed one itself."""
+        if self.is_fixed:
+            return np.zeros(len(values))
+        with np.errstate(all="ignore"):
+            density = self.log_kernel(values) + (np.log(values) if self.lower >= 0 else 0)
+        return np.where((self.lower <= values) & (values <= self.upper), density, -np.inf)
 
     def _untruncated(self) -> tuple[Any, tuple[float, ...]]:
         from scipy import stats

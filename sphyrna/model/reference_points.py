@@ -8,6 +8,10 @@ import numpy as np
 
 from sphyrna.model.curves import Production
 
+QUANTITIES = ("r", "K", "MSY", "Bmsy", "Fmsy", "depletion", "B_Bmsy", "F_Fmsy")
+MAIN_QUANTITIES = (*QUANTITIES, "p_overfished", "p_overfishing")
+SUMMARY_QUANTITIES = (*MAIN_QUANTITIES, "initial_depletion", "C0", "shape", "replacement_yield", "C_MSY", "B_Binit")
+
 
 @dataclass(frozen=True, eq=False)
 class Population:
@@ -15,6 +19,8 @@ class Population:
 
     Attributes
     ----------
+    production
+        With one shape for each row, if that is estimated.
     depletion
         B/K at the start of each model year, and of the year after the last.
     """
@@ -44,6 +50,7 @@ class Population:
             "F_Fmsy": last_catch / (depletion * self.K * Fmsy),
             "initial_depletion": initial,
             "C0": self.C0,
+            "shape": self.production.Bmsy_K + 0 * self.r,
             "replacement_yield": self.K * self.production.surplus(depletion, self.r),
             "C_MSY": last_catch / (Bmsy * Fmsy),
             "B_Binit": depletion / initial,
@@ -56,7 +63,7 @@ class Population:
         return {
             "B": biomass,
             "depletion": depletion,
-            "B_Bmsy": depletion / self.production.Bmsy_K,
+            "B_Bmsy": (depletion.T / self.production.Bmsy_K).T,
             "F_Fmsy": catches / biomass / self.production.Fmsy(self.r)[:, None],
         }
 

@@ -28,7 +28,7 @@ from sphyrna.runs.manifest import (
 )
 from sphyrna.runs.storage import decode_tables, encode_tables, load_fits, plain, save_fits
 
-_PACKAGES = ("sphyrna", "numpy", "scipy", "pandas", "numba", "lmfit", "nutpie", "pymc", "arviz-stats", "statsmodels")
+_PACKAGES = ("sphyrna", "numpy", "scipy", "pandas", "casadi", "lmfit", "nutpie", "pymc", "arviz-stats", "statsmodels")
 
 
 @dataclass(frozen=True)

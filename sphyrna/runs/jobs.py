@@ -16,7 +16,7 @@ from typing import Any
 
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError, InputError
-from sphyrna.progress import Listener, current_listener, listening, report_progress
+from sphyrna.progress import current_listener, listening, report_progress
 from sphyrna.results.fit import Fit
 from sphyrna.runs.children import bound_to_parent, starting_children
 from sphyrna.runs.cores import placement
@@ -99,7 +99,7 @@ class Runner:
         if not positions:
             return
         if not self.scheduler and (self.workers == 1 or (self.workers is None and len(positions) <= FEW_JOBS)):
-            listener = current_listener() if len(jobs) <= FEW_JOBS else _compiling_only(current_listener())
+            listener = current_listener() if len(jobs) <= FEW_JOBS else None
             for position in positions:
                 with listening(listener):
                     fits = jobs[position].run()
@@ -121,12 +121,6 @@ class Runner:
         """Forget this runner's finished jobs, once their results are safely written. Another run's are left."""
         for journal in self._opened:
             journal.close()
-
-
-def _compiling_only(listener: Listener | None) -> Listener | None:
-    if listener is None:
-        return None
-    return lambda task, done, total: listener(task, done, total) if "Compiling" in task else None
 
 
 _MOST_ON_WINDOWS = 60

@@ -6,29 +6,28 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.draws import summarise
 from sphyrna.engines.mcmc import sample as run_mcmc
-from sphyrna.engines.target import Target
-from sphyrna.estimators import posterior_reports as reports
-from sphyrna.model.graph_density import parameter_values
+from sphyrna.engines.target import Sampler
+from sphyrna.estimators.outputs import posterior_reports as reports
 from sphyrna.results.fit import Fit
 from sphyrna.tagging.maximising import growth_tables, without_never
-from sphyrna.tagging.model import GrowthModel, Sample
-from sphyrna.tagging.posterior import CURVE, GrowthPosterior, growth_posterior
+from sphyrna.tagging.model import GrowthModel, Sample, log_density
+from sphyrna.tagging.posterior import CURVE, GrowthPosterior
 
 _MAX_LOG_LIKELIHOODS = 20_000_000
 
 
-def target_of(posterior: GrowthPosterior) -> Target:
-    """What the sampler needs."""
-    start = posterior.graph.start(np.empty(0))
-    free = [node for node in posterior.graph.nodes if node.is_free]
-    # A slope is in the covariate's units, so its chains start within its prior's spread.
-    jitter = [np.ptp(node.prior.quantile([0.3, 0.7])) if node.prior and node.lower == -np.inf else 0.7 for node in free]
-    return Target(growth_posterior, posterior.packed(), start, np.array(jitter), np.ones(len(start), dtype=int))
+def _sampler(posterior: GrowthPosterior, controls: Controls) -> Sampler:
+    if controls.settings.sampler == "pymc":
+        from sphyrna.tagging.pymc_model import pymc_sampler
+
+        return pymc_sampler(posterior)
+    from sphyrna.engines.nuts import Nutpie
+
+    return Nutpie(posterior.target(), controls.cores)
 
 
 def _summarised(fit: Fit, draws: dict[str, np.ndarray], controls: Controls, interval: str) -> Fit:
@@ -49,8 +48,8 @@ def _group_fit(shared: Fit, posterior: GrowthPosterior, number: int, values: np.
     step = max(len(fit.draws["k"]) * len(sample.rows) // _MAX_LOG_LIKELIHOODS, 1)
     Linf, k, sigma = (fit.draws[name][::step] for name in (*CURVE, "sigma"))
     residuals = sample.residuals(Linf, k)
-    at_mean = stats.norm.logpdf(residuals.mean(axis=0), scale=np.exp(np.log(sigma).mean()))
-    statistics, pointwise, checks = reports.criteria(stats.norm.logpdf(residuals, scale=sigma[:, None]), at_mean)
+    at_mean = log_density(residuals.mean(axis=0) ** 2, np.exp(2 * np.log(sigma).mean()))
+    statistics, pointwise, checks = reports.criteria(log_density(residuals**2, sigma[:, None] ** 2), at_mean)
     tables = growth_tables(
         sample, posterior.model, [fit[name].estimate for name in CURVE], np.array([Linf, k]), controls.tails
     )
@@ -68,9 +67,8 @@ def _new_group(shared: Fit, posterior: GrowthPosterior, values: np.ndarray, cont
     for position, name in enumerate(CURVE):
         own = values[:, posterior.nodes[0][position]]
         if name in posterior.parents:
-            mean, variance = values[:, posterior.parents[name]].T
-            limits = ((limit - mean) / variance**0.5 for limit in (model.priors[name].lower, model.priors[name].upper))
-            own = stats.truncnorm.rvs(*limits, mean, variance**0.5, random_state=rng)
+            node = posterior.graph.nodes[posterior.nodes[0][position]]
+            own = node.quantile(rng.random(len(values)), list(values[:, node.parents].T))
         curve.append(own * np.exp(values[:, posterior.nodes[0][3 + position]] * offset))
     fit = _summarised(shared, model.quantities(*curve), controls, "predictive")
     bands = np.array([fit.draws[name] for name in CURVE])
@@ -83,18 +81,17 @@ def fit_groups(
 ) -> list[Fit]:
     """One fit for each sample and, if there are several, one for a new group under the name `new_group`."""
     posterior = GrowthPosterior(samples, model, multilevel)
-    graph, tables = posterior.graph, posterior.graph.tables()
 
-    def monitor(points: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-        columns = zip(graph.nodes, parameter_values(points, *tables).T, strict=True)
+    def monitor(drawn: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        columns = zip(posterior.graph.nodes, drawn.T, strict=True)
         free = {
             (node.name, f" of {node.subject}" * bool(node.subject)): values for node, values in columns if node.is_free
         }
         main = {name + whose: values for (name, whose), values in free.items() if name in CURVE}
         return main, {name + whose: values for (name, whose), values in free.items() if name not in CURVE}
 
-    drawn = run_mcmc(target_of(posterior), monitor, controls, "growth")
-    values = parameter_values(drawn.points, *tables)
+    drawn = run_mcmc(_sampler(posterior, controls), monitor, controls, "growth")
+    values = drawn.values
     shared = Fit(
         estimator, new_group, checks=tuple(drawn.checks), chains=drawn.chains, method=drawn.method, flag=drawn.flag
     )

@@ -13,12 +13,11 @@ from sphyrna.engines.bootstrap import Bootstrap
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.profile import Piece
 from sphyrna.engines.profile_fit import information_criteria, profile_fit, profile_method
-from sphyrna.engines.search import find_optima, scatter
+from sphyrna.engines.search import Coordinate, Limit, find_optima, scatter
 from sphyrna.errors import FitError
-from sphyrna.estimators.point_checks import spare_observations
-from sphyrna.model.deterministic import Coordinate, Limit
+from sphyrna.estimators.outputs.point_checks import spare_observations
 from sphyrna.results.fit import Estimate, Fit
-from sphyrna.tagging.model import NEVER, NEVER_REACHED, GrowthModel, Sample, increment
+from sphyrna.tagging.model import NEVER, NEVER_REACHED, GrowthModel, Sample, increment, log_density
 
 _CURVE = ("Linf", "k")
 _YEARS = "years_to_legal_size"
@@ -70,7 +69,7 @@ class Increments:
     def cost(self, points: np.ndarray) -> np.ndarray:
         squares, prior = (self.residuals(points) ** 2).mean(axis=1), self.model.priors["variance"]
         variance = prior.parameters[0] if prior.is_fixed else np.maximum(squares, (1e-6 * self.model.longest) ** 2)
-        return len(self.strata) / 2 * (np.log(2 * np.pi * variance) + squares / variance)
+        return -len(self.strata) * log_density(squares, variance)
 
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         return self.cost(points), self.quantities(points)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from sphyrna.arrays import NUMPY, Arrays
 from sphyrna.errors import InputError
 from sphyrna.inputs.studies.settings import GrowthModelSettings, unknown
 from sphyrna.model.priors import Prior, parse_prior
@@ -18,9 +19,14 @@ NEVER = 1e6
 NEVER_REACHED = "never reached"
 
 
-def increment(release_length: Any, years: Any, Linf: Any, k: Any) -> Any:
-    """The expected growth, (L∞ − L)(1 − exp(−k·Δt)). Observed increments are normal about it."""
-    return (Linf - release_length) * (1 - np.exp(-k * years))
+def increment(release_length: Any, years: Any, Linf: Any, k: Any, xp: Arrays = NUMPY) -> Any:
+    """The expected growth, (L∞ − L)(1 − exp(−k·Δt))."""
+    return (Linf - release_length) * (1 - xp.exp(-k * years))
+
+
+def log_density(squared_residual: Any, variance: Any, xp: Arrays = NUMPY) -> Any:
+    """Observed increments are normal about that. A mean square gives the animals' mean log density."""
+    return -0.5 * (xp.log(2 * np.pi * variance) + squared_residual / variance)
 
 
 @dataclass(frozen=True, eq=False)

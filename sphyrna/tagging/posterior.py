@@ -1,19 +1,19 @@
-"""The Bayesian growth model, and its compiled log density. Tests hold that equal to the PyMC model."""
+"""The Bayesian growth model."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
-import numba
 import numpy as np
 
-from sphyrna.model.compiled import pack, sampler_callback, unpack
+from sphyrna.arrays import NUMPY, Arrays
+from sphyrna.engines.target import Target
+from sphyrna.engines.tracing import Tracer
+from sphyrna.estimators.sampling.graph_coordinates import GraphCoordinates
 from sphyrna.model.graph import Graph, Node
-from sphyrna.model.graph_density import BY_VALUE, VALUE, backward, forward, sheared, status
 from sphyrna.model.priors import Prior
-from sphyrna.tagging.model import GrowthModel, Sample
+from sphyrna.tagging.model import GrowthModel, Sample, increment, log_density
 
 CURVE = ("Linf", "k")
 
@@ -65,47 +65,29 @@ class GrowthPosterior:
         start = float(np.clip(self.graph.nodes[parents[0]].start, *prior.quantile([0.05, 0.95])))
         return self.graph.add(Node(name, start, None, "variance", parents, prior.lower, prior.upper, sample.name))
 
-    def curve(self, values: Any, number: int) -> tuple[Any, Any]:
+    def curve(self, values: Any, number: int, xp: Arrays = NUMPY) -> tuple[Any, Any]:
         """A sample's L∞ and k, from the values of the nodes along the first axis."""
         Linf, k, _, Linf_slope, k_slope = (values[node] for node in self.nodes[number])
-        return Linf * np.exp(Linf_slope * self.offsets[number]), k * np.exp(k_slope * self.offsets[number])
+        return Linf * xp.exp(Linf_slope * self.offsets[number]), k * xp.exp(k_slope * self.offsets[number])
 
-    def packed(self) -> np.ndarray:
-        """Everything that `growth_posterior` reads."""
-        ends = np.cumsum([len(sample.rows) for sample in self.samples])
-        samples = np.column_stack([self.nodes, self.offsets, np.concatenate([[0], ends[:-1]]), ends])
-        animals = [np.column_stack([sample.release_length, sample.years, sample.increment]) for sample in self.samples]
-        return pack(*self.graph.tables(), samples, np.concatenate(animals))
+    def log_density(self, point: Any, xp: Tracer) -> tuple[Any, Any]:
+        """At a point in the graph's coordinates: the log posterior, and every node's value."""
 
+        def animal(curve: Any, length: Any, years: Any, observed: Any) -> Any:
+            Linf, k = xp.unstack(curve)
+            return (observed - increment(length, years, Linf, k, xp)) ** 2
 
-@sampler_callback
-def growth_posterior(size: int, point_at: Any, gradient_at: Any, density_at: Any, data_at: Any) -> int:
-    """The data are the packed nodes, shear, samples and animals."""
-    data, gradient = numba.carray(data_at, int(data_at[0])), numba.carray(gradient_at, size)
-    nodes, shear, samples, animals = unpack(data, 0), unpack(data, 1), unpack(data, 2), unpack(data, 3)
-    x, work = sheared(numba.carray(point_at, size), shear), np.zeros((4, len(nodes)))
-    total = forward(x, nodes, work)
-    for row in range(len(samples)):
-        Linf_node, k_node, variance_node = int(samples[row, 0]), int(samples[row, 1]), int(samples[row, 2])
-        Linf_slope, k_slope, offset = int(samples[row, 3]), int(samples[row, 4]), samples[row, 5]
-        Linf = work[VALUE, Linf_node] * math.exp(work[VALUE, Linf_slope] * offset)
-        k = work[VALUE, k_node] * math.exp(work[VALUE, k_slope] * offset)
-        squares, by_Linf, by_k, years, remaining = 0.0, 0.0, 0.0, 0.0, 1.0
-        for animal in range(int(samples[row, 6]), int(samples[row, 7])):
-            if animals[animal, 1] != years:
-                years, remaining = animals[animal, 1], math.exp(-k * animals[animal, 1])
-            room = Linf - animals[animal, 0]
-            residual = animals[animal, 2] - room * (1 - remaining)
-            squares += residual * residual
-            by_Linf += residual * (1 - remaining)
-            by_k += residual * room * remaining * years
-        count, variance = samples[row, 7] - samples[row, 6], work[VALUE, variance_node]
-        total -= 0.5 * (count * math.log(variance) + squares / variance)
-        work[BY_VALUE, variance_node] += 0.5 * (squares / variance - count) / variance
-        work[BY_VALUE, Linf_node] += by_Linf * Linf / variance / work[VALUE, Linf_node]
-        work[BY_VALUE, k_node] += by_k * k / variance / work[VALUE, k_node]
-        work[BY_VALUE, Linf_slope] += by_Linf * Linf / variance * offset
-        work[BY_VALUE, k_slope] += by_k * k / variance * offset
-    backward(x, nodes, shear, work, gradient)
-    density_at[0] = total
-    return status(total, gradient)
+        coordinates = dict(zip(self.graph.free, xp.unstack(point), strict=True))
+        values, total = GraphCoordinates(self.graph).values(coordinates, xp)
+        for number, sample in enumerate(self.samples):
+            table = np.column_stack([sample.release_length, sample.years, sample.increment])
+            squares = xp.summed(animal, xp.stack(self.curve(values, number, xp)), table)
+            total += len(table) * log_density(squares / len(table), values[self.nodes[number][2]], xp)
+        return total + self.graph.log_prior(values, xp), xp.stack(values)
+
+    def target(self) -> Target:
+        """What nutpie needs."""
+        start, free = GraphCoordinates(self.graph).start(), [node for node in self.graph.nodes if node.is_free]
+        # A slope is in the covariate's units, so its chains start within its prior's spread.
+        jitter = [np.ptp(own.prior.quantile([0.3, 0.7])) if own.prior and own.lower == -np.inf else 0.7 for own in free]
+        return Target(self.log_density, start, np.array(jitter), np.ones(len(start), dtype=int))

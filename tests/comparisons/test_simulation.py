@@ -22,7 +22,9 @@ def test_performance_by_hand():
         (nan, nan, nan, nan, "collapsed"),
     ]
     table = pd.DataFrame(rows, columns=["truth", "estimate", "lower", "upper", "outcome"])
-    found = performance_table(table.assign(scenario="a", stock="b", estimator="c", quantity="B_Bmsy")).iloc[0]
+    found = performance_table(
+        table.assign(has_interval=True, scenario="a", stock="b", estimator="c", quantity="B_Bmsy")
+    ).iloc[0]
     expected = {
         "bias": -0.1,
         "bias_se": 0.3,

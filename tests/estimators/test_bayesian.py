@@ -7,12 +7,14 @@ import pytest
 from scipy import stats
 from scipy.special import logsumexp, softmax
 
+from sphyrna.engines import nuts
 from sphyrna.engines.arviz_bridge import power_scaling, smoothed_weights
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.importance import Weighted
-from sphyrna.engines.nuts import Effort, run_nuts
-from sphyrna.estimators.posterior_reports import criteria
-from sphyrna.estimators.production_mcmc import target_of
+from sphyrna.engines.nuts import Nutpie
+from sphyrna.engines.target import Effort
+from sphyrna.estimators.outputs.posterior_reports import criteria
+from sphyrna.estimators.sampling.target import target_of
 from sphyrna.model.model import build_model
 from sphyrna.model.posterior import Posterior
 from tests.stocks import MEYER_MILLAR, check_of, covers, example, fitted, fixed, simulated
@@ -129,16 +131,14 @@ def test_mcmc_that_hits_its_cap_is_flagged():
 
 
 def test_divergences_bring_a_more_careful_run(monkeypatch):
-    from sphyrna.engines import mcmc
+    acceptances, run_nuts = [], Nutpie.run
 
-    acceptances = []
-
-    def diverging_at_first(target, whitening, effort, *others):
+    def diverging_at_first(sampler, effort, *others):
         acceptances.append(effort.acceptance)
-        run = run_nuts(target, whitening, effort, *others)
+        run = run_nuts(sampler, effort, *others)
         return replace(run, diverging=np.full(run.diverging.shape, effort.acceptance < 0.95))
 
-    monkeypatch.setattr(mcmc, "run_nuts", diverging_at_first)
+    monkeypatch.setattr(Nutpie, "run", diverging_at_first)
     fit = fitted("bayes-state-space", example("albacore"), priors=MEYER_MILLAR)
     assert acceptances[2:4] == [0.9, 0.96]
     assert (fit.flag, check_of(fit, "divergences").value) == ("", 0)
@@ -212,29 +212,28 @@ def test_the_bsp_diagnostics_by_hand():
 
 
 def test_chains_that_disagreed_leave_a_warning_though_the_next_agree(monkeypatch):
-    from sphyrna.engines import mcmc
+    fresh, run_nuts = [], Nutpie.run
 
-    fresh = []
-
-    def one_chain_apart(target, whitening, effort, draws, starts, *others):
+    def one_chain_apart(sampler, effort, draws, starts, *others):
         fresh.append(starts[0] is None)
-        run = run_nuts(target, whitening, effort, draws, starts, *others)
-        run.points[0, :, 0] -= 2 * (len(fresh) == 3)
+        run = run_nuts(sampler, effort, draws, starts, *others)
+        run.values[0, :, 0] /= 7 ** (len(fresh) == 3)
         return run
 
-    monkeypatch.setattr(mcmc, "run_nuts", one_chain_apart)
+    monkeypatch.setattr(Nutpie, "run", one_chain_apart)
     fit = fitted("bayes-state-space", example("albacore"), priors=MEYER_MILLAR)
     assert fresh[:4] == [True, False, False, True]
     assert (fit.flag, check_of(fit, "r_hat_earlier_run").status) == ("", "warn")
 
 
-def test_each_chain_starts_where_it_is_told_on_any_number_of_cores():
+def test_each_chain_starts_where_it_is_told_on_any_number_of_cores(monkeypatch):
+    monkeypatch.setattr(nuts, "_THREADED_INSTRUCTIONS", 0)
     stock = example("albacore")
     target = target_of(Posterior([(stock, build_model(stock))]))
-    starts = [target.placed(target.start) + shift * (np.arange(len(target.start)) == 0) for shift in (-2, 0, 2)]
+    middle = target.placed(target.start, Nutpie(target).values)
+    starts = [middle + shift * (np.arange(len(target.start)) == 0) for shift in (-2, 0, 2)]
     one, many = (
-        run_nuts(target, None, Effort(0.9, 1, depth=1), 2, starts, np.random.default_rng(1), cores)
-        for cores in (1, None)
+        Nutpie(target, cores).run(Effort(0.9, 1, depth=1), 2, starts, np.random.default_rng(1)) for cores in (1, None)
     )
     assert np.array_equal(one.points, many.points)
     assert one.points[:, 0, 0] == pytest.approx([start[0] for start in starts], abs=0.9)

@@ -99,3 +99,37 @@ def test_a_last_catch_of_zero_is_no_fishing(estimator):
     stock = example("hake")
     fit = fitted(estimator, replace(stock, catch=(*stock.catch[:-1], 0.0)))
     assert (fit["F_Fmsy"].estimate, fit["F_Fmsy"].upper, fit["p_overfishing"].estimate) == (0, 0, 0)
+
+
+@pytest.mark.parametrize("n", [0.6, 3.0])
+def test_recovers_a_shape_on_either_side_of_fox(estimator, n):
+    stock = simulated(r=0.2 * n, sds=(0.005,), production=lambda B, r, K: r * B * (1 - (B / K) ** (n - 1)) / (n - 1))[0]
+    priors = {
+        "process_variance": fixed(1e-5),
+        "observation_variance": {"dist": "log_uniform", "lower": 1e-6, "upper": 1},
+    }
+    fit = fitted(estimator, stock, {"shape": "estimate"}, priors, level=0.999)
+    shape = n ** (-1 / (n - 1))
+    assert_recovers(fit, {"shape": shape, "Bmsy": 1000 * shape, "Fmsy": 0.2})
+
+
+def test_recovers_a_stock_that_starts_above_K(estimator):
+    stock = simulated(initial=1.4, sds=(0.02,))[0]
+    priors = {"initial_depletion": {"dist": "lognormal", "median": 1, "sdlog": 0.5}, "process_variance": fixed(1e-4)}
+    fit = fitted(estimator, stock, {"initial_depletion": "estimate"}, priors, brief=True, level=0.99)
+    assert_recovers(fit, {"initial_depletion": 1.4, "K": 1000})
+
+
+def test_student_t_errors_shrug_off_an_outlier(estimator):
+    stock = simulated(sds=(0.03,))[0]
+    values = (*stock.indices[0].values[:-1], 20 * stock.indices[0].values[-1])
+    stock = replace(stock, indices=(replace(stock.indices[0], values=values),))
+    plain, robust = (
+        fitted(estimator, stock, {"errors": errors}, {"process_variance": fixed(1e-4)}, brief=True)["MSY"]
+        for errors in ("lognormal", "student-t")
+    )
+    if estimator == "least-squares":
+        assert repr(robust) == repr(plain)
+    else:
+        assert robust.estimate == pytest.approx(100, rel=0.02)
+        assert robust.upper - robust.lower < 0.3 * (plain.upper - plain.lower)

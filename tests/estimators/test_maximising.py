@@ -11,10 +11,9 @@ from sphyrna.engines.bootstrap import bias_corrected, least_squares_optima, lmfi
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.profile import Piece
 from sphyrna.engines.profile_fit import profile_fit
-from sphyrna.engines.search import find_optima, scatter
+from sphyrna.engines.search import Coordinate, Limit, find_optima, scatter
 from sphyrna.estimators.least_squares import IndexRegression
 from sphyrna.inputs.stocks.stock import Index, Stock
-from sphyrna.model.deterministic import Coordinate, Limit
 from sphyrna.model.model import build_model
 from tests.stocks import biomass, check_of, covers, example, fitted, simulated
 

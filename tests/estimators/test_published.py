@@ -6,8 +6,8 @@ import pytest
 from scipy.optimize import brentq
 
 from sphyrna.inputs.studies.examples import example_folder
-from sphyrna.model.curves import Production
-from sphyrna.model.dynamics import population_paths
+from sphyrna.model.curves import CURVES
+from sphyrna.model.forward import carry_forward
 from tests.stocks import MEYER_MILLAR, biomass, example, fitted
 
 POLACHECK_1993 = {
@@ -44,10 +44,9 @@ THESIS = pd.read_csv(example_folder() / "hammerhead_published.csv").set_index(["
 
 
 def depletion_2005(catch, r, K):
-    paths = population_paths(
-        *Production.of("schaefer").compiled_form, catch.to_numpy(), np.array([[r, K, 1, 0]]), False
-    )
-    return np.nan_to_num(paths[1][0, -2])
+    return carry_forward(CURVES["schaefer"], np.ones(1), r, np.array([K]), np.zeros((1, len(catch))), catch).depletion[
+        0, -2
+    ]
 
 
 def test_the_thesis_catches_add_up_and_are_those_of_the_example():

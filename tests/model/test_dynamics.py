@@ -6,30 +6,44 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.optimize import minimize_scalar
 
-from sphyrna.model.curves import CURVES, Production
-from sphyrna.model.deterministic import DeterministicModel
-from sphyrna.model.dynamics import population_paths
+from sphyrna.arrays import NUMPY
+from sphyrna.estimators.deterministic.paths import DeterministicModel
+from sphyrna.inputs.stocks.stock import Index, Stock
+from sphyrna.model.curves import CURVES, exponent_of
+from sphyrna.model.equations import Equations
 from sphyrna.model.forward import carry_forward
 from sphyrna.model.model import build_model
+from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import Population
-from tests.stocks import biomass, example, fox, schaefer
+from tests.stocks import biomass, example, fixed, fox, schaefer
 
-productions = st.one_of(
-    st.sampled_from(["schaefer", "fox"]).map(Production.of),
-    st.floats(0.1, 0.85).map(lambda shape: Production.of("pella-tomlinson", shape)),
-)
+shapes = st.floats(0.05, 0.9)
+productions = st.sampled_from([CURVES["schaefer"], CURVES["fox"]]) | shapes.map(CURVES["pella-tomlinson"].shaped)
+curves = st.sampled_from(
+    [{}, {"production": "fox"}, {"production": {"name": "sigmoid", "formula": "2 * (1 - p) * minimum(p + 0.1, 0.5)"}}]
+) | shapes.map(lambda shape: {"production": "pella-tomlinson", "shape": shape})
 catches = st.lists(st.one_of(st.just(0.0), st.floats(0.01, 100)), min_size=2, max_size=30).filter(any).map(np.array)
 
 
-def paths(production, catch, r, K, initial=1.0, excess=False):
-    K, depletion = population_paths(*production.compiled_form, catch, np.array([[r, K, initial, 0.0]]), excess)
-    return K[0], depletion[0]
+def case(curve, catch, initial, priors=None):
+    stock = Stock("simulated", 1, tuple(catch), (Index("survey", (1, 2), (1.0, 2.0)),))
+    return stock, build_model(stock, {**curve, "initial_depletion": initial}, priors)
+
+
+def path(curve, catch, r, K, initial=1.0):
+    stock, model = case(curve, catch, initial)
+    with np.errstate(all="ignore"):
+        return Equations(Observations.of(stock, model), model, NUMPY, r, K, initial, 0.0, None).path()
+
+
+def edge_of(curve, catch, r, initial):
+    return DeterministicModel(*case(curve, catch, initial)).population(np.array([[math.log(r), -np.inf]])).K[0]
 
 
 @pytest.mark.parametrize(("name", "by_hand"), [("schaefer", schaefer), ("fox", fox)])
 def test_paths_follow_the_difference_equation(name, by_hand):
     catch = np.array([10.0, 0, 25, 30, 5])
-    assert 200 * paths(Production.of(name), catch, 0.3, 200, 0.8)[1] == pytest.approx(
+    assert 200 * path({"production": name}, catch, 0.3, 200, 0.8) == pytest.approx(
         biomass(catch, 0.3, 200, 0.8, by_hand)
     )
 
@@ -41,36 +55,36 @@ def test_production_peaks_at_Bmsy_and_vanishes_at_K(production):
     assert production.surplus(1.0, 0.3) == pytest.approx(0, abs=1e-9)
 
 
-@given(productions, st.floats(0.05, 1.5))
-def test_each_curve_gives_its_own_slope(production, p):
-    curve, n = CURVES[production.name], production.exponent
-    difference = (curve.per_capita(p + 1e-4, n) - curve.per_capita(p - 1e-4, n)) / 2e-4
-    assert curve.slope(p, n) == pytest.approx(difference, rel=1e-3, abs=1e-6)
+@given(shapes)
+def test_the_exponent_gives_back_its_shape(shape):
+    n = exponent_of(shape)
+    assert n ** (-1 / (n - 1)) == pytest.approx(shape, rel=1e-6 if abs(n - 1) < 1e-5 else 1e-9)
 
 
 @pytest.mark.parametrize(("shape", "twin"), [(0.5, "schaefer"), (1 / math.e, "fox")])
 def test_pella_tomlinson_contains_the_other_curves(shape, twin):
     p = np.linspace(0.05, 1.2, 9)
-    assert Production.of("pella-tomlinson", shape).surplus(p, 0.4) == pytest.approx(
-        Production.of(twin).surplus(p, 0.4), abs=1e-6
+    assert CURVES["pella-tomlinson"].shaped(shape).surplus(p, 0.4) == pytest.approx(
+        CURVES[twin].surplus(p, 0.4), abs=1e-6
     )
 
 
-@given(productions, catches, st.floats(0.001, 1.99), st.floats(0.05, 1.3))
-def test_no_K_below_the_edge_can_supply_the_catches(production, catch, r, initial):
-    edge = paths(production, catch, r, 0.0, initial, excess=True)[0]
+@given(curves, catches, st.floats(0.001, 1.99), st.floats(0.05, 1.3))
+def test_no_K_below_the_edge_can_supply_the_catches(curve, catch, r, initial):
+    edge = edge_of(curve, catch, r, initial)
     for share in (1 - 1e-7, 0.99, 0.9, 0.5):
-        assert np.isnan(paths(production, catch, r, edge * share, initial)[1]).all()
+        assert path(curve, catch, r, edge * share, initial)[-1] <= 0
 
 
-@given(productions, catches, st.floats(0.001, 0.99), st.floats(0.05, 1))
-def test_the_edge_is_exact_without_overshoot(production, catch, r, initial):
-    edge = paths(production, catch, r, 0.0, initial, excess=True)[0]
-    assert (paths(production, catch, r, edge * (1 + 1e-9), initial)[1] > 0).all()
+@given(curves, catches, st.floats(0.001, 0.99), st.floats(0.05, 1))
+def test_the_edge_is_exact_without_overshoot(curve, catch, r, initial):
+    edge = edge_of(curve, catch, r, initial)
+    assert (path(curve, catch, r, edge * (1 + 1e-9), initial) > 0).all()
 
 
 def test_the_last_catch_must_be_takeable_too():
-    assert np.isnan(paths(Production.of("schaefer"), np.array([0.0, 0, 100.1]), 0.3, 100)[1]).all()
+    dynamics = DeterministicModel(*case({}, [0.0, 0, 100.1], 1.0, {"K": fixed(100)}))
+    assert np.isnan(dynamics.population(np.log([[0.3]])).depletion).all()
 
 
 def test_coordinates_invert_and_have_the_stated_jacobian():
@@ -88,9 +102,7 @@ def test_coordinates_invert_and_have_the_stated_jacobian():
 
 def test_reference_points_by_hand():
     one = np.ones(1)
-    population = Population(
-        Production.of("schaefer"), 0.4 * one, 1000 * one, 0 * one, np.array([[0.8, 0.5, 0.25, 0.2]])
-    )
+    population = Population(CURVES["schaefer"], 0.4 * one, 1000 * one, 0 * one, np.array([[0.8, 0.5, 0.25, 0.2]]))
     found = {name: values[0] for name, values in population.quantities(125).items()}
     expected = {"MSY": 100, "Bmsy": 500, "Fmsy": 0.2, "depletion": 0.25, "B_Bmsy": 0.5, "F_Fmsy": 2.5}
     expected |= {"replacement_yield": 75, "C_MSY": 1.25, "B_Binit": 0.3125}
@@ -98,8 +110,6 @@ def test_reference_points_by_hand():
 
 
 def test_a_stock_that_cannot_supply_the_catch_stays_at_zero():
-    future = carry_forward(
-        Production.of("fox"), np.array([0.1]), np.array(0.2), np.array([100.0]), np.ones((1, 3)), 50.0
-    )
+    future = carry_forward(CURVES["fox"], np.array([0.1]), np.array(0.2), np.array([100.0]), np.ones((1, 3)), 50.0)
     assert future.depletion[0].tolist() == [0.1, 0, 0, 0]
     assert future.taken[0] == pytest.approx([10 + 2 * math.log(10), 0, 0])

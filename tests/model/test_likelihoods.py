@@ -8,21 +8,21 @@ from scipy import stats
 from scipy.optimize import minimize
 from scipy.special import logsumexp
 
+from sphyrna.estimators.deterministic.concentrated import concentrated_likelihood
+from sphyrna.estimators.deterministic.marginal import NuisanceSampler
 from sphyrna.estimators.likelihood_state_space import LaplaceSurface
-from sphyrna.model.concentrated import ConcentratedLikelihood
-from sphyrna.model.densities import error_log_density
-from sphyrna.model.marginal import NuisanceSampler
 from sphyrna.model.model import build_model
-from sphyrna.model.observations import Observations, draw_errors
+from sphyrna.model.observations import Observations
 from tests.stocks import fixed, simulated
 
+FAMILIES = ["lognormal", "gamma", "student-t"]
 SE = np.linspace(0.02, 0.25, 12)
 
 
 def log_density(errors, variance, family):
     if family == "gamma":
         return stats.gamma.logpdf(np.exp(errors), 1 / variance, scale=variance) + errors
-    return stats.norm.logpdf(errors, scale=np.sqrt(variance))
+    return stats.t.logpdf(errors, 4 if family == "student-t" else np.inf, scale=np.sqrt(variance))
 
 
 def with_errors(settings, priors=None):
@@ -33,15 +33,15 @@ def with_errors(settings, priors=None):
     return observations, model, observations.log_value - np.log(np.tile(path[:-1], 2))
 
 
-@pytest.mark.parametrize("family", ["lognormal", "gamma"])
-def test_both_error_families_are_densities_of_the_log(family):
+@pytest.mark.parametrize("family", FAMILIES)
+def test_each_error_family_is_a_density_of_the_log(family):
+    own = with_errors({"errors": family})[1].errors
     errors, variances = np.meshgrid([-1, -0.01, 0.4], [1e-4, 0.05, 0.3, 2.0])
-    assert error_log_density(errors, variances, family == "gamma") == pytest.approx(
-        log_density(errors, variances, family)
-    )
-    drawn = draw_errors(np.full(20_000, 0.3), family, np.random.default_rng(1))
-    expected = stats.gamma(1 / 0.3, scale=0.3) if family == "gamma" else stats.lognorm(0.3**0.5)
-    assert stats.kstest(np.exp(drawn), expected.cdf).pvalue > 0.01
+    assert own.log_density(errors, variances) == pytest.approx(log_density(errors, variances, family))
+    drawn = own.draw(np.full(20_000, 0.3), np.random.default_rng(1))
+    grid = np.linspace(-30, 30, 60_001)
+    cumulative = np.exp(log_density(grid, 0.3, family)).cumsum() / 1000
+    assert stats.kstest(drawn, lambda x: np.interp(x, grid, cumulative)).pvalue > 0.01
 
 
 VARIANCES = {
@@ -52,7 +52,7 @@ VARIANCES = {
 }
 
 
-@pytest.mark.parametrize("family", ["lognormal", "gamma"])
+@pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("weighting", VARIANCES)
 def test_q_and_the_variances_are_at_their_maximum(weighting, family):
     observations, model, ratios = with_errors({"weighting": weighting, "errors": family})
@@ -61,12 +61,12 @@ def test_q_and_the_variances_are_at_their_maximum(weighting, family):
         return -log_density(ratios - np.repeat(x[:2], 12), VARIANCES[weighting](np.exp(x[2:])), family).sum()
 
     expected = minimize(cost, [-4.6, -4.6, -3, -3])
-    costs, log_q, _ = ConcentratedLikelihood(observations, model)(ratios[None])
+    costs, log_q, _ = concentrated_likelihood(observations, model)(ratios[None])
     assert costs.sum() == pytest.approx(expected.fun, abs=1e-6)
     assert log_q[0] == pytest.approx(expected.x[:2], abs=1e-4)
 
 
-@pytest.mark.parametrize("family", ["lognormal", "gamma"])
+@pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize(
     ("q", "q_density"),
     [
@@ -122,7 +122,7 @@ def test_laplace_agrees_with_a_particle_filter(family, timing):
         last, particles = particles[chosen], following[chosen]
     surface = LaplaceSurface(stock, build_model(stock, {"errors": family}))
     smoothed = surface.smooth(
-        surface.points(np.array([[r, K, 1, 0, process]]), np.log([[q]]), np.array([[observation]]))
+        surface.points(np.array([[r, K, 1, 0, 0.5, process]]), np.log([[q]]), np.array([[observation]]))
     )
     assert -smoothed.cost[0] == pytest.approx(total, abs=0.1)
     assert smoothed.modes[0, 24] == pytest.approx(np.log(last / K).mean(), abs=0.02)

@@ -7,7 +7,6 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from sphyrna import InputError
-from sphyrna.model.graph_density import log_prior
 from sphyrna.model.priors import parse_prior
 
 FORMS = [
@@ -30,7 +29,7 @@ def test_arguments_mean_what_they_say(table, expected):
     prior, values = parse_prior(table, "prior"), expected.ppf([0.05, 0.5, 0.9])
     assert prior.quantile([0.05, 0.5, 0.9]) == pytest.approx(values)
     assert prior.cdf(values) == pytest.approx([0.05, 0.5, 0.9])
-    assert np.diff(log_prior(prior, values)) == pytest.approx(
+    assert np.diff(prior.log_density_of_log(values)) == pytest.approx(
         np.diff(expected.logpdf(values) + np.log(values)), abs=1e-9
     )
 
@@ -46,7 +45,7 @@ def test_a_widened_prior_is_wider(table):
 def test_truncation_keeps_quantiles_within_the_limits(lower, width, probability):
     prior = parse_prior({"dist": "lognormal", "median": 1, "sdlog": 1, "lower": lower, "upper": lower + width}, "prior")
     assert lower <= prior.quantile(probability) <= lower + width
-    assert log_prior(prior, np.array([lower / 2, 2 * (lower + width)])).tolist() == [-np.inf, -np.inf]
+    assert prior.log_density_of_log(np.array([lower / 2, 2 * (lower + width)])).tolist() == [-np.inf, -np.inf]
 
 
 def test_the_mass_cut_off_the_shark_prior_is_reported():

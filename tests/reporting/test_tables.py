@@ -76,7 +76,7 @@ def test_csv_keeps_numbers_and_guards_text(tmp_path):
     numbers = [-1 / 3, math.nan, 1e-300, -2.0, 0.1 + 0.2, 5.0, 6.0, 7.0]
     table = pd.DataFrame({"=name": texts, "value": numbers, "mixed": [-1, "-x"] * 4})
     write_csv(table, tmp_path / "a.csv")
-    with (tmp_path / "a.csv").open(newline="", encoding="utf-8") as file:
+    with (tmp_path / "a.csv").open(newline="", encoding="utf-8-sig") as file:
         header, *rows = csv.reader(file)
     assert header == ["'=name", "value", "mixed"]
     assert [row[0] for row in rows] == [f"'{own}" for own in texts[:6]] + texts[6:]

@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import contextlib
 import difflib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
+from pydantic import BaseModel, ConfigDict, Field, InstanceOf, ValidationError, ValidationInfo, field_validator
 
 from sphyrna.errors import InputError
+
+SHAPE_LIMITS = (0.05, 0.9)
+"""Of Bmsy/K."""
 
 
 class Section(BaseModel):
@@ -24,18 +28,32 @@ class Section(BaseModel):
         return (value,) if is_list and isinstance(value, str) else value
 
 
+class CurveSettings(Section):
+    """A user's production curve: its name, and f in G = rB·f(B/K) as a formula in p."""
+
+    name: str
+    formula: str
+
+
 class ModelSettings(Section):
     """The ``[model]`` table."""
 
-    production: str = Field(default="schaefer", description="schaefer (the default), fox or pella-tomlinson.")
-    shape: float | None = Field(default=None, ge=0.05, le=0.9, description="Bmsy/K of the Pella-Tomlinson curve.")
+    production: str | CurveSettings = Field(
+        default="schaefer", description="schaefer (the default), fox or pella-tomlinson."
+    )
+    shape: float | Literal["estimate"] | None = Field(
+        default=None, description="Bmsy/K of the Pella-Tomlinson curve; or estimate."
+    )
     initial_depletion: float | Literal["estimate"] = Field(
         default=1.0, description="B/K in the first year, 1 unless given; or estimate."
     )
     first_year: int | None = Field(
         default=None, description="Start before the catch record, with an estimated constant catch C0."
     )
-    errors: Literal["lognormal", "gamma"] = Field(default="lognormal", description="lognormal (the default) or gamma.")
+    errors: Literal["lognormal", "gamma", "student-t"] = Field(
+        default="lognormal", description="lognormal (the default), gamma or student-t."
+    )
+    degrees_of_freedom: float = Field(default=4.0, ge=2, le=1000, description="Of student-t errors; 4 unless given.")
     weighting: Literal["by_index", "equal", "fixed", "inverse_variance"] = Field(
         default="by_index", description="by_index (the default), equal, fixed or inverse_variance."
     )
@@ -58,10 +76,20 @@ class ModelSettings(Section):
     def _none_is_empty(cls, value: Any) -> Any:
         return () if value in ("none", ["none"], ("none",)) else value
 
-    @field_validator("production")
+    @field_validator("production", "errors", mode="before")
     @classmethod
-    def _one_spelling(cls, name: str) -> str:
-        return name.lower().replace("_", "-")
+    def _one_spelling(cls, value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return validated(CurveSettings, value, "production")
+        return value.lower().replace("_", "-") if isinstance(value, str) else value
+
+    @field_validator("shape", mode="wrap")
+    @classmethod
+    def _peak_as_share_of_K(cls, value: Any, convert: Any) -> Any:
+        with contextlib.suppress(ValidationError):
+            if (shape := convert(value)) in (None, "estimate") or SHAPE_LIMITS[0] <= shape <= SHAPE_LIMITS[1]:
+                return shape
+        raise ValueError(f'give Bmsy/K as a number from {SHAPE_LIMITS[0]} to {SHAPE_LIMITS[1]}, or "estimate"')
 
     @field_validator("initial_depletion", mode="wrap")
     @classmethod
@@ -87,6 +115,9 @@ class FitSettings(Section):
     chains: int = Field(default=4, ge=2, le=64, description="MCMC chains; 4 unless given.")
     max_draws: int = Field(
         default=20_000, ge=50, le=1_000_000, description="Most draws in a chain; 20000 unless given."
+    )
+    sampler: Literal["nutpie", "pymc"] = Field(
+        default="nutpie", description="For the Bayesian estimators: nutpie (the default), or PyMC's own, far slower."
     )
     observation_sampler: Literal["importance", "mcmc"] = Field(
         default="importance", description="For bayes-observation: importance (the default) or mcmc."
@@ -150,8 +181,8 @@ class Design(Section):
     r: float | None = Field(default=None, gt=0, le=2)
     K: float | None = Field(default=None, gt=0)
     initial_depletion: float | None = Field(default=None, gt=0, le=2)
-    production: str | None = None
-    shape: float | None = Field(default=None, ge=0.05, le=0.9)
+    production: str | CurveSettings | None = None
+    shape: float | None = Field(default=None, ge=SHAPE_LIMITS[0], le=SHAPE_LIMITS[1])
     process_sd: float = Field(default=0.0, ge=0, le=2)
     observation_sd: float | None = Field(default=None, gt=0, le=3)
     catchability_drift: float = Field(default=0.0, gt=-0.5, lt=0.5)
@@ -176,7 +207,7 @@ class StudySettings(Scenario):
 
     format: Literal[1] = 1
     title: str = ""
-    estimators: tuple[str, ...] = ()
+    estimators: tuple[InstanceOf[str], ...] = ()
     seed: int = Field(default=1, ge=0)
     scenarios: dict[str, Scenario] = {}
     scenario_sets: tuple[str, ...] = ()

@@ -82,7 +82,11 @@ def override(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
     if model.get("initial_depletion", "estimate") != "estimate":
         dropped.add(("priors", "initial_depletion"))
     if model.get("production", "pella-tomlinson") not in ("pella-tomlinson", "pella_tomlinson"):
-        dropped.add(("model", "shape"))
+        dropped |= {("model", "shape"), ("priors", "shape")}
+    if model.get("shape", "estimate") != "estimate":
+        dropped.add(("priors", "shape"))
+    if model.get("errors", "student-t") not in ("student-t", "student_t"):
+        dropped.add(("model", "degrees_of_freedom"))
     if model.get("weighting", "fixed") != "fixed":
         dropped.add(("model", "fixed_variance"))
 

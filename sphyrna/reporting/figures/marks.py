@@ -92,20 +92,15 @@ def forest(
     else:
         low, high = min(known) - (pad := 0.1 * (max(known) - min(known)) or 0.1), max(known) + pad
     axes.set_xlim(low, high)
-    lower, upper = (np.where(np.isfinite(values[:, at]), values[:, at], edge) for at, edge in ((1, low), (2, high)))
-    axes.hlines(table["place"], lower, upper, colors=list(table["colour"]), linewidth=1.3)
-    for at, edge, arrow in ((1, low, "<"), (2, high, ">")):
-        if len(opened := table[~np.isfinite(values[:, at])]):
-            axes.scatter(
-                [edge] * len(opened),
-                opened["place"],
-                s=30,
-                c=list(opened["colour"]),
-                marker=arrow,
-                clip_on=False,
-                linewidths=0,
-                zorder=3,
-            )
+    # A fit that gives no interval has none to draw, which is not the same as one with open ends.
+    spans = table[table["interval"] != ""] if "interval" in table else table
+    ends = spans[["lower", "upper"]].to_numpy(float)
+    lower, upper = np.where(np.isfinite(ends), ends, [low, high]).T
+    axes.hlines(spans["place"], lower, upper, colors=list(spans["colour"]), linewidth=1.3)
+    for at, edge, arrow in ((0, low, "<"), (1, high, ">")):
+        if len(opened := spans[~np.isfinite(ends[:, at])]):
+            style: dict[str, Any] = {"c": list(opened["colour"]), "marker": arrow, "linewidths": 0}
+            axes.scatter([edge] * len(opened), opened["place"], s=30, clip_on=False, zorder=3, **style)
     faces = ["white" if flag else colour for flag, colour in zip(table["flag"], table["colour"], strict=True)]
     axes.scatter(values[:, 0], table["place"], s=17, facecolors=faces, edgecolors=list(table["colour"]), zorder=3)
     return reference(axes, x=1 if ratio else None)

@@ -64,7 +64,7 @@ def _point(fit: Fit, colour: str) -> dict[str, Any]:
 
 def _last_year(axes: Axes, fit: Fit, colour: str) -> None:
     B, F = (fit[name] for name in RATIOS)
-    if "B_Bmsy" in fit.draws:
+    if len({len(fit.draws.get(name, ())) or name for name in RATIOS}) == 1:
         step = max(len(fit.draws["B_Bmsy"]) // _CLOUD, 1)
         axes.plot(
             *(fit.draws[name][::step] for name in RATIOS),
@@ -75,6 +75,8 @@ def _last_year(axes: Axes, fit: Fit, colour: str) -> None:
             markeredgewidth=0,
         )
     for row, limits, arrows in ((B, axes.get_xlim(), "<>"), (F, axes.get_ylim(), "v^")):
+        if not row.interval:
+            continue
         ends = [end if end <= limits[1] else limit for end, limit in zip((row.lower, row.upper), limits, strict=True)]
         x, y = (ends, [F.estimate] * 2) if row is B else ([B.estimate] * 2, ends)
         axes.plot(x, y, color=colour, linewidth=1, zorder=3)

@@ -9,6 +9,7 @@ import pandas as pd
 
 from sphyrna.engines.controls import Controls
 from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.model.equations import CURVE
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import STATUS
@@ -17,18 +18,18 @@ from sphyrna.results.fit import Estimate
 
 def reported_quantities(stock: Stock, model: Model, process_error: bool = False) -> dict[str, str | None]:
     """Each quantity of the summary, and the one it is a monotone function of, or None if it cannot vary."""
-    r, K, initial, C0 = (name if model.fixed(name) is None else None for name in ("r", "K", "initial_depletion", "C0"))
-    MSY, fished = "MSY" if r or K else None, stock.catch[-1] > 0
+    r, K, initial, C0, shape = (name if model.fixed(name) is None else None for name in CURVE)
+    MSY, fished = "MSY" if r or K or shape else None, stock.catch[-1] > 0
     return {
         "r": r,
         "K": K,
         "MSY": MSY,
-        "Bmsy": K,
-        "Fmsy": r,
+        "Bmsy": "Bmsy" if shape else K,
+        "Fmsy": "Fmsy" if shape else r,
         "depletion": "depletion",
-        "B_Bmsy": "depletion",
+        "B_Bmsy": "B_Bmsy" if shape else "depletion",
         "F_Fmsy": "F_Fmsy" if fished else None,
-        **{name: name for name in (initial, C0) if name},
+        **{name: name for name in (initial, C0, shape) if name},
         "replacement_yield": "replacement_yield",
         "C_MSY": MSY if fished else None,
         "B_Binit": "B_Binit" if initial or process_error else "depletion",

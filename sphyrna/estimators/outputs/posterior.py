@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -12,8 +13,8 @@ import pandas as pd
 from sphyrna.engines.arviz_bridge import quantile_error
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.draws import summarise
-from sphyrna.estimators import posterior_reports as reports
-from sphyrna.estimators.summaries import (
+from sphyrna.estimators.outputs import posterior_reports as reports
+from sphyrna.estimators.outputs.summaries import (
     bands_from_draws,
     fitted_table,
     index_parameters,
@@ -21,7 +22,6 @@ from sphyrna.estimators.summaries import (
     status_probabilities,
     trajectory_table,
 )
-from sphyrna.model.densities import error_log_density
 from sphyrna.model.graph import Graph
 from sphyrna.model.posterior import Member
 from sphyrna.model.reference_points import Population
@@ -38,12 +38,20 @@ class StockDraws:
     ----------
     values
         Every node of `graph`, draws by nodes.
+    depletion
+        As `Population` has it.
     """
 
     graph: Graph
     member: Member
     values: np.ndarray
-    population: Population
+    depletion: np.ndarray
+
+    @cached_property
+    def population(self) -> Population:
+        member, values = self.member, self.values
+        production, r = member.model.production.shaped(values[:, member.shape]), values[:, sorted(set(member.r))]
+        return Population(production, r.mean(axis=1), values[:, member.K], values[:, member.C0], self.depletion)
 
     @property
     def node_numbers(self) -> list[int]:
@@ -51,21 +59,12 @@ class StockDraws:
         return [number for number, node in enumerate(self.graph.nodes) if node.subject in ("", self.member.stock.name)]
 
     def rows(self, kept: np.ndarray) -> StockDraws:
-        whole = self.population
-        population = Population(whole.production, whole.r[kept], whole.K[kept], whole.C0[kept], whole.depletion[kept])
-        return replace(self, values=self.values[kept], population=population)
+        return replace(self, values=self.values[kept], depletion=self.depletion[kept])
 
     def index_fit(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each draw's log q by index, and its residual and variance by observation."""
-        observations, member = self.member.observations, self.member
-        log_biomass = observations.at_observations(np.log(self.population.biomass))
-        variances = observations.variances(self.values[:, list(member.variances)])
-        ratios = observations.log_value - log_biomass
-        if member.model.settings.catchability == "closed_form":
-            log_q = observations.best_log_q(ratios, variances, member.model.settings.errors)
-        else:
-            log_q = np.log(self.values[:, list(member.q)])
-        return log_q, ratios - log_q[:, observations.index], variances
+        equations, states = self.member.equations(self.values.T[:, :, None]), np.log(self.depletion)
+        return equations.catchability(states), equations.index_errors(states), equations.index_variances
 
 
 def _estimates(draws: StockDraws, controls: Controls, chains: int, effective_size: float) -> list[Estimate]:
@@ -79,7 +78,7 @@ def _estimates(draws: StockDraws, controls: Controls, chains: int, effective_siz
             stray = np.quantile(column, 0.5 + np.array([-0.5, 0.5]) / math.sqrt(effective_size))
             error = quantile_error(column.reshape(chains, -1), 0.5) if chains else np.ptp(stray) / 2
             estimates[position] = replace(row, mcse=float(error))
-    if member.r[0] != member.r[-1]:
+    if member.has_yearly_r:
         estimates[0] = replace(estimates[0], note="the average of the yearly values")
     return [*estimates, *status_probabilities(values, "posterior probability")]
 
@@ -111,10 +110,10 @@ def _reports(
     controls: Controls,
 ) -> tuple[dict[str, float], dict[str, pd.DataFrame], list[Check]]:
     member, nodes = draws.member, [draws.graph.nodes[number] for number in draws.node_numbers]
-    observations, gamma = member.observations, member.model.settings.errors == "gamma"
+    observations = member.observations
     # DIC's plug-in is the posterior mean of each log expected index and log variance, which depends on no units.
     typical = np.exp(np.log(variances).mean(axis=0))
-    at_mean = error_log_density(residuals.mean(axis=0)[None], typical[None], gamma)
+    at_mean = member.model.errors.log_density(residuals.mean(axis=0), typical)
     statistics, pointwise, checks = reports.criteria(stored["log_likelihood"].astype(float), at_mean)
     priors = {node.name: node.prior for node in nodes if node.prior and node.is_free}
     sensitivity, sensitive = reports.prior_sensitivity(priors, stored, ("r", "K", "MSY", "depletion", "F_Fmsy"))
@@ -126,7 +125,11 @@ def _reports(
         "prior_densities": reports.prior_densities(priors, stored),
         "prior_sensitivity": sensitivity,
     }
-    return statistics, tables, [*checks, sensitive, *reports.learning(priors, stored, ("r", "K", "initial_depletion"))]
+    return (
+        statistics,
+        tables,
+        [*checks, sensitive, *reports.learning(priors, stored, ("r", "K", "initial_depletion", "shape"))],
+    )
 
 
 def _last_catch_check(population: Population) -> Check:
@@ -157,8 +160,9 @@ def posterior_fit(
     estimates += [summarise(name, column, controls, estimates[0].interval) for name, column in parameters.items()]
     nodes = {draws.graph.nodes[number].name: number for number in draws.node_numbers}
     stored = {name: draws.values[:, number] for name, number in nodes.items() if not name.startswith("r[")}
+    del stored["shape"]  # It is among the quantities if it is estimated.
     stored |= {**_quantities(draws), **parameters, "biomass": draws.population.biomass}
-    if member.r[0] != member.r[-1]:
+    if member.has_yearly_r:
         stored["yearly_r"] = draws.values[:, list(member.r)]
     if diverging is not None:
         stored["diverging"] = diverging[kept]
@@ -166,7 +170,7 @@ def posterior_fit(
     fit = Fit(estimator, member.stock.name, tuple(estimates), tuple(checks), {}, stored, chains, {}, method, flag)
     if controls.brief:
         return fit
-    stored["log_likelihood"] = error_log_density(residuals, variances, member.model.settings.errors == "gamma")
+    stored["log_likelihood"] = member.model.errors.log_density(residuals, variances)
     statistics, tables, more = _reports(draws, stored, residuals, variances, controls)
     more += [_last_catch_check(draws.population)] if member.n_states else []
     return replace(fit, checks=(*checks, *more), statistics=statistics, draws=stored, tables=tables)

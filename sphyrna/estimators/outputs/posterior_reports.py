@@ -11,7 +11,6 @@ from scipy.special import logsumexp
 
 from sphyrna.engines.arviz_bridge import MAX_PARETO_K, leave_one_out, power_scaling
 from sphyrna.model.graph import Graph, Node
-from sphyrna.model.graph_density import log_prior
 from sphyrna.model.priors import Prior
 from sphyrna.results.fit import Check, Status
 
@@ -79,9 +78,9 @@ def prior_table(graph: Graph, numbers: Sequence[int]) -> pd.DataFrame:
     rows = {}
     for node in (graph.nodes[number] for number in numbers):
         if node.prior is None:
-            name = "r[year]" if node.link == "variance_noncentred" else node.name
+            name = "r[year]" if node.name.startswith("r[") else node.name
             rows[name] = (name, _linked(node, graph), "multilevel", "")
-        elif not (node.name == "C0" and node.prior.source == "model"):
+        elif not (node.name in ("C0", "shape") and node.prior.source == "model"):
             cut = node.prior.mass_cut_at_zero
             note = f"truncated at 0, which cuts off {cut:.1%} of the stated prior" if cut >= 0.0005 else ""
             rows[node.name] = (node.name, str(node.prior), node.prior.source, note)
@@ -110,7 +109,7 @@ def prior_sensitivity(
     factors: dict[str, np.ndarray] = {}
     for name, prior in priors.items():
         label = f"prior on {name.partition('[')[0]}"
-        factors[label] = factors.get(label, 0) + log_prior(prior, draws[name])
+        factors[label] = factors.get(label, 0) + prior.log_density_of_log(draws[name])
     factors = {label: values for label, values in factors.items() if np.ptp(values) > 1e-9}
     if factors:
         factors["all priors"] = np.sum(list(factors.values()), axis=0)

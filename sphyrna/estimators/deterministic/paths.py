@@ -7,59 +7,30 @@ r, and far from it log K, so it is one-to-one for every r, curve and starting de
 
 from __future__ import annotations
 
+import functools
 import math
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from sphyrna.engines.search import Coordinate, Limit
+from sphyrna.engines.tracing import Compiled, Tracer
+from sphyrna.estimators.deterministic.edge import smallest_K
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.model.dynamics import population_paths
+from sphyrna.inputs.studies.settings import SHAPE_LIMITS
+from sphyrna.model.equations import CURVE, Equations
 from sphyrna.model.model import MAX_R, Model
 from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import Population
 
-PARAMETERS = ("r", "K", "initial_depletion", "C0")
 MIN_R = 1e-4
 MAX_K_OVER_KMIN = 1e4
 
 
-@dataclass(frozen=True)
-class Limit:
-    """One end of a coordinate's range.
-
-    Attributes
-    ----------
-    kind
-        ``open`` stands in for zero or infinity, ``cap`` is where the model stops making sense, and ``natural`` is a
-        value the parameter can really have.
-    meaning
-        What being there says about the fit, or empty if another check reports it.
-    undetermined
-        The quantities that have no value when the best fit is at this limit.
-    capped
-        The quantities that have a value there, but only because of the limit.
-    """
-
-    value: float
-    kind: Literal["open", "cap", "natural"]
-    meaning: str
-    undetermined: tuple[str, ...] = ()
-    capped: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
-class Coordinate:
-    """One dimension of a search, with its limits and the range in which to look for starting points."""
-
-    name: str
-    lower: Limit
-    upper: Limit
-    usual: tuple[float, float]
-
-
 PROPORTIONAL_TO_R = ("r", "Fmsy", "MSY", "F_Fmsy", "C_MSY", "replacement_yield")
 PROPORTIONAL_TO_K = ("K", "Bmsy", "MSY", "F_Fmsy", "C_MSY", "replacement_yield", "q", "B_next")
+_OF_SHAPE = ("shape", "r", "Bmsy", "Fmsy", "B_Bmsy", "F_Fmsy")
 
 
 def search_coordinates(stock: Stock, model: Model) -> dict[str, Coordinate]:
@@ -69,6 +40,9 @@ def search_coordinates(stock: Stock, model: Model) -> dict[str, Coordinate]:
     relative_to_K = (*PROPORTIONAL_TO_K, "initial_depletion", "depletion", "B_Bmsy")
     # A stock that starts at K and is never depleted shows nothing of its growth rate.
     unseen = ("r", "Fmsy") if model.fixed("initial_depletion") == 1 else ()
+    least_shape, most_shape = (
+        Limit(math.log(end), "cap", f"Bmsy/K is at its limit of {end:g}", capped=_OF_SHAPE) for end in SHAPE_LIMITS
+    )
     coordinates = [
         Coordinate(
             "r",
@@ -94,8 +68,20 @@ def search_coordinates(stock: Stock, model: Model) -> dict[str, Coordinate]:
             Limit(log_catch + 7, "open", "C0 runs to infinity", ("C0", *relative_to_K)),
             (log_catch - 3, log_catch + 2),
         ),
+        Coordinate("shape", least_shape, most_shape, (math.log(0.15), math.log(0.7))),
     ]
     return {coordinate.name: coordinate for coordinate in coordinates if model.fixed(coordinate.name) is None}
+
+
+def _history(observations: Observations, model: Model, point: Any, xp: Tracer) -> tuple[Any, Any]:
+    """The parameters in the order of `CURVE`, and the path of depletion."""
+    free = iter(xp.unstack(xp.exp(point)))
+    values: Any = [next(free) if model.fixed(name) is None else model.fixed(name) for name in CURVE]
+    equations = Equations(observations, model, xp, *values)
+    if model.fixed("K") is None:
+        equations = replace(equations, K=(1 + equations.K) * smallest_K(equations, xp))
+    path = equations.path()
+    return xp.stack([getattr(equations, name) for name in CURVE]), path + xp.where(path[-1] > 0, 0.0, math.nan)
 
 
 class DeterministicModel:
@@ -106,26 +92,25 @@ class DeterministicModel:
         self.observations = Observations.of(stock, model)
         self.coordinates = tuple(search_coordinates(stock, model).values())
         self.names = [coordinate.name for coordinate in self.coordinates]
-        self._columns = [PARAMETERS.index(name) for name in self.names]
-        self._fixed = np.array([model.fixed(name) for name in PARAMETERS], dtype=float)
-        self._curve = model.production.compiled_form
+        self._history = Compiled(functools.partial(_history, self.observations, model), len(self.names))
 
-    def _parameters(self, values: np.ndarray) -> np.ndarray:
-        parameters = np.empty((len(values), len(PARAMETERS)))
-        parameters[:] = self._fixed
-        parameters[:, self._columns] = values
-        return parameters
+    @staticmethod
+    @functools.lru_cache(maxsize=2)
+    def of(stock: Stock, model: Model) -> DeterministicModel:
+        """The same, compiled once for the several estimators of a stock."""
+        return DeterministicModel(stock, model)
 
     def population(self, points: np.ndarray) -> Population:
         """The history at each point, with NaN depletion where a catch cannot be taken."""
-        parameters = self._parameters(np.exp(points))
-        K, depletion = population_paths(*self._curve, self.observations.catch, parameters, "K" in self.names)
-        return Population(self.model.production, parameters[:, 0], K, parameters[:, 3], depletion)
+        # The search for Kmin starts from the last row's, so rows go in order of r.
+        order = np.argsort(points[:, :1].sum(axis=1))
+        parameters, depletion = (part[order.argsort()] for part in self._history(points[order]))
+        r, K, _, C0, shape = parameters.T
+        return Population(self.model.production.shaped(shape), r, K, C0, depletion)
 
     def log_ratios(self, population: Population) -> np.ndarray:
         """log(index/B) for each observation, which is log q plus the error."""
-        log_depletion = self.observations.at_observations(np.log(population.depletion))
-        return self.observations.log_value - log_depletion - np.log(population.K)[:, None]
+        return self.observations.log_ratios(np.log(population.depletion), population.K[:, None])
 
     def values(self, points: np.ndarray, population: Population) -> np.ndarray:
         """The estimated parameters themselves, one column for each of `names`."""

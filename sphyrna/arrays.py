@@ -1,0 +1,70 @@
+"""The array functions that equations may use besides arithmetic.
+
+An equation takes one of these namespaces as `xp`. NumPy's evaluates it, a tracer's differentiates and compiles it, and
+PyTensor's makes it part of a PyMC model.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+
+class Arrays:
+    """NumPy's namespace, which the others override.
+
+    Vectors lie along the last axis, and draws along any before it. A scalar with draws keeps a last axis of length 1.
+    """
+
+    exp: Any = np.exp
+    expm1: Any = np.expm1
+    log: Any = np.log
+    log1p: Any = np.log1p
+    sqrt: Any = np.sqrt
+    tanh: Any = np.tanh
+    sin: Any = np.sin
+    cos: Any = np.cos
+    abs: Any = np.abs
+    maximum: Any = np.maximum
+    minimum: Any = np.minimum
+    where: Any = staticmethod(np.where)
+
+    def lgamma(self, x: Any) -> Any:
+        from scipy.special import gammaln
+
+        return gammaln(x)
+
+    def erfc(self, x: Any) -> Any:
+        from scipy.special import erfc
+
+        return erfc(x)
+
+    def sum(self, vector: Any) -> Any:
+        return np.sum(vector, axis=-1, keepdims=np.ndim(vector) > 1)
+
+    def take(self, vector: Any, positions: np.ndarray | slice) -> Any:
+        return vector[..., positions]
+
+    def stack(self, scalars: Sequence[Any]) -> Any:
+        return np.concatenate(np.broadcast_arrays(*map(np.atleast_1d, scalars)), axis=-1)
+
+    def prepend(self, scalar: Any, vector: Any) -> Any:
+        return np.concatenate([np.broadcast_to(scalar, (*vector.shape[:-1], 1)), vector], axis=-1)
+
+    def scan(self, step: Callable[..., Any], first: Any, *vectors: Any, using: Sequence[Any] = ()) -> Any:
+        """`first`, followed by ``step(previous, *elements)`` for each position in the vectors.
+
+        `using` lists any symbols that the step takes from its surroundings.
+        """
+        values = [first]
+        for elements in zip(*map(self.unstack, vectors), strict=True):
+            values.append(step(values[-1], *elements))
+        return self.stack(values)
+
+    def unstack(self, vector: Any) -> Sequence[Any]:
+        return np.split(vector, vector.shape[-1], axis=-1)
+
+
+NUMPY = Arrays()

@@ -1,0 +1,38 @@
+"""Import libraries that write to the user's home folder as they load, even where it cannot be written."""
+
+from __future__ import annotations
+
+import atexit
+import importlib
+import os
+import shutil
+import sys
+import tempfile
+import warnings
+from typing import Any
+
+_HOMES = ("HOME", "XDG_CACHE_HOME", "USERPROFILE", "LOCALAPPDATA", "WIN_PD_OVERRIDE_LOCAL_APPDATA")
+
+
+def imported(name: str) -> Any:
+    """The module. ArviZ 0.23, which nutpie and PyMC import, and PyTensor get a temporary home if they need one."""
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        try:
+            return importlib.import_module(name)
+        except (OSError, ValueError):
+            pass
+        # A package that failed midway leaves its finished parts behind, bound to the package that is gone.
+        for module in [module for module in sys.modules if module.partition(".")[0] not in sys.modules]:
+            if module.partition(".")[0] in ("arviz", "pytensor", "pymc"):
+                del sys.modules[module]
+        home, before = tempfile.mkdtemp(prefix="sphyrna-home-"), {key: os.environ.get(key) for key in _HOMES}
+        atexit.register(shutil.rmtree, home, ignore_errors=True)
+        os.environ.update(dict.fromkeys(_HOMES, home))
+        try:
+            return importlib.import_module(name)
+        finally:
+            for key, value in before.items():
+                if value is None:
+                    del os.environ[key]
+                else:
+                    os.environ[key] = value

@@ -1,0 +1,119 @@
+"""q and the observation variances, drawn given the biomass, for importance sampling.
+
+With lognormal errors, q can be integrated out under a log-uniform prior, and so can a variance under an inverse-gamma
+prior. Drawing from those forms, and weighting by the model's own likelihood and priors, meets any other case exactly.
+"""
+
+from __future__ import annotations
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+from scipy.special import logsumexp
+
+from sphyrna.engines.tracing import Compiled, Tracer
+from sphyrna.estimators.deterministic.concentrated import concentrated_likelihood, fixed_values
+from sphyrna.model.error_families import LOGNORMAL, Family
+from sphyrna.model.model import Model
+from sphyrna.model.observations import Observations
+from sphyrna.model.priors import Prior
+
+_GRID_EDGES = np.geomspace(1e-6, 10, 80)
+_DOUBT = 0.7
+"""The power to which the lognormal forms are raised where they only approximate the errors, to reach wider."""
+
+
+def _like_normal(errors: Family, pair: Any, xp: Tracer) -> tuple[Any]:
+    """The squared normal error that would pull on the variance as this error does."""
+    error, variance = xp.unstack(pair)
+    return (variance + 2 * variance**2 * xp.with_slope(lambda v: errors.log_density(error, v, xp), variance)[1],)
+
+
+class NuisanceSampler:
+    """Draws log q and the fitted variances for rows of log(index/B)."""
+
+    def __init__(self, observations: Observations, model: Model) -> None:
+        self._observations, self._model = observations, model
+        self._fixed_log_q = np.log(fixed_values(model, observations.q_names))
+        self._closed_form = model.settings.catchability == "closed_form"
+        self._integrated = np.isnan(self._fixed_log_q) & (not self._closed_form)
+        self._power = 1.0 if model.errors == LOGNORMAL else _DOUBT
+        if model.errors != LOGNORMAL:
+            self._best = concentrated_likelihood(observations, model)
+            self._squares = Compiled(functools.partial(_like_normal, model.errors), 2)
+
+    def _as_lognormal(self, ratios: np.ndarray) -> np.ndarray:
+        """Ratios that would give about the same q and variances if the errors were lognormal."""
+        if self._model.errors == LOGNORMAL:
+            return ratios
+        observations, (_, log_q, fitted) = self._observations, self._best(ratios)
+        errors, variances = ratios - log_q[:, observations.index], observations.variances(fitted)
+        (squares,) = self._squares(np.column_stack([errors.ravel(), variances.ravel()]))
+        like = np.sign(errors) * np.sqrt(np.maximum(squares.reshape(errors.shape), 0))
+        shift = observations.best_log_q(like, variances) * np.isnan(self._fixed_log_q)
+        return like + (log_q - shift)[:, observations.index]
+
+    def __call__(self, ratios: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The log of a weight whose mean is the marginal likelihood (up to a constant), log q, and the variances."""
+        observations, model, like = self._observations, self._model, self._as_lognormal(ratios)
+        drawn = [
+            self._draw_variance(like, np.flatnonzero(observations.variance_of_index == group), model.prior(name), rng)
+            for group, name in enumerate(observations.variance_names)
+        ]
+        fitted, log_weight = np.column_stack([variance for variance, _ in drawn]), sum(ratio for _, ratio in drawn)
+        variances = observations.variances(fitted)
+        best = observations.best_log_q(*((ratios, variances, model.errors) if self._closed_form else (like, variances)))
+        log_q = np.where(np.isnan(self._fixed_log_q), best, self._fixed_log_q)
+        sds = (self._power * observations.sum_by_index(1 / variances)) ** -0.5
+        for index in np.flatnonzero(self._integrated):
+            z, prior = rng.standard_normal(len(ratios)), model.prior(observations.q_names[index])
+            log_q[:, index] += z * sds[:, index]
+            log_weight += prior.log_density_of_log(np.exp(log_q[:, index])) + z**2 / 2 + np.log(sds[:, index])
+        likelihood = model.errors.log_density(ratios - log_q[:, observations.index], variances).sum(axis=1)
+        return log_weight + likelihood, log_q, fitted
+
+    def _marginals(self, ratios: np.ndarray, indices: np.ndarray, fitted: np.ndarray) -> np.ndarray:
+        """Some indices' lognormal log likelihood with q integrated out, for each row and each of the `fitted`."""
+        observations, total = self._observations, np.zeros((len(ratios), len(fitted)))
+        for index in indices:
+            rows, fixed = slice(*observations.spans[index]), self._fixed_log_q[index]
+            precision = 1 / (observations.known_variance[rows] + np.outer(fitted, observations.weight[rows])).T
+            errors = ratios[:, rows] - (ratios[:, rows].mean(axis=1, keepdims=True) if np.isnan(fixed) else fixed)
+            explained = (errors @ precision) ** 2 / precision.sum(axis=0) if np.isnan(fixed) else 0
+            total += self._power * (np.log(precision).sum(axis=0) - errors**2 @ precision + explained) / 2
+            total -= self._integrated[index] * np.log(precision.sum(axis=0)) / 2
+        return total
+
+    def _draw_variance(
+        self, ratios: np.ndarray, indices: np.ndarray, prior: Prior, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray | float]:
+        """A variance for each row, and log(prior density / proposal density) there."""
+        if prior.is_fixed:
+            return prior.quantile(np.zeros(len(ratios))), 0.0
+        rows = np.isin(self._observations.index, indices)
+        conjugate = prior.dist == "inverse_gamma" and (prior.lower, prior.upper) == (0, math.inf)
+        if conjugate and not self._observations.known_variance[rows].any():
+            # The marginal is -degrees/2·log(v) - squares/v, so its values at v = 1 and 2 give the sum of squares.
+            degrees = self._power * rows.sum() - self._integrated[indices].sum()
+            at = self._marginals(ratios, indices, np.array([1.0, 2.0]))
+            squares = 2 * np.diff(at, axis=1)[:, 0] + degrees * math.log(2)
+            shape, scale = prior.parameters[0] + degrees / 2, prior.parameters[1] + squares
+            variance = scale / rng.gamma(shape, size=len(ratios))
+            return variance, degrees / 2 * np.log(variance) + squares / variance - shape * np.log(scale)
+        return self._draw_from_grid(ratios, indices, prior, rng)
+
+    def _draw_from_grid(
+        self, ratios: np.ndarray, indices: np.ndarray, prior: Prior, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Pick a cell by its prior mass times the likelihood at its middle, then draw from the prior within it."""
+        edges = np.unique(np.concatenate([[0, 1], prior.cdf(_GRID_EDGES)]))
+        masses, middles = np.diff(edges), prior.quantile((edges[1:] + edges[:-1]) / 2)
+        marginals = self._marginals(ratios, indices, np.clip(middles, _GRID_EDGES[0] / 2, _GRID_EDGES[-1] * 2))
+        joint = marginals + np.log(masses)
+        total = logsumexp(joint, axis=1)
+        cumulative = np.exp(joint - total[:, None]).cumsum(axis=1)
+        cells = np.minimum((cumulative < rng.random((len(ratios), 1))).sum(axis=1), len(masses) - 1)
+        variance = np.clip(prior.quantile(edges[cells] + masses[cells] * rng.random(len(ratios))), 1e-12, 1e12)
+        return variance, total - marginals[np.arange(len(ratios)), cells]

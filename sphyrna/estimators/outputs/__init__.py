@@ -1,0 +1,1 @@
+"""The estimates, checks and tables that several estimators report alike."""

@@ -1,0 +1,144 @@
+"""A user's function as an estimator."""
+
+from __future__ import annotations
+
+import hashlib
+import inspect
+import math
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sphyrna.engines.controls import Controls
+from sphyrna.engines.draws import summarise
+from sphyrna.errors import FitError, InputError
+from sphyrna.estimators.outputs.summaries import bands_from_draws, fitted_table, trajectory_table
+from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.model.model import Model
+from sphyrna.model.observations import Observations
+from sphyrna.model.reference_points import MAIN_QUANTITIES, STATUS, SUMMARY_QUANTITIES, Population
+from sphyrna.results.fit import Estimate, Fit
+
+MIN_DRAWS = 20
+_FORMS = f"a number, a tuple (estimate, lower, upper), at least {MIN_DRAWS} draws, or a mapping of those parts"
+_PARTS = ("estimate", "lower", "upper", "draws")
+
+
+class OwnEstimator(str):
+    """The name of a user's estimator, which brings its function to wherever the fit is made.
+
+    A saved run keeps the name alone, and gives one without a function.
+    """
+
+    function: Callable[..., Any] | None = None
+
+    @classmethod
+    def of(cls, function: Callable[..., Any]) -> OwnEstimator:
+        """Named as the function is."""
+        name = getattr(function, "__name__", "") or getattr(getattr(function, "func", None), "__name__", "")
+        if name == "<lambda>":
+            raise InputError("estimators: a lambda has no name to stand in the tables. Define it with def.")
+        own = cls(name or type(function).__name__)
+        own.function = function
+        return own
+
+    def __repr__(self) -> str:
+        # An interrupted run must not resume with the results of another function of the same name.
+        import cloudpickle
+
+        code = getattr(self.function, "__code__", None)
+        digest = hashlib.sha256(cloudpickle.dumps((self.function, code))).hexdigest()
+        return f"{self}@{digest[:16]}"
+
+    def fit(self, stock: Stock, model: Model, controls: Controls) -> Fit:
+        """Call ``function(stock, model)``, with `rng` and `level` if it has such parameters, and tidy its answer."""
+        assert self.function is not None
+        offered = {"rng": controls.rng(str(self)), "level": controls.settings.level}
+        taken = inspect.signature(self.function).parameters
+        answer = self.function(stock, model, **{name: value for name, value in offered.items() if name in taken})
+        if not isinstance(answer, Mapping | pd.Series):
+            raise FitError(f'It returned a {type(answer).__name__}. Return a mapping such as {{"MSY": 20.0}}.')
+        given = {_checked(name): value for name, value in answer.items() if value is not None}
+        biomass = given.pop("biomass", None)
+        rows, draws = {name: Estimate(name, math.nan) for name in MAIN_QUANTITIES}, dict[str, np.ndarray]()
+        for name, value in given.items():
+            rows[name], drawn = _estimate(name, value, controls)
+            draws |= {} if drawn is None else {name: drawn}
+        for name, (ratio, side) in STATUS.items():
+            if ratio in draws and name not in given:
+                rows[name] = Estimate(name, float(np.mean(side * (draws[ratio] - 1) > 0)), interval="share of draws")
+        summary = (inspect.getdoc(getattr(self.function, "func", self.function)) or "").partition("\n\n")[0]
+        method = " ".join(f"{self} is the study's own estimator. {summary}".split())
+        fit = Fit(str(self), stock.name, tuple(rows.values()), draws=draws, method=method)
+        return fit if biomass is None else _with_biomass(fit, np.array(biomass, float, ndmin=2), stock, model, controls)
+
+
+def _checked(name: Any) -> str:
+    """Any name may be reported, but a main quantity under another spelling would leave its own row empty."""
+    spellings = {re.sub(r"[^a-z0-9]", "", known.lower()): known for known in (*SUMMARY_QUANTITIES, "biomass")}
+    if (known := spellings.get(re.sub(r"[^a-z0-9]", "", str(name).lower()), name)) != name:
+        raise FitError(f"It returned '{name}'. Spell that '{known}'.")
+    return str(name)
+
+
+def _estimate(name: str, value: Any, controls: Controls) -> tuple[Estimate, np.ndarray | None]:
+    if isinstance(value, Estimate):
+        return replace(value, quantity=name), None
+    try:
+        if not isinstance(value, Mapping):
+            numbers = np.array(value, dtype=float).ravel()
+            value = dict(zip(_PARTS, numbers, strict=False)) if len(numbers) in (1, 3) else {"draws": numbers}
+        draws = np.array(value["draws"], dtype=float).ravel() if "draws" in value else None
+        stated: Any = {part: math.nan if n is None else float(n) for part, n in value.items() if part != "draws"}
+    except (TypeError, ValueError):
+        raise FitError(f"Its {name} is {value!r:.60}. Return {_FORMS}.") from None
+    if set(value) - set(_PARTS) or (draws is not None and (len(draws) < MIN_DRAWS or not np.isfinite(draws).all())):
+        raise FitError(f"Its {name} is not {_FORMS} ({', '.join(_PARTS)}). Every draw must be finite.")
+    if stated.get("lower", math.nan) > stated.get("upper", math.nan):
+        raise FitError(f"Its interval of {name} runs backwards. Return (estimate, lower, upper).")
+    row = (
+        Estimate(name, math.nan) if draws is None else summarise(name, draws, controls, f"{controls.percent} of draws")
+    )
+    if ends := {part: n if math.isfinite(n) else math.nan for part, n in stated.items() if part != "estimate"}:
+        row = replace(row, interval="as the estimator gave it")
+    return replace(row, **stated | ends), draws
+
+
+def _with_biomass(fit: Fit, biomass: np.ndarray, stock: Stock, model: Model, controls: Controls) -> Fit:
+    """Add the fit to the indices, the trajectories and what projections need, as far as they follow."""
+    observations = Observations.of(stock, model)
+    years, count = len(observations.years), len(biomass)
+    if biomass.ndim != 2 or biomass.shape[1] != years + 1 or (1 < count < MIN_DRAWS):
+        raise FitError(
+            f"Its biomass has the shape {biomass.shape}. Return {years + 1} values, for the start of each year from "
+            f"{observations.years[0]} to {stock.last_year + 1}, or such a row for each of {MIN_DRAWS} or more draws."
+        )
+    known = {row.quantity: row.estimate for row in fit.estimates}
+
+    def column(name: str) -> np.ndarray:
+        paired = len(fit.draws.get(name, ())) == count
+        return fit.draws[name] if paired else np.full(count, known.get(name, math.nan))
+
+    K = column("K")
+    population = Population(model.production.shaped(column("shape")), column("r"), K, K, biomass / K[:, None])
+    paths = population.trajectories(observations.catches(column("C0"))) | {"B": biomass[:, :-1]}
+    bands = {name: band for name, band in bands_from_draws(paths, controls).items() if count > 1 or name in paths}
+    for name, band in bands.items():
+        lacking = np.isnan(paths[STATUS[name][0] if name in STATUS else name]).all()
+        band[[count == 1 or lacking, lacking, count == 1 or lacking]] = math.nan
+    middle = np.median(biomass, axis=0)
+    ratios = observations.log_ratios(np.log(middle), 1.0)
+    log_q = observations.best_log_q(ratios, np.ones(len(ratios)))
+    residuals = ratios - log_q[observations.index]
+    fitted = fitted_table(observations, residuals, np.full(len(ratios), np.mean(residuals**2)))
+    more = {**dict(zip(observations.q_names, np.exp(log_q), strict=True)), "B_next": middle[-1]}
+    estimates = (*fit.estimates, *(Estimate(name, float(value)) for name, value in more.items() if name not in known))
+    ahead = {name: column(name) for name in ("r", "K", "shape")[: 3 if model.production.Bmsy_K is None else 2]}
+    ahead |= {"biomass": biomass, "Fmsy": population.production.Fmsy(population.r)}
+    projectable = count > 1 and all(np.isfinite(values).all() for values in ahead.values())
+    tables = {"fitted": fitted, "trajectory": trajectory_table(observations.years, bands)}
+    return replace(fit, estimates=estimates, tables=tables, draws={**fit.draws, **(ahead if projectable else {})})

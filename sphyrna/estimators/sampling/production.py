@@ -1,0 +1,75 @@
+"""MCMC for the production model, of one stock or several."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from sphyrna.engines.controls import Controls
+from sphyrna.engines.mcmc import sample
+from sphyrna.engines.target import Sampler
+from sphyrna.estimators.outputs.posterior import StockDraws, posterior_fit
+from sphyrna.model.posterior import Member, Posterior
+from sphyrna.results.fit import Fit
+
+
+def _sampler(posterior: Posterior, controls: Controls) -> Sampler:
+    # Each takes seconds to import, so only the one that is used is.
+    if controls.settings.sampler == "pymc":
+        from sphyrna.estimators.sampling.pymc_model import pymc_sampler
+
+        return pymc_sampler(posterior)
+    from sphyrna.engines.nuts import Nutpie
+    from sphyrna.estimators.sampling.target import target_of
+
+    return Nutpie(target_of(posterior), controls.cores)
+
+
+def _depletion(member: Member, values: np.ndarray, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    equations = member.equations(values.T[:, :, None])
+    if not member.n_states:
+        return equations.path()
+    depletion = np.exp(states)
+    if member.n_states > len(member.observations.years):
+        return depletion
+    # No data bear on the state after the last catch, so it is drawn here and not sampled.
+    expected = equations.production.step(
+        depletion[:, -1:], equations.yearly_r[:, -1:], member.stock.catch[-1] / equations.K
+    )
+    following = np.maximum(expected, 0) * np.exp(member.model.process_errors.draw(equations.process_variance, rng))
+    return np.column_stack([depletion, following])
+
+
+def fit_by_mcmc(estimator: str, posterior: Posterior, description: str, controls: Controls) -> list[Fit]:
+    """Sample the joint posterior, and return one fit per stock."""
+    graph, several = posterior.graph, len(posterior.members) > 1
+
+    def stock_draws(drawn: np.ndarray) -> list[StockDraws]:
+        values, rng = drawn[:, : len(graph.nodes)], controls.rng(f"{estimator} next year")
+        return [
+            StockDraws(graph, member, values, _depletion(member, values, drawn[:, states], rng))
+            for member, states in zip(posterior.members, posterior.states, strict=True)
+        ]
+
+    def label(name: str, subject: str) -> str:
+        return f"{name} of {subject}" if several and subject else name
+
+    def monitor(drawn: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        main: dict[str, np.ndarray] = {}
+        for draws in stock_draws(drawn):
+            member, found = draws.member, draws.population.quantities(draws.member.stock.catch[-1])
+            varying = {"r": graph.nodes[member.r[0]].is_free, "K": graph.nodes[member.K].is_free}
+            varying |= {"depletion": True, "MSY": any(varying.values())}
+            main |= {label(name, member.stock.name): found[name] for name, varies in varying.items() if varies}
+        others = {
+            label(node.name, node.subject): drawn[:, number]
+            for number, node in enumerate(graph.nodes)
+            if node.is_free and node.name.partition("[")[0] not in ("r", "K")
+        }
+        return main, others
+
+    drawn = sample(_sampler(posterior, controls), monitor, controls, estimator)
+    method = f"{description} {drawn.method}"
+    return [
+        posterior_fit(estimator, draws, drawn.checks, method, controls, diverging=drawn.diverging)
+        for draws in stock_draws(drawn.values)
+    ]

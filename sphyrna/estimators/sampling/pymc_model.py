@@ -1,0 +1,92 @@
+"""The production model in PyMC, made from the same equations as every other estimator's."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from sphyrna.arrays import NUMPY
+from sphyrna.engines.pymc_bridge import TENSORS, PyMC, pm, pt
+from sphyrna.estimators.sampling.names import coordinates_of, variable_name
+from sphyrna.estimators.sampling.pymc_graph import distribution, graph_variables, layout_of
+from sphyrna.model.equations import CURVE, Equations
+from sphyrna.model.error_families import Family
+from sphyrna.model.forward import drawn_history
+from sphyrna.model.posterior import Member, Posterior
+
+
+def _states(name: str, year: str, member: Member, equations: Equations, start: np.ndarray) -> Any:
+    """Log depletion in each year. In a draw from the priors, a stock that cannot supply its catch goes to zero."""
+    at: Callable[..., Equations] = functools.partial(Equations, member.observations, member.model)
+
+    def logp(states: Any, *parameters: Any) -> Any:
+        density = at(TENSORS, *parameters[1:]).process_density(states).sum()
+        return pt.switch(pt.isnan(density), -math.inf, density)
+
+    def draw(*arguments: Any) -> np.ndarray:
+        _, r, *others, rng, size = arguments
+        columns = [np.broadcast_to(values, size).reshape(-1, 1) for values in others]
+        rows = at(NUMPY, np.broadcast_to(r, (*size, r.shape[-1])).reshape(-1, r.shape[-1]), *columns)
+        return np.log(drawn_history(rows, rng)[:, : member.n_states]).reshape(*size, -1)
+
+    parameters = [start, equations.yearly_r, *(getattr(equations, name) for name in (*CURVE[1:], "process_variance"))]
+    return distribution(
+        name,
+        parameters,
+        "Dynamics",
+        draw,
+        logp=logp,
+        support_point=lambda *_: pt.as_tensor(start),
+        signature="(states),(years),(),(),(),(),()->(states)",
+        shape=member.n_states,
+        dims=year,
+    )
+
+
+def _indices(name: str, dims: str, errors: Family, log_expected: Any, variances: Any, values: np.ndarray) -> None:
+    def logp(value: Any, log_expected: Any, variance: Any) -> Any:
+        density = errors.log_density(pt.log(value) - log_expected, variance, TENSORS) - pt.log(value)
+        return pt.switch(pt.isnan(density), -math.inf, density)
+
+    def draw(log_expected: np.ndarray, variance: np.ndarray, rng: np.random.Generator, size: Any) -> np.ndarray:
+        return np.nan_to_num(np.exp(log_expected + errors.draw(np.broadcast_to(variance, size), rng)))
+
+    distribution(name, [log_expected, variances], type(errors).__name__, draw, logp=logp, observed=values, dims=dims)
+
+
+def _add_stock(member: Member, variables: Sequence[Any], start: np.ndarray, several: bool) -> None:
+    named = functools.partial(variable_name, subject=member.stock.name, several=several)
+    observations, equations = member.observations, member.equations(variables, TENSORS)
+    pm.modelcontext(None).add_coords(coordinates_of(member, several))
+    if member.n_states:
+        states = _states(named("log_depletion"), named("year"), member, equations, start[: member.n_states])
+    else:
+        path = equations.path()
+        states = pm.Deterministic(named("log_depletion"), pt.log(pt.maximum(path, 0)), dims=named("year"))
+        # A stock that cannot supply the last catch explains no observation.
+        states = pt.switch(path[-1] > 0, states, math.nan)
+    pm.Deterministic(named("depletion"), pt.exp(states[len(observations.years) - 1]))
+    pm.Deterministic(named("q"), pt.exp(equations.catchability(states)), dims=named("index_name"))
+    fitted = observations.log_value - equations.index_errors(states), equations.index_variances
+    _indices(named("index"), named("observation"), member.model.errors, *fitted, np.exp(observations.log_value))
+
+
+def production_model(posterior: Posterior) -> Any:
+    """The ``pm.Model`` of one stock, or of several, whose names then prefix their variables."""
+    several = len(posterior.members) > 1
+    with pm.Model() as model:
+        variables = graph_variables(posterior.graph, several)
+        for member in posterior.members:
+            _add_stock(member, variables, posterior.start(), several)
+    return model
+
+
+def pymc_sampler(posterior: Posterior) -> PyMC:
+    """PyMC's own sampler for that model."""
+    several = len(posterior.members) > 1
+    states = [variable_name("log_depletion", own.stock.name, several) for own in posterior.members if own.n_states]
+    return PyMC(production_model(posterior), [*layout_of(posterior.graph, several), *states])

@@ -1,0 +1,101 @@
+"""The model of one stock, which every estimator fits. States are log(B/K) at the start of each year."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sphyrna.arrays import Arrays
+from sphyrna.model.curves import Production
+from sphyrna.model.model import Model
+from sphyrna.model.observations import Observations
+
+CURVE = ("r", "K", "initial_depletion", "C0", "shape")
+"""The parameters that set a stock's history, in the order in which `Equations` takes them."""
+
+
+@dataclass(frozen=True, eq=False)
+class Equations:
+    """The model at one set of parameters, which are numbers or the symbols of the namespace `xp`.
+
+    Attributes
+    ----------
+    r
+        One value, or one for each year.
+    log_q
+        One for each index, or None for their closed form.
+    variances
+        The fitted variances, in the order of `Observations.variance_names`.
+    """
+
+    observations: Observations
+    model: Model
+    xp: Arrays
+    r: Any
+    K: Any
+    initial_depletion: Any
+    C0: Any
+    shape: Any
+    process_variance: Any = None
+    log_q: Any = None
+    variances: Any = None
+
+    @cached_property
+    def production(self) -> Production:
+        return self.model.production.shaped(self.shape, self.xp)
+
+    @cached_property
+    def catch(self) -> Any:
+        """C[t], which is C0 before the record starts."""
+        recorded = self.observations.catch
+        return self.C0 * np.isnan(recorded).astype(float) + np.nan_to_num(recorded)
+
+    @cached_property
+    def yearly_r(self) -> Any:
+        return self.r * np.ones(len(self.observations.years))
+
+    def path(self) -> Any:
+        """B/K without process error, up to the year after the last catch. It ends ≤ 0 if a catch cannot be taken."""
+        xp = self.xp
+
+        def step(depletion: Any, r: Any, removed: Any) -> Any:
+            return xp.where(depletion > 0, self.production.step(depletion, r, removed, xp), 0.0)
+
+        return xp.scan(
+            step, self.initial_depletion, self.yearly_r, self.catch * (1 / self.K), using=[self.production.n]
+        )
+
+    def expected_states(self, states: Any) -> Any:
+        """log ψ, the initial depletion, and then log((B[t] + G(B[t]) − C[t])/K) from each state but the last."""
+        xp, earlier = self.xp, slice(self.observations.n_states - 1)
+        depletion, r, catch = (xp.take(vector, earlier) for vector in (xp.exp(states), self.yearly_r, self.catch))
+        return xp.log(xp.prepend(self.initial_depletion, self.production.step(depletion, r, catch * (1 / self.K), xp)))
+
+    def process_density(self, states: Any) -> Any:
+        """Each state's log density, given the one before. It is NaN where a catch cannot be taken."""
+        errors = states - self.expected_states(states)
+        return self.model.process_errors.log_density(errors, self.process_variance, self.xp)
+
+    @cached_property
+    def index_variances(self) -> Any:
+        return self.observations.variances(self.variances, self.xp)
+
+    def _log_ratios(self, states: Any) -> Any:
+        return self.observations.log_ratios(states, self.K, self.xp)
+
+    def catchability(self, states: Any) -> Any:
+        """Each index's log q."""
+        if self.log_q is not None:
+            return self.log_q
+        return self.observations.best_log_q(self._log_ratios(states), self.index_variances, self.model.errors, self.xp)
+
+    def index_errors(self, states: Any) -> Any:
+        """log I − log(q·B) for each observation."""
+        return self._log_ratios(states) - self.xp.take(self.catchability(states), self.observations.index)
+
+    def index_density(self, states: Any) -> Any:
+        """Each observation's log density."""
+        return self.model.errors.log_density(self.index_errors(states), self.index_variances, self.xp)

@@ -1,0 +1,17 @@
+import os
+import subprocess
+import sys
+
+
+def test_a_home_that_cannot_be_written_fails_no_fit(tmp_path):
+    # Nothing can be made below a file, even by an administrator.
+    (tmp_path / "file").touch()
+    homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "USERPROFILE"), str(tmp_path / "file" / "home"))
+    code = """
+import os, sphyrna
+result = sphyrna.compare("hake", estimators="bayes-state-space", fit={"target_ess": 50})
+assert not result.failures, result.failures
+print(len(result.pymc_model().free_RVs), os.environ["HOME"])
+"""
+    run = subprocess.run([sys.executable, "-c", code], env=os.environ | homes, capture_output=True, text=True)
+    assert run.stdout.split(maxsplit=1) == ["6", homes["HOME"] + "\n"], run.stderr
