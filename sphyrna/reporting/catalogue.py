@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from sphyrna.reporting.document import Item, all_plots
+from sphyrna.reporting.figures.style import DEFAULT_STYLE, FigureStyle
 from sphyrna.reporting.kinds.registry import layout_of
 from sphyrna.reporting.layout import Plot, Tabled, is_met
 from sphyrna.reporting.view import TableStyle, View
@@ -18,21 +19,21 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def draw(item: Item) -> Figure:
+def draw(item: Item, style: FigureStyle = DEFAULT_STYLE) -> Figure:
     """A new figure, which pyplot does not know of."""
     from sphyrna.reporting.figures.sheet import drawn
 
     assert isinstance(item.block, Plot)
-    return drawn(item.view, item.block.draw)
+    return drawn(item.view, item.block.draw, style)
 
 
-def figure_makers(analysis: Analysis) -> Mapping[str, Callable[[], Figure]]:
+def figure_makers(analysis: Analysis, style: FigureStyle = DEFAULT_STYLE) -> Mapping[str, Callable[[], Figure]]:
     """Every figure of an analysis, by name, each as a function that draws it.
 
     Names are like ``kobe``. With several stocks, a figure of one of them is named like ``kobe/<stock>``, and every
     stock has its figures here even if the report leaves them out.
     """
-    return {item.name: partial(draw, item) for item in all_plots(analysis)}
+    return {item.name: partial(draw, item, style) for item in all_plots(analysis)}
 
 
 def main_table(analysis: Analysis, table_style: TableStyle = "intervals") -> pd.DataFrame:

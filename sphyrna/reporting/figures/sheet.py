@@ -8,73 +8,46 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import IO, Any, Literal, TypeVar
 
 import matplotlib as mpl
 import numpy as np
-import seaborn as sns
-from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from sphyrna.reporting.figures.colours import ALERT, INK, estimator_colour
+from sphyrna.reporting.figures.house import HouseFigure, fonts, settings
 from sphyrna.reporting.figures.scales import PlainNumbers, RoundTicks
+from sphyrna.reporting.figures.style import DEFAULT_STYLE, FigureStyle
 from sphyrna.reporting.text import marked, printable, shortened
 from sphyrna.reporting.view import View
 
-WIDTH, DPI = 7.0, 170
 _RIGHT, _LINE, _CHARACTER = 0.2, 0.15, 0.064
-_FALLBACK_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "PingFang SC", "Microsoft YaHei", "Arial Unicode MS")
+_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 Thing = TypeVar("Thing")
 
 
-@cache
-def _fonts() -> tuple[list[str], frozenset[int]]:
-    """The font families to use, and the characters that they can show between them."""
-    installed = {font.name for font in font_manager.fontManager.ttflist}
-    families = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
-    files = [font_manager.findfont(font_manager.FontProperties(family=[name])) for name in families]
-    return families, frozenset(code for file in files for code in font_manager.get_font(file).get_charmap())
-
-
-@cache
-def _style() -> dict[Any, Any]:
-    sizes = dict.fromkeys(("font.size", "axes.labelsize", "legend.fontsize"), 8.0)
-    return {
-        **{key: value for key, value in mpl.rcParamsDefault.items() if key.startswith(("savefig", "figure", "axes"))},
-        **sns.axes_style("whitegrid"),
-        **sns.plotting_context("paper"),
-        **sizes,
-        **{"axes.titlesize": 8.5, "xtick.labelsize": 7.5, "ytick.labelsize": 7.5, "font.family": _fonts()[0]},
-        **{"xtick.major.size": 0, "ytick.major.size": 0, "grid.color": "#e8e8e8", "grid.linewidth": 0.6},
-        **{"axes.titley": 1.0, "axes.titlepad": 4, "axes.titlelocation": "left", "axes.linewidth": 0.7},
-        **{"lines.markersize": 4, "lines.markeredgewidth": 0.9, "text.parse_math": False, "text.usetex": False},
-    }
-
-
-def drawn(view: View, draw: Callable[[View, Sheet], None]) -> Figure:
+def drawn(view: View, draw: Callable[[View, Sheet], None], style: FigureStyle = DEFAULT_STYLE) -> Figure:
     """Make a figure in the house style, leaving matplotlib's settings as they were."""
-    with mpl.rc_context(_style()), np.errstate(all="ignore"):
-        sheet = Sheet(view)
+    with mpl.rc_context(settings()), np.errstate(all="ignore"):
+        sheet = Sheet(view, style)
         draw(view, sheet)
         return sheet.finish()
 
 
-def save(figure: Figure, file: IO[bytes], ending: str) -> None:
-    """Write a figure as ``png`` or ``pdf``. The same figure always gives the same bytes."""
-    options: dict[str, Any] = {"metadata": {"CreationDate": None}} if ending == "pdf" else {}
-    with mpl.rc_context(_style()):
-        figure.savefig(file, format=ending, dpi=DPI, **options)
+def save(figure: Figure, file: IO[bytes], ending: str, style: FigureStyle = DEFAULT_STYLE) -> None:
+    """Write a figure as ``png``, ``pdf`` or ``svg``. The same figure always gives the same bytes."""
+    with mpl.rc_context(settings()):
+        figure.savefig(file, format=ending, dpi=style.dpi, metadata=_UNDATED.get(ending))
 
 
-def _legend_rows(labels: Sequence[str]) -> int:
+def _legend_rows(labels: Sequence[str], width: float) -> int:
     """The fewest rows in which a legend fits across the figure."""
     for rows in range(1, len(labels)):
         columns = np.array_split([len(label) for label in labels], math.ceil(len(labels) / rows))
-        if sum(0.39 + 0.061 * column.max() for column in columns) < WIDTH:
+        if sum(0.39 + 0.061 * column.max() for column in columns) < width:
             return rows
     return len(labels)
 
@@ -82,17 +55,18 @@ def _legend_rows(labels: Sequence[str]) -> int:
 class Sheet:
     """A figure being drawn."""
 
-    def __init__(self, view: View) -> None:
-        self.view, self.figure = view, Figure(dpi=100)
+    def __init__(self, view: View, style: FigureStyle) -> None:
+        self.view, self.style, self.figure = view, style, HouseFigure(dpi=100)
         self._keys: dict[str, dict[str, Any]] = {}
         self._notes: list[str] = []
         self._axes: list[Axes] = []
         self._columns, self._height, self._left, self._gap = 1, 1.0, 0.7, 0.7
+        self._above = 0.32 if style.heading or view.simulated else 0.08
         self.flags_shown = False
 
     def text(self, text: object, most: int = 40) -> str:
         """A user's name, made safe and short. A character that no font has is shown by its code point."""
-        glyphs = _fonts()[1]
+        glyphs = fonts()[1]
         return shortened("".join(c if ord(c) in glyphs else f"[{ord(c):X}]" for c in printable(text)), most)
 
     def panels(
@@ -166,7 +140,7 @@ class Sheet:
 
     def _legend(self, height: float, columns: int, labels: Sequence[str]) -> None:
         handles = [Line2D([], [], **style) for style in self._keys.values()]
-        corner = (0.1 / WIDTH, 1 - 0.29 / height)
+        corner = (0.1 / self.style.width, 1 - (self._above - 0.03) / height)
         legend = self.figure.legend(
             handles, ["-"] * len(labels), loc="upper left", bbox_to_anchor=corner, ncols=columns, frameon=False,
             borderaxespad=0, borderpad=0, labelspacing=0.3, columnspacing=1.2, handlelength=1.8, handletextpad=0.5,
@@ -178,29 +152,32 @@ class Sheet:
     def finish(self) -> Figure:
         """Size the figure and place everything on it."""
         labels = [self.text(label, 50) for label in self._keys]
-        down = _legend_rows(labels)
+        down = _legend_rows(labels, self.style.width)
         notes = [
             line for note in (*self._flag_note(), *self._notes) for line in textwrap.wrap(self.text(note, 900), 120)
         ]
-        top = 0.32 + _LINE * down
+        top = self._above + _LINE * down
         step = self._height + 0.5 + 0.17 * any(axes.get_xlabel() for axes in self._axes)
         height = top + step * math.ceil(len(self._axes) / self._columns) + 0.13 * len(notes) + 0.05
-        width = (WIDTH - self._left - _RIGHT - self._gap * (self._columns - 1)) / self._columns
-        self.figure.set_size_inches(WIDTH, height)
+        width = (self.style.width - self._left - _RIGHT - self._gap * (self._columns - 1)) / self._columns
+        self.figure.set_size_inches(self.style.width, height)
         for place, axes in enumerate(self._axes):
             row, column = divmod(place, self._columns)
             left, bottom = self._left + column * (width + self._gap), height - top - row * step - 0.24 - self._height
-            axes.set_position((left / WIDTH, bottom / height, width / WIDTH, self._height / height))
+            axes.set_position(
+                (left / self.style.width, bottom / height, width / self.style.width, self._height / height)
+            )
             axes.xaxis.set_label_coords(0.5, -0.22 / self._height)
             axes.yaxis.set_label_coords(-0.47 / width, 0.5)
         if labels:
             self._legend(height, math.ceil(len(labels) / down), labels)
         heading = self.text(self.view.heading, 60 if self.view.simulated else 90)
-        self.figure.text(0.1 / WIDTH, 1 - 0.19 / height, heading, size=9, color=INK)
+        if self.style.heading:
+            self.figure.text(0.1 / self.style.width, 1 - 0.19 / height, heading, size=9, color=INK)
         if self.view.simulated:
             self.figure.text(
-                1 - _RIGHT / WIDTH, 1 - 0.19 / height, self.view.simulated, size=9, color=ALERT, ha="right"
+                1 - _RIGHT / self.style.width, 1 - 0.19 / height, self.view.simulated, size=9, color=ALERT, ha="right"
             )
         if notes:
-            self.figure.text(0.1 / WIDTH, 0.05 / height, "\n".join(notes), size=7, color=ALERT, va="bottom")
+            self.figure.text(0.1 / self.style.width, 0.05 / height, "\n".join(notes), size=7, color=ALERT, va="bottom")
         return self.figure
