@@ -33,6 +33,8 @@ def __getattr__(name: str) -> Any:
     # Imported on first use, so that `sphyrna --help` does not wait for pandas.
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("sphyrna")
+    if name == "testing":
+        return importlib.import_module("sphyrna.testing")
     if name in __all__:
         return getattr(importlib.import_module("sphyrna.api.functions"), name)
     raise AttributeError(f"module 'sphyrna' has no attribute {name!r}")

@@ -5,10 +5,12 @@ import pandas as pd
 import pytest
 from scipy.optimize import brentq
 
+import sphyrna
 from sphyrna.inputs.studies.examples import example_folder
 from sphyrna.model.curves import CURVES
 from sphyrna.model.forward import carry_forward
-from tests.stocks import MEYER_MILLAR, biomass, example, fitted
+from sphyrna.testing import assert_reproduces
+from tests.stocks import MEYER_MILLAR, biomass, example
 
 POLACHECK_1993 = {
     "albacore": {"r": 0.328, "K": 239.6, "MSY": 19.65, "q[CPUE]": 0.2671, "sigma": 0.111},
@@ -16,26 +18,26 @@ POLACHECK_1993 = {
 }
 
 
-@pytest.mark.parametrize("estimator", ["least-squares", "likelihood"])
 @pytest.mark.parametrize("name", POLACHECK_1993)
-def test_polacheck_1993_is_within_3_percent_and_fits_no_better(name, estimator):
+def test_polacheck_1993_is_within_3_percent_and_fits_no_better(name):
     stock, published = example(name), POLACHECK_1993[name]
-    fit = fitted(estimator, stock)
-    for quantity, value in published.items():
-        own = "sigma[CPUE]" if (quantity, estimator) == ("sigma", "likelihood") else quantity
-        assert value == pytest.approx(fit[own].estimate, rel=0.03)
+    result = sphyrna.compare(name, estimators="least-squares,likelihood", fit={"bootstrap": 20}, workers=1)
+    by_index = {quantity.replace("sigma", "sigma[CPUE]"): value for quantity, value in published.items()}
+    assert_reproduces(result, {"least-squares": published, "likelihood": by_index}, rel=0.03)
 
     def scatter(r, K):
         return np.log(stock.indices[0].values / biomass(stock.catch, r, K)[:-1]).std()
 
-    assert scatter(fit["r"].estimate, fit["K"].estimate) <= scatter(published["r"], published["K"])
+    for fit in map(result.fit, ("least-squares", "likelihood")):
+        assert scatter(fit["r"].estimate, fit["K"].estimate) <= scatter(published["r"], published["K"])
 
 
-def test_meyer_and_millar_1999_posterior_means_are_within_5_percent():
-    draws = fitted("bayes-state-space", example("albacore"), priors=MEYER_MILLAR, target_ess=2000).draws
-    found = {name: draws[name].mean() for name in ("r", "K", "MSY", "q[CPUE]")}
-    found["B1990/K"] = (draws["B_next"] / draws["K"]).mean()
-    assert found == pytest.approx({"r": 0.293, "K": 279.8, "MSY": 19.26, "q[CPUE]": 0.2389, "B1990/K": 0.297}, rel=0.05)
+def test_meyer_and_millar_1999_posterior_means_are_within_3_percent_and_monte_carlo_error():
+    estimator, means = "bayes-state-space", {"r": 0.293, "K": 279.8, "MSY": 19.26, "q[CPUE]": 0.2389}
+    result = sphyrna.compare("albacore", estimators=estimator, priors=MEYER_MILLAR, fit={"target_ess": 2000}, workers=1)
+    assert_reproduces(result, {estimator: {name: {"mean": value} for name, value in means.items()}}, rel=0.03)
+    draws = result.fit(estimator).draws
+    assert (draws["B_next"] / draws["K"]).mean() == pytest.approx(0.297, rel=0.05)
 
 
 CATCH = pd.read_csv(example_folder() / "hammerhead_catch.csv", index_col="year")
@@ -77,8 +79,14 @@ def test_the_thesis_least_squares_column_follows_once_the_blank_discards_are_fil
     assert filled[2005] / (depletion * needed) / (r / 2) == pytest.approx(F_Fmsy, rel=0.04)
 
 
-def test_the_thesis_verdict_of_no_overfishing_uses_the_catch_of_2004():
+def test_the_thesis_first_verdict_of_no_overfishing_uses_the_catch_of_2004():
     published = THESIS.sort_index()[3.4, "bayes-observation"]
     assert TOTAL[2004] / published["B_2005"] == pytest.approx(published["F_2005"], abs=0.005)
     assert published["F_Fmsy"] < 1
     assert TOTAL[2005] / published["B_2005"] / (published["r"] / 2) == pytest.approx(1.45, abs=0.01)
+
+
+def test_the_thesis_second_verdict_of_no_overfishing_holds_with_the_catch_of_2005():
+    published = THESIS.sort_index()[3.4, "bayes-hierarchical"]
+    assert published["F_Fmsy"] == 0.74
+    assert TOTAL[2005] / published["B_2005"] / (published["r"] / 2) == pytest.approx(0.93, abs=0.01)
