@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sphyrna.api.published import beside_published, published_files
 from sphyrna.api.result import Result
 from sphyrna.api.result import load as load
 from sphyrna.api.running import Folder, run_and_save, write_new_study
@@ -68,7 +69,7 @@ def _preview_columns(read: Tags | Sets) -> None:
 
 
 def _origin(data: Data, settings: Mapping[str, Any]) -> Origin:
-    return Origin(study_files(data, settings))
+    return Origin(study_files(data, settings) + published_files(data, settings))
 
 
 def compare(
@@ -89,7 +90,7 @@ def compare(
     out
         A folder to save the run in. A long run that is interrupted resumes from it.
     report
-        Arguments for `Result.save`, such as ``{"figures": False}``.
+        Arguments for `Result.save`, such as ``{"formats": ["docx"], "figures": False}``.
     workers, scheduler
         The number of local processes, or the address of a Dask scheduler. Results do not depend on either.
     **study
@@ -112,7 +113,7 @@ def compare(
     def analyse(runner: Runner) -> Analysis:
         return paradigms.compare(_study(data, study), runner)
 
-    return run_and_save(analyse, _origin(data, study), out, report, workers, scheduler)
+    return run_and_save(beside_published(analyse, data, study), _origin(data, study), out, report, workers, scheduler)
 
 
 def sensitivity(
@@ -133,7 +134,7 @@ def sensitivity(
     def analyse(runner: Runner) -> Analysis:
         return sensitivity_analysis.sensitivity(_study(data, settings), runner)
 
-    return run_and_save(analyse, _origin(data, study), out, report, workers, scheduler)
+    return run_and_save(beside_published(analyse, data, study), _origin(data, study), out, report, workers, scheduler)
 
 
 def diagnose(
@@ -155,7 +156,7 @@ def diagnose(
     def analyse(runner: Runner) -> Analysis:
         return diagnostics.diagnose(_study(data, study), peels, runner)
 
-    return run_and_save(analyse, _origin(data, study), out, report, workers, scheduler)
+    return run_and_save(beside_published(analyse, data, study), _origin(data, study), out, report, workers, scheduler)
 
 
 def simulate(
@@ -257,7 +258,7 @@ def growth(data: Data, *, out: Folder = None, report: Mapping[str, Any] | None =
         _preview_columns(tags := read_tags(source, validated(TagOptions, settings.read, "[read]")))
         return growth_analysis.growth(tags, settings)
 
-    return run_and_save(analyse, _origin(data, study), out, report)
+    return run_and_save(beside_published(analyse, data, study), _origin(data, study), out, report)
 
 
 def standardize(

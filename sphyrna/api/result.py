@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from sphyrna.errors import InputError
-from sphyrna.inputs.studies.settings import unknown
+from sphyrna.inputs.studies.settings import SaveSettings, unknown, validated
 from sphyrna.results.analysis import Analysis
 from sphyrna.results.fit import Fit
 from sphyrna.runs.folder import Origin, current_versions, load_run, write_run
@@ -95,11 +95,12 @@ class Result:
 
         return list(figure_makers(self._analysis))
 
-    def figure(self, name: str) -> Figure:
-        """Draw one of `figure_names` as a new matplotlib figure."""
+    def figure(self, name: str, *, width: float = 7.0, heading: bool = True) -> Figure:
+        """Draw one of `figure_names` as a new matplotlib figure, `width` inches wide, with or without its heading."""
         from sphyrna.reporting.catalogue import figure_makers
+        from sphyrna.reporting.figures.style import FigureStyle
 
-        makers = figure_makers(self._analysis)
+        makers = figure_makers(self._analysis, FigureStyle(width=width, heading=heading))
         if name not in makers:
             raise KeyError(unknown("figure", name, list(makers)))
         return makers[name]()
@@ -147,24 +148,45 @@ class Result:
 
         return saved_plan(self._analysis).posterior(fit.estimator, fit.subject) if self._analysis.stocks else None
 
-    def save(self, folder: str | Path, *, table_style: TableStyle = "intervals", figures: bool = True) -> Path:
+    def save(
+        self,
+        folder: str | Path,
+        *,
+        table_style: TableStyle = "intervals",
+        figures: bool = True,
+        formats: str | Sequence[str] = (),
+        figure_formats: str | Sequence[str] = ("png", "pdf"),
+        figure_width: float = 7.0,
+        figure_dpi: int = 170,
+    ) -> Path:
         """Write the run folder: CSV, Markdown and LaTeX tables, figures, ``report.html``, and what `load` reads.
 
         A run already in the folder moves to its subfolder ``previous``, and the one before that to ``earlier``. Each
         move is a warning of the ``sphyrna`` logger. Returns the path of the report.
+
+        Parameters
+        ----------
+        formats
+            Any of ``docx``, ``xlsx`` and ``latex``, for ``report.docx``, ``results.xlsx`` and ``report.tex``.
+        figure_formats
+            Any of ``png``, ``pdf`` and ``svg``.
+        figure_width, figure_dpi
+            In inches, and in dots per inch of a PNG.
 
         Raises
         ------
         InputError
             If the run had to be saved somewhere else. The error's ``folder`` says where, and its ``result`` is this.
         """
+        given = {"table_style": table_style, "figures": figures, "formats": formats, "figure_formats": figure_formats}
+        options = validated(SaveSettings, given | {"figure_width": figure_width, "figure_dpi": figure_dpi}, "Arguments")
         check_destination(Path(folder))
-        return self._save(Path(folder), table_style=table_style, figures=figures)
+        return self._save(Path(folder), options)
 
-    def _save(self, folder: Path, **style: Any) -> Path:
+    def _save(self, folder: Path, options: SaveSettings) -> Path:
         from sphyrna.reporting.folder import write_report
 
-        render = partial(write_report, self._analysis, **style)
+        render = partial(write_report, self._analysis, versions=self.versions, **options.model_dump())
         try:
             save_run(partial(write_run, self._analysis, self.versions, self._origin, render), folder, self._origin)
         except NotInPlaceError as error:

@@ -38,7 +38,7 @@ def run_and_save(
     result = Result(analyse(runner), _origin=origin)
     if given.out is not None:
         try:
-            result._save(given.out, **given.report.model_dump())
+            result._save(given.out, given.report)
         except NotInPlaceError as error:
             if error.folder and error.folder.parent == given.out:
                 runner.clear()

@@ -11,12 +11,19 @@ import typer
 from rich.console import Console
 
 import sphyrna
-from sphyrna.cli.console import finish, progress_bars, run, say, saying_moves, show_reading
+from sphyrna.cli.console import finish, progress_bars, run, say, say_documents, saying_moves, show_reading
 from sphyrna.cli.flags import Flags, with_flags
 from sphyrna.errors import InputError
 from sphyrna.indices.options import SetOptions
 from sphyrna.inputs.options import ReadOptions
-from sphyrna.inputs.studies.settings import FitSettings, GrowthModelSettings, ModelSettings, ReportSettings, validated
+from sphyrna.inputs.studies.settings import (
+    FitSettings,
+    FormatSettings,
+    GrowthModelSettings,
+    ModelSettings,
+    ReportSettings,
+    validated,
+)
 from sphyrna.tagging.options import TagOptions
 
 app = typer.Typer(
@@ -91,13 +98,19 @@ def _common(
 
 @app.command()
 @with_flags(_common, **STUDY)
-def compare(data: Input = "albacore", **arguments: Any) -> None:
+def compare(
+    data: Input = "albacore",
+    published: Annotated[
+        Path | None, typer.Option(help="A CSV file of published values, to be shown beside those of the run.")
+    ] = None,
+    **arguments: Any,
+) -> None:
     """Fit the estimators side by side, and write tables, figures and a report."""
-    run("compare", data, **arguments)
+    run("compare", data, published=published, **arguments)
 
 
 @app.command()
-@with_flags(model=STUDY["model"], read=READ)
+@with_flags(model=STUDY["model"], report=replace(REPORT, only=("formats",)), read=READ)
 def check(
     data: Input,
     out: Annotated[Path | None, typer.Option(help="Folder for the data as read.")] = None,
@@ -107,13 +120,17 @@ def check(
     **arguments: Any,
 ) -> None:
     """Show what is read from a file, and fit nothing."""
+    formats = validated(ReportSettings, arguments.pop("report"), "Options").formats
+    if formats and not out:
+        raise InputError("--formats needs a folder to write in. Give one with --out.")
     result = sphyrna.check(data, write_study=write_study, **{name: given for name, given in arguments.items() if given})
     show_reading(result._analysis, Console(), whole=True)
     if write_study:
         say(f"Study: {write_study}. Correct it if need be, and give it to any command in place of the data.")
     if out:
         with saying_moves():
-            result.save(out, figures=False)
+            result.save(out, figures=False, formats=formats)
+        say_documents(out, formats)
 
 
 @app.command()
@@ -230,7 +247,8 @@ def growth(
 
 @app.command()
 @with_flags(
-    read=Flags(SetOptions, "Columns, and reading the data"), report=Flags(ReportSettings, "Report", ("no_figures",))
+    read=Flags(SetOptions, "Columns, and reading the data"),
+    report=replace(REPORT, only=("no_figures", *FormatSettings.model_fields)),
 )
 def standardize(
     data: Annotated[str, typer.Argument(metavar="FILE", help="One row for each set or tow.")],
@@ -256,7 +274,7 @@ def report(
     def produce() -> sphyrna.Result:
         result = sphyrna.load(folder)
         with progress_bars(Console()):
-            result.save(out or folder, table_style=options.table, figures=not options.no_figures)
+            result.save(out or folder, **options.for_saving())
         return result
 
-    finish(produce, out or folder, options.table)
+    finish(produce, out or folder, options)

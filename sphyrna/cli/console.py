@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from sphyrna.results.analysis import Analysis
 
 _PREVIEWED_LINES = 40
+_DOCUMENTS = {"docx": ("Word", "report.docx"), "xlsx": ("Excel", "results.xlsx"), "latex": ("LaTeX", "report.tex")}
 
 
 @contextmanager
@@ -76,7 +77,13 @@ def saying_moves() -> Iterator[None]:
                     complain(line)
 
 
-def finish(produce: Callable[[], sphyrna.Result], out: Path, table_style: Any) -> None:
+def say_documents(out: Path, formats: Sequence[str]) -> None:
+    """Say where each document that was asked for is."""
+    for name in formats:
+        say(f"{_DOCUMENTS[name][0]}: {out / _DOCUMENTS[name][1]}")
+
+
+def finish(produce: Callable[[], sphyrna.Result], out: Path, options: ReportSettings) -> None:
     """Show the result that `produce` saves in `out`, and exit with status 1 if a fit in it failed."""
     with saying_moves():
         try:
@@ -85,7 +92,7 @@ def finish(produce: Callable[[], sphyrna.Result], out: Path, table_style: Any) -
             # A run that could not be put in its place is shown all the same.
             if displaced := getattr(error, "result", None):
                 with suppress(OSError):  # The log may be on the disk that is full.
-                    _show(displaced, table_style)
+                    _show(displaced, options.table)
                 for line in displaced.failures:
                     complain(line)
             raise
@@ -94,7 +101,8 @@ def finish(produce: Callable[[], sphyrna.Result], out: Path, table_style: Any) -
                 advise(note)
             raise
         advise(f"The run is saved in {out}, so there is nothing to resume.")
-        _show(result, table_style)
+        _show(result, options.table)
+    say_documents(out, options.formats)
     say(f"Report: {out / 'report.html'}")
     if result.failures:
         complain("\n".join(result.failures))
@@ -115,7 +123,6 @@ def run(
     from sphyrna.runs.journal import UNFINISHED, discard, saved_jobs
 
     console, options = Console(), validated(ReportSettings, report, "Options")
-    output = {"figures": not options.no_figures, "table_style": options.table}
     if restart:
         discard(out / UNFINISHED)
     given = {name: value for name, value in arguments.items() if value is not None and value != {}}
@@ -127,11 +134,11 @@ def run(
 
     def produce() -> sphyrna.Result:
         with previewing(once_read), progress_bars(console):
-            return getattr(sphyrna, function)(data, out=out, report=output, **given)
+            return getattr(sphyrna, function)(data, out=out, report=options.for_saving(), **given)
 
     try:
         with helping() as start_helper:
-            finish(produce, out, options.table)
+            finish(produce, out, options)
     except KeyboardInterrupt as stop:
         if not hasattr(stop, "__notes__") and (jobs := len(saved_jobs(out / UNFINISHED))):
             again = "the same command again" + " without --restart" * restart

@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 from sphyrna.reporting.kinds.registry import layout_of
-from sphyrna.reporting.layout import Block, Plot, Section, Statements, Tabled, is_met
+from sphyrna.reporting.layout import Block, Plot, Prose, Section, Statements, Tabled, is_met
 from sphyrna.reporting.table import Table
 from sphyrna.reporting.text import file_stem, printable
 from sphyrna.reporting.view import TableStyle, View
@@ -44,10 +45,23 @@ class Item:
         assert isinstance(self.block, Tabled)
         return self.block.table(self.view)
 
+    @property
+    def caption(self) -> str:
+        """A figure's caption. It names the stock and says if the data are simulated, as the figure has no heading."""
+        assert isinstance(self.block, Plot)
+        first, stop, rest = self.block.caption.removesuffix(".").partition(". ")
+        simulated = f" {self.view.simulated}." * bool(self.view.simulated)
+        return f"{first} ({printable(self.view.heading)}){stop}{rest}.{simulated}"
+
     @cached_property
-    def lines(self) -> list[tuple[str, str]]:
-        """Each sentence after its subject, where that needs saying, and a last one if some are left out."""
+    def lines(self) -> Sequence[tuple[str, Any]]:
+        """Each sentence after its subject, where that needs saying, and a last one if some are left out.
+
+        The run's own sentences are text. Those of a `Prose` block are its paragraphs and equations.
+        """
         assert isinstance(self.block, Statements)
+        if isinstance(self.block, Prose):
+            return self.block.lines
         view, topic = self.view, self.block.topic
         found = shown = view.statements(topic)
         if view.several:

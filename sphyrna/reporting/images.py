@@ -7,37 +7,55 @@ import io
 import logging
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sphyrna.progress import report_progress
 from sphyrna.reporting.catalogue import draw
 from sphyrna.reporting.document import Document, Item
+from sphyrna.reporting.figures.style import FigureStyle
 from sphyrna.reporting.helper import current_helper
 from sphyrna.reporting.layout import Plot
 from sphyrna.reporting.text import printable
 
+CAPTIONED = FigureStyle(heading=False)
+_SCREEN = "screen"
+
 
 @dataclass(frozen=True)
 class Image:
-    """A figure's PNG, or why there is none."""
+    """A figure as PNG, or why there is none.
+
+    Attributes
+    ----------
+    png, full
+        At the resolution for a screen, and at the one that was asked for.
+    width
+        In inches.
+    """
 
     png: bytes = b""
     failure: str = ""
+    full: bytes = b""
+    width: float = CAPTIONED.width
 
 
 def render_figures(
-    document: Document, folder: Path | None = None, lay_out: Callable[[], Document] | None = None
+    document: Document,
+    folder: Path | None = None,
+    lay_out: Callable[[], Document] | None = None,
+    style: FigureStyle = CAPTIONED,
+    endings: tuple[str, ...] = ("png", "pdf"),
 ) -> dict[str, Image]:
-    """Draw a document's figures, and save each as PNG and PDF if there is a `folder`.
+    """Draw a document's figures, and save each with these `endings` if there is a `folder`.
 
     `lay_out` makes the same document in another process. With it, a helper draws the second half of the figures.
     """
-    items, images, endings = document.items(Plot), {}, ("png", "pdf") if folder else ("png",)
+    items, images, endings = document.items(Plot), {}, endings if folder else ()
     half, helped = len(items) // 2, None
     if lay_out and items and (helper := current_helper()):
         with contextlib.suppress(BrokenExecutor):
-            helped = helper.submit(_encoded_from, lay_out, half, endings)
+            helped = helper.submit(_encoded_from, lay_out, half, style, endings)
     for done, item in enumerate(items):
         report_progress("Figures", done, len(items))
         try:
@@ -45,30 +63,35 @@ def render_figures(
             if helped and done >= half and not helped.exception():
                 files = helped.result()[done - half]
             else:
-                files = _encoded(item, endings)
+                files = _encoded(item, style, endings)
         except Exception as error:  # The numbers are worth more than any one picture of them.
             images[item.name] = Image(failure=printable(f"{type(error).__name__}: {error}"))
             message = "The figure '%s' could not be drawn. %s"
             logging.getLogger(__name__).warning(message, printable(item.name), images[item.name].failure)
             continue
-        images[item.name] = Image(files["png"])
+        images[item.name] = Image(files[_SCREEN], full=files["png"], width=style.width)
         if folder:
             folder.mkdir(exist_ok=True)
-            for ending, content in files.items():
-                (folder / f"{item.stem}.{ending}").write_bytes(content)
+            for ending in endings:
+                (folder / f"{item.stem}.{ending}").write_bytes(files[ending])
     if items:
         report_progress("Figures", len(items), len(items))
     return images
 
 
-def _encoded_from(lay_out: Callable[[], Document], first: int, endings: tuple[str, ...]) -> list[dict[str, bytes]]:
-    return [_encoded(item, endings) for item in lay_out().items(Plot)[first:]]
+def _encoded_from(
+    lay_out: Callable[[], Document], first: int, style: FigureStyle, endings: tuple[str, ...]
+) -> list[dict[str, bytes]]:
+    return [_encoded(item, style, endings) for item in lay_out().items(Plot)[first:]]
 
 
-def _encoded(item: Item, endings: tuple[str, ...]) -> dict[str, bytes]:
+def _encoded(item: Item, style: FigureStyle, endings: tuple[str, ...]) -> dict[str, bytes]:
     from sphyrna.reporting.figures.sheet import save
 
-    figure, files = draw(item), {ending: io.BytesIO() for ending in endings}
-    for ending, file in files.items():
-        save(figure, file, ending)
-    return {ending: file.getvalue() for ending, file in files.items()}
+    def encoded(ending: str, own: FigureStyle) -> bytes:
+        save(figure, file := io.BytesIO(), ending, own)
+        return file.getvalue()
+
+    figure, for_screen = draw(item, style), replace(style, dpi=CAPTIONED.dpi)
+    files = {ending: encoded(ending, style) for ending in dict.fromkeys(("png", *endings))}
+    return files | {_SCREEN: files["png"] if style == for_screen else encoded("png", for_screen)}

@@ -1,52 +1,18 @@
-"""Tables in LaTeX: ASCII that compiles under pdflatex with booktabs and no other package."""
+"""Tables in LaTeX: as floats that need booktabs and no other package, and as long tables for a whole document."""
 
 from __future__ import annotations
 
 import textwrap
-import unicodedata
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from sphyrna.reporting.latex_text import escape, opening_for, plain_escape
 from sphyrna.reporting.table import Cell, Row, Table
 
 # The characters in a line and the lines of a table on a page, at each size in a 12-point report.
 _SIZES = {"footnotesize": (82, 35), "scriptsize": (101, 44)}
-_GREEK = (
-    "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi - pi rho varsigma sigma tau upsilon "
-    "phi chi psi omega"
-)
-_MATH = {"−": "-", "≥": r"\geq", "≤": r"\leq", "×": r"\times", "∞": r"\infty", "±": r"\pm", "·": r"\cdot"}
-_MATH |= {"<": "<", ">": ">", "|": "|", "→": r"\rightarrow", "≈": r"\approx", "°": r"^\circ", "µ": r"\mu"}
-_MATH |= {"²": "^2", "³": "^3", "Δ": r"\Delta", "Σ": r"\Sigma", "†": r"\dagger", "\\": r"\backslash"}
-_MATH |= {chr(ord("α") + place): f"\\{name}" for place, name in enumerate(_GREEK.split()) if name != "-"}
-_SYMBOLS = {
-    **{character: f"\\{character}" for character in "&%$#_{}"},
-    **{character: f"{{{character}}}" for character in "[]*`"},
-    **{character: f"${command}$" for character, command in _MATH.items()},
-    **{
-        letter: f"\\{name}{{}}"
-        for letter, name in zip("ßæÆœŒøØłŁı", ["ss", "ae", "AE", "oe", "OE", "o", "O", "l", "L", "i"], strict=True)
-    },
-    **{"~": r"\textasciitilde{}", "^": r"\textasciicircum{}", '"': "''", "…": r"\dots{}"},
-    **{"–": "--", "—": "---", "‘": "`", "’": "'", "“": "``", "”": "''", "\u200c": "", "\u200d": ""},
-}
-_ACCENTS = dict(
-    zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
-)
-
-
-def _character(character: str) -> str:
-    if character in _SYMBOLS or character.isascii():
-        return _SYMBOLS.get(character, character)
-    base, *accents = list(unicodedata.normalize("NFD", character))
-    if base.isascii() and base.isalpha() and len(accents) == 1 and accents[0] in _ACCENTS:
-        return f"\\{_ACCENTS[accents[0]]}{{{base}}}"
-    return f"{{[}}U+{ord(character):04X}{{]}}"
-
-
-def escape(text: str) -> str:
-    """Text that LaTeX sets as it is. A character that pdflatex has no glyph for is shown by its code point."""
-    letters = unicodedata.normalize("NFC", text)
-    return "".join("-{}" if letters[at : at + 2] == "--" else _character(c) for at, c in enumerate(letters))
+# The characters in a line of Sphyrna's own document.
+_WIDTHS = {"footnotesize": 98, "scriptsize": 110}
+_LINES_KEPT_TOGETHER = 36
 
 
 def _wrapped(cell: Cell, width: int) -> tuple[list[str], list[str]]:
@@ -85,40 +51,90 @@ def _pages(table: Table, widths: Mapping[int, int], room: int) -> Iterator[list[
     yield page
 
 
-def _float(table: Table, rows: Sequence[Row], widths: Mapping[int, int], caption: str, size: str) -> str:
-    sides = "".join("l" if table.is_prose[place] else "r" for place in widths)
-    used = {row[place].note for row in (table.header, *rows) for place in widths}
+def latex_caption(text: str) -> str:
+    """A caption. Its short form, for lists of tables and figures, needs no definition from this file."""
+    short = text.partition(". ")[0].partition(" (")[0]
+    return f"\\caption[{{{plain_escape(short)}}}]{{{escape(text)}}}"
+
+
+def _sides(table: Table, widths: Mapping[int, int]) -> str:
+    return "@{}" + "".join("l" if table.is_prose[place] else "r" for place in widths) + "@{}"
+
+
+def _rows(table: Table, rows: Sequence[Row], widths: Mapping[int, int]) -> list[str]:
+    return [_line(table, row, widths) + r" \addlinespace[2pt]" * any(cell.detail for cell in row) for row in rows]
+
+
+def _notes(table: Table, cells: Iterable[Cell]) -> list[str]:
+    used = {cell.note for cell in cells}
     notes = [f"\\textsuperscript{{{mark}}}{escape(note)}" for note, mark in table.footnotes.items() if note in used]
+    return [f"{note}\\par" for note in (*notes, *map(escape, table.remarks))]
+
+
+def _float(
+    table: Table, rows: Sequence[Row], widths: Mapping[int, int], caption: str, size: str, place: str = "htbp"
+) -> str:
     lines = [
-        r"\begin{table}[htbp]",
+        f"\\begin{{table}}[{place}]",
         caption,
         f"\\{size}\\setlength{{\\tabcolsep}}{{0.45em}}\\smallskip",
-        f"\\centerline{{\\begin{{tabular}}{{@{{}}{sides}@{{}}}}",
+        f"\\centerline{{\\begin{{tabular}}{{{_sides(table, widths)}}}",
         r"\toprule",
         _line(table, table.header, widths, "b"),
         r"\midrule",
-        *(_line(table, row, widths) + r" \addlinespace[2pt]" * any(cell.detail for cell in row) for row in rows),
+        *_rows(table, rows, widths),
         r"\bottomrule",
         r"\end{tabular}}",
         r"\smallskip\raggedright",
-        *(f"{note}\\par" for note in (*notes, *map(escape, table.remarks))),
+        *_notes(table, (row[at] for row in (table.header, *rows) for at in widths)),
         r"\end{table}",
     ]
     return "\n".join(lines)
 
 
-def latex_table(table: Table, name: str) -> str:
-    """A float labelled ``tab:<name>``, continued in further floats if it is too wide or too long for a page."""
+def _labels(name: str, run: str) -> str:
+    """The run's own label, and the short one too unless an earlier table of the document has taken it."""
+    if not run:
+        return f"\\label{{tab:{name}}}"
+    taken = f"sphyrna:{name}\\endcsname"
+    short = f"\\expandafter\\gdef\\csname {taken}{{}}\\csname label\\endcsname{{tab:{name}}}"
+    return f"\\label{{tab:{run}:{name}}}\n\\ifcsname {taken}\\else{short}\\fi"
+
+
+def latex_table(table: Table, name: str, run: str = "") -> str:
+    """A float labelled ``tab:<run>:<name>``, continued in further floats if it is too wide or too long for a page."""
     for size, (across, down) in _SIZES.items():  # noqa: B007
         if len(parts := list(table.fitted(across, gap=2, padding=2))) == 1:
             break
     floats: list[str] = []
     for widths in parts:
         for rows in _pages(table, widths, down):
-            caption = f"\\caption{{{escape(table.caption)}}}\\label{{tab:{name}}}"
+            caption = latex_caption(table.caption) + _labels(name, run)
             if floats:
                 caption = f"\\addtocounter{{table}}{{-1}}\\caption[]{{Continued. {escape(table.caption)}}}"
             floats.append(_float(table, rows, widths, caption, size))
     # LaTeX can hold only so many floats back at a time.
     joined = "".join(f"{own}\n" + "\\clearpage\n" * (count % 8 == 0) for count, own in enumerate(floats, 1))
-    return "% Needs \\usepackage{booktabs}\n" + joined
+    return "% Needs \\usepackage{booktabs}\n" + "".join(opening_for(joined)) + joined
+
+
+def long_table(table: Table, label: str) -> str:
+    """A table that stays in its place, and runs on over pages if it is long or wide."""
+    for size, across in _WIDTHS.items():  # noqa: B007
+        if len(parts := list(table.fitted(across, gap=2, padding=2))) == 1:
+            break
+    if len(parts) == 1 and len(list(_pages(table, parts[0], _LINES_KEPT_TOGETHER))) == 1:
+        caption = f"\\setlength{{\\parskip}}{{0pt}}{latex_caption(table.caption)}\\label{{{label}}}"
+        return _float(table, table.rows, parts[0], caption, size, "H")
+    lines = [f"\\begingroup\\{size}\\setlength{{\\tabcolsep}}{{0.45em}}\\setlength{{\\parskip}}{{0pt}}"]
+    lines.append(r"\setlength{\LTpost}{\smallskipamount}")
+    for number, widths in enumerate(parts):
+        header = [r"\toprule", _line(table, table.header, widths, "b"), r"\midrule"]
+        continued = r"\caption[]{Continued.}\\"
+        lines += [r"\addtocounter{table}{-1}"] * bool(number)
+        lines.append(f"\\begin{{longtable}}{{{_sides(table, widths)}}}")
+        lines.append(continued if number else f"{latex_caption(table.caption)}\\label{{{label}}}\\\\")
+        lines += [*header, r"\endfirsthead", continued, *header, r"\endhead", r"\bottomrule", r"\endfoot"]
+        lines += [*_rows(table, table.rows_with(widths), widths), r"\end{longtable}"]
+    notes = _notes(table, (cell for row in (table.header, *table.rows) for cell in row))
+    return "\n".join([*lines, *notes, r"\endgroup\medskip"])

@@ -6,6 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from sphyrna.reporting.prose import Passage
+from sphyrna.reporting.references import Reference
 from sphyrna.reporting.table import Table
 from sphyrna.reporting.text import printable
 from sphyrna.reporting.view import View
@@ -28,6 +30,21 @@ class Statements:
     """The analysis's own sentences on a topic."""
 
     topic: Topic
+
+
+@dataclass(frozen=True)
+class Prose(Statements):
+    """Passages that were written for the report, each after the stock that it is about if that needs saying."""
+
+    heading: str
+    lines: tuple[tuple[str, Passage], ...]
+
+
+@dataclass(frozen=True)
+class Bibliography(Prose):
+    """The works that the report cites."""
+
+    works: tuple[Reference, ...]
 
 
 @dataclass(frozen=True)
@@ -58,7 +75,7 @@ class Tabled:
 
 @dataclass(frozen=True)
 class Plot:
-    """A figure, written as ``figures/<name>.png`` and ``.pdf``. A `main` one is drawn even among many stocks."""
+    """A figure, written as ``figures/<name>.png`` and so on. A `main` one is drawn even among many stocks."""
 
     name: str
     need: Need

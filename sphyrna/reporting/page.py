@@ -5,14 +5,34 @@ from __future__ import annotations
 import base64
 from collections.abc import Mapping
 from functools import cache
+from typing import Any
 
 import jinja2
+from markupsafe import Markup
 
 from sphyrna.reporting.document import Document
 from sphyrna.reporting.images import Image
 from sphyrna.reporting.layout import Statements, Tabled
+from sphyrna.reporting.prose import Equation, Math, Paragraph, mathml_text
 from sphyrna.reporting.text import printable
 from sphyrna.results.analysis import Analysis
+
+_EQUATION = Markup(
+    '<span style="display: flex; align-items: center; gap: 1em">'
+    '<span style="flex: 1; min-width: 0; overflow: auto hidden; padding: .2em 0">{}</span>({})</span>'
+)
+
+
+def _typeset(value: Any) -> Any:
+    """Whatever a template prints, with its mathematics as MathML."""
+    match value:
+        case Math():
+            return Markup(mathml_text(value.latex))
+        case Equation():
+            return _EQUATION.format(Markup(mathml_text(value.latex).replace('"inline"', '"block"')), value.number)
+        case Paragraph():
+            return Markup().join(map(_typeset, value.pieces))
+    return value
 
 
 @cache
@@ -23,6 +43,7 @@ def _templates() -> jinja2.Environment:
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
+        finalize=_typeset,
     )
     templates.filters |= {"printable": printable, "base64": lambda content: base64.b64encode(content).decode()}
     templates.tests["statements"] = lambda block: isinstance(block, Statements)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -16,9 +17,11 @@ from sphyrna.results.fit import Check, Estimate, Fit
 
 
 def plain(value: Any) -> Any:
-    """The JSON form of the NumPy scalars, arrays and paths that settings and results hold."""
+    """The JSON form of the NumPy scalars, arrays, decimals and paths that settings and results hold."""
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
+    if isinstance(value, Decimal):
+        return str(value)
     if isinstance(value, Path):
         return value.name
     raise TypeError(f"Cannot save a {type(value).__name__}.")

@@ -18,7 +18,7 @@ def test_a_helper_changes_no_figure_even_if_it_dies(dies, tmp_path, monkeypatch)
     monkeypatch.setattr("loky.cpu_count", lambda: 2)
     result = sphyrna.compare("hake", estimators="likelihood", out=tmp_path / "alone")
     drawn_here, draw = [], images.draw
-    monkeypatch.setattr(images, "draw", lambda item: drawn_here.append(item.name) or draw(item))
+    monkeypatch.setattr(images, "draw", lambda item, style: drawn_here.append(item.name) or draw(item, style))
     with helping() as start:
         start()
         if dies:

@@ -75,7 +75,7 @@ def test_exported_tables_say_simulated_and_keep_names_as_text(kind, folders, hos
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles_with_booktabs_alone(folders):
-    tables = "".join(path.read_text("ascii") + "\\clearpage\n" for path in sorted(folders.glob("*/tables/*.tex")))
+    tables = "".join(path.read_text("utf-8") + "\\clearpage\n" for path in sorted(folders.glob("*/tables/*.tex")))
     source = f"\\documentclass{{report}}\\usepackage{{booktabs}}\\begin{{document}}\n{tables}\\end{{document}}"
     (folders / "all.tex").write_text(source)
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "all.tex"]

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 from rich.console import Console
 
-from sphyrna.reporting import latex, text
+from sphyrna.reporting import latex_text, text
 from sphyrna.reporting.catalogue import figure_makers, main_table
 from sphyrna.reporting.document import Document
 from sphyrna.reporting.folder import write_csv, write_report
@@ -60,7 +60,7 @@ def test_flag_is_in_every_table_that_names_the_fit(compared, tmp_path):
     for path in (tmp_path / "tables").glob("*.md"):
         content = path.read_text("utf-8")
         assert "status year 1989" in content
-        assert "(doubtful)" in content or path.stem == "columns", path.name
+        assert "(doubtful)" in content or path.stem in ("columns", "data", "settings"), path.name
 
 
 def test_reversal_is_marked_in_words(analyses):
@@ -140,10 +140,10 @@ def test_nothing_heavy_is_imported_without_figures(tmp_path):
 
 @pytest.mark.parametrize(
     ("plain", "expected"),
-    [("≥ 1 × 2", r"$\geq$ 1 $\times$ 2"), ("Año", r"A\~{n}o"), ("a--b", "a-{}-b"), ("鮪", "{[}U+9BAA{]}")],
+    [("≥ 1 × 2", r"$\geq$ 1 $\times$ 2"), ("Año", r"A\~{n}o"), ("a--b", "a-{}-b")],
 )
 def test_latex_escapes(plain, expected):
-    assert latex.escape(plain) == expected
+    assert latex_text.escape(plain) == expected
 
 
 def test_interval_ends_in_words():

@@ -8,7 +8,16 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args, get_origin
 
-from pydantic import BaseModel, ConfigDict, Field, InstanceOf, ValidationError, ValidationInfo, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    InstanceOf,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from sphyrna.errors import InputError
 
@@ -131,7 +140,30 @@ class FitSettings(Section):
     )
 
 
-class ReportSettings(Section):
+class FormatSettings(Section):
+    """The documents and figure files to write, under the same names on the command line and in Python."""
+
+    formats: tuple[Literal["docx", "xlsx", "latex"], ...] = Field(
+        default=(), description="Also write report.docx, results.xlsx or report.tex: any of docx, xlsx and latex."
+    )
+    figure_formats: tuple[Literal["png", "pdf", "svg"], ...] = Field(
+        default=("png", "pdf"), min_length=1, description="Any of png, pdf and svg; png and pdf unless given."
+    )
+    figure_width: float = Field(default=7.0, ge=3, le=20, description="In inches; 7 unless given.")
+    figure_dpi: int = Field(default=170, ge=50, le=1200, description="Dots per inch of PNG figures; 170 unless given.")
+
+    @field_validator("formats", "figure_formats", mode="wrap")
+    @classmethod
+    def _known_formats(cls, value: Any, convert: Any, info: ValidationInfo) -> Any:
+        known = get_args(get_args(cls.model_fields[str(info.field_name)].annotation)[0])
+        given = ",".join(map(str, value)) if isinstance(value, list | tuple | set) else str(value or "")
+        names = dict.fromkeys(name.strip().lower() for name in given.split(",") if name.strip())
+        if others := [name for name in names if name not in known]:
+            raise ValueError(unknown("format", others[0], list(known)).removesuffix("."))
+        return convert(tuple(names))
+
+
+class ReportSettings(FormatSettings):
     """How a run is written."""
 
     table: Literal["intervals", "means"] = Field(
@@ -139,8 +171,13 @@ class ReportSettings(Section):
     )
     no_figures: bool = Field(default=False, description="Write the tables and the report without figures.")
 
+    def for_saving(self) -> dict[str, Any]:
+        """The same, as arguments of `Result.save`."""
+        shared = self.model_dump(include=set(FormatSettings.model_fields))
+        return {"table_style": self.table, "figures": not self.no_figures, **shared}
 
-class SaveSettings(Section):
+
+class SaveSettings(FormatSettings):
     """The arguments of `Result.save`."""
 
     table_style: Literal["intervals", "means"] = "intervals"
@@ -188,6 +225,27 @@ class Design(Section):
     catchability_drift: float = Field(default=0.0, gt=-0.5, lt=0.5)
 
 
+class PublishedSettings(Section):
+    """The ``[published]`` table: values to set beside the run's own. A path alone stands for its `file`."""
+
+    file: str | None = None
+    values: dict[str, Any] = {}
+    rel: float = Field(default=0.0, ge=0, lt=1)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_source(cls, given: Any) -> Any:
+        if isinstance(given, str | Path):
+            return {"file": str(given)}
+        if not isinstance(given, Mapping):
+            return given
+        own = {key: value for key, value in given.items() if not isinstance(value, Mapping) or key == "values"}
+        values = {key: value for key, value in given.items() if key not in own}
+        own |= {"values": {**own.get("values", {}), **values}} if values else {}
+        own |= {"file": str(own["file"])} if isinstance(own.get("file"), Path) else {}
+        return own
+
+
 class Scenario(Section):
     """A ``[scenarios.NAME]`` table: the part of a study that a scenario may override."""
 
@@ -212,6 +270,7 @@ class StudySettings(Scenario):
     scenarios: dict[str, Scenario] = {}
     scenario_sets: tuple[str, ...] = ()
     simulation: dict[str, Design] = {}
+    published: PublishedSettings | None = None
 
 
 class GrowthModelSettings(Section):
@@ -242,6 +301,7 @@ class GrowthSettings(Section):
     model: GrowthModelSettings = GrowthModelSettings()
     priors: dict[str, Any] = {}
     fit: FitSettings = FitSettings()
+    published: PublishedSettings | None = None
 
 
 SectionType = TypeVar("SectionType", bound=BaseModel)

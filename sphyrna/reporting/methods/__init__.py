@@ -1,0 +1,1 @@
+"""The Methods of a report, written from the model that was fitted."""

@@ -1,0 +1,200 @@
+"""The equations of the production model, as one run fitted it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+
+from sphyrna.comparisons.plan import STRUCTURES, model_of
+from sphyrna.comparisons.wording import listed
+from sphyrna.errors import InputError
+from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.inputs.studies.settings import StudySettings, validated
+from sphyrna.model.model import Model
+from sphyrna.reporting.methods import errors
+from sphyrna.reporting.prose import Equation, Passage, say
+from sphyrna.results.analysis import Analysis
+
+_HIERARCHICAL = "bayes-hierarchical"
+_WITHOUT_PROCESS_ERROR = {
+    "least-squares": "least squares",
+    "likelihood": "maximum likelihood",
+    "bayes-observation": "the Bayesian observation-error fit",
+}
+_WITH_PROCESS_ERROR = {
+    "likelihood-state-space": "the maximum-likelihood state-space fit",
+    "bayes-state-space": "the Bayesian state-space fit",
+    _HIERARCHICAL: "the Bayesian hierarchical fit",
+}
+_DESCRIBED = _WITHOUT_PROCESS_ERROR | _WITH_PROCESS_ERROR
+_VARIANTS = (*(f"{_HIERARCHICAL}-{structure}" for structure in STRUCTURES), "bayes-stacked")
+_TOOLS = {
+    "jabba": "the model of JABBA (Winker et al. 2018)",
+    "spict": "the model of SPiCT (Pedersen and Berg 2017)",
+    "aspic": "the model of ASPIC (Prager 1994)",
+}
+_CURVES = {
+    "schaefer": ("Schaefer (1954)", r"rB\left(1-B/K\right)", r"K/2", r"r/2"),
+    "fox": ("Fox (1970)", r"rB\log\left(K/B\right)", r"K/e", r"r"),
+    "pella-tomlinson": (
+        "Pella and Tomlinson (1969)",
+        r"\frac{rB}{n-1}\left(1-{\left(B/K\right)}^{n-1}\right)",
+        r"Kn^{-1/\left(n-1\right)}",
+        r"r/n",
+    ),
+}
+_BMSY, _FMSY = r"B_{\mathrm{MSY}}", r"F_{\mathrm{MSY}}"
+Group = tuple[Sequence[Stock], Model]
+
+
+def estimators_of(analysis: Analysis) -> list[str]:
+    """The estimators that a run used."""
+    asked = analysis.settings.get("study", {}).get("estimators", ())
+    return list(dict.fromkeys([fit.estimator for fit in analysis.fits] or map(str, asked)))
+
+
+def _groups(analysis: Analysis) -> list[Group]:
+    """Each model with its stocks: one for every stock with settings of its own, and one for all the others."""
+    try:
+        study = validated(StudySettings, analysis.settings["study"], "The saved study")
+        own = [[stock] for stock in analysis.stocks if stock.name in study.stocks]
+        others = [stock for stock in analysis.stocks if stock.name not in study.stocks]
+        return [(stocks, model_of(stocks[0], study)) for stocks in (others, *own) if stocks]
+    except (KeyError, InputError):
+        return []  # The sentences that were saved with the run then stand alone.
+
+
+def _for_each(groups: Sequence[Group], write: Callable[[Model], Iterator[Passage]]) -> Iterator[Passage]:
+    """Passages once if they hold for every stock, and otherwise under the names of the stocks."""
+    users: dict[tuple[Passage, ...], list[str]] = {}
+    for stocks, model in groups:
+        users.setdefault(tuple(write(model)), []).extend(stock.name for stock in stocks)
+    for passages, names in users.items():
+        if len(users) > 1 and passages:
+            yield say("For {}:", listed(names) if len(names) <= 12 else f"{names[0]} and {len(names) - 1:,} others")
+        yield from passages
+
+
+def _curve(model: Model) -> Iterator[Passage]:
+    production, given = model.production, model.settings.production
+    terms = "where $r$ is the intrinsic rate of increase and $K$ the carrying capacity"
+    if not isinstance(given, str) or given not in _CURVES:
+        yield say("Production followed the study's own curve, {},", production.label)
+        yield Equation(r"G\left(B\right)=rBf\left(B/K\right),")
+        yield say(f"{terms}, and $f(p)$ is {{}}.", getattr(given, "formula", production.equation))
+        yield say(f"Production peaks at ${_BMSY}$, which is {{}} of $K$.", f"{production.Bmsy_K:.3g}")
+        yield Equation(rf"{_FMSY}=rf\left({_BMSY}/K\right),\quad\mathrm{{MSY}}={_FMSY}{_BMSY}.")
+        return
+    source, surplus, Bmsy, Fmsy = _CURVES[given]
+    yield say("Production followed the curve of {},", source)
+    yield Equation(rf"G\left(B\right)={surplus},")
+    if production.Bmsy_K is None:
+        terms += f". The exponent $n$ was estimated, through the shape ${_BMSY}/K$"
+    elif production.n:
+        terms += f". The exponent was fixed at $n={production.n:.4g}$, so that ${_BMSY}/K={production.Bmsy_K:g}$"
+    yield say(f"{terms}. The maximum sustainable yield (MSY), and the abundance and harvest rate that give it, are")
+    yield Equation(rf"{_BMSY}={Bmsy},\quad {_FMSY}={Fmsy},\quad\mathrm{{MSY}}={_FMSY}{_BMSY}.")
+
+
+def _start(model: Model) -> Iterator[Passage]:
+    initial, first_year = model.fixed("initial_depletion"), model.settings.first_year
+    text = r"The stock started at $B_1=\psi K$, with the initial depletion $\psi$ "
+    text += "estimated." if initial is None else f"fixed at {initial:g}."
+    if first_year:
+        text += f" From {first_year} until the catch record starts, the catch was a constant, $C_0$."
+    if getattr(model.settings, "status_time", None) is None:
+        text += (
+            f" Status refers to the last catch year, $T$. The stock is overfished if $B_T<{_BMSY}$, and subject to"
+            f" overfishing if the harvest rate $F_T=C_T/B_T$ is above ${_FMSY}$."
+        )
+    yield say(text)
+
+
+def _shared(analysis: Analysis, model: Model, estimators: Sequence[str]) -> set[str]:
+    """What the stocks share in any joint fit."""
+    if len(analysis.stocks) == 1:
+        return set()
+    others = [share for name, share in STRUCTURES.items() if f"{_HIERARCHICAL}-{name}" in estimators]
+    return set(model.settings.share).union(*others)
+
+
+def _hierarchy(model: Model, shared: set[str]) -> Iterator[Passage]:
+    form = model.settings.r_hierarchy
+    subscript = "_s" if shared else "_t" if form == "yearly" else ""
+    if shared:
+        opening = "The Bayesian hierarchical fit took the stocks together (Jiao et al. 2011). For stock $s$,"
+    else:
+        source = "Ballesta Artero 2013" if form == "cv" else "Jiao et al. 2009"
+        what = "each year its own $r$" if form == "yearly" else "$r$ a second level"
+        opening = f"The Bayesian hierarchical fit gave {what} ({source}),"
+    yield say(opening)
+    spread = r"{\left(c_r\mu_r\right)}^2" if form == "cv" else "v_r"
+    yield Equation(rf"r{subscript}\sim\mathrm{{Normal}}\left(\mu_r,{spread}\right),")
+    second = "$c_r$ is r_cv" if form == "cv" else "$v_r$ is r_variance"
+    yield say(
+        rf"truncated at zero. The prior on $r$ applies to $\mu_r$. In the tables $\mu_r$ is r_mean, and {second}."
+        + " Reference points use the average of the years' values." * (form == "yearly")
+    )
+    if "K" in shared:
+        yield say(r"In a structure that shares $K$, with $L_s$ the stock's largest catch,")
+        yield Equation(
+            r"K_s\sim\mathrm{Uniform}\left(L_s,U_s\right),\quad "
+            r"U_s\sim\mathrm{Normal}\left(\mu_U,{\left(c_U\mu_U\right)}^2\right),"
+        )
+        yield say("truncated at $L_s$. In the tables $U$ is K_max.")
+    if "q" in shared:
+        yield say("In a structure that shares catchability, an index $i$ that several stocks have follows")
+        yield Equation(r"q_{i,s}\sim\mathrm{Normal}\left(\mu_i,{\left(c_q\mu_i\right)}^2\right),")
+        yield say(r"truncated at zero. In the tables $\mu_i$ is q_mean, and $c_q$ is q_cv.")
+    if shared:
+        yield say("A stock with its own prior on a parameter does not share that parameter.")
+
+
+def production_model(analysis: Analysis) -> Iterator[Passage]:
+    """The model of the estimators whose equations are known here. The others are only named."""
+    estimators, groups = estimators_of(analysis), _groups(analysis)
+    known = [name for name in _DESCRIBED if name in estimators]
+    if known and groups:
+        yield from _equations(analysis, groups, known, estimators)
+    for name in estimators:
+        if name in _TOOLS:
+            yield say(
+                "The estimator {} fits {}." + " The equations above do not apply to it." * bool(known),
+                name,
+                _TOOLS[name],
+            )
+        elif name not in (*_DESCRIBED, *_VARIANTS) and known and groups:
+            yield say("The equations above are not a description of the estimator {}.", name)
+
+
+def _equations(
+    analysis: Analysis, groups: Sequence[Group], known: Sequence[str], estimators: Sequence[str]
+) -> Iterator[Passage]:
+    fits = listed([_DESCRIBED[name] for name in known])
+    scope = "These fits share one surplus-production model: {}." if known[1:] else "The model for {} is as follows."
+    scope += " Each scenario changes part of this base case." * (analysis.kind == "sensitivity")
+    yield say(
+        f"{scope} Abundance $B_t$ at the start of year $t$, in the unit of the catch $C_t$, gains its surplus"
+        " production $G$ and loses the catch:",
+        fits,
+    )
+    yield Equation(r"B_{t+1}=B_t+G\left(B_t\right)-C_t.")
+    yield from _for_each(groups, _curve)
+    yield from _for_each(groups, _start)
+    is_timed = any(any(index.fractions) for stock in analysis.stocks for index in stock.indices)
+    if set(known) != {"least-squares"}:
+        yield from _for_each(groups, lambda model: errors.observations(model, known))
+    if "least-squares" in known:
+        yield from errors.least_squares(is_alone=len(known) == 1)
+    if is_timed:
+        yield say(
+            r"An index measured at a fraction $\tau$ of the year follows $B_t^{1-\tau}B_{t+1}^{\tau}$, not $B_t$."
+        )
+    if exact := [name for key, name in _WITHOUT_PROCESS_ERROR.items() if key in known]:
+        yield say(
+            "For {} the dynamics hold exactly, and all error is in the indices (Polacheck et al. 1993).", listed(exact)
+        )
+    if noisy := [name for key, name in _WITH_PROCESS_ERROR.items() if key in known]:
+        yield from _for_each(groups, lambda model: errors.process(model, listed(noisy)))
+    if _HIERARCHICAL in known:
+        shared = _shared(analysis, groups[0][1], estimators)
+        yield from _for_each(groups, lambda model: _hierarchy(model, shared))

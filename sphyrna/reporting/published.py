@@ -1,0 +1,58 @@
+"""The table of published values beside reproduced ones."""
+
+from __future__ import annotations
+
+from sphyrna.comparisons.reproduction import MONTE_CARLO_ERRORS
+from sphyrna.reporting import tabulate as cells
+from sphyrna.reporting.layout import Tabled
+from sphyrna.reporting.table import Cell, Table
+from sphyrna.reporting.tabulate import Column, Record, listing
+from sphyrna.reporting.text import decimals, formatted, is_missing, label, percent, printable
+from sphyrna.reporting.view import View
+
+_STATISTICS = {"estimate": "", "lower": ", lower end", "upper": ", upper end", "mean": ", mean"}
+
+
+def _quantity(row: Record) -> Cell:
+    return Cell(printable(label(row["quantity"])) + _STATISTICS[row["statistic"]])
+
+
+def _difference(row: Record) -> Cell:
+    if is_missing(row["difference"]) or not row["published"]:
+        return Cell(formatted(row["difference"]))
+    return Cell("+" * (row["difference"] > 0) + percent(row["difference"] / abs(row["published"]), 1))
+
+
+def _allowed(row: Record) -> Cell:
+    if is_missing(row["difference"]):
+        return Cell("–")
+    return Cell(
+        "±" + (percent(row["allowed"] / abs(row["published"]), 1) if row["published"] else formatted(row["allowed"]))
+    )
+
+
+def _agreement(row: Record) -> Cell:
+    return Cell("yes", tone="pass") if row["agrees"] else Cell("no", note=printable(row["note"]), tone="fail")
+
+
+def _table(view: View) -> Table:
+    rows = view.rows("published")
+    stubs: dict[str, Column] = {"Stock" if view.stocks else "Group": "subject"} if rows["subject"].nunique() > 1 else {}
+    stubs = {} if len(view.stocks) == 1 else stubs
+    stubs |= {"Scenario": "scenario"} if (rows["scenario"] != "").any() else {}
+    columns: dict[str, Column] = {
+        "Published": lambda row: Cell(decimals(row["published"], max(row["decimals"], 0))),
+        "Reproduced": lambda row: Cell(formatted(row["reproduced"], 4)),
+        "Difference": _difference,
+        "Allowed": _allowed,
+        "Agrees": _agreement,
+    }
+    table = listing(view, rows, {**stubs, "Estimator": cells.estimator, "Quantity": _quantity}, columns)
+    share = f"{100 * rows['rel'].iloc[0]:g}% of the published value, " * bool(rows["rel"].iloc[0])
+    return table.remarking(
+        f"{rows['agrees'].sum()} of {len(rows)} agree. The difference allowed is the sum of {share}half a unit in the "
+        f"last printed digit and {MONTE_CARLO_ERRORS} Monte Carlo errors."
+    )
+
+
+PUBLISHED = Tabled("published", "published", _table, "Published values beside those of this run")

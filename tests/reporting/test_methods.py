@@ -1,0 +1,97 @@
+"""The Methods say what was fitted, and nothing else."""
+
+from dataclasses import replace
+
+import pytest
+from docx.oxml import parse_xml
+
+from sphyrna.comparisons.description import method_statements
+from sphyrna.comparisons.plan import Plan
+from sphyrna.inputs.studies.study import Study
+from sphyrna.reporting.contents import whole_report
+from sphyrna.reporting.exports.word_math import office_math
+from sphyrna.reporting.layout import Bibliography, Prose
+from sphyrna.reporting.prose import Equation, Math, say
+from sphyrna.reporting.references import cited_in
+from sphyrna.results.analysis import Analysis
+
+
+def described(estimators=("likelihood",), names=("cod",), **settings):
+    """The equations in LaTeX, the text and the references of a run's Methods, with no fitting."""
+    study = Study.load("albacore", {"model": settings.get("model"), "estimators": ["likelihood"]})
+    stocks = tuple(replace(study.stocks[0], name=name) for name in names)
+    statements = tuple(method_statements(Plan.of(study.settings, study.stocks), ()))
+    saved = {"study": {"estimators": estimators, **settings}}
+    report = whole_report(Analysis("compare", "Title", {}, statements, saved, stocks=stocks), figures=False)
+    passages = [line for item in report.items(Prose) for _, line in item.lines]
+    for piece in (piece for passage in passages for piece in getattr(passage, "pieces", [passage])):
+        if isinstance(piece, Math | Equation):
+            assert "\\" not in "".join(parse_xml(office_math(piece.latex)).itertext()) + str(piece)
+    equations = " ".join(passage.latex for passage in passages if isinstance(passage, Equation))
+    works = {work.key for item in report.items(Bibliography) for work in item.block.works}
+    return equations, " ".join(map(str, passages)), works
+
+
+def test_the_default_model_has_no_process_error_and_is_said_once():
+    equations, text, works = described()
+    assert r"rB\left(1-B/K\right)" in equations
+    assert "process" not in text.lower()
+    assert works == {"schaefer1954", "polacheck1993"}
+    assert text.count("B[t+1] =") == 1
+    assert "The random seed was 1." in text
+
+
+@pytest.mark.parametrize(
+    ("model", "expected"),
+    [
+        ({"production": "fox"}, "G(B) = rB log(K/B)"),
+        ({"production": "pella-tomlinson", "shape": 0.25}, "n = 0.5"),
+        ({"production": "pella-tomlinson", "shape": "estimate"}, "n was estimated"),
+        ({"production": {"name": "cubic", "formula": "1 - p**2"}}, "which is 0.577 of K"),
+        ({"errors": "gamma"}, "Gamma(1/V[i,t],1/V[i,t])"),
+        ({"errors": "student-t", "degrees_of_freedom": 5}, "ν = 5 degrees"),
+        ({"weighting": "fixed", "fixed_variance": 0.04}, "fixed at 0.04"),
+        ({"weighting": "equal"}, "V[i,t] = v,"),
+        ({"initial_depletion": "estimate"}, "ψ estimated"),
+        ({"first_year": 1950}, "From 1950"),
+        ({"catchability": "closed_form"}, "closed-form"),
+        ({"r_hierarchy": "yearly"}, "r[t] ~ Normal(μ[r],v[r])"),
+    ],
+)
+def test_each_option_of_the_model_is_written(model, expected):
+    estimators = ("least-squares", "bayes-hierarchical")
+    assert described(estimators, model=model)[1].count(expected) == 1
+    assert expected not in described(estimators)[1]
+
+
+def test_stocks_with_different_models_each_get_their_own():
+    settings = {"stocks": {"ling": {"model": {"production": "fox"}}}, "model": {"share": ["r", "K"]}}
+    equations, text, works = described(("bayes-hierarchical",), ("cod", "ling"), **settings)
+    assert "For cod: Production followed the curve of Schaefer" in text
+    assert "For ling: Production followed the curve of Fox" in text
+    assert "K_s" in equations
+    assert "q_{i,s}" not in equations
+    assert "jiao2011" in works
+
+
+def test_no_equation_is_printed_for_an_estimator_with_another_model():
+    assert described(("spict",))[::2] == ("", {"pedersen2017"})
+    assert described(("mine",))[0] == ""
+    assert "not a description of the estimator mine" in described(("likelihood", "mine"))[1]
+
+
+def test_a_name_is_never_mathematics():
+    assert say("{} has $K$.", "$x$ {}").pieces == ("$x$ {} has ", Math("K"), ".")
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("(Lo, Jacobson and Squire 1992)", ["lo1992"]),
+        ("Vehtari et al. 2021: r_hat", ["vehtari2021"]),
+        ("as in Jiao et al. (2011) and Fox (1970)", ["fox1970", "jiao2011"]),
+        ("The Fox curve, from 1970", []),
+    ],
+)
+def test_a_work_is_listed_only_if_it_is_named_with_its_year(text, keys):
+    assert [work.key for work in cited_in(text)] == keys
