@@ -153,7 +153,9 @@ def sensitivity(
 
 
 @app.command()
-@with_flags(_common, **STUDY | {"read": replace(READ, renamed={"catch": ("--catch-column",)})})
+@with_flags(
+    _common, **STUDY | {"read": replace(READ, renamed={"catch": ("--catch-column",), "years": ("--data-years",)})}
+)
 def project(
     catch: Annotated[str | None, typer.Option(metavar="X,Y", help="Constant yearly catches.")] = None,
     catch_multiple: Annotated[str | None, typer.Option(metavar="X,Y", help="Multiples of one year's catch.")] = None,
@@ -184,8 +186,9 @@ def project(
             **arguments,
         )
     except InputError as error:
-        # Here --catch is the policy, so the reader's advice must name the other flag.
-        raise InputError(re.sub(r"--catch(?=( \S+)? \(study key)", "--catch-column", str(error))) from None
+        # Here --catch and --years belong to the policy, so the reader's advice must name the other flags.
+        advice = re.sub(r"--catch(?=( \S+)? \(study key)", "--catch-column", str(error))
+        raise InputError(re.sub(r"--years(?=( \S+)? \(study key)", "--data-years", advice)) from None
 
 
 @app.command()
