@@ -30,7 +30,7 @@ class Killed(BaseException):
     """The process ends, and nothing is tidied."""
 
 
-def sketch(analysis, folder, table_style="intervals", figures=True):
+def sketch(analysis, folder, table_style="intervals", figures=True, **_):
     """Stands in for the report, with a file of each sort."""
     files = {"summary.csv": "", "data.csv": "", "tables/summary.tex": table_style, "report.html": table_style}
     for name, style in (files | ({"figures/kobe.png": ""} if figures else {})).items():
