@@ -121,7 +121,7 @@ def test_the_latex_document_compiles_with_its_references(folders):
         pytest.skip("needs LaTeX's recommended packages")
     compiled("pdflatex", folders / "compare", "report.tex")
     subprocess.run(["bibtex", "report"], cwd=folders / "compare", check=True, capture_output=True)
-    assert "Schaefer(1954)" in (folders / "compare" / "report.bbl").read_text("utf-8")
+    assert "[Schaefer, 1954]" in (folders / "compare" / "report.bbl").read_text("utf-8")
     assert "Overfull" not in compiled("pdflatex", folders / "compare", "report.tex")
 
 

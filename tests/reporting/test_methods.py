@@ -47,6 +47,7 @@ def test_the_default_model_has_no_process_error_and_is_said_once():
         ({"production": "fox"}, "G(B) = rB log(K/B)"),
         ({"production": "pella-tomlinson", "shape": 0.25}, "n = 0.5"),
         ({"production": "pella-tomlinson", "shape": "estimate"}, "n was estimated"),
+        ({"shape": "estimate"}, "curve of Pella and Tomlinson"),
         ({"production": {"name": "cubic", "formula": "1 - p**2"}}, "which is 0.577 of K"),
         ({"errors": "gamma"}, "Gamma(1/V[i,t],1/V[i,t])"),
         ({"errors": "student-t", "degrees_of_freedom": 5}, "ν = 5 degrees"),

@@ -18,7 +18,9 @@ from sphyrna.reporting.text import file_stem, printable
 from sphyrna.results.analysis import Analysis
 from sphyrna.runs.storage import plain
 
-_CHAPTERS = {"data": "Data", "columns": "Data", "method": "Methods", "priors": "Methods", "settings": "Methods"}
+_DESIGN_TABLES = ("scenarios", "designs")
+_CHAPTERS = {"data": "Data", "columns": "Data"}
+_CHAPTERS |= dict.fromkeys(("method", "priors", "settings", *_DESIGN_TABLES), "Methods")
 _NOTHING = {"Data": "No data were read.", "Methods": "No model was fitted.", "Results": "Nothing was estimated."}
 NO_REFERENCES = "This report cites no published work."
 
@@ -99,7 +101,7 @@ def _plain(text: str) -> Text:
 def _titles(part: Part, previous: Part | None) -> Iterator[Heading]:
     if part.stock and (previous is None or previous.stock != part.stock):
         yield Heading(2, part.stock)
-    yield Heading(3 if part.stock else 2, part.title)
+    yield Heading(3 if part.stock else 2, "Main results" if part.title == "Results" else part.title)
 
 
 def outline(document: Document, images: Mapping[str, Image]) -> Outline:
@@ -130,6 +132,8 @@ def outline(document: Document, images: Mapping[str, Image]) -> Outline:
         ]
         if title == "Data":
             own.sort(key=lambda pair: not isinstance(pair[1].block, Statements))
+        if title == "Methods":
+            own.sort(key=lambda pair: pair[1].name.partition("/")[0] in _DESIGN_TABLES)
         if title == "Results":
             yield from map(_plain, document.omissions)
         previous = None

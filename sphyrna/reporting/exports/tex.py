@@ -31,9 +31,13 @@ _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
 \setlength{\emergencystretch}{3em}
 \setlength{\LTcapwidth}{\textwidth}
 \raggedbottom
+% A long table takes no notice of the heading above it, which could be left at the foot of a page.
+\providecommand{\roomforheading}{\par\penalty0
+  \ifdim\dimexpr\pagegoal-\pagetotal\relax<11\baselineskip \newpage\fi}
 \ifdefined\Umathcode\else
   \IfFileExists{lmodern.sty}{\usepackage[T1]{fontenc}\usepackage{lmodern}}{}
 """
+_HEADINGS_OF_A_LONG_TABLE = re.compile(r"(?:^\\(?:sub)+section\{.*\n\n)+(?=\\begingroup)", re.MULTILINE)
 _SOURCES = {"article": "journal", "book": "publisher", "mastersthesis": "school", "misc": "howpublished"}
 
 
@@ -58,11 +62,12 @@ def _body(outline: Outline, name: str) -> Iterator[str]:
     yield "\\begin{document}\n\\maketitle"
     for title, elements in outline.chapters.items():
         text = "\n\n".join(_element(element, outline) for element in elements)
+        text = _HEADINGS_OF_A_LONG_TABLE.sub(lambda found: f"\\roomforheading\n{found[0]}", text)
         # An equation belongs to the sentence that leads to it, and a blank line would add space above it.
         yield f"\\section{{{title}}}\n\n" + text.replace("\n\n\\begin{equation}", "\n\\begin{equation}")
     if outline.references:
         keys = ",".join(work.key for work in outline.references)
-        yield f"% References\n\\nocite{{{keys}}}\n\\bibliographystyle{{plainnat}}\n\\bibliography{{{name}}}"
+        yield f"% References\n\\nocite{{{keys}}}\n\\bibliographystyle{{apalike}}\n\\bibliography{{{name}}}"
     else:
         yield f"\\section*{{References}}\n\n{NO_REFERENCES}"
     yield "\\end{document}"

@@ -163,6 +163,7 @@ def _add(document: Any, element: Element) -> None:
                 else:
                     paragraph.add_run(piece)
         case Equation():
+            document.paragraphs[-1].paragraph_format.keep_with_next = True
             line = document.add_paragraph("\t", "Equation")
             _append(line, office_math(element.latex))
             line.add_run("\t(")

@@ -33,9 +33,9 @@ _TOOLS = {
     "aspic": "the model of ASPIC (Prager 1994)",
 }
 _CURVES = {
-    "schaefer": ("Schaefer (1954)", r"rB\left(1-B/K\right)", r"K/2", r"r/2"),
-    "fox": ("Fox (1970)", r"rB\log\left(K/B\right)", r"K/e", r"r"),
-    "pella-tomlinson": (
+    "Schaefer": ("Schaefer (1954)", r"rB\left(1-B/K\right)", r"K/2", r"r/2"),
+    "Fox": ("Fox (1970)", r"rB\log\left(K/B\right)", r"K/e", r"r"),
+    "Pella-Tomlinson": (
         "Pella and Tomlinson (1969)",
         r"\frac{rB}{n-1}\left(1-{\left(B/K\right)}^{n-1}\right)",
         r"Kn^{-1/\left(n-1\right)}",
@@ -43,6 +43,10 @@ _CURVES = {
     ),
 }
 _BMSY, _FMSY = r"B_{\mathrm{MSY}}", r"F_{\mathrm{MSY}}"
+_OPTIONS_WRITTEN = {
+    *("production", "shape", "initial_depletion", "first_year", "status_time", "errors", "degrees_of_freedom"),
+    *("weighting", "fixed_variance", "catchability", "r_hierarchy", "share", "compare_structures"),
+}
 Group = tuple[Sequence[Stock], Model]
 
 
@@ -77,14 +81,14 @@ def _for_each(groups: Sequence[Group], write: Callable[[Model], Iterator[Passage
 def _curve(model: Model) -> Iterator[Passage]:
     production, given = model.production, model.settings.production
     terms = "where $r$ is the intrinsic rate of increase and $K$ the carrying capacity"
-    if not isinstance(given, str) or given not in _CURVES:
+    if not isinstance(given, str) or production.label not in _CURVES:
         yield say("Production followed the study's own curve, {},", production.label)
         yield Equation(r"G\left(B\right)=rBf\left(B/K\right),")
         yield say(f"{terms}, and $f(p)$ is {{}}.", getattr(given, "formula", production.equation))
         yield say(f"Production peaks at ${_BMSY}$, which is {{}} of $K$.", f"{production.Bmsy_K:.3g}")
         yield Equation(rf"{_FMSY}=rf\left({_BMSY}/K\right),\quad\mathrm{{MSY}}={_FMSY}{_BMSY}.")
         return
-    source, surplus, Bmsy, Fmsy = _CURVES[given]
+    source, surplus, Bmsy, Fmsy = _CURVES[production.label]
     yield say("Production followed the curve of {},", source)
     yield Equation(rf"G\left(B\right)={surplus},")
     if production.Bmsy_K is None:
@@ -107,6 +111,13 @@ def _start(model: Model) -> Iterator[Passage]:
             f" overfishing if the harvest rate $F_T=C_T/B_T$ is above ${_FMSY}$."
         )
     yield say(text)
+
+
+def _further_options(model: Model) -> Iterator[Passage]:
+    """Options that the equations do not show, so that they are not taken for the whole model."""
+    given = model.settings.model_dump(exclude_defaults=True)
+    if names := [name for name in given if name not in _OPTIONS_WRITTEN]:
+        yield say("These options of the study, given among the settings, modify the equations: {}.", listed(names))
 
 
 def _shared(analysis: Analysis, model: Model, estimators: Sequence[str]) -> set[str]:
@@ -198,3 +209,4 @@ def _equations(
     if _HIERARCHICAL in known:
         shared = _shared(analysis, groups[0][1], estimators)
         yield from _for_each(groups, lambda model: _hierarchy(model, shared))
+    yield from _for_each(groups, _further_options)
