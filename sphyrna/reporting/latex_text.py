@@ -30,10 +30,11 @@ _SYMBOLS = {
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
 )
-_T1 = set("ĐđÐðÞþŊŋĄąĘęĮįŲų«»‹›„‚")
+_T1 = set("ĐđÐðÞþŊŋĄąĘęĮįŲųȘșȚț«»‹›„‚¡¿ªº€£§©®™№‰¼½¾")
 _VIETNAMESE = {*"ĐđƠơƯư", *map(chr, range(0x1EA0, 0x1EFA))}
 _CYRILLIC = {*map(chr, range(0x410, 0x450)), *"ЁёЂђЃѓЄєЅѕІіЇїЈјЉљЊњЋћЌќЎўЏџҐґҒғҚқҢңҮүҰұҺһӘәӨө"}
 _STAND_INS = {"Đ": "D", "đ": "d", "Ð": "D", "ð": "d", "Þ": "Th", "þ": "th", "Ŋ": "N", "ŋ": "n"}
+_IN_T1 = {letter: f"{{\\fontencoding{{T1}}\\selectfont {letter}}}" for letter in _T1}
 _OT2 = {
     letter: start + place
     for start, letters in {
@@ -48,6 +49,8 @@ _OT2 = {
     for place, letter in enumerate(letters)
 }
 """Where each letter is in the AMS's Cyrillic font, which every pdflatex has."""
+_BY_WORD = ("Greek", "Latin", "Symbols")
+"""In other scripts a phrase is one piece, which keeps its words in order if they run right to left."""
 _CJK = ("CJK", "HIRAGANA", "KATAKANA", "KATAKANA-HIRAGANA", "IDEOGRAPHIC", "FULLWIDTH")
 
 
@@ -85,17 +88,20 @@ def _encoding(letters: set[str]) -> str:
 
 
 def _in_ams_cyrillic(word: str) -> str:
-    places = ",".join(str(_OT2[letter]) for letter in word if letter in _OT2)
+    nearest = (letter if letter in _OT2 else unicodedata.normalize("NFD", letter)[0] for letter in word)
+    places = ",".join(str(_OT2.get(letter, ord("?"))) for letter in nearest)
     return f"\\sphyrnacyrillic{{{word.encode('utf-16-be').hex().upper()}}}{{{places}}}"
 
 
 def _name(text: str, script: str) -> str:
     """Words of one script, kept as they are written."""
     letters = {character for character in text if _script(character)}
-    if letters <= _OT2.keys():
+    if script == "Cyrillic":
         stand_in = " ".join(map(_in_ams_cyrillic, text.split()))
     else:
-        stand_in = f"\\sphyrnalacking{{{script}}}" + "".join(map(_stand_in, text))
+        stand_in = "".join(_IN_T1.get(letter) or _stand_in(letter) for letter in text)
+    if not letters <= _OT2.keys():
+        stand_in = f"\\sphyrnalacking{{{script}}}{stand_in}"
     name = f"\\sphyrnaname{{{_encoding(letters)}}}{{{script}}}{{{ord(max(letters)):X}}}{{{text}}}{{{stand_in}}}"
     is_leftward = any(unicodedata.bidirectional(letter) in ("R", "AL") for letter in letters)
     return f"\\sphyrnaleftward{{{name}}}" if is_leftward else name
@@ -108,7 +114,7 @@ def _runs(text: str) -> list[tuple[str, str]]:
         script = max(map(_script, word))
         if runs and word in "\u200c\u200d":
             script = runs[-1][1]
-        if script and len(runs) > 1 and runs[-1] == (" ", "") and runs[-2][1] == script != "Greek":
+        if script and len(runs) > 1 and runs[-1] == (" ", "") and runs[-2][1] == script and script not in _BY_WORD:
             word = runs.pop()[0] + word
         if runs and runs[-1][1] == script:
             word = runs.pop()[0] + word

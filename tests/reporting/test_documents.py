@@ -38,6 +38,11 @@ def folders(analyses, tmp_path_factory):
     return root
 
 
+def skip_without_the_recommended_packages():
+    if not subprocess.run(["kpsewhich", "caption.sty"], capture_output=True).stdout:
+        pytest.skip("needs LaTeX's recommended packages")
+
+
 def cells_of(path):
     return [cell for sheet in openpyxl.load_workbook(path) for row in sheet.iter_rows() for cell in row]
 
@@ -117,12 +122,18 @@ def test_a_run_of_the_last_release_gives_documents_with_its_own_versions(tmp_pat
 
 @needs("pdflatex", "bibtex", "kpsewhich")
 def test_the_latex_document_compiles_with_its_references(folders):
-    if not subprocess.run(["kpsewhich", "caption.sty"], capture_output=True).stdout:
-        pytest.skip("needs LaTeX's recommended packages")
+    skip_without_the_recommended_packages()
     compiled("pdflatex", folders / "compare", "report.tex")
     subprocess.run(["bibtex", "report"], cwd=folders / "compare", check=True, capture_output=True)
     assert "[Schaefer, 1954]" in (folders / "compare" / "report.bbl").read_text("utf-8")
     assert "Overfull" not in compiled("pdflatex", folders / "compare", "report.tex")
+
+
+@needs("pdflatex", "kpsewhich")
+def test_names_of_any_script_compile_in_headings(stated, tmp_path):
+    skip_without_the_recommended_packages()
+    write_report(stated("Щука", "鮪 سمك", "Đà Nẵng ½"), tmp_path, figures=False, formats="latex")
+    assert "Output written on report.pdf" in compiled("pdflatex", tmp_path, "report.tex")
 
 
 @pytest.mark.parametrize(
