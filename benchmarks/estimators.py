@@ -12,7 +12,7 @@ from sphyrna.engines.arviz_bridge import effective_size
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.mcmc import piloted
 from sphyrna.engines.nuts import Effort, run_nuts
-from sphyrna.estimators.least_squares import IndexRegression
+from sphyrna.estimators.deterministic.regression import IndexRegression
 from sphyrna.estimators.registry import Case, refit
 from sphyrna.estimators.sampling.production import target_of
 from sphyrna.inputs.stocks.stock import Stock

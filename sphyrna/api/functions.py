@@ -231,7 +231,8 @@ def project(
     def analyse(runner: Runner) -> Analysis:
         loaded = _study(data, study)
         policies.check(plan := Plan.of(loaded.settings, loaded.stocks).with_unpooled())
-        return projection.project(paradigms.compare(loaded, runner), plan, policies)
+        compared = paradigms.compare(loaded, runner)
+        return projection.project(compared, plan.with_fished_start(compared.settings.get("fished_start", ())), policies)
 
     return run_and_save(analyse, _origin(data, study), out, report, workers, scheduler)
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
+from sphyrna.comparisons.assumptions import screened, settled, switch_statements
 from sphyrna.comparisons.paradigms import caveats, study_analysis
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.residuals import predictive_checks, process_deviations, residual_tests
@@ -26,12 +27,16 @@ from sphyrna.runs.jobs import Runner
 
 # These describe a fit, or bear on model selection, and are not a test of it.
 _NOT_ON_THE_LIST = ("loo_pareto_k", "dic_pD", "prior_sensitivity", "process_sd", "posterior_to_prior_width")
+_RUNS_TESTS = {
+    "two-sided": "The runs test is two-sided: residuals fail with too few runs of one sign, or with too many.",
+    "one-sided": "The runs test is one-sided, as in JABBA: residuals fail only with too few runs of one sign.",
+}
 _METHOD = (
     "Residual tests use each index's log residuals, scaled by their standard deviations and "
     "in order of time. Each peel "
-    "drops one more calendar year of catches and indices, and keeps the priors of the full fit. Mohn's rho is the mean "
-    "relative difference between each peel's last year and the same year of the full fit. MASE is the mean absolute "
-    "log error of each peel's forecast of the next year's index, over that of repeating its last observation."
+    "drops one more year of catches and indices, and keeps the model and priors of the full fit. Mohn's rho is the "
+    "mean relative difference between each peel's last year and the same year of the full fit. MASE is the mean "
+    "absolute log error of each peel's forecast of the next year's index, over that of repeating its last observation."
 )
 
 
@@ -70,7 +75,7 @@ def _diagnose(fit: Fit, case: Case, peels: Peels, controls: Controls) -> Fit:
     observations = Observations.of(stock, model)
     differences, paths, rho = retrospective(fit, peels, stock.last_year)
     forecasts, skill = hindcast(stock, model, peels)
-    tests, residual = residual_tests(fit)
+    tests, residual = residual_tests(fit, controls.settings.runs_test)
     deviations, leaning = process_deviations(fit, model, observations, controls)
     predictive, p_values = predictive_checks(fit, model, observations, controls)
     tables = {
@@ -122,13 +127,19 @@ def diagnose(study: Study, peels: int, runner: Runner) -> Analysis:
     longest = max(len(stock.catch) for stock, _ in plan.cases)
     if not 1 <= peels < longest:
         raise InputError(f"peels is {peels}. Give a number from 1 to {longest - 1}, one less than the years of catch.")
-    full, *earlier = _fit_peels(plan, peels, runner)
-    cases, fits = {case[0].name: case for case in plan.cases}, []
+    (plan,) = settled([plan], runner)
+    whole, *earlier = _fit_peels(plan, peels, runner)
+    full, fits = screened(plan, whole), []
     for fit, *own in zip(full, *earlier, strict=True):
-        case = cases[fit.subject]
+        case = plan.case_of(fit)
         by_year = {case[0].last_year - years: peel for years, peel in enumerate(own, 1)}
         fits.append(_diagnose(fit, case, by_year, plan.controls))
     checks = tidy.check_table([(fit, fit.checks) for fit in fits])
     tables = {"checks": checks, "summary": tidy.summary_table(fits, study.stocks), **tidy.stacked_tables(fits)}
-    statements = [*(line for lines in caveats(plan, full, runner).values() for line in lines), *_statements(checks)]
+    statements = [
+        *(line for lines in caveats(plan, full, runner).values() for line in lines),
+        *switch_statements(plan),
+        *_statements(checks),
+    ]
+    statements.append(Statement("method", _RUNS_TESTS[plan.controls.settings.runs_test]))
     return study_analysis("diagnose", study, plan, tables, statements, full, options={"peels": peels})

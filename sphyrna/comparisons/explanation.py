@@ -1,15 +1,17 @@
-"""Why the estimators differ: a walk from least squares to the hierarchical fit, one change at a time."""
+"""Why the estimators differ: a walk from least squares to the assessment, one change at a time."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 
+from sphyrna.comparisons.plan import UNPOOLED
 from sphyrna.comparisons.wording import QUANTITY_WORDS, listed, number
-from sphyrna.estimators.registry import POSTERIOR_MODE
+from sphyrna.estimators.registry import ASSESSMENT, FREE_START, NARROWER_K, POSTERIOR_MODE
 from sphyrna.model.model import Model
 from sphyrna.model.reference_points import QUANTITIES
 from sphyrna.results.analysis import Statement
@@ -23,6 +25,7 @@ STEPS = {
     "bayes-state-space": "process error",
     "bayes-hierarchical": "the multilevel prior",
 }
+_OPENING = {"initial_depletion": "leaving the first year's depletion open", "shape": "leaving the curve's shape open"}
 _COLUMNS = [
     "stock",
     "quantity",
@@ -39,8 +42,17 @@ _COLUMNS = [
 ORDER_MATTERS = (
     "The order of the steps matters: each effect is measured with the earlier changes made and the later ones not, and "
     "another order would share out the same total differently. The posterior mode is that "
-    "of the logs of the parameters."
+    "of the logs of the parameters. The steps to the assessment start from the state-space fit."
 )
+
+
+def _steps(labels: Mapping[str, Any], found: Collection[str]) -> dict[tuple[str, str], list[str]]:
+    """From each fit that was made to the next, the changes between them."""
+    order = list(labels)
+    return {
+        (first, second): [labels[name] for name in order[order.index(first) + 1 : order.index(second) + 1]]
+        for first, second in itertools.pairwise(name for name in order if name in found)
+    }
 
 
 def explanation_table(subject: str, model: Model, fits: Sequence[Fit]) -> pd.DataFrame:
@@ -49,15 +61,21 @@ def explanation_table(subject: str, model: Model, fits: Sequence[Fit]) -> pd.Dat
     labels = dict(STEPS)
     if model.settings.errors != "lognormal":
         labels["likelihood"] += f" with {model.settings.errors} errors"
-    path, rows = [name for name in STEPS if name in found], []
-    for quantity, (first, second) in itertools.product(QUANTITIES, itertools.pairwise(path)):
+    steps, rows = _steps(labels, found), []
+    if model.unstated and {UNPOOLED, ASSESSMENT} <= set(found):
+        # The way to the assessment branches off before the multilevel prior.
+        way: dict[str, Any] = (
+            {UNPOOLED: "", NARROWER_K: "a narrower prior on K"} if NARROWER_K in found else {UNPOOLED: ""}
+        )
+        way |= zip((FREE_START, ASSESSMENT)[-len(model.unstated) :], map(_OPENING.get, model.unstated), strict=True)
+        steps |= _steps(way, found)
+    for quantity, ((first, second), changes) in itertools.product(QUANTITIES, steps.items()):
         before, after = found[first][quantity], found[second][quantity]
-        covered = list(STEPS)[list(STEPS).index(first) + 1 : list(STEPS).index(second) + 1]
         error = math.hypot(*(0.0 if math.isnan(row.mcse) else row.mcse for row in (before, after)))
         change = after.estimate - before.estimate
         ratio = after.estimate / before.estimate if before.estimate else math.nan
         clear = bool(abs(change) > max(2 * error, 1e-3 * abs(before.estimate)))
-        step, flag = listed(labels[name] for name in covered), found[first].flag or found[second].flag
+        step, flag = listed(changes), found[first].flag or found[second].flag
         rows.append(
             (subject, quantity, step, second, before.estimate, after.estimate, change, ratio, error, clear, flag)
         )

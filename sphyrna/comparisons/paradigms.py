@@ -8,12 +8,14 @@ from dataclasses import replace
 import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
+from sphyrna.comparisons.assumptions import screened, settled, switch_statements
 from sphyrna.comparisons.description import data_statements, method_statements, unused_priors
 from sphyrna.comparisons.explanation import ORDER_MATTERS, explain, explanation_table
+from sphyrna.comparisons.leading import leading_jobs, leading_statements, leading_tables, narrower_K, stated_assessments
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.pooling import pooled, structure_statement
 from sphyrna.comparisons.verdict import caveat, said_once, status_interval_checks, verdict, warnings_of, which_to_trust
-from sphyrna.estimators.registry import POSTERIOR_MODE, refit
+from sphyrna.estimators.registry import ASSESSMENT, POSTERIOR_MODE, refit
 from sphyrna.inputs.studies.study import Study
 from sphyrna.model.reference_points import SUMMARY_QUANTITIES
 from sphyrna.results.analysis import Analysis, Statement
@@ -37,7 +39,13 @@ def study_analysis(
     described += unused_priors(plan, fits) if fits else []
     data = {"data": tidy.data_table(stocks), "columns": tidy.column_table(study.reading.columns)}
     document = {**study.document, "estimators": list(map(str, plan.estimators)), "seed": plan.controls.seed}
-    settings = {"study": document, "fit": plan.controls.settings.model_dump(), "command": options or {}}
+    settings: dict[str, object] = {
+        "study": document,
+        "fit": plan.controls.settings.model_dump(),
+        "command": options or {},
+    }
+    if fished := [stock.name for stock, model in plan.cases if model.fished_start]:
+        settings["fished_start"] = fished
     all_failures = (*tidy.failure_lines(fits), *failures)
     return Analysis(
         kind, study.title, tables | data, tuple(described), settings, tuple(fits), study.stocks, all_failures
@@ -77,18 +85,29 @@ def caveats(plan: Plan, fits: Sequence[Fit], runner: Runner) -> dict[str, list[S
 
 def compare(study: Study, runner: Runner) -> Analysis:
     """Fit the study's estimators, and say where and why they differ."""
-    plan = Plan.of(study.settings, study.stocks).with_unpooled()
+    (plan,) = settled([Plan.of(study.settings, study.stocks).with_unpooled()], runner)
     explained = {"likelihood", "bayes-observation"} <= set(plan.estimators)
     mode_jobs = [Job(refit, (POSTERIOR_MODE, (case,)), plan.controls) for case in plan.cases if explained]
-    fits, tables, modes = fit_plan(plan, runner, mode_jobs)
+    chosen, tables, others = fit_plan(plan, runner, [*mode_jobs, *leading_jobs(plan)])
+    leading = [*(fit for fit in others if fit.estimator == ASSESSMENT), *stated_assessments(plan, chosen)]
+    fits = screened(plan, plan.ordered([chosen, leading]))
     fits = [replace(fit, checks=(*fit.checks, *status_interval_checks(fit))) for fit in fits]
+    listed = [fit for fit in fits if fit.estimator != ASSESSMENT or ASSESSMENT in plan.estimators]
     statements: list[Statement] = []
-    steps, doubts = [], caveats(plan, fits, runner)
-    grouped, mode_of = tidy.by_subject(fits), tidy.by_subject(modes)
+    steps, doubts = [], caveats(plan, listed, runner)
+    grouped, between = tidy.by_subject(fits), tidy.by_subject([fit for fit in others if fit.estimator != ASSESSMENT])
+    switches = {line.subject: [line] for line in switch_statements(plan)}
     for stock, model in plan.cases:
         own = grouped[stock.name]
-        steps.append(explanation_table(stock.name, model, [*own, *mode_of.get(stock.name, [])]))
-        statements += [*doubts[stock.name], *verdict(stock, own, bool(doubts[stock.name]))]
+        compared = [fit for fit in own if fit.estimator != ASSESSMENT]
+        steps.append(
+            explanation_table(stock.name, model, [*own, *between.get(stock.name, []), *narrower_K(model, own)])
+        )
+        statements += doubts[stock.name]
+        for fit in own:
+            statements += leading_statements(stock, model, fit, plan.controls) if fit.estimator == ASSESSMENT else []
+        statements += switches.get(stock.name, [])
+        statements += verdict(stock, compared, bool(doubts[stock.name])) if compared else []
         statements += [*warnings_of(stock.name, own), *explain(stock.name, steps[-1]), *which_to_trust(stock.name, own)]
     if walked := [table for table in steps if len(table)]:
         tables["explanation"] = pd.concat(walked, ignore_index=True)
@@ -97,7 +116,8 @@ def compare(study: Study, runner: Runner) -> Analysis:
         statements += structure_statement(tables["structures"])
     statements = said_once(statements, len(plan.cases))
     main = {
-        "summary": tidy.summary_table(fits, study.stocks),
+        "summary": tidy.summary_table(listed, study.stocks),
+        **leading_tables(fits, study.stocks),
         "checks": tidy.check_table([(fit, fit.checks) for fit in fits]),
         "parameters": tidy.estimate_table(fits, SUMMARY_QUANTITIES, others=True),
         "criteria": tidy.criteria_table(fits),

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import functools
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING
 
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
 from sphyrna.estimators.own import OwnEstimator
-from sphyrna.estimators.registry import ESTIMATORS, Case, chosen_estimators, refit
+from sphyrna.estimators.registry import ASSESSMENT, ESTIMATORS, Case, chosen_estimators, model_for, refit
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import FitSettings, StockSettings, StudySettings, validated
 from sphyrna.inputs.studies.study import override
@@ -38,11 +39,18 @@ def model_of(stock: Stock, settings: StudySettings, largest_catch: float | None 
 
 @dataclass(frozen=True)
 class Plan:
-    """The stocks with their models, and the estimators to fit to them."""
+    """The stocks with their models, and the estimators to fit to them.
+
+    Attributes
+    ----------
+    tests
+        For each stock, the tests of its assumptions, once they have been made.
+    """
 
     cases: tuple[Case, ...]
     estimators: tuple[str, ...]
     controls: Controls
+    tests: Mapping[str, Fit] = field(default_factory=dict)
 
     @classmethod
     def of(cls, settings: StudySettings, stocks: Sequence[Stock]) -> Plan:
@@ -79,6 +87,20 @@ class Plan:
         """A joint fit is always shown beside each stock's own."""
         return replace(self, estimators=chosen_estimators((*self.estimators, UNPOOLED))) if self.is_joint else self
 
+    def with_fished_start(self, stocks: Collection[str]) -> Plan:
+        """With the initial depletion of these stocks estimated, unless the study states it."""
+        cases = ((stock, model.with_fished_start() if stock.name in stocks else model) for stock, model in self.cases)
+        return replace(self, cases=tuple(cases))
+
+    def case_of(self, fit: Fit) -> Case:
+        """The stock and the model behind a fit."""
+        stock, model = self._by_name[fit.subject]
+        return stock, model_for(fit.estimator, model)
+
+    @functools.cached_property
+    def _by_name(self) -> dict[str, Case]:
+        return {case[0].name: case for case in self.cases}
+
     def jobs(self, structures: bool = True) -> list[Job]:
         """One job for each joint fit, first since they are the longest, then one for each stock and estimator."""
         jobs = [
@@ -96,9 +118,9 @@ class Plan:
         shares = {name: STRUCTURES[structure] for structure, name in self.structures.items() if structure != "M1"}
         if estimator in shares:
             return Posterior(self.cases, share=shares[estimator])
-        if estimator not in ("bayes-observation", UNPOOLED, JOINT):
+        if estimator not in ("bayes-observation", UNPOOLED, JOINT, ASSESSMENT):
             return None
-        own = [case for case in self.cases if case[0].name == stock]
+        own = [self.case_of(Fit(estimator, stock))]
         return Posterior(own, process_error=estimator != "bayes-observation", share=("r",) * (estimator == JOINT))
 
     def ordered(self, results: Sequence[Sequence[Fit]]) -> list[Fit]:
@@ -113,7 +135,8 @@ def saved_plan(analysis: Analysis) -> Plan:
     """The plan that an analysis of a study ran."""
     study = analysis.settings["study"]
     estimators = [name if name in ESTIMATORS else OwnEstimator(name) for name in study["estimators"]]
-    return Plan.of(validated(StudySettings, study | {"estimators": estimators}, "The saved study"), analysis.stocks)
+    plan = Plan.of(validated(StudySettings, study | {"estimators": estimators}, "The saved study"), analysis.stocks)
+    return plan.with_fished_start(analysis.settings.get("fished_start", ()))
 
 
 def _fit_structure(name: str, share: tuple[str, ...], cases: Sequence[Case], controls: Controls) -> list[Fit]:

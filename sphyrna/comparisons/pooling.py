@@ -13,24 +13,28 @@ from sphyrna.comparisons.tables import estimate_table
 from sphyrna.comparisons.wording import listed
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.draws import summarise
-from sphyrna.estimators.outputs.summaries import status_probabilities
+from sphyrna.estimators.outputs.summaries import status_probabilities, without_stand_ins
 from sphyrna.model.reference_points import SUMMARY_QUANTITIES
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
 
 STACKED = "bayes-stacked"
+_RESAMPLES = 200
+_WEIGHTS = ("stacking_weight", "stacking_lower", "stacking_upper")
 _HYPERPARAMETERS = ("r_mean", "r_cv", "r_variance", "K_max_mean", "K_max_cv", "q_mean", "q_cv")
 
 
-def stacking_weights(pointwise: np.ndarray) -> np.ndarray:
-    """The mixture of models with the best leave-one-out score (Yao et al. 2018), from observations by models."""
+def stacking_weights(pointwise: np.ndarray, counts: np.ndarray | float = 1.0) -> np.ndarray:
+    """The mixture of models with the best leave-one-out score (Yao et al. 2018), from observations by models.
+
+    `counts` says how many times each observation is to count.
+    """
     from scipy.optimize import minimize
 
     densities, count = np.exp(pointwise - pointwise.max(axis=1, keepdims=True)), pointwise.shape[1]
     result = minimize(
-        lambda weights: -np.log(densities @ weights + 1e-300).sum(),
+        lambda weights: -(counts * np.log(densities @ np.abs(weights) + 1e-300)).sum(),
         np.full(count, 1 / count),
-        jac=lambda weights: -(densities / (densities @ weights + 1e-300)[:, None]).sum(axis=0),
         method="SLSQP",
         bounds=[(0, 1)] * count,
         constraints={"type": "eq", "fun": lambda weights: weights.sum() - 1},
@@ -38,6 +42,16 @@ def stacking_weights(pointwise: np.ndarray) -> np.ndarray:
     )
     weights = np.where(result.x > 1e-6, result.x, 0)
     return weights / weights.sum()
+
+
+def stacking_spread(pointwise: np.ndarray) -> np.ndarray:
+    """The mean, and the 5% and 95% points, of each weight over a Bayesian bootstrap of the observations.
+
+    Where structures tie, the best weights follow the noise in LOO, and their mean does not.
+    """
+    counts = np.random.default_rng(1).exponential(size=(_RESAMPLES, len(pointwise)))
+    weights = np.array([stacking_weights(pointwise, own) for own in counts])
+    return np.array([weights.mean(axis=0), *np.quantile(weights, [0.05, 0.95], axis=0)])
 
 
 def structure_table(structures: Mapping[str, Sequence[Fit]]) -> pd.DataFrame:
@@ -61,10 +75,12 @@ def structure_table(structures: Mapping[str, Sequence[Fit]]) -> pd.DataFrame:
         best = pointwise[max(sound, key=lambda name: pointwise[name].sum())]
         for name, elpd in pointwise.items():
             rows[name] |= {"elpd_diff": (elpd - best).sum(), "elpd_diff_se": (elpd - best).std() * len(elpd) ** 0.5}
-        for name, weight in zip(sound, stacking_weights(np.column_stack([pointwise[n] for n in sound])), strict=True):
-            rows[name]["stacking_weight"] = weight
+        for name, own in zip(sound, stacking_spread(np.column_stack([pointwise[n] for n in sound])).T, strict=True):
+            rows[name] |= dict(zip(_WEIGHTS, own, strict=True))
     numbers = ["DIC", "pD", "elpd_loo", "elpd_loo_se", "p_loo", "elpd_diff", "elpd_diff_se", "stacking_weight"]
-    return pd.DataFrame(rows.values(), columns=["structure", "estimator", *numbers, "high_pareto_k", "flag"])
+    return pd.DataFrame(
+        rows.values(), columns=["structure", "estimator", *numbers, "high_pareto_k", "flag", *_WEIGHTS[1:]]
+    )
 
 
 def structure_statement(table: pd.DataFrame) -> list[Statement]:
@@ -79,6 +95,10 @@ def structure_statement(table: pd.DataFrame) -> list[Statement]:
     if len(close):
         text += f" The data cannot tell {best} from {listed(close['structure'])}: "
         text += "LOO differs by less than 4, or by less than twice its standard error."
+    if (widest := (sound["stacking_upper"] - sound["stacking_lower"]).max()) > 0.5:
+        text += (
+            f" The stacking weights are uncertain: resampling the observations moves one over a range of {widest:.2f}."
+        )
     if (doubtful := sound["high_pareto_k"].max()) > 0:
         text += (
             f" LOO and the stacking weights are approximate: up to {doubtful:.0f} observations have Pareto k above 0.7."
@@ -97,7 +117,9 @@ def _stacked_fit(fits: Sequence[Fit], weights: Sequence[float], controls: Contro
     reported = [
         row.quantity for row in fits[0].estimates if row.quantity in SUMMARY_QUANTITIES and row.quantity in draws
     ]
-    estimates = [summarise(name, draws[name], controls, f"{controls.percent} credible") for name in reported]
+    estimates = [
+        without_stand_ins(summarise(name, draws[name], controls, f"{controls.percent} credible")) for name in reported
+    ]
     method = "The stacked estimates mix the draws of the structures in proportion to their stacking weights."
     estimates += status_probabilities(draws, "posterior probability")
     return Fit(STACKED, fits[0].subject, tuple(estimates), draws=draws, method=method)

@@ -24,7 +24,7 @@ from sphyrna.results.fit import Fit
 
 COLLAPSE = 0.2
 _Level = Annotated[float, Field(ge=0)]
-_KEPT_TABLES = ("summary", "checks", "priors", "data", "columns")
+_KEPT_TABLES = ("summary", "status", "checks", "priors", "data", "columns")
 
 
 class Policies(Section):
@@ -147,13 +147,13 @@ def project(fitted: Analysis, plan: Plan, policies: Policies) -> Analysis:
     of depletion: lower, q25, median, q75 and upper. ``kobe_matrix`` has p_green with one column per calendar year.
     The comparison's ``summary``, ``checks``, ``priors`` and ``trajectory`` come along.
     """
-    cases, parts, skipped = {stock.name: (stock, model) for stock, model in plan.cases}, [], []
+    parts, skipped = [], []
     fits = fitted.fits
     for fit in fits:
         if "biomass" not in fit.draws:
             skipped += [] if fit.failure else [fit.estimator]
             continue
-        projector = _Projector.of(fit, *cases[fit.subject], max(policies.years) + 1, plan.controls)
+        projector = _Projector.of(fit, *plan.case_of(fit), max(policies.years) + 1, plan.controls)
         for policy, level in policies.listing():
             labels = {"stock": fit.subject, "estimator": fit.estimator, "policy": policy, "level": level}
             yearly = projector.yearly(projector.future(policy, level, policies), plan.controls)

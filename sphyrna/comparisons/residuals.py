@@ -27,31 +27,36 @@ def judged(
     )
 
 
-def _p_values(scaled: np.ndarray) -> dict[str, float]:
+def _p_values(scaled: np.ndarray, runs_test: str) -> dict[str, float]:
     from scipy import stats
     from statsmodels.sandbox.stats.runs import runstest_1samp
     from statsmodels.stats.diagnostic import acorr_ljungbox
 
     if len(scaled) < MIN_RESIDUALS or np.ptp(scaled) < 1e-9:
         return dict.fromkeys(("runs", "autocorrelation", "normality"), math.nan)
-    one_sided = (scaled >= 0).all() or (scaled < 0).all()
+    if (scaled >= 0).all() or (scaled < 0).all():
+        runs = 2.0 ** (1 - len(scaled))
+    else:
+        z, two_sided = runstest_1samp(scaled, 0, correction=False)
+        runs = float(two_sided if runs_test == "two-sided" else stats.norm.cdf(z))
     return {
-        "runs": 2.0 ** (1 - len(scaled)) if one_sided else float(runstest_1samp(scaled, 0, correction=False)[1]),
+        "runs": runs,
         "autocorrelation": float(acorr_ljungbox(scaled, lags=[1])["lb_pvalue"].iloc[0]),
         "normality": float(stats.shapiro(scaled).pvalue),
     }
 
 
-def residual_tests(fit: Fit) -> tuple[pd.DataFrame, list[Check]]:
+def residual_tests(fit: Fit, runs_test: str = "two-sided") -> tuple[pd.DataFrame, list[Check]]:
     """For each index: n, rmse, and the p-values of the runs, Ljung-Box (lag 1) and Shapiro-Wilk tests."""
     fitted, rows, checks = fit.tables["fitted"], [], []
     for index, own in fitted.groupby("index", sort=False):
-        p_values = _p_values((own["residual"] / own["sd"]).to_numpy())
+        p_values = _p_values((own["residual"] / own["sd"]).to_numpy(), runs_test)
         rmse = math.sqrt((own["residual"] ** 2).mean())
         rows.append({"index": index, "n": len(own), "rmse": rmse, **{f"{k}_p": p for k, p in p_values.items()}})
         for test, p in p_values.items():
             note = f"Needs {MIN_RESIDUALS} residuals that differ." if math.isnan(p) else ""
-            checks.append(judged(f"{test}_test[{index}]", p, "> 0.05", lambda p: p > 0.05, COOKBOOK, note))
+            threshold = "> 0.05" + f", {runs_test}" * (test == "runs")
+            checks.append(judged(f"{test}_test[{index}]", p, threshold, lambda p: p > 0.05, COOKBOOK, note))
     rmse = math.sqrt((fitted["residual"] ** 2).mean())
     return pd.DataFrame(rows), [
         *checks,

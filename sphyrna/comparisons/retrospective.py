@@ -57,7 +57,7 @@ def retrospective(full: Fit, peels: Peels, last_year: int) -> tuple[pd.DataFrame
 
 
 def _forecast(fit: Fit, model: Model, index: Index, timing: float, catch: float) -> float:
-    """The index in the year after a fit's last, given that year's catch; NaN if the fit did not use the index."""
+    """The index `timing` of the way through the year after a fit's last, given that year's catch; NaN if not fitted."""
     q = f"q[{index.name}]"
     values = (
         dict(fit.draws)
@@ -81,12 +81,14 @@ def hindcast(stock: Stock, model: Model, peels: Peels) -> tuple[pd.DataFrame, li
     for index in stock.indices:
         observed = pd.Series(index.values, index=index.years)
         for year, fit in sorted(peels.items()):
-            if fit.flag or year + 1 not in index.years:
+            # A peel has already seen the next year's value of an index that leads the catches.
+            unseen = year + 1 + stock.lead(index)
+            if fit.flag or unseen not in index.years:
                 continue
-            timing = index.fractions[index.years.index(year + 1)]
-            predicted = _forecast(fit, model, index, timing, stock.catch[year + 1 - stock.first_year])
+            timing = stock.lead(index) + index.fractions[index.years.index(unseen)]
+            predicted = _forecast(fit, model, index, min(timing, 1), stock.catch[year + 1 - stock.first_year])
             if not math.isnan(predicted):
-                rows.append((index.name, year + 1, observed[year + 1], predicted, observed.loc[:year].iloc[-1]))
+                rows.append((index.name, unseen, observed[unseen], predicted, observed.loc[: unseen - 1].iloc[-1]))
     table = pd.DataFrame(rows, columns=["index", "year", "observed", "predicted", "naive"])
 
     def mase(name: str, own: pd.DataFrame) -> Check:

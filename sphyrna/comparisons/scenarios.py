@@ -7,6 +7,7 @@ from typing import Any
 
 from sphyrna.comparisons.plan import Plan
 from sphyrna.errors import InputError
+from sphyrna.estimators.registry import ASSESSMENT
 from sphyrna.inputs.studies.settings import unknown
 from sphyrna.inputs.studies.study import Study
 from sphyrna.model.curves import CURVES
@@ -57,7 +58,7 @@ def _wider(name: str, prior: Prior) -> dict[str, Any]:
 
 def _wider_priors(study: Study, plan: Plan) -> Scenarios:
     scenarios: Scenarios = {}
-    if not any(name.startswith("bayes") for name in plan.estimators):
+    if not any(name.startswith(("bayes", ASSESSMENT)) for name in plan.estimators):
         return scenarios
     for label, names in {"r": ["r"], "K": ["K"], "variances": ["observation_variance", "process_variance"]}.items():
         changes: dict[str, Any] = {"priors": {}, "stocks": {}}

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
+from sphyrna.comparisons.assumptions import screened, settled, switch_statements
 from sphyrna.comparisons.paradigms import caveats, study_analysis
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.pooling import pooled
@@ -90,6 +91,7 @@ def _fit_variants(
         finished[name][position] = result
         if (plan := variants[name].plan) and len(finished[name]) == owners.count(name):
             found, tables = pooled(plan, plan.ordered([part for _, part in sorted(finished.pop(name).items())]))
+            found = screened(plan, found)
             fits[name] = found if name == BASE else [replace(fit, draws={}, tables={}) for fit in found]
             structures |= {name: tables["structures"]} if tables else {}
     for name, variant in variants.items():
@@ -144,6 +146,25 @@ def _statements(table: pd.DataFrame) -> list[Statement]:
     return statements
 
 
+def _other_starts(variants: Mapping[str, _Variant]) -> list[Statement]:
+    """Name the scenarios whose data take another view of an unfished start than the base case's."""
+    scenarios: dict[str, dict[bool, list[str]]] = {}
+    for name, variant in variants.items():
+        for stock, model in variant.plan.cases if variant.plan else ():
+            if "initial_depletion" in model.unstated:
+                scenarios.setdefault(stock.name, {}).setdefault(model.fished_start, []).append(name)
+    return [
+        Statement(
+            "warning",
+            f"The data speak against an unfished start in {listed(own[True])} alone, so only there is the initial "
+            "depletion estimated. State initial_depletion to treat all scenarios alike.",
+            stock,
+        )
+        for stock, own in scenarios.items()
+        if len(own) > 1
+    ]
+
+
 def sensitivity(study: Study, runner: Runner) -> Analysis:
     """Fit the base case, the study's named scenarios and its built-in sets; all the sets if it has neither.
 
@@ -157,6 +178,9 @@ def sensitivity(study: Study, runner: Runner) -> Analysis:
     study = replace(study, settings=settings.model_copy(update={"estimators": base.estimators}))
     automatic, empty = built_in(study, base, settings.scenario_sets or (() if settings.scenarios else ("all",)))
     variants = _variants(study, base, automatic)
+    plans = {name: variant.plan for name, variant in variants.items() if variant.plan}
+    for name, plan in zip(plans, settled(list(plans.values()), runner), strict=True):
+        variants[name], base = replace(variants[name], plan=plan), plan if name == BASE else base
     fits, structures = _fit_variants(variants, base.estimators, runner)
     named = {name: scenario.model_dump(exclude_unset=True) for name, scenario in settings.scenarios.items()}
     changes = [(name, json.dumps(own, ensure_ascii=False, default=plain)) for name, own in (named | automatic).items()]
@@ -171,7 +195,7 @@ def sensitivity(study: Study, runner: Runner) -> Analysis:
         **{name: table for name, table in tidy.stacked_tables(fits[BASE]).items() if name == "priors"},
     }
     statements = [line for lines in caveats(base, fits[BASE], runner).values() for line in lines]
-    statements += _statements(tables["sensitivity"])
+    statements += [*switch_statements(base), *_statements(tables["sensitivity"]), *_other_starts(variants)]
     statements += [Statement("data", f"These sets have no scenario for this study: {listed(empty)}.")] if empty else []
     failures: list[str] = []
     for name in list(fits)[1:]:

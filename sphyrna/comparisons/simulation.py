@@ -11,6 +11,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from sphyrna.comparisons.assumptions import settled, switch_statements
 from sphyrna.comparisons.operating_model import OperatingModel
 from sphyrna.comparisons.paradigms import study_analysis
 from sphyrna.comparisons.performance import performance_table
@@ -18,7 +19,7 @@ from sphyrna.comparisons.plan import JOINT, Plan, model_of
 from sphyrna.comparisons.wording import listed
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
-from sphyrna.estimators.registry import guarded, refit
+from sphyrna.estimators.registry import Case, guarded, refit
 from sphyrna.inputs.studies.settings import Design, FitSettings, StudySettings, unknown
 from sphyrna.inputs.studies.study import Study
 from sphyrna.model.reference_points import QUANTITIES
@@ -55,9 +56,14 @@ def replicate(
     stock, values = drawn
     fits = [Fit("truth", stock.name, tuple(Estimate(name, values[name]) for name in QUANTITIES))]
 
+    @functools.cache
+    def cases() -> Sequence[Case]:
+        # The default priors and the initial depletion follow the replicate's own data, as they would for a user.
+        plan = Plan(((stock, model_of(stock, settings)),), (), controls)
+        return (settled([plan], Runner(1))[0] if "initial_depletion" in plan.cases[0][1].unstated else plan).cases
+
     def fitted(name: str) -> list[Fit]:
-        # Default priors scale with the replicate's own catches, as they would for a user who had only those.
-        return refit(name, [(stock, model_of(stock, settings))], controls)
+        return refit(name, cases(), controls)
 
     for name in estimators:
         (fit,) = guarded(name, [stock.name], functools.partial(fitted, name))
@@ -151,7 +157,7 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
             "under [model], or choose one stock."
         )
     fit = {"target_ess": TARGET_ESS, **plan.controls.settings.model_dump(exclude_unset=True)}
-    plan = replace(plan, controls=replace(plan.controls, settings=FitSettings(**fit)))
+    (plan,) = settled([replace(plan, controls=replace(plan.controls, settings=FitSettings(**fit)))], runner)
     brief = replace(plan.controls, brief=True)
     fits = [refit("likelihood", [case], brief)[0] for case in plan.cases]
     truths = {
@@ -177,7 +183,7 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
         "designs": _design_table(truths),
         "failures": pd.DataFrame(failures, columns=["scenario", "stock", "estimator", "reason", "count"]),
     }
-    statements = _statements(tables["performance"], brief.settings.level)
+    statements = [*_statements(tables["performance"], brief.settings.level), *switch_statements(plan)]
     options = {"replicates": replicates, "designs": list(chosen)}
     useless = tables["performance"].query("quantity == 'r' and failure_rate == 1")
     lines = [f"{row.estimator} failed on every replicate of '{row.scenario}'." for row in useless.itertuples()]

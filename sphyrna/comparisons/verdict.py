@@ -185,5 +185,8 @@ def which_to_trust(subject: str, fits: Sequence[Fit]) -> list[Statement]:
         if c.check == "prior_sensitivity" and c.status == "warn"
     }
     if swayed:
-        lines.append(f"Trust {listed(swayed)} only as far as the priors. {next(iter(swayed.values()))}")
+        for note in dict.fromkeys(swayed.values()):
+            lines.append(
+                f"Trust {listed(name for name in swayed if swayed[name] == note)} only as far as the priors. {note}"
+            )
     return [Statement("explanation", line, subject) for line in lines]

@@ -90,8 +90,8 @@ def gauss_newton(
     return points, squares, converged
 
 
-def least_squares_optima(problem: Regression) -> Optima:
-    """Fit with lmfit from several starts."""
+def least_squares_optima(problem: Regression, *known: np.ndarray) -> Optima:
+    """Fit with lmfit from several starts. Any `known` optima are polished with those that it finds."""
 
     def cost(points: np.ndarray) -> np.ndarray:
         squares = np.nan_to_num((problem.residuals(points) ** 2).sum(axis=1), nan=np.inf)
@@ -100,18 +100,22 @@ def least_squares_optima(problem: Regression) -> Optima:
     points = scatter(problem.coordinates)
     if len(problem.strata) <= len(problem.coordinates):
         raise FitError(f"{len(problem.strata)} observations cannot determine {len(problem.coordinates)} parameters.")
-    found = np.array([lmfit_optimum(problem, start) for start in points[promising_starts(points, cost(points))]])
+    starts = points[promising_starts(points, cost(points))]
+    found = np.array([*(lmfit_optimum(problem, start) for start in starts), *known])
     polished = gauss_newton(problem, found, np.zeros((len(found), len(problem.strata))))[0]
     return Optima.of(cost, problem.coordinates, polished)
 
 
 def resampled_changes(problem: Regression, best: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """For each replicate, what replacing the residuals by a sample of them, with replacement, does to the data."""
+    """For each replicate, what replacing the residuals by a sample of them, with replacement, does to the data.
+
+    They are centred first. Where no free parameter absorbs their mean, it would shift every replicate the same way.
+    """
     residuals = problem.residuals(best[None])[0]
     resampled = np.empty((count, len(residuals)))
     for label in np.unique(problem.strata):
         members = np.flatnonzero(problem.strata == label)
-        resampled[:, members] = rng.choice(residuals[members], (count, len(members)))
+        resampled[:, members] = rng.choice(residuals[members] - residuals[members].mean(), (count, len(members)))
     return problem.unabsorbed(resampled - residuals)
 
 
@@ -152,8 +156,8 @@ class Bootstrap:
     controls: Controls
 
     @classmethod
-    def run(cls, problem: Regression, controls: Controls) -> Bootstrap:
-        optima, count = least_squares_optima(problem), controls.settings.bootstrap
+    def run(cls, problem: Regression, optima: Optima, controls: Controls) -> Bootstrap:
+        count = controls.settings.bootstrap
         changes = resampled_changes(problem, optima.best, count, controls.rng("bootstrap"))
         # Long data sets go in smaller batches, so that memory does not grow with both.
         size, batches = min(_BATCH, max(500_000 // len(problem.strata), 10)), []

@@ -9,14 +9,16 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Literal, Protocol
+from typing import Any, Literal, Protocol
 
 import numpy as np
 from scipy import stats
+from scipy.optimize import differential_evolution
 
 from sphyrna.engines.search import Coordinate, Frame, Optima, active_limits, descend, limits_of, solve
 
 _CURVE_ROOTS = (0.4, 0.9, 1.4)
+_HERD, _PATIENCE, _GENERATIONS = 40, 20, 300
 _FAR_ROOTS = (3.5, 5.0)
 
 
@@ -68,9 +70,10 @@ class Piece:
 class Profiler:
     """Explores a likelihood around its optimum. Every point it finds may start a later search."""
 
-    def __init__(self, piece: Piece, level: float, least_cost: float) -> None:
-        self.surface, self.optima, self._least_cost = piece.surface, piece.optima, least_cost
-        self.least_deviance = 2 * (piece.optima.costs[0] - least_cost)
+    def __init__(self, piece: Piece, level: float, least_cost: float, inflation: float = 1.0) -> None:
+        """Deviances are divided by `inflation`, which is how far they run above χ²."""
+        self.surface, self.optima, self._least_cost, self.inflation = piece.surface, piece.optima, least_cost, inflation
+        self.least_deviance = float(self.deviance(piece.optima.costs[0]))
         self.critical = float(stats.chi2.ppf(level, 1))
         self.frame = Frame.around(self.cost, self.optima.best)
         self.points, self.deviances = np.empty((0, len(self.optima.best))), np.empty(0)
@@ -84,7 +87,7 @@ class Profiler:
         return {name: float(values[0]) for name, values in self.surface.evaluate(point[None])[1].items()}
 
     def deviance(self, costs: np.ndarray) -> np.ndarray:
-        return 2 * (costs - self._least_cost)
+        return 2 * (costs - self._least_cost) / self.inflation
 
     def _remember(self, points: np.ndarray) -> None:
         costs, quantities = self.surface.evaluate(points)
@@ -128,6 +131,45 @@ class Profiler:
         self._remember(point[None])
         return point, converged
 
+    def _evolve(self, quantity: str, side: int, start: np.ndarray) -> tuple[np.ndarray, bool]:
+        """Push without slopes, for a likelihood so jagged that they lead nowhere."""
+
+        def energy(columns: np.ndarray) -> np.ndarray:
+            deviances, values = self._at(quantity, columns.T)
+            outside = 1e3 + np.nan_to_num(deviances, nan=1e9, posinf=1e9)
+            return np.where((deviances <= self.critical + 1e-3) & np.isfinite(values), -side * values, outside)
+
+        reached: list[float] = []
+
+        def has_stalled(intermediate_result: Any) -> bool:
+            reached.append(intermediate_result.fun)
+            return len(reached) > _PATIENCE and reached[-_PATIENCE] - reached[-1] < 1e-4
+
+        rng, limits = np.random.default_rng(1), limits_of(self.surface.coordinates)
+        nearby = start + np.geomspace(1e-3, 0.5, _HERD)[:, None] * rng.standard_normal((_HERD, len(start)))
+        options: dict[str, Any] = {"polish": False, "vectorized": True, "updating": "deferred", "recombination": 0.95}
+        options |= {"init": np.clip(np.vstack([start, nearby]), *limits), "callback": has_stalled, "rng": rng}
+        result = differential_evolution(energy, np.transpose(limits), maxiter=_GENERATIONS, tol=0, atol=1e-4, **options)
+        self._remember(result.x[None])
+        return result.x, result.nit < _GENERATIONS
+
+    def _settled(self, quantity: str, side: int) -> tuple[np.ndarray, bool]:
+        """The furthest point within the cut-off, and whether some search converged on it."""
+        point, converged = self._push(
+            quantity, side, self.critical, self._furthest_known(quantity, side, self.critical)
+        )
+        inside = self.deviance(self.cost(point[None]))[0] < self.critical - 0.02
+        if inside and not converged and not active_limits(self.surface.coordinates, point):
+            point, converged = self._evolve(quantity, side, point)
+        if inside and not active_limits(self.surface.coordinates, point):
+            # A quantity that only creeps towards its value at a limit stops a search short of there.
+            moved = np.tile(point, (2, len(point), 1))
+            moved[:, range(len(point)), range(len(point))] = limits_of(self.surface.coordinates)
+            deviances, values = self._at(quantity, moved := np.vstack([point, *moved]))
+            as_far = (deviances <= self.critical) & (side * (values - values[0]) > -1e-6)
+            point = moved[max(np.flatnonzero(as_far), default=0)]
+        return point, converged
+
     def extreme(self, quantity: str, side: int, deviance: float) -> np.ndarray:
         """The point within a deviance at which the quantity is least (`side` -1) or greatest (+1)."""
         return self._push(quantity, side, deviance, self._furthest_known(quantity, side, deviance))[0]
@@ -146,8 +188,7 @@ class Profiler:
 
     def end(self, quantity: str, side: int) -> End:
         """One end of the likelihood-ratio interval. Call `curve` first, so that other profiles can inform this one."""
-        start = self._furthest_known(quantity, side, self.critical)
-        point, converged = self._push(quantity, side, self.critical, start)
+        point, converged = self._settled(quantity, side)
         there, limits = self.quantities_at(point), active_limits(self.surface.coordinates, point)
         deviance, gains = self._gains(quantity, side, point, [position for position, _, _ in limits])
         # A limit holds the end if the quantity would go on growing past it. Reaching the cut-off then proves nothing.
@@ -157,8 +198,9 @@ class Profiler:
             holding += [limit for _, direction, limit in limits if limit.kind == "cap" and direction > 0]
             if not holding and not self._is_own_bound(quantity, side, point):
                 return End(there, "closed")
-        elif not converged and not limits:
-            return End(there, "not found", "the search did not converge")
+        elif not limits:
+            # Within the cut-off and the limits, the quantity has a maximum or minimum of its own.
+            return End(there, "closed") if converged else End(there, "not found", "the search did not converge")
         holding = holding or [limit for _, _, limit in limits]
         if runaway := [limit for limit in holding if limit.kind == "open"]:
             return End(there, "open", runaway[0].meaning)

@@ -55,6 +55,7 @@ def profile_fit(
     quantities: Mapping[str, str | None],
     probabilities: Mapping[str, tuple[str, int]],
     controls: Controls,
+    inflation: float = 1.0,
 ) -> Profiled:
     """Profile a likelihood, starting again if that turns up a better optimum.
 
@@ -67,13 +68,15 @@ def profile_fit(
         if it cannot vary.
     probabilities
         Each probability to report, with its ratio and the side of 1 that it is about.
+    inflation
+        How many times χ² the deviance runs. Every deviance is divided by it.
     """
     for _ in range(8):
         least = min(piece.optima.costs[0] for piece in pieces)
         ranked = sorted(pieces, key=lambda piece: max(piece.optima.costs[0] - least, SAME_OPTIMUM))
         try:
-            near = [piece for piece in ranked if piece.optima.costs[0] - least < 12]
-            profilers = [Profiler(piece, controls.settings.level, least) for piece in near]
+            near = [piece for piece in ranked if piece.optima.costs[0] - least < 12 * inflation]
+            profilers = [Profiler(piece, controls.settings.level, least, inflation) for piece in near]
             return _profile(profilers, quantities, probabilities, controls)
         except BetterOptimumError as found:
             pieces = [piece.improved(found.point) if piece.surface is found.surface else piece for piece in pieces]
@@ -169,9 +172,13 @@ def information_criteria(cost: float, parameters: int, observations: int) -> dic
     return {"log_likelihood": -cost, "parameters": parameters, "AIC": aic, "AICc": aicc}
 
 
-def profile_method(controls: Controls) -> str:
+def profile_method(controls: Controls, inflation: float = 1.0) -> str:
     """The sentence that describes the intervals."""
+    calibrated = (
+        f" That cut-off is {inflation:.2f} times χ² in deviance, as calibrated by a parametric bootstrap, and the "
+        "profiles are divided by the same factor."
+    )
     return (
         f"{controls.percent} intervals hold every value whose profile likelihood is within a ratio of "
-        f"{math.exp(stats.chi2.ppf(controls.settings.level, 1) / 2):.3g} of the maximum."
-    )
+        f"{math.exp(stats.chi2.ppf(controls.settings.level, 1) * inflation / 2):.3g} of the maximum."
+    ) + calibrated * (inflation > 1)

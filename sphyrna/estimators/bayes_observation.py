@@ -53,6 +53,7 @@ class CurvePosterior:
     def weigh(self, points: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         population = self.dynamics.population(points)
         density, ratios = self._log_prior(points, population), self.dynamics.log_ratios(population)
+        density += self.dynamics.status_density(population)
         possible = np.isfinite(density) & np.isfinite(ratios[:, 0])
         log_weight, log_q, variances = self._nuisance(ratios[possible], rng)
         extras = np.full((len(points), self._n_extras), np.nan)

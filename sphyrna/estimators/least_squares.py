@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from sphyrna.engines.bootstrap import Bootstrap
+from sphyrna.engines.bootstrap import Bootstrap, least_squares_optima
 from sphyrna.engines.controls import Controls
-from sphyrna.estimators.deterministic.concentrated import fixed_values
-from sphyrna.estimators.deterministic.paths import DeterministicModel
+from sphyrna.engines.search import Optima
+from sphyrna.errors import FitError
+from sphyrna.estimators.deterministic.regression import IndexRegression, is_rugged, is_the_likelihood
+from sphyrna.estimators.likelihood import profiled_likelihood
 from sphyrna.estimators.outputs.point_checks import blank_undetermined, spare_observations
 from sphyrna.estimators.outputs.summaries import (
     bands_from_draws,
@@ -21,31 +23,15 @@ from sphyrna.model.model import Model
 from sphyrna.results.fit import Fit
 
 
-class IndexRegression:
-    """Log residuals of all indices, equally weighted, with each free q at its closed form."""
-
-    def __init__(self, stock: Stock, model: Model) -> None:
-        self.dynamics = DeterministicModel.of(stock, model)
-        self.coordinates, self.observations = self.dynamics.coordinates, self.dynamics.observations
-        self.strata = self.observations.index
-        self.fixed_log_q = np.log(fixed_values(model, self.observations.q_names))
-        self._averages = np.isnan(self.fixed_log_q) / np.bincount(self.strata)
-
-    def _mean_by_index(self, values: np.ndarray) -> np.ndarray:
-        return self.observations.sum_by_index(values) * self._averages
-
-    def log_q(self, log_ratios: np.ndarray) -> np.ndarray:
-        return self._mean_by_index(log_ratios) + np.nan_to_num(self.fixed_log_q)
-
-    def residuals(self, points: np.ndarray) -> np.ndarray:
-        log_ratios = self.dynamics.log_ratios(self.dynamics.population(points))
-        return log_ratios - self.log_q(log_ratios)[:, self.strata]
-
-    def unabsorbed(self, changes: np.ndarray) -> np.ndarray:
-        return changes - self._mean_by_index(changes)[:, self.strata]
-
-    def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        return self.dynamics.population(points).quantities(self.observations.catch[-1])
+def _optima(problem: IndexRegression, stock: Stock, model: Model, controls: Controls) -> Optima:
+    """Where the likelihood is the same objective and hard to search, whatever its profiles turn up counts too."""
+    optima = least_squares_optima(problem)
+    if not (is_the_likelihood(problem.observations, model) and is_rugged(optima)):
+        return optima
+    try:
+        return least_squares_optima(problem, profiled_likelihood(stock, model, controls).optima.best)
+    except FitError:
+        return optima
 
 
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
@@ -54,7 +40,7 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     observations, dynamics = problem.observations, problem.dynamics
     parameters = len(problem.coordinates) + int(np.isnan(problem.fixed_log_q).sum())
     spare = spare_observations(len(problem.strata), parameters)
-    bootstrap = Bootstrap.run(problem, controls)
+    bootstrap = Bootstrap.run(problem, _optima(problem, stock, model, controls), controls)
     # The best fit goes first, and the refits after it.
     points = np.concatenate([bootstrap.optima.best[None], bootstrap.points])
     population, quantities = dynamics.population(points), problem.quantities(points)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Protocol, cast
@@ -9,12 +10,15 @@ from typing import Protocol, cast
 import numpy as np
 import pandas as pd
 
+from sphyrna.engines.bootstrap import least_squares_optima
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.profile import Piece, Profiler
 from sphyrna.engines.profile_fit import Profiled, information_criteria, profile_fit, profile_method
-from sphyrna.engines.search import find_optima, scatter
+from sphyrna.engines.search import SAME_OPTIMUM, Frame, Optima, find_optima, scatter
 from sphyrna.estimators.deterministic.concentrated import concentrated_likelihood, fixed_values
+from sphyrna.estimators.deterministic.cut_off import inflation
 from sphyrna.estimators.deterministic.paths import DeterministicModel
+from sphyrna.estimators.deterministic.regression import IndexRegression, is_rugged, is_the_likelihood
 from sphyrna.estimators.outputs.point_checks import blank_undetermined, spare_observations, thin_indices, variance_floor
 from sphyrna.estimators.outputs.summaries import fitted_table, index_parameters, reported_quantities, trajectory_table
 from sphyrna.inputs.stocks.stock import Stock
@@ -23,6 +27,8 @@ from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import STATUS
 from sphyrna.results.fit import Check, Fit
 
+CALIBRATED_BELOW = 5
+"""Observations for each parameter. Above it the χ² cut-off covers within about two points of its level."""
 _STATUS_METHOD = "Status probabilities are confidence levels from the signed root of the profile, not posterior ones."
 
 
@@ -42,6 +48,7 @@ class ObservationSurface:
     """The likelihood without process error, with q and the variances at their maximum."""
 
     def __init__(self, stock: Stock, model: Model) -> None:
+        self.stock = stock
         self.name, self.model, self.dynamics = stock.name, model, DeterministicModel.of(stock, model)
         self.coordinates, self.observations = self.dynamics.coordinates, self.dynamics.observations
         self.signed_scales: Mapping[str, float] = {"replacement_yield": 0.1 * max(stock.catch)}
@@ -73,9 +80,26 @@ class ObservationSurface:
         fitted = fitted_table(observations, residuals, observations.variances(variances[0]))
         return {name: column[0] for name, column in values.items()}, fitted, variance_floor(observations, variances[0])
 
+    @property
+    def optima(self) -> Optima:
+        return _optima(self.stock, self.model)
+
     def piece(self) -> Piece:
         """The surface with its optima."""
-        return Piece(self, find_optima(self.cost, self.coordinates), scatter(self.coordinates))
+        return Piece(self, self.optima, scatter(self.coordinates))
+
+
+@functools.lru_cache(maxsize=4)
+def _optima(stock: Stock, model: Model) -> Optima:
+    """Found once for the several fits of a stock that start from them."""
+    surface = ObservationSurface(stock, model)
+    optima = find_optima(surface.cost, surface.coordinates)
+    if not (is_the_likelihood(surface.observations, model) and is_rugged(optima)):
+        return optima
+    squares = least_squares_optima(IndexRegression(stock, model))
+    if not surface.cost(squares.best[None])[0] < optima.costs[0] - SAME_OPTIMUM:
+        return optima
+    return Optima.of(surface.cost, surface.coordinates, np.concatenate([squares.points, optima.points]))
 
 
 def _bands(profiler: Profiler) -> dict[str, np.ndarray]:
@@ -99,11 +123,11 @@ def _trajectories(profiled: Profiled, years: np.ndarray) -> pd.DataFrame:
 
 def _profile_parts(surface: ObservationSurface, profiled: Profiled) -> pd.DataFrame:
     """Each index's own deviance along each profile, measured from its value at the best fit."""
-    parts = []
+    parts, scale = [], profiled.profilers[0].inflation
     for quantity, points in profiled.curves.items():
         costs, values = surface.by_index(points)[0], surface.evaluate(points)[1][quantity]
         for name, column in zip(surface.observations.index_names, costs.T, strict=True):
-            table = {"quantity": quantity, "index": name, "value": values, "deviance": 2 * (column - column[0])}
+            table = {"quantity": quantity, "index": name, "value": values, "deviance": 2 * (column - column[0]) / scale}
             parts.append(pd.DataFrame(table).sort_values("value"))
     return pd.concat(parts, ignore_index=True)
 
@@ -127,7 +151,8 @@ def fit_at_best(
     tables = {**profiled.tables, "fitted": fitted}
     if not controls.brief:
         tables["trajectory"] = _trajectories(profiled, observations.years)
-    thin = thin_indices(len(observations.index), parameters, _free_count(surface.model, observations.variance_names))
+    variances, factor = _free_count(surface.model, observations.variance_names), profiled.profilers[0].inflation
+    thin = thin_indices(len(observations.index), parameters, variances, calibrated=factor > 1)
     return Fit(
         estimator,
         surface.name,
@@ -135,9 +160,28 @@ def fit_at_best(
         (*profiled.checks, floor, thin),
         information_criteria(float(optima.costs[0]), parameters, len(observations.index)),
         tables=tables,
-        method=f"{description} {profile_method(controls)} {_STATUS_METHOD}",
+        method=f"{description} {profile_method(controls, factor)} {_STATUS_METHOD}",
         flag=profiled.flag,
     )
+
+
+def cut_off_inflation(surface: ObservationSurface, controls: Controls) -> float:
+    """How far to raise the χ² cut-off: by a bootstrap if the study asks for one, or if the indices are very short."""
+    observations, model = surface.observations, surface.model
+    variances = _free_count(model, observations.variance_names)
+    parameters = len(surface.coordinates) + _free_count(model, observations.q_names) + variances
+    short = variances > 1 and len(observations.index) < CALIBRATED_BELOW * parameters
+    if controls.settings.profile_cutoff == "chi2" or (controls.settings.profile_cutoff == "auto" and not short):
+        return 1.0
+    return inflation(surface.dynamics, Frame.around(surface.cost, surface.optima.best), controls.settings.level)
+
+
+@functools.lru_cache(maxsize=2)
+def profiled_likelihood(stock: Stock, model: Model, controls: Controls) -> Profiled:
+    """The profiles, whose searches may find a better optimum than the first one did."""
+    surface = ObservationSurface(stock, model)
+    quantities = reported_quantities(stock, model)
+    return profile_fit([surface.piece()], quantities, STATUS, controls, cut_off_inflation(surface, controls))
 
 
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
@@ -146,7 +190,7 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     observations = surface.observations
     parameters = len(surface.coordinates) + _free_count(model, observations.q_names)
     spare = spare_observations(len(observations.index), parameters)
-    profiled = profile_fit([surface.piece()], reported_quantities(stock, model), STATUS, controls)
+    profiled = profiled_likelihood(stock, model, controls)
     parameters += _free_count(model, observations.variance_names)
     description = "Maximum likelihood allowed for observation error only, and searched from several starts."
     found = fit_at_best("likelihood", description, surface, profiled, parameters, controls)

@@ -20,7 +20,7 @@ from sphyrna.engines.tracing import Compiled, Tracer
 from sphyrna.errors import FitError
 from sphyrna.estimators.deterministic.concentrated import fixed_values
 from sphyrna.estimators.deterministic.paths import search_coordinates
-from sphyrna.estimators.likelihood import ObservationSurface, fit_at_best
+from sphyrna.estimators.likelihood import ObservationSurface, cut_off_inflation, fit_at_best
 from sphyrna.estimators.outputs.point_checks import blank_undetermined, spare_observations, variance_floor
 from sphyrna.estimators.outputs.summaries import fitted_table, index_parameters, reported_quantities
 from sphyrna.inputs.stocks.stock import Stock
@@ -198,14 +198,9 @@ def _from_observation_fit(
     return surface.points(np.column_stack(columns), log_q, np.maximum(variances - sd**2, variances / 4))
 
 
-def _pieces(surface: LaplaceSurface, plain: ObservationSurface) -> list[Piece]:
-    """The likelihood without process error, and with it.
-
-    The first is the exact limit of the second, which no small variance can stand in for: in a depleted stock the
-    dynamics magnify even a tiny process error.
-    """
-    edge = plain.piece()
-    starts = [_from_observation_fit(surface, plain, edge.optima.distinct[:2], sd) for sd in (0.0, 0.04, 0.15)]
+def starting_points(surface: LaplaceSurface, plain: ObservationSurface) -> np.ndarray:
+    """Points at which Laplace's method finds a mode of the states."""
+    starts = [_from_observation_fit(surface, plain, plain.optima.distinct[:2], sd) for sd in (0.0, 0.04, 0.15)]
     # An ordinary stock too, in case the fit without process error has run off to a limit.
     ordinary = {
         "r": math.log(0.3),
@@ -221,6 +216,16 @@ def _pieces(surface: LaplaceSurface, plain: ObservationSurface) -> list[Piece]:
     candidates = candidates[np.isfinite(surface.cost(candidates))]
     if not len(candidates):
         raise FitError("Laplace's method found no mode of the states from any starting point.")
+    return candidates
+
+
+def _pieces(surface: LaplaceSurface, plain: ObservationSurface) -> list[Piece]:
+    """The likelihood without process error, and with it.
+
+    The first is the exact limit of the second, which no small variance can stand in for: in a depleted stock the
+    dynamics magnify even a tiny process error.
+    """
+    edge, candidates = plain.piece(), starting_points(surface, plain)
     inner = Piece(surface, find_optima(surface.cost, surface.coordinates, candidates), candidates)
     return [edge, inner] if surface.model.fixed("process_variance") is None else [inner]
 
@@ -231,7 +236,7 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     observations, parameters = surface.observations, len(surface.coordinates) - 1
     spare = spare_observations(len(observations.index), parameters - 1)
     quantities = reported_quantities(stock, model, process_error=True)
-    profiled = profile_fit(_pieces(surface, plain), quantities, STATUS, controls)
+    profiled = profile_fit(_pieces(surface, plain), quantities, STATUS, controls, cut_off_inflation(plain, controls))
     at_zero = profiled.profilers[0].surface is plain
     found = fit_at_best(
         "likelihood-state-space", _METHOD, plain if at_zero else surface, profiled, parameters, controls

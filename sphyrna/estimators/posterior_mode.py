@@ -54,6 +54,7 @@ class PosteriorMode:
         variances = observations.variances(np.exp(logs[:, self._n_q :]))
         logs[:, : self._n_q] += observations.best_log_q(ratios, variances) * np.isnan(self._fixed[: self._n_q])
         cost = -errors.log_density(ratios - logs[:, observations.index], variances).sum(axis=1)
+        cost -= self.dynamics.status_density(population)
         values = np.column_stack([self.dynamics.values(curve, population), np.exp(logs[:, self._free])])
         for prior, column in zip(self._priors, values.T, strict=True):
             allowed = np.clip(column, prior.lower * (1 + 1e-9), prior.upper * (1 - 1e-9))

@@ -5,13 +5,14 @@ from __future__ import annotations
 import functools
 import importlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError, InputError
+from sphyrna.estimators.outputs.summaries import without_stand_ins
 from sphyrna.estimators.own import OwnEstimator
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import unknown
@@ -28,8 +29,10 @@ class Estimator:
 
     module: str
     default: bool = True
+    in_all: bool = True
 
 
+ASSESSMENT = "assessment"
 ESTIMATORS = {
     "least-squares": Estimator("least_squares"),
     "likelihood": Estimator("likelihood"),
@@ -37,9 +40,12 @@ ESTIMATORS = {
     "bayes-observation": Estimator("bayes_observation"),
     "bayes-state-space": Estimator("bayes_state_space"),
     "bayes-hierarchical": Estimator("bayes_hierarchical"),
+    ASSESSMENT: Estimator("assessment", default=False, in_all=False),
 }
-POSTERIOR_MODE = "posterior-mode"
-"""A step in explaining differences, and not an estimator that users choose."""
+POSTERIOR_MODE, NARROWER_K, FREE_START = "posterior-mode", "narrower-K", "free-start"
+"""Steps in explaining differences, and not estimators that users choose."""
+ASSUMPTIONS = "assumptions"
+_STEPS = {POSTERIOR_MODE: "posterior_mode", ASSUMPTIONS: "assumptions"}
 
 
 def chosen_estimators(names: Sequence[str], available: Sequence[str] | None = None) -> tuple[str, ...]:
@@ -50,14 +56,20 @@ def chosen_estimators(names: Sequence[str], available: Sequence[str] | None = No
     known = list(available or ESTIMATORS)
     own: list[str] = [name for name in names if isinstance(name, OwnEstimator)]
     for name in own:
-        if own.count(name) > 1 or name in (*known, "all", "truth", POSTERIOR_MODE):
+        if own.count(name) > 1 or name in (*known, "all", "truth", NARROWER_K, FREE_START, *_STEPS):
             raise InputError(f"estimators: the name '{name}' is taken. Give the function another.")
     for name in names:
         if name not in (*known, *own, "all"):
             raise InputError(f"estimators: {unknown('estimator', name, known)}")
     if not names:
         return tuple(name for name in known if ESTIMATORS[name].default)
-    return tuple(name for name in known if name in names or "all" in names) + tuple(own)
+    everything = [name for name in known if available or ESTIMATORS[name].in_all] * ("all" in names)
+    return (*(name for name in known if name in names or name in everything), *own)
+
+
+def model_for(estimator: str, model: Model) -> Model:
+    """The model that an estimator fits, when it is given a study's."""
+    return model.opened() if estimator == ASSESSMENT else model
 
 
 @functools.cache
@@ -74,7 +86,7 @@ def guarded(estimator: str, subjects: Sequence[str], run: Callable[[], Sequence[
         # Impossible parameter values give NaN by design. One BLAS thread is faster on such small matrices, and makes
         # results the same on any number of cores.
         with np.errstate(all="ignore"), _thread_pools().limit(limits=1), labelled(estimator):
-            return list(run())
+            return [replace(fit, estimates=tuple(map(without_stand_ins, fit.estimates))) for fit in run()]
     except Exception as error:
         expected = isinstance(error, FitError | InputError)
         reason = str(error) if expected else f"{type(error).__name__}: {error}"
@@ -88,7 +100,7 @@ def refit(estimator: str, cases: Sequence[Case], controls: Controls) -> list[Fit
         usable = [(stock.usable(model.settings.first_year), model) for stock, model in cases]
         if isinstance(estimator, OwnEstimator):
             return [estimator.fit(*usable[0], controls)]
-        name = "posterior_mode" if estimator == POSTERIOR_MODE else ESTIMATORS[estimator].module
+        name = _STEPS.get(estimator) or ESTIMATORS[estimator].module
         module = importlib.import_module(f"sphyrna.estimators.{name}")
         return module.fit_jointly(usable, controls) if len(usable) > 1 else [module.fit(*usable[0], controls)]
 

@@ -27,6 +27,11 @@ def pella_tomlinson(p: Any, n: Any, xp: Arrays) -> Any:
     return -xp.expm1((n - 1) * xp.log(p)) / (n - 1)
 
 
+def scaled_pella_tomlinson(p: Any, n: Any, xp: Arrays) -> Any:
+    """With Fmsy = r/2 at every shape, so that r, and a prior on it, mean what they do in Schaefer's curve."""
+    return n / 2 * pella_tomlinson(p, n, xp)
+
+
 @functools.cache
 def _log_exponent() -> np.polynomial.Polynomial:
     """log n against log(−log(Bmsy/K)), to ten digits. Bmsy/K = n^(−1/(n−1)) has no inverse in plain arithmetic."""
@@ -95,3 +100,6 @@ CURVES = {
         Production("pella-tomlinson", "Pella-Tomlinson", "G = rB(1 − (B/K)^(n−1))/(n − 1)", pella_tomlinson),
     )
 }
+SCALED = Production(
+    "pella-tomlinson", "scaled Pella-Tomlinson", "G = (n/2)·rB(1 − (B/K)^(n−1))/(n − 1)", scaled_pella_tomlinson
+)

@@ -12,6 +12,7 @@ from sphyrna.arrays import Arrays
 from sphyrna.model.curves import Production
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
+from sphyrna.model.reference_points import status_ratios
 
 CURVE = ("r", "K", "initial_depletion", "C0", "shape")
 """The parameters that set a stock's history, in the order in which `Equations` takes them."""
@@ -82,6 +83,19 @@ class Equations:
     @cached_property
     def index_variances(self) -> Any:
         return self.observations.variances(self.variances, self.xp)
+
+    def status_density(self, states: Any) -> Any:
+        """The log density that priors on a year's status add, each as a density of the log of its ratio."""
+        xp, total = self.xp, 0.0
+        for name, prior in self.model.status_priors:
+            ratio, _, year = name.partition("[")
+            at = np.flatnonzero(self.observations.years == int(year[:-1]))
+            # A retrospective peel may end before that year.
+            if len(at):
+                depletion, r, catch = (xp.take(own, at) for own in (xp.exp(states), self.yearly_r, self.catch))
+                value = status_ratios(self.production, depletion, r, catch / self.K, xp)[ratio]
+                total = total + xp.sum(prior.log_kernel(value, xp) + xp.log(value))
+        return total
 
     def _log_ratios(self, states: Any) -> Any:
         return self.observations.log_ratios(states, self.K, self.xp)

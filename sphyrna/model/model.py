@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -11,8 +12,9 @@ import numpy as np
 from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS, CurveSettings, ModelSettings, unknown, validated
-from sphyrna.model.curves import CURVES, Production
+from sphyrna.model.curves import CURVES, SCALED, Production
 from sphyrna.model.error_families import LOGNORMAL, Family, Gamma, StudentT
+from sphyrna.model.life_history import DERIVED, derived_r_prior
 from sphyrna.model.own_curve import own_production
 from sphyrna.model.priors import Prior, parse_prior
 
@@ -20,6 +22,11 @@ MAX_R = 2.0
 """Above this the unfished stock oscillates about K for ever, on every curve."""
 MAX_EARLY_YEARS = 500
 _PER_INDEX = ("q", "observation_variance")
+_OF_A_YEAR = re.compile(r"(depletion|B_Bmsy|F_Fmsy)\[([0-9]{1,4})\]")
+_SHAPE = {"dist": "beta", "mean": 0.44, "sd": 0.11}
+_INITIAL_DEPLETION = {"dist": "uniform", "lower": 0.01, "upper": 1}
+_UNKNOWN_START = {"dist": "lognormal", "median": 0.65, "sdlog": 0.6, "upper": 2}
+"""The methods page gives the sources of these priors."""
 _SPREAD = {"dist": "uniform", "lower": 0.2, "upper": 0.4}
 
 
@@ -31,12 +38,18 @@ class Model:
     ----------
     displaced
         The user's priors that an option makes void, each with the reason, for the report to name.
+    unstated
+        Which of ``initial_depletion`` and ``shape`` the study says nothing about.
+    fished_start
+        Whether initial depletion is estimated because the data speak against an unfished start.
     """
 
     production: Production
     settings: ModelSettings
     priors: tuple[tuple[str, Prior], ...]
     displaced: tuple[str, ...] = ()
+    unstated: tuple[str, ...] = ()
+    fished_start: bool = False
 
     @property
     def errors(self) -> Family:
@@ -58,6 +71,38 @@ class Model:
         prior = self.prior(parameter)
         return prior.parameters[0] if prior.is_fixed else None
 
+    @property
+    def status_priors(self) -> list[tuple[str, Prior]]:
+        """The priors on one year's status, with names such as ``B_Bmsy[1995]``."""
+        return [(name, prior) for name, prior in self.priors if _OF_A_YEAR.fullmatch(name)]
+
+    def with_priors(self, **priors: Prior) -> Model:
+        return replace(self, priors=tuple((dict(self.priors) | priors).items()))
+
+    def with_fished_start(self) -> Model:
+        """With an unstated initial depletion estimated, just as if the study had asked for that."""
+        if "initial_depletion" not in self.unstated:
+            return self
+        prior = parse_prior(_INITIAL_DEPLETION, "initial_depletion", "default")
+        return replace(self.with_priors(initial_depletion=prior), fished_start=True)
+
+    def opened(self, but: str = "") -> Model:
+        """The assessment's model, in which each unstated assumption, `but` for any one named, is estimated.
+
+        With so much open, the far tail of the default prior on K would make any catch look small, so that gives way to
+        JABBA's: a median of 8 times the largest catch for 10, and a CV of 1.
+        """
+        model, names = self, set(self.unstated) - {but}
+        if names and (K := self.prior("K")).source == "default":
+            narrower = {"dist": "lognormal", "median": 0.8 * float(K.quantile(0.5)), "cv": 1}
+            model = model.with_priors(K=parse_prior(narrower, "K", "default"))
+        if "initial_depletion" in names:
+            model = model.with_priors(initial_depletion=parse_prior(_UNKNOWN_START, "initial_depletion", "default"))
+        if "shape" in names:
+            shape = _within(parse_prior(_SHAPE, "shape", "default"), *SHAPE_LIMITS)
+            model = replace(model.with_priors(shape=shape), production=SCALED)
+        return model
+
 
 def pooled_surveys(stock: Stock, model: Model) -> list[str]:
     """The indices whose catchability this stock would share with others."""
@@ -70,9 +115,8 @@ def default_priors(stock: Stock, largest_catch: float) -> dict[str, dict[str, An
     return {
         "r": {"dist": "lognormal", "median": 0.25, "sdlog": 1, "upper": MAX_R},
         "K": {"dist": "lognormal", "median": 10 * max(stock.catch), "sdlog": 1.25},
-        "initial_depletion": {"dist": "uniform", "lower": 0.01, "upper": 1},
-        # Bmsy/K across 147 stocks, by Thorson et al. (2012).
-        "shape": {"dist": "beta", "mean": 0.404, "sd": 0.136},
+        "initial_depletion": _INITIAL_DEPLETION,
+        "shape": _SHAPE,
         "C0": {"dist": "lognormal", "median": sum(stock.catch) / len(stock.catch), "sdlog": 1},
         "q": {"dist": "log_uniform"},
         "observation_variance": {"dist": "inverse_gamma", "shape": 1, "scale": 0.01},
@@ -103,6 +147,8 @@ def build_model(
     """
     options = validated(ModelSettings, settings or {}, "[model]")
     _check_options(options, stock)
+    implied = options.shape == "estimate" and "production" not in options.model_fields_set
+    production = production_curve("pella-tomlinson" if implied else options.production, options.shape, "[model]")
     defaults = default_priors(stock, largest_catch or max(stock.catch))
     own = {"max_catch": max(stock.catch), "mean_catch": sum(stock.catch) / len(stock.catch)}
     # K_max belongs to all stocks, so it must not depend on which of them comes first.
@@ -111,8 +157,17 @@ def build_model(
     for source, place, tables in (("study", "priors", priors), ("stock", f"stocks.{stock.name}.priors", own_priors)):
         for name, table in (tables or {}).items():
             family, bracket, _ = name.partition("[")
+            if _OF_A_YEAR.fullmatch(name):
+                parsed[name] = _status_prior(table, f"{place}.{name}", source, stock, options)
+                continue
+            if name == "r" and isinstance(table, Mapping) and table.get("dist") in DERIVED:
+                production = production if production.Bmsy_K else SCALED
+                scale = 0.5 / float(production.Fmsy(1)) if production.Bmsy_K else 1
+                parsed[name] = derived_r_prior(table, f"{place}.r", source, scale, MAX_R)
+                continue
             if name not in defaults and not (bracket and family in _PER_INDEX and name.endswith("]")):
                 known = [*defaults, *(f"{parameter}[INDEX]" for parameter in _PER_INDEX)]
+                known += ["depletion[YEAR]", "B_Bmsy[YEAR]", "F_Fmsy[YEAR]"]
                 raise InputError(f"[{place}]: {unknown('prior', name, known)}")
             parsed[name] = parse_prior(table, f"{place}.{name}", source, named.get(name))
     _check_priors(parsed, options)
@@ -128,11 +183,31 @@ def build_model(
             displaced = ("observation_variance, as weighting is fixed",)
     if options.first_year is None:
         parsed["C0"] = _fixed(0.0)
-    stated = "production" in options.model_fields_set or options.shape != "estimate"
-    production = production_curve(options.production if stated else "pella-tomlinson", options.shape, "[model]")
     parsed["shape"] = _fixed(production.Bmsy_K) if production.Bmsy_K else _within(parsed["shape"], *SHAPE_LIMITS)
     production = production.shaped(parsed["shape"].parameters[0]) if parsed["shape"].is_fixed else production
-    return Model(production, options, tuple(parsed.items()), displaced)
+    return Model(production, options, tuple(parsed.items()), displaced, _unstated(options))
+
+
+def _unstated(options: ModelSettings) -> tuple[str, ...]:
+    """A first year before the catch record is the year in which the stock is said to have been unfished."""
+    stated = {name for name in options.model_fields_set if getattr(options, name) is not None}
+    ways = {"initial_depletion": {"initial_depletion", "first_year"}, "shape": {"production", "shape"}}
+    return tuple(name for name, keys in ways.items() if not keys & stated)
+
+
+def _status_prior(table: Any, place: str, source: str, stock: Stock, options: ModelSettings) -> Prior:
+    prior, year = parse_prior(table, place, source), int(place.rpartition("[")[2][:-1])
+    first = options.first_year or stock.first_year
+    if not first <= year <= stock.last_year:
+        raise InputError(f"{place}: give a year of '{stock.name}', from {first} to {stock.last_year}.")
+    if prior.dist not in ("lognormal", "normal", "gamma", "inverse_gamma") or (prior.lower, prior.upper) != (0, np.inf):
+        raise InputError(
+            f"{place} is {prior}, whose edges no sampler could follow. Give a prior without limits, such as "
+            '{ dist = "lognormal", median = 0.5, cv = 0.3 }.'
+        )
+    if "F_Fmsy[" in place and year in stock.years and not stock.catch[year - stock.first_year]:
+        raise InputError(f"{place}: the catch of {year} is zero, so F is too. Remove the prior.")
+    return prior
 
 
 def production_curve(name: str | CurveSettings, shape: float | str | None, place: str) -> Production:

@@ -168,10 +168,13 @@ class Posterior:
             equations = member.equations(values, xp)
             if member.n_states:
                 total += xp.sum(equations.process_density(own)) + xp.sum(equations.index_density(own))
+                total += equations.status_density(own)
             else:
                 path = xp.log(equations.path())
                 alive = xp.sum(xp.take(path, slice(-1, None))) > -math.inf
-                total += xp.where(alive, xp.sum(equations.index_density(path)), -math.inf)
+                total += xp.where(
+                    alive, xp.sum(equations.index_density(path)) + equations.status_density(path), -math.inf
+                )
         return total
 
 

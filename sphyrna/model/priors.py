@@ -62,6 +62,8 @@ class Prior:
         The limits of the parameter: the user's truncation, narrowed to where the parameter has meaning.
     source
         ``default``, ``study``, or ``stock`` for a prior given to one stock alone.
+    note
+        Where it came from, if it was derived from something else.
     """
 
     dist: str
@@ -70,6 +72,7 @@ class Prior:
     upper: float = math.inf
     source: str = "default"
     stated_lower: float = -math.inf
+    note: str = ""
 
     @property
     def is_fixed(self) -> bool:

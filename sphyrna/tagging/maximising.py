@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sphyrna.engines.bootstrap import Bootstrap
+from sphyrna.engines.bootstrap import Bootstrap, least_squares_optima
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.profile import Piece
 from sphyrna.engines.profile_fit import information_criteria, profile_fit, profile_method
@@ -136,7 +136,7 @@ def least_squares(sample: Sample, model: GrowthModel, controls: Controls) -> Fit
     """Minimise the squared residuals of the increments, and refit to resampled residuals."""
     problem = Increments(sample, model)
     spare = spare_observations(len(sample.rows), len(problem.coordinates))
-    bootstrap = Bootstrap.run(problem, controls)
+    bootstrap = Bootstrap.run(problem, least_squares_optima(problem), controls)
     best, draws = bootstrap.optima.best, problem.quantities(bootstrap.points)
     estimates, intervals = bootstrap.estimates(
         {n: float(v[0]) for n, v in problem.quantities(best[None]).items()}, draws

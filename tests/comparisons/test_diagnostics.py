@@ -92,3 +92,15 @@ def test_peels_that_cannot_be_fitted_are_counted(gappy):
 def test_too_many_peels_are_refused():
     with pytest.raises(sphyrna.InputError, match="from 1 to 23"):
         sphyrna.diagnose("hake", peels=24)
+
+
+def test_the_one_sided_runs_test_fails_too_few_runs_and_not_too_many():
+    def p_values(signs):
+        table = pd.DataFrame({"index": "survey", "residual": signs * np.linspace(1, 2, 20), "sd": 1.0})
+        fit = Fit("likelihood", "simulated", tables={"fitted": table})
+        return [residual_tests(fit, sides)[0]["runs_p"].item() for sides in ("two-sided", "one-sided")]
+
+    # Ten of each sign give 11 runs on average, with a variance of 90/19.
+    few = stats.norm.cdf((4 - 11) / (90 / 19) ** 0.5)
+    assert p_values(np.repeat([1, -1, 1, -1], 5)) == pytest.approx([2 * few, few])
+    assert p_values(np.tile([1, -1], 10)) == pytest.approx([0, 1], abs=1e-3)

@@ -38,9 +38,9 @@ def test_the_summary_keeps_the_contract(albacore):
 
 
 def test_the_steps_add_up_to_the_whole_difference(albacore):
-    steps = albacore["explanation"].query("quantity == 'r'")
+    steps = albacore["explanation"].query("quantity == 'r'").head(5)
     first, last = (albacore.fit(name)["r"].estimate for name in ("least-squares", "bayes-hierarchical"))
-    assert len(steps) == 5
+    assert steps["estimator"].iloc[-1] == "bayes-hierarchical"
     assert steps["change"].sum() == pytest.approx(last - first)
     # With one index there is nothing to weight, and only sampling has Monte Carlo error.
     assert not steps["beyond_noise"].iloc[0]
@@ -109,7 +109,7 @@ def test_one_failure_loses_nothing_else(monkeypatch):
     monkeypatch.setattr("sphyrna.estimators.least_squares.fit", lambda *_: 1 / 0)
     result = sphyrna.compare(estimators="least-squares,likelihood")
     assert result.failures == ["least-squares failed on albacore: ZeroDivisionError: division by zero"]
-    assert result.summary.groupby("estimator")["estimate"].count().to_dict() == {"least-squares": 0, "likelihood": 13}
+    assert result.summary.groupby("estimator")["estimate"].count().to_dict() == {"least-squares": 0, "likelihood": 17}
 
 
 def test_priors_are_printed_as_fitted_and_unused_ones_are_named():

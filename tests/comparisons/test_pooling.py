@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import sphyrna
-from sphyrna.comparisons.pooling import stacking_weights
+from sphyrna.comparisons.pooling import stacking_spread, stacking_weights
 from tests.stocks import covers, frame, simulated
 
 TRUE_R = {"a": 0.36, "b": 0.44, "c": 0.4, "poor": 0.4}
@@ -87,3 +87,10 @@ def test_stacking_finds_the_mixture_that_made_the_data():
 def test_every_structure_is_projected_and_can_be_chosen(joint):
     assert sphyrna.project(joint, catch=0).summary["estimator"].nunique() == 6
     assert set(sphyrna.project(joint, catch=0, estimators="bayes-stacked").summary["estimator"]) == {"bayes-stacked"}
+
+
+def test_tied_structures_get_uncertain_weights_and_a_clear_winner_does_not():
+    noise = np.random.default_rng(1).normal(0, 0.02, (100, 2))
+    (_, lower, upper), (clear, least, _) = stacking_spread(noise), stacking_spread(noise - [0, 1])
+    assert (upper - lower > 0.9).all()
+    assert [clear[0], least[0]] == pytest.approx([1, 1], abs=1e-3)

@@ -12,10 +12,10 @@ from sphyrna.engines.controls import Controls
 from sphyrna.engines.profile import Piece
 from sphyrna.engines.profile_fit import profile_fit
 from sphyrna.engines.search import Coordinate, Limit, find_optima, scatter
-from sphyrna.estimators.least_squares import IndexRegression
+from sphyrna.estimators.deterministic.regression import IndexRegression
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.model.model import build_model
-from tests.stocks import biomass, check_of, covers, example, fitted, simulated
+from tests.stocks import biomass, check_of, covers, example, fitted, fixed, simulated
 
 
 @pytest.fixture(scope="module")
@@ -196,3 +196,75 @@ def test_a_process_variance_of_zero_gives_the_likelihood_fit_even_on_a_knife_edg
     assert "estimated at zero" in check_of(with_states, "process_sd").note
     assert with_states["r"].estimate == pytest.approx(plain["r"].estimate)
     assert with_states["r"].lower <= plain["r"].lower * 1.001
+
+
+@pytest.mark.parametrize("priors", [{}, {"q[survey1]": fixed(0.006)}, {"q": fixed(0.02)}, {"K": fixed(1300)}])
+def test_refits_are_centred_on_the_estimate_whatever_is_fixed(priors):
+    fit = fitted(
+        "least-squares", simulated(sds=(0.05, 0.05))[0], priors=priors | {"q[survey2]": fixed(0.01)}, brief=True
+    )
+    assert 0.35 < np.mean(fit.draws["r"] < fit["r"].estimate) < 0.65
+
+
+def test_an_end_at_the_quantitys_own_maximum_is_closed():
+    # The replacement yield peaks at Bmsy, which this stock is close to.
+    stock = simulated(sds=(0.15,), years=32)[0]
+    r, K = 0.4, np.linspace(900, 1200, 6001)
+    paths = [(own, path) for own in K if (path := biomass(stock.catch, r, own)) is not None]
+    squares = np.array([np.log(stock.indices[0].values / path[:-1]).var() for _, path in paths])
+    inside = 32 * np.log(squares / squares.min()) < stats.chi2.ppf(0.95, 1)
+    yields = np.array([r * path[-2] * (1 - path[-2] / own) for own, path in paths])[inside]
+    row = fitted("likelihood", stock, priors={"r": fixed(r)})["replacement_yield"]
+    assert 0 < yields.argmax() < len(yields) - 1
+    assert [row.lower, row.upper] == pytest.approx([yields.min(), yields.max()], rel=1e-3)
+
+
+def test_least_squares_and_likelihood_share_a_narrow_optimum():
+    catch = [
+        199,
+        235,
+        130,
+        132,
+        93,
+        92,
+        77,
+        81,
+        63,
+        94,
+        116,
+        119,
+        123,
+        148,
+        128,
+        131,
+        93,
+        59,
+        50,
+        68,
+        52,
+        58,
+        71,
+        76,
+        60,
+    ]
+    catch += [61, 87, 75, 106, 97, 99, 105, 125, 113, 145, 120]
+    values = (1.4, 1.6, 2.4, 3.5, 4.4, 7.5, 11.5, 7.9, 7.3, 7.2, 4.6, 9.0, 5.5, 11.1)
+    stock = Stock("simulated", 1985, tuple(catch), (Index("survey", tuple(range(2003, 2017)), values),))
+    squares, likelihood = (fitted(name, stock, bootstrap=20, brief=True) for name in ("least-squares", "likelihood"))
+    residuals = likelihood.tables["fitted"]["residual"]
+    assert squares.statistics["sum_of_squares"] == pytest.approx((residuals**2).sum(), rel=1e-4)
+    assert squares.statistics["sum_of_squares"] < 0.834
+    assert "not found" not in set(likelihood.tables["intervals"][["lower_status", "upper_status"]].stack())
+
+
+def test_the_cut_off_is_raised_for_very_short_indices_alone():
+    long = simulated(sds=(0.1,) * 6)[0]
+    spans = [(1981 + first, 1988 + first) for first in range(0, 33, 6)]
+    short = replace(long, indices=tuple(index.between(*span) for index, span in zip(long.indices, spans, strict=True)))
+
+    def width(stock, cut_off):
+        row = fitted("likelihood", stock, brief=True, profile_cutoff=cut_off)["MSY"]
+        return row.upper - row.lower
+
+    assert width(short, "auto") == width(short, "bootstrap") > 1.15 * width(short, "chi2")
+    assert width(long, "auto") == width(long, "chi2") == pytest.approx(width(long, "bootstrap"), rel=0.08)

@@ -95,4 +95,12 @@ def test_terminal_fits_eighty_columns_and_cuts_nothing_short(kind, analyses, hos
 
 def test_comparison_is_in_reading_order(folders):
     titles = re.findall("<h2>(.*)</h2>", (folders / "compare" / "report.html").read_text("utf-8"))
-    assert titles[:6] == ["Verdict", "Warnings", "Columns read", "Estimates", "Why the estimators differ", "Figures"]
+    assert titles[:7] == [
+        "Verdict",
+        "Assessment",
+        "Warnings",
+        "Columns read",
+        "Estimates",
+        "Why the estimators differ",
+        "Figures",
+    ]

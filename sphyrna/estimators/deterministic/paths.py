@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 
+from sphyrna.arrays import NUMPY
 from sphyrna.engines.search import Coordinate, Limit
 from sphyrna.engines.tracing import Compiled, Tracer
 from sphyrna.estimators.deterministic.edge import smallest_K
@@ -28,8 +29,21 @@ MIN_R = 1e-4
 MAX_K_OVER_KMIN = 1e4
 
 
-PROPORTIONAL_TO_R = ("r", "Fmsy", "MSY", "F_Fmsy", "C_MSY", "replacement_yield")
-PROPORTIONAL_TO_K = ("K", "Bmsy", "MSY", "F_Fmsy", "C_MSY", "replacement_yield", "q", "B_next")
+PROPORTIONAL_TO_R = ("r", "Fmsy", "MSY", "F_Fmsy", "C_MSY", "replacement_yield", "C_RY")
+PROPORTIONAL_TO_K = (
+    "K",
+    "Bmsy",
+    "MSY",
+    "F_Fmsy",
+    "C_MSY",
+    "replacement_yield",
+    "q",
+    "B_next",
+    "B_first",
+    "B_last",
+    "F",
+    "C_RY",
+)
 _OF_SHAPE = ("shape", "r", "Bmsy", "Fmsy", "B_Bmsy", "F_Fmsy")
 
 
@@ -111,6 +125,14 @@ class DeterministicModel:
     def log_ratios(self, population: Population) -> np.ndarray:
         """log(index/B) for each observation, which is log q plus the error."""
         return self.observations.log_ratios(np.log(population.depletion), population.K[:, None])
+
+    def status_density(self, population: Population) -> np.ndarray:
+        """What priors on a year's status add to the log prior of each history."""
+        if not self.model.status_priors:
+            return np.zeros(len(population.r))
+        found = population.quantities(self.observations.catch[-1])
+        equations = Equations(self.observations, self.model, NUMPY, *(found[name][:, None] for name in CURVE))
+        return np.broadcast_to(equations.status_density(np.log(population.depletion)), (len(population.r), 1))[:, 0]
 
     def values(self, points: np.ndarray, population: Population) -> np.ndarray:
         """The estimated parameters themselves, one column for each of `names`."""

@@ -25,8 +25,8 @@ def spare_observations(observations: int, parameters: int) -> Check:
     return Check("spare_observations", spare, "≥ 8", "pass" if spare >= 8 else "warn", note="" if spare >= 8 else note)
 
 
-def thin_indices(observations: int, parameters: int, variances: int) -> Check:
-    """Whether indices that weight themselves have the observations that the χ² cut-off needs.
+def thin_indices(observations: int, parameters: int, variances: int, calibrated: bool = False) -> Check:
+    """Whether indices that weight themselves have the observations that the χ² cut-off needs, or it was `calibrated`.
 
     `parameters` includes the `variances` that are fitted. The threshold lies between the layouts whose coverage
     ``make calibration`` measures.
@@ -34,9 +34,9 @@ def thin_indices(observations: int, parameters: int, variances: int) -> Check:
     each = observations / parameters
     note = (
         f"Each index's q and variance rest on few values ({observations} in all, for {parameters} parameters): "
-        "expect profile intervals that are somewhat too narrow."
-    ) * (each < 10 and variances > 1)
-    threshold = "≥ 10 if indices have their own variances"
+        'expect profile intervals that are somewhat too narrow. profile_cutoff = "bootstrap" widens them.'
+    ) * (each < 10 and variances > 1 and not calibrated)
+    threshold = "≥ 10 if indices have their own variances, unless the cut-off is calibrated"
     return Check("observations_per_parameter", each, threshold, "warn" if note else "pass", note=note)
 
 

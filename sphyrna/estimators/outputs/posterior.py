@@ -121,7 +121,7 @@ def _reports(
     tables = {
         "fitted": fitted_table(observations, np.median(residuals, axis=0), typical).join(pointwise),
         "trajectory": trajectory_table(observations.years, bands_from_draws(paths, controls)),
-        "priors": reports.prior_table(draws.graph, draws.node_numbers),
+        "priors": reports.prior_table(draws.graph, draws.node_numbers, member.model.status_priors),
         "prior_densities": reports.prior_densities(priors, stored),
         "prior_sensitivity": sensitivity,
     }

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -73,8 +73,8 @@ def _linked(node: Node, graph: Graph) -> str:
     return f"normal(mean={first}, {spread}, lower={node.lower:.6g}{upper})"
 
 
-def prior_table(graph: Graph, numbers: Sequence[int]) -> pd.DataFrame:
-    """The priors on the given nodes, written from the graph that was fitted."""
+def prior_table(graph: Graph, numbers: Sequence[int], others: Iterable[tuple[str, Prior]] = ()) -> pd.DataFrame:
+    """The priors on the given nodes, written from the graph that was fitted, and then any `others`."""
     rows = {}
     for node in (graph.nodes[number] for number in numbers):
         if node.prior is None:
@@ -82,8 +82,9 @@ def prior_table(graph: Graph, numbers: Sequence[int]) -> pd.DataFrame:
             rows[name] = (name, _linked(node, graph), "multilevel", "")
         elif not (node.name in ("C0", "shape") and node.prior.source == "model"):
             cut = node.prior.mass_cut_at_zero
-            note = f"truncated at 0, which cuts off {cut:.1%} of the stated prior" if cut >= 0.0005 else ""
+            note = f"truncated at 0, which cuts off {cut:.1%} of the stated prior" if cut >= 0.0005 else node.prior.note
             rows[node.name] = (node.name, str(node.prior), node.prior.source, note)
+    rows |= {name: (name, str(prior), prior.source, "") for name, prior in others}
     return pd.DataFrame(rows.values(), columns=["parameter", "prior", "source", "note"])
 
 

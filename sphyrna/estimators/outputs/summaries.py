@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +15,7 @@ from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.equations import CURVE
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
-from sphyrna.model.reference_points import STATUS
+from sphyrna.model.reference_points import NO_SURPLUS, STATUS
 from sphyrna.results.fit import Estimate
 
 
@@ -33,7 +36,21 @@ def reported_quantities(stock: Stock, model: Model, process_error: bool = False)
         "replacement_yield": "replacement_yield",
         "C_MSY": MSY if fished else None,
         "B_Binit": "B_Binit" if initial or process_error else "depletion",
+        "B_first": "B_first" if initial or process_error else K,
+        "B_last": "B_last",
+        "F": "B_last" if fished else None,
+        "C_RY": "replacement_yield" if fished else None,
     }
+
+
+def without_stand_ins(row: Estimate) -> Estimate:
+    """Blank each figure for the catch over the replacement yield that stands for a stock with no surplus."""
+    if row.quantity != "C_RY":
+        return row
+    blanks: Any = {name: math.nan for name in ("estimate", "lower", "upper") if getattr(row, name) > NO_SURPLUS / 1e5}
+    note = "upper end open: the replacement yield may be zero or less" if blanks else row.note
+    # A ratio whose divisor can be near zero has no mean.
+    return replace(row, **blanks, mean=math.nan, cv=math.nan, note=note)
 
 
 def index_parameters(observations: Observations, log_q: np.ndarray, variances: np.ndarray) -> dict[str, np.ndarray]:

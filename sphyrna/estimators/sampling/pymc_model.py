@@ -71,6 +71,8 @@ def _add_stock(member: Member, variables: Sequence[Any], start: np.ndarray, seve
         states = pt.switch(path[-1] > 0, states, math.nan)
     pm.Deterministic(named("depletion"), pt.exp(states[len(observations.years) - 1]))
     pm.Deterministic(named("q"), pt.exp(equations.catchability(states)), dims=named("index_name"))
+    if member.model.status_priors:
+        pm.Potential(named("priors on status"), pt.as_tensor(equations.status_density(states)))
     fitted = observations.log_value - equations.index_errors(states), equations.index_variances
     _indices(named("index"), named("observation"), member.model.errors, *fitted, np.exp(observations.log_value))
 

@@ -100,9 +100,15 @@ class Stock:
         """The catch years."""
         return range(self.first_year, self.last_year + 1)
 
+    def lead(self, index: Index) -> int:
+        """1 if an index has a value at the very start of the year after the last catch, which a fit can use; else 0."""
+        return int((self.last_year + 1, 0) in zip(index.years, index.fractions, strict=True))
+
     def until(self, year: int) -> Stock:
-        """The stock as it was known at the end of a calendar year."""
-        indices = tuple(index.between(min(index.years, default=year), year) for index in self.indices)
+        """The stock as it was when `year` was its last catch year. An index that leads the catches keeps its lead."""
+        indices = tuple(
+            index.between(min(index.years, default=year), year + self.lead(index)) for index in self.indices
+        )
         count = max(year - self.first_year + 1, 0)
         return replace(self, catch=self.catch[:count], indices=indices, catch_sdfac=self.catch_sdfac[:count])
 
@@ -122,7 +128,7 @@ class Stock:
         start = min(first_year or self.first_year, self.first_year)
         indices, notices = [], []
         for index in self.indices:
-            kept, reasons = _usable_index(index, start, self.last_year)
+            kept, reasons = _usable_index(index, start, self.last_year + self.lead(index))
             notices += [f"Index '{index.name}' {reason}" for reason in reasons]
             if kept is not None:
                 indices.append(kept)
@@ -147,9 +153,8 @@ class Stock:
         return pd.DataFrame(columns).sort_index().rename_axis("year").reset_index()
 
 
-def _usable_index(index: Index, first_year: int, last_year: int) -> tuple[Index | None, list[str]]:
+def _usable_index(index: Index, first_year: int, end: int) -> tuple[Index | None, list[str]]:
     # The catches determine biomass up to the start of the year after the last one, and no further.
-    end = last_year + ((last_year + 1, 0) in zip(index.years, index.fractions, strict=True))
     kept, reasons = index.between(first_year, end), []
     if early := [year for year in index.years if year < first_year]:
         reasons.append(

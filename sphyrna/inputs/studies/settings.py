@@ -120,6 +120,13 @@ class FitSettings(Section):
     bootstrap_interval: Literal["percentile", "bias_corrected"] = Field(
         default="percentile", description="The interval in the summary: percentile (the default) or bias_corrected."
     )
+    profile_cutoff: Literal["auto", "chi2", "bootstrap"] = Field(
+        default="auto",
+        description="Of profile intervals: chi2, bootstrap, or auto (the default): bootstrap for short indices.",
+    )
+    runs_test: Literal["two-sided", "one-sided"] = Field(
+        default="two-sided", description="For diagnose: two-sided (the default), or one-sided as in JABBA."
+    )
     target_ess: int = Field(default=1000, ge=50, le=100_000, description="Effective draws to reach; 1000 unless given.")
     chains: int = Field(default=4, ge=2, le=64, description="MCMC chains; 4 unless given.")
     max_draws: int = Field(

@@ -155,7 +155,11 @@ def _read(source: Path | pd.DataFrame, settings: StudySettings, folder: Path) ->
 
 def _check_index_priors(place: str, priors: Mapping[str, Any], known: list[str]) -> None:
     for name in priors:
-        if name.endswith("]") and "[" in name and (index := name.partition("[")[2][:-1]) not in known:
+        if (
+            name.endswith("]")
+            and name.startswith(("q[", "observation_variance["))
+            and (index := name.partition("[")[2][:-1]) not in known
+        ):
             raise InputError(f"{place}.{name}: {unknown('index', index, known)}")
 
 

@@ -30,7 +30,9 @@ def waterfall(view: View, sheet: Sheet) -> None:
             continue
         colours = [estimator_colour(name) for name in rows["estimator"]]
         axes.hlines(places, before, after, colors=colours, linewidth=8, alpha=np.where(rows["flag"] == "", 1, 0.35))
-        axes.vlines(after[:-1], places[:-1], places[1:], color=GREY, linewidth=0.7)
+        axes.vlines(
+            np.where(after[:-1] == before[1:], after[:-1], np.nan), places[:-1], places[1:], color=GREY, linewidth=0.7
+        )
         axes.hlines(places, after - 2 * error, after + 2 * error, color=INK, linewidth=0.9)
         axes.plot(after, places, "|", color=INK, markersize=9)
         for place in np.flatnonzero(np.isnan(after - before)).tolist():

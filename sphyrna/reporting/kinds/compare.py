@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.figures import differences, distributions, intervals, series, status
-from sphyrna.reporting.kinds import common
+from sphyrna.reporting.kinds import common, leading
 from sphyrna.reporting.layout import Layout, Plot, Section, Statements, Tabled
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Record, among, crossing, listing
@@ -165,6 +165,7 @@ LAYOUT = Layout(
     "One surplus-production model, compared across estimators.",
     body=(
         common.VERDICT,
+        leading.SECTION,
         common.WARNINGS,
         common.COLUMNS,
         Section("Estimates", (replace(common.SUMMARY, main=True),)),
@@ -176,6 +177,7 @@ LAYOUT = Layout(
     ),
     overview=(
         common.VERDICT,
+        leading.SECTION,
         common.WARNINGS,
         common.COLUMNS,
         Section("Overview", (replace(common.OVERVIEW, main=True),)),

@@ -1,0 +1,33 @@
+"""The state-space fit that also carries the uncertainty about what the study leaves unstated."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from sphyrna.engines.controls import Controls
+from sphyrna.estimators.outputs.prior_status import with_prior_status
+from sphyrna.estimators.sampling.production import fit_by_mcmc
+from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.model.model import Model
+from sphyrna.model.posterior import Posterior
+from sphyrna.results.fit import Fit
+
+_OPENED = {
+    "initial_depletion": "the first year's depletion",
+    "shape": "the shape of a Pella-Tomlinson curve, scaled so that Fmsy is r/2 at every shape",
+}
+
+
+def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
+    """Sample the state-space model with each unstated assumption estimated."""
+    opened, estimated = model.opened(), " and ".join(_OPENED[name] for name in model.unstated)
+    description = "The assessment was the Bayesian state-space model"
+    description += f", with what the study left unstated estimated too: {estimated}." if estimated else " as stated."
+    description += " Its prior on K was JABBA's default." * (opened.prior("K") != model.prior("K"))
+    # With nothing to open it is the state-space fit, down to the random numbers.
+    purpose = "assessment" if model.unstated else "bayes-state-space"
+    (found,) = fit_by_mcmc(purpose, Posterior([(stock, opened)]), description, controls)
+    # That the data say little about these is expected, and is why they are left open.
+    expected = [f"posterior_to_prior_width_{name}" for name in model.unstated]
+    found = replace(found, estimator="assessment", checks=tuple(c for c in found.checks if c.check not in expected))
+    return found if controls.brief else with_prior_status(found, stock, opened, controls)
