@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from sphyrna.comparisons.reproduction import MONTE_CARLO_ERRORS
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.layout import Tabled
@@ -32,7 +34,8 @@ def _allowed(row: Record) -> Cell:
 
 
 def _agreement(row: Record) -> Cell:
-    return Cell("yes", tone="pass") if row["agrees"] else Cell("no", note=printable(row["note"]), tone="fail")
+    note = re.sub(r"^unknown (.*?'\.) .*", r"This run has no \1", printable(row["note"]))
+    return Cell("yes", tone="pass") if row["agrees"] else Cell("no", note=note, tone="fail")
 
 
 def _table(view: View) -> Table:

@@ -16,12 +16,12 @@ from sphyrna.reporting.references import cited_in
 from sphyrna.results.analysis import Analysis
 
 
-def described(estimators=("likelihood",), names=("cod",), **settings):
+def described(estimators=("likelihood",), names=("cod",), fished_start=(), **settings):
     """The equations in LaTeX, the text and the references of a run's Methods, with no fitting."""
     study = Study.load("albacore", {"model": settings.get("model"), "estimators": ["likelihood"]})
     stocks = tuple(replace(study.stocks[0], name=name) for name in names)
     statements = tuple(method_statements(Plan.of(study.settings, study.stocks), ()))
-    saved = {"study": {"estimators": estimators, **settings}}
+    saved = {"study": {"estimators": estimators, **settings}, "fished_start": fished_start}
     report = whole_report(Analysis("compare", "Title", {}, statements, saved, stocks=stocks), figures=False)
     passages = [line for item in report.items(Prose) for _, line in item.lines]
     for piece in (piece for passage in passages for piece in getattr(passage, "pieces", [passage])):
@@ -73,6 +73,22 @@ def test_stocks_with_different_models_each_get_their_own():
     assert "K_s" in equations
     assert "q_{i,s}" not in equations
     assert "jiao2011" in works
+
+
+def test_a_start_that_the_run_chose_to_estimate_is_not_called_fixed():
+    text = described(names=("cod", "ling"), fished_start=["ling"])[1]
+    assert "For cod: The stock started at B[1] = ψK, with the initial depletion ψ fixed at 1." in text
+    assert "For ling: The stock started at B[1] = ψK, with the initial depletion ψ estimated." in text
+
+
+def test_the_leading_assessment_has_its_own_curve_unless_the_study_states_one():
+    both = ("bayes-state-space", "assessment")
+    assert described(both)[2] >= {"schaefer1954", "pella1969"}
+    assert "pella1969" not in described(both, model={"production": "schaefer"})[2]
+    _, alone, works = described(("assessment",))
+    assert "schaefer1954" not in works
+    assert "F[MSY] = r/2" in alone
+    assert "ψ estimated" in alone
 
 
 def test_no_equation_is_printed_for_an_estimator_with_another_model():

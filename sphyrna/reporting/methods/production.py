@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from sphyrna.comparisons.plan import STRUCTURES, model_of
 from sphyrna.comparisons.wording import listed
 from sphyrna.errors import InputError
+from sphyrna.estimators.registry import ASSESSMENT
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import StudySettings, validated
 from sphyrna.model.model import Model
@@ -24,6 +25,7 @@ _WITH_PROCESS_ERROR = {
     "likelihood-state-space": "the maximum-likelihood state-space fit",
     "bayes-state-space": "the Bayesian state-space fit",
     _HIERARCHICAL: "the Bayesian hierarchical fit",
+    ASSESSMENT: "the leading assessment",
 }
 _DESCRIBED = _WITHOUT_PROCESS_ERROR | _WITH_PROCESS_ERROR
 _VARIANTS = (*(f"{_HIERARCHICAL}-{structure}" for structure in STRUCTURES), "bayes-stacked")
@@ -41,6 +43,12 @@ _CURVES = {
         r"Kn^{-1/\left(n-1\right)}",
         r"r/n",
     ),
+    "scaled Pella-Tomlinson": (
+        "Pella and Tomlinson (1969), scaled so that the harvest rate at MSY does not depend on its shape",
+        r"\frac{nrB}{2\left(n-1\right)}\left(1-{\left(B/K\right)}^{n-1}\right)",
+        r"Kn^{-1/\left(n-1\right)}",
+        r"r/2",
+    ),
 }
 _BMSY, _FMSY = r"B_{\mathrm{MSY}}", r"F_{\mathrm{MSY}}"
 _OPTIONS_WRITTEN = {
@@ -57,14 +65,17 @@ def estimators_of(analysis: Analysis) -> list[str]:
 
 
 def _groups(analysis: Analysis) -> list[Group]:
-    """Each model with its stocks: one for every stock with settings of its own, and one for all the others."""
+    """Each model with its stocks. Those that have no settings of their own differ only in how they start."""
+    fished = set(analysis.settings.get("fished_start", ()))
     try:
         study = validated(StudySettings, analysis.settings["study"], "The saved study")
-        own = [[stock] for stock in analysis.stocks if stock.name in study.stocks]
-        others = [stock for stock in analysis.stocks if stock.name not in study.stocks]
-        return [(stocks, model_of(stocks[0], study)) for stocks in (others, *own) if stocks]
+        alike: dict[str | bool, list[Stock]] = {}
+        for stock in analysis.stocks:
+            alike.setdefault(stock.name if stock.name in study.stocks else stock.name in fished, []).append(stock)
+        models = [(stocks, model_of(stocks[0], study)) for stocks in alike.values()]
     except (KeyError, InputError):
         return []  # The sentences that were saved with the run then stand alone.
+    return [(stocks, model.with_fished_start() if stocks[0].name in fished else model) for stocks, model in models]
 
 
 def _for_each(groups: Sequence[Group], write: Callable[[Model], Iterator[Passage]]) -> Iterator[Passage]:
@@ -78,7 +89,7 @@ def _for_each(groups: Sequence[Group], write: Callable[[Model], Iterator[Passage
         yield from passages
 
 
-def _curve(model: Model) -> Iterator[Passage]:
+def _curve(model: Model, subject: str = "Production") -> Iterator[Passage]:
     production, given = model.production, model.settings.production
     terms = "where $r$ is the intrinsic rate of increase and $K$ the carrying capacity"
     if not isinstance(given, str) or production.label not in _CURVES:
@@ -89,7 +100,7 @@ def _curve(model: Model) -> Iterator[Passage]:
         yield Equation(rf"{_FMSY}=rf\left({_BMSY}/K\right),\quad\mathrm{{MSY}}={_FMSY}{_BMSY}.")
         return
     source, surplus, Bmsy, Fmsy = _CURVES[production.label]
-    yield say("Production followed the curve of {},", source)
+    yield say("{} followed the curve of {},", subject, source)
     yield Equation(rf"G\left(B\right)={surplus},")
     if production.Bmsy_K is None:
         terms += f". The exponent $n$ was estimated, through the shape ${_BMSY}/K$"
@@ -111,6 +122,16 @@ def _start(model: Model) -> Iterator[Passage]:
             f" overfishing if the harvest rate $F_T=C_T/B_T$ is above ${_FMSY}$."
         )
     yield say(text)
+
+
+def _assessment(model: Model) -> Iterator[Passage]:
+    """How the leading assessment differs from the state-space fit."""
+    if not model.unstated:
+        return
+    opening = "The leading assessment departs from this model where the study left it open."
+    yield say(opening + r" It estimated the initial depletion $\psi$." * ("initial_depletion" in model.unstated))
+    if "shape" in model.unstated:
+        yield from _curve(model.opened(), "Its production")
 
 
 def _further_options(model: Model) -> Iterator[Passage]:
@@ -164,8 +185,11 @@ def production_model(analysis: Analysis) -> Iterator[Passage]:
     """The model of the estimators whose equations are known here. The others are only named."""
     estimators, groups = estimators_of(analysis), _groups(analysis)
     known = [name for name in _DESCRIBED if name in estimators]
-    if known and groups:
+    if known == [ASSESSMENT] and groups:
+        yield from _equations(analysis, [(stocks, model.opened()) for stocks, model in groups], known, estimators)
+    elif known and groups:
         yield from _equations(analysis, groups, known, estimators)
+        yield from _for_each(groups if ASSESSMENT in known else (), _assessment)
     for name in estimators:
         if name in _TOOLS:
             yield say(
@@ -181,7 +205,7 @@ def _equations(
     analysis: Analysis, groups: Sequence[Group], known: Sequence[str], estimators: Sequence[str]
 ) -> Iterator[Passage]:
     fits = listed([_DESCRIBED[name] for name in known])
-    scope = "These fits share one surplus-production model: {}." if known[1:] else "The model for {} is as follows."
+    scope = "These fits rest on one surplus-production model: {}." if known[1:] else "The model for {} is as follows."
     scope += " Each scenario changes part of this base case." * (analysis.kind == "sensitivity")
     yield say(
         f"{scope} Abundance $B_t$ at the start of year $t$, in the unit of the catch $C_t$, gains its surplus"

@@ -28,6 +28,8 @@ _LABELS = {
     "importance_function": "Importance function",
     "variance_expansion": "Its variance expansion",
     "max_importance_draws": "Most importance draws",
+    "profile_cutoff": "Cut-off of profile intervals",
+    "fished_start": "Initial depletion estimated for",
     "peels": "Retrospective peels",
     "years": "Horizons, in years",
 }
@@ -45,7 +47,7 @@ def software(versions: Mapping[str, str]) -> Paragraph:
 def _fitting(analysis: Analysis) -> dict[str, Any]:
     """The fitting options that had a bearing on this run."""
     fit, estimators = analysis.settings.get("fit", {}), estimators_of(analysis)
-    bayesian = [name for name in estimators if name.startswith("bayes") or name == "jabba"]
+    bayesian = [name for name in estimators if name.startswith("bayes") or name in ("jabba", "assessment")]
     is_weighted = "bayes-observation" in estimators and bool(analysis.stocks)
     by_importance = is_weighted and fit.get("observation_sampler") == "importance"
     has_chains = bool(set(bayesian) - ({"bayes-observation"} if by_importance else set()))
@@ -53,6 +55,8 @@ def _fitting(analysis: Analysis) -> dict[str, Any]:
         **dict.fromkeys(("bootstrap", "bootstrap_interval"), bool({"least-squares", "aspic"} & set(estimators))),
         **dict.fromkeys(("chains", "max_draws", "sampler"), has_chains),
         **dict.fromkeys(("importance_function", "max_importance_draws"), by_importance),
+        "runs_test": analysis.kind == "diagnose",
+        "profile_cutoff": "likelihood" in estimators,
         "target_ess": bool(bayesian),
         "observation_sampler": is_weighted,
         "variance_expansion": by_importance and fit.get("importance_function") == "t",
