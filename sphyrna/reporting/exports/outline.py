@@ -18,7 +18,7 @@ from sphyrna.reporting.text import file_stem, printable
 from sphyrna.results.analysis import Analysis
 from sphyrna.runs.storage import plain
 
-_DESIGN_TABLES = ("scenarios", "designs")
+_DESIGN_TABLES = ("estimators", "scenarios", "designs")
 _CHAPTERS = {"data": "Data", "columns": "Data"}
 _CHAPTERS |= dict.fromkeys(("method", "priors", "settings", *_DESIGN_TABLES), "Methods")
 _NOTHING = {"Data": "No data were read.", "Methods": "No model was fitted.", "Results": "Nothing was estimated."}

@@ -163,7 +163,7 @@ def _hierarchy(model: Model, shared: set[str]) -> Iterator[Passage]:
     yield Equation(rf"r{subscript}\sim\mathrm{{Normal}}\left(\mu_r,{spread}\right),")
     second = "$c_r$ is r_cv" if form == "cv" else "$v_r$ is r_variance"
     yield say(
-        rf"truncated at zero. The prior on $r$ applies to $\mu_r$. In the tables $\mu_r$ is r_mean, and {second}."
+        rf"truncated at zero. The prior on $r$ applies to $\mu_r$. In the CSV files $\mu_r$ is r_mean and {second}."
         + " Reference points use the average of the years' values." * (form == "yearly")
     )
     if "K" in shared:
@@ -172,11 +172,11 @@ def _hierarchy(model: Model, shared: set[str]) -> Iterator[Passage]:
             r"K_s\sim\mathrm{Uniform}\left(L_s,U_s\right),\quad "
             r"U_s\sim\mathrm{Normal}\left(\mu_U,{\left(c_U\mu_U\right)}^2\right),"
         )
-        yield say("truncated at $L_s$. In the tables $U$ is K_max.")
+        yield say("truncated at $L_s$. In the CSV files $U$ is K_max.")
     if "q" in shared:
         yield say("In a structure that shares catchability, an index $i$ that several stocks have follows")
         yield Equation(r"q_{i,s}\sim\mathrm{Normal}\left(\mu_i,{\left(c_q\mu_i\right)}^2\right),")
-        yield say(r"truncated at zero. In the tables $\mu_i$ is q_mean, and $c_q$ is q_cv.")
+        yield say(r"truncated at zero. In the CSV files $\mu_i$ is q_mean, and $c_q$ is q_cv.")
     if shared:
         yield say("A stock with its own prior on a parameter does not share that parameter.")
 

@@ -36,8 +36,8 @@ def growth_model(analysis: Analysis) -> Iterator[Passage]:
             r"L_{\infty,g}\sim\mathrm{Normal}\left(\mu_L,v_L\right),\quad k_g\sim\mathrm{Normal}\left(\mu_k,v_k\right),"
         )
         yield say(
-            r"truncated to the limits of their priors. In the tables $\mu_L$, $v_L$, $\mu_k$ and $v_k$ are Linf_mean,"
-            " Linf_variance, k_mean and k_variance."
+            r"truncated to the limits of their priors. In the CSV files $\mu_L$, $v_L$, $\mu_k$ and $v_k$ are"
+            " Linf_mean, Linf_variance, k_mean and k_variance."
         )
     if any(name.endswith("_slope") for name in quantities):
         yield say(r"The group's covariate $x_g$, measured from the groups' mean $x_0$, multiplied each parameter by")
