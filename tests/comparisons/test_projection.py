@@ -61,7 +61,7 @@ def test_a_saved_run_projects_as_the_data_do(tmp_path):
         sphyrna.project("hake", catch=[0, 300], years=10, **study),
     )
     assert saved.summary.equals(direct.summary)
-    assert saved.summary["estimator"].unique().tolist() == ["least-squares", "bayes-state-space"]
+    assert saved.summary["estimator"].unique().tolist() == ["least-squares", "bayes-state-space", "assessment"]
     assert "Not projected, for lack of draws: likelihood." in saved.warnings
     with pytest.raises(sphyrna.InputError, match="not refitted, so its model cannot change"):
         sphyrna.project(tmp_path, model={"production": "fox"})

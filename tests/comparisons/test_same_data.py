@@ -34,7 +34,8 @@ def test_every_command_has_the_fit_that_compare_gives(lead, initial, options):
     compared = sphyrna.compare(**study)
     others = [
         sphyrna.diagnose(**study, peels=1),
-        sphyrna.project(**study),
+        # There, catch is the policy.
+        sphyrna.project(compared) if "catch" in study else sphyrna.project(**study),
         sphyrna.sensitivity(**study, scenarios={"other": {"fit": {"level": 0.9}}}),
     ]
     for other in others:

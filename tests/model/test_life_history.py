@@ -22,10 +22,14 @@ def r_prior(model=None, **traits):
 
 @pytest.mark.parametrize(
     ("traits", "published"),
-    [(SHARK, 0.0816), ({"maturity": 16, "longevity": 45, "natural_mortality": 0.1023, "fecundity": 79 / 4}, 0.1738)],
+    [
+        (SHARK, np.log(6.163) / 23.11),
+        ({"maturity": 16, "longevity": 45, "natural_mortality": 0.1023, "fecundity": 20}, 0.1738),
+    ],
     ids=["white shark", "sevengill shark"],
 )
 def test_mollets_life_tables(traits, published):
+    """For the white shark he prints R0 and T = ln(R0)/r. The r beside them, 0.0816, does not agree with those."""
     assert intrinsic_rate(traits)[0] == pytest.approx(published, abs=1e-4)
 
 
@@ -58,7 +62,7 @@ def test_a_resilience_class_means_the_same_Fmsy_on_every_curve(curve):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({}, "r = 0.0816.* with no uncertainty"),
+        ({}, "r = 0.07869 with no uncertainty"),
         ({"natural_mortality": [0.5, 0.6]}, "cannot grow"),
         ({"steepness": 0.7}, "one of fecundity"),
         ({"growth_k": 0.1}, "goes with steepness"),
