@@ -5,9 +5,10 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import commands, estimators
+from benchmarks import commands, estimators, release
 
 PARTS = {
+    "release": release.release,
     "sampler": estimators.sampler,
     "bootstrap": estimators.bootstrap,
     "commands": commands.commands,

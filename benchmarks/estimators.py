@@ -10,11 +10,11 @@ from benchmarks.measures import cpu_seconds, like_swordfish, medians, report, si
 from sphyrna.engines import bootstrap as refits
 from sphyrna.engines.arviz_bridge import effective_size
 from sphyrna.engines.controls import Controls
-from sphyrna.engines.mcmc import piloted
-from sphyrna.engines.nuts import Effort, run_nuts
+from sphyrna.engines.nuts import Nutpie
+from sphyrna.engines.target import Effort
 from sphyrna.estimators.deterministic.regression import IndexRegression
 from sphyrna.estimators.registry import Case, refit
-from sphyrna.estimators.sampling.production import target_of
+from sphyrna.estimators.sampling.target import target_of
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.study import Study
 from sphyrna.model.model import build_model
@@ -84,13 +84,13 @@ def bootstrap() -> None:
 def _costs(stocks: Sequence[Stock]) -> tuple[float, float]:
     """CPU seconds per gradient, the sampler's own work included, and per effective draw."""
     cases = [(stock, build_model(stock)) for stock in stocks]
-    target = target_of(Posterior(cases, share=("r",)))
+    sampler = Nutpie(target_of(Posterior(cases, share=("r",))), cores=1)
     rng = np.random.default_rng(1)
-    whitening, starts = piloted(target, 4, rng, 1)
+    starts = sampler.piloted(4, rng)
 
     def per_gradient(seed: int) -> float:
         runs = []
-        seconds = cpu_seconds(lambda: runs.append(run_nuts(target, whitening, Effort(0.9, 100), 300, starts, rng, 1)))
+        seconds = cpu_seconds(lambda: runs.append(sampler.run(Effort(0.9, 100), 300, starts, rng)))
         return seconds / runs[0].gradients
 
     gradient, draw = medians(per_gradient, lambda seed: 1 / _sampled("bayes-hierarchical", cases, seed)[1])

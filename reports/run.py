@@ -122,17 +122,9 @@ def markdown(table: pd.DataFrame) -> str:
     return "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
 
 
-def main(name: str, saved: bool) -> None:
-    folder = REPORTS / name
-
-    def run(command: str, label: str = "", data: Any = folder / "study.toml", **arguments: Any) -> sphyrna.Result:
-        out = folder / "results" / (label or command)
-        print(f"{name}: {command} → {out.relative_to(REPORTS)}", flush=True)
-        return sphyrna.load(out) if saved else getattr(sphyrna, command)(data, out=out, **arguments)
-
-    tables, result, figure = STUDIES[name](run)
-    result.figure(figure).savefig(folder / "figure.png", dpi=110)
-    write_up, remaining = folder / "README.md", iter(tables)
+def fill_in(write_up: Path, tables: list[pd.DataFrame]) -> None:
+    """Put each table between its marks in a write-up."""
+    remaining = iter(tables)
     text = re.sub(
         r"(<!-- table -->\n).*?(<!-- end -->)",
         lambda match: f"{match[1]}{markdown(next(remaining))}\n{match[2]}",
@@ -140,6 +132,19 @@ def main(name: str, saved: bool) -> None:
         flags=re.DOTALL,
     )
     write_up.write_text(text, encoding="utf-8")
+
+
+def main(name: str, saved: bool) -> None:
+    folder = REPORTS / name
+
+    def run(command: str, label: str = "", data: Any = folder / "study.toml", **arguments: Any) -> sphyrna.Result:
+        out = folder / "results" / (label or command)
+        print(f"{name}: {command} in {out.relative_to(REPORTS)}", flush=True)
+        return sphyrna.load(out) if saved else getattr(sphyrna, command)(data, out=out, **arguments)
+
+    tables, result, figure = STUDIES[name](run)
+    result.figure(figure).savefig(folder / "figure.png", dpi=110)
+    fill_in(folder / "README.md", tables)
 
 
 if __name__ == "__main__":

@@ -10,7 +10,7 @@ from typing import Protocol
 import lmfit
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import ndtr, ndtri
 
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.draws import summarise
@@ -37,6 +37,15 @@ class Regression(Protocol):
 
     def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """What to report at each point."""
+
+
+def _slopes(problem: Regression, points: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """How the residuals at each point change with each coordinate: points by coordinates by residuals."""
+    size = points.shape[1]
+    nudged = problem.residuals((points[:, None] + 1e-6 * np.eye(size)).reshape(-1, size)).reshape(len(points), size, -1)
+    slopes = (nudged - residuals[:, None]) / 1e-6
+    slopes[np.isnan(slopes[:, :, 0])] = 0
+    return slopes
 
 
 def lmfit_optimum(problem: Regression, start: np.ndarray, change: np.ndarray | float = 0.0) -> np.ndarray:
@@ -69,9 +78,7 @@ def gauss_newton(
         if not len(rows):
             break
         here, current = points[rows], residuals[rows]
-        nudged = problem.residuals((here[:, None] + 1e-6 * np.eye(size)).reshape(-1, size)).reshape(len(rows), size, -1)
-        jacobian = (nudged - (current - changes[rows])[:, None]) / 1e-6
-        jacobian[np.isnan(jacobian[:, :, 0])] = 0
+        jacobian = _slopes(problem, here, current - changes[rows])
         gradient = (jacobian @ current[:, :, None])[:, :, 0]
         free = ~(((here <= lower) & (gradient > 0)) | ((here >= upper) & (gradient < 0)))
         normal = jacobian @ jacobian.transpose(0, 2, 1) * free[:, :, None] * free[:, None, :]
@@ -101,9 +108,15 @@ def least_squares_optima(problem: Regression, *known: np.ndarray) -> Optima:
     if len(problem.strata) <= len(problem.coordinates):
         raise FitError(f"{len(problem.strata)} observations cannot determine {len(problem.coordinates)} parameters.")
     starts = points[promising_starts(points, cost(points))]
-    found = np.array([*(lmfit_optimum(problem, start) for start in starts), *known])
-    polished = gauss_newton(problem, found, np.zeros((len(found), len(problem.strata))))[0]
-    return Optima.of(cost, problem.coordinates, polished)
+
+    def polished(found: np.ndarray) -> np.ndarray:
+        return gauss_newton(problem, found, np.zeros((len(found), len(problem.strata))))[0]
+
+    # Where every start leads to one optimum, lmfit need only confirm it.
+    ends = polished(starts)
+    agreed = ends[1:] if np.ptp(cost(ends)) < 1e-6 else ends[:0]
+    found = [lmfit_optimum(problem, start) for start in (starts[:1] if len(agreed) else starts)]
+    return Optima.of(cost, problem.coordinates, polished(np.array([*found, *agreed, *known])))
 
 
 def resampled_changes(problem: Regression, best: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -195,12 +208,13 @@ class Bootstrap:
         rows: list[dict[str, object]] = []
         for quantity, values in draws.items():
             runaways = [(meaning, values[at]) for meaning, names, at in reached if quantity.partition("[")[0] in names]
+            summary = summarise(quantity, values, self.controls)
             kinds = {
                 "percentile": np.array(self.controls.tails),
                 "bias_corrected": bias_corrected(values, best[quantity], self.controls.tails),
             }
             for kind, probabilities in kinds.items():
-                estimate = self._estimate(quantity, best[quantity], values, probabilities, runaways)
+                estimate = self._estimate(summary, best[quantity], values, probabilities, runaways)
                 estimate = replace(estimate, interval=f"{self.controls.percent} bootstrap {kind.replace('_', '-')}")
                 ends = {"lower": estimate.lower, "upper": estimate.upper}
                 statuses = {f"{name}_status": "open" if math.isnan(end) else "closed" for name, end in ends.items()}
@@ -211,13 +225,13 @@ class Bootstrap:
 
     def _estimate(
         self,
-        quantity: str,
+        row: Estimate,
         best: float,
         values: np.ndarray,
         probabilities: np.ndarray,
         runaways: list[tuple[str, np.ndarray]],
     ) -> Estimate:
-        missing = self.optima.why_undetermined(quantity)
+        missing = self.optima.why_undetermined(row.quantity)
         ends, notes = np.quantile(values, probabilities), [missing] if missing else []
         for position, (name, side) in enumerate((("lower", -1), ("upper", 1))):
             for meaning, runaway in runaways:
@@ -227,7 +241,6 @@ class Bootstrap:
                 if len(runaway) >= tail and in_tail.sum() >= tail / 2:
                     ends[position] = math.nan
                     notes.append(f"{name} end open: {meaning} in {len(runaway) / len(values):.0%} of refits")
-        row = summarise(quantity, values, self.controls)
         if any(len(runaway) for _, runaway in runaways):
             row = replace(row, mean=math.nan, cv=math.nan)
             notes += [] if notes else [f"no mean: {runaways[0][0]} in {len(runaways[0][1])} of the refits"]
@@ -267,5 +280,5 @@ class Bootstrap:
 def bias_corrected(values: np.ndarray, estimate: float, tails: tuple[float, float]) -> np.ndarray:
     """The probabilities at which to read the bias-corrected interval from the refits (Efron 1982)."""
     below = np.mean(values < estimate) + np.mean(values == estimate) / 2
-    bias = stats.norm.ppf(np.clip(below, 0.5 / len(values), 1 - 0.5 / len(values)))
-    return stats.norm.cdf(2 * bias + stats.norm.ppf(tails))
+    bias = ndtri(np.clip(below, 0.5 / len(values), 1 - 0.5 / len(values)))
+    return ndtr(2 * bias + ndtri(tails))

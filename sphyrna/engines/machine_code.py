@@ -21,7 +21,7 @@ import numpy as np
 
 LANES = 8
 """A matrix's rows, and the vector that it multiplies, are padded with zeros to a multiple of this."""
-_CHUNK = 200
+_CHUNK = 350
 """Instructions in one function. LLVM's time grows faster than a function's length, and so would its use of stack."""
 _LIBRARY = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
 _UNARY_FUNCTIONS = ("exp", "expm1", "log", "log1p", "erf", "tanh", "sin", "cos")

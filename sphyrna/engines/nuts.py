@@ -39,7 +39,7 @@ def _recorder(draws: int) -> Callable[[np.ndarray], dict[str, np.ndarray]]:
             held.append(ctypes.pythonapi.PyGILState_Ensure())
         if number == draws:
             ctypes.pythonapi.PyGILState_Release(held.pop())
-        return {"point": point}
+        return {}
 
     return record
 
@@ -89,9 +89,9 @@ class Nutpie:
             self.size,
             lambda: density.value_and_gradient(threaded=self._at_once > 1),
             lambda *seeds: _recorder(effort.warm_up + draws),
-            [np.dtype(float)],
-            [(self.size,)],
-            ["point"],
+            [],
+            [],
+            [],
             make_initial_point_fn=first_point,
         )
         return nutpie.sample(
@@ -103,6 +103,7 @@ class Nutpie:
             seed=seed,
             target_accept=effort.acceptance,
             maxdepth=effort.depth,
+            store_unconstrained=True,
             progress_bar=False,
             return_raw_trace=True,
             # A blocking call would swallow Ctrl-C and return an unfinished chain.
@@ -117,9 +118,9 @@ class Nutpie:
             for chain in range(len(starts)):
                 for start in starts[chain + len(running) : chain + self._at_once]:
                     running.append(self._launch(density, effort, draws, start, int(rng.integers(1, 2**31))))
-                (batch,), (statistics,) = running[0].wait().get_arrow_trace()
+                _, (statistics,) = running[0].wait().get_arrow_trace()
                 del running[0]
-                whitened.append(_column(batch, "point").reshape(tune + draws, -1)[tune:])
+                whitened.append(_column(statistics, "unconstrained_draw").reshape(tune + draws, -1)[tune:])
                 diverging.append(_column(statistics, "diverging")[tune:])
                 gradients += int(_column(statistics, "n_steps").sum())
         except RuntimeError as error:

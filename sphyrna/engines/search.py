@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -69,13 +70,17 @@ def active_limits(coordinates: Sequence[Coordinate], point: np.ndarray) -> list[
     ]
 
 
+@functools.cache
+def _unit_scatter(size: int) -> np.ndarray:
+    return qmc.Sobol(size, scramble=False).random_base2(min(7 + 2 * size, 12))[1:]
+
+
 def scatter(coordinates: Sequence[Coordinate]) -> np.ndarray:
     """Evenly spread points over the usual ranges. They are the same in every run, so optima need no seed."""
     if not coordinates:
         raise FitError("Every parameter of the curve is fixed, so there is nothing to estimate. Free at least one.")
     low, high = np.array([coordinate.usual for coordinate in coordinates]).T
-    unit = qmc.Sobol(len(coordinates), scramble=False).random_base2(min(7 + 2 * len(coordinates), 12))
-    return low + (high - low) * unit[1:]
+    return low + (high - low) * _unit_scatter(len(coordinates))
 
 
 def promising_starts(points: np.ndarray, costs: np.ndarray, count: int = 6) -> np.ndarray:

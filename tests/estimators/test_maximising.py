@@ -224,7 +224,7 @@ def test_an_end_at_the_quantitys_own_maximum_is_closed():
 
 
 def test_least_squares_and_likelihood_share_a_narrow_optimum(monkeypatch):
-    # On so rugged a likelihood each profile takes seconds, and that of r alone finds the optimum.
+    # On so rugged a likelihood each profile takes seconds, and that of r alone finds a better optimum.
     monkeypatch.setattr("sphyrna.estimators.likelihood.reported_quantities", lambda *_: {"r": "r"})
     monkeypatch.setattr("sphyrna.estimators.likelihood.STATUS", {})
     catch = [
@@ -259,8 +259,10 @@ def test_least_squares_and_likelihood_share_a_narrow_optimum(monkeypatch):
     stock = Stock("simulated", 1985, tuple(catch), (Index("survey", tuple(range(2003, 2017)), values),))
     squares, likelihood = (fitted(name, stock, bootstrap=20, brief=True) for name in ("least-squares", "likelihood"))
     residuals = likelihood.tables["fitted"]["residual"]
+    problem = IndexRegression(stock, build_model(stock))
+    alone = problem.residuals(least_squares_optima(problem).best[None])
     assert squares.statistics["sum_of_squares"] == pytest.approx((residuals**2).sum(), rel=1e-4)
-    assert squares.statistics["sum_of_squares"] < 0.84
+    assert squares.statistics["sum_of_squares"] < (alone**2).sum() - 0.05
 
 
 def test_an_end_is_found_where_the_likelihood_breaks_off():

@@ -25,6 +25,7 @@ from sphyrna.model.model import MAX_R, Model
 from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import Population
 
+_FEW_ROWS = 20
 MIN_R = 1e-4
 MAX_K_OVER_KMIN = 1e4
 
@@ -116,9 +117,13 @@ class DeterministicModel:
 
     def population(self, points: np.ndarray) -> Population:
         """The history at each point, with NaN depletion where a catch cannot be taken."""
-        # The search for Kmin starts from the last row's, so rows go in order of r.
-        order = np.argsort(points[:, :1].sum(axis=1))
-        parameters, depletion = (part[order.argsort()] for part in self._history(points[order]))
+        # The search for Kmin starts from the last row's, so many rows go in order of r.
+        if len(points) > _FEW_ROWS and points.shape[1]:
+            order, back = points[:, 0].argsort(), np.empty(len(points), dtype=int)
+            back[order] = np.arange(len(points))
+            parameters, depletion = (part[back] for part in self._history(points[order]))
+        else:
+            parameters, depletion = self._history(points)
         r, K, _, C0, shape = parameters.T
         return Population(self.model.production.shaped(shape), r, K, C0, depletion)
 

@@ -95,13 +95,12 @@ def states_between_walls(u: Any, equations: Equations, xp: Tracer) -> tuple[Any,
 
     B + G − C must be positive, which walls in each state: below, where the stock cannot supply the catch, and above,
     where it would overshoot to nothing. With large process errors NUTS diverges on those walls. So depletion p has
-    p⁴ = L⁴ + 1/(exp(−4u) + 1/(H⁴ − L⁴)), with L and H just outside them. The fourth power leaves p close to exp(u)
+    p⁴ = L⁴ + 1/(exp(−4u) + 1/H⁴), with L and H just outside them. The fourth power leaves p close to exp(u)
     until a wall is near, which `K_about_regression` relies on.
     """
     production, earlier = equations.production, slice(equations.observations.n_states - 1)
     fastest = production.f(production.fastest, production.n, xp)
     low = xp.take(equations.catch * (1 / (equations.K * (1 + equations.r * fastest))), earlier) ** 4
     inverse_high = xp.take(_overshoot(equations, xp) * np.ones(len(equations.observations.years)), earlier)
-    inverse_width = inverse_high / (1 - low * inverse_high)
-    power, slope = xp.with_slope(lambda u: low + 1 / (1 / xp.exp(u) ** 4 + inverse_width), xp.take(u, earlier))
-    return xp.stack([xp.log(power) / 4, u[-1]]), xp.log_product(slope / power)
+    power, slope = xp.with_slope(lambda u: low + 1 / (xp.exp(-4 * u) + inverse_high), xp.take(u, earlier))
+    return xp.stack([0.25 * xp.log(power), u[-1]]), xp.log_product(slope) - xp.sum(xp.log(power))
