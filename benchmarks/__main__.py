@@ -18,6 +18,6 @@ PARTS = {
 
 if not set(sys.argv[1:]) <= set(PARTS):
     sys.exit(f"{__doc__}\nParts: {', '.join(PARTS)}")
-print("| Measure | Found | Target | |\n|---|---|---|---|")
+print("| Measure | Found |\n|---|---|")
 for part in sys.argv[1:] or PARTS:
     PARTS[part]()

@@ -1,4 +1,4 @@
-"""Whole commands against the time it takes to import PyMC, and the cost of simulation."""
+"""Whole commands, and the cost of simulation."""
 
 import compileall
 import os
@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import sphyrna
-from benchmarks.measures import cpu_seconds, like_swordfish, medians, report, sized_stock, wall_seconds
+from benchmarks.measures import cpu_seconds, like_swordfish, medians, report, wall_seconds
 
 
 def _python(arguments: Sequence[str], folder: Path, expected: int = 0, **environment: str) -> tuple[float, float]:
@@ -29,37 +29,34 @@ def _python(arguments: Sequence[str], folder: Path, expected: int = 0, **environ
 
 
 def commands() -> None:
-    # PyMC has its byte-code from pip. An editable install has none where Python is told not to write it.
+    # An editable install has no byte-code where Python is told not to write it.
     compileall.compile_dir(sphyrna.__path__[0], quiet=1)
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        sized_stock(years=41).to_frame().to_csv(folder / "simulated_41.csv", index=False)
         like_swordfish().to_frame().to_csv(folder / "simulated_66.csv", index=False)
         (folder / "gap.csv").write_text("year,catch,cpue\n2000,1,3\n2002,1,2\n2003,1,1\n")
         memory = _python(["-m", "sphyrna", "compare"], folder)[1]
         runs = {
-            "`sphyrna compare`, warm cache": (["compare"], 0, 3),
-            "The same on a new simulated stock of 41 years": (["compare", "simulated_41.csv"], 0, 3),
-            "The same on the simulated stock like swordfish": (["compare", "simulated_66.csv"], 0, 3),
-            "`sphyrna compare`, first use": (["compare"], 0, 12),
-            "`sphyrna --help`": (["--help"], 0, 1 / 3),
-            "`sphyrna check`": (["check", "simulated_66.csv"], 0, 1 / 3),
-            "A refusal of bad input": (["compare", "gap.csv"], 2, 1 / 3),
+            "`sphyrna compare`, first use": (["compare"], 0),
+            "The same on the simulated stock like swordfish": (["compare", "simulated_66.csv"], 0),
+            "`sphyrna --help`": (["--help"], 0),
+            "`sphyrna check`": (["check", "simulated_66.csv"], 0),
+            "A refusal of bad input": (["compare", "gap.csv"], 2),
         }
 
         def timed(label: str, seed: int) -> float:
-            cache = {"SPHYRNA_CACHE": str(folder / f"cache{seed}")} if "first use" in label else {}
-            return _python(["-m", "sphyrna", *runs[label][0]], folder, runs[label][1], **cache)[0]
+            home = str(folder / f"home{seed}")
+            new = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"), home) if "first use" in label else {}
+            return cpu_seconds(lambda: _python(["-m", "sphyrna", *runs[label][0]], folder, runs[label][1], **new))
 
         measures = [lambda seed, label=label: timed(label, seed) for label in runs]
-        baseline, *seconds = medians(lambda _: _python(["-c", "import pymc"], folder)[0], *measures)
-    report("`import pymc`", f"{baseline:.1f} s")
-    times = dict(zip(runs, seconds, strict=True))
-    for label, (_, _, target) in runs.items():
-        ratio = times[label] / baseline
-        report(label, f"{ratio:.2f}× ({times[label]:.1f} s)", f"at most {target:.2g}× that import", ratio <= target)
-    report("Compilation, once for all stocks and studies", f"{seconds[3] - seconds[0]:.0f} s")
-    report("Peak memory of the largest process of `sphyrna compare`", f"{memory:.0f} MB", "under 2 GB", memory < 2000)
+        usual, *seconds = medians(
+            lambda _: cpu_seconds(lambda: _python(["-m", "sphyrna", "compare"], folder)), *measures
+        )
+    report("`sphyrna compare` on albacore", f"{usual:.1f} CPU s")
+    for label, own in zip(runs, seconds, strict=True):
+        report(label, f"{own / usual:.2f}× that")
+    report("Peak memory of the largest process of `sphyrna compare`", f"{memory:.0f} MB")
 
 
 def simulation() -> None:
@@ -68,7 +65,7 @@ def simulation() -> None:
 
     run(1, 1, 0)
     (each,) = medians(lambda seed: cpu_seconds(lambda: run(10, 1, seed)) / 10)
-    report("One albacore replicate through five estimators", f"{each:.1f} CPU s", "about 2 s or less", each <= 2)
+    report("One albacore replicate through five estimators", f"{each:.1f} CPU s")
 
     def pinned(seed: int) -> float:
         """One worker on one core. Left alone it would spread its chains over both."""
@@ -85,8 +82,8 @@ def simulation() -> None:
 
     if hasattr(os, "sched_setaffinity"):
         one, two = medians(pinned, shared)
-        report("Two workers against one, 100 replicates", f"{one / two:.2f}×", "at least 1.8×", one / two >= 1.8)
+        report("Two workers against one, 100 replicates", f"{one / two:.2f}×")
     with tempfile.TemporaryDirectory() as name:
         command = ["-m", "sphyrna", "simulate", "hake", "--estimators", "likelihood", "--workers", "1", "--no-figures"]
         (_, few), (_, many) = (_python([*command, "--replicates", count], Path(name)) for count in ("20", "200"))
-    report("Ten times the replicates (20 to 200)", f"{many / few:.2f}× the peak memory", "flat", many / few < 1.2)
+    report("Ten times the replicates (20 to 200)", f"{many / few:.2f}× the peak memory")

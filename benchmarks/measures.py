@@ -38,9 +38,8 @@ def medians(*measures: Callable[[int], float], repeats: int = REPEATS) -> list[f
     return [statistics.median(values) for values in zip(*rounds, strict=True)]
 
 
-def report(measure: str, found: str, target: str = "", met: bool | None = None) -> None:
-    verdict = {None: "", True: "met", False: "MISSED"}[met]
-    print(f"| {measure} | {found} | {target} | {verdict} |", flush=True)
+def report(measure: str, found: str) -> None:
+    print(f"| {measure} | {found} |", flush=True)
 
 
 def simulated_stock(

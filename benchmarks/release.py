@@ -51,7 +51,8 @@ def release() -> None:
     stocks = {"albacore": "albacore", "hake": "hake", "swordfish": "simulated stock like swordfish"}
     measures = {"bayes-state-space": "Effective draws", "least-squares": "Bootstrap refits"}
     with tempfile.TemporaryDirectory() as folder:
-        tarfile.open(fileobj=io.BytesIO(archive)).extractall(folder, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
         with _server(CHECKOUT) as now, _server(Path(folder)) as then:
             for estimator, measure in measures.items():
                 for side in (now, then):

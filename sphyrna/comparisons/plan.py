@@ -12,6 +12,7 @@ from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
 from sphyrna.estimators.own import OwnEstimator
 from sphyrna.estimators.registry import ASSESSMENT, ESTIMATORS, Case, chosen_estimators, model_for, refit
+from sphyrna.inputs.limits import MAX_INDEX_VALUES, check_limit
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import FitSettings, StockSettings, StudySettings, validated
 from sphyrna.inputs.studies.study import override
@@ -58,7 +59,9 @@ class Plan:
         for stock in stocks:
             # The default priors need a catch above zero, and `usable` has the message for a stock without one.
             model = model_of(stock if any(stock.catch) else stock.usable(), settings, largest)
-            cases.append((stock.usable(model.settings.first_year), model))
+            cases.append((usable := stock.usable(model.settings.first_year), model))
+            values = sum(len(index.years) for index in usable.indices)
+            check_limit(f"Stock '{stock.name}'", values, MAX_INDEX_VALUES, "index values")
         controls = Controls(validated(FitSettings, settings.fit, "[fit]"), settings.seed)
         plan = cls(tuple(cases), chosen_estimators(settings.estimators), controls)
         _check_sampler(controls.settings)

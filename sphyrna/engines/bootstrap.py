@@ -19,7 +19,7 @@ from sphyrna.errors import FitError
 from sphyrna.progress import report_progress
 from sphyrna.results.fit import Check, Estimate
 
-_BATCH = 1000
+_BATCH, _CELLS = 1000, 500_000
 
 
 class Regression(Protocol):
@@ -37,6 +37,14 @@ class Regression(Protocol):
 
     def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
         """What to report at each point."""
+
+
+def sums_of_squares(problem: Regression, points: np.ndarray) -> np.ndarray:
+    """At each point, or inf where it is impossible. Long data sets take a few points at a time, to bound memory."""
+    parts = np.array_split(points, 1 + len(points) * len(problem.strata) // _CELLS)
+    return np.nan_to_num(
+        np.concatenate([(problem.residuals(part) ** 2).sum(axis=1) for part in parts]), nan=np.inf, posinf=np.inf
+    )
 
 
 def _slopes(problem: Regression, points: np.ndarray, residuals: np.ndarray) -> np.ndarray:
@@ -101,8 +109,7 @@ def least_squares_optima(problem: Regression, *known: np.ndarray) -> Optima:
     """Fit with lmfit from several starts. Any `known` optima are polished with those that it finds."""
 
     def cost(points: np.ndarray) -> np.ndarray:
-        squares = np.nan_to_num((problem.residuals(points) ** 2).sum(axis=1), nan=np.inf)
-        return len(problem.strata) / 2 * np.log(squares + 1e-16)
+        return len(problem.strata) / 2 * np.log(sums_of_squares(problem, points) + 1e-16)
 
     points = scatter(problem.coordinates)
     if len(problem.strata) <= len(problem.coordinates):
@@ -132,26 +139,31 @@ def resampled_changes(problem: Regression, best: np.ndarray, count: int, rng: np
     return problem.unabsorbed(resampled - residuals)
 
 
-def refit(problem: Regression, optima: Optima, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def other_starts(problem: Regression, optima: Optima) -> tuple[np.ndarray, np.ndarray]:
+    """The optima and scattered points that fit best, and their residuals."""
+    points = np.concatenate([optima.distinct, scatter(problem.coordinates)])
+    squares = sums_of_squares(problem, points)
+    close = points[np.argsort(squares)[: min(200, np.isfinite(squares).sum())]]
+    return close, problem.residuals(close)
+
+
+def refit(
+    problem: Regression, optima: Optima, changes: np.ndarray, starts: tuple[np.ndarray, np.ndarray]
+) -> tuple[np.ndarray, np.ndarray]:
     """The optimum of each replicate, and whether its search converged.
 
-    Each starts from the best fit, and again from any other optimum or scattered point that already fits it better.
+    Each starts from the best fit, and again from any of `other_starts` that already fits it better.
     """
     points, squares, converged = gauss_newton(problem, np.tile(optima.best, (len(changes), 1)), changes)
-    others = np.concatenate([optima.distinct, scatter(problem.coordinates)])
-    residuals = problem.residuals(others)
-    close = np.argsort(np.nan_to_num((residuals**2).sum(axis=1), nan=np.inf))[:200]
-    close = close[np.isfinite(residuals[close, 0])]
-    totals = (residuals[close] ** 2).sum(axis=1) + 2 * changes @ residuals[close].T + (changes**2).sum(axis=1)[:, None]
-    retries = [
-        (np.flatnonzero(~converged | (totals.min(axis=1) < squares - 1e-9)), others[close[totals.argmin(axis=1)]])
-    ]
+    others, residuals = starts
+    totals = np.einsum("ij,ij->i", residuals, residuals) + 2 * changes @ residuals.T + (changes**2).sum(axis=1)[:, None]
+    retries = [(np.flatnonzero(~converged | (totals.min(axis=1) < squares - 1e-9)), others[totals.argmin(axis=1)])]
     # A rival optimum within 12 units of deviance can be the best one for some replicates.
     rivals = optima.distinct[1:][np.unique(optima.costs.round(2))[1 : len(optima.distinct)] - optima.costs[0] < 6]
     retries += [(np.arange(len(changes)), np.tile(rival, (len(changes), 1))) for rival in rivals[:2]]
-    for rows, starts in retries:
+    for rows, origins in retries:
         if len(rows):
-            found, found_squares, found_converged = gauss_newton(problem, starts[rows], changes[rows])
+            found, found_squares, found_converged = gauss_newton(problem, origins[rows], changes[rows])
             wins = (found_squares < squares[rows] - 1e-9) | (found_converged & (found_squares < squares[rows] + 1e-6))
             points[rows[wins]], squares[rows[wins]] = found[wins], found_squares[wins]
             converged[rows[wins]] = found_converged[wins]
@@ -173,9 +185,10 @@ class Bootstrap:
         count = controls.settings.bootstrap
         changes = resampled_changes(problem, optima.best, count, controls.rng("bootstrap"))
         # Long data sets go in smaller batches, so that memory does not grow with both.
-        size, batches = min(_BATCH, max(500_000 // len(problem.strata), 10)), []
+        size, batches = min(_BATCH, max(_CELLS // len(problem.strata), 10)), []
+        others = other_starts(problem, optima)
         for start in range(0, count, size):
-            batches.append(refit(problem, optima, changes[start : start + size]))
+            batches.append(refit(problem, optima, changes[start : start + size], others))
             report_progress("Bootstrap refits", min(start + size, count), count)
         points, converged = (np.concatenate(parts) for parts in zip(*batches, strict=True))
         if converged.sum() < count / 2:

@@ -13,6 +13,8 @@ MAX_TERMS = 40_000_000
 MAX_YEARS = 600
 MAX_INDICES = 100
 MAX_STOCKS = 10_000
+MAX_INDEX_VALUES, MAX_TAGS = 3_000, 50_000
+"""Of one stock, and of one growth study. These two are set by the memory that fitting takes."""
 
 
 def check_limit(subject: str, count: float, limit: int, unit: str) -> None:

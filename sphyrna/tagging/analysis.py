@@ -17,6 +17,7 @@ from sphyrna.comparisons.wording import listed, number
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
 from sphyrna.estimators.registry import chosen_estimators, guarded
+from sphyrna.inputs.limits import MAX_TAGS, check_limit
 from sphyrna.inputs.studies.settings import GrowthSettings, unknown
 from sphyrna.progress import report_progress
 from sphyrna.results.analysis import Analysis, Statement
@@ -191,6 +192,7 @@ def growth(tags: Tags, settings: GrowthSettings) -> Analysis:
     compares M1 to M5. Bootstrap and posterior draws are ``Linf`` and ``k``.
     """
     groups = _in_order(np.unique(tags.group).tolist())
+    check_limit(tags.name, len(tags.group), MAX_TAGS, "animals")
     if len(groups) > MAX_GROUPS:
         raise InputError(f"There are {len(groups):,} groups, and the limit is {MAX_GROUPS}. Choose another --group.")
     model, controls = GrowthModel.of(tags, settings.model, settings.priors), Controls(settings.fit, settings.seed)

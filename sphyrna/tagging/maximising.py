@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sphyrna.engines.bootstrap import Bootstrap, least_squares_optima
+from sphyrna.engines.bootstrap import Bootstrap, least_squares_optima, sums_of_squares
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.profile import Piece
 from sphyrna.engines.profile_fit import information_criteria, profile_fit, profile_method
@@ -67,7 +67,7 @@ class Increments:
         return self.model.quantities(*self.curve(points))
 
     def cost(self, points: np.ndarray) -> np.ndarray:
-        squares, prior = (self.residuals(points) ** 2).mean(axis=1), self.model.priors["variance"]
+        squares, prior = sums_of_squares(self, points) / len(self.strata), self.model.priors["variance"]
         variance = prior.parameters[0] if prior.is_fixed else np.maximum(squares, (1e-6 * self.model.longest) ** 2)
         return -len(self.strata) * log_density(squares, variance)
 

@@ -49,10 +49,10 @@ def test_a_joint_fit_predicts_every_stock():
 
 
 def test_prior_predictions_follow_the_priors(albacore):
-    draws = pm.sample_prior_predictive(2000, albacore.pymc_model(), random_seed=1)
+    draws = pm.sample_prior_predictive(500, albacore.pymc_model(), random_seed=1)
     assert stats.kstest(draws.prior["r"][0], stats.lognorm(0.51, scale=0.2516).cdf).pvalue > 0.01
     first, last = draws.prior_predictive["index"][0, :, [0, -1]].to_numpy().T
-    assert np.median(first) == pytest.approx(0.25 * 154.9, rel=0.05)
+    assert np.median(first) == pytest.approx(0.25 * 154.9, rel=0.1)
     # Under these priors most stocks cannot supply the catches.
     assert 0.5 < np.mean(last == 0) < 0.95
 

@@ -94,3 +94,8 @@ def test_a_shared_prior_does_not_depend_on_the_order_of_the_stocks():
     study = Study.load(frame(small, large), {"priors": priors, "estimators": "all"})
     medians = [model.prior("K_max").quantile(0.5) for _, model in Plan.of(study.settings, study.stocks).cases]
     assert medians == pytest.approx([max(large.catch)] * 2)
+
+
+def test_a_stock_with_too_many_index_values_is_refused():
+    with pytest.raises(sphyrna.InputError, match="more than 3,000 index values"):
+        sphyrna.check(frame(simulated(sds=(0.1,) * 11, years=300)[0]))

@@ -8,7 +8,14 @@ import pytest
 from scipy import stats
 
 from sphyrna.comparisons.operating_model import OperatingModel
-from sphyrna.engines.bootstrap import bias_corrected, least_squares_optima, lmfit_optimum, refit, resampled_changes
+from sphyrna.engines.bootstrap import (
+    bias_corrected,
+    least_squares_optima,
+    lmfit_optimum,
+    other_starts,
+    refit,
+    resampled_changes,
+)
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.profile import Piece
 from sphyrna.engines.profile_fit import profile_fit
@@ -151,7 +158,7 @@ def test_batched_refits_match_lmfit(name):
     problem = IndexRegression(example(name), build_model(example(name)))
     optima = least_squares_optima(problem)
     changes = resampled_changes(problem, optima.best, 30, np.random.default_rng(1))
-    points, converged = refit(problem, optima, changes)
+    points, converged = refit(problem, optima, changes, other_starts(problem, optima))
     expected = np.array([lmfit_optimum(problem, optima.best, change) for change in changes])
     assert converged.all()
     for quantity in ("r", "K", "depletion"):
