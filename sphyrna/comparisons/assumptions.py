@@ -58,14 +58,17 @@ def switch_statements(plan: Plan) -> list[Statement]:
     return statements
 
 
-def _highest_depletion(fit: Fit) -> list[Check]:
+def _highest_depletion(fit: Fit, start_is_stated: bool) -> list[Check]:
     if (table := fit.tables.get("trajectory")) is None:
         return []
     path = table[table["quantity"] == "depletion"].dropna(subset="estimate")
     if path.empty:
         return []
-    # A start above K is the study's own doing.
-    limit, top = max(FAR_ABOVE_K, 1.1 * path["estimate"].iloc[0]), path.iloc[int(np.argmax(path["estimate"]))]
+    # A study may ask for a start above K.
+    limit, top = (
+        max(FAR_ABOVE_K, 1.1 * path["estimate"].iloc[0] * start_is_stated),
+        path.iloc[int(np.argmax(path["estimate"]))],
+    )
     note = (
         f"This fit needs the stock at {top['estimate']:.1f} times K in {top['year']}, which its own curve cannot "
         "sustain. Estimate the initial depletion, or look for a change in catchability or productivity."
@@ -86,7 +89,7 @@ def screened(plan: Plan, fits: Sequence[Fit]) -> list[Fit]:
                         f"{test[name].estimate:.2g}. {_ADVICE[name]}"
                     )
                     stated.append(replace(check, note=note * (check.status == "fail")))
-        above = _highest_depletion(fit)
+        above = _highest_depletion(fit, "initial_depletion" not in model.unstated)
         flags = {"assumption rejected": stated, "far above K": above}
         flag = next((flag for flag, checks in flags.items() if any(check.status == "fail" for check in checks)), "")
         found.append(replace(fit, checks=(*fit.checks, *stated, *above), flag=fit.flag or flag))

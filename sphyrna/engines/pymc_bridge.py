@@ -121,6 +121,8 @@ class PyMC:
                     target_accept=effort.acceptance,
                     random_seed=int(rng.integers(2**31)),
                     var_names=list(self._shapes),
+                    # It needs no C compiler, and runs the model without process error many times faster than C does.
+                    compile_kwargs={"mode": "NUMBA"},
                     progressbar=False,
                     compute_convergence_checks=False,
                 )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -115,7 +116,7 @@ class Prior:
         """What makes a proper prior's kernel a density."""
         if not self.is_proper:
             return 0.0
-        (family, arguments), (low, high) = self._untruncated(), self._mass_limits()
+        (family, arguments), (low, high) = self._untruncated(), self._mass_limits
         at = np.clip(self.quantile(0.5), -1e100, 1e100)
         return float(family.logpdf(at, *arguments) - math.log(high - low) - self.log_kernel(at))
 
@@ -142,20 +143,21 @@ class Prior:
         }
         return forms[self.dist]()
 
+    @functools.cached_property
     def _mass_limits(self) -> np.ndarray:
         family, arguments = self._untruncated()
         return family.cdf([self.lower, self.upper], *arguments)
 
     def cdf(self, values: Any) -> np.ndarray:
         """The distribution function of a proper prior."""
-        (family, arguments), (low, high) = self._untruncated(), self._mass_limits()
+        (family, arguments), (low, high) = self._untruncated(), self._mass_limits
         return np.clip((family.cdf(values, *arguments) - low) / (high - low), 0, 1)
 
     def quantile(self, probabilities: Any) -> np.ndarray:
         """Quantiles of a proper prior or a fixed value."""
         if self.is_fixed:
             return np.full(np.shape(probabilities), self.parameters[0], dtype=float)
-        (family, arguments), (low, high) = self._untruncated(), self._mass_limits()
+        (family, arguments), (low, high) = self._untruncated(), self._mass_limits
         return np.clip(family.ppf(low + np.asarray(probabilities) * (high - low), *arguments), self.lower, self.upper)
 
     @property
