@@ -11,7 +11,7 @@ from sphyrna.errors import InputError
 from sphyrna.inputs.limits import MAX_YEARS, check_limit
 from sphyrna.inputs.options import ReadOptions, option
 from sphyrna.inputs.stocks import headers
-from sphyrna.inputs.stocks.fleets import TOTAL_TOLERANCE, accept_blanks, sum_fleets, summed_parts
+from sphyrna.inputs.stocks.fleets import TOTAL_TOLERANCE, ByFleet, Yearly, accept_blanks, sum_fleets, summed_parts
 from sphyrna.inputs.stocks.index_errors import multipliers
 from sphyrna.inputs.stocks.records import Records, StockError
 from sphyrna.inputs.stocks.stock import year_spans
@@ -20,6 +20,7 @@ from sphyrna.inputs.tables.names import key, matches, quoted, unit
 from sphyrna.inputs.tables.table import Table
 
 _MOST_SUBTOTALLED = 40
+_COUNTED = "already counted in '{}'"
 
 
 def catch_columns(records: Records, options: ReadOptions, *, has_indices: bool) -> list[str]:
@@ -58,8 +59,11 @@ def row_catches(records: Records, columns: list[str], options: ReadOptions) -> n
     return np.where(blank, np.nan, np.nansum(parts, axis=0))
 
 
-def yearly_catches(records: Records, catch: np.ndarray, options: ReadOptions) -> dict[str, dict[int, float]]:
-    """Catch by stock and year, with NaN for a blank, from rows of one year, one fleet or one series each."""
+def yearly_catches(records: Records, catch: np.ndarray, options: ReadOptions) -> tuple[Yearly, ByFleet]:
+    """Catch by stock and year, with NaN for a blank, from rows of one year, one fleet or one series each.
+
+    The parts are given too where the rows are fleets.
+    """
     table = records.table
     if options.fleet is not None:
         column = table.find(options.fleet, "fleet")
@@ -81,6 +85,19 @@ def yearly_catches(records: Records, catch: np.ndarray, options: ReadOptions) ->
                 f"and {value:g}. If they are different fleets', name the fleet column with {option('fleet')}.",
                 [stock],
             )
+    return found, {}
+
+
+def column_fleets(records: Records, columns: list[str], catch: np.ndarray, options: ReadOptions) -> ByFleet:
+    """Each row's catch shared out among the columns that were added up, or that its total was found to be made of."""
+    table, scales = records.table, _scales(columns, options, records.table.name)
+    counted = [name for name in table.having("ignored") if table.roles[name][1] == _COUNTED.format(columns[0])]
+    names, found = counted or columns, defaultdict[str, dict[int, dict[str, float]]](dict)
+    if len(names) > 1:
+        parts = np.nan_to_num([records.glance(name) * scales.get(name, 1.0) for name in names])
+        for stock, year, total, own in zip(records.stocks, records.years.tolist(), catch, parts.T, strict=True):
+            if total > 0 and own.sum() > 0:
+                found[stock][year] = dict(zip(names, own * (total / own.sum()), strict=True))
     return found
 
 
@@ -193,7 +210,7 @@ def _without_subtotals(table: Table, values: dict[str, np.ndarray]) -> list[str]
 
 def _set_aside_parts(table: Table, total: str, parts: list[str]) -> None:
     for part in parts:
-        table.assign(part, "ignored", f"already counted in '{total}'")
+        table.assign(part, "ignored", _COUNTED.format(total))
     table.notices.append(f"{table.name}: '{total}' is the sum of {quoted(parts)}, so it alone is the catch.")
 
 

@@ -21,10 +21,13 @@ from sphyrna.inputs.tables.table import Table
 TOTAL_TOLERANCE = 0.01
 # Every set of up to this many fleets is tried as the parts of a total; of more, only runs of neighbours.
 _FEW_FLEETS = 10
+# Stock, then year, and then fleet.
+Yearly = dict[str, dict[int, float]]
+ByFleet = dict[str, dict[int, dict[str, float]]]
 
 
-def sum_fleets(records: Records, catch: np.ndarray, options: ReadOptions) -> dict[str, dict[int, float]]:
-    """Add up rows whose series are fleets. A total or a subtotal is counted once."""
+def sum_fleets(records: Records, catch: np.ndarray, options: ReadOptions) -> tuple[Yearly, ByFleet]:
+    """Add up rows whose series are fleets, and give the parts too. A total or a subtotal is counted once."""
     assert records.series is not None
     table = records.table
     if options.fleets:
@@ -48,12 +51,21 @@ def sum_fleets(records: Records, catch: np.ndarray, options: ReadOptions) -> dic
                     values.pop(fleet, None)
             found[stock][year], has_gap = _year_total(table, stock, year, values, totals)
             gaps |= {year} if has_gap else set()
+            for total in totals:
+                values.pop(total, None)
     if gaps:
         accept_blanks(table, options, f"a fleet's catch is blank in {year_spans(gaps)}")
     if len(fleets) > 1 or options.fleets:
         once = f", counting {quoted(sorted(counted_once))} once" if counted_once else ""
         table.notices.append(f"{table.name}: catch is the sum of each year's rows for {quoted(fleets)}{once}.")
-    return found
+    return found, rows
+
+
+def fleet_series(yearly: dict[int, dict[str, float]], years: range) -> tuple[tuple[str, tuple[float, ...]], ...]:
+    """Each fleet's catches in the given years, with 0 for a blank; nothing unless several fleets caught something."""
+    names = dict.fromkeys(name for year in years for name, catch in yearly.get(year, {}).items() if catch > 0)
+    series = {name: np.nan_to_num([yearly.get(year, {}).get(name, 0.0) for year in years]) for name in names}
+    return tuple((str(name), tuple(catch.tolist())) for name, catch in series.items()) if len(names) > 1 else ()
 
 
 def _year_total(table: Table, stock: str, year: int, values: dict[str, float], totals: set[str]) -> tuple[float, bool]:

@@ -18,9 +18,16 @@ from sphyrna.inputs.stocks.breaks import (
     notice_thousandfold,
     refuse_breaks,
 )
-from sphyrna.inputs.stocks.catches import catch_columns, catch_multipliers, dated_catches, row_catches, yearly_catches
+from sphyrna.inputs.stocks.catches import (
+    catch_columns,
+    catch_multipliers,
+    column_fleets,
+    dated_catches,
+    row_catches,
+    yearly_catches,
+)
 from sphyrna.inputs.stocks.evidence import ratio
-from sphyrna.inputs.stocks.fleets import sum_fleets
+from sphyrna.inputs.stocks.fleets import ByFleet, Yearly, sum_fleets
 from sphyrna.inputs.stocks.given import named
 from sphyrna.inputs.stocks.indices import add_index, gather_errors, gather_indices, value_column
 from sphyrna.inputs.stocks.observations import Observations
@@ -29,17 +36,15 @@ from sphyrna.inputs.stocks.records import Records
 from sphyrna.inputs.tables.names import quoted
 from sphyrna.inputs.tables.selection import choose
 
-# Stock, then year.
-Yearly = dict[str, dict[int, float]]
-
 
 @dataclass(frozen=True)
 class Gathered:
-    """Catches with NaN for a blank, the multipliers of their errors, and the indices."""
+    """Catches with NaN for a blank, the multipliers of their errors, the indices, and the fleets' catches."""
 
     catches: Yearly
     catch_sdfac: Yearly
     indices: Observations
+    fleets: ByFleet
 
 
 def gather(parts: list[Part], keyed: list[Records]) -> Gathered:
@@ -66,10 +71,10 @@ def _from_series(main: Records, is_catch: np.ndarray, options: ReadOptions) -> G
         raise InputError(f"{option('effort')} and {option('catch_scale')} need the catch in a column of its own.")
     value, series = value_column(main, options), np.asarray(main.series)
     fleets = main.select(is_catch).dated(value, options, own_times=False)
-    catches = sum_fleets(fleets, in_one_unit(fleets, [value], fleets.amounts(value)), options)
+    catches, parts = sum_fleets(fleets, in_one_unit(fleets, [value], fleets.amounts(value)), options)
     is_multiplier = np.isin(series, [name for name in set(series) if headers.is_catch_multiplier(name)])
     sdfac = catch_multipliers(main.select(is_multiplier), value) if is_multiplier.any() else {}
-    return Gathered(catches, sdfac, gather_indices(main.select(~is_catch & ~is_multiplier), options))
+    return Gathered(catches, sdfac, gather_indices(main.select(~is_catch & ~is_multiplier), options), parts)
 
 
 def _from_columns(main: Records, options: ReadOptions, *, only_named: bool) -> Gathered:
@@ -77,7 +82,7 @@ def _from_columns(main: Records, options: ReadOptions, *, only_named: bool) -> G
     columns = catch_columns(main, options, has_indices=not only_named)
     rows = dated_catches(main, columns, options)
     catch = in_one_unit(rows, columns, row_catches(rows, columns, options))
-    catches = yearly_catches(rows, catch, options)
+    catches, parts = yearly_catches(rows, catch, options)
     own = [name for name in table.having("sdfac") if set(table.owners[name]) & set(columns)]
     own += [name for name in table.free() if headers.is_catch_multiplier(name, columns) and table.has_values(name)]
     if len(own) > 1:
@@ -94,7 +99,7 @@ def _from_columns(main: Records, options: ReadOptions, *, only_named: bool) -> G
         notice_thousandfold(rows, catch)
     found = gather_indices(main, options, beside, only_named=only_named)
     _add_catch_rates(found, rows, catch, efforts, options)
-    return Gathered(catches, sdfac, found)
+    return Gathered(catches, sdfac, found, parts or column_fleets(rows, columns, catch, options))
 
 
 def _join_index_tables(found: Observations, tables: list[tuple[Records, ReadOptions]]) -> None:

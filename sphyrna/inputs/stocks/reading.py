@@ -9,6 +9,7 @@ import numpy as np
 from sphyrna.errors import InputError
 from sphyrna.inputs.options import ReadOptions, option
 from sphyrna.inputs.stocks.catches import catch_series
+from sphyrna.inputs.stocks.fleets import fleet_series
 from sphyrna.inputs.stocks.gathering import Gathered, gather, no_index
 from sphyrna.inputs.stocks.given import named
 from sphyrna.inputs.stocks.observations import Observations, stock_indices, timings
@@ -96,7 +97,8 @@ def _stocks(gathered: Gathered, parts: list[Part], unnamed: str, left_out: dict[
             first, catch, notices = catch_series(name, yearly, parts[0].table.name)
             indices, more = stock_indices(gathered.indices, label, name, timing, default)
             sdfac = tuple(multipliers.get(first + at, 1.0) for at in range(len(catch))) if multipliers else ()
-            stock = Stock(name, first, catch, indices, (*notices, *more), simulated, sdfac)
+            fleets = fleet_series(gathered.fleets.get(label, {}), range(first, first + len(catch)))
+            stock = Stock(name, first, catch, indices, (*notices, *more), simulated, sdfac, fleets)
             if options.skip_unusable:
                 stock.usable()
             stocks.append(stock)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
@@ -80,6 +80,8 @@ class Stock:
         Whether any of the data are simulated. Every report says so.
     catch_sdfac
         A multiplier of each catch's standard deviation, or empty if none were given.
+    fleets
+        Each fleet's name and its catches as read, from `first_year` on, if there were several. No model uses them.
     """
 
     name: str
@@ -89,6 +91,11 @@ class Stock:
     notices: tuple[str, ...] = ()
     simulated: bool = False
     catch_sdfac: tuple[float, ...] = ()
+    fleets: tuple[tuple[str, tuple[float, ...]], ...] = field(default=(), compare=False, repr=False)
+
+    def __post_init__(self) -> None:
+        # A saved run gives them back as lists.
+        object.__setattr__(self, "fleets", tuple((name, tuple(catch)) for name, catch in self.fleets))
 
     @property
     def last_year(self) -> int:
