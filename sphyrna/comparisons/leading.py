@@ -124,8 +124,10 @@ def leading_statements(stock: Stock, model: Model, fit: Fit, controls: Controls)
         allowed = f"It allows for the uncertainty about {listed(_OPEN[name] for name in model.unstated)}."
     lines = [
         f"The assessment finds that in {stock.last_year} {stock.name} {_claim(overfished, 'overfished')}, and "
-        f"{_claim(overfishing, 'subject to overfishing')}. B/Bmsy was {figures('B_Bmsy')}, and F/Fmsy "
-        f"{figures('F_Fmsy')}. {allowed}{doubt}",
+        f"{_claim(overfishing, 'subject to overfishing')}. The chance that it was overfished is "
+        f"{probability(overfished)}, and the chance of overfishing {probability(overfishing)}. B/Bmsy was "
+        f"{figures('B_Bmsy')}, and F/Fmsy {figures('F_Fmsy')}.{doubt}",
+        f"The assessment puts the maximum sustainable yield (MSY) at {figures('MSY')} a year. {allowed}",
         "The chance of each Kobe quadrant: "
         + "; ".join(f"{name} ({QUADRANTS[name][2]}) {probability(share)}" for name, share in shares.items())
         + ".",

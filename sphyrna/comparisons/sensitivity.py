@@ -12,11 +12,13 @@ import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
 from sphyrna.comparisons.assumptions import screened, settled, switch_statements
+from sphyrna.comparisons.names import fits_named
+from sphyrna.comparisons.overlays import by_scenario, outline, overlay_tables
 from sphyrna.comparisons.paradigms import caveats, study_analysis
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.pooling import pooled
 from sphyrna.comparisons.scenarios import built_in
-from sphyrna.comparisons.wording import QUANTITY_WORDS, listed
+from sphyrna.comparisons.wording import counted, listed
 from sphyrna.errors import InputError, UnusableStockError
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.study import Study
@@ -27,6 +29,9 @@ from sphyrna.runs.jobs import Job, Runner
 from sphyrna.runs.storage import plain
 
 BASE = "base"
+DENSITIES = ("r", "K", "B_last")
+_MAX_STOCKS_OVERLAID = 30
+_QUESTIONS = {"B_Bmsy": "was overfished", "F_Fmsy": "was subject to overfishing"}
 
 
 @dataclass(frozen=True)
@@ -74,6 +79,12 @@ def check_scenarios(study: Study) -> None:
     _variants(study, Plan.of(study.settings, study.stocks), {})
 
 
+def _outlines(fits: Sequence[Fit], stocks: Sequence[Stock]) -> list[Fit]:
+    """The fits without their draws. Curves to overlay are kept for as many stocks as a report shows."""
+    shown = {stock.name for stock in stocks[:_MAX_STOCKS_OVERLAID]}
+    return [outline(fit, DENSITIES) if fit.subject in shown else replace(fit, draws={}, tables={}) for fit in fits]
+
+
 def _fit_variants(
     variants: Mapping[str, _Variant], estimators: Sequence[str], runner: Runner
 ) -> tuple[dict[str, list[Fit]], dict[str, pd.DataFrame]]:
@@ -92,7 +103,7 @@ def _fit_variants(
         if (plan := variants[name].plan) and len(finished[name]) == owners.count(name):
             found, tables = pooled(plan, plan.ordered([part for _, part in sorted(finished.pop(name).items())]))
             found = screened(plan, found)
-            fits[name] = found if name == BASE else [replace(fit, draws={}, tables={}) for fit in found]
+            fits[name] = found if name == BASE else _outlines(found, variants[BASE].stocks)
             structures |= {name: tables["structures"]} if tables else {}
     for name, variant in variants.items():
         fits[name] += [
@@ -101,10 +112,6 @@ def _fit_variants(
             for estimator in estimators
         ]
     return fits, {name: structures[name] for name in variants if name in structures}
-
-
-def _joined(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-    return pd.concat(tables, names=["scenario"]).reset_index("scenario").reset_index(drop=True)
 
 
 def _with_reversals(table: pd.DataFrame) -> pd.DataFrame:
@@ -117,6 +124,33 @@ def _with_reversals(table: pd.DataFrame) -> pd.DataFrame:
         adverse = side * (table.loc[rows, ["estimate", "base_estimate"]].astype(float) - 1) > 0
         table.loc[rows, "reverses_status"] = adverse["estimate"] != adverse["base_estimate"]
     return table
+
+
+def _reversal_sentence(stock: str, ratio: str, judged: pd.DataFrame) -> str:
+    """Which scenarios change one half of the status, and by which fits."""
+    question, total = f"whether {stock} {_QUESTIONS[ratio]}", judged["scenario"].nunique()
+    turned = judged[judged["reverses_status"]].groupby("scenario", sort=False)["estimator"]
+    if not total:
+        return f"No scenario gave an estimate that tests {question}."
+    if not turned.ngroups:
+        scenarios = "the one scenario" if total == 1 else f"{counted(total)} scenarios"
+        return f"The finding on {question} holds in {scenarios} that gave an estimate."
+    everyone = list(judged["estimator"].unique())
+    details = [f"'{name}'" + f" (by {fits_named(own, everyone)})" * (len(own) < len(everyone)) for name, own in turned]
+    share = "the one scenario" if total == 1 else f"{turned.ngroups} of the {total} scenarios"
+    return f"The finding on {question} is reversed in {share} that gave an estimate: {listed(details)}."
+
+
+def marked_statements(rows: pd.DataFrame, subject: str) -> list[Statement]:
+    """One warning for each flag among the scenarios' fits."""
+    statements = []
+    for flag, fits in rows[rows["flag"] != ""].groupby("flag"):
+        where: dict[str, list[str]] = {}
+        for name, own in fits.groupby("scenario", sort=False)["estimator"]:
+            where.setdefault(fits_named(own), []).append(f"'{name}'")
+        places = "; ".join(f"{names} under {listed(scenarios)}" for names, scenarios in where.items())
+        statements.append(Statement("warning", f"Do not rest a conclusion on fits marked '{flag}': {places}.", subject))
+    return statements
 
 
 def _statements(table: pd.DataFrame) -> list[Statement]:
@@ -132,17 +166,8 @@ def _statements(table: pd.DataFrame) -> list[Statement]:
             others = others[~others["scenario"].isin(idle)]
         for ratio, _ in STATUS.values():
             judged = others[(others["quantity"] == ratio)].dropna(subset=["estimate", "base_estimate"])
-            turned = judged[judged["reverses_status"]].groupby("scenario", sort=False)["estimator"].agg(listed)
-            total, name = judged["scenario"].nunique(), QUANTITY_WORDS[ratio]
-            text = f"{len(turned)} of the {total} scenarios that gave an estimate move {name} of {stock} across 1"
-            details = "; ".join(f"{scenario} ({estimators})" for scenario, estimators in turned.items())
-            statements.append(Statement("verdict", f"{text}: {details}." if details else f"{text}.", str(stock)))
-        flagged = rows[rows["flag"] != ""].drop_duplicates(["scenario", "estimator"])
-        for flag, fits in flagged.groupby("flag"):
-            where = "; ".join(
-                f"{name} ({listed(own)})" for name, own in fits.groupby("scenario", sort=False)["estimator"]
-            )
-            statements.append(Statement("warning", f"Marked as {flag}: {where}.", str(stock)))
+            statements.append(Statement("verdict", _reversal_sentence(str(stock), ratio, judged), str(stock)))
+        statements += marked_statements(rows, str(stock))
     return statements
 
 
@@ -171,7 +196,9 @@ def sensitivity(study: Study, runner: Runner) -> Analysis:
     The tables are ``sensitivity`` (``scenario``, the summary's columns, ``base_estimate`` and ``reverses_status``,
     which is true on a row of B_Bmsy or F_Fmsy that is on the other side of 1 from the base case), ``scenarios``
     (scenario, changes), ``checks`` and ``criteria`` by scenario, the base case's ``priors`` and, for a joint fit,
-    ``structures`` by scenario. The first scenario is ``base``, and only its fits are kept whole.
+    ``structures`` by scenario. ``scenario_densities`` (quantity, value, density of the log) and
+    ``scenario_trajectories`` hold what the overlays draw. The first scenario is ``base``, and only its fits are kept
+    whole.
     """
     settings = study.settings
     base = Plan.of(settings, study.stocks).with_unpooled()
@@ -186,13 +213,16 @@ def sensitivity(study: Study, runner: Runner) -> Analysis:
     changes = [(name, json.dumps(own, ensure_ascii=False, default=plain)) for name, own in (named | automatic).items()]
     tables = {
         "sensitivity": _with_reversals(
-            _joined({n: tidy.summary_table(fits[n], v.stocks) for n, v in variants.items()})
+            by_scenario({n: tidy.summary_table(fits[n], v.stocks) for n, v in variants.items()})
         ),
         "scenarios": pd.DataFrame(changes, columns=["scenario", "changes"]),
-        "checks": _joined({name: tidy.check_table([(fit, fit.checks) for fit in own]) for name, own in fits.items()}),
-        "criteria": _joined({name: tidy.criteria_table(own) for name, own in fits.items()}),
-        **({"structures": _joined(structures)} if structures else {}),
+        "checks": by_scenario(
+            {name: tidy.check_table([(fit, fit.checks) for fit in own]) for name, own in fits.items()}
+        ),
+        "criteria": by_scenario({name: tidy.criteria_table(own) for name, own in fits.items()}),
+        **({"structures": by_scenario(structures)} if structures else {}),
         **{name: table for name, table in tidy.stacked_tables(fits[BASE]).items() if name == "priors"},
+        **overlay_tables(fits | {BASE: _outlines(fits[BASE], study.stocks)}),
     }
     statements = [line for lines in caveats(base, fits[BASE], runner).values() for line in lines]
     statements += [*switch_statements(base), *_statements(tables["sensitivity"]), *_other_starts(variants)]

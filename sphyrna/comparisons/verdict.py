@@ -9,7 +9,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from sphyrna.comparisons.wording import QUANTITY_WORDS, listed, span
+from sphyrna.comparisons.concerns import limits_in_words
+from sphyrna.comparisons.concerns import warnings_of as warnings_of
+from sphyrna.comparisons.names import fits_named, in_words
+from sphyrna.comparisons.wording import CANNOT_TELL as CANNOT_TELL
+from sphyrna.comparisons.wording import QUANTITY_WORDS, capitalised, counted, listed, span
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
 from sphyrna.model.reference_points import STATUS
@@ -17,15 +21,12 @@ from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Check, Fit, Status
 
 SURE = 0.9
-CANNOT_TELL = "These data cannot tell"
-"""How a caveat begins. Projections find the caveats of saved runs by these words, so they must stay."""
 _CLAIMS = {
     "p_overfished": ("was overfished", "was not overfished"),
     "p_overfishing": ("was subject to overfishing", "was not subject to overfishing"),
 }
+_CHANCES = {"p_overfished": "chance of being overfished", "p_overfishing": "chance of overfishing"}
 _WITHOUT_PROCESS_ERROR = ("least-squares", "likelihood", "bayes-observation")
-# These have a sentence of their own, or belong beside a table.
-_QUIET_CHECKS = ("prior_sensitivity", "loo_pareto_k", "dic_pD", "weight_cv_ratio", "bootstrap_at_limit")
 
 
 def status_interval_checks(fit: Fit) -> list[Check]:
@@ -50,27 +51,31 @@ def _figures(fits: Sequence[Fit], name: str) -> str:
     ratio = STATUS[name][0]
     ratios, chances = [fit[ratio].estimate for fit in fits], [fit[name].estimate for fit in fits]
     known = [chance for chance in chances if not math.isnan(chance)]
-    return f"{QUANTITY_WORDS[ratio]} {span(ratios)}" + (f"; P({name[2:]}) {span(known, True)}" if known else "")
+    return f"{QUANTITY_WORDS[ratio]} {span(ratios)}" + (f"; {_CHANCES[name]} {span(known, True)}" if known else "")
 
 
 def _status(stock: Stock, fits: Sequence[Fit], name: str) -> str:
     (ratio, side), (bad, good), when = STATUS[name], _CLAIMS[name], f"in {stock.last_year}"
+    names = [fit.estimator for fit in fits]
     adverse = [fit for fit in fits if side * (fit[ratio].estimate - 1) > 0]
     benign = [fit for fit in fits if fit not in adverse]
     if adverse and benign:
-        return (
-            f"The estimators disagree on whether {stock.name} {bad} {when}. "
-            f"Yes by {listed(fit.estimator for fit in adverse)} ({_figures(adverse, name)}). "
-            f"No by {listed(fit.estimator for fit in benign)} ({_figures(benign, name)})."
+        yes, no = (
+            f"{fits_named((f.estimator for f in own), names)} ({_figures(own, name)})" for own in (adverse, benign)
         )
+        question = f"whether {stock.name} {bad} {when}"
+        return f"the fits disagree on {question}. According to {yes}, it was. According to {no}, it was not."
     claim = f"{stock.name} {bad if adverse else good} {when} ({_figures(fits, name)})"
     unsure = [fit.estimator for fit in fits if not (fit[name].estimate if adverse else 1 - fit[name].estimate) >= SURE]
     if len(fits) == 1:
-        return f"By {fits[0].estimator}, {claim}." + " The opposite cannot be ruled out." * bool(unsure)
-    if unsure:
-        doubters = "none of them can" if len(unsure) == len(fits) else f"{listed(unsure)} cannot"
-        return f"All {len(fits)} estimates suggest that {claim}, but {doubters} rule out the opposite."
-    return f"All {len(fits)} estimators agree that {claim}."
+        finds = f"suggests that {claim}, but cannot rule out the opposite" if unsure else f"finds that {claim}"
+        return f"{fits_named(names)} {finds}."
+    everyone = counted(len(fits)) + " Bayesian" * all(own.startswith("bayes-") for own in names) + " fits"
+    if not unsure:
+        return f"{everyone} {'find' if len(fits) == 2 else 'agree'} that {claim}."
+    nobody = "neither can" if len(fits) == 2 else "none can"
+    doubters = nobody if len(unsure) == len(fits) else f"{fits_named(unsure, names)} cannot"
+    return f"{everyone} suggest that {claim}, but {doubters} rule out the opposite."
 
 
 def _K_is_unbounded(fit: Fit) -> bool:
@@ -78,27 +83,23 @@ def _K_is_unbounded(fit: Fit) -> bool:
     return bool(((intervals["quantity"] == "K") & (intervals["upper_status"] == "open")).any())
 
 
-def _scale_is_unknown(fits: Sequence[Fit]) -> list[str]:
-    """Sentences on what the data do not determine, judged by the fits that have no priors to lean on."""
-    undetermined = [fit for fit in fits if fit.flag == "not determined"]
-    if undetermined:
-        reasons = {check.note for fit in undetermined for check in fit.checks if check.check == "limits_reached"}
-        return [f"{listed(fit.estimator for fit in undetermined)} found no finite best fit.", *sorted(reasons)]
-    if open_K := [fit.estimator for fit in fits if "AIC" in fit.statistics and _K_is_unbounded(fit)]:
-        return [f"By {listed(open_K)}, a stock of any size, however large, fits them about as well."]
+def _why_scale_is_unknown(fits: Sequence[Fit]) -> str:
+    """What the data do not determine, judged by the fits that have no priors to lean on; empty if nothing."""
+    if undetermined := [fit for fit in fits if fit.flag == "not determined"]:
+        return f"Without priors, the data {limits_in_words(undetermined)}."
+    if any("AIC" in fit.statistics and _K_is_unbounded(fit) for fit in fits):
+        return "Without priors, a stock of any size, however large, fits them about as well."
     if all(fit.estimator.startswith("bayes") for fit in fits):
-        return list(
-            {c.note: 0 for fit in fits for c in fit.checks if c.check.endswith("width_K") and c.status == "warn"}
-        )[:1]
-    return []
+        return next((c.note for f in fits for c in f.checks if c.check.endswith("width_K") and c.status == "warn"), "")
+    return ""
 
 
 def caveat(stock: Stock, model: Model, fits: Sequence[Fit]) -> list[Statement]:
     """One statement if the data do not determine the stock's size, else none."""
     finished = [fit for fit in fits if not fit.failure]
-    if not (unknown := _scale_is_unknown(finished)):
+    if not (unknown := _why_scale_is_unknown(finished)):
         return []
-    text = f"{CANNOT_TELL} how large or how productive {stock.name} is. {' '.join(unknown)}"
+    text = f"{CANNOT_TELL} how large or how productive {stock.name} is. {unknown}"
     if any(fit.estimator.startswith("bayes") for fit in finished):
         text += " The Bayesian figures for K, MSY and status then rest on the priors."
     if model.fixed("initial_depletion") == 1 and any(fit.flag == "not determined" for fit in finished):
@@ -108,33 +109,22 @@ def caveat(stock: Stock, model: Model, fits: Sequence[Fit]) -> list[Statement]:
 
 def verdict(stock: Stock, fits: Sequence[Fit], unknown: bool) -> list[Statement]:
     """The opening statements about one stock, which follow its caveat if its size is `unknown`."""
-    sound, lines = [fit for fit in fits if not fit.flag], []
+    sound, lines = [fit for fit in fits if not fit.flag], list[str]()
     for name, (ratio, _) in STATUS.items():
         if judges := [fit for fit in sound if not math.isnan(fit[ratio].estimate)]:
-            lines.append(("With that caveat: " if unknown else "") + _status(stock, judges, name))
+            said = _status(stock, judges, name)
+            lines.append(f"With the same caveat, {said}" if unknown and not lines else capitalised(said))
     if not lines:
         reason = "gives B/Bmsy or F/Fmsy" if sound else "is sound enough for a verdict on its status"
         lines.append(f"No fit of {stock.name} {reason}.")
     if yields := [fit["MSY"].estimate for fit in sound if not math.isnan(fit["MSY"].estimate)]:
-        lines.append(f"Point estimates of MSY: {span(yields)}, in the units of the catch.")
-    if left_out := [f"{fit.estimator} ({fit.flag})" for fit in fits if fit.flag]:
+        who = "That fit puts" if len(sound) == 1 else "These fits put"
+        lines.append(f"{who} the maximum sustainable yield at {span(yields)} a year, in the unit of the catch.")
+    names = [fit.estimator for fit in fits]
+    marked = {fit.flag: [own.estimator for own in fits if own.flag == fit.flag] for fit in fits if fit.flag}
+    if left_out := [f"{fits_named(own, names)} ({flag})" for flag, own in marked.items()]:
         lines.append(f"Left out of this verdict: {listed(left_out)}.")
     return [Statement("verdict", line, stock.name) for line in lines]
-
-
-def warnings_of(subject: str, fits: Sequence[Fit]) -> list[Statement]:
-    """One warning for each thing that went wrong or needs care, naming the estimators it concerns."""
-    concerns: dict[str, list[str]] = {}
-    for fit in fits:
-        texts = [f"It failed. {fit.failure}"] if fit.failure else []
-        for check in fit.checks:
-            if check.status == "fail":
-                texts.append(f"{check.check} is {check.value:.4g}, and should be {check.threshold}. {check.note}")
-            elif check.status == "warn" and check.note and check.check not in _QUIET_CHECKS:
-                texts.append(check.note)
-        for text in texts:
-            concerns.setdefault(text.strip(), []).append(fit.estimator)
-    return [Statement("warning", f"{listed(names)}: {text}", subject) for text, names in concerns.items()]
 
 
 def said_once(statements: Sequence[Statement], subjects: int) -> list[Statement]:
@@ -170,13 +160,13 @@ def which_to_trust(subject: str, fits: Sequence[Fit]) -> list[Statement]:
         if correlation * math.sqrt(pairs) > 1.96:
             lines.append(
                 f"Without process error the residuals come in runs (lag-1 correlation {correlation:.2f}), so the "
-                f"intervals of {listed(fit.estimator for fit in plain)} are too narrow. Give more weight to the "
+                f"intervals of {fits_named(fit.estimator for fit in plain)} are too narrow. Give more weight to the "
                 "state-space fits, or look for a wrong curve or drifting catchability."
             )
         elif pairs:
             lines.append(
                 f"Without process error the residuals show no clear runs (lag-1 correlation {correlation:.2f}). That "
-                "does not rule it out, but the state-space fits may owe much of theirs to the prior on its variance."
+                "does not rule process error out, but in a state-space fit its size may come largely from its prior."
             )
     swayed = {
         n: c.note
@@ -184,9 +174,7 @@ def which_to_trust(subject: str, fits: Sequence[Fit]) -> list[Statement]:
         for c in fit.checks
         if c.check == "prior_sensitivity" and c.status == "warn"
     }
-    if swayed:
-        for note in dict.fromkeys(swayed.values()):
-            lines.append(
-                f"Trust {listed(name for name in swayed if swayed[name] == note)} only as far as the priors. {note}"
-            )
+    if notes := list(dict.fromkeys(swayed.values())):
+        which = in_words(notes[0]) if len(notes) == 1 else "The table of sensitivity to the priors shows which matter."
+        lines.append(f"Trust {fits_named(swayed, sound)} only as far as the priors. {which}")
     return [Statement("explanation", line, subject) for line in lines]

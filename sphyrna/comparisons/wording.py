@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
+CANNOT_TELL = "These data cannot tell"
+"""How a caveat begins. Projections find the caveats of saved runs by these words, so they must stay."""
 QUANTITY_WORDS = {"B_Bmsy": "B/Bmsy", "F_Fmsy": "F/Fmsy"}
 
 
@@ -32,3 +34,14 @@ def listed(words: Iterable[str]) -> str:
     """``a``, ``a and b``, or ``a, b and c``."""
     *most, last = words
     return f"{', '.join(most)} and {last}" if most else last
+
+
+def counted(count: int) -> str:
+    """``both``, or ``all three`` and so on."""
+    small = ("three", "four", "five", "six", "seven", "eight", "nine")
+    return "both" if count == 2 else f"all {small[count - 3] if 3 <= count <= 9 else count}"
+
+
+def capitalised(text: str) -> str:
+    """Words as they open a sentence, with the rest of their letters left alone."""
+    return text[:1].upper() + text[1:]

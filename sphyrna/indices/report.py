@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from sphyrna.reporting.figures.colours import GREY, series_colour
 from sphyrna.reporting.figures.marks import reference
-from sphyrna.reporting.kinds import common
+from sphyrna.reporting.kinds import checks, common
 from sphyrna.reporting.layout import Layout, Plot, Section, Tabled
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Record, listing, shown_as
@@ -107,7 +107,7 @@ _INDEX = (
 _CHECKS = (
     replace(
         common.CHECKS,
-        build=lambda view: common.check_listing(view, view.rows("checks"), {}),
+        build=lambda view: checks.check_listing(view, view.rows("checks"), {}),
         caption="Checks of the two models",
     ),
     Plot(

@@ -12,6 +12,7 @@ from sphyrna.reporting.document import Item, all_plots
 from sphyrna.reporting.figures.style import DEFAULT_STYLE, FigureStyle
 from sphyrna.reporting.kinds.registry import layout_of
 from sphyrna.reporting.layout import Plot, Tabled, is_met
+from sphyrna.reporting.tabulate import for_programs
 from sphyrna.reporting.view import TableStyle, View
 from sphyrna.results.analysis import Analysis
 
@@ -49,6 +50,7 @@ def main_table(analysis: Analysis, table_style: TableStyle = "intervals") -> pd.
     -------
     pandas.DataFrame
         For a comparison, quantities down and estimators across; with several stocks, the outer index is the stock.
+        Estimators and checks have the short names that the CSV files use.
         Notes stand in their cells in square brackets, and ``attrs["caption"]`` holds the caption.
     """
     view = View.of(analysis, table_style)
@@ -57,9 +59,9 @@ def main_table(analysis: Analysis, table_style: TableStyle = "intervals") -> pd.
     if main is None:
         return pd.DataFrame()
     if not view.several:
-        return main.table(view).frame()
+        return for_programs(main.table(view)).frame()
     parts = (view.only(stock.name) for stock in view.stocks)
-    frames = {part.stock_name: main.table(part).frame() for part in parts if is_met(main.need, part)}
+    frames = {part.stock_name: for_programs(main.table(part)).frame() for part in parts if is_met(main.need, part)}
     table = pd.concat(frames, names=["Stock"]).fillna("")
     table.attrs = {"caption": f"{main.caption} ({view.heading}). {view.simulated}".strip()}
     return table

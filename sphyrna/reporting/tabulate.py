@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import pandas as pd
 
+from sphyrna.comparisons.names import estimator_heading, in_words
 from sphyrna.reporting.table import Cell, Table
-from sphyrna.reporting.text import chance, decimals, formatted, interval, is_missing, label, printable
+from sphyrna.reporting.text import chance, decimals, formatted, interval, is_missing, label, marked, printable
 from sphyrna.reporting.view import View
 
 MAX_ROWS = 300
@@ -18,6 +19,22 @@ Record = Mapping[str, Any]
 Column = str | Callable[[Record], Cell]
 """The name of a tidy column to show as it is, or a function from a tidy row to a cell."""
 _TONES = {"pass": "pass", "warn": "warn", "fail": "fail", "not run": "quiet"}
+
+
+@dataclass(frozen=True)
+class Named(Cell):
+    """A cell with a plain name for readers, and the text and detail that programs know it by as `released`."""
+
+    released: str = ""
+
+
+def for_programs(table: Table) -> Table:
+    """The table with the short names that programs index it by."""
+
+    def short(row: Sequence[Cell]) -> tuple[Cell, ...]:
+        return tuple(Cell(cell.released, note=cell.note) if isinstance(cell, Named) else cell for cell in row)
+
+    return replace(table, header=short(table.header), rows=tuple(map(short, table.rows)))
 
 
 def records(view: View, rows: pd.DataFrame) -> list[Record]:
@@ -33,6 +50,8 @@ def records(view: View, rows: pd.DataFrame) -> list[Record]:
 def _cell(column: Column, row: Record) -> Cell:
     if callable(column):
         return column(row)
+    if column == "estimator" and isinstance(row.get(column), str):
+        return estimator_cell(row[column])
     return Cell(formatted(row.get(column)))
 
 
@@ -41,7 +60,24 @@ def flagged(column: str) -> Column:
     return lambda row: Cell(printable(row[column]), row.get("flag", ""), tone="warn" if row.get("flag") else "")
 
 
-estimator = flagged("estimator")
+def estimator_cell(name: str, detail: str = "") -> Named:
+    """An estimator's plain name, with anything that is wrong with it underneath."""
+    released = str(Cell(printable(name), detail))
+    return Named(printable(estimator_heading(name)), detail, tone="warn" * bool(detail), released=released)
+
+
+def fit_name(row: Record) -> Cell:
+    """The row's estimator, with its flag under it."""
+    return estimator_cell(row["estimator"], row.get("flag", ""))
+
+
+estimator: Column = fit_name
+
+
+def marked_fits(view: View) -> str:
+    """A remark that names the marked fits, for a table that might not."""
+    names = dict.fromkeys(marked(name, flag) for (_, name), flag in view.flags.items())
+    return printable(f"Marked fits: {'; '.join(names)}.") * bool(names)
 
 
 def quantity(row: Record) -> Cell:
@@ -61,7 +97,7 @@ def shown_as(form: Callable[[float], str], column: str, error: str = "") -> Colu
 
 def status(row: Record) -> Cell:
     """A check's status, with its note as a footnote."""
-    return Cell(row["status"], note=printable(row["note"]), tone=_TONES.get(row["status"], ""))
+    return Cell(row["status"], note=printable(in_words(row["note"])), tone=_TONES.get(row["status"], ""))
 
 
 def check_value(row: Record) -> Cell:
@@ -72,7 +108,9 @@ def check_value(row: Record) -> Cell:
 
 def own_note(row: Record) -> str:
     """A row's note without the flag that opens it, which the table shows beside the fit's name."""
-    return printable(row.get("note", "").removeprefix(row.get("flag", "")).lstrip(";. "))
+    note = row.get("note", "").removeprefix(row.get("flag", "")).lstrip(";. ")
+    # Why a fit failed may name a setting, which must stay as it is typed.
+    return printable(note if row.get("flag") == "failed" else in_words(note))
 
 
 def estimate(view: View) -> Callable[[Record], Cell]:
@@ -91,6 +129,7 @@ def estimate(view: View) -> Callable[[Record], Cell]:
                 return Cell(formatted(row["mean"]), f"CV {decimals(row['cv'], 2)}", note)
             kind = "median" if "credible" in row["interval"] else "optimum"
             return Cell(formatted(value), "" if is_missing(value) else kind, note)
+        note = "" if note.startswith("no mean") else note
         return Cell(formatted(value), interval(row["lower"], row["upper"], note) if row["interval"] else "", note)
 
     return cell

@@ -8,13 +8,19 @@ import re
 import unicodedata
 from numbers import Integral, Real
 
-from sphyrna.comparisons.wording import number
+from sphyrna.comparisons.names import estimator_heading, parameter_words
+from sphyrna.comparisons.wording import capitalised, number
 
 _LABELS = {
     "B_Bmsy": "B/Bmsy",
     "F_Fmsy": "F/Fmsy",
     "C_MSY": "C/MSY",
     "B_Binit": "B/Binit",
+    "C_RY": "C/replacement yield",
+    "B": "Abundance",
+    "B_first": "Initial abundance",
+    "B_last": "Final abundance",
+    "shape": "Bmsy/K",
     "B_next": "B, next year",
     "depletion": "B/K",
     "initial_depletion": "Initial B/K",
@@ -29,8 +35,9 @@ _JOINERS = "\u200c\u200d"
 
 
 def label(quantity: str) -> str:
-    """A quantity as the field writes it."""
-    return _LABELS.get(quantity, quantity)
+    """A quantity as the field writes it, or in words if it has no symbol."""
+    words = parameter_words(quantity)
+    return _LABELS.get(quantity, quantity if words == quantity else capitalised(words.removeprefix("the ")))
 
 
 def printable(text: object) -> str:
@@ -46,9 +53,14 @@ def shortened(text: str, most: int) -> str:
     return text if len(text) <= most else f"{text[: most - most // 3 - 1]}…{text[-(most // 3) :]}"
 
 
-def marked(name: str, flag: str) -> str:
-    """A fit's name, with its flag if it has one."""
+def with_flag(name: str, flag: str) -> str:
+    """Any name, with its flag if it has one."""
     return f"{name} ({flag})" if flag else name
+
+
+def marked(estimator: str, flag: str = "") -> str:
+    """A fit's plain name, with its flag if it has one."""
+    return with_flag(estimator_heading(estimator), flag)
 
 
 def is_missing(value: object) -> bool:

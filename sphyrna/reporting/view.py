@@ -10,6 +10,8 @@ from typing import Any, Literal
 
 import pandas as pd
 
+from sphyrna.comparisons.names import in_words
+from sphyrna.comparisons.wording import CANNOT_TELL
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit
@@ -86,16 +88,26 @@ class View:
         return {(fit.subject, fit.estimator): fit.flag for fit in self.fits if fit.flag}
 
     @property
+    def opening(self) -> int:
+        """How many statements of the verdict come before the figure of the status: any caveat, and the status."""
+        caveats = sum(line.text.startswith(CANNOT_TELL) for line in self.statements("verdict"))
+        return caveats + (1 if self.has("status") else 2)
+
+    @property
     def level(self) -> float:
         """The coverage of the intervals."""
         settings = self.analysis.settings
         return settings.get("fit", settings).get("level", 0.95)
 
     def statements(self, topic: str, subject: str | None = None) -> list[Statement]:
-        """The statements on a topic: those about `subject` if one is given, else all in this view."""
+        """The statements on a topic: those about `subject` if one is given, else all in this view.
+
+        Results are given plain names, even in runs saved without them. Warnings and notices may name settings.
+        """
         subject = self.stock_name if subject is None else subject
         found = self.analysis.statements if subject is None else self._lookup.statements.get(subject, [])
-        return [statement for statement in found if statement.topic == topic]
+        own = [statement for statement in found if statement.topic == topic]
+        return own if topic in ("warning", "data") else [replace(line, text=in_words(line.text)) for line in own]
 
     def has(self, table: str) -> bool:
         """Whether a table has any rows in this view."""

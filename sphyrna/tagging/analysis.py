@@ -11,8 +11,10 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
+from sphyrna.comparisons.concerns import warnings_of
+from sphyrna.comparisons.names import fits_named
 from sphyrna.comparisons.pooling import structure_statement, structure_table
-from sphyrna.comparisons.verdict import warnings_of
+from sphyrna.comparisons.sensitivity import BASE
 from sphyrna.comparisons.wording import listed, number
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
@@ -22,8 +24,10 @@ from sphyrna.inputs.studies.settings import GrowthSettings, unknown
 from sphyrna.progress import report_progress
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit
+from sphyrna.tagging.covariate import covariate_tables
 from sphyrna.tagging.model import NEVER_REACHED, GrowthModel, Sample
 from sphyrna.tagging.records import Tags
+from sphyrna.tagging.scenarios import scenario_settings, scenario_statements, scenario_tables
 
 ESTIMATORS = ("least-squares", "likelihood", "bayes-observation", "bayes-hierarchical")
 STRUCTURES = {
@@ -117,16 +121,17 @@ def _verdict(fits: Sequence[Fit], new_group: str, model: GrowthModel, controls: 
         if not sound:
             statements.append(Statement("verdict", f"No fit of {subject} is sound enough to quote.", subject))
             continue
-        fit, lead = sound[-1], "A new group is predicted to have" if subject == new_group else f"{subject}:"
+        leads = {"pooled": "Pooled, the animals have", new_group: "A new group is predicted to have"}
+        fit, lead = sound[-1], leads.get(subject, f"The animals of {subject} have")
         text = (
-            f"{lead} Linf {_interval(fit, 'Linf')} and k {_interval(fit, 'k')} per year, by {fit.estimator} "
-            f"with {controls.percent} intervals."
+            f"{lead} an asymptotic length L∞ of {_interval(fit, 'Linf')} and a growth rate k of {_interval(fit, 'k')} "
+            f"per year, by {fits_named([fit.estimator])} with {controls.percent} intervals."
         )
         if model.settings.legal_size:
             sizes = f"{model.settings.start_length:g} to {model.settings.legal_size:g}"
             text += f" Years to grow from {sizes}: {_interval(fit, 'years_to_legal_size')}."
         if any(other.flag == "not determined" for other in own):
-            text += " Its own data cannot tell Linf from k, so these figures rest on the priors or on other groups."
+            text += " Its own data cannot tell L∞ from k, so these figures rest on the priors or on other groups."
         statements.append(Statement("verdict", text, subject))
     return statements
 
@@ -139,9 +144,9 @@ def _describe(tags: Tags, groups: Sequence[str], runs: Sequence[_Run], model: Gr
     ]
     warnings = ["These tagging data are simulated."] * tags.simulated
     methods = [
-        "Increments were normal about Fabens' form of the von Bertalanffy curve, (Linf − "
+        "Increments were normal about Fabens' form of the von Bertalanffy curve, (L∞ − "
         "L)(1 − exp(−k·Δt)). Ages count "
-        "from length zero. In the hierarchical structures each group's Linf and k were normal about a common mean, "
+        "from length zero. In the hierarchical structures each group's L∞ and k were normal about a common mean, "
         "truncated to their priors' limits, with "
         f"{'a' if model.settings.variance_by_group else 'one'} residual variance "
         f"for {'each group' if model.settings.variance_by_group else 'all groups'}."
@@ -181,16 +186,7 @@ def _structures(labelled: Sequence[tuple[str, Fit]], new_group: str) -> pd.DataF
     return table
 
 
-def growth(tags: Tags, settings: GrowthSettings) -> Analysis:
-    """Fit each group, the pooled data and the hierarchical structures.
-
-    ``summary`` and ``parameters`` have the usual columns with ``group`` for ``stock``, and ``structure``. Groups are
-    the user's, ``pooled``, the merged groups of M2 and ``new group`` (the predictive distribution). By group and
-    estimator there are also ``fitted`` (release_length, years_at_liberty, observed, fitted, residual, and
-    annual_increment: the observed one rescaled to a year), ``increments`` (one year's growth by release_length),
-    ``curves`` (length by age), ``profiles``, ``intervals``, ``priors``, ``criteria`` and ``checks``. ``structures``
-    compares M1 to M5. Bootstrap and posterior draws are ``Linf`` and ``k``.
-    """
+def _analysis(tags: Tags, settings: GrowthSettings) -> Analysis:
     groups = _in_order(np.unique(tags.group).tolist())
     check_limit(tags.name, len(tags.group), MAX_TAGS, "animals")
     if len(groups) > MAX_GROUPS:
@@ -218,12 +214,13 @@ def growth(tags: Tags, settings: GrowthSettings) -> Analysis:
         "checks": tidy.check_table([(fit, fit.checks) for fit in fits], "group"),
         "criteria": tidy.criteria_table(fits, "group"),
         **tidy.stacked_tables(fits, "group"),
+        **covariate_tables(tags, [fit for name, fit in labelled if name == "M1"], controls.tails),
         "columns": tidy.column_table(tags.columns),
     }
     tables["summary"]["data"] = "simulated" if tags.simulated else "observed"
     statements = [*_verdict(fits, new_group, model, controls), *_describe(tags, groups, runs, model)]
     statements += [
-        replace(line, text=f"{subject}, {line.text}")
+        replace(line, text=f"{subject}: {line.text}")
         for subject, own in tidy.by_subject(fits).items()
         for line in warnings_of(subject, own)
     ]
@@ -249,4 +246,36 @@ def growth(tags: Tags, settings: GrowthSettings) -> Analysis:
         tuple(fits),
         (),
         tidy.failure_lines(fits),
+    )
+
+
+def growth(tags: Tags, settings: GrowthSettings) -> Analysis:
+    """Fit each group, the pooled data and the hierarchical structures.
+
+    ``summary`` and ``parameters`` have the usual columns with ``group`` for ``stock``, and ``structure``. Groups are
+    the user's, ``pooled``, the merged groups of M2 and ``new group`` (the predictive distribution). By group and
+    estimator there are also ``fitted`` (release_length, years_at_liberty, observed, fitted, residual, and
+    annual_increment: the observed one rescaled to a year), ``increments`` (one year's growth by release_length),
+    ``curves`` (length by age), ``profiles``, ``intervals``, ``priors``, ``criteria`` and ``checks``. ``structures``
+    compares M1 to M5. Bootstrap and posterior draws are ``Linf`` and ``k``. A covariate adds the tables of
+    `covariate_tables`, and scenarios those of `scenario_tables`. Only the base case's fits are kept.
+    """
+    variants = scenario_settings(settings)
+    for name, own in variants.items():
+        try:
+            GrowthModel.of(tags, own.model, own.priors)
+            _merged(np.unique(tags.group).tolist(), own.model.merge)
+        except InputError as error:
+            raise InputError(f"Scenario '{name}': {error}") from None
+    base = _analysis(tags, settings)
+    if not variants:
+        return base
+    others = {name: _analysis(tags, own) for name, own in variants.items()}
+    tables = scenario_tables(settings, {BASE: base, **others})
+    failures = [line for name, own in others.items() for line in tidy.failure_lines(own.fits, f" in '{name}'")]
+    return replace(
+        base,
+        tables={**base.tables, **tables},
+        statements=(*base.statements, *scenario_statements(tables["sensitivity"])),
+        failures=(*base.failures, *failures),
     )

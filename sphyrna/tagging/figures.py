@@ -8,10 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sphyrna.reporting.figures.colours import GREY, INK, estimator_colour, series_colour
+from sphyrna.comparisons.names import fits_named
+from sphyrna.reporting.figures.colours import GREY, INK, series_colour, series_look
 from sphyrna.reporting.figures.distributions import distribution_panel, note_lost_draws
 from sphyrna.reporting.figures.marks import band, forest, groups, line_of, log_range, reference, stripes
-from sphyrna.reporting.text import label, marked
+from sphyrna.reporting.figures.overlays import density_panel
+from sphyrna.reporting.text import label, marked, with_flag
 from sphyrna.reporting.view import View
 
 if TYPE_CHECKING:
@@ -88,13 +90,8 @@ def residuals(view: View, sheet: Sheet) -> None:
     """One fit's residuals for each group."""
     for axes, _, rows in _group_panels(view, sheet, "fitted", "Length at release", "Residual"):
         own = _sample(sheet, _preferred(rows))
-        axes.plot(
-            own["release_length"].to_numpy(),
-            own["residual"].to_numpy(),
-            ".",
-            color=line_of(sheet, own)["color"],
-            markersize=2.5,
-        )
+        point = sheet.point(own["estimator"].iloc[0], own["flag"].iloc[0])
+        axes.plot(own["release_length"].to_numpy(), own["residual"].to_numpy(), **point, markersize=2, mew=0.3)
         reference(axes, y=0)
 
 
@@ -113,22 +110,25 @@ def joint_posteriors(view: View, sheet: Sheet) -> None:
             place, step = names.index(fit.subject), max(len(fit.draws["k"]) // _CLOUD, 1)
             is_predicted = "fitted" not in fit.tables
             style = sheet.key(
-                marked(fit.subject, fit.flag),
+                with_flag(fit.subject, fit.flag),
                 color=GREY if is_predicted else series_colour(place),
-                marker="x" if fit.flag else "os"[place // 9],
+                marker="x" if fit.flag else series_look(place).marker,
+                linestyle="",
             )
             Linf, k = (fit.draws[name][::step] for name in ("Linf", "k"))
             sns.scatterplot(
                 x=Linf,
                 y=k,
                 ax=axes,
-                **style,
-                s=5,
+                color=style["color"],
+                marker=style["marker"],
+                s=6,
                 alpha=0.5,
                 linewidth=0.5 * bool(fit.flag),
                 zorder=2 - is_predicted,
                 legend=False,
             )
+            axes.plot(np.median(Linf), np.median(k), **style, markersize=6, markeredgecolor=INK, zorder=3)
         sheet.log(axes)
         sheet.log(axes, "y")
         if seen := [fit for fit in own if "fitted" in fit.tables]:
@@ -136,7 +136,7 @@ def joint_posteriors(view: View, sheet: Sheet) -> None:
             margin = 0.05 if len(seen) == len(own) else 0.5
             x, y = (log_range(np.concatenate([fit.draws[name] for fit in seen]), margin) for name in ("Linf", "k"))
             axes.set(xlim=x, ylim=y)
-        axes.set(title=estimator, xlabel=quantity_label("Linf"), ylabel=quantity_label("k"))
+        axes.set(title=marked(estimator), xlabel=quantity_label("Linf"), ylabel=quantity_label("k"))
 
 
 def intervals(view: View, sheet: Sheet) -> None:
@@ -151,11 +151,11 @@ def intervals(view: View, sheet: Sheet) -> None:
         places = rows["group"].map(names.index) + 0.8 * (
             (rows["estimator"].map(estimators.index) + 0.5) / len(estimators) - 0.5
         )
-        forest(sheet, axes, rows, places, [estimator_colour(name) for name in rows["estimator"]])
+        forest(sheet, axes, rows, places)
         stripes(axes, len(names))
         axes.set_title(quantity_label(quantity))
     for name in estimators:
-        sheet.key(name, color=estimator_colour(name), marker="o")
+        sheet.point(name)
 
 
 def distributions(view: View, sheet: Sheet) -> None:
@@ -171,3 +171,39 @@ def distributions(view: View, sheet: Sheet) -> None:
             )
             axes.set_title(f"{label(quantity)}, {sheet.text(name)}")
         note_lost_draws(sheet, lost)
+
+
+def against_covariate(view: View, sheet: Sheet) -> None:
+    """Each group's L∞ and k at its covariate, about the fitted effect."""
+    covariate, summary, effect = view.rows("covariate"), view.rows("summary"), view.rows("covariate_effect")
+    rows = summary[summary["structure"].isin(("M1", "M5")) & (summary["flag"] != "failed")].merge(covariate)
+    # Beside the joint fit stands one fit of each group alone, which the covariate has not pulled into line.
+    shown = [*rows.loc[rows["structure"] == "M5", "estimator"].unique()[-1:], effect["estimator"].iloc[0]]
+    for axes, quantity in zip(sheet.panels(2, 2, 2.2), ("Linf", "k"), strict=True):
+        line = sheet.key("fitted effect", color=INK, linewidth=1)
+        band(axes, effect[effect["quantity"] == quantity], line, x="value")
+        for place, name in enumerate(shown):
+            own = rows[(rows["quantity"] == quantity) & (rows["estimator"] == name)]
+            own = own.assign(value=own["value"] + 0.02 * np.ptp(covariate["value"]) * (place + 1 - len(shown)))
+            for flag, alike in groups(own, "flag").items():
+                point = sheet.point(name, flag)
+                axes.vlines(alike["value"], alike["lower"], alike["upper"], color=point["color"], linewidth=1)
+                axes.plot(alike["value"].to_numpy(), alike["estimate"].to_numpy(), **point)
+        axes.set(xlabel=sheet.text(covariate["covariate"].iloc[0]), ylabel=quantity_label(quantity))
+
+
+def scenario_densities(view: View, sheet: Sheet) -> None:
+    """What the groups share, then each group's L∞ and k, under each scenario and by the last estimator with draws."""
+    table = view.rows("scenario_densities")
+    table = table[~table["estimator"].str.endswith("M2")]
+    table = table[table["estimator"] == table["estimator"].iloc[-1]]
+    found = groups(table, "group")
+    shared = groups(next(iter(found.values())), "quantity")
+    wanted = {label(name): rows for name, rows in shared.items() if name not in ("Linf", "k")}
+    for group in _chosen(sheet, list(found), 7):
+        rows = found[group]
+        wanted |= {f"{label(name)}, {sheet.text(group)}": rows[rows["quantity"] == name] for name in ("Linf", "k")}
+    for axes, (title, rows) in zip(sheet.panels(len(wanted), 4, 0.9, gap=0.3), wanted.items(), strict=True):
+        density_panel(view, sheet, axes, rows)
+        axes.set_title(title)
+    sheet.note(f"By {fits_named(table['estimator'].unique())}.")

@@ -5,8 +5,9 @@ from __future__ import annotations
 from dataclasses import replace
 
 from sphyrna.reporting import tabulate as cells
-from sphyrna.reporting.figures import distributions
-from sphyrna.reporting.kinds import common
+from sphyrna.reporting.figures import chains, distributions
+from sphyrna.reporting.kinds import checks, common
+from sphyrna.reporting.kinds.sensitivity import SCENARIOS
 from sphyrna.reporting.layout import Layout, Plot, Section, Statements, Tabled
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Record, crossing
@@ -20,12 +21,14 @@ def _estimates(view: View, name: str) -> Table:
         return Cell(printable(growth.quantity_label(row["quantity"])))
 
     rows, stubs = view.rows(name), {"Group": "group", "Estimator": cells.estimator, "Structure": "structure"}
+    stubs |= {"Scenario": "scenario"} if "scenario" in rows else {}
+    rows = rows.iloc[rows.groupby(["group", "estimator"], sort=False).ngroup().argsort(kind="stable")]
     table = crossing(view, rows, stubs, quantity, cells.estimate(view))
     return common.explained(view, table).remarking(common.kinds_remark(rows))
 
 
 def _checks(view: View) -> Table:
-    return common.check_listing(view, view.rows("checks"), {"Group": "group", "Estimator": cells.estimator})
+    return checks.check_listing(view, view.rows("checks"), {"Group": "group", "Estimator": cells.estimator})
 
 
 _FIGURES = (
@@ -56,7 +59,15 @@ _FIGURES = (
         lambda view: any(fit.chains and "Linf" in fit.draws for fit in view.fits),
         growth.joint_posteriors,
         "Posterior draws of L∞ and k by group. The two trade off, so groups can differ although their single intervals "
-        "overlap: compare the clouds. Grey points are predictions for a new group, and reach beyond the frame.",
+        "overlap: compare the clouds and their medians. Grey "
+        "points are predictions for a new group, and reach beyond the frame.",
+    ),
+    Plot(
+        "covariate",
+        "covariate_effect",
+        growth.against_covariate,
+        "Each group's L∞ and k, with their intervals, against its covariate. The line and band are the effect on an "
+        "average group in the hierarchical fit. A band that could hold a level line is no evidence of an effect.",
     ),
     Plot("distributions", distributions.has_any, growth.distributions, distributions.CAPTION),
     Plot(
@@ -66,7 +77,31 @@ _FIGURES = (
         "Observed less fitted increments, for one fit of each group. A bend means that growth is not of von "
         "Bertalanffy's form, and a funnel that its scatter changes with length.",
     ),
-    distributions.TRACES,
+    chains.TRACES,
+    chains.AUTOCORRELATION,
+)
+_SCENARIOS = (
+    SCENARIOS,
+    Plot(
+        "scenario_densities",
+        "scenario_densities",
+        growth.scenario_densities,
+        "The parameters under each scenario, as densities of the draws on a log scale. Curves that lie on one another "
+        "are results that the scenarios do not change.",
+    ),
+    Tabled(
+        "scenario_structures",
+        "scenario_structures",
+        lambda view: common.structures(view, "scenario_structures"),
+        "The model's structures compared under each scenario",
+    ),
+    Tabled(
+        "sensitivity",
+        "sensitivity",
+        lambda view: _estimates(view, "sensitivity"),
+        "Growth under each scenario",
+        folded=True,
+    ),
 )
 _CHECKS = (
     Tabled(
@@ -84,7 +119,6 @@ LAYOUT = Layout(
     body=(
         common.VERDICT,
         common.WARNINGS,
-        common.COLUMNS,
         Section(
             "Estimates",
             (
@@ -95,11 +129,14 @@ LAYOUT = Layout(
                     "Growth by group and estimator",
                     main=True,
                 ),
+                common.STATISTICS,
             ),
         ),
         Section("Structures", (Statements("explanation"), common.STRUCTURES)),
         Section("Figures", _FIGURES),
+        Section("Scenarios", _SCENARIOS),
         Section("Checks and other parameters", _CHECKS),
+        common.COLUMNS,
     ),
     closing=common.CLOSING,
 )

@@ -34,7 +34,7 @@ def test_the_summary_keeps_the_contract(albacore):
     quantities = {"r", "K", "MSY", "Bmsy", "Fmsy", "depletion", "B_Bmsy", "F_Fmsy", "p_overfished", "p_overfishing"}
     assert summary.groupby("estimator")["quantity"].agg(lambda names: quantities <= set(names)).tolist() == [True] * 5
     assert set(summary["year"]) == {1989}
-    assert "All 5 estimators agree that albacore was overfished in 1989" in albacore.verdict
+    assert "All five fits agree that albacore was overfished in 1989" in albacore.verdict
 
 
 def test_the_steps_add_up_to_the_whole_difference(albacore):
@@ -86,12 +86,12 @@ def said(*statuses):
 
 
 def test_the_verdict_tells_agreement_from_doubt_and_leaves_out_flagged_fits():
-    assert "All 2 estimators agree that hake was overfished in 1988" in said(("a", 0.5, 1), ("b", 0.7, 0.95))
-    assert "but b cannot rule out the opposite" in said(("a", 0.5, 1), ("b", 0.9, 0.7))
-    assert "Yes by a (B/Bmsy 0.500" in said(("a", 0.5, 1), ("b", 1.2, 0.1))
+    assert "Both fits find that hake was overfished in 1988" in said(("a", 0.5, 1), ("b", 0.7, 0.95))
+    assert "but the 'b' fit cannot rule out the opposite" in said(("a", 0.5, 1), ("b", 0.9, 0.7))
+    assert "According to the 'a' fit (B/Bmsy 0.500" in said(("a", 0.5, 1), ("b", 1.2, 0.1))
     flagged = said(("a", 0.5, 1), ("b", 1.2, 0.1, "not converged"))
     assert "disagree" not in flagged
-    assert "Left out of this verdict: b (not converged)" in flagged
+    assert "Left out of this verdict: the 'b' fit (not converged)" in flagged
     assert "No fit of hake is sound" in said(("b", 1.2, 0.1, "not converged"))
 
 

@@ -24,7 +24,7 @@ def test_every_built_in_set_runs_and_reversals_are_marked(conflicting):
     assert {"without survey1", "only survey2", "weighting equal", "weighting fixed", "Fox"} < set(status.index)
     assert status["only survey2"] == status["without survey1"] < 1 < status["base"]
     assert marked.tolist() == (status < 1).tolist()
-    assert "only survey2 (likelihood)" in result.verdict
+    assert "'only survey2'" in result.verdict
     assert result.failures == []
 
 
@@ -83,5 +83,5 @@ def test_a_scenario_displaces_a_stocks_own_setting():
 def test_a_scenario_that_changes_nothing_is_no_evidence():
     scenarios = {"slow": {"priors": {"r": {"dist": "uniform", "lower": 0.01, "upper": 0.05}}}}
     result = sphyrna.sensitivity("hake", estimators="likelihood", scenarios=scenarios)
-    assert "0 of the 0 scenarios" in result.verdict
+    assert "No scenario gave an estimate" in result.verdict
     assert result.warnings[0].endswith("they test nothing and are not counted: slow.")

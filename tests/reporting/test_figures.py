@@ -12,10 +12,11 @@ from matplotlib.collections import PathCollection
 from matplotlib.text import Text
 from scipy import stats
 
+from sphyrna.comparisons.overlays import smoothed
 from sphyrna.progress import listening
 from sphyrna.reporting.catalogue import figure_makers
-from sphyrna.reporting.figures.colours import estimator_colour
-from sphyrna.reporting.figures.distributions import profile_curve, smoothed
+from sphyrna.reporting.figures.colours import estimator_look
+from sphyrna.reporting.figures.distributions import profile_curve
 from sphyrna.reporting.figures.scales import PlainNumbers, RoundTicks
 from sphyrna.reporting.folder import write_report
 
@@ -31,7 +32,8 @@ def test_every_figure_says_simulated_and_names_marked_fits(analyses):
         for name, make in figure_makers(replace(analysis, fits=(*fits, *analysis.fits[len(fits) :]))).items():
             shown = words(make())
             assert "Simulated data" in shown, (kind, name)
-            assert "(doubtful)" in shown or not fits, (kind, name)
+            is_of_no_marked_fit = name in ("data", "status")
+            assert "(doubtful)" in shown or not fits or is_of_no_marked_fit, (kind, name)
 
 
 def test_names_are_not_mathtext_even_when_the_user_saves_the_figure(compared, hostile):
@@ -58,14 +60,14 @@ def test_an_open_end_is_an_arrow_at_the_edge(stated):
     assert r[0].tolist() == [[figure.axes[0].get_xlim()[0], 0]]
     assert r[1].tolist() == [[0.05, 0], [0.3, 1]]
     assert len(K) == 1
-    assert "bayes-hierarchical (failed)" in words(figure)
+    assert "Bayesian hierarchical (failed)" in words(figure)
 
 
-def test_a_figure_that_fails_is_reported_and_loses_nothing_else(stated, tmp_path, caplog):
+def test_a_figure_that_fails_is_reported_and_loses_nothing_else(stated, tmp_path, caplog, monkeypatch):
     analysis, progress = stated("cod"), []
-    broken = replace(analysis, stocks=(replace(analysis.stocks[0], indices=(None,)),))
+    monkeypatch.setattr("sphyrna.reporting.figures.series.MAX_INDICES", None)
     with listening(lambda *report: progress.append(report)):
-        write_report(broken, tmp_path)
+        write_report(analysis, tmp_path)
     assert "These figures could not be drawn: data." in (tmp_path / "report.html").read_text("utf-8")
     assert "could not be drawn" in caplog.text
     assert {path.name for path in (tmp_path / "figures").iterdir()} == {"intervals.png", "intervals.pdf"}
@@ -83,10 +85,11 @@ def test_smoothed_draws_give_the_density_of_their_log():
     assert density == pytest.approx(stats.norm.pdf(np.log(values), 1, 0.5), abs=0.03)
 
 
-def test_estimators_have_their_own_colours():
+def test_estimators_have_their_own_colours_lines_and_markers():
     names = ["least-squares", "likelihood", "likelihood-state-space", "bayes-observation", "bayes-state-space"]
-    names += ["bayes-hierarchical", "bayes-stacked", "unknown", *(f"bayes-hierarchical-M{n}" for n in range(2, 6))]
-    assert len(set(map(estimator_colour, names))) == len(names)
+    names += ["bayes-hierarchical", "bayes-stacked", *(f"bayes-hierarchical-M{n}" for n in range(2, 6))]
+    for group in (names, [*names[:6], "assessment", "jabba", "spict", "aspic"], [*names[:6], "unknown"]):
+        assert [len(set(own)) for own in zip(*map(estimator_look, group), strict=True)] == [len(group)] * 3
 
 
 def test_ticks_are_round_and_short():

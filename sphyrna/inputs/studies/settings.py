@@ -296,6 +296,14 @@ class GrowthModelSettings(Section):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
 
+class GrowthScenario(Section):
+    """A ``[scenarios.NAME]`` table of a growth study."""
+
+    model: dict[str, Any] = {}
+    priors: dict[str, Any] = {}
+    fit: dict[str, Any] = {}
+
+
 class GrowthSettings(Section):
     """A whole growth study."""
 
@@ -309,6 +317,7 @@ class GrowthSettings(Section):
     priors: dict[str, Any] = {}
     fit: FitSettings = FitSettings()
     published: PublishedSettings | None = None
+    scenarios: dict[str, GrowthScenario] = {}
 
 
 SectionType = TypeVar("SectionType", bound=BaseModel)

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from sphyrna.comparisons.names import fits_named
 from sphyrna.reporting.figures.colours import GREY, INK
 from sphyrna.reporting.figures.marks import RATIOS, band, from_zero, groups, line_of, reference
 from sphyrna.reporting.figures.series import index_panels, observed_points
-from sphyrna.reporting.text import label, marked
+from sphyrna.reporting.text import label, marked, with_flag
 from sphyrna.reporting.view import View
 
 if TYPE_CHECKING:
@@ -32,15 +33,17 @@ def retrospective(view: View, sheet: Sheet) -> None:
                     continue
                 style: dict[str, Any] = {"color": INK, "linewidth": 0.7, "marker": "o", "markersize": 2.5}
                 if flag := path["peel_flag"].iloc[0]:
-                    style = sheet.key(marked("peel", flag), **style, linestyle=":", markerfacecolor="white")
+                    style = sheet.key(with_flag("peel", flag), **style, linestyle=":", markerfacecolor="white")
                 axes.plot(path["year"].to_numpy(), path["estimate"].to_numpy(), **style, markevery=[-1])
             from_zero(axes, own["estimate"], own.loc[own["peel"] == 0, "upper"])
             reference(axes, y=1, dotted=True)
-            axes.set_title(f"{label(quantity)}, {name}")
+            axes.set_title(f"{label(quantity)}, {marked(name)}")
             sheet.years(axes)
     peels = view.rows("retrospective")
     for name, own in groups(peels[peels["peel_flag"] == "failed"], "estimator").items():
-        sheet.note(f"Peels of {name} that failed end in {', '.join(map(str, own['last_year'].unique()))}.")
+        sheet.note(
+            f"Peels of {fits_named([name])} that failed end in {', '.join(map(str, own['last_year'].unique()))}."
+        )
 
 
 def hindcast(view: View, sheet: Sheet) -> None:
@@ -49,17 +52,16 @@ def hindcast(view: View, sheet: Sheet) -> None:
     for axes, name, rows in index_panels(sheet, view.rows("hindcast")):
         recent = indices[name].between(rows["year"].min() - 5, rows["year"].max())
         axes.plot(
-            recent.years, recent.values, **sheet.key("observed", color=INK, marker="o", markersize=3, linewidth=0.7)
+            recent.years, recent.values, **sheet.key("observed", color=INK, marker="x", markersize=3.5, linewidth=0.7)
         )
         naive = rows.drop_duplicates("year")
         style = sheet.key(
             "last observation repeated", color=GREY, marker="_", markersize=9, markeredgewidth=1.5, linestyle=""
         )
         axes.plot(naive["year"].to_numpy(), naive["naive"].to_numpy(), **style)
-        for own in groups(rows, "estimator").values():
-            axes.plot(
-                own["year"].to_numpy(), own["predicted"].to_numpy(), **line_of(sheet, own), marker="D", markersize=3
-            )
+        for estimator, own in groups(rows, "estimator").items():
+            style = sheet.point(estimator, own["flag"].iloc[0]) | line_of(sheet, own)
+            axes.plot(own["year"].to_numpy(), own["predicted"].to_numpy(), **style, markersize=3.5)
 
 
 def process_deviations(view: View, sheet: Sheet) -> None:

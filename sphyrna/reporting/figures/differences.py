@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sphyrna.reporting.figures.colours import GREY, INK, estimator_colour, series_colour
+from sphyrna.reporting.figures.colours import GREY, INK, estimator_colour, series_look
 from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference
-from sphyrna.reporting.text import label, marked, shortened
+from sphyrna.reporting.text import label, shortened, with_flag
 from sphyrna.reporting.view import View
 
 if TYPE_CHECKING:
@@ -20,7 +20,9 @@ QUANTITIES = ("r", "K", "MSY", *RATIOS)
 def waterfall(view: View, sheet: Sheet) -> None:
     """Each step as a bar from the estimate before it to the one after."""
     found = groups(view.rows("explanation"), "quantity")
-    names = [marked(shortened(row.step, 46 - len(marked("", row.flag))), row.flag) for row in found["r"].itertuples()]
+    names = [
+        with_flag(shortened(row.step, 50 - len(with_flag("", row.flag))), row.flag) for row in found["r"].itertuples()
+    ]
     for axes, quantity in zip(sheet.panels(len(QUANTITIES), 3, 0.2 * len(names) + 0.2, names), QUANTITIES, strict=True):
         rows, places = found[quantity], np.arange(len(names))
         before, after, error = (rows[name].to_numpy(float) for name in ("before", "after", "mcse"))
@@ -60,7 +62,8 @@ def index_profiles(view: View, sheet: Sheet) -> None:
         parts = groups(found[quantity], "index")
         sheet.log(axes)
         for place, name in enumerate(indices):
-            style = sheet.key(name, color=series_colour(place), marker="os"[place // 9], markersize=2)
+            look = series_look(place)
+            style = sheet.key(name, color=look.colour, linestyle=look.line, marker=look.marker, markersize=2.5)
             axes.plot(parts[name]["value"].to_numpy(), parts[name]["deviance"].to_numpy(), **style)
         reference(axes, y=0)
         axes.set(title=label(quantity), ylabel="Change in deviance", xlim=log_range(found[quantity]["value"], 0.04))

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sphyrna.reporting.figures.colours import GREY, estimator_colour
+from sphyrna.comparisons.names import fits_named
+from sphyrna.comparisons.overlays import smoothed
+from sphyrna.reporting.figures.colours import GREY
 from sphyrna.reporting.figures.intervals import QUANTITIES
 from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference
-from sphyrna.reporting.layout import Plot
-from sphyrna.reporting.text import label, marked
+from sphyrna.reporting.text import label
 from sphyrna.reporting.view import View
 from sphyrna.results.fit import Fit
 
@@ -27,21 +28,7 @@ CAPTION = (
     "likelihoods, and their interval is where they lie above the dotted line. Densities (shaded) are of the "
     "logarithm, scaled to a peak of 1. A curve that stays high at an edge has no limit there."
 )
-_BINS, _TRACE_POINTS = 160, 200
 _FIRST_PRIORS = ("r", "r_mean", "K", "initial_depletion", "C0", "process_variance")
-
-
-def smoothed(draws: np.ndarray, limits: tuple[float, float]) -> tuple[np.ndarray, np.ndarray]:
-    """The density of the log of the draws between two limits: a histogram smoothed with Silverman's bandwidth."""
-    logs, (low, high) = np.log(draws[draws > 0]), np.log(limits)
-    step = (high - low) / _BINS
-    # The histogram reaches past the limits, so that the curve does not sag at them.
-    edges = low + step * np.arange(-_BINS // 2, 3 * _BINS // 2 + 1)
-    inside = logs[(logs >= low) & (logs <= high)]
-    spread = min(inside.std(), np.ptp(np.quantile(inside, [0.25, 0.75])) / 1.34) if len(inside) else 0.0
-    kernel = np.exp(-0.5 * (np.arange(-_BINS // 2, _BINS // 2 + 1) / max(spread * len(draws) ** -0.2 / step, 0.7)) ** 2)
-    density = np.convolve(np.histogram(logs, edges)[0], kernel / kernel.sum(), "valid") / (len(draws) * step)
-    return np.exp(low + step * (np.arange(_BINS) + 0.5)), density
 
 
 def profile_curve(values: np.ndarray, deviances: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -81,11 +68,12 @@ def distribution_panel(sheet: Sheet, axes: Axes, fits: Sequence[Fit], quantity: 
                 axes.fill(
                     [x[0], *x, x[-1]], [0, *density / density.max(), 0], color=style["color"], alpha=0.1, linewidth=0
                 )
-                axes.plot(x, density / density.max(), color=style["color"], linestyle=style["linestyle"])
+                axes.plot(x, density / density.max(), **style)
         elif "profiles" in fit.tables:
             table = fit.tables["profiles"]
             values, deviances = table.loc[table["quantity"] == quantity, ["value", "deviance"]].to_numpy(float).T
-            axes.plot(*profile_curve(values, deviances), **style, marker="o", markevery=10, markersize=2.2, zorder=3)
+            style = sheet.point(fit.estimator, fit.flag) | style
+            axes.plot(*profile_curve(values, deviances), **style, markevery=10, markersize=2.6, zorder=3)
     if any("profiles" in fit.tables for fit in fits):
         reference(axes, y=np.exp(-(NormalDist().inv_cdf((1 + sheet.view.level) / 2) ** 2) / 2), dotted=True)
     axes.set(xlim=limits, ylim=(0, 1.06), yticks=[0, 1])
@@ -99,7 +87,7 @@ def note_lost_draws(sheet: Sheet, outside: Mapping[str, Mapping[str, float]]) ->
         for name in (name for name, share in shares.items() if share > 0.03):
             lost.setdefault(name, []).append(f"{panel} {shares[name]:.0%}")
     for name, places in lost.items():
-        sheet.note(f"Draws of {name} that lie off the axes: {', '.join(places)}.")
+        sheet.note(f"Draws of {fits_named([name])} that lie off the axes: {', '.join(places)}.")
 
 
 def profiles_and_densities(view: View, sheet: Sheet) -> None:
@@ -125,7 +113,7 @@ def _prior_panel(sheet: Sheet, axes: Axes, name: str, rows: pd.DataFrame, fits: 
             axes.plot(*smoothed(fit.draws[name], limits), **sheet.estimator(fit.estimator, fit.flag))
     axes.set(xlim=limits, yticks=[])
     axes.set_ylim(bottom=0)
-    axes.set_title(sheet.text(label(name).replace("observation_variance", "variance"), 30))
+    axes.set_title(sheet.text(label(name), 30))
 
 
 def priors_and_posteriors(view: View, sheet: Sheet) -> None:
@@ -138,37 +126,3 @@ def priors_and_posteriors(view: View, sheet: Sheet) -> None:
     sheet.key("prior", color=GREY, alpha=0.45, linewidth=6, solid_capstyle="butt")
     for axes, name in zip(sheet.panels(len(names), 3, 1.05, gap=0.3), names, strict=True):
         _prior_panel(sheet, axes, name, found[name], fits)
-
-
-def _sampled(view: View) -> list[Fit]:
-    return [fit for fit in view.fits if fit.chains and fit.draws and "fitted" in fit.tables]
-
-
-def _traces(view: View, sheet: Sheet) -> None:
-    import seaborn as sns
-
-    # If there is no room for all, those that did not converge matter most.
-    fits = sheet.first(sorted(_sampled(view), key=lambda fit: not fit.flag), 8, "fits")
-    quantities = [name for name in ("r", "K", "depletion", "Linf", "k") if name in fits[0].draws]
-    panels = iter(sheet.panels(len(fits) * len(quantities), len(quantities), 0.8, gap=0.55))
-    for fit in fits:
-        colour = estimator_colour(fit.estimator)
-        sheet.key(marked(fit.estimator, fit.flag), color=colour)
-        shades = sns.blend_palette([sns.dark_palette(colour)[1], colour, sns.light_palette(colour)[2]], fit.chains)
-        for quantity, axes in zip(quantities, panels, strict=False):
-            chains = fit.draws[quantity].reshape(fit.chains, -1)
-            kept = np.arange(0, chains.shape[1], -(-chains.shape[1] // _TRACE_POINTS))
-            sheet.log(axes, "y")
-            for chain, shade in zip(chains, shades, strict=True):
-                axes.plot(kept, chain[kept], color=shade, linewidth=0.45, alpha=0.85)
-            axes.set(xlim=(0, chains.shape[1]), xticks=[0, chains.shape[1]])
-            axes.set_title(label(quantity) + (f", {sheet.text(fit.subject, 30)}" if not view.stocks else ""))
-
-
-TRACES = Plot(
-    "traces",
-    lambda view: bool(_sampled(view)),
-    _traces,
-    "The stored MCMC draws in order, thinned, with one shade for each chain. Chains that have converged overlap in one "
-    "even band, with no drift and no flat stretches.",
-)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sphyrna.reporting.figures.colours import estimator_colour
+from sphyrna.reporting.figures.colours import estimator_look
 from sphyrna.reporting.figures.marks import RATIOS, forest, groups
 from sphyrna.reporting.text import label, marked
 from sphyrna.reporting.view import View
@@ -20,15 +20,16 @@ _SIDES = {"unpooled": ("bayes-state-space", "alone", -0.17), "pooled": ("bayes-h
 
 def by_estimator(view: View, sheet: Sheet) -> None:
     """One panel for each quantity, and one row for each estimator."""
-    summary = view.rows("summary")
+    summary = pd.concat([view.rows(name) for name in ("summary", "status") if view.has(name)])
+    summary = summary.drop_duplicates(["estimator", "quantity"])
     flags = dict(zip(summary["estimator"], summary["flag"], strict=True))
     names, found = list(flags), groups(summary, "quantity")
     panels = sheet.panels(len(QUANTITIES), 3, 0.2 * len(names) + 0.2, [marked(*pair) for pair in flags.items()])
     for axes, quantity in zip(panels, QUANTITIES, strict=True):
         rows = found[quantity]
-        places, colours = map(names.index, rows["estimator"]), map(estimator_colour, rows["estimator"])
-        forest(sheet, axes, rows, list(places), list(colours), quantity in RATIOS)
+        forest(sheet, axes, rows, list(map(names.index, rows["estimator"])), quantity in RATIOS)
         axes.set_title(label(quantity))
+    sheet.flags_shown = set(view.flags.values()) <= set(flags.values())
 
 
 def shrinkage(view: View, sheet: Sheet) -> None:
@@ -40,10 +41,10 @@ def shrinkage(view: View, sheet: Sheet) -> None:
     for axes, quantity in zip(panels, quantities, strict=True):
         parts = []
         for side, (name, words, shift) in _SIDES.items():
-            style = sheet.key(f"fitted {words} ({name})", color=estimator_colour(name), marker="o")
+            sheet.key(f"fitted {words}", color=estimator_look(name).colour, marker=estimator_look(name).marker)
             names = {side: "estimate", **{f"{side}_{end}": end for end in ("lower", "upper", "flag")}}
             own = found[quantity].rename(columns=names)
-            parts.append(own.assign(place=own["stock"].map(stocks.index) + shift, colour=style["color"]))
+            parts.append(own.assign(place=own["stock"].map(stocks.index) + shift, estimator=name))
         rows = pd.concat(parts)
-        forest(sheet, axes, rows, rows["place"], rows["colour"], quantity in RATIOS)
+        forest(sheet, axes, rows, rows["place"], quantity in RATIOS)
         axes.set_title(label(quantity))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sphyrna.reporting.figures.colours import GREY, INK
+from sphyrna.reporting.figures.colours import GREY, INK, estimator_look
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -54,10 +54,15 @@ def band(
     axes.plot(along, middle, **style)
 
 
+def ceiling(estimates: Iterable[float], uppers: pd.Series, room: float = 1.8) -> float:
+    """The top of an axis that holds every estimate, and the bands up to `room` times the highest."""
+    highest = max((value for value in estimates if 0 < value < math.inf), default=1.0)
+    return 1.05 * min(max([highest, *uppers.dropna()]), room * highest)
+
+
 def from_zero(axes: Axes, estimates: pd.Series, uppers: pd.Series) -> None:
-    """A y axis from 0 that holds 1 and every estimate, and as much of the bands as leaves those readable."""
-    highest = max([1.0, *estimates[np.isfinite(estimates)]])
-    axes.set_ylim(0, 1.05 * min(max([highest, *uppers.dropna()]), 1.8 * highest))
+    """A y axis for a ratio, from 0 to its `ceiling` or at least 1."""
+    axes.set_ylim(0, ceiling([1.0, *estimates], uppers))
 
 
 def stripes(axes: Axes, count: int) -> None:
@@ -73,14 +78,15 @@ def nothing(axes: Axes, words: str = "not determined") -> None:
     axes.grid(False)
 
 
-def forest(
-    sheet: Sheet, axes: Axes, rows: pd.DataFrame, places: Sequence[float], colours: Sequence[str], ratio: bool = False
-) -> None:
+def forest(sheet: Sheet, axes: Axes, rows: pd.DataFrame, places: Sequence[float], ratio: bool = False) -> None:
     """Estimates and intervals along a log axis, or a linear one if any is not positive.
 
-    `rows` has estimate, lower, upper and flag. An open end runs to an arrow at the edge, and a marked fit is hollow.
+    `rows` has estimator, estimate, lower, upper and flag. An open end runs to an arrow at the edge, and a marked fit is
+    hollow.
     """
-    table = rows.assign(place=list(places), colour=list(colours))
+    from matplotlib.markers import MarkerStyle
+
+    table = rows.assign(place=list(places), colour=[estimator_look(name).colour for name in rows["estimator"]])
     table = table[table["flag"] != "failed"]
     values = table[["estimate", "lower", "upper"]].to_numpy(float)
     known = [*values[np.isfinite(values)], *[1.0] * ratio]
@@ -102,5 +108,9 @@ def forest(
             style: dict[str, Any] = {"c": list(opened["colour"]), "marker": arrow, "linewidths": 0}
             axes.scatter([edge] * len(opened), opened["place"], s=30, clip_on=False, zorder=3, **style)
     faces = ["white" if flag else colour for flag, colour in zip(table["flag"], table["colour"], strict=True)]
-    axes.scatter(values[:, 0], table["place"], s=17, facecolors=faces, edgecolors=list(table["colour"]), zorder=3)
+    points = axes.scatter(
+        values[:, 0], table["place"], s=18, facecolors=faces, edgecolors=list(table["colour"]), zorder=3
+    )
+    shapes = [MarkerStyle(estimator_look(name).marker) for name in table["estimator"]]
+    points.set_paths([shape.get_path().transformed(shape.get_transform()) for shape in shapes])
     return reference(axes, x=1 if ratio else None)

@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from sphyrna.reporting.figures.colours import GREY, INK
+from sphyrna.reporting.figures.colours import GREY, INK, series_colour
 from sphyrna.reporting.figures.marks import groups, line_of, reference
 from sphyrna.reporting.layout import Plot
 from sphyrna.reporting.view import View
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from sphyrna.reporting.figures.sheet import Sheet
 
 MAX_INDICES = 11
+_HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "||||", "++++", "oo")
 
 
 def data(view: View, sheet: Sheet) -> None:
@@ -39,6 +40,7 @@ def data(view: View, sheet: Sheet) -> None:
     for axes in (first, *others):
         axes.set_xlim(min(seen) - 1, max(seen) + 1)
         sheet.years(axes)
+    sheet.flags_shown = True
 
 
 def index_panels(sheet: Sheet, table: pd.DataFrame) -> Iterator[tuple[Axes, str, pd.DataFrame]]:
@@ -50,12 +52,15 @@ def index_panels(sheet: Sheet, table: pd.DataFrame) -> Iterator[tuple[Axes, str,
         yield axes, name, rows
 
 
-def observed_points(sheet: Sheet, axes: Axes, rows: pd.DataFrame) -> None:
-    """An index's observations, on an axis from zero."""
+def observed_points(sheet: Sheet, axes: Axes, rows: pd.DataFrame, log: bool = False) -> None:
+    """An index's observations, on an axis from zero or a logarithmic one."""
     observed = rows.drop_duplicates("year")
-    points = sheet.key("observed", color=INK, marker="o", linestyle="", markersize=2.2)
+    points = sheet.key("observed", color=INK, marker="x", linestyle="", markersize=2.8)
     axes.plot(observed["year"].to_numpy(), observed["observed"].to_numpy(), **points)
-    axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
+    if log:
+        sheet.log(axes, "y")
+    else:
+        axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
 
 
 def _index_fits(view: View, sheet: Sheet) -> None:
@@ -66,16 +71,9 @@ def _index_fits(view: View, sheet: Sheet) -> None:
         for place, own in enumerate(fits.values()):
             style, years = line_of(sheet, own), own["year"].to_numpy()
             left.plot(years, own["fitted"].to_numpy(), **style)
-            shifted, face = years + 0.5 * ((place + 0.5) / len(fits) - 0.5), "white" if own["flag"].iloc[0] else None
-            right.plot(
-                shifted,
-                own["residual"].to_numpy(),
-                "o",
-                color=style["color"],
-                markersize=2,
-                markerfacecolor=face,
-                markeredgewidth=0.6,
-            )
+            shifted = years + 0.5 * ((place + 0.5) / len(fits) - 0.5)
+            point = sheet.point(own["estimator"].iloc[0], own["flag"].iloc[0])
+            right.plot(shifted, own["residual"].to_numpy(), **point, markersize=2.3, markeredgewidth=0.5)
         observed_points(sheet, left, rows)
         reference(right, y=0)
         for axes, title in ((left, sheet.text(name)), (right, f"{sheet.text(name, 28)}: log residuals")):
@@ -83,6 +81,50 @@ def _index_fits(view: View, sheet: Sheet) -> None:
             sheet.years(axes)
 
 
+def _log_index_fits(view: View, sheet: Sheet) -> None:
+    for axes, _, rows in index_panels(sheet, view.rows("fitted")):
+        for own in groups(rows, "estimator").values():
+            axes.plot(own["year"].to_numpy(), own["fitted"].to_numpy(), **line_of(sheet, own))
+        observed_points(sheet, axes, rows, log=True)
+
+
+def _fleets(view: View, sheet: Sheet) -> None:
+    stock, (axes,) = view.stocks[0], sheet.panels(1, 1, 2.3)
+    fleets = sorted(
+        ((name, np.array(own[: len(stock.catch)])) for name, own in stock.fleets), key=lambda f: -f[1].sum()
+    )
+    if len(fleets) > len(_HATCHES):
+        rest = fleets[len(_HATCHES) - 1 :]
+        fleets = [*fleets[: len(_HATCHES) - 1], (f"{len(rest)} other fleets", np.sum([own for _, own in rest], axis=0))]
+    edges, below = np.arange(stock.first_year - 0.5, stock.last_year + 1), np.zeros(len(stock.catch))
+    for place, (name, catch) in enumerate(fleets):
+        fill: dict[str, Any] = {
+            "facecolor": series_colour(place),
+            "hatch": _HATCHES[place],
+            "edgecolor": "white",
+            "linewidth": 0,
+        }
+        sheet.patch_key(name, axes.stairs(below + catch, edges, baseline=below, fill=True, **fill))
+        below = below + catch
+    if not np.allclose(below, stock.catch, rtol=0.02):
+        axes.stairs(stock.catch, edges, baseline=None, **sheet.key("catch as fitted", color=INK, linewidth=1))
+    axes.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.05 * max(*below, *stock.catch)), ylabel="Catch")
+    sheet.years(axes)
+    sheet.flags_shown = True
+
+
+CATCH_BY_FLEET = Plot(
+    "catch",
+    lambda view: any(stock.fleets for stock in view.stocks),
+    _fleets,
+    "The catch of each fleet, stacked, with the largest at the bottom. The model is fitted to their sum.",
+)
+LOG_INDEX_FITS = Plot(
+    "index_fits_log",
+    "fitted",
+    _log_index_fits,
+    "Each index with its fits, on a log scale. Equal distances are equal ratios, as they are to a lognormal fit.",
+)
 INDEX_FITS = Plot(
     "index_fits",
     "fitted",

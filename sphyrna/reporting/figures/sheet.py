@@ -1,4 +1,4 @@
-"""The frame that every figure shares: style, panels, heading, legend, and notes on marked fits.
+"""The frame that every figure shares: panels, heading, legend, and notes on marked fits.
 
 Panels are placed by arithmetic in inches, because a layout engine draws a figure several times to do the same.
 """
@@ -12,19 +12,21 @@ from typing import IO, Any, Literal, TypeVar
 
 import matplotlib as mpl
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from sphyrna.reporting.figures.colours import ALERT, INK, estimator_colour
+from sphyrna.reporting.figures.colours import ALERT, INK, estimator_look
 from sphyrna.reporting.figures.house import HouseFigure, fonts, settings
 from sphyrna.reporting.figures.scales import PlainNumbers, RoundTicks
 from sphyrna.reporting.figures.style import DEFAULT_STYLE, FigureStyle
 from sphyrna.reporting.text import marked, printable, shortened
 from sphyrna.reporting.view import View
 
-_RIGHT, _LINE, _CHARACTER = 0.2, 0.15, 0.064
+# In inches: the right margin, a line of the legend, a character of a label, and one of a title or heading.
+_RIGHT, _LINE, _CHARACTER, _TITLE_CHARACTER = 0.2, 0.15, 0.061, 0.069
 _UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 Thing = TypeVar("Thing")
 
@@ -43,13 +45,26 @@ def save(figure: Figure, file: IO[bytes], ending: str, style: FigureStyle = DEFA
         figure.savefig(file, format=ending, dpi=style.dpi, metadata=_UNDATED.get(ending))
 
 
+def _inches(label: str) -> float:
+    """About how wide a label is. Digits and capitals are wider than other characters."""
+    return sum(0.077 if character.isdigit() or character.isupper() else 0.059 for character in label)
+
+
 def _legend_rows(labels: Sequence[str], width: float) -> int:
     """The fewest rows in which a legend fits across the figure."""
     for rows in range(1, len(labels)):
-        columns = np.array_split([len(label) for label in labels], math.ceil(len(labels) / rows))
-        if sum(0.39 + 0.061 * column.max() for column in columns) < width:
+        columns = np.array_split([_inches(label) for label in labels], math.ceil(len(labels) / rows))
+        if sum(0.52 + column.max() for column in columns) < width:
             return rows
     return len(labels)
+
+
+def _wrapped(text: str, characters: float) -> str:
+    return textwrap.fill(text, max(int(characters), 8), break_on_hyphens=False) if len(text) > characters else text
+
+
+def _most_lines(texts: Sequence[str]) -> int:
+    return 1 + max((text.count("\n") for text in texts), default=0)
 
 
 class Sheet:
@@ -57,11 +72,10 @@ class Sheet:
 
     def __init__(self, view: View, style: FigureStyle) -> None:
         self.view, self.style, self.figure = view, style, HouseFigure(dpi=100)
-        self._keys: dict[str, dict[str, Any]] = {}
+        self._keys: dict[str, dict[str, Any] | Artist] = {}
         self._notes: list[str] = []
         self._axes: list[Axes] = []
         self._columns, self._height, self._left, self._gap = 1, 1.0, 0.7, 0.7
-        self._above = 0.32 if style.heading or view.simulated else 0.08
         self.flags_shown = False
 
     def text(self, text: object, most: int = 40) -> str:
@@ -69,18 +83,25 @@ class Sheet:
         glyphs = fonts()[1]
         return shortened("".join(c if ord(c) in glyphs else f"[{ord(c):X}]" for c in printable(text)), most)
 
+    def _panel_width(self) -> float:
+        return (self.style.width - self._left - _RIGHT - self._gap * (self._columns - 1)) / self._columns
+
     def panels(
         self, count: int, columns: int, height: float = 1.5, rows_named: Sequence[str] = (), gap: float = 0.7
     ) -> list[Axes]:
         """Panels in reading order, each `height` inches tall with `gap` inches to its left.
 
-        With `rows_named`, each panel has one row for each name, from the top down, and the leftmost are labelled.
+        A narrow figure has fewer `columns`, and a wide one taller panels. With `rows_named`, each panel has one row
+        for each name, from the top down, and the leftmost are labelled.
         """
-        self._columns, self._height = max(min(columns, count), 1), height
+        self._columns, self._height = max(min(columns, count), 1), height * max(self.style.width / 7, 0.8)
         self._left = self._gap = gap
-        names = [self.text(name, 46) for name in rows_named]
+        names = [_wrapped(self.text(name, 50), 0.33 * self.style.width / _CHARACTER) for name in rows_named]
         if names:
-            self._left, self._gap = 0.25 + _CHARACTER * max(map(len, names)), 0.25
+            self._left, self._gap = 0.2 + _CHARACTER * max(map(len, "\n".join(names).splitlines())), 0.25
+            self._height = max(height, len(names) * (0.11 * _most_lines(names) + 0.04))
+        while self._columns > 1 and self._panel_width() < (0.75 if names else 1):
+            self._columns -= 1
         self._axes = [self.figure.add_axes((0, 0, 1, 1)) for _ in range(count)]
         for place, axes in enumerate(self._axes):
             for axis in (axes.xaxis, axes.yaxis):
@@ -105,17 +126,30 @@ class Sheet:
         axis.set_major_formatter(PlainNumbers())
 
     def key(self, label: str, **style: Any) -> dict[str, Any]:
-        """Add a line to the legend, and give back its style."""
-        self._keys.setdefault(label, style)
+        """Add a line to the legend, and give back its style. One label's line and marker are shown together."""
+        earlier = self._keys.get(label, {})
+        if isinstance(earlier, dict):
+            line = {"linestyle": earlier["linestyle"]} if earlier.get("linestyle") else {}
+            self._keys[label] = earlier | style | line
         return style
 
+    def patch_key(self, label: str, patch: Artist) -> None:
+        """Add a filled shape to the legend."""
+        self._keys[label] = patch
+
     def estimator(self, name: str, flag: str = "") -> dict[str, Any]:
-        """The line of an estimator, dashed if its fit is marked, which the legend then explains."""
+        """The line of an estimator, thinner if its fit is marked, which the legend then says."""
         # With one index the likelihood's line lies on that of least squares, which is wider so that both show.
-        width = 2.2 if name == "least-squares" else 1.1
+        width, look = 1.9 if name == "least-squares" else 1.2, estimator_look(name)
         return self.key(
-            marked(name, flag), color=estimator_colour(name), linestyle="--" if flag else "-", linewidth=width
+            marked(name, flag), color=look.colour, linestyle=look.line, linewidth=width * (0.6 if flag else 1)
         )
+
+    def point(self, name: str, flag: str = "") -> dict[str, Any]:
+        """The marker of an estimator, hollow if its fit is marked."""
+        look = estimator_look(name)
+        face = "white" if flag else look.colour
+        return self.key(marked(name, flag), color=look.colour, marker=look.marker, markerfacecolor=face, linestyle="")
 
     def note(self, text: str) -> None:
         """Add a sentence under the panels."""
@@ -128,6 +162,7 @@ class Sheet:
         return things[:most]
 
     def _flag_note(self) -> list[str]:
+        """The marked fits, unless the legend has named them all."""
         subjects: dict[str, list[str]] = {}
         for (subject, name), flag in self.view.flags.items():
             subjects.setdefault(marked(name, flag), []).append(shortened(subject, 30))
@@ -135,49 +170,61 @@ class Sheet:
         names = [
             f"{name} for {', '.join(own[:4])}" + f" and {len(own) - 4:,} more" * (len(own) > 4) if several else name
             for name, own in subjects.items()
+            if several or name not in self._keys
         ]
         return [f"Marked fits: {'; '.join(names)}."] if names and not self.flags_shown else []
 
-    def _legend(self, height: float, columns: int, labels: Sequence[str]) -> None:
-        handles = [Line2D([], [], **style) for style in self._keys.values()]
-        corner = (0.1 / self.style.width, 1 - (self._above - 0.03) / height)
+    def _heading(self) -> list[tuple[float, float, str, dict[str, Any]]]:
+        """The words above the legend, each with its place in inches from the top left."""
+        room, simulated = int((self.style.width - 0.3) / _TITLE_CHARACTER), self.view.simulated
+        heading = [self.text(self.view.heading, room)] if self.style.heading else []
+        words = [(0.1, 0.19, text, {"color": INK}) for text in heading]
+        if simulated:
+            # On the left, where it stays in sight however the figure is cropped.
+            words.append((0.1, 0.19 + _LINE * len(words), simulated, {"color": ALERT}))
+        return words
+
+    def _legend(self, labels: Sequence[str], rows: int, top: float) -> None:
+        handles = [Line2D([], [], **own) if isinstance(own, dict) else own for own in self._keys.values()]
+        width, height = self.figure.get_size_inches()
         legend = self.figure.legend(
-            handles, ["-"] * len(labels), loc="upper left", bbox_to_anchor=corner, ncols=columns, frameon=False,
-            borderaxespad=0, borderpad=0, labelspacing=0.3, columnspacing=1.2, handlelength=1.8, handletextpad=0.5,
+            handles, ["-"] * len(labels), loc="upper left", bbox_to_anchor=(0.1 / width, 1 - top / height),
+            ncols=math.ceil(len(labels) / rows), frameon=False, borderaxespad=0, borderpad=0, labelspacing=0.3,
+            columnspacing=1.2, handlelength=3, handletextpad=0.5,
         )  # fmt: skip
         # Given to the constructor, a label that starts with an underscore would be dropped.
         for text, label in zip(legend.get_texts(), labels, strict=True):
             text.set_text(label)
 
+    def _wrap_titles(self) -> float:
+        """Break each title that is wider than its panel, and give the height that the tallest takes."""
+        room = (self._panel_width() + min(self._gap - 0.05, _RIGHT)) / (_TITLE_CHARACTER - 0.006)
+        titles = [_wrapped(axes.get_title("left"), room) for axes in self._axes]
+        for axes, title in zip(self._axes, titles, strict=True):
+            axes.set_title(title)
+        return 0.1 + 0.14 * _most_lines(titles) if any(titles) else 0.1
+
     def finish(self) -> Figure:
         """Size the figure and place everything on it."""
-        labels = [self.text(label, 50) for label in self._keys]
-        down = _legend_rows(labels, self.style.width)
-        notes = [
-            line for note in (*self._flag_note(), *self._notes) for line in textwrap.wrap(self.text(note, 900), 120)
-        ]
-        top = self._above + _LINE * down
-        step = self._height + 0.5 + 0.17 * any(axes.get_xlabel() for axes in self._axes)
-        height = top + step * math.ceil(len(self._axes) / self._columns) + 0.13 * len(notes) + 0.05
-        width = (self.style.width - self._left - _RIGHT - self._gap * (self._columns - 1)) / self._columns
-        self.figure.set_size_inches(self.style.width, height)
+        width, across, heading = self.style.width, self._panel_width(), self._heading()
+        labels = [self.text(label, min(int((width - 0.5) / 0.056), 54)) for label in self._keys]
+        notes = [_wrapped(self.text(note, 900), (width - 0.2) * 17.5) for note in (*self._flag_note(), *self._notes)]
+        rows, above = _legend_rows(labels, width), max([0.05, *(down + 0.1 for _, down, _, _ in heading)])
+        top, title = above + 0.03 + _LINE * rows, self._wrap_titles()
+        step = title + self._height + 0.26 + 0.17 * any(axes.get_xlabel() for axes in self._axes)
+        below = 0.05 + 0.125 * sum(note.count("\n") + 1 for note in notes)
+        height = top + step * math.ceil(len(self._axes) / self._columns) + below
+        self.figure.set_size_inches(width, height)
         for place, axes in enumerate(self._axes):
             row, column = divmod(place, self._columns)
-            left, bottom = self._left + column * (width + self._gap), height - top - row * step - 0.24 - self._height
-            axes.set_position(
-                (left / self.style.width, bottom / height, width / self.style.width, self._height / height)
-            )
+            left, bottom = self._left + column * (across + self._gap), height - top - row * step - title - self._height
+            axes.set_position((left / width, bottom / height, across / width, self._height / height))
             axes.xaxis.set_label_coords(0.5, -0.22 / self._height)
-            axes.yaxis.set_label_coords(-0.47 / width, 0.5)
+            axes.yaxis.set_label_coords(-0.47 / across, 0.5)
         if labels:
-            self._legend(height, math.ceil(len(labels) / down), labels)
-        heading = self.text(self.view.heading, 60 if self.view.simulated else 90)
-        if self.style.heading:
-            self.figure.text(0.1 / self.style.width, 1 - 0.19 / height, heading, size=9, color=INK)
-        if self.view.simulated:
-            self.figure.text(
-                1 - _RIGHT / self.style.width, 1 - 0.19 / height, self.view.simulated, size=9, color=ALERT, ha="right"
-            )
+            self._legend(labels, rows, above)
+        for left, down, text, style in heading:
+            self.figure.text(left / width, 1 - down / height, text, size=9, **style)
         if notes:
-            self.figure.text(0.1 / self.style.width, 0.05 / height, "\n".join(notes), size=7, color=ALERT, va="bottom")
+            self.figure.text(0.1 / width, 0.05 / height, "\n".join(notes), size=7, color=ALERT, va="bottom")
         return self.figure

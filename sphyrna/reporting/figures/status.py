@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sphyrna.reporting.figures.abundance import abundance_panel, path
+from sphyrna.reporting.figures.colours import INK, estimator_look
 from sphyrna.reporting.figures.marks import RATIOS, band, from_zero, groups, line_of, reference
-from sphyrna.reporting.text import label
+from sphyrna.reporting.text import label, marked
 from sphyrna.reporting.view import View
 
 if TYPE_CHECKING:
@@ -17,6 +19,8 @@ if TYPE_CHECKING:
     from sphyrna.results.fit import Fit
 
 _CLOUD = 150
+_LEADERS = ("bayes-state-space", "bayes-hierarchical", "likelihood-state-space", "bayes-observation", "likelihood")
+_CORNERS = {"red": (0, 1), "orange": (1, 1), "yellow": (0, 0), "green": (1, 0)}
 _QUADRANTS = {(0, 1): "#f6dcd7", (1, 0): "#deefe2", (0, 0): "#fdf7dc", (1, 1): "#fcebd6"}
 
 
@@ -57,15 +61,22 @@ def _quadrants(axes: Axes, values: list[list[float]]) -> None:
     reference(axes, 1, 1)
 
 
-def _point(fit: Fit, colour: str) -> dict[str, Any]:
-    face, edge = ("white", colour) if fit.flag else (colour, "white")
-    return {"markerfacecolor": face, "markeredgecolor": edge, "markersize": 6.5, "zorder": 4, "clip_on": False}
+def _point(fit: Fit) -> dict[str, Any]:
+    look = estimator_look(fit.estimator)
+    face, edge = ("white", look.colour) if fit.flag else (look.colour, "white")
+    size = 11 if look.marker == "*" else 7
+    return {"marker": look.marker, "mfc": face, "mec": edge, "markersize": size, "zorder": 4, "clip_on": False}
 
 
-def _last_year(axes: Axes, fit: Fit, colour: str) -> None:
+def _reach(fit: Fit, name: str) -> list[float]:
+    """A ratio's estimate and as much of its interval as a frame should hold."""
+    return [fit[name].estimate, min(fit[name].upper, 4 * fit[name].estimate)]
+
+
+def _last_year(axes: Axes, fit: Fit, colour: str, cloud: int = _CLOUD) -> None:
     B, F = (fit[name] for name in RATIOS)
     if len({len(fit.draws.get(name, ())) or name for name in RATIOS}) == 1:
-        step = max(len(fit.draws["B_Bmsy"]) // _CLOUD, 1)
+        step = max(len(fit.draws["B_Bmsy"]) // cloud, 1)
         axes.plot(
             *(fit.draws[name][::step] for name in RATIOS),
             ".",
@@ -82,7 +93,7 @@ def _last_year(axes: Axes, fit: Fit, colour: str) -> None:
         axes.plot(x, y, color=colour, linewidth=1, zorder=3)
         for side in np.flatnonzero(np.isnan([row.lower, row.upper])):
             axes.plot(x[side], y[side], arrows[side], color=colour, clip_on=False)
-    axes.plot(B.estimate, F.estimate, "o", **_point(fit, colour))
+    axes.plot(B.estimate, F.estimate, **_point(fit))
 
 
 def kobe(view: View, sheet: Sheet) -> None:
@@ -91,20 +102,57 @@ def kobe(view: View, sheet: Sheet) -> None:
     table, fits = view.rows("trajectory"), [fit for fit in view.fits if not fit.failure]
     paths = [groups(table[table["quantity"] == name], "estimator") for name in RATIOS]
     _quadrants(history, [list(table.loc[table["quantity"] == name, "estimate"]) for name in RATIOS])
-    _quadrants(
-        last,
-        [
-            [end for fit in fits for end in (fit[name].estimate, min(fit[name].upper, 4 * fit[name].estimate))]
-            for name in RATIOS
-        ],
-    )
+    _quadrants(last, [[end for fit in fits for end in _reach(fit, name)] for name in RATIOS])
     for fit in fits:
         style = sheet.estimator(fit.estimator, fit.flag)
         if fit.estimator in paths[0]:
-            B, F = (path[fit.estimator]["estimate"].to_numpy() for path in paths)
+            B, F = (own[fit.estimator]["estimate"].to_numpy() for own in paths)
             history.plot(B, F, **style)
-            for at, marker in ((0, "s"), (-1, "o")):
-                history.plot(B[at], F[at], marker, **_point(fit, style["color"]))
+            history.plot(B[0], F[0], ".", color=style["color"], clip_on=False)
+            history.plot(B[-1], F[-1], **_point(fit))
+        sheet.point(fit.estimator, fit.flag)
         _last_year(last, fit, style["color"])
     history.set_title(f"{table['year'].min()} to {view.stocks[0].last_year}")
     last.set_title(f"In {view.stocks[0].last_year}")
+
+
+def leading_fit(view: View) -> Fit | None:
+    """The assessment or, without one, the sound fit that allows for most; only one that follows the years will do."""
+    fits = [fit for fit in view.fits if "trajectory" in fit.tables and path(fit, "B_Bmsy")["estimate"].notna().any()]
+    order = {name: place for place, name in enumerate(("assessment", *_LEADERS))}
+    usable = [fit for fit in fits if fit.estimator == "assessment" or not fit.flag]
+    return min(usable, key=lambda fit: order.get(fit.estimator, len(order)), default=None)
+
+
+def _corner_chances(view: View, axes: Axes) -> None:
+    rows = view.rows("kobe_quadrants")
+    for name, share in zip(rows["quadrant"], rows["probability"], strict=True):
+        right, top = _CORNERS[name]
+        words = "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
+        place: dict[str, Any] = {"ha": "right" if right else "left", "va": "top" if top else "bottom", "zorder": 5}
+        x, y = 0.02 + 0.96 * right, 0.02 + 0.96 * top
+        place["bbox"] = {"facecolor": _QUADRANTS[right, top], "linewidth": 0, "pad": 1, "alpha": 0.85}
+        axes.text(x, y, words, transform=axes.transAxes, size=9.5, color=INK, **place)
+
+
+def at_a_glance(view: View, sheet: Sheet) -> None:
+    """The leading fit's Kobe plot and abundance. It has no legend, so that a phone can show its halves apart."""
+    fit = leading_fit(view)
+    assert fit is not None
+    phase, abundance = sheet.panels(2, 2, 2.05)
+    colour, (B, F) = estimator_look(fit.estimator).colour, (path(fit, name) for name in RATIOS)
+    _quadrants(phase, [[*rows["estimate"], *_reach(fit, name)] for rows, name in zip((B, F), RATIOS, strict=True)])
+    x, y = B["estimate"].to_numpy(), F["estimate"].to_numpy()
+    phase.plot(x, y, color="#666666", linewidth=0.8, marker="o", markersize=3, markevery=[0], markerfacecolor="white")
+    _last_year(phase, fit, colour, 3 * _CLOUD)
+    for at in (0, -1):
+        shift = -23 if x[at] > 0.85 * phase.get_xlim()[1] else 4
+        year = f"{B['year'].iloc[at]}"
+        phase.annotate(year, (x[at], y[at]), (shift, 4), textcoords="offset points", size=7.5, zorder=6)
+    if fit.estimator == "assessment" and view.has("kobe_quadrants"):
+        _corner_chances(view, phase)
+    title = sheet.text(marked(fit.estimator, fit.flag), 44)
+    phase.set(title=title, xlabel="B/Bmsy (overfished below 1)", ylabel="F/Fmsy (overfishing above 1)")
+    abundance_panel(sheet, abundance, fit, colour)
+    abundance.set(title="Abundance, with Bmsy dashed", xlabel="Year", ylabel="In the unit of the catch")
+    sheet.flags_shown = True

@@ -5,18 +5,22 @@ from __future__ import annotations
 from collections import Counter
 from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
+from sphyrna.comparisons.names import fits_named, in_words
 from sphyrna.comparisons.wording import listed
 from sphyrna.reporting import tabulate as cells
+from sphyrna.reporting.kinds.checks import CHECKS as CHECKS
+from sphyrna.reporting.kinds.glossary import MEANINGS
 from sphyrna.reporting.layout import Section, Statements, Tabled
 from sphyrna.reporting.sparklines import columns_with_series
 from sphyrna.reporting.table import Cell, Table
-from sphyrna.reporting.tabulate import Column, Record, among, crossing, listing, shown_as
-from sphyrna.reporting.text import decimals, formatted, label, marked, printable
+from sphyrna.reporting.tabulate import Column, Named, Record, among, crossing, listing, shown_as
+from sphyrna.reporting.text import decimals, formatted, interval, is_missing, label, marked, printable
 from sphyrna.reporting.view import View
 
-_OF_THE_STATUS_YEAR = ("depletion", "B_Bmsy", "F_Fmsy", "C_MSY", "B_Binit")
+_OF_THE_STATUS_YEAR = ("depletion", "B_Bmsy", "F_Fmsy", "C_MSY", "B_Binit", "B_last", "F", "C_RY")
 _STYLE_REMARKS = {
     "intervals": "Each estimate is the optimum or the posterior median, with its interval.",
     "means": "Means of the bootstrap or posterior draws, with their CVs. A cell with no mean says what it gives.",
@@ -30,7 +34,9 @@ _CRITERIA: dict[str, Column] = {
     "LOO p": shown_as(decimals, "p_loo"),
 }
 _CRITERIA_REMARK = (
-    "Lower AIC and DIC and higher elpd (± its standard error) are better. Compare each only within its column, and "
+    "Lower AIC and DIC are better, and so is higher elpd: how well a fit predicts each observation when it is left out "
+    "(LOO), ± its standard error. pD and LOO p are effective numbers of parameters. "
+    "Compare each only within its column, and "
     "only between fits to the same observations."
 )
 
@@ -47,7 +53,7 @@ def kinds_remark(rows: pd.DataFrame) -> str:
     users: dict[str, list[str]] = {}
     for name, kinds in rows[rows["interval"] != ""].groupby("estimator", sort=False)["interval"].unique().items():
         users.setdefault("; ".join(kinds), []).append(name)
-    return " ".join(f"For {listed(names)}: {kinds}." for kinds, names in users.items())
+    return " ".join(f"For {fits_named(names)}: {kinds}." for kinds, names in users.items())
 
 
 def estimates(view: View, rows: pd.DataFrame) -> Table:
@@ -55,7 +61,8 @@ def estimates(view: View, rows: pd.DataFrame) -> Table:
 
     def dated(row: Record) -> Cell:
         is_dated = "year" in row and row["quantity"] in _OF_THE_STATUS_YEAR
-        return Cell(printable(label(row["quantity"])) + (f" {row['year']}" if is_dated else ""))
+        name = printable(label(row["quantity"])) + (f" {row['year']}" if is_dated else "")
+        return Named(name, MEANINGS.get(row["quantity"], ""), released=name)
 
     table = crossing(view, rows, {"Quantity": dated}, cells.estimator, cells.estimate(view))
     found: dict[str, dict[str, dict[str, None]]] = {"Interval": {}, "Probability": {}}
@@ -64,7 +71,7 @@ def estimates(view: View, rows: pd.DataFrame) -> Table:
     ):
         is_probability = quantity.startswith("p_")
         if kind and (is_probability or view.style == "intervals"):
-            found["Probability" if is_probability else "Interval"].setdefault(name, {})[kind] = None
+            found["Probability" if is_probability else "Interval"].setdefault(printable(marked(name)), {})[kind] = None
     kinds = [
         tuple(Cell(text, tone="quiet") for text in (title, *("; ".join(own.get(c.text, ())) for c in table.header[1:])))
         for title, own in found.items()
@@ -86,51 +93,56 @@ def overview(view: View) -> Table:
     return explained(view, table).remarking("The status year is under each stock's name.", kinds_remark(rows), *counts)
 
 
-def check_listing(view: View, rows: pd.DataFrame, stubs: dict[str, Column]) -> Table:
-    """Checks with their values, thresholds and sources."""
+def statistics(view: View) -> Table:
+    """Each quantity's mean, median, standard deviation and interval, for the fits that have draws."""
+    subject = "stock" if view.stocks else "group"
+    draws = {(fit.subject, fit.estimator): fit.draws for fit in view.fits}
+
+    def median(row: Record) -> Cell:
+        own = draws.get((row[subject], row["estimator"]), {}).get(row["quantity"], ())
+        if "bootstrap" not in row["interval"]:
+            return Cell(formatted(row["estimate"]))
+        return Cell(formatted(float(np.median(own))) if len(own) and not is_missing(row["estimate"]) else "–")
+
+    def ends(row: Record) -> Cell:
+        return Cell(interval(row["lower"], row["upper"], row["note"]), note=cells.own_note(row))
+
+    rows = pd.concat([view.rows(name) for name in ("status", "summary") if view.has(name)])
+    rows = rows.drop_duplicates([subject, "estimator", "quantity"])
+    drawn = rows.groupby([subject, "estimator"])["mean"].transform("count") > 0
+    rows = rows[drawn.to_numpy() & ~rows["quantity"].str.startswith("p_").to_numpy()]
+    rows = rows.iloc[rows.groupby([subject, "quantity"], sort=False).ngroup().argsort(kind="stable")]
+    stubs: dict[str, Column] = {"Quantity": cells.quantity, "Estimator": cells.estimator}
     columns: dict[str, Column] = {
-        "Value": cells.check_value,
-        "Threshold": "threshold",
-        "Status": cells.status,
-        "Source": "source",
+        "Mean": "mean",
+        "Median": median,
+        "SD": lambda row: Cell(formatted(abs(row["cv"] * row["mean"]))),
+        "CV": shown_as(lambda value: decimals(value, 2), "cv"),
+        f"{100 * view.level:g}% interval": ends,
     }
-    return listing(view, rows, {**stubs, "Check": "check"}, columns)
-
-
-def check_grid(view: View) -> Table:
-    """Checks down and estimators across."""
-
-    def result(row: Record) -> Cell:
-        value = cells.check_value(row).text
-        return replace(cells.status(row), detail="" if value == "–" else value)
-
-    def check(row: Record) -> Cell:
-        return Cell(printable(row["check"]), printable(row["threshold"]))
-
-    rows = view.rows("checks")
-    table = crossing(view, rows, {"Check (threshold)": check}, cells.estimator, result)
-    named = rows[rows["source"] != ""].assign(check=rows["check"].str.partition("[")[0])
-    sources = [f"{source}: {', '.join(own.unique())}" for source, own in named.groupby("source", sort=False)["check"]]
-    return table.remarking(printable(f"Sources of the thresholds. {'. '.join(sources)}.") * bool(sources))
+    table = listing(view, rows, stubs if view.stocks else {"Group": "group", **stubs}, columns)
+    return table.remarking(
+        "Of the posterior draws or, for least squares, the bootstrap refits.", cells.marked_fits(view)
+    )
 
 
 def criteria(view: View, rows: pd.DataFrame, stubs: dict[str, Column] | None = None) -> Table:
     """AIC, DIC and LOO, with their warnings as footnotes."""
 
     def estimator(row: Record) -> Cell:
-        return Cell(row["estimator"], row["flag"], cells.own_note(row), "warn" * bool(row["flag"]))
+        return replace(cells.fit_name(row), note=cells.own_note(row))
 
     return listing(view, rows, {**(stubs or {}), "Estimator": estimator}, _CRITERIA).remarking(_CRITERIA_REMARK)
 
 
-def structures(view: View) -> Table:
+def structures(view: View, name: str = "structures") -> Table:
     """The structures of a model side by side."""
-    rows = view.rows("structures")
+    rows = view.rows(name)
     columns: dict[str, Column] = {
         "Estimator": "estimator",
         "Shared": "shared",
         "Description": "description",
-        **{name: _CRITERIA[name] for name in ("DIC", "pD", "LOO elpd", "LOO p")},
+        **{title: _CRITERIA[title] for title in ("DIC", "pD", "LOO elpd", "LOO p")},
         "elpd less the best": shown_as(decimals, "elpd_diff", "elpd_diff_se"),
         "Stacking weight": shown_as(lambda value: decimals(value, 2), "stacking_weight"),
         "Pareto k above 0.7": shown_as(lambda value: decimals(value, 0), "high_pareto_k"),
@@ -146,13 +158,16 @@ def _priors(view: View) -> Table:
     for *key, name in zip(*(rows[column].tolist() for column in (*keys, "estimator")), strict=True):
         users.setdefault(tuple(key), {})[name] = None
     everyone = rows["estimator"].nunique()
-    used = ["all" if len(names) == everyone else ", ".join(names) for names in users.values()]
+    used = ["all" if len(names) == everyone else ", ".join(map(marked, names)) for names in users.values()]
     merged = pd.DataFrame(list(users), columns=keys).assign(users=used)
 
     def prior(row: Record) -> Cell:
-        return Cell(formatted(row["prior"]), note=printable(row["note"]))
+        family, bracket, rest = formatted(row["prior"]).removesuffix("()").partition("(")
+        family = family.replace("log_uniform", "log-uniform").replace("inverse_gamma", "inverse gamma")
+        return Cell(in_words(family + bracket + rest), note=printable(in_words(row["note"])))
 
-    table = listing(view, merged, {"Parameter": "parameter"}, {"Prior": prior, "Source": "source", "Used by": "users"})
+    stubs: dict[str, Column] = {"Parameter": lambda row: Cell(printable(label(row["parameter"])))}
+    table = listing(view, merged, stubs, {"Prior": prior, "Source": "source", "Used by": "users"})
     fits = rows[["estimator", "flag"]].drop_duplicates().itertuples(index=False)
     return table.remarking(f"The fits with priors are {listed(marked(*fit) for fit in fits)}.")
 
@@ -185,10 +200,19 @@ SUMMARY = Tabled(
     "summary", "summary", lambda view: estimates(view, view.rows("summary")), "Estimates by each estimator"
 )
 OVERVIEW = Tabled("overview", "summary", overview, "Estimates and status of each stock")
-CHECKS = Tabled("checks", "checks", check_grid, "Checks of each fit, with their values")
+STATISTICS = Tabled(
+    "statistics",
+    lambda view: view.has("summary") and bool(view.rows("summary")["mean"].notna().any()),
+    statistics,
+    "Mean, median, standard deviation and interval of each estimate",
+    folded=True,
+)
 STRUCTURES = Tabled("structures", "structures", structures, "The model's structures compared")
 COLUMNS = Section("Columns read", (Tabled("columns", "columns", _columns, "What each column was taken for"),))
 CLOSING = (
     Section("Data as read", (Statements("data"),)),
-    Section("Methods", (Statements("method"), Tabled("priors", "priors", _priors, "The priors, as they were fitted"))),
+    Section(
+        "Methods",
+        (Statements("method"), Tabled("priors", "priors", _priors, "The priors, as they were fitted")),
+    ),
 )

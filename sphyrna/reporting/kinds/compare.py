@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from dataclasses import replace
 
+from sphyrna.comparisons.names import in_words
 from sphyrna.reporting import tabulate as cells
-from sphyrna.reporting.figures import differences, distributions, intervals, series, status
-from sphyrna.reporting.kinds import common, leading
+from sphyrna.reporting.figures import abundance, chains, differences, distributions, intervals, series, status
+from sphyrna.reporting.kinds import checks, common, glossary, leading
 from sphyrna.reporting.layout import Layout, Plot, Section, Statements, Tabled
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Record, among, crossing, listing
-from sphyrna.reporting.text import decimals, formatted, interval, percent
+from sphyrna.reporting.text import decimals, formatted, interval, percent, printable
 from sphyrna.reporting.view import View
 
 _SENSITIVE = 0.05
@@ -38,7 +39,10 @@ def _power_scaling(view: View) -> Table:
         matters = row["sensitivity"] >= _SENSITIVE and row["factor"] != "likelihood"
         return Cell(decimals(row["sensitivity"], 3) + "*" * matters, tone="warn" * matters)
 
-    stubs = {"Estimator": cells.estimator, "What is scaled": "factor"}
+    def factor(row: Record) -> Cell:
+        return Cell(printable(in_words(row["factor"])))
+
+    stubs: dict[str, Column] = {"Estimator": cells.estimator, "What is scaled": factor}
     return crossing(view, view.rows("prior_sensitivity"), stubs, cells.quantity, value).remarking(
         f"* At least {_SENSITIVE}: the result moves when this prior is made a little stronger or weaker. If it moves "
         "with the likelihood too, prior and data pull apart; if not, the data say little (Kallioinen et al. 2024)."
@@ -82,30 +86,6 @@ _WHY = (
         "What each index contributes to the likelihood profiles. Each line is an index's deviance less its value at "
         "the best fit, so an index pulls towards where its line is lowest. Lines that slope opposite ways conflict.",
     ),
-    Tabled(
-        "prior_sensitivity",
-        "prior_sensitivity",
-        _power_scaling,
-        "Power-scaling sensitivity to the priors and the likelihood",
-    ),
-)
-_FIGURES = (
-    Plot(
-        "data", "data", series.data, "The catches and indices as read. Whiskers, if any, are one given standard error."
-    ),
-    Plot(
-        "intervals",
-        "summary",
-        intervals.by_estimator,
-        "Estimates and intervals, on log scales. An arrow is an end that the data do not close, and a hollow point a "
-        "marked fit. Intervals that cross the line at 1 leave the status in doubt.",
-    ),
-    Plot(
-        "distributions",
-        distributions.has_any,
-        distributions.profiles_and_densities,
-        distributions.CAPTION,
-    ),
     Plot(
         "priors",
         "prior_densities",
@@ -113,7 +93,35 @@ _FIGURES = (
         "Priors (grey) against posteriors, as densities of the logarithm. A posterior that repeats its prior has "
         "learnt little from the data. Improper priors cannot be drawn.",
     ),
-    series.INDEX_FITS,
+    Tabled(
+        "prior_sensitivity",
+        "prior_sensitivity",
+        _power_scaling,
+        "Power-scaling sensitivity to the priors and the likelihood",
+        folded=True,
+    ),
+)
+_AT_A_GLANCE = Plot(
+    "status",
+    lambda view: status.leading_fit(view) is not None,
+    status.at_a_glance,
+    "The stock's status and abundance. The Kobe plot follows it from the first year to the last, whose intervals and "
+    "draws are shown. The lower right is neither overfished nor subject to overfishing, and a number in a corner is "
+    "the chance of that quadrant. Abundance is at the start of each year, inside its interval.",
+)
+_COMPARISON = (
+    replace(common.SUMMARY, main=True),
+    glossary.ESTIMATORS,
+    common.STATISTICS,
+    Plot(
+        "intervals",
+        "summary",
+        intervals.by_estimator,
+        "Estimates and intervals, on log scales. An arrow is an end that the data do not close, and a hollow point a "
+        "marked fit. Intervals that cross the line at 1 leave the status in doubt.",
+    ),
+    abundance.BIOMASS,
+    abundance.FISHING_MORTALITY,
     Plot(
         "trajectories",
         "trajectory",
@@ -124,6 +132,14 @@ _FIGURES = (
         main=True,
     ),
     Plot(
+        "kobe",
+        "trajectory",
+        status.kobe,
+        "Kobe plot. Left: each estimator's path from the first year (dot) to the status year (marker). Right: that "
+        "year's estimates and intervals over a sample of draws. Upper left is overfished with overfishing; lower "
+        "right is neither. An arrow is an open end; a closed one may lie beyond the frame.",
+    ),
+    Plot(
         "status_probabilities",
         status.has_probabilities,
         status.probabilities,
@@ -132,14 +148,19 @@ _FIGURES = (
         "give it for the status year alone, in the main table.",
     ),
     Plot(
-        "kobe",
-        "trajectory",
-        status.kobe,
-        "Kobe plot. Left: each estimator's path from the first year (square) to the status year (circle). Right: that "
-        "year's estimates and intervals over a sample of draws. Upper left is overfished with overfishing; lower "
-        "right is neither. An arrow is an open end; a closed one may lie beyond the frame.",
+        "distributions",
+        distributions.has_any,
+        distributions.profiles_and_densities,
+        distributions.CAPTION,
     ),
-    distributions.TRACES,
+    abundance.FINAL_BIOMASS,
+    abundance.YEARLY_R,
+)
+_DATA = (
+    Plot(
+        "data", "data", series.data, "The catches and indices as read. Whiskers, if any, are one given standard error."
+    ),
+    series.CATCH_BY_FLEET,
 )
 _POOLING = (
     Statements("explanation"),
@@ -160,28 +181,37 @@ _CRITERIA = Tabled(
 _PARAMETERS = Tabled(
     "parameters", "parameters", lambda view: common.estimates(view, view.rows("parameters")), "Other parameters"
 )
+_CHECKS = (
+    checks.DOUBTS,
+    replace(checks.CHECKS, folded=True),
+    leading.PRIOR_STATUS,
+    series.INDEX_FITS,
+    series.LOG_INDEX_FITS,
+    chains.TRACES,
+    chains.AUTOCORRELATION,
+    _CRITERIA,
+    replace(_PARAMETERS, folded=True),
+)
 
 LAYOUT = Layout(
     "One surplus-production model, compared across estimators.",
     body=(
-        common.VERDICT,
-        leading.SECTION,
+        Section("Status", (*common.VERDICT.blocks, _AT_A_GLANCE)),
         common.WARNINGS,
-        common.COLUMNS,
-        Section("Estimates", (replace(common.SUMMARY, main=True),)),
+        leading.SECTION,
+        Section("The estimators compared", _COMPARISON),
         Section("Why the estimators differ", _WHY),
-        Section("Figures", _FIGURES),
-        Section("Criteria", (_CRITERIA,)),
-        Section("Checks", (common.CHECKS,)),
-        Section("Parameters", (_PARAMETERS,)),
+        Section("Checks", _CHECKS),
+        Section("Catches and indices", _DATA),
+        common.COLUMNS,
     ),
     overview=(
         common.VERDICT,
-        leading.SECTION,
         common.WARNINGS,
-        common.COLUMNS,
-        Section("Overview", (replace(common.OVERVIEW, main=True),)),
+        leading.SECTION,
+        Section("Overview", (replace(common.OVERVIEW, main=True), glossary.ESTIMATORS)),
         Section("Across stocks", _POOLING),
+        common.COLUMNS,
     ),
     closing=common.CLOSING,
 )

@@ -5,8 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 from sphyrna.reporting import tabulate as cells
-from sphyrna.reporting.figures import diagnostics, distributions, series
-from sphyrna.reporting.kinds import common
+from sphyrna.reporting.figures import chains, diagnostics, series
+from sphyrna.reporting.kinds import checks, common, glossary
 from sphyrna.reporting.layout import Layout, Plot, Section, Tabled
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Record, crossing, listing, shown_as
@@ -16,7 +16,7 @@ from sphyrna.reporting.view import View
 
 def _failures(view: View) -> Table:
     rows = view.rows("checks")
-    return common.check_listing(view, rows[rows["status"] == "fail"], {"Estimator": cells.estimator})
+    return checks.check_listing(view, rows[rows["status"] == "fail"], {"Estimator": cells.estimator})
 
 
 def _retrospective(view: View) -> Table:
@@ -77,8 +77,8 @@ _RETROSPECTIVE = (
         "retrospective",
         "retrospective_paths",
         diagnostics.retrospective,
-        "The full fit with its interval, and refits without the last years. Peels that all end on one side of the "
-        "full fit mean that the latest estimate tends to be revised in one direction.",
+        "The full fit with its interval, and peels: refits without the last years. Peels that all end on one side "
+        "of the full fit mean that the latest estimate tends to be revised in one direction.",
         main=True,
     ),
 )
@@ -88,8 +88,8 @@ _HINDCAST = (
         "hindcast",
         "hindcast",
         diagnostics.hindcast,
-        "Each peel's forecast (diamond) of the next year's index. A model has skill, with MASE under 1, if its "
-        "diamonds are nearer to the observations than the grey dashes are. Marked peels make no forecast.",
+        "Each peel's forecast of the next year's index. A model has skill, with MASE under 1, if its "
+        "forecasts are nearer to the observations than the grey dashes are. Marked peels make no forecast.",
     ),
 )
 _DEVIATIONS = (
@@ -132,11 +132,12 @@ LAYOUT = Layout(
             (
                 Tabled("residual_tests", "residual_tests", _residual_tests, "Tests of the log residuals"),
                 series.INDEX_FITS,
+                series.LOG_INDEX_FITS,
             ),
         ),
         Section("Process deviations", _DEVIATIONS),
         Section("Predictive checks", _PREDICTIVE),
-        Section("The fits", (common.SUMMARY, distributions.TRACES)),
+        Section("The fits", (glossary.ESTIMATORS, common.SUMMARY, chains.TRACES, chains.AUTOCORRELATION)),
     ),
     overview=(Section("Checklist", (*common.VERDICT.blocks, *common.WARNINGS.blocks, _FAILURES)), common.COLUMNS),
     closing=common.CLOSING,

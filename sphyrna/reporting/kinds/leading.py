@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from sphyrna.comparisons.overlays import smoothed
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.figures.colours import GREY, estimator_colour
-from sphyrna.reporting.figures.distributions import smoothed
 from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference
 from sphyrna.reporting.kinds import common
 from sphyrna.reporting.layout import Plot, Section, Tabled
@@ -63,4 +63,4 @@ PRIOR_STATUS = Plot(
     "Status as the assessment's priors alone imply it, among stocks that could supply the catches (grey), and once the "
     "indices are fitted (line), as densities of the logarithm. Where the two are alike, the priors set the answer.",
 )
-SECTION = Section("Assessment", (STATUS, QUADRANTS, PRIOR_STATUS))
+SECTION = Section("Assessment", (STATUS, QUADRANTS))

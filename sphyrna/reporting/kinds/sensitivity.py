@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
+import json
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from sphyrna.comparisons.names import parameter_words
 from sphyrna.inputs.tables.names import quoted
 from sphyrna.reporting import tabulate as cells
-from sphyrna.reporting.figures.colours import INK, estimator_colour
+from sphyrna.reporting.figures import overlays
+from sphyrna.reporting.figures.colours import INK
 from sphyrna.reporting.figures.marks import RATIOS, forest, groups, stripes
-from sphyrna.reporting.kinds import common
+from sphyrna.reporting.kinds import checks, common, glossary
 from sphyrna.reporting.layout import Layout, Plot, Section, Tabled
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Record, among, crossing, listing
-from sphyrna.reporting.text import label
+from sphyrna.reporting.text import label, marked, printable
 from sphyrna.reporting.view import View
 
 if TYPE_CHECKING:
@@ -62,7 +65,7 @@ def _with_flags(view: View, name: str) -> pd.DataFrame:
 def _doubts(view: View) -> Table:
     rows = _with_flags(view, "checks")
     stubs = {"Scenario": "scenario", "Estimator": cells.estimator}
-    return common.check_listing(view, rows[rows["status"].isin(("warn", "fail"))], stubs)
+    return checks.check_listing(view, rows[rows["status"].isin(("warn", "fail"))], stubs)
 
 
 def _figure(view: View, sheet: Sheet) -> None:
@@ -78,24 +81,40 @@ def _figure(view: View, sheet: Sheet) -> None:
         rows = found[quantity]
         shifts = 0.85 * ((rows["estimator"].map(names.index) + 0.5) / len(names) - 0.5)
         places = np.array(rows["scenario"].map(scenarios.index) + shifts, float)
-        forest(
-            sheet, axes, rows, list(places), [estimator_colour(name) for name in rows["estimator"]], quantity in RATIOS
-        )
+        forest(sheet, axes, rows, list(places), quantity in RATIOS)
         stripes(axes, len(scenarios))
         if (turned := rows["reverses_status"].to_numpy(bool)).any():
             ring = sheet.key(
-                "reverses the status", marker="D", markersize=6.5, markerfacecolor="none", color=INK, linestyle=""
+                "reverses the status", marker="o", markersize=9, markerfacecolor="none", color=INK, linestyle=""
             )
             axes.plot(rows["estimate"].to_numpy()[turned], places[turned], **ring, zorder=4)
         axes.set_title(label(quantity))
     for name in names:
-        sheet.key(name, color=estimator_colour(name), marker="o")
+        sheet.point(name)
     for flag, rows in groups(table[table["flag"] != ""], "flag").items():
         where = "; ".join(
-            f"{name} in {quoted(own['scenario'].unique(), 6)}" for name, own in groups(rows, "estimator").items()
+            f"{marked(name)} in {quoted(own['scenario'].unique(), 6)}"
+            for name, own in groups(rows, "estimator").items()
         )
         sheet.note(f"Marked as {flag} ({'not drawn' if flag == 'failed' else 'hollow'}): {where}.")
     sheet.flags_shown = True
+
+
+def _described(key: str, value: Any) -> list[str]:
+    """One phrase for each setting under a key."""
+    name = parameter_words(key).replace("_", " ")
+    if isinstance(value, list):
+        return [f"{name}: {', '.join(map(str, value))}"]
+    if not isinstance(value, dict):
+        return [f"{name} = {value:.6g}" if isinstance(value, float) else f"{name} = {value}"]
+    inner = [phrase for own in value.items() if own[0] != "dist" for phrase in _described(*own)]
+    if "dist" in value:
+        return [f"prior on {name}: {value['dist'].replace('_', '-')} ({', '.join(inner)})"]
+    return inner if key in ("", "model", "priors", "fit", "stocks") else [f"{name} ({', '.join(inner)})"]
+
+
+def _changes(row: Record) -> Cell:
+    return Cell(printable("; ".join(_described("", json.loads(row["changes"])))))
 
 
 def _any_reversed(view: View) -> bool:
@@ -108,7 +127,7 @@ _RESULTS = (
         "sensitivity",
         "sensitivity",
         _figure,
-        "Estimates and intervals under each scenario. A diamond marks an estimate on the other side of 1 from the "
+        "Estimates and intervals under each scenario. A ring marks an estimate on the other side of 1 from the "
         "same estimator's base case. An arrow is an end that the data do not close, and a hollow point a marked fit.",
         main=True,
     ),
@@ -120,6 +139,8 @@ _RESULTS = (
         main=True,
     ),
     replace(_REVERSALS, folded=True),
+    glossary.ESTIMATORS,
+    *overlays.PLOTS,
     Tabled(
         "parameters",
         "sensitivity",
@@ -131,7 +152,7 @@ _RESULTS = (
 _CHECKS = (
     Tabled(
         "checks",
-        lambda view: view.rows("checks")["status"].isin(("warn", "fail")).any(),
+        checks.any_not_passed,
         _doubts,
         "The checks that did not pass",
         folded=True,
@@ -144,16 +165,16 @@ _CHECKS = (
         folded=True,
     ),
 )
-_SCENARIOS = Tabled(
+SCENARIOS = Tabled(
     "scenarios",
     "scenarios",
-    lambda view: listing(view, view.rows("scenarios"), {"Scenario": "scenario"}, {"Changes": "changes"}),
+    lambda view: listing(view, view.rows("scenarios"), {"Scenario": "scenario"}, {"Changes": _changes}),
     "What each scenario changes",
 )
 
 LAYOUT = Layout(
     "How the estimates and the status change with the assumptions.",
-    body=(common.VERDICT, common.WARNINGS, common.COLUMNS, Section("Results", _RESULTS), Section("Checks", _CHECKS)),
+    body=(common.VERDICT, common.WARNINGS, Section("Results", _RESULTS), Section("Checks", _CHECKS), common.COLUMNS),
     overview=(common.VERDICT, common.WARNINGS, common.COLUMNS, Section("Overview", (replace(_REVERSALS, main=True),))),
-    closing=(Section("Scenarios", (_SCENARIOS, common.STRUCTURES)), *common.CLOSING),
+    closing=(Section("Scenarios", (SCENARIOS, common.STRUCTURES)), *common.CLOSING),
 )

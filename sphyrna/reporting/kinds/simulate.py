@@ -11,11 +11,11 @@ import numpy as np
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.figures.colours import estimator_colour
 from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference, stripes
-from sphyrna.reporting.kinds import common
+from sphyrna.reporting.kinds import common, glossary
 from sphyrna.reporting.layout import Layout, Plot, Section, Tabled
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Record, among, listing, shown_as
-from sphyrna.reporting.text import label, percent
+from sphyrna.reporting.text import label, marked, percent
 from sphyrna.reporting.view import View
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ _MOST_SCENARIOS, _MOST_POINTS = 12, 300
 
 def _estimator(row: Record) -> Cell:
     counts = [f"{row[name]} {words}" for name, words in (("failed", "failed"), ("flagged", "marked")) if row[name]]
-    return Cell(row["estimator"], ", ".join(counts), tone="warn" * bool(counts))
+    return cells.estimator_cell(row["estimator"], ", ".join(counts))
 
 
 _STUBS: dict[str, Column] = {"Scenario": "scenario", "Estimator": _estimator}
@@ -87,7 +87,7 @@ def _troubles(view: View, sheet: Sheet) -> None:
     for name, own in groups(rows, "estimator").items():
         failed, flagged, total = own[["failed", "flagged", "replicates"]].sum()
         if failed or flagged:
-            sheet.note(f"{name}: {failed:,} failed and {flagged:,} marked fits in {total:,} replicates.")
+            sheet.note(f"{marked(name)}: {failed:,} failed and {flagged:,} marked fits in {total:,} replicates.")
     if collapsed := rows.drop_duplicates("scenario")["collapsed"].sum():
         sheet.note(f"{collapsed:,} replicates collapsed, and have no fits.")
 
@@ -112,7 +112,7 @@ def _measure_figure(panels: Mapping[str, tuple[str, ...]], view: View, sheet: Sh
                 100 if measure in ("coverage", "wrong_status") else np.inf,
             )
             axes.hlines(places, *ends, color=estimator_colour(name), linewidth=1.1)
-            axes.plot(value, places, **sheet.key(name, color=estimator_colour(name), marker="o", linestyle=""))
+            axes.plot(value, places, **sheet.point(name))
             for place in places[~np.isfinite(value)]:
                 words = "unbounded" if np.isinf(value[places == place][0]) else "no estimate"
                 axes.text(
@@ -143,7 +143,7 @@ def _errors(view: View, sheet: Sheet) -> None:
         sheet.first(list(groups(table, "scenario").items()), _MOST_SCENARIOS, "scenarios"),
     )
     for axes, (scenario, rows) in zip(
-        sheet.panels(len(scenarios), 3, 0.27 * len(names) + 0.1, names), scenarios, strict=True
+        sheet.panels(len(scenarios), 3, 0.27 * len(names) + 0.1, list(map(marked, names))), scenarios, strict=True
     ):
         axes.set_title(sheet.text(scenario, 24))
         if not (rows["ratio"] > 0).any():
@@ -178,6 +178,7 @@ _MAIN = Tabled(
 )
 _TABLES = (
     _MAIN,
+    glossary.ESTIMATORS,
     Tabled(
         "performance_all",
         "performance",

@@ -1,0 +1,166 @@
+"""Plain names for estimators, parameters and checks. Files and programs keep the short ones."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Iterable
+
+from sphyrna.comparisons.wording import capitalised, counted, listed
+
+# Each as it stands before "fit".
+_ESTIMATORS = {
+    "least-squares": "least-squares",
+    "likelihood": "maximum-likelihood",
+    "likelihood-state-space": "state-space likelihood",
+    "bayes-observation": "Bayesian observation-error",
+    "bayes-state-space": "Bayesian state-space",
+    "bayes-hierarchical": "Bayesian hierarchical",
+    **{f"bayes-hierarchical-M{number}": f"Bayesian hierarchical M{number}" for number in range(2, 6)},
+    "bayes-stacked": "Bayesian model-averaged",
+    "posterior-mode": "posterior-mode",
+}
+_TOOLS = {"jabba": "JABBA", "spict": "SPiCT", "aspic": "ASPIC"}
+_HEADINGS = {
+    **{name: capitalised(words) for name, words in _ESTIMATORS.items()},
+    **{name: f"{tool} model, in Sphyrna" for name, tool in _TOOLS.items()},
+    "least-squares": "Least squares",
+    "likelihood": "Maximum likelihood",
+    "assessment": "Assessment",
+}
+_PHRASES = {
+    **{name: f"Sphyrna's implementation of {tool}'s model" for name, tool in _TOOLS.items()},
+    "assessment": "the assessment",
+}
+_PARAMETERS = {
+    "B_Bmsy": "B/Bmsy",
+    "F_Fmsy": "F/Fmsy",
+    "Linf": "L∞",
+    "shape": "the curve's shape",
+    "initial_depletion": "initial depletion",
+    "replacement_yield": "replacement yield",
+    "observation_variance": "the indices' variance",
+    "process_variance": "the process variance",
+    "sigma": "the SD of observation error",
+    "sigma_process": "the SD of process error",
+    "variance": "the residual variance",
+    "q": "catchability",
+    "K_max": "the upper limit of K",
+    "K_max_mean": "the mean upper limit of K",
+    "K_max_cv": "the CV of K's upper limit",
+    "years_to_legal_size": "the years to legal size",
+    **{
+        f"{name}_{part}": f"the {words} {symbol}"
+        for name, symbol in (("r", "r"), ("q", "catchability"), ("k", "k"), ("Linf", "L∞"))
+        for part, words in (("mean", "mean of"), ("cv", "CV of"), ("variance", "variance of"), ("slope", "slope of"))
+    },
+}
+_CHECKS = {
+    "fitted": "a fit was found",
+    "biomass": "abundance was estimated",
+    "limits_reached": "parameters at a limit",
+    "starting_values": "agreement among starting values",
+    "spare_observations": "observations beyond the parameters",
+    "observations_per_parameter": "observations per parameter",
+    "open_interval_ends": "open interval ends",
+    "variances_at_floor": "variances at their floor",
+    "process_sd": "SD of process error",
+    "bootstrap_failed": "bootstrap refits that failed",
+    "bootstrap_at_limit": "bootstrap refits at a limit",
+    "ess_bulk": "effective draws",
+    "r_hat": "agreement of chains (R-hat)",
+    "r_hat_other_parameters": "agreement of chains on other parameters",
+    "r_hat_earlier_run": "agreement of chains in an earlier run",
+    "divergences": "divergent draws",
+    "interval_end_error": "Monte Carlo error of interval ends",
+    "importance_ess": "effective importance draws",
+    "largest_weight": "largest importance weight",
+    "importance_pareto_k": "tail of the importance weights (Pareto k)",
+    "weight_cv_ratio": "spread of the importance weights",
+    "loo_pareto_k": "reliability of cross-validation (Pareto k)",
+    "dic_pD": "effective parameters of DIC",
+    "prior_sensitivity": "sensitivity to the priors",
+    "last_catch_not_supplied": "draws that cannot supply the last catch",
+    "highest_depletion": "highest B/K",
+    "assumed_initial_depletion": "the stated initial depletion",
+    "assumed_shape": "the stated production curve",
+    "prior_status_draws": "draws of the status that the priors imply",
+    "runs_test": "runs in the residuals",
+    "autocorrelation_test": "autocorrelation of the residuals",
+    "normality_test": "normality of the residuals",
+    "rmse": "scatter of the residuals (RMSE)",
+    "mase": "forecast error (MASE)",
+    "failed_peels": "retrospective refits that failed",
+    "process_deviations_positive": "balance of the process deviations",
+    "posterior_predictive": "posterior predictive checks",
+    "predictive_scatter": "predicted scatter",
+    "predictive_autocorrelation": "predicted autocorrelation",
+    "fewest_positive_sets": "fewest sets with a catch in a year",
+    "positive_sets_per_coefficient": "sets with a catch per coefficient",
+    "year_variance_inflation": "confounding of year with other terms",
+    "residual_skewness": "skewness of the residuals",
+    "equal_variance_p": "equal variance among years (p)",
+    "presence_fit_p": "fit of the presence model (p)",
+}
+_CHECKS_OF_A_QUANTITY = {
+    "interval_ratio_": "upper over lower end of",
+    "posterior_to_prior_width_": "posterior over prior width of",
+    "mohn_rho_": "retrospective bias (Mohn's rho) in",
+}
+# Only names that no one would write in a sentence, and not where they are quoted or set, as in a study file.
+_SHORT_NAME = re.compile(
+    r"(?<![\w'.\-\[/])(bayes(?:-\w+)+|likelihood-state-space|^(?:least-squares|likelihood)(?= fails)|mase|rmse"
+    r"|[A-Za-z]+(?:_[A-Za-z]+)+)(\[[^\]]*\])?(?![\w'\-]| =|\.\w)"
+)
+
+
+def estimator_heading(name: str) -> str:
+    """An estimator as a table or a legend names it. A user's own keeps its name."""
+    return _HEADINGS.get(name, name)
+
+
+def fits_named(names: Iterable[str], among: Collection[str] = ()) -> str:
+    """Some fits as a sentence names them. All the Bayesian ones `among` those in question are named together."""
+    chosen = list(dict.fromkeys(names))
+    bayesian = [name for name in among if name.startswith("bayes-")]
+    together = bayesian if len(bayesian) > 1 and set(bayesian) <= set(chosen) else []
+    kinds = [_ESTIMATORS.get(name, f"'{name}'") for name in chosen if name not in (*_PHRASES, *together)]
+    phrases = [f"the {listed(kinds)} fit" + "s" * (len(kinds) > 1)] if kinds else []
+    phrases += [f"{counted(len(together))} Bayesian fits"] if together else []
+    return listed([*phrases, *(_PHRASES[name] for name in chosen if name in _PHRASES)])
+
+
+def parameter_words(name: str) -> str:
+    """A parameter as a sentence names it. One that belongs to an index, such as ``q[CPUE]``, names that too."""
+    stem, _, index = name.removesuffix("]").partition("[")
+    if stem not in _PARAMETERS:
+        return name
+    if index and stem == "observation_variance":
+        return f"the variance of {index}"
+    return _PARAMETERS[stem] + f" of {index}" * bool(index)
+
+
+def check_words(name: str) -> str:
+    """What a check measures. One that is not listed keeps its name."""
+    for start, words in _CHECKS_OF_A_QUANTITY.items():
+        if name.startswith(start):
+            return f"{words} {parameter_words(name.removeprefix(start))}"
+    stem, _, index = name.removesuffix("]").partition("[")
+    return _CHECKS[stem] + f" for {index}" * bool(index) if stem in _CHECKS else name
+
+
+def in_words(text: str) -> str:
+    """Sentences with plain names in place of the short ones, which the notes of the numerical code use."""
+
+    def plain(found: re.Match[str]) -> str:
+        name = found[0]
+        words = fits_named([name]) if name in _ESTIMATORS else parameter_words(name)
+        words = check_words(name) if words == name else words
+        before = text[: found.start()]
+        if before.lower().endswith(("the ", "each ", "its ")):
+            words = words.removeprefix("the ")
+        if name in _ESTIMATORS and text[found.end() :].startswith(" fit"):
+            words = words.removesuffix(" fit")
+        opens = words != name and (before.endswith(". ") or (not before and text.endswith(".")))
+        return capitalised(words) if opens else words
+
+    return _SHORT_NAME.sub(plain, text)

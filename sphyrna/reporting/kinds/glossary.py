@@ -1,0 +1,60 @@
+"""What the estimators assume, and what the symbols stand for."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from sphyrna.reporting import tabulate as cells
+from sphyrna.reporting.layout import Tabled
+from sphyrna.reporting.table import Table
+from sphyrna.reporting.view import View
+
+MEANINGS = {
+    "r": "intrinsic growth rate",
+    "K": "carrying capacity",
+    "MSY": "maximum sustainable yield",
+    "Bmsy": "abundance that gives MSY",
+    "Fmsy": "fishing mortality that gives MSY",
+    "depletion": "share of carrying capacity left",
+    "B_Bmsy": "overfished if below 1",
+    "F_Fmsy": "overfishing if above 1",
+    "C0": "yearly catch before the record",
+    "replacement_yield": "catch that keeps the stock level",
+    "C_MSY": "catch over MSY",
+    "C_RY": "the stock falls if above 1",
+    "B_Binit": "abundance over the first year's",
+    "F": "catch over abundance",
+    "shape": "shape of the production curve",
+}
+_JOINT = "The Bayesian state-space model of all the stocks at once, sharing"
+_ESTIMATORS = {
+    "assessment": "The Bayesian state-space model, also uncertain of the first year's depletion and the curve's shape "
+    "unless the study states them.",
+    "least-squares": "No priors, and all error is in the indices, which count alike. Intervals are from a bootstrap.",
+    "likelihood": "No priors, and all error is in the indices, which are weighted. Intervals are from profiles.",
+    "likelihood-state-space": "No priors. Abundance itself varies at random too (process error).",
+    "bayes-observation": "Priors on the parameters. All error is in the indices.",
+    "bayes-state-space": "Priors on the parameters. Abundance itself varies at random too (process error).",
+    "bayes-hierarchical": "The Bayesian state-space model, with priors whose own centre and spread are estimated.",
+    **{f"bayes-hierarchical-M{number}": f"{_JOINT} what structure M{number} shares." for number in range(2, 6)},
+    "bayes-stacked": "The structures averaged, each weighted by how well it predicts left-out observations.",
+    "jabba": "Sphyrna's implementation of JABBA's model: Bayesian and state-space, with that tool's priors.",
+    "spict": "Sphyrna's implementation of SPiCT's model: state-space in continuous time, with errors in the catch.",
+    "aspic": "Sphyrna's implementation of ASPIC's model: continuous time, with all error in the indices.",
+}
+
+
+def _names(view: View) -> list[str]:
+    chosen = view.analysis.settings.get("study", {}).get("estimators", ())
+    return list(dict.fromkeys([*chosen, *(fit.estimator for fit in view.fits)])) if view.stocks else []
+
+
+def _estimators(view: View) -> Table:
+    flags = {} if view.several else {name: flag for (_, name), flag in view.flags.items()}
+    rows = [(name, flags.get(name, ""), _ESTIMATORS.get(name, "The user's own."), name) for name in _names(view)]
+    frame = pd.DataFrame(rows, columns=["estimator", "flag", "assumes", "short"])
+    columns = {"What it assumes": "assumes", "In the CSV files": "short"}
+    return cells.listing(view, frame, {"Estimator": cells.estimator}, columns)
+
+
+ESTIMATORS = Tabled("estimators", lambda view: bool(_names(view)), _estimators, "The estimators")
