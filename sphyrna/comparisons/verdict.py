@@ -118,7 +118,7 @@ def verdict(stock: Stock, fits: Sequence[Fit], unknown: bool) -> list[Statement]
         reason = "gives B/Bmsy or F/Fmsy" if sound else "is sound enough for a verdict on its status"
         lines.append(f"No fit of {stock.name} {reason}.")
     if yields := [fit["MSY"].estimate for fit in sound if not math.isnan(fit["MSY"].estimate)]:
-        who = "That fit puts" if len(sound) == 1 else "These fits put"
+        who = f"{capitalised(fits_named([sound[0].estimator]))} puts" if len(sound) == 1 else "These fits put"
         lines.append(f"{who} the maximum sustainable yield at {span(yields)} a year, in the unit of the catch.")
     names = [fit.estimator for fit in fits]
     marked = {fit.flag: [own.estimator for own in fits if own.flag == fit.flag] for fit in fits if fit.flag}

@@ -95,14 +95,7 @@ def test_terminal_fits_eighty_columns_and_cuts_nothing_short(kind, analyses, hos
 
 def test_comparison_is_in_reading_order(folders):
     titles = re.findall("<h2>(.*)</h2>", (folders / "compare" / "report.html").read_text("utf-8"))
-    assert titles[:6] == [
-        "Status",
-        "Warnings",
-        "Assessment",
-        "The estimators compared",
-        "Why the estimators differ",
-        "Checks",
-    ]
+    assert titles[:5] == ["Status", "Warnings", "The estimators compared", "Why the estimators differ", "Checks"]
 
 
 def test_the_first_figure_is_the_status_and_follows_the_opening_of_the_verdict(folders):

@@ -75,6 +75,16 @@ def test_the_base_case_is_overlaid_as_it_was_fitted(analyses):
     assert other.get_linestyle() != base.get_linestyle()
 
 
+def test_the_assessment_leads_with_each_quadrants_chance_in_its_corner(compared):
+    fits = (*compared.fits, replace(fit_of(compared, "bayes-observation"), estimator="assessment"))
+    chances = pd.DataFrame({"quadrant": ["green", "orange", "yellow", "red"], "probability": [0.001, 0.1, 0.2, 0.699]})
+    analysis = replace(compared, fits=fits, tables={**compared.tables, "kobe_quadrants": chances})
+    kobe = figure_makers(analysis)["status"]().axes[0]
+    corners = {text.get_text(): np.round(text.get_position()).tolist() for text in kobe.texts if "%" in text.get_text()}
+    assert kobe.get_title("left") == "Assessment"
+    assert corners == {"<1%": [1, 0], "10%": [1, 1], "20%": [0, 0], "70%": [0, 1]}
+
+
 LONGLINE, TRAWL = (5.0, 6.0, 7.0, 9.0), (1.0, 0.0, 4.0, 2.0)
 WIDE = pd.DataFrame({"year": range(2000, 2004), "longline": LONGLINE, "trawl": TRAWL, "cpue": [4, 3, 2.5, 2]})
 
