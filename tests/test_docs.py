@@ -90,12 +90,20 @@ def test_links_lead_somewhere(page):
 
 def test_every_setting_and_public_name_is_documented():
     manual = " ".join(page.read_text("utf-8") for page in PAGES).replace("-", "_")
-    sections = [*settings.Section.__subclasses__(), settings.StudySettings, *options.TableOptions.__subclasses__()]
+    sections = [
+        *settings.Section.__subclasses__(),
+        settings.StudySettings,
+        settings.ModelSettings,
+        *options.TableOptions.__subclasses__(),
+    ]
     names = {
-        name for section in sections if section.__module__.startswith("sphyrna.inputs") for name in section.model_fields
+        field.alias or name
+        for section in sections
+        if section.__module__.startswith("sphyrna.inputs")
+        for name, field in section.model_fields.items()
     }
     names |= {*sphyrna.__all__, *(name for name in vars(sphyrna.Result) if not name.startswith("_"))}
-    assert [name for name in names if not re.search(rf"(`|__){name}\b", manual)] == []
+    assert [name for name in names if not re.search(rf"(`|__|`priors\.){name}\b", manual)] == []
 
 
 @pytest.mark.parametrize("study", sorted(ROOT.glob("reports/*/study.toml")), ids=lambda study: study.parent.name)

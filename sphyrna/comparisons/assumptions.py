@@ -10,6 +10,7 @@ import numpy as np
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.wording import number
 from sphyrna.estimators.registry import ASSUMPTIONS, ESTIMATORS, refit
+from sphyrna.model.peers.models import PEERS
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Check, Fit
 from sphyrna.runs.jobs import Job, Runner
@@ -24,11 +25,13 @@ _ADVICE = {
 
 def settled(plans: Sequence[Plan], runner: Runner) -> list[Plan]:
     """Each plan with its stocks' assumptions tested, and initial depletion estimated wherever that calls for it."""
-    jobs = [Job(refit, (ASSUMPTIONS, (case,)), plan.controls) for plan in plans for case in plan.cases]
+    jobs = [
+        Job(refit, (ASSUMPTIONS, (case,)), plan.controls) for plan in plans if plan.has_own_model for case in plan.cases
+    ]
     results = iter(replace(runner, journal=None).run_all(jobs, "Testing assumptions"))
     found = []
     for plan in plans:
-        tests = {stock.name: next(results)[0] for stock, _ in plan.cases}
+        tests = {stock.name: next(results)[0] for stock, _ in plan.cases if plan.has_own_model}
         fished = [name for name, test in tests.items() if "initial_depletion" in _rejected(test)]
         found.append(replace(plan.with_fished_start(fished), tests=tests))
     return found
@@ -48,8 +51,8 @@ def switch_statements(plan: Plan) -> list[Statement]:
             text = (
                 f"The data speak against {stock.name} having been unfished in {stock.first_year}: a start near "
                 f"{test['initial_depletion'].estimate:.0%} of K fits better (deviance {number(check.value)}, where "
-                f"chance gives {check.threshold} 99 times in 100). So every estimator estimates the first year's "
-                "depletion. To hold it at K, state initial_depletion = 1."
+                f"chance gives {check.threshold} 99 times in 100). So every estimator of this model estimates the "
+                "first year's depletion. To hold it at K, state initial_depletion = 1."
             )
             statements.append(Statement("verdict", text, stock.name))
         elif test and test.failure and "initial_depletion" in model.unstated:
@@ -81,6 +84,7 @@ def screened(plan: Plan, fits: Sequence[Fit]) -> list[Fit]:
     models, found = {stock.name: model for stock, model in plan.cases}, []
     for fit in fits:
         model, test, stated = models[fit.subject], plan.tests.get(fit.subject), []
+        test = None if fit.estimator in PEERS else test
         if test and not fit.failure and fit.estimator.partition("-M")[0] in (*ESTIMATORS, "bayes-stacked"):
             for check in test.checks:
                 if (name := check.check.removeprefix("assumed_")) not in model.unstated:

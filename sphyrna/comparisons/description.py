@@ -7,7 +7,10 @@ from collections.abc import Sequence
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.wording import listed, span
 from sphyrna.inputs.stocks.stock import Stock, year_spans
+from sphyrna.inputs.studies.settings import StudySettings
+from sphyrna.model.equations import EARLY_PROCESS_SD
 from sphyrna.model.model import Model
+from sphyrna.model.peers.models import PEERS
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
 
@@ -26,6 +29,7 @@ def data_statements(stocks: Sequence[Stock], notices: Sequence[str] = ()) -> lis
         indices = [
             f"{index.name} ({year_spans(index.years)}"
             + ("; with standard errors" if index.se else "")
+            + ("; with multipliers of its error" if index.sdfac else "")
             + (f"; at {span(index.fractions)} of the year)" if any(index.fractions) else ")")
             for index in stock.indices
         ]
@@ -66,7 +70,40 @@ def _model_paragraph(model: Model) -> str:
     if fixed := [f"{name} = {model.fixed(name):g}" for name, p in model.priors if p.is_fixed and p.source != "model"]:
         level = " In a hierarchical fit the fixed r is r_mean, about which r varies." * (model.fixed("r") is not None)
         sentences.append(f"Fixed values: {listed(fixed)}.{level}")
-    sentences.append("Status refers to the last catch year T, with depletion B[T]/K and F = C[T]/B[T].")
+    sentences += _features(model)
+    if settings.status_time is None:
+        sentences.append("Status refers to the last catch year T, with depletion B[T]/K and F = C[T]/B[T].")
+    return " ".join(sentences)
+
+
+def _features(model: Model) -> list[str]:
+    """A sentence for each further option that is on."""
+    own = model.settings
+    bounds = [f"{name} ({ends[0]:g} to {ends[1]:g})" for name, ends in own.soft_bounds if ends]
+    sds = own.catch_sd if isinstance(own.catch_sd, tuple) else (own.catch_sd,)
+    start = "the first index" if own.process_from == "first_index" else own.process_from
+    sentences = {
+        f"A known error of {own.added_sd:g} was added to that of every index value.": own.added_sd,
+        f"Below B/K = {own.depensation:g}, production fell in proportion to biomass.": own.depensation,
+        **{f"{listed(group)} shared one q.": True for group in own.same_q if group},
+        **{f"{listed(group)} shared one variance.": True for group in own.same_variance if group},
+        f"True catches were lognormal about the recorded ones, with a log-scale sd of {span(sds)}.": any(sds),
+        "They were never below the recorded ones.": own.catch_errors == "under",
+        f"Before {start}, the process error had an sd of {EARLY_PROCESS_SD:g}.": start,
+        "The process precision was multiplied by x/(1 + x/100), with x the year before's B/Bmsy.": own.process_scaling,
+        f"Expected B/K was at least {own.depletion_floor:g}.": own.depletion_floor,
+        f"Soft bounds held on {listed(bounds or [''])}.": bounds,
+    }
+    return [sentence for sentence, holds in sentences.items() if holds]
+
+
+def _peer_paragraph(estimator: str, model: Model) -> str:
+    curve = model.production
+    shape = ", with its shape estimated" if curve.Bmsy_K is None else f", with Bmsy/K = {curve.Bmsy_K:.4g}"
+    sentences = [f"For {estimator}, production was {curve.label}, {curve.equation}{shape}.", *_features(model)]
+    names = [name for name, prior in model.priors if prior.is_fixed and name not in ("C0", "shape")]
+    if fixed := [f"{name} = {model.fixed(name):g}" for name in names]:
+        sentences.append(f"Fixed values: {listed(fixed)}.")
     return " ".join(sentences)
 
 
@@ -74,7 +111,9 @@ def method_statements(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:
     """The model, then each estimator. What holds for every stock is said once."""
     paragraphs: dict[str, list[str]] = {}
     for stock, model in plan.cases:
-        paragraphs.setdefault(_model_paragraph(model), []).append(stock.name)
+        texts = [_model_paragraph(model)] * plan.has_own_model
+        for text in texts + [_peer_paragraph(*pair) for pair in model.peers.items() if pair[0] in plan.estimators]:
+            paragraphs.setdefault(text, []).append(stock.name)
     for fit in fits:
         paragraphs.setdefault(fit.method, []).append(fit.subject)
     statements = [
@@ -84,6 +123,20 @@ def method_statements(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:
         if text
     ]
     return [*statements, Statement("method", f"The random seed was {plan.controls.seed}.")]
+
+
+def unused_settings(plan: Plan, settings: StudySettings) -> list[Statement]:
+    """Name the settings and data that do not apply to this run."""
+    lines = [
+        f"The settings for {name} do not apply, as it is not among the estimators."
+        for name in PEERS
+        if getattr(settings, name) and name not in plan.estimators
+    ]
+    for stock, model in plan.cases:
+        uses = "spict" in plan.estimators or any(own.settings.catch_sd for own in (model, *model.peers.values()))
+        if stock.catch_sdfac and not uses:
+            lines.append("catch_sdfac does not apply, as every estimator in this run takes the catches as exact.")
+    return [Statement("data", line) for line in dict.fromkeys(lines)]
 
 
 def unused_priors(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:

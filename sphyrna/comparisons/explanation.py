@@ -10,9 +10,11 @@ from typing import Any
 import pandas as pd
 
 from sphyrna.comparisons.plan import UNPOOLED
+from sphyrna.comparisons.walks import Step
 from sphyrna.comparisons.wording import QUANTITY_WORDS, listed, number
 from sphyrna.estimators.registry import ASSESSMENT, FREE_START, NARROWER_K, POSTERIOR_MODE
 from sphyrna.model.model import Model
+from sphyrna.model.peers.models import PEERS
 from sphyrna.model.reference_points import QUANTITIES
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
@@ -55,8 +57,11 @@ def _steps(labels: Mapping[str, Any], found: Collection[str]) -> dict[tuple[str,
     }
 
 
-def explanation_table(subject: str, model: Model, fits: Sequence[Fit]) -> pd.DataFrame:
-    """Each step's effect on each quantity. Steps whose estimator was not run, or failed, merge with the next."""
+def explanation_table(subject: str, model: Model, fits: Sequence[Fit], walks: Sequence[Step] = ()) -> pd.DataFrame:
+    """Each step's effect on each quantity. Steps whose estimator was not run, or failed, merge with the next.
+
+    The steps of `walks`, which lead to other tools' models, come last.
+    """
     found = {fit.estimator: fit for fit in fits if not fit.failure}
     labels = dict(STEPS)
     if model.settings.errors != "lognormal":
@@ -69,13 +74,15 @@ def explanation_table(subject: str, model: Model, fits: Sequence[Fit]) -> pd.Dat
         )
         way |= zip((FREE_START, ASSESSMENT)[-len(model.unstated) :], map(_OPENING.get, model.unstated), strict=True)
         steps |= _steps(way, found)
-    for quantity, ((first, second), changes) in itertools.product(QUANTITIES, steps.items()):
-        before, after = found[first][quantity], found[second][quantity]
+    taken = [(listed(changes), second, found[first], found[second]) for (first, second), changes in steps.items()]
+    taken += [(f"{step.target}: {step.change}", step.target, step.before, step.after) for step in walks]
+    for quantity, (step, second, start, end) in itertools.product(QUANTITIES, taken):
+        before, after = start[quantity], end[quantity]
         error = math.hypot(*(0.0 if math.isnan(row.mcse) else row.mcse for row in (before, after)))
         change = after.estimate - before.estimate
         ratio = after.estimate / before.estimate if before.estimate else math.nan
         clear = bool(abs(change) > max(2 * error, 1e-3 * abs(before.estimate)))
-        step, flag = listed(changes), found[first].flag or found[second].flag
+        flag = start.flag or end.flag
         rows.append(
             (subject, quantity, step, second, before.estimate, after.estimate, change, ratio, error, clear, flag)
         )
@@ -84,7 +91,7 @@ def explanation_table(subject: str, model: Model, fits: Sequence[Fit]) -> pd.Dat
 
 def explain(subject: str, table: pd.DataFrame) -> list[Statement]:
     """A sentence for each main quantity, with its steps from the largest to the smallest."""
-    lines = []
+    lines, table = [], table[~table["estimator"].isin(PEERS)]
     for quantity in ("r", "K", "MSY", "B_Bmsy", "F_Fmsy"):
         steps = table[(table["quantity"] == quantity) & (table["flag"] == "")].dropna(subset="ratio")
         if steps.empty:

@@ -121,12 +121,17 @@ class OperatingModel:
         expected = np.log(self.q)[observations.index] + drift + observations.at_observations(np.log(self.K * depletion))
         values = np.exp(expected + self.model.errors.draw(np.square(self.sds), rng))
         indices = tuple(
-            replace(index, values=tuple(values[start:end].tolist()), se=self._standard_errors(index))
+            replace(
+                index,
+                values=tuple(values[start:end].tolist()),
+                se=self._standard_errors(index),
+                sdfac=() if self.design.observation_sd else index.sdfac,
+            )
             for index, (start, end) in zip(self.stock.indices, observations.spans, strict=True)
         )
         recorded = tuple(catch[-len(self.stock.catch) :].tolist())
         stock = replace(self.stock, catch=recorded, indices=indices, notices=(), simulated=True)
         population = Population(
             self.production, np.array([self.r]), np.array([self.K]), np.array([self.C0]), depletion[None]
-        )
+        ).read_at(self.model.settings.status_time, observations, catch[None])
         return stock, {name: float(column[0]) for name, column in population.quantities(recorded[-1]).items()}

@@ -9,12 +9,14 @@ import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
 from sphyrna.comparisons.assumptions import screened, settled, switch_statements
-from sphyrna.comparisons.description import data_statements, method_statements, unused_priors
+from sphyrna.comparisons.description import data_statements, method_statements, unused_priors, unused_settings
 from sphyrna.comparisons.explanation import ORDER_MATTERS, explain, explanation_table
 from sphyrna.comparisons.leading import leading_jobs, leading_statements, leading_tables, narrower_K, stated_assessments
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.pooling import pooled, structure_statement
+from sphyrna.comparisons.timing import at_status, timing_statements
 from sphyrna.comparisons.verdict import caveat, said_once, status_interval_checks, verdict, warnings_of, which_to_trust
+from sphyrna.comparisons.walks import walk_jobs, walk_statements, walked
 from sphyrna.estimators.registry import ASSESSMENT, POSTERIOR_MODE, refit
 from sphyrna.inputs.studies.study import Study
 from sphyrna.model.reference_points import SUMMARY_QUANTITIES
@@ -37,6 +39,7 @@ def study_analysis(
     stocks = [stock for stock, _ in plan.cases]
     described = [*data_statements(stocks, study.reading.notices), *statements, *method_statements(plan, fits)]
     described += unused_priors(plan, fits) if fits else []
+    described += [*timing_statements(plan, fits), *unused_settings(plan, study.settings)]
     data = {"data": tidy.data_table(stocks), "columns": tidy.column_table(study.reading.columns)}
     document = {**study.document, "estimators": list(map(str, plan.estimators)), "seed": plan.controls.seed}
     settings: dict[str, object] = {
@@ -76,7 +79,7 @@ def caveats(plan: Plan, fits: Sequence[Fit], runner: Runner) -> dict[str, list[S
 
     Priors hide the answer, so a likelihood fit is made for the purpose where none was asked for.
     """
-    brief, needed = replace(plan.controls, brief=True), "likelihood" not in plan.estimators
+    brief, needed = replace(plan.controls, brief=True), "likelihood" not in plan.estimators and plan.has_own_model
     jobs = [Job(refit, ("likelihood", (case,)), brief) for case in plan.cases if needed]
     screens = replace(runner, journal=None).run_all(jobs, "Likelihood checks")
     grouped = tidy.by_subject([*fits, *(fit for result in screens for fit in result)])
@@ -88,7 +91,7 @@ def compare(study: Study, runner: Runner) -> Analysis:
     (plan,) = settled([Plan.of(study.settings, study.stocks).with_unpooled()], runner)
     explained = {"likelihood", "bayes-observation"} <= set(plan.estimators)
     mode_jobs = [Job(refit, (POSTERIOR_MODE, (case,)), plan.controls) for case in plan.cases if explained]
-    chosen, tables, others = fit_plan(plan, runner, [*mode_jobs, *leading_jobs(plan)])
+    chosen, tables, others = fit_plan(plan, runner, [*mode_jobs, *leading_jobs(plan), *walk_jobs(plan)])
     leading = [*(fit for fit in others if fit.estimator == ASSESSMENT), *stated_assessments(plan, chosen)]
     fits = screened(plan, plan.ordered([chosen, leading]))
     fits = [replace(fit, checks=(*fit.checks, *status_interval_checks(fit))) for fit in fits]
@@ -100,17 +103,19 @@ def compare(study: Study, runner: Runner) -> Analysis:
     for stock, model in plan.cases:
         own = grouped[stock.name]
         compared = [fit for fit in own if fit.estimator != ASSESSMENT]
-        steps.append(
-            explanation_table(stock.name, model, [*own, *between.get(stock.name, []), *narrower_K(model, own)])
-        )
+        on_the_way = [*own, *between.get(stock.name, []), *narrower_K(model, own)]
+        walks = walked(plan, stock, model, on_the_way)
+        steps.append(explanation_table(stock.name, model, on_the_way, walks))
+        dated = at_status(stock, model)
         statements += doubts[stock.name]
         for fit in own:
-            statements += leading_statements(stock, model, fit, plan.controls) if fit.estimator == ASSESSMENT else []
+            statements += leading_statements(dated, model, fit, plan.controls) if fit.estimator == ASSESSMENT else []
         statements += switches.get(stock.name, [])
-        statements += verdict(stock, compared, bool(doubts[stock.name])) if compared else []
+        statements += verdict(dated, compared, bool(doubts[stock.name])) if compared else []
         statements += [*warnings_of(stock.name, own), *explain(stock.name, steps[-1]), *which_to_trust(stock.name, own)]
-    if walked := [table for table in steps if len(table)]:
-        tables["explanation"] = pd.concat(walked, ignore_index=True)
+        statements += walk_statements(stock.name, walks)
+    if taken := [table for table in steps if len(table)]:
+        tables["explanation"] = pd.concat(taken, ignore_index=True)
         statements.append(Statement("explanation", ORDER_MATTERS))
     if "structures" in tables:
         statements += structure_statement(tables["structures"])

@@ -6,17 +6,21 @@ import functools
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+from sphyrna.comparisons.abilities import check_abilities
+from sphyrna.comparisons.advice import check_advice
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
 from sphyrna.estimators.own import OwnEstimator
 from sphyrna.estimators.registry import ASSESSMENT, ESTIMATORS, Case, chosen_estimators, model_for, refit
 from sphyrna.inputs.limits import MAX_INDEX_VALUES, check_limit
 from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.inputs.studies.advice import AdviceSettings
 from sphyrna.inputs.studies.settings import FitSettings, StockSettings, StudySettings, validated
 from sphyrna.inputs.studies.study import override
 from sphyrna.model.model import Model, build_model, pooled_surveys
+from sphyrna.model.peers.models import PEERS, case_of, with_peers
 from sphyrna.results.analysis import Analysis
 from sphyrna.results.fit import Fit
 from sphyrna.runs.jobs import Job
@@ -35,7 +39,11 @@ def model_of(stock: Stock, settings: StudySettings, largest_catch: float | None 
     """The study's model for one of its stocks."""
     own = settings.stocks.get(stock.name, StockSettings())
     document = override({"model": settings.model, "priors": settings.priors}, {"model": own.model})
-    return build_model(stock, document["model"], document["priors"], own.priors, largest_catch)
+
+    def build(options: Mapping[str, Any]) -> Model:
+        return build_model(stock, options, document["priors"], own.priors, largest_catch)
+
+    return with_peers(stock, settings, document["model"], document["priors"] | own.priors, build)
 
 
 @dataclass(frozen=True)
@@ -52,6 +60,7 @@ class Plan:
     estimators: tuple[str, ...]
     controls: Controls
     tests: Mapping[str, Fit] = field(default_factory=dict)
+    advice: AdviceSettings | None = None
 
     @classmethod
     def of(cls, settings: StudySettings, stocks: Sequence[Stock]) -> Plan:
@@ -63,8 +72,10 @@ class Plan:
             values = sum(len(index.years) for index in usable.indices)
             check_limit(f"Stock '{stock.name}'", values, MAX_INDEX_VALUES, "index values")
         controls = Controls(validated(FitSettings, settings.fit, "[fit]"), settings.seed)
-        plan = cls(tuple(cases), chosen_estimators(settings.estimators), controls)
+        plan = cls(tuple(cases), chosen_estimators(settings.estimators), controls, advice=settings.advice)
         _check_sampler(controls.settings)
+        check_abilities(plan.estimators, plan.cases)
+        check_advice(settings.advice, stocks, plan.estimators)
         if JOINT in plan.estimators:
             _check_sharing(plan, settings)
         return plan
@@ -72,6 +83,11 @@ class Plan:
     @property
     def is_joint(self) -> bool:
         return JOINT in self.estimators and len(self.cases) > 1 and bool(self.cases[0][1].settings.share)
+
+    @property
+    def has_own_model(self) -> bool:
+        """Whether any estimator fits the study's own model, and not another tool's."""
+        return not self.estimators or any(name not in PEERS for name in self.estimators)
 
     @property
     def structures(self) -> dict[str, str]:
@@ -98,7 +114,7 @@ class Plan:
     def case_of(self, fit: Fit) -> Case:
         """The stock and the model behind a fit."""
         stock, model = self._by_name[fit.subject]
-        return stock, model_for(fit.estimator, model)
+        return case_of(fit.estimator, stock, model_for(fit.estimator, model))
 
     @functools.cached_property
     def _by_name(self) -> dict[str, Case]:
@@ -121,7 +137,7 @@ class Plan:
         shares = {name: STRUCTURES[structure] for structure, name in self.structures.items() if structure != "M1"}
         if estimator in shares:
             return Posterior(self.cases, share=shares[estimator])
-        if estimator not in ("bayes-observation", UNPOOLED, JOINT, ASSESSMENT):
+        if estimator not in ("bayes-observation", UNPOOLED, JOINT, ASSESSMENT, "jabba"):
             return None
         own = [self.case_of(Fit(estimator, stock))]
         return Posterior(own, process_error=estimator != "bayes-observation", share=("r",) * (estimator == JOINT))

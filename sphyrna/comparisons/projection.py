@@ -2,27 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterator, Sequence
+from dataclasses import astuple, replace
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
+from sphyrna.comparisons.advice import COLUMNS, Advised, advice_statements, from_draws, from_random_walk, interim_of
+from sphyrna.comparisons.futures import APPROXIMATED, Futures
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.verdict import CANNOT_TELL
 from sphyrna.comparisons.wording import listed, number, span
 from sphyrna.engines.controls import Controls
-from sphyrna.errors import InputError
+from sphyrna.errors import FitError, InputError
 from sphyrna.inputs.stocks.stock import Stock, year_spans
+from sphyrna.inputs.studies.advice import AdviceSettings
 from sphyrna.inputs.studies.settings import Section
-from sphyrna.model.forward import Future, carry_forward
-from sphyrna.model.model import Model
+from sphyrna.model.forward import Future
+from sphyrna.model.peers.models import CONTINUOUS
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit
 
 COLLAPSE = 0.2
+SERIES = "catches: "
+"""How the policy of a named series of catches begins."""
 _Level = Annotated[float, Field(ge=0)]
 _KEPT_TABLES = ("summary", "status", "checks", "priors", "data", "columns")
 
@@ -58,70 +63,68 @@ class Policies(Section):
             raise InputError("reference_year is the year whose catch catch_multiple multiplies. Give both, or neither.")
         for stock, _ in plan.cases:
             self.reference_catch(stock)
-        if all(name in ("likelihood", "likelihood-state-space") for name in plan.estimators):
+        hangs_on_mode = plan.estimators == ("aspic",) and "bootstrap" not in plan.controls.settings.model_fields_set
+        if hangs_on_mode and plan.cases[0][1].peers["aspic"].tool.mode != "BOT":
             raise InputError(
-                f"Projections need draws, which {listed(plan.estimators)} cannot give. "
-                "Choose least-squares or a Bayesian estimator."
+                'Projections of aspic need its bootstrap. Give mode = "BOT" under [aspic], or --bootstrap.'
             )
 
 
-@dataclass(frozen=True, eq=False)
-class _Projector:
-    """One fit's draws with their future errors. Every policy meets the same ones, so differences are the policy's."""
+def _futures_by_policy(
+    futures: Futures, policies: Policies, advice: AdviceSettings | None
+) -> Iterator[tuple[str, float, Future]]:
+    """Each policy and level with its future. A series of catches has its first as its level."""
+    for policy, level in policies.listing():
+        catch = {"catch": level, "catch_multiple": level * policies.reference_catch(futures.stock)}.get(policy, 0.0)
+        rate = {"F": level, "Fmsy_multiple": level * futures.draws["Fmsy"]}.get(policy, 0.0)
+        yield policy, level, futures.under([catch], rate)
+    for name, catches in advice.catches.items() if advice else ():
+        yield f"{SERIES}{name}", catches[0], futures.under(catches)
 
-    fit: Fit
-    stock: Stock
-    model: Model
-    r: np.ndarray
-    errors: np.ndarray
 
-    @classmethod
-    def of(cls, fit: Fit, stock: Stock, model: Model, years: int, controls: Controls) -> _Projector:
-        draws, count = fit.draws, len(fit.draws["r"])
-        # Year by year, so that a longer horizon leaves the results for a shorter one as they were.
-        errors, r = np.zeros((count, years)), draws["r"][:, None]
-        if len(draws.get("sigma_process", ())) == count:
-            variances = np.tile(draws["sigma_process"] ** 2, (years, 1))
-            errors = model.process_errors.draw(variances, controls.rng("future errors")).T
-        if "yearly_r" in draws:
-            past = controls.rng("future r").integers(draws["yearly_r"].shape[1], size=(years, count)).T
-            r = np.take_along_axis(draws["yearly_r"], past, axis=1)
-        return cls(fit, stock, model, r, errors)
+def _yearly(futures: Futures, future: Future, years: int, controls: Controls) -> pd.DataFrame:
+    """One row for the start of each projected year. The last year of `future` only supplies F."""
+    depletion, horizons = future.depletion[:, :-1], np.arange(future.asked.shape[1])
+    above_Bmsy, within_Fmsy = depletion > futures.Bmsy_K, futures.within_Fmsy(future)
+    lower, median, upper = np.quantile(depletion, [controls.tails[0], 0.5, controls.tails[1]], axis=0)
+    quartiles = np.quantile(depletion, [0.25, 0.75], axis=0)
 
-    def future(self, policy: str, level: float, policies: Policies) -> Future:
-        draws = self.fit.draws
-        catch = {"catch": level, "catch_multiple": level * policies.reference_catch(self.stock)}.get(policy, 0.0)
-        rate = {"F": level, "Fmsy_multiple": level * draws["Fmsy"][:, None]}.get(policy, 0.0)
-        start = draws["biomass"][:, -1] / draws["K"]
-        return carry_forward(
-            self.model.production.shaped(draws.get("shape")), start, self.r, draws["K"], self.errors, catch, rate
-        )
+    def before(yearly: np.ndarray) -> np.ndarray:
+        return np.concatenate([[0], yearly.mean(axis=0).cumsum()[:-1]])
 
-    def yearly(self, future: Future, controls: Controls) -> pd.DataFrame:
-        """One row for the start of each projected year. The last year of `future` only supplies F."""
-        draws = self.fit.draws
-        Bmsy_K = np.reshape(self.model.production.shaped(draws.get("shape")).Bmsy_K, (-1, 1))
-        depletion, horizons = future.depletion[:, :-1], np.arange(future.asked.shape[1])
-        within_Fmsy = future.asked <= (1 + 1e-9) * (draws["Fmsy"] * draws["K"])[:, None] * depletion
-        lower, median, upper = np.quantile(depletion, [controls.tails[0], 0.5, controls.tails[1]], axis=0)
-        quartiles = np.quantile(depletion, [0.25, 0.75], axis=0)
+    columns = {
+        "horizon": horizons,
+        "year": futures.stock.last_year + 1 + horizons,
+        "mean_depletion": depletion.mean(axis=0),
+        "p_collapse": (depletion < COLLAPSE).mean(axis=0),
+        "p_above_Bmsy": above_Bmsy.mean(axis=0),
+        "p_green": (above_Bmsy & within_Fmsy).mean(axis=0),
+        "p_zero": (depletion == 0).mean(axis=0),
+        "catch_taken": before(future.taken),
+        "catch_not_taken": before(future.asked - future.taken),
+        **{"lower": lower, "q25": quartiles[0], "median": median, "q75": quartiles[1], "upper": upper},
+        "p_within_Fmsy": within_Fmsy.mean(axis=0),
+    }
+    return pd.DataFrame(columns).head(years + 1)
 
-        def before(yearly: np.ndarray) -> np.ndarray:
-            return np.concatenate([[0], yearly.mean(axis=0).cumsum()[:-1]])
 
-        columns = {
-            "horizon": horizons,
-            "year": self.stock.last_year + 1 + horizons,
-            "mean_depletion": depletion.mean(axis=0),
-            "p_collapse": (depletion < COLLAPSE).mean(axis=0),
-            "p_above_Bmsy": (depletion > Bmsy_K).mean(axis=0),
-            "p_green": ((depletion > Bmsy_K) & within_Fmsy).mean(axis=0),
-            "p_zero": (depletion == 0).mean(axis=0),
-            "catch_taken": before(future.taken),
-            "catch_not_taken": before(future.asked - future.taken),
-            **{"lower": lower, "q25": quartiles[0], "median": median, "q75": quartiles[1], "upper": upper},
-        }
-        return pd.DataFrame(columns)
+def _projected(
+    fit: Fit, plan: Plan, policies: Policies, advice: AdviceSettings | None
+) -> tuple[list[pd.DataFrame], Advised]:
+    """A fit's table of years under each policy, and its advice."""
+    stock, model = plan.case_of(fit)
+    interim, parts = interim_of(advice, stock), []
+    futures = Futures.of(fit, stock, model, max(*policies.years, len(interim)) + 1, plan.controls, interim)
+    for policy, level, future in _futures_by_policy(futures, policies, advice):
+        labels = {"stock": fit.subject, "estimator": fit.estimator, "policy": policy, "level": level}
+        yearly = _yearly(futures, future, max(policies.years), plan.controls)
+        yearly.insert(yearly.columns.size - 1, "flag", fit.flag)
+        parts.append(pd.concat([pd.DataFrame(labels, index=yearly.index), yearly], axis=1))
+    if advice is None:
+        return parts, Advised()
+    return parts, from_random_walk(fit, stock, model, advice) if fit.estimator == "spict" else from_draws(
+        futures, advice
+    )
 
 
 def _verdict(stock: Stock, table: pd.DataFrame) -> list[Statement]:
@@ -130,8 +133,10 @@ def _verdict(stock: Stock, table: pd.DataFrame) -> list[Statement]:
     for (policy, level), rows in last.groupby(["policy", "level"], sort=False):
         words = {"catch": "a catch of {:g}", "catch_multiple": "{:g} times the reference catch", "F": "F = {:g}"}
         above, below = (span(rows[name], is_probability=True) for name in ("p_above_Bmsy", "p_collapse"))
+        what = words.get(policy, "{:g} times Fmsy").format(level)
+        what = f"the catches '{str(policy).removeprefix(SERIES)}'" if str(policy).startswith(SERIES) else what
         lines.append(
-            f"With {words.get(policy, '{:g} times Fmsy').format(level)}, the chance that {stock.name} is above Bmsy at "
+            f"With {what}, the chance that {stock.name} is above Bmsy at "
             f"the start of {rows['year'].iloc[0]} is {above}, and that it is below {COLLAPSE}K, {below}."
         )
     lines = lines or [f"No fit of {stock.name} is sound enough for advice."]
@@ -139,34 +144,41 @@ def _verdict(stock: Stock, table: pd.DataFrame) -> list[Statement]:
 
 
 def project(fitted: Analysis, plan: Plan, policies: Policies) -> Analysis:
-    """Carry every fit of a comparison that has draws forward.
+    """Carry every fit of a comparison forward.
 
     ``decisions`` has stock, estimator, policy, level, horizon, year, mean_depletion, p_collapse, p_above_Bmsy, p_green
     (B above Bmsy and F at most Fmsy), p_zero, catch_taken and catch_not_taken (means, summed over the years before
     the horizon) and flag, at the horizons asked for. ``projections`` has the same for every year, with the quantiles
     of depletion: lower, q25, median, q75 and upper. ``kobe_matrix`` has p_green with one column per calendar year.
+    Both also have p_within_Fmsy. With an ``[advice]`` table, ``advice`` has stock, estimator, year, catch, the B_Bmsy
+    that the rule was read at, the F_Fmsy that it sets, flag and note.
     The comparison's ``summary``, ``checks``, ``priors`` and ``trajectory`` come along.
     """
-    parts, skipped = [], []
-    fits = fitted.fits
-    for fit in fits:
-        if "biomass" not in fit.draws:
-            skipped += [] if fit.failure else [fit.estimator]
-            continue
-        projector = _Projector.of(fit, *plan.case_of(fit), max(policies.years) + 1, plan.controls)
-        for policy, level in policies.listing():
-            labels = {"stock": fit.subject, "estimator": fit.estimator, "policy": policy, "level": level}
-            yearly = projector.yearly(projector.future(policy, level, policies), plan.controls)
-            parts.append(pd.concat([pd.DataFrame(labels, index=yearly.index), yearly.assign(flag=fit.flag)], axis=1))
+    parts, advised, skipped = list[pd.DataFrame](), [], dict[str, list[str]]()
+    for fit in fitted.fits:
+        found, note = Advised(), fit.failure
+        try:
+            if not fit.failure:
+                yearly, found = _projected(fit, plan, policies, plan.advice)
+                parts += yearly
+        except FitError as error:
+            note = str(error) or "it has no draws"
+            skipped.setdefault(f", as {error}" if str(error) else ", for lack of draws", []).append(fit.estimator)
+        stock = plan.case_of(fit)[0]
+        year = stock.last_year + 1 + len(interim_of(plan.advice, stock))
+        advised.append((fit.subject, fit.estimator, year, *astuple(found), fit.flag, note))
     tables, statements = (
         _tables(parts, policies),
         [line for line in fitted.statements if line.text.startswith(CANNOT_TELL)],
     )
+    if plan.advice:
+        tables["advice"] = pd.DataFrame(advised, columns=COLUMNS)
+        statements += advice_statements(tables["advice"], [stock for stock, _ in plan.cases], plan.advice)
     by_stock = dict(list(tables["decisions"].groupby("stock")))
     for stock, _ in plan.cases:
         statements += _verdict(stock, by_stock.get(stock.name, tables["decisions"].iloc[:0]))
-    if skipped:
-        statements.append(Statement("warning", f"Not projected, for lack of draws: {listed(dict.fromkeys(skipped))}."))
+    for reason, names in skipped.items():
+        statements.append(Statement("warning", f"Not projected{reason}: {listed(dict.fromkeys(names))}."))
     statements += [s for s in fitted.statements if s.topic in ("warning", "data", "method")]
     statements += _methods(plan, policies)
     tables |= {name: fitted.tables[name] for name in (*_KEPT_TABLES, "trajectory") if name in fitted.tables}
@@ -193,6 +205,10 @@ def _methods(plan: Plan, policies: Policies) -> list[Statement]:
         "error where the fit has it. Horizon h is the start of the h-th year after that. A stock that could not supply "
         "the catch went to zero and stayed there. For least squares, a chance is a share of the bootstrap refits."
     )
+    if names := [name for name in plan.estimators if name in APPROXIMATED]:
+        text += f" Draws of {listed(names)} come from a normal approximation at the maximum, so their tails are rough."
+    if names := [name for name in plan.estimators if name in CONTINUOUS]:
+        text += f" For {listed(names)}, time is continuous and F an instantaneous rate, where elsewhere it is C/B."
     statements = [Statement("method", text)]
     for stock, _ in plan.cases if any(kind == "catch_multiple" for kind, _ in policies.listing()) else ():
         year, catch = policies.reference_year or stock.last_year, number(policies.reference_catch(stock), 4)

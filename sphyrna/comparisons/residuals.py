@@ -70,6 +70,8 @@ def process_deviations(
     """log B[t+1] less the log of its expectation, by the year t+1, and whether the deviations lean one way."""
     name, threshold, source = "process_deviations_positive", "0.025 to 0.975", "Gelman et al. 1996"
     own = not fit.statistics  # A user's estimator, whose dynamics are not known.
+    if fit.estimator == "spict":
+        return None, Check(name, math.nan, threshold, "not run", source, "Not computed in continuous time.")
     if own or not any(row.quantity == "sigma_process" for row in fit.estimates) or math.isnan(fit["MSY"].estimate):
         return None, Check(name, math.nan, threshold, "not run", source, "This fit has no process deviations.")
     values = dict(fit.draws) or {row.quantity: np.array([row.estimate]) for row in fit.estimates}
@@ -78,8 +80,12 @@ def process_deviations(
     depletion = values["biomass"][:, :-1] / K if fit.draws else path
     r = values["yearly_r"][:, :-1] if "yearly_r" in values else values["r"][:, None]
     catches = observations.catches(np.nan_to_num(values.get("C0", np.zeros(len(K)))))[:, :-1]
+    catches = catches * np.column_stack(
+        [values.get(f"catch_error[{y}]", K[:, 0] ** 0) for y in observations.years[:-1]]
+    )
     production = model.production.shaped(values["shape"][:, None] if "shape" in values else None)
-    deviations = np.log(depletion[:, 1:] / production.step(depletion[:, :-1], r, catches / K))
+    expected = np.maximum(production.step(depletion[:, :-1], r, catches / K), model.settings.depletion_floor)
+    deviations = np.log(depletion[:, 1:] / expected)
     lower, median, upper = np.quantile(deviations, [controls.tails[0], 0.5, controls.tails[1]], axis=0)
     table = pd.DataFrame({"year": observations.years[1:], "estimate": median, "lower": lower, "upper": upper})
     if not fit.draws:

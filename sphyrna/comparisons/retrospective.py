@@ -8,9 +8,12 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from sphyrna.comparisons.futures import carrier
 from sphyrna.comparisons.residuals import COOKBOOK, judged
 from sphyrna.inputs.stocks.stock import Index, Stock
+from sphyrna.model.continuous import fished
 from sphyrna.model.model import Model
+from sphyrna.model.peers.models import CONTINUOUS
 from sphyrna.results.fit import Check, Fit
 
 RHO_RANGE = (-0.15, 0.20)
@@ -56,6 +59,18 @@ def retrospective(full: Fit, peels: Peels, last_year: int) -> tuple[pd.DataFrame
     )
 
 
+def _seen_in_continuous_time(fit: Fit, model: Model, index: Index, timing: float, catch: float) -> float:
+    """The biomass that an index sees, at the constant F that takes the catch."""
+    values = {row.quantity: np.array([row.estimate]) for row in fit.estimates}
+    production, r, K = model.production.shaped(values.get("shape")), values["r"], values["K"]
+    start = values["B_next"] / K
+    F = carrier(fit.estimator, model, production)(start, r[:, None], K, np.zeros((1, 1)), catch, 0.0).F
+    series = model.tool.series.get(index.name) if fit.estimator == "aspic" else None
+    is_average = bool(series and series.is_average)
+    end, average = fished(production, start, r, np.ravel(np.array(F)), 1.0 if is_average else timing)
+    return float(K[0] * (average if is_average else end)[0])
+
+
 def _forecast(fit: Fit, model: Model, index: Index, timing: float, catch: float) -> float:
     """The index `timing` of the way through the year after a fit's last, given that year's catch; NaN if not fitted."""
     q = f"q[{index.name}]"
@@ -67,6 +82,8 @@ def _forecast(fit: Fit, model: Model, index: Index, timing: float, catch: float)
     if q not in values:
         return math.nan
     biomass = values["B_next"]
+    if fit.estimator in CONTINUOUS:
+        return float(values[q][0] * _seen_in_continuous_time(fit, model, index, timing, catch))
     if timing:
         with np.errstate(all="ignore"):
             production = model.production.shaped(values.get("shape"))

@@ -11,7 +11,7 @@ from sphyrna.estimators.registry import ASSESSMENT
 from sphyrna.inputs.studies.settings import unknown
 from sphyrna.inputs.studies.study import Study
 from sphyrna.model.curves import CURVES
-from sphyrna.model.model import MAX_R
+from sphyrna.model.model import MAX_R, Model
 from sphyrna.model.priors import Prior
 
 Scenarios = dict[str, dict[str, Any]]
@@ -40,8 +40,13 @@ def _each_weighting(study: Study, plan: Plan) -> Scenarios:
     return {f"weighting {name}": {"model": {"weighting": name}} for name in weightings if {name} != current}
 
 
+def _models(plan: Plan) -> list[Model]:
+    """Every model that the plan fits."""
+    return [own for _, model in plan.cases for own in [model] * plan.has_own_model + [*model.peers.values()]]
+
+
 def _each_curve(study: Study, plan: Plan) -> Scenarios:
-    current, scenarios = {(model.production.name, model.settings.shape) for _, model in plan.cases}, {}
+    current, scenarios = {(model.production.name, model.settings.shape) for model in _models(plan)}, {}
     for name, curve in CURVES.items():
         for shape in (None,) if curve.Bmsy_K else SHAPES:
             if {(name, shape)} != current:
@@ -56,10 +61,25 @@ def _wider(name: str, prior: Prior) -> dict[str, Any]:
     return table | {"upper": max(MAX_R, prior.upper)} if name == "r" and table.get("upper", 0) > MAX_R else table
 
 
+def _wider_for_jabba(plan: Plan) -> Scenarios:
+    models = {stock.name: model.peers["jabba"] for stock, model in plan.cases if "jabba" in model.peers}
+    return {
+        f"wider prior on {name}": {"stocks": stocks}
+        for name in ("r", "K")
+        if (
+            stocks := {
+                stock: {"priors": {name: _wider(name, model.prior(name))}}
+                for stock, model in models.items()
+                if model.fixed(name) is None
+            }
+        )
+    }
+
+
 def _wider_priors(study: Study, plan: Plan) -> Scenarios:
     scenarios: Scenarios = {}
     if not any(name.startswith(("bayes", ASSESSMENT)) for name in plan.estimators):
-        return scenarios
+        return _wider_for_jabba(plan)
     for label, names in {"r": ["r"], "K": ["K"], "variances": ["observation_variance", "process_variance"]}.items():
         changes: dict[str, Any] = {"priors": {}, "stocks": {}}
         for stock, model in plan.cases:

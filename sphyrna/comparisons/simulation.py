@@ -20,8 +20,11 @@ from sphyrna.comparisons.wording import listed
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
 from sphyrna.estimators.registry import Case, guarded, refit
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import Design, FitSettings, StudySettings, unknown
 from sphyrna.inputs.studies.study import Study
+from sphyrna.model.model import Model
+from sphyrna.model.peers.models import CONTINUOUS
 from sphyrna.model.reference_points import QUANTITIES
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Estimate, Fit
@@ -39,12 +42,23 @@ DESIGNS = {
     "drifting-catchability": Design(catchability_drift=0.02),
 }
 _OUTCOMES = ("sound", "collapsed", "failed", "not converged", "not determined", "at a limit", "many refits failed")
+_OTHER_KIND_OF_TIME = (
+    "The truth moves in yearly steps, and its F is the harvest rate C/B. For {}, time is continuous and F is an "
+    "instantaneous rate, so part of any bias in r, Fmsy and F/Fmsy is that difference. Status is read at the same time."
+)
 _METHOD = (
     "Bias, RMSE and median interval width are relative to each replicate's truth, over all fits that gave an estimate, "
     "flagged or not. Coverage is over all fits that did not fail, and an open end covers "
     "the truth. A wrong status is an "
     "estimate on the other side of 1 from the truth. Collapsed replicates have no data, and are counted, not redrawn."
 )
+
+
+def _like_the_truth(stock: Stock, model: Model) -> Model:
+    """The model, with other tools' models reading status when the truth does."""
+    time = {"status_time": model.settings.status_time or stock.last_year}
+    peers = {name: replace(own, settings=own.settings.model_copy(update=time)) for name, own in model.peers.items()}
+    return replace(model, peers=peers)
 
 
 def replicate(
@@ -59,7 +73,7 @@ def replicate(
     @functools.cache
     def cases() -> Sequence[Case]:
         # The default priors and the initial depletion follow the replicate's own data, as they would for a user.
-        plan = Plan(((stock, model_of(stock, settings)),), (), controls)
+        plan = Plan(((stock, _like_the_truth(stock, model_of(stock, settings))),), tuple(estimators), controls)
         return (settled([plan], Runner(1))[0] if "initial_depletion" in plan.cases[0][1].unstated else plan).cases
 
     def fitted(name: str) -> list[Fit]:
@@ -156,7 +170,12 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
             f"simulate fits each stock alone, which does not combine with a joint {JOINT}. Give share = [] "
             "under [model], or choose one stock."
         )
-    fit = {"target_ess": TARGET_ESS, **plan.controls.settings.model_dump(exclude_unset=True)}
+    # With the level stated, aspic's intervals have it too, and coverages compare.
+    fit = {
+        "target_ess": TARGET_ESS,
+        "level": plan.controls.settings.level,
+        **plan.controls.settings.model_dump(exclude_unset=True),
+    }
     (plan,) = settled([replace(plan, controls=replace(plan.controls, settings=FitSettings(**fit)))], runner)
     brief = replace(plan.controls, brief=True)
     fits = [refit("likelihood", [case], brief)[0] for case in plan.cases]
@@ -184,6 +203,8 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
         "failures": pd.DataFrame(failures, columns=["scenario", "stock", "estimator", "reason", "count"]),
     }
     statements = [*_statements(tables["performance"], brief.settings.level), *switch_statements(plan)]
+    if names := [name for name in plan.estimators if name in CONTINUOUS]:
+        statements.append(Statement("warning", _OTHER_KIND_OF_TIME.format(listed(names))))
     options = {"replicates": replicates, "designs": list(chosen)}
     useless = tables["performance"].query("quantity == 'r' and failure_rate == 1")
     lines = [f"{row.estimator} failed on every replicate of '{row.scenario}'." for row in useless.itertuples()]

@@ -8,6 +8,7 @@ from dataclasses import asdict
 
 import pandas as pd
 
+from sphyrna.estimators.outputs.dating import STATUS_TIME
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.tables.table import ColumnRole
 from sphyrna.model.reference_points import MAIN_QUANTITIES, SUMMARY_QUANTITIES
@@ -42,6 +43,16 @@ def summary_table(fits: Sequence[Fit], stocks: Sequence[Stock]) -> pd.DataFrame:
     """The contract's summary, with the year that status refers to."""
     table = estimate_table(fits, SUMMARY_QUANTITIES)
     table["year"] = table["stock"].map({stock.name: stock.last_year for stock in stocks})
+    times = {
+        (fit.subject, fit.estimator): row.estimate
+        for fit in fits
+        for row in fit.estimates
+        if row.quantity == STATUS_TIME
+    }
+    table["year"] = [
+        int(times.get(key, year))
+        for key, year in zip(zip(table["stock"], table["estimator"], strict=True), table["year"], strict=True)
+    ]
     table["data"] = table["stock"].map({stock.name: "simulated" if stock.simulated else "observed" for stock in stocks})
     return table
 
@@ -87,7 +98,14 @@ def data_table(stocks: Sequence[Stock]) -> pd.DataFrame:
         for index in stock.indices:
             values = zip(index.years, index.values, index.se or [math.nan] * len(index.years), strict=True)
             rows += [(stock.name, "index", index.name, *value) for value in values]
-    return pd.DataFrame(rows, columns=["stock", "kind", "series", "year", "value", "se"])
+    table = pd.DataFrame(rows, columns=["stock", "kind", "series", "year", "value", "se"])
+    multipliers = [
+        factor
+        for stock in stocks
+        for given, years in [(stock.catch_sdfac, stock.years), *((index.sdfac, index.years) for index in stock.indices)]
+        for factor in given or [math.nan] * len(years)
+    ]
+    return table if all(map(math.isnan, multipliers)) else table.assign(sdfac=multipliers)
 
 
 def column_table(columns: Sequence[ColumnRole]) -> pd.DataFrame:

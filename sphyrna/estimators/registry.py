@@ -12,11 +12,13 @@ import numpy as np
 
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError, InputError
+from sphyrna.estimators.outputs.dating import dated
 from sphyrna.estimators.outputs.summaries import without_stand_ins
 from sphyrna.estimators.own import OwnEstimator
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import unknown
 from sphyrna.model.model import Model
+from sphyrna.model.peers.models import PEERS, case_of
 from sphyrna.progress import labelled
 from sphyrna.results.fit import Fit
 
@@ -41,6 +43,7 @@ ESTIMATORS = {
     "bayes-state-space": Estimator("bayes_state_space"),
     "bayes-hierarchical": Estimator("bayes_hierarchical"),
     ASSESSMENT: Estimator("assessment", default=False, in_all=False),
+    **{name: Estimator(name, default=False, in_all=False) for name in PEERS},
 }
 POSTERIOR_MODE, NARROWER_K, FREE_START = "posterior-mode", "narrower-K", "free-start"
 """Steps in explaining differences, and not estimators that users choose."""
@@ -98,10 +101,12 @@ def refit(estimator: str, cases: Sequence[Case], controls: Controls) -> list[Fit
 
     def run() -> list[Fit]:
         usable = [(stock.usable(model.settings.first_year), model) for stock, model in cases]
+        usable = [case_of(estimator, *case) for case in usable]
         if isinstance(estimator, OwnEstimator):
             return [estimator.fit(*usable[0], controls)]
         name = _STEPS.get(estimator) or ESTIMATORS[estimator].module
         module = importlib.import_module(f"sphyrna.estimators.{name}")
-        return module.fit_jointly(usable, controls) if len(usable) > 1 else [module.fit(*usable[0], controls)]
+        fits = module.fit_jointly(usable, controls) if len(usable) > 1 else [module.fit(*usable[0], controls)]
+        return [dated(fit, *case) for fit, case in zip(fits, usable, strict=True)]
 
     return guarded(estimator, [stock.name for stock, _ in cases], run)

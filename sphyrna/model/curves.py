@@ -39,12 +39,26 @@ def _log_exponent() -> np.polynomial.Polynomial:
     return np.polynomial.Polynomial.fit(np.log(log_n / np.expm1(log_n)), log_n, 24)
 
 
+def _at_shape(polynomial: Any, Bmsy_K: Any, xp: Arrays) -> Any:
+    shift, scale = polynomial.mapparms()
+    x = float(shift) + float(scale) * xp.log(-xp.log(xp.minimum(xp.maximum(Bmsy_K, 0.9 * SHAPE_LIMITS[0]), 0.91)))
+    return functools.reduce(lambda total, term: total * x + term, polynomial.coef[::-1].tolist())
+
+
 def exponent_of(Bmsy_K: Any, xp: Arrays = NUMPY) -> Any:
     """The Pella-Tomlinson exponent n at which production peaks at this share of K."""
-    shift, scale = _log_exponent().mapparms()
-    x = float(shift) + float(scale) * xp.log(-xp.log(xp.minimum(xp.maximum(Bmsy_K, 0.9 * SHAPE_LIMITS[0]), 0.91)))
-    n = xp.exp(functools.reduce(lambda total, term: total * x + term, _log_exponent().coef[::-1].tolist()))
+    n = xp.exp(_at_shape(_log_exponent(), Bmsy_K, xp))
     return xp.where(xp.abs(n - 1) < 1e-7, n + 2e-7, n)
+
+
+def log_exponent_slope(Bmsy_K: Any, xp: Arrays = NUMPY) -> Any:
+    """How fast log n rises with Bmsy/K, which turns a density of one into a density of the other."""
+    return _at_shape(_log_exponent().deriv(), Bmsy_K, xp) / (Bmsy_K * xp.log(Bmsy_K))
+
+
+def shape_of(n: Any, xp: Arrays = NUMPY) -> Any:
+    """Bmsy/K of the Pella-Tomlinson curve with exponent n."""
+    return xp.exp(-xp.log(n) / (n - 1))
 
 
 @dataclass(frozen=True)
@@ -61,6 +75,8 @@ class Production:
         Whether p·f(p) is, which lets roots be found faster.
     fastest
         The depletion at which f is greatest.
+    depensation
+        The depletion below which production is cut in proportion. Reference points ignore it.
     """
 
     name: str
@@ -71,6 +87,7 @@ class Production:
     n: Any = None
     concave: bool = True
     fastest: float = 1e-9
+    depensation: float = 0.0
 
     def shaped(self, Bmsy_K: Any, xp: Arrays = NUMPY) -> Production:
         """The curve with an open shape settled, by a number, a symbol or an array of draws."""
@@ -81,7 +98,8 @@ class Production:
 
     def surplus(self, depletion: Any, r: Any, xp: Arrays = NUMPY) -> Any:
         """G/K at a depletion B/K."""
-        return r * depletion * self.f(depletion, self.n, xp)
+        whole = r * depletion * self.f(depletion, self.n, xp)
+        return whole * xp.minimum(depletion / self.depensation, 1) if self.depensation else whole
 
     def step(self, depletion: Any, r: Any, catch_over_K: Any, xp: Arrays = NUMPY) -> Any:
         """B[t+1] = B[t] + G(B[t]) − C[t], in units of K."""

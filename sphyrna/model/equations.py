@@ -12,10 +12,18 @@ from sphyrna.arrays import Arrays
 from sphyrna.model.curves import Production
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
+from sphyrna.model.penalties import beyond
 from sphyrna.model.reference_points import status_ratios
 
 CURVE = ("r", "K", "initial_depletion", "C0", "shape")
 """The parameters that set a stock's history, in the order in which `Equations` takes them."""
+EARLY_PROCESS_SD = 0.01
+"""In the years before `process_from`."""
+
+
+def scaled_by_biomass(depletion: Any, production: Production) -> Any:
+    """The inverse of x/(1 + x/100), where x is B/Bmsy."""
+    return production.Bmsy_K / depletion + 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +38,8 @@ class Equations:
         One for each index, or None for their closed form.
     variances
         The fitted variances, in the order of `Observations.variance_names`.
+    catch_errors
+        Each year's true catch over its recorded one, or None if the catches are exact.
     """
 
     observations: Observations
@@ -43,6 +53,7 @@ class Equations:
     process_variance: Any = None
     log_q: Any = None
     variances: Any = None
+    catch_errors: Any = None
 
     @cached_property
     def production(self) -> Production:
@@ -52,7 +63,8 @@ class Equations:
     def catch(self) -> Any:
         """C[t], which is C0 before the record starts."""
         recorded = self.observations.catch
-        return self.C0 * np.isnan(recorded).astype(float) + np.nan_to_num(recorded)
+        catch = self.C0 * np.isnan(recorded).astype(float) + np.nan_to_num(recorded)
+        return catch if self.catch_errors is None else self.catch_errors * catch
 
     @cached_property
     def yearly_r(self) -> Any:
@@ -73,12 +85,46 @@ class Equations:
         """log ψ, the initial depletion, and then log((B[t] + G(B[t]) − C[t])/K) from each state but the last."""
         xp, earlier = self.xp, slice(self.observations.n_states - 1)
         depletion, r, catch = (xp.take(vector, earlier) for vector in (xp.exp(states), self.yearly_r, self.catch))
-        return xp.log(xp.prepend(self.initial_depletion, self.production.step(depletion, r, catch * (1 / self.K), xp)))
+        left, floor = self.production.step(depletion, r, catch * (1 / self.K), xp), self.model.settings.depletion_floor
+        return xp.log(xp.prepend(self.initial_depletion, xp.maximum(left, floor) if floor else left))
+
+    @cached_property
+    def early_states(self) -> int:
+        """How many states come before the first with full process error."""
+        start, observations = self.model.settings.process_from, self.observations
+        if start is None:
+            return 0
+        return int(observations.year.min() if start == "first_index" else max(start - observations.years[0], 0))
+
+    def yearly_variances(self, count: int) -> Any:
+        """The process variance of the first `count` states, before any scaling by biomass."""
+        early = (np.arange(count) < self.early_states).astype(float)
+        return self.process_variance * (1 - early) + EARLY_PROCESS_SD**2 * early
+
+    def process_variances(self, states: Any) -> Any:
+        """Of each state, or one for all. With `process_scaling` the precision follows the year before's B/Bmsy."""
+        xp, count = self.xp, self.observations.n_states
+        variances = self.yearly_variances(count) if self.early_states else self.process_variance
+        if not self.model.settings.process_scaling:
+            return variances
+        return variances * xp.prepend(1.0, self.variance_scale(xp.exp(xp.take(states, slice(count - 1)))))
+
+    def variance_scale(self, depletion: Any) -> Any:
+        """What multiplies the process variance of the state after this one."""
+        return scaled_by_biomass(depletion, self.production) if self.model.settings.process_scaling else 1.0
 
     def process_density(self, states: Any) -> Any:
         """Each state's log density, given the one before. It is NaN where a catch cannot be taken."""
         errors = states - self.expected_states(states)
-        return self.model.process_errors.log_density(errors, self.process_variance, self.xp)
+        return self.model.process_errors.log_density(errors, self.process_variances(states), self.xp)
+
+    def soft_bounds(self, states: Any) -> Any:
+        """What soft bounds add to the log posterior."""
+        xp, bounds = self.xp, self.model.settings.soft_bounds
+        total = beyond(xp.take(states, slice(len(self.observations.years))), bounds.depletion, xp)
+        total += beyond(xp.log(xp.stack([self.K])), bounds.K, xp)
+        total += beyond(xp.log(xp.stack([self.process_variance])) / 2, bounds.process_sd, xp)
+        return total + beyond(xp.log(self.variances + 1e-300) / 2, bounds.observation_sd, xp)
 
     @cached_property
     def index_variances(self) -> Any:

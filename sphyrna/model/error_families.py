@@ -60,5 +60,18 @@ class StudentT:
         return np.sqrt(variance) * rng.standard_t(self.degrees, variance.shape)
 
 
+@dataclass(frozen=True)
+class Mixture:
+    """Robust errors: a `share` of them come from `family`, and the rest have `widening` times its spread."""
+
+    family: Family
+    share: Any
+    widening: Any
+
+    def log_density(self, error: Any, variance: Any, xp: Arrays = NUMPY) -> Any:
+        usual, wide = (self.family.log_density(error, variance * factor**2, xp) for factor in (1, self.widening))
+        return wide + xp.log(self.share * xp.exp(usual - wide) + 1 - self.share)
+
+
 Family = Lognormal | Gamma | StudentT
 LOGNORMAL = Lognormal()

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from sphyrna.model.curves import CURVES, SCALED, Production
 from sphyrna.model.error_families import LOGNORMAL, Family, Gamma, StudentT
 from sphyrna.model.life_history import DERIVED, derived_r_prior
 from sphyrna.model.own_curve import own_production
+from sphyrna.model.penalties import Penalty
 from sphyrna.model.priors import Prior, parse_prior
 
 MAX_R = 2.0
@@ -42,6 +43,12 @@ class Model:
         Which of ``initial_depletion`` and ``shape`` the study says nothing about.
     fished_start
         Whether initial depletion is estimated because the data speak against an unfished start.
+    penalties
+        For a fit that maximises, priors on quantities that are not parameters.
+    peers, tool
+        By estimator, the models of the other tools that the study runs; and in each of those, that tool's settings.
+    as_read
+        In a tool's model, the stock before anything was left out of it.
     """
 
     production: Production
@@ -50,6 +57,10 @@ class Model:
     displaced: tuple[str, ...] = ()
     unstated: tuple[str, ...] = ()
     fished_start: bool = False
+    penalties: tuple[Penalty, ...] = ()
+    peers: Mapping[str, Model] = field(default_factory=dict, hash=False)
+    tool: Any = field(default=None, hash=False)
+    as_read: Stock | None = field(default=None, hash=False, repr=False)
 
     @property
     def errors(self) -> Family:
@@ -100,7 +111,9 @@ class Model:
             model = model.with_priors(initial_depletion=parse_prior(_UNKNOWN_START, "initial_depletion", "default"))
         if "shape" in names:
             shape = _within(parse_prior(_SHAPE, "shape", "default"), *SHAPE_LIMITS)
-            model = replace(model.with_priors(shape=shape), production=SCALED)
+            model = replace(
+                model.with_priors(shape=shape), production=replace(SCALED, depensation=self.production.depensation)
+            )
         return model
 
 
@@ -185,6 +198,8 @@ def build_model(
         parsed["C0"] = _fixed(0.0)
     parsed["shape"] = _fixed(production.Bmsy_K) if production.Bmsy_K else _within(parsed["shape"], *SHAPE_LIMITS)
     production = production.shaped(parsed["shape"].parameters[0]) if parsed["shape"].is_fixed else production
+    if options.depensation:
+        production = replace(production, depensation=options.depensation, concave=False)
     return Model(production, options, tuple(parsed.items()), displaced, _unstated(options))
 
 

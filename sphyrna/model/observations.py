@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -16,6 +17,12 @@ from sphyrna.model.model import Model
 SHORT_INDEX_YEARS = 6
 SHORT_INDEX_SD = 0.2
 SMALLEST_SD = 0.001
+
+
+def first_of_each(names: Sequence[str], groups: Sequence[Sequence[str]]) -> list[str]:
+    """For each index, the first of those in its group. What they share goes by that one's name."""
+    own = [next((group for group in groups if name in group), (name,)) for name in names]
+    return [next(name for name in names if name in group) for group in own]
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +40,8 @@ class Observations:
         Each observation's index number, position in `years`, fraction of that year, and value.
     variance_of_index
         Each index's position in `variance_names`.
+    catch_sdfac
+        The multiplier of each model year's catch error.
     """
 
     years: np.ndarray
@@ -46,6 +55,7 @@ class Observations:
     log_value: np.ndarray
     known_variance: np.ndarray
     weight: np.ndarray
+    catch_sdfac: np.ndarray
 
     @classmethod
     def of(cls, stock: Stock, model: Model) -> Observations:
@@ -58,18 +68,26 @@ class Observations:
         relative = [np.maximum(part, SMALLEST_SD**2) for part in given]
         weights = np.concatenate([part / part.mean() for part in relative])
         shared = weighting in ("equal", "fixed")
+        owners = first_of_each(names, model.settings.same_variance)
+        distinct = list(dict.fromkeys(owners))
+        known = np.concatenate(given) if weighting == "by_index" else np.zeros(sum(sizes))
+        sdfac = np.concatenate([index.sdfac or np.ones(len(index.years)) for index in stock.indices])
+        early = stock.first_year - first_year
         return cls(
             years=np.arange(first_year, stock.last_year + 1),
-            catch=np.concatenate([np.full(stock.first_year - first_year, np.nan), stock.catch]),
+            catch=np.concatenate([np.full(early, np.nan), stock.catch]),
             index_names=names,
-            variance_names=("observation_variance",) if shared else tuple(f"observation_variance[{n}]" for n in names),
-            variance_of_index=np.zeros(len(names), dtype=int) if shared else np.arange(len(names)),
+            variance_names=("observation_variance",)
+            if shared
+            else tuple(f"observation_variance[{n}]" for n in distinct),
+            variance_of_index=np.array([0 if shared else distinct.index(owner) for owner in owners]),
             index=np.repeat(np.arange(len(names)), sizes),
             year=np.concatenate([index.years for index in stock.indices]) - first_year,
             timing=np.concatenate([index.fractions for index in stock.indices]),
             log_value=np.log(np.concatenate([index.values for index in stock.indices])),
-            known_variance=np.concatenate(given) if weighting == "by_index" else np.zeros(sum(sizes)),
-            weight=weights if weighting == "inverse_variance" else np.ones(sum(sizes)),
+            known_variance=known + model.settings.added_sd**2,
+            weight=sdfac**2 * (weights if weighting == "inverse_variance" else 1),
+            catch_sdfac=np.concatenate([np.zeros(early), stock.catch_sdfac or np.ones(len(stock.catch))]),
         )
 
     @property

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +15,8 @@ from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.equations import Equations
 from sphyrna.model.graph import Graph, Link, Node
 from sphyrna.model.model import Model, pooled_surveys
-from sphyrna.model.observations import Observations
+from sphyrna.model.observations import Observations, first_of_each
+from sphyrna.model.penalties import lognormal
 
 _START_DEPLETION, _START_VARIANCE = 0.7, 0.04
 
@@ -32,6 +33,8 @@ class Member:
         One node per index, or none if q takes its closed form.
     process_variance
         None without process error.
+    catch_errors
+        The node of each model year whose catch has an error, by that year's position.
     """
 
     stock: Stock
@@ -45,6 +48,7 @@ class Member:
     q: tuple[int, ...]
     variances: tuple[int, ...]
     process_variance: int | None
+    catch_errors: Mapping[int, int] = field(default_factory=dict)
 
     @property
     def n_states(self) -> int:
@@ -64,6 +68,8 @@ class Member:
         others = [values[node] for node in (self.K, self.initial_depletion, self.C0, self.shape)]
         others.append(None if self.process_variance is None else values[self.process_variance])
         others += [xp.log(vector(self.q)) if self.q else None, vector(self.variances)]
+        if errors := self.catch_errors:
+            others.append(xp.stack([values[errors[at]] if at in errors else 1.0 for at in range(len(self.r))]))
         return Equations(self.observations, self.model, xp, r, *others)
 
 
@@ -133,6 +139,22 @@ class Posterior:
         )
         return self.graph.add(Node(name, self.graph.nodes[parents[0]].start, None, "cv", parents, subject=stock.name))
 
+    def _q_nodes(self, stock: Stock, model: Model, starts: Mapping[str, float]) -> tuple[int, ...]:
+        owners = first_of_each(list(starts), model.settings.same_q)
+        nodes = {name: self._q_node(stock, model, name, starts[name]) for name in dict.fromkeys(owners)}
+        return tuple(nodes[name] for name in owners)
+
+    def _catch_errors(self, stock: Stock, model: Model, observations: Observations) -> dict[int, int]:
+        given, early, nodes = model.settings.catch_sd, len(observations.years) - len(stock.catch), {}
+        lower = 1.0 if model.settings.catch_errors == "under" else 0.0
+        for at, sd in enumerate(given[: len(stock.catch)] if isinstance(given, tuple) else [given] * len(stock.catch)):
+            if sd and stock.catch[at]:
+                sd *= observations.catch_sdfac[early + at]
+                prior = replace(lognormal(1.0, sd, "model"), lower=lower)
+                name = f"catch_error[{stock.first_year + at}]"
+                nodes[early + at] = self.graph.add_prior(name, prior, 1 + lower * sd / 2, stock.name)
+        return nodes
+
     def _member(self, stock: Stock, model: Model) -> Member:
         observations = Observations.of(stock, model)
 
@@ -152,9 +174,10 @@ class Posterior:
             own("initial_depletion"),
             own("C0", sum(stock.catch) / len(stock.catch) / 4),
             own("shape"),
-            tuple(self._q_node(stock, model, *pair) for pair in estimated),
+            self._q_nodes(stock, model, dict(estimated)),
             tuple(own(name, _START_VARIANCE) for name in observations.variance_names),
             own("process_variance", _START_VARIANCE) if self._process_error else None,
+            self._catch_errors(stock, model, observations),
         )
 
     def start(self) -> np.ndarray:
@@ -168,7 +191,7 @@ class Posterior:
             equations = member.equations(values, xp)
             if member.n_states:
                 total += xp.sum(equations.process_density(own)) + xp.sum(equations.index_density(own))
-                total += equations.status_density(own)
+                total += equations.status_density(own) + equations.soft_bounds(own)
             else:
                 path = xp.log(equations.path())
                 alive = xp.sum(xp.take(path, slice(-1, None))) > -math.inf

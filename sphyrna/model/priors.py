@@ -223,8 +223,9 @@ def parse_prior(
         found = ", ".join([*given, *limits]) or "nothing"
         raise InputError(f"{place}: a {dist} prior takes {forms}. It was given {found}.")
     signed = {"normal": ("mean",), "fixed": () if positive else ("value",)}.get(dist, ())
+    may_be_zero = dist == "fixed" and "observation_variance" in place
     for name, value in given.items():
-        if value <= 0 and name not in signed:
+        if (value < 0 if may_be_zero else value <= 0) and name not in signed:
             raise InputError(f"{place}: {name} is {value:g}. Give a number above 0.")
     stated_lower = limits.get("lower", -math.inf)
     floor = -math.inf if not positive and dist in ("normal", "uniform", "fixed") else 0.0

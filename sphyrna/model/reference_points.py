@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sphyrna.arrays import NUMPY, Arrays
 from sphyrna.model.curves import Production
+from sphyrna.model.observations import Observations
 
 QUANTITIES = ("r", "K", "MSY", "Bmsy", "Fmsy", "depletion", "B_Bmsy", "F_Fmsy")
 MAIN_QUANTITIES = (*QUANTITIES, "p_overfished", "p_overfishing")
@@ -52,6 +53,10 @@ class Population:
         With one shape for each row, if that is estimated.
     depletion
         B/K at the start of each model year, and of the year after the last.
+    status_at
+        Years since the start of the model at which status is read, if not at the start of the last catch year.
+    catches
+        With `status_at`, the catches of each row.
     """
 
     production: Production
@@ -59,14 +64,31 @@ class Population:
     K: np.ndarray
     C0: np.ndarray
     depletion: np.ndarray
+    status_at: float | None = None
+    catches: np.ndarray | None = None
+
+    def read_at(self, time: float | None, observations: Observations, catches: np.ndarray | None = None) -> Population:
+        """The same histories, with status at a decimal year. A time that they do not reach means their end."""
+        if time is None:
+            return self
+        since = float(np.clip(time - observations.years[0], 0, len(observations.years)))
+        return replace(self, status_at=since, catches=observations.catches(self.C0) if catches is None else catches)
+
+    def _status(self, last_catch: float | np.ndarray) -> tuple[np.ndarray, np.ndarray, float | np.ndarray]:
+        """Depletion when status is read; and at the start of the catch year that F refers to, with its catch."""
+        if self.status_at is None or self.catches is None:
+            return self.depletion[:, -2], self.depletion[:, -2], last_catch
+        year = min(int(self.status_at), self.depletion.shape[1] - 2)
+        (start, end), share = self.depletion[:, year : year + 2].T, self.status_at - year
+        return start ** (1 - share) * end**share, start, self.catches[:, year]
 
     @property
     def biomass(self) -> np.ndarray:
         return self.K[:, None] * self.depletion
 
-    def quantities(self, last_catch: float) -> dict[str, np.ndarray]:
-        """Reference points, and status at the start of the last catch year."""
-        depletion, initial = self.depletion[:, -2], self.depletion[:, 0]
+    def quantities(self, last_catch: float | np.ndarray) -> dict[str, np.ndarray]:
+        """Reference points and status."""
+        (depletion, fished, catch), initial = self._status(last_catch), self.depletion[:, 0]
         Bmsy, Fmsy = self.production.Bmsy_K * self.K, self.production.Fmsy(self.r)
         replacement_yield = self.K * self.production.surplus(depletion, self.r)
         return {
@@ -75,7 +97,9 @@ class Population:
             "MSY": Bmsy * Fmsy,
             "Bmsy": Bmsy,
             "Fmsy": Fmsy,
-            **status_ratios(self.production, depletion, self.r, last_catch / self.K),
+            **status_ratios(self.production, fished, self.r, catch / self.K),
+            "depletion": depletion,
+            "B_Bmsy": depletion / self.production.Bmsy_K,
             "initial_depletion": initial,
             "C0": self.C0,
             "shape": self.production.Bmsy_K + 0 * self.r,

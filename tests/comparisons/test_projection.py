@@ -61,8 +61,12 @@ def test_a_saved_run_projects_as_the_data_do(tmp_path):
         sphyrna.project("hake", catch=[0, 300], years=10, **study),
     )
     assert saved.summary.equals(direct.summary)
-    assert saved.summary["estimator"].unique().tolist() == ["least-squares", "bayes-state-space", "assessment"]
-    assert "Not projected, for lack of draws: likelihood." in saved.warnings
+    assert saved.summary["estimator"].unique().tolist() == [
+        "least-squares",
+        "likelihood",
+        "bayes-state-space",
+        "assessment",
+    ]
     with pytest.raises(sphyrna.InputError, match="not refitted, so its model cannot change"):
         sphyrna.project(tmp_path, model={"production": "fox"})
 
@@ -75,7 +79,7 @@ def test_a_saved_run_projects_as_the_data_do(tmp_path):
         ({"years": 2.5}, "years.0 is 2.5"),
         ({"catch_multiple": 1, "reference_year": 2050}, "1965–1988"),
         ({"catch": 1, "reference_year": 1980}, "Give both, or neither"),
-        ({"estimators": "likelihood"}, "Projections need draws"),
+        ({"estimators": "aspic", "aspic": {"mode": "FIT"}}, "need its bootstrap"),
     ],
 )
 def test_refusals(arguments, message):

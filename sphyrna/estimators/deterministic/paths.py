@@ -125,7 +125,8 @@ class DeterministicModel:
         else:
             parameters, depletion = self._history(points)
         r, K, _, C0, shape = parameters.T
-        return Population(self.model.production.shaped(shape), r, K, C0, depletion)
+        population = Population(self.model.production.shaped(shape), r, K, C0, depletion)
+        return population.read_at(self.model.settings.status_time, self.observations)
 
     def log_ratios(self, population: Population) -> np.ndarray:
         """log(index/B) for each observation, which is log q plus the error."""

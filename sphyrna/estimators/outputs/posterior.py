@@ -51,7 +51,13 @@ class StockDraws:
     def population(self) -> Population:
         member, values = self.member, self.values
         production, r = member.model.production.shaped(values[:, member.shape]), values[:, sorted(set(member.r))]
-        return Population(production, r.mean(axis=1), values[:, member.K], values[:, member.C0], self.depletion)
+        population = Population(production, r.mean(axis=1), values[:, member.K], values[:, member.C0], self.depletion)
+        return population.read_at(member.model.settings.status_time, member.observations, self.catches)
+
+    @cached_property
+    def catches(self) -> np.ndarray:
+        """The true catches, draws by years."""
+        return self.member.equations(self.values.T[:, :, None]).catch
 
     @property
     def node_numbers(self) -> list[int]:
@@ -85,7 +91,7 @@ def _estimates(draws: StockDraws, controls: Controls, chains: int, effective_siz
 
 def _quantities(draws: StockDraws) -> dict[str, np.ndarray]:
     member = draws.member
-    values = draws.population.quantities(member.stock.catch[-1])
+    values = draws.population.quantities(draws.catches[:, -1])
     values["initial_depletion"] = draws.values[:, member.initial_depletion]
     return {name: values[name] for name in reported_quantities(member.stock, member.model)}
 
@@ -115,9 +121,9 @@ def _reports(
     typical = np.exp(np.log(variances).mean(axis=0))
     at_mean = member.model.errors.log_density(residuals.mean(axis=0), typical)
     statistics, pointwise, checks = reports.criteria(stored["log_likelihood"].astype(float), at_mean)
-    priors = {node.name: node.prior for node in nodes if node.prior and node.is_free}
+    priors = {node.name: node.prior for node in nodes if node.prior and node.is_free and "catch_error" not in node.name}
     sensitivity, sensitive = reports.prior_sensitivity(priors, stored, ("r", "K", "MSY", "depletion", "F_Fmsy"))
-    paths = draws.population.trajectories(observations.catches(draws.population.C0))
+    paths = draws.population.trajectories(draws.catches)
     tables = {
         "fitted": fitted_table(observations, np.median(residuals, axis=0), typical).join(pointwise),
         "trajectory": trajectory_table(observations.years, bands_from_draws(paths, controls)),

@@ -80,6 +80,9 @@ def prior_table(graph: Graph, numbers: Sequence[int], others: Iterable[tuple[str
         if node.prior is None:
             name = "r[year]" if node.name.startswith("r[") else node.name
             rows[name] = (name, _linked(node, graph), "multilevel", "")
+        elif node.name.startswith("catch_error"):
+            label = f"catch_error, as in {node.name[12:-1]}"
+            rows.setdefault(str(node.prior), (label, str(node.prior), "model", "the true catch over the recorded"))
         elif not (node.name in ("C0", "shape") and node.prior.source == "model"):
             cut = node.prior.mass_cut_at_zero
             note = f"truncated at 0, which cuts off {cut:.1%} of the stated prior" if cut >= 0.0005 else node.prior.note

@@ -32,10 +32,10 @@ def _depletion(member: Member, values: np.ndarray, states: np.ndarray, rng: np.r
     if member.n_states > len(member.observations.years):
         return depletion
     # No data bear on the state after the last catch, so it is drawn here and not sampled.
-    expected = equations.production.step(
-        depletion[:, -1:], equations.yearly_r[:, -1:], member.stock.catch[-1] / equations.K
-    )
-    following = np.maximum(expected, 0) * np.exp(member.model.process_errors.draw(equations.process_variance, rng))
+    last, floor = depletion[:, -1:], member.model.settings.depletion_floor
+    expected = equations.production.step(last, equations.yearly_r[:, -1:], equations.catch[:, -1:] / equations.K)
+    errors = member.model.process_errors.draw(equations.process_variance * equations.variance_scale(last), rng)
+    following = np.maximum(expected, floor) * np.exp(errors)
     return np.column_stack([depletion, following])
 
 
@@ -57,13 +57,14 @@ def fit_by_mcmc(estimator: str, posterior: Posterior, description: str, controls
         main: dict[str, np.ndarray] = {}
         for draws in stock_draws(drawn):
             member, found = draws.member, draws.population.quantities(draws.member.stock.catch[-1])
+            found["depletion"] = draws.depletion[:, -2]
             varying = {"r": graph.nodes[member.r[0]].is_free, "K": graph.nodes[member.K].is_free}
             varying |= {"depletion": True, "MSY": any(varying.values())}
             main |= {label(name, member.stock.name): found[name] for name, varies in varying.items() if varies}
         others = {
             label(node.name, node.subject): drawn[:, number]
             for number, node in enumerate(graph.nodes)
-            if node.is_free and node.name.partition("[")[0] not in ("r", "K")
+            if node.is_free and node.name.partition("[")[0] not in ("r", "K", "catch_error")
         }
         return main, others
 

@@ -24,16 +24,18 @@ def _states(name: str, year: str, member: Member, equations: Equations, start: n
     at: Callable[..., Equations] = functools.partial(Equations, member.observations, member.model)
 
     def logp(states: Any, *parameters: Any) -> Any:
-        density = at(TENSORS, *parameters[1:]).process_density(states).sum()
+        density = at(TENSORS, *parameters[1:-1], catch_errors=parameters[-1]).process_density(states).sum()
         return pt.switch(pt.isnan(density), -math.inf, density)
 
     def draw(*arguments: Any) -> np.ndarray:
-        _, r, *others, rng, size = arguments
+        _, r, *others, errors, rng, size = arguments
         columns = [np.broadcast_to(values, size).reshape(-1, 1) for values in others]
-        rows = at(NUMPY, np.broadcast_to(r, (*size, r.shape[-1])).reshape(-1, r.shape[-1]), *columns)
+        r, errors = (np.broadcast_to(own, (*size, r.shape[-1])).reshape(-1, r.shape[-1]) for own in (r, errors))
+        rows = at(NUMPY, r, *columns, catch_errors=errors)
         return np.log(drawn_history(rows, rng)[:, : member.n_states]).reshape(*size, -1)
 
     parameters = [start, equations.yearly_r, *(getattr(equations, name) for name in (*CURVE[1:], "process_variance"))]
+    parameters.append(equations.catch_errors if member.catch_errors else np.ones(len(member.r)))
     return distribution(
         name,
         parameters,
@@ -41,7 +43,7 @@ def _states(name: str, year: str, member: Member, equations: Equations, start: n
         draw,
         logp=logp,
         support_point=lambda *_: pt.as_tensor(start),
-        signature="(states),(years),(),(),(),(),()->(states)",
+        signature="(states),(years),(),(),(),(),(),(years)->(states)",
         shape=member.n_states,
         dims=year,
     )
@@ -64,6 +66,8 @@ def _add_stock(member: Member, variables: Sequence[Any], start: np.ndarray, seve
     pm.modelcontext(None).add_coords(coordinates_of(member, several))
     if member.n_states:
         states = _states(named("log_depletion"), named("year"), member, equations, start[: member.n_states])
+        if member.model.settings.soft_bounds.model_fields_set:
+            pm.Potential(named("soft_bounds"), equations.soft_bounds(states))
     else:
         path = equations.path()
         states = pm.Deterministic(named("log_depletion"), pt.log(pt.maximum(path, 0)), dims=named("year"))

@@ -98,6 +98,9 @@ def states_between_walls(u: Any, equations: Equations, xp: Tracer) -> tuple[Any,
     p⁴ = L⁴ + 1/(exp(−4u) + 1/H⁴), with L and H just outside them. The fourth power leaves p close to exp(u)
     until a wall is near, which `K_about_regression` relies on.
     """
+    settings = equations.model.settings
+    if settings.depletion_floor and (settings.soft_bounds.depletion or (0,))[0] < 10 * settings.depletion_floor:
+        return u, 0.0  # A floor removes the walls, unless a soft bound keeps the stock far above it.
     production, earlier = equations.production, slice(equations.observations.n_states - 1)
     fastest = production.f(production.fastest, production.n, xp)
     low = xp.take(equations.catch * (1 / (equations.K * (1 + equations.r * fastest))), earlier) ** 4

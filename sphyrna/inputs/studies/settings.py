@@ -1,12 +1,15 @@
 """The settings of a study file, which the Python functions take under the same names."""
 
+# pydantic copies each default.
+# ruff: noqa: RUF012
+
 from __future__ import annotations
 
 import contextlib
 import difflib
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args, get_origin
+from typing import Any, Literal, TypeVar, get_args
 
 from pydantic import (
     BaseModel,
@@ -20,21 +23,12 @@ from pydantic import (
 )
 
 from sphyrna.errors import InputError
+from sphyrna.inputs.studies.advice import AdviceSettings
+from sphyrna.inputs.studies.features import FeatureSettings
+from sphyrna.inputs.studies.section import Section as Section
 
 SHAPE_LIMITS = (0.05, 0.9)
 """Of Bmsy/K."""
-
-
-class Section(BaseModel):
-    """A frozen table of settings in which an unknown key is an error."""
-
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
-
-    @field_validator("*", mode="before")
-    @classmethod
-    def _one_is_a_list(cls, value: Any, info: ValidationInfo) -> Any:
-        is_list = get_origin(cls.model_fields[str(info.field_name)].annotation) is tuple
-        return (value,) if is_list and isinstance(value, str) else value
 
 
 class CurveSettings(Section):
@@ -44,7 +38,7 @@ class CurveSettings(Section):
     formula: str
 
 
-class ModelSettings(Section):
+class ModelSettings(FeatureSettings):
     """The ``[model]`` table."""
 
     production: str | CurveSettings = Field(
@@ -262,6 +256,9 @@ class Scenario(Section):
     priors: dict[str, Any] = {}
     stocks: dict[str, StockSettings] = {}
     fit: dict[str, Any] = {}
+    jabba: dict[str, Any] = {}
+    spict: dict[str, Any] = {}
+    aspic: dict[str, Any] = {}
     indices: tuple[str, ...] = ()
     drop_indices: tuple[str, ...] = ()
     catch: CatchChange | None = None
@@ -278,6 +275,7 @@ class StudySettings(Scenario):
     scenario_sets: tuple[str, ...] = ()
     simulation: dict[str, Design] = {}
     published: PublishedSettings | None = None
+    advice: AdviceSettings | None = None
 
 
 class GrowthModelSettings(Section):
@@ -331,7 +329,8 @@ def validated(section: type[SectionType], values: Any, place: str) -> SectionTyp
         fault = error.errors()[0]
         key = ".".join(str(part) for part in fault["loc"])
         if fault["type"] == "extra_forbidden":
-            known = list(_section_at(section, fault["loc"][:-1]).model_fields)
+            fields = _section_at(section, fault["loc"][:-1]).model_fields
+            known = [field.alias or name for name, field in fields.items()]
             raise InputError(f"{place}: {unknown('key', str(fault['loc'][-1]), known, key)}") from None
         advice = fault["msg"].removeprefix("Value error, ").replace("Input should be", "it should be")
         raise InputError(f"{place}: {key or 'the value'} is {fault['input']!r}; {advice}.") from None

@@ -15,6 +15,9 @@ from sphyrna.inputs.options import ReadOptions
 from sphyrna.inputs.stocks.reading import Reading, read_stocks
 from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.inputs.studies.examples import locate
+from sphyrna.inputs.studies.peers.aspic_file import is_aspic, read_aspic
+from sphyrna.inputs.studies.peers.keys import with_dotted_keys
+from sphyrna.inputs.studies.peers.tables import with_index_names
 from sphyrna.inputs.studies.settings import CatchChange, StudySettings, merged, unknown, validated
 from sphyrna.inputs.studies.toml import check_path, read_toml
 
@@ -100,7 +103,7 @@ def override(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
     base = without_dropped(document)
     if isinstance(base.get("stocks"), Mapping):
         base["stocks"] = {name: without_dropped(own) for name, own in base["stocks"].items()}
-    return merged(base, changes)
+    return merged(with_dotted_keys(base), with_dotted_keys(changes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,18 +128,29 @@ class Study:
         document, folder, source = study_document(data, overrides or {})
         is_study = not isinstance(data, pd.DataFrame) and Path(data).suffix.lower() == ".toml"
         settings = validated(StudySettings, document, Path(str(data)).name if is_study else "Settings")
-        reading = _read(source, settings, folder)
-        return cls(settings, reading, _selected(reading.stocks, settings), source, folder)
+        reading, aspic = _read(source, settings, folder)
+        if aspic:
+            own = {"aspic": merged(aspic, settings.aspic), "estimators": settings.estimators or ("aspic",)}
+            settings = settings.model_copy(update=own)
+        return cls._of(settings, reading, source, folder)
+
+    @classmethod
+    def _of(cls, settings: StudySettings, reading: Reading, source: Path | pd.DataFrame, folder: Path) -> Study:
+        stocks = _selected(reading.stocks, settings)
+        return cls(with_index_names(settings, reading.stocks, stocks), reading, stocks, source, folder)
 
     def changed(self, changes: Mapping[str, Any]) -> Study:
         """The study under a scenario. The data are read again only if the scenario names other data or options."""
         settings = validated(StudySettings, override(self.document, changes), "Scenario")
         source = locate(changes["data"], self.folder) if changes.get("data") else self.source
-        reading = _read(source, settings, self.folder) if changes.get("data") or changes.get("read") else self.reading
+        is_new = changes.get("data") or changes.get("read")
+        reading, aspic = _read(source, settings, self.folder) if is_new else (self.reading, {})
+        if aspic and changes.get("data"):
+            settings = settings.model_copy(update={"aspic": merged(aspic, changes.get("aspic", {}))})
         if len(reading.stocks) == len(self.stocks) == 1:
             # Another file for the one stock is still that stock, and its results belong beside the base case's.
             reading = replace(reading, stocks=(replace(reading.stocks[0], name=self.stocks[0].name),))
-        return Study(settings, reading, _selected(reading.stocks, settings), source, self.folder)
+        return Study._of(settings, reading, source, self.folder)
 
     @property
     def document(self) -> dict[str, Any]:
@@ -148,9 +162,12 @@ class Study:
         return self.settings.title or (self.stocks[0].name if len(self.stocks) == 1 else f"{len(self.stocks)} stocks")
 
 
-def _read(source: Path | pd.DataFrame, settings: StudySettings, folder: Path) -> Reading:
+def _read(source: Path | pd.DataFrame, settings: StudySettings, folder: Path) -> tuple[Reading, dict[str, Any]]:
+    """The data, and the settings that an ASPIC input file has beside them."""
     options = validated(ReadOptions, settings.read, "[read]")
-    return read_stocks(source, options.model_copy(update=_files_under(folder, dict(options))))
+    if isinstance(source, Path) and is_aspic(source):
+        return read_aspic(source, options)
+    return read_stocks(source, options.model_copy(update=_files_under(folder, dict(options)))), {}
 
 
 def _check_index_priors(place: str, priors: Mapping[str, Any], known: list[str]) -> None:

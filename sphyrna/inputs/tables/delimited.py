@@ -36,7 +36,7 @@ _YEAR = re.compile(r"(?:18|19|20)\d\d")
 
 def read_delimited(name: str, content: bytes, options: TableOptions) -> Grid:
     """Split the bytes of a CSV, TSV or white-space-separated file into cells."""
-    content, notices = _to_utf8(name, content, options.encoding)
+    content, notices = to_utf8(name, content, options.encoding)
     check_limit(name, max(content.count(b"\n"), content.count(b"\r")), MAX_ROWS, "rows")
     try:
         delimiter = _delimiter(content, options.delimiter)
@@ -48,7 +48,8 @@ def read_delimited(name: str, content: bytes, options: TableOptions) -> Grid:
     return Grid(name, cells, lengths, delimiter, notices)
 
 
-def _to_utf8(name: str, content: bytes, declared: str | None) -> tuple[bytes, tuple[str, ...]]:
+def to_utf8(name: str, content: bytes, declared: str | None) -> tuple[bytes, tuple[str, ...]]:
+    """A text file in any encoding as UTF-8, with a notice if the encoding was guessed."""
     encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), declared)
     even, odd = content[:2000:2], content[1:2000:2]
     if encoding is None and max(even.count(0), odd.count(0)) > len(even) / 2:

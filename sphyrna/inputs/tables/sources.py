@@ -86,7 +86,8 @@ def is_simulated(*tables: Table) -> bool:
     )
 
 
-def _read_grid(path: Path, options: TableOptions, sheet_option: str) -> Grid:
+def file_content(path: Path) -> bytes:
+    """The bytes of a file that is within the limit on size."""
     try:
         check_limit(path.name, path.stat().st_size / 2**20, MAX_MEGABYTES, "MB")
         with path.open("rb") as file:
@@ -94,8 +95,12 @@ def _read_grid(path: Path, options: TableOptions, sheet_option: str) -> Grid:
             content = file.read(-1 if path.is_file() else MAX_MEGABYTES * 2**20 + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    name, sheet = clean(path.name), getattr(options, sheet_option)
-    check_limit(name, len(content) / 2**20, MAX_MEGABYTES, "MB")
+    check_limit(clean(path.name), len(content) / 2**20, MAX_MEGABYTES, "MB")
+    return content
+
+
+def _read_grid(path: Path, options: TableOptions, sheet_option: str) -> Grid:
+    content, name, sheet = file_content(path), clean(path.name), getattr(options, sheet_option)
     if is_workbook(content):
         return read_workbook(name, content, sheet, sheet_option, _named_columns(options))
     if sheet is not None:

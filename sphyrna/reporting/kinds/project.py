@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from sphyrna.reporting import tabulate as cells
+from sphyrna.reporting.figures.advice import rule_and_catches
 from sphyrna.reporting.figures.marks import band, from_zero, groups, line_of, reference
 from sphyrna.reporting.kinds import common
 from sphyrna.reporting.layout import Layout, Plot, Section, Tabled
@@ -25,16 +26,16 @@ _POLICIES = {
     "F": "F {:g}",
     "Fmsy_multiple": "{:g} × Fmsy",
 }
+_AIMS = {"p_within_Fmsy": "F ≤ Fmsy", "p_above_Bmsy": "B > Bmsy", "p_green": "Both"}
 _COLLAPSE, _MATRIX_YEARS, _PAST_YEARS = 0.2, 10, 15
-_CHANCES = "Chances are posterior probabilities or, for least squares, shares of bootstrap refits."
+_CHANCES = "Chances are posterior probabilities, or shares of bootstrap refits or of draws about a maximum."
 
 
 def _named(view: View, table: str) -> pd.DataFrame:
     """A table's rows policy by policy, with each policy in words."""
     rows = view.rows(table)
-    rows = rows.assign(
-        policy=[_POLICIES[policy].format(level) for policy, level in zip(rows["policy"], rows["level"], strict=True)]
-    )
+    pairs = zip(rows["policy"], rows["level"], strict=True)
+    rows = rows.assign(policy=[_POLICIES[kind].format(level) if kind in _POLICIES else kind for kind, level in pairs])
     return rows.iloc[rows.groupby(["stock", "policy"], sort=False).ngroup().argsort(kind="stable")]
 
 
@@ -68,6 +69,28 @@ def _matrix(view: View) -> Table:
     return crossing(view, _matrix_rows(view), stubs, "year", shown_as(chance, "p_green")).remarking(
         f"{_CHANCES} kobe_matrix.csv has every year."
     )
+
+
+def _strategy(view: View) -> Table:
+    """As the tuna commissions print it: for each aim, policies down and years across, in per cent."""
+    rows = _matrix_rows(view)
+    parts = [rows.assign(aim=aim, share=rows[column]) for column, aim in _AIMS.items() if column in rows]
+    rows = pd.concat(parts, ignore_index=True)
+    rows = rows.iloc[rows.groupby(["stock", "estimator"], sort=False).ngroup().argsort(kind="stable")]
+    stubs = {"Estimator": cells.estimator, "Chance that": "aim", "Policy": "policy"}
+    percent = shown_as(lambda share: f"{100 * share:.0f}", "share")
+    return crossing(view, rows, stubs, "year", percent).remarking(f"Biomass is at the start of the year. {_CHANCES}")
+
+
+def _advice(view: View) -> Table:
+    ratios = {"B/Bmsy at its fractile": "B_Bmsy", "F/Fmsy set": "F_Fmsy"}
+    columns = {
+        "Year": lambda row: Cell(f"{row['year']}"),
+        "Advised catch": "catch",
+        **{title: shown_as(lambda value: decimals(value, 2), name) for title, name in ratios.items()},
+        "Note": "note",
+    }
+    return listing(view, view.rows("advice"), {"Estimator": cells.estimator}, columns)
 
 
 def _matrix_figure(view: View, sheet: Sheet) -> None:
@@ -141,6 +164,16 @@ _MATRIX = (
         "Kobe strategy matrix: the chance that B > Bmsy and F ≤ Fmsy",
         folded=True,
     ),
+    Tabled("kobe_strategy", "projections", _strategy, "Kobe II strategy matrices, in per cent", folded=True),
+)
+_ADVICE = Tabled("advice", "advice", _advice, "Advised catch by each estimator", main=True)
+_RULE = Plot(
+    "advice",
+    "advice",
+    rule_and_catches,
+    "The harvest rule, with each estimator at its fractile of B/Bmsy and the F/Fmsy that it sets; and the advised "
+    "catches after the recent ones. A hollow point is a fit that is marked as unsound.",
+    main=True,
 )
 
 LAYOUT = Layout(
@@ -149,10 +182,11 @@ LAYOUT = Layout(
         common.VERDICT,
         common.WARNINGS,
         common.COLUMNS,
+        Section("Advice", (_ADVICE, _RULE)),
         Section("Decisions", (_FAN, _DECISIONS)),
         Section("Kobe strategy matrix", _MATRIX),
         Section("The fits behind them", (common.SUMMARY, replace(common.CHECKS, folded=True))),
     ),
-    overview=(common.VERDICT, common.WARNINGS, common.COLUMNS, Section("Overview", (_DECISIONS,))),
+    overview=(common.VERDICT, common.WARNINGS, common.COLUMNS, Section("Overview", (_ADVICE, _DECISIONS))),
     closing=common.CLOSING,
 )

@@ -1,0 +1,44 @@
+"""``python -m benchmarks.peers FOLDER``: CPU time of three real assessments' fits, whose study files are in FOLDER.
+
+The peers' own times were taken on one core of a machine on which the first release's ``compare albacore --no-figures`` took
+5.2 s. They are not run here, so compare on a like machine.
+"""
+
+import os
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from benchmarks.measures import cpu_seconds, medians, report
+from sphyrna.comparisons.plan import Plan
+from sphyrna.estimators.registry import refit
+from sphyrna.inputs.studies.study import Study
+
+TARGETS = {
+    "spict_albacore": (4.5 / 3, "a third of SPiCT's 4.5 s"),
+    "jabba_swordfish_satl": (97 / 30, "a thirtieth of JABBA's 97 s"),
+    "aspic_albacore": (5.2, "the yardstick"),
+}
+
+
+def fit_seconds(study: Path) -> float:
+    loaded = Study.load(study)
+    plan = Plan.of(loaded.settings, loaded.stocks)
+
+    def fit(seed: int) -> None:
+        (found,) = refit(plan.estimators[0], plan.cases, replace(plan.controls, seed=seed, cores=1))
+        if found.flag:
+            raise RuntimeError(f"{study.name}: {found.flag} {found.failure}")
+
+    return medians(lambda seed: cpu_seconds(lambda: fit(seed)))[0]
+
+
+if __name__ == "__main__":
+    if len(sys.argv) != 2:
+        sys.exit(__doc__)
+    print("| Measure | Found | Target | |\n|---|---|---|---|")
+    for case, (most, words) in TARGETS.items():
+        seconds = fit_seconds(Path(sys.argv[1], f"{case}.toml"))
+        report(case, f"{seconds:.2f} s", f"{most:.2g} s, {words}", seconds <= most)

@@ -1,0 +1,106 @@
+"""One fit's draws with their future errors, to be carried forward under any policy."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from sphyrna.engines.controls import Controls
+from sphyrna.errors import FitError
+from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.model.curves import Production
+from sphyrna.model.forward import Future, carry_forward
+from sphyrna.model.model import Model
+from sphyrna.model.peers.models import CONTINUOUS
+from sphyrna.results.fit import Fit
+
+APPROXIMATED = ("likelihood", "likelihood-state-space", "spict")
+"""The estimators whose draws come from a normal approximation."""
+
+
+def draws_of(fit: Fit, stock: Stock, model: Model, controls: Controls) -> Mapping[str, np.ndarray]:
+    """Draws to project. Without any, a `FitError` gives the reason as a clause."""
+    if "biomass" in fit.draws:
+        return fit.draws
+    if fit.estimator not in APPROXIMATED:
+        raise FitError('it has no bootstrap: give mode = "BOT" under [aspic]' * (fit.estimator == "aspic"))
+    from sphyrna.estimators.approximate_draws import likelihood_draws, spict_draws
+
+    with np.errstate(all="ignore"):
+        draw = spict_draws if fit.estimator == "spict" else likelihood_draws
+        return draw(fit, stock, model, controls.rng(f"{fit.estimator} draws"))
+
+
+def carrier(estimator: str, model: Model, production: Production) -> Callable[..., Future]:
+    """What takes depletion, r, K, errors, a catch and a rate forward, in the estimator's own kind of time."""
+    if estimator not in CONTINUOUS:
+        return partial(carry_forward, production, scaled=model.settings.process_scaling)
+    from sphyrna.estimators.continuous.forward import Forward
+
+    return Forward(production, getattr(model.tool, "max_F", 8.0))
+
+
+@dataclass(frozen=True, eq=False)
+class Futures:
+    """Every policy meets the same errors, so differences are the policy's.
+
+    Attributes
+    ----------
+    interim
+        The catch of each year before the policy starts, or None where F stays as it was in the last catch year.
+    """
+
+    draws: Mapping[str, np.ndarray]
+    stock: Stock
+    Bmsy_K: np.ndarray
+    r: np.ndarray
+    errors: np.ndarray
+    interim: Sequence[float | None]
+    carry: Callable[..., Future]
+
+    @classmethod
+    def of(
+        cls, fit: Fit, stock: Stock, model: Model, years: int, controls: Controls, interim: Sequence[float | None] = ()
+    ) -> Futures:
+        draws = draws_of(fit, stock, model, controls)
+        count, production = len(draws["r"]), model.production.shaped(draws.get("shape"))
+        # Year by year, so that a longer horizon leaves the results for a shorter one as they were.
+        errors, r, Bmsy_K = np.zeros((count, years)), draws["r"][:, None], production.Bmsy_K
+        if len(draws.get("sigma_process", ())) == count:
+            variances = np.tile(draws["sigma_process"] ** 2, (years, 1))
+            errors = model.process_errors.draw(variances, controls.rng("future errors")).T
+        if fit.estimator == "spict":
+            errors = controls.rng("future errors").normal(-variances / 2, np.sqrt(variances)).T
+            Bmsy_K = draws["Bmsy"] / draws["K"]
+        if "yearly_r" in draws:
+            past = controls.rng("future r").integers(draws["yearly_r"].shape[1], size=(years, count)).T
+            r = np.take_along_axis(draws["yearly_r"], past, axis=1)
+        carry = carrier(fit.estimator, model, production)
+        return cls(draws, stock, np.reshape(Bmsy_K, (-1, 1)), r, errors, interim, carry)
+
+    @property
+    def last_rate(self) -> np.ndarray:
+        """F in the last catch year."""
+        draws = self.draws
+        if "F_last" in draws:
+            return draws["F_last"]
+        return self.stock.catch[-1] * draws.get(f"catch_error[{self.stock.last_year}]", 1) / draws["biomass"][:, -2]
+
+    def under(self, catch: Sequence[float] = (0.0,), rate: Any = 0.0) -> Future:
+        """After the interim, a catch for each year, the last of which goes on; or a rate, which may differ by draw."""
+        draws, start, years = self.draws, len(self.interim), self.errors.shape[1]
+        catches, rates = np.zeros(years), np.zeros(self.errors.shape) + np.reshape(rate, (-1, 1))
+        catches[start:] = np.array(catch)[np.minimum(np.arange(years - start), len(catch) - 1)]
+        for year, given in enumerate(self.interim):
+            catches[year], rates[:, year] = (0.0, self.last_rate) if given is None else (given, 0.0)
+        return self.carry(draws["biomass"][:, -1] / draws["K"], self.r, draws["K"], self.errors, catches, rates)
+
+    def within_Fmsy(self, future: Future) -> np.ndarray:
+        Fmsy = (1 + 1e-9) * self.draws["Fmsy"][:, None]
+        if future.F is not None:
+            return Fmsy >= future.F
+        return future.asked <= Fmsy * self.draws["K"][:, None] * future.depletion[:, :-1]

@@ -1,0 +1,1 @@
+"""The model in continuous time, laid out for the engines."""

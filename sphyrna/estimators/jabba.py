@@ -1,0 +1,37 @@
+"""Sphyrna's implementation of JABBA's model: the Bayesian state-space fit under `model.peers.jabba`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from sphyrna.engines.controls import Controls
+from sphyrna.estimators.sampling.production import fit_by_mcmc
+from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.model.model import Model
+from sphyrna.model.posterior import Posterior
+from sphyrna.results.fit import Check, Fit
+
+_METHOD = (
+    "jabba is Sphyrna's implementation of the Bayesian state-space model of JABBA 2.3.5, not JABBA itself. As there, "
+    "every index saw the start of its year, whatever its timing."
+)
+
+
+def _bounds_check(fit: Fit, model: Model) -> Check:
+    """JABBA's bounds on q and K are in the data's units, so in some units they decide the size of the stock."""
+    reached = [
+        row.quantity
+        for row in fit.estimates
+        if row.quantity.startswith("q[") and model.prior("q") == model.prior(row.quantity)
+        if model.prior("q").source == "jabba" and row.upper > 0.9 * model.prior("q").upper
+    ]
+    lower, upper = model.settings.soft_bounds.K or (0, float("inf"))
+    reached += ["K"] * bool(fit["K"].lower < lower or fit["K"].upper > upper)
+    note = f"The posterior of {', '.join(reached)} meets q_bounds or K_bounds. Widen them, or change the data's units."
+    return Check("bounds_reached", len(reached), "0", "warn" if reached else "pass", note=note * bool(reached))
+
+
+def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
+    """Sample the parameters, each year's biomass and, unless they are exact, the catches."""
+    (found,) = fit_by_mcmc("jabba", Posterior([(stock, model)]), _METHOD, controls)
+    return replace(found, checks=(*found.checks, _bounds_check(found, model)))

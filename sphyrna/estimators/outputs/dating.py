@@ -1,0 +1,40 @@
+"""Say what time, and what kind of F, a fit's status refers to, where that is not the usual."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.model.model import Model
+from sphyrna.results.fit import Estimate, Fit
+
+STATUS_TIME = "status_time"
+"""The estimate that holds the time. Its note says what F is."""
+
+
+def with_status_time(fit: Fit, time: float, rate: str) -> Fit:
+    """The fit with a row for the time, and a note on each row of status. `rate` describes F."""
+    notes = dict.fromkeys(("depletion", "B_Bmsy", "B_last"), f"at {time:.8g}") | {"F_Fmsy": rate, "F": rate}
+    rows = [
+        replace(row, note="; ".join(filter(None, [row.note, notes[row.quantity]]))) if row.quantity in notes else row
+        for row in fit.estimates
+    ]
+    return replace(fit, estimates=(*rows, Estimate(STATUS_TIME, time, note=rate)))
+
+
+def harvest_rate_in(year: int) -> str:
+    return f"harvest rate C/B in {year}"
+
+
+def status_time_of(fit: Fit, stock: Stock) -> tuple[float, str]:
+    """The time at which a fit reads biomass, and what its F is."""
+    row = next((row for row in fit.estimates if row.quantity == STATUS_TIME), None)
+    return (row.estimate, row.note) if row else (stock.last_year, harvest_rate_in(stock.last_year))
+
+
+def dated(fit: Fit, stock: Stock, model: Model) -> Fit:
+    """A fit in discrete time, marked with the study's `status_time` if there is one."""
+    time = model.settings.status_time
+    if time is None or any(row.quantity == STATUS_TIME for row in fit.estimates):
+        return fit
+    return with_status_time(fit, min(time, stock.last_year + 1), harvest_rate_in(min(int(time), stock.last_year)))

@@ -1,0 +1,69 @@
+"""The ``[advice]`` table: what is caught before the advice year, and the rule for that year."""
+
+# pydantic copies each default.
+# ruff: noqa: RUF012
+
+from __future__ import annotations
+
+from typing import Annotated, Any, Literal
+
+from pydantic import Field, field_validator, model_validator
+
+from sphyrna.inputs.studies.features import NotNegative
+from sphyrna.inputs.studies.section import Section
+
+Fractile = Annotated[float, Field(ge=0.01, le=0.99)]
+ICES_RULE = {"breakpoints": 0.5, "limit": 0.3, "catch_fractile": 0.35}
+"""That of 2025."""
+
+
+class AdviceSettings(Section):
+    """Breakpoints and the limit are values of B/Bmsy. A fractile below 0.5 is the cautious side of each quantity.
+
+    Attributes
+    ----------
+    interim_catch
+        The catch of every year between the last catch and `year`, or of each in turn.
+    catches
+        Named series of catches, for `year` and the years after it, each projected as a policy.
+    """
+
+    year: int | None = None
+    interim_catch: tuple[NotNegative, ...] = ()
+    catches: dict[str, Annotated[tuple[NotNegative, ...], Field(min_length=1)]] = {}
+    rule: Literal["ices"] | None = None
+    breakpoints: tuple[NotNegative, NotNegative] = (0.0, 0.0)
+    limit: NotNegative = 0.0
+    catch_fractile: Fractile = 0.5
+    F_fractile: Fractile = 0.5
+    B_fractile: Fractile = 0.5
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_preset(cls, values: Any) -> Any:
+        return ICES_RULE | values if isinstance(values, dict) and values.get("rule") == "ices" else values
+
+    @field_validator("interim_catch", mode="before")
+    @classmethod
+    def _one_for_every_year(cls, value: Any) -> Any:
+        return (value,) if isinstance(value, int | float) else value
+
+    @field_validator("breakpoints", mode="before")
+    @classmethod
+    def _from_zero(cls, value: Any) -> Any:
+        values = [value] if isinstance(value, int | float) else value
+        return (0.0, *values) if isinstance(values, list | tuple) and len(values) == 1 else values
+
+    @field_validator("breakpoints")
+    @classmethod
+    def _in_order(cls, value: tuple[float, float]) -> tuple[float, float]:
+        if value[0] > value[1]:
+            raise ValueError("give the B/Bmsy at which F reaches zero first, and then that at which F starts to fall")
+        return value
+
+    def share_of_F(self, B_Bmsy: float) -> float:
+        """The hockey stick."""
+        low, high = self.breakpoints
+        if B_Bmsy < max(low, self.limit):
+            return 0.0
+        return 1.0 if B_Bmsy >= high else (B_Bmsy - low) / (high - low)

@@ -1,0 +1,56 @@
+"""The options of ``[model]`` that assessments made with other tools need. Each is off unless it is given."""
+
+from __future__ import annotations
+
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, Field
+
+from sphyrna.inputs.studies.section import Section
+
+Positive = Annotated[float, Field(gt=0)]
+NotNegative = Annotated[float, Field(ge=0)]
+
+
+def _in_order(pair: tuple[float, float]) -> tuple[float, float]:
+    if pair[0] >= pair[1]:
+        raise ValueError("give the lower limit first, and below the upper")
+    return pair
+
+
+Range = Annotated[tuple[NotNegative, Positive], AfterValidator(_in_order)]
+
+
+class SoftBounds(Section):
+    """Limits that a quantity may pass only at a steep cost. A lower limit of 0 is none."""
+
+    depletion: Range | None = None
+    K: Range | None = None
+    process_sd: Range | None = None
+    observation_sd: Range | None = None
+
+
+class FeatureSettings(Section):
+    """Part of the ``[model]`` table."""
+
+    status_time: float | None = Field(
+        default=None, description="The decimal year at which status is read; each estimator's own unless given."
+    )
+    added_sd: float = Field(default=0.0, ge=0, le=5, description="A known log-scale error added to every index value.")
+    depensation: float = Field(
+        default=0.0, ge=0, lt=1, description="The B/K below which production falls in proportion to biomass."
+    )
+    same_variance: tuple[tuple[str, ...], ...] = ()
+    same_q: tuple[tuple[str, ...], ...] = ()
+    catch_sd: NotNegative | tuple[NotNegative, ...] = Field(
+        default=0.0, description="The known log-scale error of the catches, in Bayesian state-space fits."
+    )
+    catch_errors: Literal["random", "under"] = Field(
+        default="random", description="With catch-sd: random (the default), or under if catches are under-reported."
+    )
+    process_from: int | Literal["first_index"] | None = Field(
+        default=None, description="The first year with full process error, or first_index."
+    )
+    process_scaling: bool = False
+    depletion_floor: float = Field(default=0.0, ge=0, le=0.1)
+    soft_bounds: SoftBounds = SoftBounds()

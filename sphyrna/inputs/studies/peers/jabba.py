@@ -1,0 +1,72 @@
+"""The ``[jabba]`` table: the arguments of JABBA's ``build_jabba``, with its defaults."""
+
+from __future__ import annotations
+
+from typing import Any, Literal
+
+from pydantic import Field, StrictBool, field_validator
+
+from sphyrna.inputs.studies.features import NotNegative, Positive, Range
+from sphyrna.inputs.studies.section import Section
+
+_AUXILIARY = tuple(f"auxiliary{end}" for end in ("", ".se", ".type", ".obsE", ".sigma", ".lag"))
+UNSUPPORTED = {
+    (*_AUXILIARY, "qA.cv", "qA_bounds", "sets.varA"): "Sphyrna fits no auxiliary series, such as effort. Remove it.",
+    ("catch", "cpue", "se"): "Name those files with data, and with index_file and se_file under [read].",
+    ("projection", "TACs", "TACint", "imp.yr", "pyrs"): "Use sphyrna project, and [advice] for an interim catch.",
+    ("ni", "nt", "nb", "nc", "quickmcmc", "init.values", "init.K", "init.r", "init.q", "seed"): (
+        "Sphyrna finds its own starts, and samples until it has converged. See target_ess and chains under [fit]."
+    ),
+    ("assessment", "scenario", "harvest.label", "catch.metric", "verbose"): "It is only a label in JABBA. Remove it.",
+}
+Pair = tuple[Positive, Positive]
+
+
+class JabbaSettings(Section):
+    """A field's alias is its name in JABBA and in the study."""
+
+    curve: Literal["Schaefer", "Fox", "Pella", "Pella_m"] = Field(default="Schaefer", alias="model.type")
+    BmsyK: float = Field(default=0.4, ge=0.078, le=0.774)
+    shape_cv: Positive = Field(default=0.3, alias="shape.CV")
+    Plim: float = Field(default=0.0, ge=0, lt=1)
+    r_dist: Literal["lnorm", "range"] = Field(default="lnorm", alias="r.dist")
+    r_prior: Pair = Field(default=(0.2, 0.5), alias="r.prior")
+    K_dist: Literal["lnorm", "range"] = Field(default="lnorm", alias="K.dist")
+    K_prior: Pair | None = Field(default=None, alias="K.prior")
+    psi_dist: Literal["lnorm", "beta"] = Field(default="lnorm", alias="psi.dist")
+    psi_prior: Pair = Field(default=(0.9, 0.25), alias="psi.prior")
+    b_prior: tuple[Positive, Positive, int | None, Literal["bk", "bbmsy", "ffmsy"]] | None = Field(
+        default=None, alias="b.prior"
+    )
+    q1_dist: Literal["lnorm", "range"] | None = Field(default=None, alias="q1.dist")
+    q1_prior: Pair | None = Field(default=None, alias="q1.prior")
+    add_catch_cv: bool = Field(default=True, alias="add.catch.CV")
+    catch_cv: NotNegative | tuple[NotNegative, ...] = Field(default=0.1, alias="catch.cv")
+    catch_error: Literal["random", "under"] = Field(default="random", alias="catch.error")
+    sets_q: dict[str, int] = Field(default={}, alias="sets.q")
+    sets_var: dict[str, int] = Field(default={}, alias="sets.var")
+    sigma_est: bool = Field(default=True, alias="sigma.est")
+    fixed_obsE: NotNegative | None = Field(default=None, alias="fixed.obsE")
+    sigma_proc: StrictBool | Positive = Field(default=True, alias="sigma.proc")
+    proc_dev_all: bool = Field(default=True, alias="proc.dev.all")
+    proc_dyn: bool = Field(default=False, alias="proc.dyn")
+    igamma: Pair = (4, 0.01)
+    P_bound: Range = (0.02, 1.3)
+    sigmaobs_bound: Positive = 1.0
+    sigmaproc_bound: Positive = 0.2
+    q_bounds: Range = (1e-30, 1000)
+    K_bounds: Range = (0.01, 1e10)
+
+    @field_validator("b_prior", mode="before")
+    @classmethod
+    def _as_R_writes_it(cls, value: Any) -> Any:
+        if not isinstance(value, list | tuple) or not value:
+            return None if value is False else value
+        return None if value[0] is False else [None if part == "NA" else part for part in value]
+
+    @field_validator("sigma_proc", mode="before")
+    @classmethod
+    def _some_process_error(cls, value: Any) -> Any:
+        if value is not True and not (isinstance(value, int | float) and value > 0):
+            raise ValueError("give true to estimate the process error, or a standard deviation above 0 to fix it")
+        return value

@@ -1,0 +1,105 @@
+"""The model in continuous time: dB/dt = G(B) − F·B, where F is an instantaneous rate."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+from sphyrna.arrays import NUMPY, Arrays
+from sphyrna.model.curves import Production, exponent_of, shape_of
+from sphyrna.model.model import Model
+
+STEPS = 6
+"""In a year, for curves without a closed form."""
+
+
+def growth_rate(production: Production, depletion: Any, r: Any, F: Any, xp: Arrays = NUMPY) -> Any:
+    """d(log B)/dt."""
+    return production.surplus(depletion, r, xp) / depletion - F
+
+
+def drift(production: Production, depletion: Any, r: Any, F: Any, variance: Any, xp: Arrays = NUMPY) -> Any:
+    """The expected d(log B)/dt, where process error with this yearly variance leaves the mean of B as it is."""
+    return growth_rate(production, depletion, r, F, xp) - variance / 2
+
+
+def is_logistic(production: Production) -> bool:
+    return production.name == "schaefer" and not production.depensation
+
+
+def runge_kutta(production: Production, depletion: Any, r: Any, F: Any, step: Any, xp: Arrays) -> tuple[Any, Any]:
+    """Depletion after one short step at a constant F, and its integral over the step."""
+    stage, change, integral = depletion, 0.0, 0.0
+    for weight, reach in ((1, 0.5), (2, 0.5), (2, 1.0), (1, 0.0)):
+        rate = growth_rate(production, stage, r, F, xp)
+        change, integral = change + weight * rate, integral + weight * stage
+        stage = depletion * xp.exp(reach * step * rate)
+    return depletion * xp.exp(step * change / 6), step * integral / 6
+
+
+def logistic(depletion: Any, r: Any, F: Any, duration: Any, xp: Arrays) -> tuple[Any, Any]:
+    """The same for the Schaefer curve, exactly, over any duration."""
+    net = xp.where(xp.abs(r - F) < 1e-8, 1e-8, r - F)
+    crowding = r * depletion * xp.expm1(net * duration) / net
+    return depletion * xp.exp(net * duration) / (1 + crowding), xp.log1p(crowding) / r
+
+
+def fished(
+    production: Production, depletion: Any, r: Any, F: Any, duration: Any = 1.0, xp: Arrays = NUMPY
+) -> tuple[Any, Any]:
+    """Depletion after up to a year at a constant F, and its integral, which times F·K is the catch."""
+    if is_logistic(production):
+        return logistic(depletion, r, F, duration, xp)
+    integral = 0.0
+    for _ in range(STEPS):
+        depletion, more = runge_kutta(production, depletion, r, F, duration / STEPS, xp)
+        integral += more
+    return depletion, integral
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A stock's production, from parameters that are numbers, draws or symbols.
+
+    Attributes
+    ----------
+    rate
+        MSY, which data tell best; or r, if the model fixes that.
+    exponent
+        n, which counts only if the model leaves the shape open.
+    """
+
+    model: Model
+    xp: Arrays
+    rate: Any
+    K: Any
+    exponent: Any
+
+    @cached_property
+    def production(self) -> Production:
+        if self.model.production.Bmsy_K is not None:
+            return self.model.production
+        return replace(self.model.production, n=self.exponent, Bmsy_K=shape_of(self.exponent, self.xp))
+
+    @property
+    def n(self) -> Any:
+        production = self.production
+        return float(exponent_of(production.Bmsy_K)) if production.n is None else production.n
+
+    @cached_property
+    def r(self) -> Any:
+        if self.model.fixed("r"):
+            return self.rate
+        return self.rate / (self.K * self.production.Bmsy_K * self.production.Fmsy(1.0, self.xp))
+
+    def reference_points(self, variance: Any = None) -> dict[str, Any]:
+        """Bmsy, Fmsy and MSY. With a process variance they are the stochastic ones, which can be negative."""
+        Bmsy, F, n = self.K * self.production.Bmsy_K, self.production.Fmsy(self.r, self.xp), self.n
+        if variance is None:
+            return {"MSY": Bmsy * F, "Bmsy": Bmsy, "Fmsy": F}
+        return {
+            "MSY": Bmsy * F * (1 - variance * n / (2 * F * (2 - F))),
+            "Bmsy": Bmsy * (1 - variance * (1 + F * (n - 2) / 2) / (F * (2 - F) ** 2)),
+            "Fmsy": F - variance * (n - 1) * (1 - F) / (2 - F) ** 2,
+        }

@@ -1,0 +1,31 @@
+"""ASPIC's model: continuous time with F constant within each year, and neither process error nor priors."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.inputs.studies.peers.aspic import SERIES_TIMING, AspicSettings
+from sphyrna.model.model import Model
+from sphyrna.model.peers.recipe import Recipe
+from sphyrna.model.penalties import fixed, flat
+
+
+def recipe(stock: Stock, aspic: AspicSettings) -> Recipe:
+    curves: dict[str, dict[str, Any]] = {"LOGISTIC": {"production": "schaefer"}, "FOX": {"production": "fox"}}
+    options = {**curves.get(aspic.curve, {"shape": "estimate"}), "initial_depletion": "estimate"}
+    known = {"initial_depletion": aspic.B1K, "MSY": aspic.MSY, "K": aspic.K}
+    known |= {f"q[{name}]": 1.0 if str(own.type)[0] == "B" else own.q for name, own in aspic.series.items()}
+    priors = {"MSY": flat("aspic")} | {name: fixed(value, "aspic") for name, value in known.items() if value}
+    return Recipe(aspic, options, priors)
+
+
+def data(stock: Stock, model: Model) -> Stock:
+    """Each index at the time of its type. One without weight is left out."""
+    indices = []
+    for index in stock.indices:
+        own = model.tool.series.get(index.name)
+        if own is None or own.weight:
+            indices.append(replace(index, timing=SERIES_TIMING[own.type], timings=()) if own and own.type else index)
+    return replace(stock, indices=tuple(indices))

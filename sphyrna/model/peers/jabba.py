@@ -1,0 +1,131 @@
+"""JABBA's model: the Bayesian state-space model with these options and priors."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sphyrna.errors import InputError
+from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.inputs.studies.peers.jabba import JabbaSettings
+from sphyrna.inputs.studies.settings import SHAPE_LIMITS
+from sphyrna.model.curves import shape_of
+from sphyrna.model.model import Model
+from sphyrna.model.peers.recipe import Recipe, groups
+from sphyrna.model.penalties import ExponentPrior, fixed, lognormal
+from sphyrna.model.priors import Prior, parse_prior
+
+MISSING_SE = 0.09
+_STATUS = {"bk": "depletion", "bbmsy": "B_Bmsy", "ffmsy": "F_Fmsy"}
+
+
+def _exponent(jabba: JabbaSettings) -> float:
+    """JABBA takes the n on this grid whose Bmsy/K is nearest."""
+    grid = np.delete(np.arange(100, 10_001), 900) / 1000
+    return float(grid[np.argmin(np.abs(shape_of(grid) - jabba.BmsyK))])
+
+
+def _curve(jabba: JabbaSettings) -> dict[str, Any]:
+    if jabba.curve == "Schaefer":
+        return {"production": "schaefer"}
+    shapes = {"Fox": float(shape_of(1.001)), "Pella": float(shape_of(_exponent(jabba))), "Pella_m": "estimate"}
+    return {"production": "pella-tomlinson", "shape": shapes[jabba.curve]}
+
+
+def _prior(name: str, dist: str, **arguments: float) -> Prior:
+    return parse_prior({"dist": dist, **arguments}, f"[jabba]: {name}", "jabba")
+
+
+def _from_range(name: str, ends: tuple[float, float] | None, given: bool) -> tuple[float, float]:
+    """The middle of a range and a quarter of its width, in logs."""
+    if not ends or not given or ends[0] >= ends[1]:
+        raise InputError(f'[jabba]: {name}.dist = "range" needs {name}.prior = [lower, upper], the lower first.')
+    return math.sqrt(ends[0] * ends[1]), math.log(ends[1] / ends[0]) / 4
+
+
+def _priors(stock: Stock, jabba: JabbaSettings) -> dict[str, Prior]:
+    r = jabba.r_prior
+    if jabba.r_dist == "range":
+        r = _from_range("r", r, "r_prior" in jabba.model_fields_set)
+    median, cv = jabba.K_prior or (8 * max(stock.catch), 1.0)
+    K = _prior("K.prior", "lognormal", median=median, cv=cv)
+    if jabba.K_dist == "range":
+        middle, sdlog = _from_range("K", jabba.K_prior, True)
+        K = lognormal(middle * math.exp(sdlog**2 / 2), sdlog, "jabba")
+    centre, cv = jabba.psi_prior
+    psi = {"median": centre, "cv": cv} if jabba.psi_dist == "lnorm" else {"mean": centre, "sd": cv * centre}
+    exponent = ("median", _exponent(jabba)), ("sdlog", jabba.shape_cv)
+    return {
+        "r": lognormal(*r, "jabba"),
+        "K": K,
+        "initial_depletion": _prior("psi.prior", "beta" if jabba.psi_dist == "beta" else "lognormal", **psi),
+        "shape": ExponentPrior("lognormal", exponent, *SHAPE_LIMITS, "jabba"),
+        "q": _prior("q_bounds", "uniform", lower=jabba.q_bounds[0], upper=jabba.q_bounds[1]),
+        "process_variance": _prior("igamma", "inverse_gamma", shape=jabba.igamma[0], scale=jabba.igamma[1])
+        if jabba.sigma_proc is True
+        else fixed(jabba.sigma_proc**2, "jabba"),
+        "observation_variance": _prior("sigma.est", "inverse_gamma", shape=0.001, scale=0.001)
+        if jabba.sigma_est
+        else fixed(0.0, "jabba"),
+    }
+
+
+def _first_q(jabba: JabbaSettings) -> Prior | None:
+    if (jabba.q1_prior is None) != (jabba.q1_dist is None):
+        raise InputError('[jabba]: give q1.prior together with q1.dist: "lnorm" for [mean, CV], or "range" for limits.')
+    if jabba.q1_prior is None:
+        return None
+    first, second = jabba.q1_prior
+    if jabba.q1_dist == "range":
+        return _prior("q1.prior", "uniform", lower=first, upper=second)
+    return _prior("q1.prior", "lognormal", mean=first, cv=second)
+
+
+def _status_prior(stock: Stock, jabba: JabbaSettings) -> dict[str, Prior]:
+    if jabba.b_prior is None:
+        return {}
+    median, sdlog, year, kind = jabba.b_prior
+    if year == stock.first_year:
+        raise InputError(f"[jabba]: b.prior has no effect in the first year, {year}. Use psi.prior for that year.")
+    year = year if year is not None and year in stock.years else stock.last_year
+    if kind == "ffmsy" and not stock.catch[year - stock.first_year]:
+        raise InputError(f"[jabba]: the catch of {year} is zero, so F is too. Remove b.prior, or change its year.")
+    return {f"{_STATUS[kind]}[{year}]": lognormal(median, sdlog, "jabba")}
+
+
+def recipe(stock: Stock, jabba: JabbaSettings) -> Recipe:
+    usual_error = 0.001 if any(index.se for index in stock.indices) else 0.1
+    options = {
+        **_curve(jabba),
+        "initial_depletion": "estimate",
+        "depensation": jabba.Plim,
+        "depletion_floor": 0.001,
+        "added_sd": usual_error if jabba.fixed_obsE is None else jabba.fixed_obsE,
+        "same_q": groups(jabba.sets_q),
+        "same_variance": groups(jabba.sets_var),
+        **({"catch_sd": jabba.catch_cv, "catch_errors": jabba.catch_error} if jabba.add_catch_cv else {}),
+        "process_from": None if jabba.proc_dev_all else "first_index",
+        "process_scaling": jabba.proc_dyn,
+        "soft_bounds": {
+            "depletion": jabba.P_bound,
+            "K": jabba.K_bounds,
+            "process_sd": (0, jabba.sigmaproc_bound),
+            "observation_sd": (0, jabba.sigmaobs_bound),
+        },
+    }
+    priors = _priors(stock, jabba)
+    if prior := _first_q(jabba):
+        priors |= {f"q[{name}]": prior for name, number in jabba.sets_q.items() if number == 1}
+    return Recipe(jabba, options, priors | _status_prior(stock, jabba))
+
+
+def data(stock: Stock, model: Model) -> Stock:
+    """Every index sees the start of its year, and where some have standard errors, all do."""
+    missing = (MISSING_SE,) * any(index.se for index in stock.indices)
+    indices = [
+        replace(index, timing=0.0, timings=(), se=index.se or missing * len(index.years)) for index in stock.indices
+    ]
+    return replace(stock, indices=tuple(indices))

@@ -1,0 +1,49 @@
+"""What a tool's settings amount to, and the model that they make under a study's own."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from sphyrna.inputs.studies.study import override
+from sphyrna.model.model import Model
+from sphyrna.model.penalties import Penalty
+from sphyrna.model.priors import Prior
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """A ``[model]`` table, priors in place of the default ones, and penalties. `tool` is kept for its estimator."""
+
+    tool: Any
+    options: Mapping[str, Any]
+    priors: Mapping[str, Prior]
+    penalties: tuple[Penalty, ...] = field(default=())
+
+    def model(self, stated: Mapping[str, Any], priors: Mapping[str, Any], build: Callable[..., Model]) -> Model:
+        """The model with the study's `stated` options and its `priors` prevailing. `build` takes the options."""
+        options = dict(self.options)
+        if "production" in stated or "shape" in stated or "shape" in priors:
+            options = {key: value for key, value in options.items() if key not in ("production", "shape")}
+        options |= implied_options(stated, priors)
+        model = build(override({"model": options}, {"model": stated})["model"])
+        given = dict(model.priors)
+
+        def is_open(name: str) -> bool:
+            prior = given.get(name) or given.get(name.partition("[")[0])
+            return prior is None or prior.source == "default"
+
+        own = {name: prior for name, prior in self.priors.items() if is_open(name)}
+        return replace(model, priors=tuple((given | own).items()), penalties=self.penalties, tool=self.tool)
+
+
+def implied_options(stated: Mapping[str, Any], priors: Mapping[str, Any]) -> dict[str, Any]:
+    """With these tools, a prior on the shape or on initial depletion is enough to have it estimated."""
+    return {name: "estimate" for name in ("initial_depletion", "shape") if name in priors and name not in stated}
+
+
+def groups(numbers: Mapping[str, int]) -> list[list[str]]:
+    """The indices that have a number in common."""
+    members = [[name for name, own in numbers.items() if own == number] for number in dict.fromkeys(numbers.values())]
+    return [group for group in members if len(group) > 1]

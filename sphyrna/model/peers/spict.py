@@ -1,0 +1,121 @@
+"""SPiCT's model: continuous time with a random walk in F, and these priors on a likelihood fit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from sphyrna.errors import InputError
+from sphyrna.inputs.stocks.stock import Stock, year_spans
+from sphyrna.inputs.studies.peers.spict import SpictSettings
+from sphyrna.model.curves import shape_of
+from sphyrna.model.model import Model
+from sphyrna.model.peers.recipe import Recipe, groups
+from sphyrna.model.penalties import Penalty, fixed, flat, lognormal
+from sphyrna.model.priors import Prior
+
+_PARAMETERS = {
+    "logr": ("r", 1),
+    "logK": ("K", 1),
+    "logm": ("MSY", 1),
+    "logbkfrac": ("initial_depletion", 1),
+    "logsdb": ("process_variance", 2),
+    "logsdf": ("F_variance", 2),
+    "logsdc": ("catch_variance", 2),
+    "logq": ("q", 1),
+    "logsdi": ("observation_variance", 2),
+}
+"""For each of SPiCT's logs, the model's parameter and the power of it that this is."""
+_STATES = {"logB": "B", "logF": "F", "logBBmsy": "B_Bmsy", "logFFmsy": "F_Fmsy"}
+_STABLE_START = (-0.2234, 10.0)
+
+
+def _of_log(normal: tuple[float, ...], power: int = 1, source: str = "spict") -> Prior:
+    if abs(normal[0]) > 100:
+        raise InputError(f"[spict]: a prior has the mean {normal[0]:g}. Give the mean of the log, as SPiCT takes it.")
+    return lognormal(math.exp(power * normal[0]), power * normal[1], source)
+
+
+def _priors(stock: Stock, spict: SpictSettings) -> dict[str, Prior]:
+    priors = {name: flat("spict") for name in ("shape", *(name for name, _ in _PARAMETERS.values()))}
+    if spict.stabilise:
+        priors["initial_depletion"] = _of_log(_STABLE_START, source="stabilise")
+    for key, (name, power) in _PARAMETERS.items():
+        normal, start = getattr(spict.priors, key), getattr(spict.ini, key, None)
+        owners = {name: (normal, start)}
+        if isinstance(normal, dict):
+            usual = math.log(0.2) if key == "logsdi" else None
+            owners = {f"{name}[{i.name}]": (normal.get(i.name), start.get(i.name, usual)) for i in stock.indices}
+        for owner, (normal, start) in owners.items():
+            if getattr(spict.phases, key, 1) < 0:
+                if start is None:
+                    raise InputError(f"[spict]: phases.{key} fixes a parameter at its start. Give ini.{key} too.")
+                priors[owner] = fixed(math.exp(power * start), "spict")
+            elif normal:
+                priors[owner] = _of_log(normal, power)
+    return priors
+
+
+def _penalties(stock: Stock, spict: SpictSettings) -> list[Penalty]:
+    given, penalties = spict.priors, []
+    for quantity, normal, centre in (("n", given.logn, 2), ("alpha", given.logalpha, 1), ("beta", given.logbeta, 1)):
+        if normal or spict.stabilise:
+            penalties.append(Penalty(quantity, _of_log(normal) if normal else lognormal(centre, 10, "stabilise")))
+    if spict.stabilise and not given.logF:
+        penalties.append(Penalty("F", _of_log(_STABLE_START, source="stabilise")))
+    if given.logngamma:
+        arguments = tuple(zip(("shape", "rate"), given.logngamma, strict=True))
+        penalties.append(Penalty("log_n", Prior("gamma", arguments, -math.inf, source="spict")))
+    if given.BmsyB0:
+        arguments = tuple(zip(("mean", "sd"), given.BmsyB0, strict=True))
+        penalties.append(Penalty("shape", Prior("normal", arguments, -math.inf, source="spict")))
+    for key, quantity in _STATES.items():
+        if normal := getattr(given, key):
+            if not stock.first_year <= normal[2] <= stock.last_year + 1:
+                years = year_spans(stock.years)
+                raise InputError(f"[spict]: priors.{key} is for the time {normal[2]:g}. Give one within {years}.")
+            # SPiCT 1.3.9 adds the prior on F/Fmsy twice.
+            penalties += [Penalty(quantity, _of_log(normal), normal[2])] * (2 if key == "logFFmsy" else 1)
+    return penalties
+
+
+def recipe(stock: Stock, spict: SpictSettings) -> Recipe:
+    n = math.exp(spict.ini.logn)
+    if spict.phases.logn < 0 and not 0.06 < n < 34:
+        raise InputError(f"[spict]: ini.logn fixes n at {n:g}. Give the log of an n from 0.06 to 34.")
+    shape = "estimate" if spict.phases.logn >= 0 else float(shape_of(n + 1e-6 * (abs(n - 1) < 1e-7)))
+    options = {
+        "production": "pella-tomlinson",
+        "shape": shape,
+        "initial_depletion": "estimate",
+        "same_q": groups(spict.mapq),
+        "same_variance": groups(spict.mapsdi),
+    }
+    _check_multipliers(stock, spict)
+    return Recipe(spict, options, _priors(stock, spict), tuple(_penalties(stock, spict)))
+
+
+def _check_multipliers(stock: Stock, spict: SpictSettings) -> None:
+    series = [("stdevfacC", "catch", spict.stdevfacC, stock.catch, stock.catch_sdfac)]
+    series += [("stdevfacI", i.name, spict.stdevfacI.get(i.name, ()), i.values, i.sdfac) for i in stock.indices]
+    for key, name, given, values, column in series:
+        if given and column:
+            raise InputError(f"[spict]: {key} does not combine with the column {name}_sdfac. Remove one of them.")
+        if given and len(given) != len(values):
+            raise InputError(f"[spict]: {key} has {len(given)} values for the {len(values)} of {name}. Give one each.")
+
+
+def data(stock: Stock, model: Model) -> Stock:
+    """With the multipliers of ``[spict]``, and without standard errors unless the study says how to use them.
+
+    Since F is a state, index values from before and after the catches can be used too.
+    """
+    spict, weighted, whole = model.tool, "weighting" in model.settings.model_fields_set, model.as_read or stock
+    indices = [
+        replace(index, se=index.se if weighted else (), sdfac=spict.stdevfacI.get(index.name, index.sdfac))
+        for index in whole.indices
+    ]
+    whole = replace(whole, indices=tuple(indices), catch_sdfac=spict.stdevfacC or whole.catch_sdfac)
+    known = whole.until(stock.last_year) if stock.last_year < whole.last_year else whole
+    kept = {index.name for index in stock.indices}
+    return replace(known, indices=tuple(index for index in known.indices if index.name in kept))

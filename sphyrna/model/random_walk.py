@@ -1,0 +1,107 @@
+"""The continuous model with process error, in which F is a random walk and the catch is an observation.
+
+At each point of a grid of times the states are log(B/K) and log(F·B). Each cost is a negative log density, of one step
+or one observation, and takes its states, its parameters and its data in turn.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from sphyrna.arrays import Arrays
+from sphyrna.model.continuous import Curve, drift
+from sphyrna.model.error_families import LOGNORMAL, Family, Mixture
+from sphyrna.model.model import Model
+from sphyrna.model.penalties import Penalty
+
+COMMON = ("rate", "K", "n", "process_variance", "F_variance", "catch_variance", "robust_odds", "robust_excess")
+"""The parameters before each q and each index variance. A fit moves their logs, and half those of variances."""
+Values = Sequence[Any] | np.ndarray
+
+
+def is_variance(name: str) -> bool:
+    return "variance" in name.partition("[")[0]
+
+
+def _robust(family: Family, log_odds: Any, log_excess: Any, xp: Arrays) -> Mixture:
+    return Mixture(family, 1 / (1 + xp.exp(-log_odds)), 1 + xp.exp(log_excess))
+
+
+@dataclass(frozen=True, eq=False)
+class RandomWalk:
+    """`step` is in years. With `stochastic`, reference points allow for the process error."""
+
+    model: Model
+    step: float
+    stochastic: bool
+
+    def curve(self, logs: Values, xp: Arrays) -> Curve:
+        return Curve(self.model, xp, *(xp.exp(value) for value in logs[:3]))
+
+    def step_cost(self, states: Values, logs: Values, data: Values, xp: Arrays) -> Any:
+        """From one point to the next. Takes the first five of `COMMON`, and the log of a planned change in F."""
+        (before, removal, after, next_removal), curve = states, self.curve(logs, xp)
+        variance, F_variance = xp.exp(2 * logs[3]), xp.exp(2 * logs[4])
+        F = xp.exp(removal - before - logs[1])
+        error = after - before - self.step * drift(curve.production, xp.exp(before), curve.r, F, variance, xp)
+        F_error = (next_removal - after) - (removal - before) - data[0]
+        density = LOGNORMAL.log_density(error, variance * self.step, xp)
+        return -density - LOGNORMAL.log_density(F_error, F_variance * self.step, xp)
+
+    def catch_cost(self, robust: bool, removals: Values, logs: Values, data: Values, xp: Arrays) -> Any:
+        """One year. Takes the catch's log sd and the two robust parameters; and the log catch and its multiplier."""
+        family = _robust(LOGNORMAL, logs[1], logs[2], xp) if robust else LOGNORMAL
+        return -family.log_density(data[0] - self.log_catch(removals, xp), (xp.exp(logs[0]) * data[1]) ** 2, xp)
+
+    def log_catch(self, removals: Values, xp: Arrays) -> Any:
+        return xp.log(self.step * sum(xp.exp(removal) for removal in removals))
+
+    def index_cost(self, robust: bool, states: Values, logs: Values, data: Values, xp: Arrays) -> Any:
+        """One value. Takes log K, log q, the log sd and the two robust parameters; and a row of `Observations`."""
+        (log_K, log_q, log_sd, *mixture), (log_value, weight, known_variance) = logs, data
+        family = _robust(self.model.errors, mixture[0], mixture[1], xp) if robust else self.model.errors
+        variance = weight * xp.exp(2 * log_sd) + known_variance
+        return -family.log_density(log_value - log_q - log_K - states[0], variance, xp)
+
+    def quantities(self, states: Values, logs: Values, xp: Arrays) -> dict[str, Any]:
+        """Everything that follows from the states at one point, and the parameters of `COMMON`."""
+        curve, depletion = self.curve(logs, xp), xp.exp(states[0])
+        points = curve.reference_points(xp.exp(2 * logs[3]) if self.stochastic else None)
+        F = xp.exp(states[1] - states[0]) / curve.K
+        return {
+            **{"r": curve.r, "K": curve.K, **points, "shape": curve.production.Bmsy_K, "n": curve.n},
+            **{"B": curve.K * depletion, "depletion": depletion, "B_Bmsy": curve.K * depletion / points["Bmsy"]},
+            **{"F": F, "F_Fmsy": F / points["Fmsy"]},
+            "replacement_yield": curve.K * curve.production.surplus(depletion, curve.r, xp),
+        }
+
+    def penalised(self, states: Values, logs: Values, names: Sequence[str], xp: Arrays) -> dict[str, list[Any]]:
+        """The values that a penalty on each quantity applies to. `names` are those of all the parameters."""
+        values = {name: xp.exp(log * (1 + is_variance(name))) for name, log in zip(names, logs, strict=True)}
+        found = self.quantities(states, logs, xp)
+        found |= {"MSY": self.curve(logs, xp).reference_points()["MSY"], "log_n": xp.log(found["n"])}
+        found |= {"initial_depletion": found["depletion"], "beta": xp.exp(logs[5] - logs[4])}
+        indices = [log for name, log in zip(names, logs, strict=True) if name.startswith("observation_variance")]
+        single = {name: [value] for name, value in (values | found).items()}
+        return single | {"alpha": [xp.exp(log - logs[3]) for log in indices]}
+
+    def prior_cost(
+        self, penalties: Sequence[Penalty], names: Sequence[str], states: Values, logs: Values, _: Values, xp: Arrays
+    ) -> Any:
+        """The penalties at one point, with their constants. Beyond a prior's limits the cost rises steeply."""
+        values, cost = self.penalised(states, logs, names, xp), 0 * states[0]
+        for penalty in penalties:
+            prior = penalty.prior
+            # The density of a log sd is twice that of the log variance.
+            constant = prior.log_constant + math.log(2) * is_variance(penalty.quantity)
+            for value in values[penalty.quantity]:
+                allowed = xp.minimum(value, prior.upper * (1 - 1e-9)) if prior.upper < math.inf else value
+                allowed = xp.maximum(allowed, prior.lower * (1 + 1e-9)) if prior.lower > 0 else allowed
+                cost += 1e4 * (value / allowed - 1) ** 2 if allowed is not value else 0
+                cost -= penalty.log_density(allowed, xp) + constant
+        return cost

@@ -1,0 +1,24 @@
+"""One estimator's fit of a study, without the rest of a comparison."""
+
+from sphyrna.comparisons.plan import Plan
+from sphyrna.estimators.registry import refit
+from sphyrna.inputs.studies.study import Study
+from sphyrna.results.fit import Fit
+
+
+def plan_of(estimator, data, **study):
+    loaded = Study.load(data, {"estimators": [estimator], **study})
+    return Plan.of(loaded.settings, loaded.stocks)
+
+
+def case(estimator, data, **study):
+    """The stock and the model that the estimator is given."""
+    plan = plan_of(estimator, data, **study)
+    return plan.case_of(Fit(estimator, plan.cases[0][0].name))
+
+
+def peer_fit(estimator, data, **study):
+    plan = plan_of(estimator, data, **study)
+    (fit,) = refit(estimator, plan.cases, plan.controls)
+    assert fit.failure == "", fit.failure
+    return fit
