@@ -1,7 +1,7 @@
 """``python -m benchmarks.peers FOLDER``: CPU time of three real assessments' fits, whose study files are in FOLDER.
 
-The peers' own times were taken on one core of a machine on which the first release's ``compare albacore --no-figures`` took
-5.2 s. They are not run here, so compare on a like machine.
+The peers' own times were taken on one core of a machine on which the first release's ``compare albacore --no-figures``
+took 5.2 s. They are not run here, so compare on a like machine.
 """
 
 import os

@@ -40,7 +40,9 @@ def test_laplace_is_exact_for_a_gaussian_random_walk():
     points, first = np.arange(40)[:, None], np.zeros((40, 1), int)
     terms = [
         Term(lambda x, p, d, xp: normal(x[0], p[0], xp), first[:1], first[:1], np.zeros((1, 1))),
-        Term(lambda x, p, d, xp: normal(x[1] - x[0], p[0], xp), points[:-1] + [0, 1], first[1:], np.zeros((39, 1))),
+        Term(
+            lambda x, p, d, xp: normal(x[1] - x[0], p[0], xp), points[:-1] + np.arange(2), first[1:], np.zeros((39, 1))
+        ),
         Term(lambda x, p, d, xp: normal(d[0] - x[0], p[0], xp), points, first + 1, data[:, None]),
     ]
 

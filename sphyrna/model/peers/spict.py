@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from typing import Any
 
 from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Stock, year_spans
@@ -41,7 +42,8 @@ def _priors(stock: Stock, spict: SpictSettings) -> dict[str, Prior]:
     if spict.stabilise:
         priors["initial_depletion"] = _of_log(_STABLE_START, source="stabilise")
     for key, (name, power) in _PARAMETERS.items():
-        normal, start = getattr(spict.priors, key), getattr(spict.ini, key, None)
+        normal = getattr(spict.priors, key)
+        start: Any = getattr(spict.ini, key, None)
         owners = {name: (normal, start)}
         if isinstance(normal, dict):
             usual = math.log(0.2) if key == "logsdi" else None

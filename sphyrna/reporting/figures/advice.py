@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -26,7 +26,9 @@ def rule_and_catches(view: View, sheet: Sheet) -> None:
     catches.plot(stock.years[-15:], stock.catch[-15:], color=INK, linewidth=1.2)
     for row in rows.itertuples():
         face = "white" if row.flag else estimator_colour(row.estimator)
-        style = dict(sheet.estimator(row.estimator, row.flag), marker="o", markerfacecolor=face, clip_on=False)
+        style: dict[str, Any] = dict(
+            sheet.estimator(row.estimator, row.flag), marker="o", markerfacecolor=face, clip_on=False
+        )
         stick.plot([row.B_Bmsy], [row.F_Fmsy], **style)
         catches.plot([row.year], [row.catch], **style)
     stick.set(title="The rule", xlabel="B/Bmsy", ylabel="F/Fmsy", xlim=(0, along[-1]))
