@@ -36,7 +36,7 @@ class _Lines:
 
     def __init__(self, name: str, text: str) -> None:
         numbered = enumerate(re.split(r"\r\n|\r|\n", text), 1)
-        self.name, self.number = name, 0
+        self.name, self.number = name, 1
         self.left = [(number, line.strip()) for number, line in numbered if line.strip()][::-1]
 
     def fault(self, problem: str) -> InputError:
