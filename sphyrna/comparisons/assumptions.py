@@ -93,7 +93,7 @@ def screened(plan: Plan, fits: Sequence[Fit]) -> list[Fit]:
                         f"{test[name].estimate:.2g}. {_ADVICE[name]}"
                     )
                     stated.append(replace(check, note=note * (check.status == "fail")))
-        above = _highest_depletion(fit, "initial_depletion" not in model.unstated)
+        above = _highest_depletion(fit, fit.estimator in PEERS or "initial_depletion" not in model.unstated)
         flags = {"assumption rejected": stated, "far above K": above}
         flag = next((flag for flag, checks in flags.items() if any(check.status == "fail" for check in checks)), "")
         found.append(replace(fit, checks=(*fit.checks, *stated, *above), flag=fit.flag or flag))

@@ -71,12 +71,12 @@ def test_the_pymc_model_is_the_same_posterior():
 
     posterior, rng, gaps = Posterior([case("jabba", TABLE, jabba=SETTINGS)]), np.random.default_rng(1), []
     model = remove_value_transforms(production_model(posterior))
-    logp, nodes = model.compile_logp(mode="FAST_COMPILE"), posterior.graph.nodes
+    logp, nodes = model.compile_logp(sum=False, mode="FAST_COMPILE"), posterior.graph.nodes
     for _ in range(2):
         values = [node.start * rng.lognormal(0, 0.05 * node.is_free) for node in nodes]
         states = np.log(TRUTH[:-1] / 1000) + rng.normal(0, 0.02, 20)
         point = {node.name: value for node, value in zip(nodes, values, strict=True) if node.is_free}
-        gaps.append(logp(point | {"log_depletion": states}) - posterior.log_density(values, [states]))
+        gaps.append(sum(map(np.sum, logp(point | {"log_depletion": states}))) - posterior.log_density(values, [states]))
     assert gaps[0] == pytest.approx(gaps[1], abs=1e-6)
 
 

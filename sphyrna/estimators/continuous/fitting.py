@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from sphyrna.engines.bootstrap import Bootstrap, gauss_newton, refit
+from sphyrna.engines.bootstrap import Bootstrap, gauss_newton, other_starts, refit
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.search import Optima, active_limits, promising_starts, scatter
 from sphyrna.engines.simplex import simplex_optimum
@@ -83,10 +83,11 @@ def bootstrapped(problem: YearlyRegression, optima: Optima, controls: Controls) 
     changes, batches = resampled / math.sqrt(1 - problem.parameters / len(errors)) - errors, []
     if not problem.is_absolute:
         changes = problem.unabsorbed(np.column_stack([changes * np.sqrt(problem.weights)[index], np.zeros(count)]))
+    others = other_starts(problem, optima)
     for start in range(0, count, _BATCH):
         own = changes[start : start + _BATCH]
         batches.append(
-            _simplex_refits(problem, optima.best, own) if problem.is_absolute else refit(problem, optima, own)
+            _simplex_refits(problem, optima.best, own) if problem.is_absolute else refit(problem, optima, own, others)
         )
         report_progress("Bootstrap refits", start + len(own), count)
     points, converged = (np.concatenate(parts) for parts in zip(*batches, strict=True))
