@@ -52,6 +52,7 @@ def _prior_status(view: View, sheet: Sheet) -> None:
         axes.plot(*smoothed(rows["posterior"].to_numpy(), limits), **line)
         reference(axes, x=1)
         axes.set(xlim=limits, ylim=(0, None), yticks=[])
+    sheet.flags_shown = all(name != "assessment" for _, name in view.flags)
 
 
 STATUS = Tabled("status", "status", _status, "Stock status by the assessment")
