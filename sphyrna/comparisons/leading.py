@@ -35,7 +35,9 @@ _STEP_ESS = 400
 
 def _free_start(case: Case, controls: Controls) -> list[Fit]:
     """The step between the state-space fit and the assessment. Only its medians are used."""
-    settings = controls.settings.model_copy(update={"target_ess": min(controls.settings.target_ess, _STEP_ESS)})
+    settings = controls.settings.model_copy(
+        update={"target_ess": min(controls.settings.target_ess, _STEP_ESS), "sampler": "nutpie"}
+    )
     opened = case[0], case[1].opened(but="shape")
     (fit,) = refit(UNPOOLED, [opened], replace(controls, settings=settings, brief=True))
     return [replace(fit, estimator=FREE_START, draws={})]

@@ -10,12 +10,15 @@ import sphyrna
 from tests.stocks import MEYER_MILLAR, QUICK, frame, simulated
 
 PROPER = {**MEYER_MILLAR, "q": {"dist": "lognormal", "median": 0.25, "sdlog": 0.3}}
+STATED = {"production": "schaefer", "initial_depletion": 1}
 pytestmark = pytest.mark.filterwarnings("ignore")
 
 
 @pytest.fixture(scope="module")
 def albacore():
-    return sphyrna.compare("albacore", estimators="bayes-observation,bayes-state-space", priors=PROPER, fit=QUICK)
+    return sphyrna.compare(
+        "albacore", estimators="bayes-observation,bayes-state-space", model=STATED, priors=PROPER, fit=QUICK
+    )
 
 
 def predicted(result, *fit):
@@ -66,7 +69,7 @@ def test_an_improper_prior_says_why_it_cannot_be_drawn():
 def test_pymcs_own_sampler_finds_the_same_posterior():
     data, fit = frame(simulated(sds=(0.15,), years=12)[0]), {"target_ess": 100, "chains": 2}
     theirs, ours = (
-        sphyrna.compare(data, estimators="bayes-state-space", fit=settings).fit("bayes-state-space")
+        sphyrna.compare(data, estimators="bayes-state-space", model=STATED, fit=settings).fit("bayes-state-space")
         for settings in ({**fit, "sampler": "pymc"}, {})
     )
     assert "NUTS (PyMC)" in theirs.method

@@ -94,6 +94,8 @@ def _moved(settings: Mapping[str, Any], old: Path, new: Path) -> dict[str, Any]:
     moved = {name: value for name, value in settings.items() if value is not None}
     if "data" in moved:
         moved["data"] = _relative(locate(moved["data"], old), new)
+    if isinstance(moved.get("published"), str | Path):
+        moved["published"] = _relative(old / Path(moved["published"]).expanduser(), new)
     if "read" in moved:
         moved["read"] = read = dict(moved["read"])
         for name in filter(read.get, _FILE_OPTIONS):
