@@ -50,9 +50,9 @@ def switch_statements(plan: Plan) -> list[Statement]:
             check = _rejected(test)["initial_depletion"]
             text = (
                 f"The data speak against {stock.name} having been unfished in {stock.first_year}: a start near "
-                f"{test['initial_depletion'].estimate:.0%} of K fits better (deviance {number(check.value)}, where "
-                f"chance gives {check.threshold} 99 times in 100). So every estimator of this model estimates the "
-                "first year's depletion. To hold it at K, state initial_depletion = 1."
+                f"{test['initial_depletion'].estimate:.0%} of K fits better than chance would explain "
+                f"(a deviance of {number(check.value)}). So every estimator of this model estimates the first year's "
+                "depletion. To hold it at K, state initial_depletion = 1."
             )
             statements.append(Statement("verdict", text, stock.name))
         elif test and test.failure and "initial_depletion" in model.unstated:

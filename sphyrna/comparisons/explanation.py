@@ -98,11 +98,7 @@ def explain(subject: str, table: pd.DataFrame) -> list[Statement]:
             continue
         name, sizes = QUANTITY_WORDS.get(quantity, quantity), steps["ratio"].map(lambda ratio: abs(math.log(ratio)))
         clear = steps.loc[sizes[steps["beyond_noise"] & (sizes > 0.02)].sort_values(ascending=False).index[:3]]
-        effects = [
-            f"{row.step} ({number(row.before)} to {number(row.after)}"
-            + (f", Monte Carlo error {number(row.mcse, 1)})" if row.mcse else ")")
-            for row in clear.itertuples()
-        ]
+        effects = [f"{row.step} ({number(row.before)} to {number(row.after)})" for row in clear.itertuples()]
         if effects:
             lines.append(f"{name} is moved most by {', then by '.join(effects)}.")
         else:

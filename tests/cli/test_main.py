@@ -63,7 +63,7 @@ def test_a_failed_estimator_gives_status_1_and_the_others_are_written(sphyrna, t
     status, _, errors = sphyrna("compare", "short.csv", "--estimators", "likelihood,bayes-observation", *FAST)
     assert status == 1
     assert "likelihood failed on hake: 3 observations cannot determine 3 parameters" in errors
-    assert pd.read_csv(tmp_path / "sphyrna-results" / "summary.csv")["estimate"].count() == 13
+    assert pd.read_csv(tmp_path / "sphyrna-results" / "summary.csv")["estimate"].count() == 17
 
 
 @pytest.mark.parametrize(

@@ -10,7 +10,8 @@ from sphyrna.estimators.registry import ESTIMATORS, refit
 from sphyrna.model.model import build_model
 from tests.stocks import biomass, covers, example, fitted, fixed, fox, simulated
 
-pytestmark = pytest.mark.parametrize("estimator", ESTIMATORS)
+# The others fit models of their own, and have their own tests.
+pytestmark = pytest.mark.parametrize("estimator", [name for name, own in ESTIMATORS.items() if own.in_all])
 IN_CATCH_UNITS = ("K", "MSY", "Bmsy", "replacement_yield")
 FREE_OF_UNITS = ("r", "Fmsy", "depletion", "B_Bmsy", "F_Fmsy")
 

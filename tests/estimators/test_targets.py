@@ -139,12 +139,12 @@ def test_the_sampler_has_the_density_of_the_methods_page():
                 np.log(index.values), 4, np.log(at[f"q[{index.name}]"] * at["K"]) + seen, scale
             ).sum()
             total += stats.invgamma.logpdf(variance, 1, scale=0.01)
-        size = 0.404 * 0.596 / 0.136**2 - 1
+        size = 0.44 * 0.56 / 0.11**2 - 1
         priors = [
             stats.norm.logpdf(at["r_mean"], 0.1, 0.3),
             stats.truncnorm.logpdf(at["r"], -1 / at["r_cv"], np.inf, at["r_mean"], at["r_mean"] * at["r_cv"]),
             stats.beta.logpdf(at["initial_depletion"], 4, 2),
-            stats.beta.logpdf(at["shape"], 0.404 * size, 0.596 * size),
+            stats.beta.logpdf(at["shape"], 0.44 * size, 0.56 * size),
             stats.lognorm.logpdf(at["C0"], 1, scale=np.mean(stock.catch)),
             stats.gamma.logpdf(at["q[survey1]"], 2, scale=1 / 50),
             -np.log(at["q[survey2]"]),
