@@ -38,7 +38,7 @@ def fit_seconds(study: Path) -> float:
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    print("| Measure | Found | Target | |\n|---|---|---|---|")
+    print("| Fit, and its target | CPU time |\n|---|---|")
     for case, (most, words) in TARGETS.items():
         seconds = fit_seconds(Path(sys.argv[1], f"{case}.toml"))
-        report(case, f"{seconds:.2f} s", f"{most:.2g} s, {words}", seconds <= most)
+        report(f"{case}: {most:.2g} s, {words}", f"{seconds:.2f} s, {'met' if seconds <= most else 'MISSED'}")

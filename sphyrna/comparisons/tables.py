@@ -40,7 +40,7 @@ def estimate_table(
 
 
 def summary_table(fits: Sequence[Fit], stocks: Sequence[Stock]) -> pd.DataFrame:
-    """The contract's summary, with the year that status refers to."""
+    """The contract's summary, with the catch year that status refers to. A row's note has any more exact time."""
     table = estimate_table(fits, SUMMARY_QUANTITIES)
     table["year"] = table["stock"].map({stock.name: stock.last_year for stock in stocks})
     times = {
@@ -50,7 +50,7 @@ def summary_table(fits: Sequence[Fit], stocks: Sequence[Stock]) -> pd.DataFrame:
         if row.quantity == STATUS_TIME
     }
     table["year"] = [
-        int(times.get(key, year))
+        min(int(times.get(key, year)), year)
         for key, year in zip(zip(table["stock"], table["estimator"], strict=True), table["year"], strict=True)
     ]
     table["data"] = table["stock"].map({stock.name: "simulated" if stock.simulated else "observed" for stock in stocks})

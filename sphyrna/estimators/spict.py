@@ -58,13 +58,15 @@ def _status_points(grid: Grid) -> tuple[int, int]:
 
 def _values(grid: Grid, wald: Wald, B_points: Sequence[int], F_points: Sequence[int]) -> dict[str, np.ndarray]:
     """For each quantity, rows of its log and that log's standard error."""
+    stock = grid.stock
+    catch = stock.catch[int(np.clip(grid.time(F_points[0]) - stock.first_year, 0, len(stock.catch) - 1))]
 
     def logs(states: Any, parameters: Any, _: Any, xp: Any) -> Any:
         found, fished, first = (grid.walk.quantities(states[at : at + 2], parameters, xp) for at in (0, 2, 4))
-        found |= {"F_Fmsy": fished["F_Fmsy"], "C_MSY": grid.stock.catch[-1] / found["MSY"]}
+        found |= {"F_Fmsy": fished["F_Fmsy"], "C_MSY": catch / found["MSY"]}
         found |= {"initial_depletion": first["depletion"], "B_Binit": found["depletion"] / first["depletion"]}
         found |= {"B_first": first["B"], "B_last": found["B"], "F": fished["F"]}
-        found["C_RY"] = grid.stock.catch[-1] / found[_SIGNED]
+        found["C_RY"] = catch / found[_SIGNED]
         return xp.stack([*(xp.log(found[name] + 0 * states[0]) for name in _LOGGED), found[_SIGNED]])
 
     first = [int(grid.nearest(grid.stock.first_year))] * len(B_points)

@@ -104,11 +104,11 @@ class Population:
             "C0": self.C0,
             "shape": self.production.Bmsy_K + 0 * self.r,
             "replacement_yield": replacement_yield,
-            "C_MSY": last_catch / (Bmsy * Fmsy),
+            "C_MSY": catch / (Bmsy * Fmsy),
             "B_Binit": depletion / initial,
             "B_first": self.K * initial,
             "B_last": self.K * depletion,
-            "C_RY": last_catch / np.maximum(replacement_yield, last_catch / NO_SURPLUS + 1e-300),
+            "C_RY": catch / np.maximum(replacement_yield, catch / NO_SURPLUS + 1e-300),
         }
 
     def trajectories(self, catches: np.ndarray) -> dict[str, np.ndarray]:

@@ -112,6 +112,7 @@ def test_own_estimators_read_status_at_a_stated_time():
     fit = peer_fit("least-squares", "albacore", model={"status_time": 1980.5}, fit={"bootstrap": 20})
     path = fit.tables["trajectory"].set_index(["quantity", "year"])["estimate"]
     assert fit["B_Bmsy"].estimate == pytest.approx(math.sqrt(path["B_Bmsy", 1980] * path["B_Bmsy", 1981]))
+    assert fit["C_MSY"].estimate == pytest.approx(22.5 / fit["MSY"].estimate)
     assert (fit["F_Fmsy"].estimate, fit["B_Bmsy"].note) == (pytest.approx(path["F_Fmsy", 1980]), "at 1980.5")
 
 

@@ -148,7 +148,7 @@ class YearlyRegression:
         year = min(int(since), len(catch) - 1)
         then = self._later(values, history, np.array([year]), np.array([since - year]))[:, 0]
         at_status = replace(population, depletion=np.column_stack([history.depletion[:, 0], then, then]))
-        quantities = at_status.quantities(catch[-1])
+        quantities = at_status.quantities(catch[year])
         return (
             quantities | {"F": history.F[:, year], "F_Fmsy": history.F[:, year] / quantities["Fmsy"]},
             population,

@@ -23,7 +23,9 @@ def reported_quantities(stock: Stock, model: Model, process_error: bool = False)
     """Each quantity of the summary, and the one it is a monotone function of, or None if it cannot vary."""
     r, K, initial, C0, shape = (name if model.fixed(name) is None else None for name in CURVE)
     MSY, fished = "MSY" if r or K or shape else None, stock.catch[-1] > 0
-    is_dated = model.settings.status_time is not None
+    if is_dated := model.settings.status_time is not None:
+        year = min(int(model.settings.status_time or 0), stock.last_year)
+        fished = year < stock.first_year or stock.catch[year - stock.first_year] > 0
     return {
         "r": r,
         "K": K,
@@ -32,15 +34,15 @@ def reported_quantities(stock: Stock, model: Model, process_error: bool = False)
         "Fmsy": "Fmsy" if shape else r,
         "depletion": "depletion",
         "B_Bmsy": "B_Bmsy" if shape else "depletion",
-        "F_Fmsy": "F_Fmsy" if fished or is_dated else None,
+        "F_Fmsy": "F_Fmsy" if fished else None,
         **{name: name for name in (initial, C0, shape) if name},
         "replacement_yield": "replacement_yield",
-        "C_MSY": MSY if fished else None,
+        "C_MSY": ("C_MSY" if is_dated else MSY) if fished else None,
         "B_Binit": "B_Binit" if initial or process_error else "depletion",
         "B_first": "B_first" if initial or process_error else K,
         "B_last": "B_last",
-        "F": "F" if is_dated else "B_last" if fished else None,
-        "C_RY": "replacement_yield" if fished else None,
+        "F": ("F" if is_dated else "B_last") if fished else None,
+        "C_RY": ("C_RY" if is_dated and C0 else "replacement_yield") if fished else None,
     }
 
 
