@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import sphyrna
+from sphyrna.engines.tracing import Compiled
+from sphyrna.estimators.sampling.target import target_of
 from sphyrna.model.posterior import Posterior
 from tests.peers import case, peer_fit
 from tests.stocks import covers, frame, simulated
@@ -78,6 +80,18 @@ def test_the_pymc_model_is_the_same_posterior():
         point = {node.name: value for node, value in zip(nodes, values, strict=True) if node.is_free}
         gaps.append(sum(map(np.sum, logp(point | {"log_depletion": states}))) - posterior.log_density(values, [states]))
     assert gaps[0] == pytest.approx(gaps[1], abs=1e-6)
+
+
+def test_the_samplers_coordinates_carry_their_jacobian():
+    posterior = Posterior([case("jabba", TABLE, jabba=SETTINGS)])
+    target, count, gaps = target_of(posterior), len(posterior.graph.nodes), []
+    density, rng = Compiled(target.log_density, len(target.start)), np.random.default_rng(1)
+    free, steps = [*posterior.graph.free, *range(count, count + 20)], 1e-6 * np.eye(len(target.start))
+    for point in target.start + rng.normal(0, 0.03, (2, len(target.start))):
+        ((found,),), (values,) = density(point[None])
+        jacobian = (density(point + steps)[1] - density(point - steps)[1])[:, free] / 2e-6
+        gaps.append(found - posterior.log_density(values[:count], [values[count:]]) - np.linalg.slogdet(jacobian)[1])
+    assert gaps[0] == pytest.approx(gaps[1], abs=1e-4)
 
 
 def test_defaults_and_what_overrides_them():

@@ -12,7 +12,7 @@ import numpy as np
 
 from sphyrna.engines.tracing import Tracer
 from sphyrna.estimators.deterministic.edge import smallest_K
-from sphyrna.model.equations import Equations
+from sphyrna.model.equations import EARLY_PROCESS_SD, Equations
 from sphyrna.model.graph import Node
 from sphyrna.model.priors import Prior
 
@@ -45,6 +45,7 @@ def K_about_regression(
     estimate in standard errors, bent where needed to stay inside K's limits.
     """
     catch = np.nan_to_num(equations.observations.catch[: equations.observations.n_states - 1])
+    catch[: equations.early_states] = 0  # Those coordinates are errors, not states.
     p, following = xp.take(xp.exp(u), slice(-1)), xp.take(xp.exp(u), slice(1, None))
     weights, missing = catch / p**2, equations.production.step(p, equations.r, following, xp)
     prior_weight = equations.process_variance * prior[1]
@@ -90,6 +91,25 @@ def _overshoot(equations: Equations, xp: Tracer) -> Any:
     return found * xp.exp(-4 * xp.implicit(root, left))
 
 
+def early_states_from_errors(u: Any, equations: Equations, xp: Tracer) -> Any:
+    """The coordinates, with those before `process_from` turned from standard errors into states.
+
+    Such states all but follow from the parameters, on a curved path that NUTS would have to creep along. The Jacobian
+    is a constant.
+    """
+    if not (count := equations.early_states):
+        return u
+
+    def step(state: Any, r: Any, removed: Any, error: Any) -> Any:
+        left = equations.production.step(xp.exp(state), r, removed, xp)
+        return xp.log(xp.maximum(left, 0.01)) + EARLY_PROCESS_SD * error
+
+    first = xp.log(equations.initial_depletion) + EARLY_PROCESS_SD * u[0]
+    yearly = [xp.take(own, slice(count - 1)) for own in (equations.yearly_r, equations.catch * (1 / equations.K))]
+    early = xp.scan(step, first, *yearly, xp.take(u, slice(1, count))) if count > 1 else first
+    return xp.stack([early, xp.take(u, slice(count, None))])
+
+
 def states_between_walls(u: Any, equations: Equations, xp: Tracer) -> tuple[Any, Any]:
     """The states. The last has no catch to supply, and is its own coordinate.
 
@@ -98,7 +118,7 @@ def states_between_walls(u: Any, equations: Equations, xp: Tracer) -> tuple[Any,
     p⁴ = L⁴ + 1/(exp(−4u) + 1/H⁴), with L and H just outside them. The fourth power leaves p close to exp(u)
     until a wall is near, which `K_about_regression` relies on.
     """
-    settings = equations.model.settings
+    u, settings = early_states_from_errors(u, equations, xp), equations.model.settings
     if settings.depletion_floor and (settings.soft_bounds.depletion or (0,))[0] < 10 * settings.depletion_floor:
         return u, 0.0  # A floor removes the walls, unless a soft bound keeps the stock far above it.
     production, earlier = equations.production, slice(equations.observations.n_states - 1)
