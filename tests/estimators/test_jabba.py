@@ -86,10 +86,10 @@ def test_the_samplers_coordinates_carry_their_jacobian():
     posterior = Posterior([case("jabba", TABLE, jabba=SETTINGS)])
     target, count, gaps = target_of(posterior), len(posterior.graph.nodes), []
     density, rng = Compiled(target.log_density, len(target.start)), np.random.default_rng(1)
-    free, steps = [*posterior.graph.free, *range(count, count + 20)], 1e-6 * np.eye(len(target.start))
+    free, steps = [*posterior.graph.free, *range(count, count + 20)], 1e-3 * np.eye(len(target.start))
     for point in target.start + rng.normal(0, 0.03, (2, len(target.start))):
         ((found,),), (values,) = density(point[None])
-        jacobian = (density(point + steps)[1] - density(point - steps)[1])[:, free] / 2e-6
+        jacobian = (density(point + steps)[1] - density(point - steps)[1])[:, free] / 2e-3
         gaps.append(found - posterior.log_density(values[:count], [values[count:]]) - np.linalg.slogdet(jacobian)[1])
     assert gaps[0] == pytest.approx(gaps[1], abs=1e-4)
 
