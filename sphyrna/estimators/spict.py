@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.arrays import NUMPY
+from sphyrna.engines.banded import Mode
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.search import SAME_OPTIMUM
 from sphyrna.engines.wald import Search, Wald
@@ -181,11 +182,19 @@ def _method(grid: Grid, controls: Controls) -> str:
     return " ".join(filter(None, sentences))
 
 
+def _wald(grid: Grid, search: Search, best: Mode) -> Wald:
+    """Without outliers one robust parameter runs to a limit, and the other then has no effect, so both are held."""
+    robust = np.array([name.startswith("robust") for name in grid.names])
+    held = robust & search.at_limit(best.parameters)[robust].any()
+    lower, upper = (np.where(held, best.parameters, limits) for limits in (search.lower, search.upper))
+    return Search(search.laplace, lower, upper).wald(best)
+
+
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     """Maximise the likelihood times the priors, from several starts."""
     search = (grid := Grid(stock, model)).search()
     ends = search.optima(grid.starts(), grid.guess, _LEAST_SEARCHES)
-    wald, (B_point, F_point) = search.wald(ends[0]), _status_points(grid)
+    wald, (B_point, F_point) = _wald(grid, search, ends[0]), _status_points(grid)
     starts = grid.nearest([*stock.years, stock.last_year + 1]).tolist()
     # Status comes first, then each year, and the start of the year after them last.
     values = _values(grid, wald, [B_point, *starts], [F_point, *(point - 1 for point in starts[1:]), starts[-1]])

@@ -68,6 +68,12 @@ def test_the_gradient_with_robust_errors_and_priors_on_states():
     assert mode.gradient == pytest.approx(differences, abs=2e-3)
 
 
+def test_robust_errors_change_nothing_without_outliers():
+    plain, robust = (peer_fit("spict", "albacore", spict=COARSE | {"robflagc": flag}) for flag in (0, 1))
+    assert robust.flag == ""
+    assert [robust["MSY"].lower, robust["MSY"].upper] == pytest.approx([plain["MSY"].lower, plain["MSY"].upper], 0.01)
+
+
 def test_multipliers_multiply():
     flat = COARSE | {"stabilise": 0, "priors.logalpha": [0, 0, 0], "priors.logsdb": [-2.5, 0.2]}
     plain = peer_fit("spict", "albacore", spict=flat)
