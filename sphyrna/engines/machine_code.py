@@ -11,6 +11,7 @@ import ctypes
 import functools
 import sys
 import threading
+import weakref
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -120,13 +121,16 @@ def _compile(text: str, optimisation: int) -> Module:
         llvm.initialize_native_target()
         llvm.initialize_native_asmprinter()
         # A context of its own lets a module's memory go with it.
-        module = llvm.parse_assembly(text, llvm.create_context())
+        module = llvm.parse_assembly(text, context := llvm.create_context())
         machine = llvm.Target.from_default_triple().create_target_machine(
             features=llvm.get_host_cpu_features().flatten(), opt=optimisation, jit=True
         )
         engine = llvm.create_mcjit_compiler(module, machine)
         engine.finalize_object()
-        return Module(engine)
+    compiled = Module(engine)
+    # Left to the garbage collector, the context could be freed before the engine that uses it.
+    weakref.finalize(compiled, lambda: (engine.close(), context.close())).atexit = False
+    return compiled
 
 
 @functools.cache
@@ -134,7 +138,7 @@ def _product() -> Module:
     return _compile(_PRODUCT, 2)
 
 
-@functools.lru_cache(maxsize=16)
+@functools.lru_cache(maxsize=8)
 def _module(text: str) -> Module:
     """Numbers are in the memory and not in the text, so data sets of one layout share their code.
 

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import itertools
 import sys
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
@@ -135,6 +136,8 @@ def _processes(workers: int | None, jobs: int) -> Iterator[_Pool]:
     # Unlike the standard pool, loky's needs no `if __name__ == "__main__"` in the user's script.
     import loky
 
+    # A worker grows by hundreds of megabytes when it first imports the sampler. loky then replaces it, losing nothing.
+    warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs were given", UserWarning)
     count = workers or loky.cpu_count()
     if sys.platform == "win32":
         count = min(count, _MOST_ON_WINDOWS)
