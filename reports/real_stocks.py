@@ -10,6 +10,7 @@ from pathlib import Path
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
+from matplotlib.ticker import LogLocator, NullLocator
 from run import REPORTS, fill_in
 
 import sphyrna
@@ -48,6 +49,8 @@ def draw(table: pd.DataFrame, path: Path) -> None:
             axes.scatter(own["official"], own["estimate"], s=10, c=colours)
             axes.axline((1, 1), (2, 2), color="black", linewidth=0.7)
             axes.set(xscale="log", yscale="log", xlabel=f"Official {label}", ylabel=label, title=estimator)
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.set(major_locator=LogLocator(subs=(1, 3)), major_formatter="{x:g}", minor_locator=NullLocator())
     figure.suptitle("Real catches with simulated indices. Red intervals miss the official value.", size=10)
     figure.savefig(path, dpi=110)
 

@@ -48,7 +48,7 @@ Estimators = Annotated[
     typer.Option(
         metavar="A,B",
         help="Any of least-squares, likelihood, bayes-observation, bayes-state-space, bayes-hierarchical (the default "
-        "five) and likelihood-state-space; or all of those; and assessment.",
+        "five) and likelihood-state-space; or all of those; and assessment, jabba, spict and aspic.",
     ),
 ]
 Workers = Annotated[

@@ -120,12 +120,13 @@ def leading_statements(stock: Stock, model: Model, fit: Fit, controls: Controls)
         return f"{number(row.estimate)} ({controls.percent} interval {number(row.lower)} to {number(row.upper)})"
 
     overfished, overfishing, shares = fit["p_overfished"].estimate, fit["p_overfishing"].estimate, _shares(fit)
+    year = tidy.status_year(fit, stock)
     doubt = f" This fit is marked '{fit.flag}', so read the warnings before you use it." * bool(fit.flag)
     allowed = "It is the state-space fit of the model as stated."
     if model.unstated:
         allowed = f"It allows for the uncertainty about {listed(_OPEN[name] for name in model.unstated)}."
     lines = [
-        f"The assessment finds that in {stock.last_year} {stock.name} {_claim(overfished, 'overfished')}, and "
+        f"The assessment finds that in {year} {stock.name} {_claim(overfished, 'overfished')}, and "
         f"{_claim(overfishing, 'subject to overfishing')}. The chance that it was overfished is "
         f"{probability(overfished)}, and the chance of overfishing {probability(overfishing)}. B/Bmsy was "
         f"{figures('B_Bmsy')}, and F/Fmsy {figures('F_Fmsy')}.{doubt}",

@@ -39,20 +39,17 @@ def estimate_table(
     return pd.DataFrame(rows, columns=[subject, "estimator", *_ESTIMATE_COLUMNS])
 
 
+def status_year(fit: Fit, stock: Stock) -> int:
+    """The catch year that a fit's status refers to: the last, unless the study states an earlier time."""
+    return min([stock.last_year, *(int(row.estimate) for row in fit.estimates if row.quantity == STATUS_TIME)])
+
+
 def summary_table(fits: Sequence[Fit], stocks: Sequence[Stock]) -> pd.DataFrame:
     """The contract's summary, with the catch year that status refers to. A row's note has any more exact time."""
     table = estimate_table(fits, SUMMARY_QUANTITIES)
-    table["year"] = table["stock"].map({stock.name: stock.last_year for stock in stocks})
-    times = {
-        (fit.subject, fit.estimator): row.estimate
-        for fit in fits
-        for row in fit.estimates
-        if row.quantity == STATUS_TIME
-    }
-    table["year"] = [
-        min(int(times.get(key, year)), year)
-        for key, year in zip(zip(table["stock"], table["estimator"], strict=True), table["year"], strict=True)
-    ]
+    by_name = {stock.name: stock for stock in stocks}
+    years = {(fit.subject, fit.estimator): status_year(fit, by_name[fit.subject]) for fit in fits}
+    table["year"] = [years[key] for key in zip(table["stock"], table["estimator"], strict=True)]
     table["data"] = table["stock"].map({stock.name: "simulated" if stock.simulated else "observed" for stock in stocks})
     return table
 

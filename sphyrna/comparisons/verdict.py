@@ -12,6 +12,7 @@ import numpy as np
 from sphyrna.comparisons.concerns import limits_in_words
 from sphyrna.comparisons.concerns import warnings_of as warnings_of
 from sphyrna.comparisons.names import fits_named, in_words
+from sphyrna.comparisons.tables import status_year
 from sphyrna.comparisons.wording import CANNOT_TELL as CANNOT_TELL
 from sphyrna.comparisons.wording import QUANTITY_WORDS, capitalised, counted, listed, span
 from sphyrna.inputs.stocks.stock import Stock
@@ -55,7 +56,7 @@ def _figures(fits: Sequence[Fit], name: str) -> str:
 
 
 def _status(stock: Stock, fits: Sequence[Fit], name: str) -> str:
-    (ratio, side), (bad, good), when = STATUS[name], _CLAIMS[name], f"in {stock.last_year}"
+    (ratio, side), (bad, good), when = STATUS[name], _CLAIMS[name], f"in {status_year(fits[0], stock)}"
     names = [fit.estimator for fit in fits]
     adverse = [fit for fit in fits if side * (fit[ratio].estimate - 1) > 0]
     benign = [fit for fit in fits if fit not in adverse]

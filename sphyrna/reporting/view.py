@@ -11,6 +11,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from sphyrna.comparisons.names import in_words
+from sphyrna.comparisons.tables import status_year
 from sphyrna.comparisons.wording import CANNOT_TELL
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.results.analysis import Analysis, Statement
@@ -133,11 +134,15 @@ class View:
             return "Simulated data"
         return "Simulated data for some stocks" if any(simulated) else ""
 
+    def status_year(self, stock: Stock) -> int:
+        """The catch year that a stock's status refers to."""
+        return min((status_year(fit, stock) for fit in self._lookup.fits.get(stock.name, ())), default=stock.last_year)
+
     @cached_property
     def heading(self) -> str:
         """What the numbers are about, and the year that status refers to."""
         name = self.stocks[0].name if len(self.stocks) == 1 else self.analysis.title
-        years = sorted({stock.last_year for stock in self.stocks})
+        years = sorted({self.status_year(stock) for stock in self.stocks})
         if len(years) > 1:
             return f"{name}; status in each stock's last catch year, {years[0]} to {years[-1]}"
         return f"{name}; status year {years[0]}" if years else name

@@ -107,7 +107,7 @@ def test_what_an_estimator_lacks_is_an_empty_cell(tmp_path, caplog):
     assert result.fit("mean_catch")["years"].upper == 100
     assert result.fit("guesses")["level"].estimate == 0.95
     assert "guess at MSY" in result.fit("mean_catch").method
-    assert set(sphyrna.project(tmp_path, catch=10).summary["estimator"]) == {"guesses"}
+    assert set(sphyrna.project(tmp_path, catch=10).summary["estimator"]) == {"guesses", "likelihood"}
 
 
 def test_an_estimator_goes_through_diagnose_and_sensitivity(tmp_path):

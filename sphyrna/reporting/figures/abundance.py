@@ -114,7 +114,7 @@ def _final_biomass(view: View, sheet: Sheet) -> None:
     sheet.log(axes)
     for fit in fits:
         axes.plot(*smoothed(draws_of(fit, "B_last"), limits), **sheet.estimator(fit.estimator, fit.flag))
-    xlabel = f"Abundance in {view.stocks[0].last_year} (unit of the catch)"
+    xlabel = f"Abundance in {view.status_year(view.stocks[0])} (unit of the catch)"
     axes.set(xlim=limits, ylim=(0, None), xlabel=xlabel, ylabel="Density of the logarithm")
 
 

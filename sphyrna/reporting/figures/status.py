@@ -113,7 +113,7 @@ def kobe(view: View, sheet: Sheet) -> None:
         sheet.point(fit.estimator, fit.flag)
         _last_year(last, fit, style["color"])
     history.set_title(f"{table['year'].min()} to {view.stocks[0].last_year}")
-    last.set_title(f"In {view.stocks[0].last_year}")
+    last.set_title(f"In {view.status_year(view.stocks[0])}")
 
 
 def leading_fit(view: View) -> Fit | None:
