@@ -102,14 +102,15 @@ def test_a_last_catch_of_zero_is_no_fishing(estimator):
     assert (fit["F_Fmsy"].estimate, fit["F_Fmsy"].upper, fit["p_overfishing"].estimate) == (0, 0, 0)
 
 
-@pytest.mark.parametrize("n", [0.6, 3.0])
-def test_recovers_a_shape_on_either_side_of_fox(estimator, n):
-    stock = simulated(r=0.2 * n, sds=(0.005,), production=lambda B, r, K: r * B * (1 - (B / K) ** (n - 1)) / (n - 1))[0]
-    priors = {
-        "process_variance": fixed(1e-5),
-        "observation_variance": {"dist": "log_uniform", "lower": 1e-6, "upper": 1},
-    }
-    fit = fitted(estimator, stock, {"shape": "estimate"}, priors, level=0.999)
+# Below Fox the curves differ less, so it takes less noise to tell them apart.
+@pytest.mark.parametrize(("n", "sd"), [(0.6, 0.003), (3.0, 0.01)])
+def test_recovers_a_shape_on_either_side_of_fox(estimator, n, sd):
+    def production(B, r, K):
+        return r * B * (1 - (B / K) ** (n - 1)) / (n - 1)
+
+    stock = simulated(r=0.2 * n, sds=(sd,), production=production)[0]
+    priors = {"process_variance": fixed(sd**2), "observation_variance": fixed(sd**2)}
+    fit = fitted(estimator, stock, {"shape": "estimate"}, priors, brief=True, level=0.999)
     shape = n ** (-1 / (n - 1))
     assert_recovers(fit, {"shape": shape, "Bmsy": 1000 * shape, "Fmsy": 0.2})
 

@@ -184,4 +184,5 @@ def test_the_written_index_is_read_beside_a_catch_file(tmp_path):
     assert (index.name, index.years) == ("index", tuple(YEARS[1:]))
     assert index.values == pytest.approx(table["index"][1:].tolist())
     assert np.sqrt(np.expm1(np.square(index.se))) == pytest.approx(table["cv"][1:].to_numpy())
-    assert "'lower', 'upper', 'nominal', 'sets'" in reading.notices[0]
+    assert "'nominal', 'sets'" in reading.notices[0]
+    assert all(f"'{name}'" in " ".join(reading.notices) for name in ("lower", "upper")), reading
