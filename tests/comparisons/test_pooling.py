@@ -85,7 +85,9 @@ def test_stacking_finds_the_mixture_that_made_the_data():
 
 
 def test_every_structure_is_projected_and_can_be_chosen(joint):
-    assert sphyrna.project(joint, catch=0).summary["estimator"].nunique() == 6
+    assert (
+        sphyrna.project(joint, catch=0).summary["estimator"].nunique() == 7
+    )  # Five structures, their stack and the assessment.
     assert set(sphyrna.project(joint, catch=0, estimators="bayes-stacked").summary["estimator"]) == {"bayes-stacked"}
 
 
