@@ -31,12 +31,17 @@ _COLLAPSE, _MATRIX_YEARS, _PAST_YEARS = 0.2, 10, 15
 _CHANCES = "Chances are posterior probabilities, or shares of bootstrap refits or of draws about a maximum."
 
 
+def _gathered(rows: pd.DataFrame, column: str) -> pd.DataFrame:
+    """Bring together each stock's rows that share a value of ``column``, in order of first appearance."""
+    return rows.iloc[rows.groupby(["stock", column], sort=False).ngroup().argsort(kind="stable")]
+
+
 def _named(view: View, table: str) -> pd.DataFrame:
     """A table's rows policy by policy, with each policy in words."""
     rows = view.rows(table)
     pairs = zip(rows["policy"], rows["level"], strict=True)
     rows = rows.assign(policy=[_POLICIES[kind].format(level) if kind in _POLICIES else kind for kind, level in pairs])
-    return rows.iloc[rows.groupby(["stock", "policy"], sort=False).ngroup().argsort(kind="stable")]
+    return _gathered(rows, "policy")
 
 
 def _decisions(view: View) -> Table:
@@ -76,7 +81,7 @@ def _strategy(view: View) -> Table:
     rows = _matrix_rows(view)
     parts = [rows.assign(aim=aim, share=rows[column]) for column, aim in _AIMS.items() if column in rows]
     rows = pd.concat(parts, ignore_index=True)
-    rows = rows.iloc[rows.groupby(["stock", "estimator"], sort=False).ngroup().argsort(kind="stable")]
+    rows = _gathered(rows, "estimator")
     stubs = {"Estimator": cells.estimator, "Chance that": "aim", "Policy": "policy"}
     percent = shown_as(lambda share: f"{100 * share:.0f}", "share")
     return crossing(view, rows, stubs, "year", percent).remarking(f"Biomass is at the start of the year. {_CHANCES}")
