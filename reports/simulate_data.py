@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from sphyrna.model.curves import Production
 from sphyrna.model.forward import carry_forward
+from sphyrna.model.model import production_curve
 from sphyrna.tagging.model import increment
 
 REPORTS = Path(__file__).parent
@@ -21,12 +21,13 @@ SCALLOPED = pd.read_csv(DATA / "hammerhead_catch.csv", index_col="year")["total"
 # First years from Table 2.4 of the thesis. NCLL began in 1972, before the catch record.
 SURVEYS = {"NMFS_LL": 1995, "PCGN": 1996, "NCLL": 1981, "CSFOP": 1994, "GNOP": 1994, "PLLOP": 1992}
 ASSUMED_SD, ASSUMED_Q = 0.4, 0.02
+SCHAEFER = production_curve("schaefer", None, "")
 
 
 def biomass(catch: pd.Series, r: float, K: float, initial: float) -> pd.Series:
     """Schaefer biomass at the start of each catch year."""
     start, calm = np.array([initial]), np.zeros((1, len(catch)))
-    future = carry_forward(Production.of("schaefer"), start, np.array(r), np.array([K]), calm, catch.to_numpy())
+    future = carry_forward(SCHAEFER, start, np.array(r), np.array([K]), calm, catch.to_numpy())
     return pd.Series(K * future.depletion[0, :-1], catch.index)
 
 
@@ -100,6 +101,21 @@ def large_coastal_sharks(rng: np.random.Generator) -> pd.DataFrame:
     return pd.concat(tables, names=["stock"]).reset_index("stock")
 
 
+def three_stocks(rng: np.random.Generator) -> pd.DataFrame:
+    """The manual's example, from no paper: alike stocks that were fished down and left to recover. One is data-poor."""
+    stocks = {"north": (0.35, 1000, 1996, 0.15), "south": (0.45, 600, 1996, 0.15), "bay": (0.40, 300, 2013, 0.3)}
+    years, q = np.arange(1996, 2021), 0.5
+    F_Fmsy = np.interp(years, [1996, 2003, 2008, 2010, 2016, 2020], [0.3, 2.0, 2.0, 0.4, 0.4, 0.9])
+    tables = {}
+    for name, (r, K, first_survey, sd) in stocks.items():
+        start, calm, rates = np.ones(1), np.zeros((1, len(years))), F_Fmsy * r / 2
+        future = carry_forward(SCHAEFER, start, np.array(r), np.array([K]), calm, 0.0, rates)
+        survey = q * K * future.depletion[0, :-1] * rng.lognormal(0, sd, len(years))
+        columns = {"year": years, "catch": future.taken[0], "survey": np.where(years >= first_survey, survey, np.nan)}
+        tables[name] = pd.DataFrame(columns).round(1)
+    return pd.concat(tables, names=["stock"]).reset_index("stock")
+
+
 def abalone_growth(rng: np.random.Generator) -> pd.DataFrame:
     """Jiao et al. 2010, Table 1, M1 means, with the paper's sample sizes.
 
@@ -124,6 +140,7 @@ def abalone_growth(rng: np.random.Generator) -> pd.DataFrame:
 
 FILES = {
     DATA / "hammerhead_simulated.csv": thesis,
+    DATA / "three_stocks_simulated.csv": three_stocks,
     REPORTS / "hammerhead-complex" / "simulated_complex.csv": hammerhead_complex,
     REPORTS / "hammerhead-species" / "simulated_species.csv": hammerhead_species,
     REPORTS / "large-coastal-sharks" / "simulated_stocks.csv": large_coastal_sharks,

@@ -2,7 +2,12 @@
 
 from pathlib import Path
 
-EXAMPLES = {"albacore": "albacore.csv", "hake": "hake.csv", "hammerhead-simulated": "hammerhead_simulated.csv"}
+EXAMPLES = {
+    "albacore": "albacore.csv",
+    "hake": "hake.csv",
+    "hammerhead-simulated": "hammerhead_simulated.csv",
+    "three-stocks-simulated": "three_stocks_simulated.csv",
+}
 
 
 def example_folder() -> Path:
