@@ -138,7 +138,36 @@ def abalone_growth(rng: np.random.Generator) -> pd.DataFrame:
     return pd.concat(tables)
 
 
+def example_tags(rng: np.random.Generator) -> pd.DataFrame:
+    """The manual's tags: 30 animals at each of four sites. Every value is made up, and the residual SD is 4 mm."""
+    sites = {"north": (11, 205, 0.20), "east": (12, 195, 0.24), "west": (13, 190, 0.26), "south": (14, 180, 0.30)}
+    tables = []
+    for site, (temperature, Linf, k) in sites.items():
+        release, days = rng.uniform(60, 180, 30).round(), rng.integers(200, 900, 30)
+        recapture = (release + increment(release, days / 365.25, Linf, k) + rng.normal(0, 4, 30)).round()
+        lengths = {"release_mm": release, "recapture_mm": recapture, "days_at_liberty": days}
+        tables.append(pd.DataFrame({"site": site, "temperature": temperature, **lengths}))
+    return pd.concat(tables)
+
+
+def example_sets(rng: np.random.Generator) -> pd.DataFrame:
+    """The manual's longline sets, 40 a year on the stock of `thesis`. Every effect is made up.
+
+    The fleet moves offshore, where catch rates are three times as high, which hides part of the decline.
+    """
+    depletion = biomass(SCALLOPED, 0.31, 131.8, 1).loc[1991:].repeat(40) / 131.8
+    count, years = len(depletion), depletion.index.to_numpy()
+    offshore = rng.random(count) < np.interp(years, [1991, 2005], [0.15, 0.85])
+    vessel, depth, hooks = rng.integers(3, size=count), rng.integers(30, 200, count), 100 * rng.integers(4, 11, count)
+    rate = 0.4 * depletion.to_numpy() * 3.0**offshore * 1.2**vessel * np.exp(-0.002 * depth)
+    catch = hooks * rate * rng.lognormal(0, 0.5, count) * (rng.random(count) < 0.7)
+    place = {"area": np.where(offshore, "offshore", "inshore"), "vessel": np.array(list("ABC"))[vessel], "depth": depth}
+    return pd.DataFrame({"year": years, **place, "hooks": hooks, "catch_kg": catch.round(1)})
+
+
 FILES = {
+    DATA / "sets_simulated.csv": example_sets,
+    DATA / "tags_simulated.csv": example_tags,
     DATA / "hammerhead_simulated.csv": thesis,
     DATA / "three_stocks_simulated.csv": three_stocks,
     REPORTS / "hammerhead-complex" / "simulated_complex.csv": hammerhead_complex,

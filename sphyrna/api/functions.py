@@ -21,6 +21,7 @@ from sphyrna.comparisons.tables import column_table
 from sphyrna.estimators.own import OwnEstimator
 from sphyrna.indices.options import SetOptions
 from sphyrna.indices.records import Sets, read_sets
+from sphyrna.inputs.studies.examples import locate
 from sphyrna.inputs.studies.settings import FitSettings, GrowthSettings, RunSettings, StudySettings, validated
 from sphyrna.inputs.studies.study import Data, Study, study_document, study_files
 from sphyrna.model.own_curve import Curve
@@ -243,7 +244,7 @@ def growth(data: Data, *, out: Folder = None, report: Mapping[str, Any] | None =
     Parameters
     ----------
     data
-        A DataFrame or file with one row for each animal, or a TOML growth study.
+        A DataFrame or file with one row for each animal, a TOML growth study, or the example ``tags-simulated``.
     **study
         Any key or table of a growth study: ``read={"group": "site"}``, ``model={"legal_size": 140}``.
 
@@ -276,14 +277,16 @@ def standardize(
     Parameters
     ----------
     data
-        A DataFrame or file with one row for each set.
+        A DataFrame or file with one row for each set, or the example ``sets-simulated``.
     **read
         The columns and how to read them: ``catch="kg", effort="hooks", factors=["area"], covariates=["depth"]``.
     """
 
+    source = data if isinstance(data, pd.DataFrame) else locate(data, Path())
+
     def analyse(runner: Runner) -> Analysis:
         options, fit = validated(SetOptions, read, "Options"), validated(FitSettings, {"level": level}, "Options")
-        sets = read_sets(data if isinstance(data, pd.DataFrame) else Path(data), options)
+        sets = read_sets(source, options)
         _preview_columns(sets)
         # Only now, so that a refusal does not wait for statsmodels.
         from sphyrna.indices import analysis as standardization
@@ -292,9 +295,7 @@ def standardize(
             sets, level=fit.level, seed=validated(StudySettings, {"seed": seed}, "Options").seed
         )
 
-    return run_and_save(
-        analyse, Origin(() if isinstance(data, pd.DataFrame) else (Path(data).absolute(),)), out, report
-    )
+    return run_and_save(analyse, Origin(() if isinstance(source, pd.DataFrame) else (source.absolute(),)), out, report)
 
 
 def check(data: Data, *, write_study: str | Path | None = None, **study: Any) -> Result:

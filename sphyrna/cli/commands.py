@@ -232,7 +232,9 @@ def simulate(
     read=Flags(TagOptions, "Reading the data"),
 )
 def growth(
-    data: Annotated[str, typer.Argument(metavar="FILE", help="Tag recaptures, or a TOML growth study.")],
+    data: Annotated[
+        str, typer.Argument(metavar="FILE", help="Tag recaptures, a TOML growth study, or tags-simulated.")
+    ],
     out: Out = RESULTS,
     estimators: Annotated[
         str | None,
@@ -254,7 +256,7 @@ def growth(
     report=replace(REPORT, only=("no_figures", *FormatSettings.model_fields)),
 )
 def standardize(
-    data: Annotated[str, typer.Argument(metavar="FILE", help="One row for each set or tow.")],
+    data: Annotated[str, typer.Argument(metavar="FILE", help="One row for each set or tow; or sets-simulated.")],
     out: Out = RESULTS,
     level: Annotated[float, typer.Option(help="Level of the intervals.")] = 0.95,
     seed: Seed = None,

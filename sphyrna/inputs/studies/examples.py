@@ -6,6 +6,8 @@ EXAMPLES = {
     "albacore": "albacore.csv",
     "hake": "hake.csv",
     "hammerhead-simulated": "hammerhead_simulated.csv",
+    "sets-simulated": "sets_simulated.csv",
+    "tags-simulated": "tags_simulated.csv",
     "three-stocks-simulated": "three_stocks_simulated.csv",
 }
 
