@@ -1,4 +1,4 @@
-"""Import libraries that write to the user's home folder as they load, even where it cannot be written."""
+"""Import libraries that are slow to load, or that write to a home folder which may not be writable."""
 
 from __future__ import annotations
 
@@ -9,6 +9,7 @@ import shutil
 import sys
 import tempfile
 import warnings
+from types import ModuleType
 from typing import Any
 
 _HOMES = ("HOME", "XDG_CACHE_HOME", "USERPROFILE", "LOCALAPPDATA", "WIN_PD_OVERRIDE_LOCAL_APPDATA")
@@ -36,3 +37,25 @@ def imported(name: str) -> Any:
                     del os.environ[key]
                 else:
                     os.environ[key] = value
+
+
+class _ArviZOnFirstUse(ModuleType):
+    """Stands in for ArviZ in the modules of nutpie."""
+
+    def __getattr__(self, name: str) -> Any:
+        if sys.modules.get("arviz") is self:
+            if name == "InferenceData":  # In the annotations of nutpie's functions.
+                return Any
+            del sys.modules["arviz"]
+        return getattr(imported("arviz"), name)
+
+
+def nutpie_module(name: str) -> Any:
+    """A module of nutpie. It needs ArviZ only to wrap draws that are taken raw here, and ArviZ is slow to load."""
+    stand_in = _ArviZOnFirstUse("arviz")
+    sys.modules.setdefault("arviz", stand_in)
+    try:
+        return imported(name)
+    finally:
+        if sys.modules.get("arviz") is stand_in:
+            del sys.modules["arviz"]

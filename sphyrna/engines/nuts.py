@@ -14,14 +14,14 @@ from typing import Any
 import numpy as np
 import pyarrow
 
-from sphyrna.engines.libraries import imported
+from sphyrna.engines.libraries import nutpie_module
 from sphyrna.engines.target import Effort, Run, Starts, Target
 from sphyrna.engines.tracing import Compiled
 from sphyrna.engines.whitening import Whitening, whitened_density
 from sphyrna.errors import FitError
 from sphyrna.progress import report_progress
 
-nutpie, from_pyfunc = imported("nutpie"), imported("nutpie.compiled_pyfunc").from_pyfunc
+nutpie, from_pyfunc = nutpie_module("nutpie"), nutpie_module("nutpie.compiled_pyfunc").from_pyfunc
 _PILOTS = ((Effort(0.8, 100, depth=5), 50), (Effort(0.8, 50, depth=5), 150))
 _THREADED_INSTRUCTIONS = 40_000
 """With a shorter gradient, chains side by side would spend their time waiting for the interpreter."""

@@ -8,9 +8,13 @@ def test_a_home_that_cannot_be_written_fails_no_fit(tmp_path):
     (tmp_path / "file").touch()
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "USERPROFILE"), str(tmp_path / "file" / "home"))
     code = """
-import os, sphyrna
+import os, sys, sphyrna
 result = sphyrna.compare("hake", estimators="bayes-state-space", fit={"target_ess": 50})
 assert not result.failures, result.failures
+assert "arviz" not in sys.modules or not sys.modules["arviz"].__version__.startswith("0.")
+# nutpie can still wrap draws for those who call it themselves.
+if arviz := getattr(sys.modules["nutpie.sample"], "arviz", None):
+    assert arviz.from_dict is sys.modules["arviz"].from_dict
 print(len(result.pymc_model().free_RVs), os.environ["HOME"])
 """
     run = subprocess.run([sys.executable, "-c", code], env=os.environ | homes, capture_output=True, text=True)
