@@ -17,7 +17,6 @@ from sphyrna.cli.streams import complain, harmless
 from sphyrna.errors import InputError
 from sphyrna.inputs.studies.settings import ReportSettings, validated
 from sphyrna.progress import announcements, listening, previewing
-from sphyrna.reporting.helper import helping
 
 if TYPE_CHECKING:
     from sphyrna.results.analysis import Analysis
@@ -127,18 +126,12 @@ def run(
         discard(out / UNFINISHED)
     given = {name: value for name, value in arguments.items() if value is not None and value != {}}
 
-    def once_read(reading: Analysis) -> None:
-        if function == "compare" and not options.no_figures:
-            start_helper()
-        show_reading(reading, console)
-
     def produce() -> sphyrna.Result:
-        with previewing(once_read), progress_bars(console):
+        with previewing(lambda reading: show_reading(reading, console)), progress_bars(console):
             return getattr(sphyrna, function)(data, out=out, report=options.for_saving(), **given)
 
     try:
-        with helping() as start_helper:
-            finish(produce, out, options)
+        finish(produce, out, options)
     except KeyboardInterrupt as stop:
         if not hasattr(stop, "__notes__") and (jobs := len(saved_jobs(out / UNFINISHED))):
             again = "the same command again" + " without --restart" * restart

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import astuple
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -25,8 +24,6 @@ from sphyrna.reporting.view import View
 from sphyrna.results.analysis import Analysis
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
-_MAX_FITS_SENT = 100
-"""A helper needs its own copy of every fit, which for more than this costs too much memory."""
 
 
 def write_report(
@@ -64,14 +61,11 @@ def write_report(
 
 
 def _write_figures(document: Document, folder: Path, options: SaveSettings) -> dict[str, Image]:
-    analysis = document.view.analysis
-    lay_out = partial(Document.of, analysis, options.table_style, options.figures)
     style = FigureStyle(options.figure_width, options.figure_dpi, heading=False)
     endings: list[str] = [*options.figure_formats]
     if "latex" in options.formats and "pdf" not in endings:
         endings.append("pdf")
-    is_small = len(analysis.fits) <= _MAX_FITS_SENT
-    return render_figures(document, folder, lay_out if is_small else None, style, tuple(endings))
+    return render_figures(document, folder, style, tuple(endings))
 
 
 def _write_documents(chapters: Outline, tidy: Mapping[str, pd.DataFrame], folder: Path, formats: Sequence[str]) -> None:

@@ -2,19 +2,14 @@
 
 from __future__ import annotations
 
-import contextlib
-import io
 import logging
-from collections.abc import Callable
-from concurrent.futures import BrokenExecutor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 from sphyrna.progress import report_progress
 from sphyrna.reporting.catalogue import draw
 from sphyrna.reporting.document import Document, Item
 from sphyrna.reporting.figures.style import FigureStyle
-from sphyrna.reporting.helper import current_helper
 from sphyrna.reporting.layout import Plot
 from sphyrna.reporting.text import printable
 
@@ -43,27 +38,15 @@ class Image:
 def render_figures(
     document: Document,
     folder: Path | None = None,
-    lay_out: Callable[[], Document] | None = None,
     style: FigureStyle = CAPTIONED,
     endings: tuple[str, ...] = ("png", "pdf"),
 ) -> dict[str, Image]:
-    """Draw a document's figures, and save each with these `endings` if there is a `folder`.
-
-    `lay_out` makes the same document in another process. With it, a helper draws the second half of the figures.
-    """
+    """Draw a document's figures, and save each with these `endings` if there is a `folder`."""
     items, images, endings = document.items(Plot), {}, endings if folder else ()
-    half, helped = len(items) // 2, None
-    if lay_out and items and (helper := current_helper()):
-        with contextlib.suppress(BrokenExecutor):
-            helped = helper.submit(_encoded_from, lay_out, half, style, endings)
     for done, item in enumerate(items):
         report_progress("Figures", done, len(items))
         try:
-            # Whatever went wrong in the helper, its figures are drawn here instead.
-            if helped and done >= half and not helped.exception():
-                files = helped.result()[done - half]
-            else:
-                files = _encoded(item, style, endings)
+            files = _encoded(item, style, endings)
         except Exception as error:  # The numbers are worth more than any one picture of them.
             images[item.name] = Image(failure=printable(f"{type(error).__name__}: {error}"))
             message = "The figure '%s' could not be drawn. %s"
@@ -79,19 +62,9 @@ def render_figures(
     return images
 
 
-def _encoded_from(
-    lay_out: Callable[[], Document], first: int, style: FigureStyle, endings: tuple[str, ...]
-) -> list[dict[str, bytes]]:
-    return [_encoded(item, style, endings) for item in lay_out().items(Plot)[first:]]
-
-
 def _encoded(item: Item, style: FigureStyle, endings: tuple[str, ...]) -> dict[str, bytes]:
-    from sphyrna.reporting.figures.sheet import save
+    from sphyrna.reporting.figures.files import FigureFiles
 
-    def encoded(ending: str, own: FigureStyle) -> bytes:
-        save(figure, file := io.BytesIO(), ending, own)
-        return file.getvalue()
-
-    figure, for_screen = draw(item, style), replace(style, dpi=CAPTIONED.dpi)
-    files = {ending: encoded(ending, style) for ending in dict.fromkeys(("png", *endings))}
-    return files | {_SCREEN: files["png"] if style == for_screen else encoded("png", for_screen)}
+    figure = FigureFiles(draw(item, style))
+    files = {ending: figure.encoded(ending, style.dpi) for ending in dict.fromkeys(("png", *endings))}
+    return files | {_SCREEN: files["png"] if style.dpi == CAPTIONED.dpi else figure.encoded("png", CAPTIONED.dpi)}

@@ -3,20 +3,42 @@
 import io
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from matplotlib import pyplot
 from matplotlib.text import Text
-from PIL import Image
+from PIL import Image, ImageFilter
 
 from sphyrna.errors import InputError
 from sphyrna.reporting.catalogue import figure_makers
-from sphyrna.reporting.figures.sheet import save
+from sphyrna.reporting.figures import lettering
+from sphyrna.reporting.figures.files import FigureFiles
 from sphyrna.reporting.figures.style import ENDINGS, FigureStyle
 
 
-def saved(figure, ending, **style):
-    save(figure, file := io.BytesIO(), ending, FigureStyle(**style))
-    return file.getvalue()
+def saved(figure, ending, dpi=170):
+    return FigureFiles(figure).encoded(ending, dpi)
+
+
+@pytest.mark.parametrize("name", ["data", "intervals"])
+def test_a_saved_figure_looks_as_matplotlib_alone_draws_it(stated, name):
+    make = figure_makers(stated("cod"))[name]
+    make().savefig(plain := io.BytesIO(), format="png", dpi=170)
+    # Letters are set on whole pixels, so they may move by half of one.
+    files = plain, io.BytesIO(saved(make(), "png"))
+    theirs, ours = (np.asarray(Image.open(file).convert("L").filter(ImageFilter.BoxBlur(5)), int) for file in files)
+    assert np.abs(theirs - ours).max() < 20
+    assert (255 - ours).sum() == pytest.approx((255 - theirs).sum(), rel=0.01)
+
+
+def test_the_small_font_is_made_again_if_damaged_and_done_without_if_it_cannot_be_kept(tmp_path, monkeypatch):
+    monkeypatch.setattr(lettering.mpl, "get_cachedir", lambda: tmp_path)
+    find = lettering.small_font.__wrapped__
+    whole = find().read_bytes()
+    find().write_bytes(whole[:100])
+    assert find().read_bytes() == whole
+    monkeypatch.setattr(lettering.mpl, "get_cachedir", lambda: tmp_path / "missing")
+    assert find() is None
 
 
 def test_a_png_has_the_width_and_resolution_asked_for(stated):

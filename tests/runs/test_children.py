@@ -1,4 +1,4 @@
-"""Workers and the figures' helper end with their parent."""
+"""Workers end with their parent."""
 
 import subprocess
 import sys
@@ -7,8 +7,7 @@ import psutil
 import pytest
 
 PARENT = """
-import os, threading, loky
-from sphyrna.reporting import helper
+import threading
 from sphyrna.runs.jobs import _processes
 
 class Endless:
@@ -17,10 +16,7 @@ class Endless:
         print("working", flush=True)
         threading.Event().wait()
 
-loky.cpu_count, helper._load = lambda: 2, os.getpid
-with helper.helping() as start, _processes(1, 1) as (submit, _):
-    start()
-    helper.current_helper().submit(os.getpid).result()
+with _processes(1, 1) as (submit, _):
     submit(Endless()).result()
 """
 
@@ -29,7 +25,7 @@ def test_no_child_outlives_a_killed_parent():
     with subprocess.Popen([sys.executable, "-c", PARENT], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as parent:
         assert parent.stdout.readline().strip() == b"working"
         children = psutil.Process(parent.pid).children(recursive=True)
-        assert len(children) >= 2
+        assert children
         parent.kill()
         try:
             parent.communicate(timeout=120)  # The pipe closes when the last child has ended.

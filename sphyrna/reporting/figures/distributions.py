@@ -13,7 +13,7 @@ from sphyrna.comparisons.names import fits_named
 from sphyrna.comparisons.overlays import smoothed
 from sphyrna.reporting.figures.colours import GREY
 from sphyrna.reporting.figures.intervals import QUANTITIES
-from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference
+from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference, shade_under
 from sphyrna.reporting.text import label
 from sphyrna.reporting.view import View
 from sphyrna.results.fit import Fit
@@ -65,9 +65,7 @@ def distribution_panel(sheet: Sheet, axes: Axes, fits: Sequence[Fit], quantity: 
             outside[fit.estimator] = 1 - float(np.mean((draws >= limits[0]) & (draws <= limits[1])))
             if outside[fit.estimator] < 0.8:
                 x, density = smoothed(draws, limits)
-                axes.fill(
-                    [x[0], *x, x[-1]], [0, *density / density.max(), 0], color=style["color"], alpha=0.1, linewidth=0
-                )
+                shade_under(axes, x, density / density.max(), style["color"], 0.1)
                 axes.plot(x, density / density.max(), **style)
         elif "profiles" in fit.tables:
             table = fit.tables["profiles"]
@@ -106,7 +104,7 @@ def _prior_panel(sheet: Sheet, axes: Axes, name: str, rows: pd.DataFrame, fits: 
     sheet.log(axes)
     for own in priors.values():
         x, density = own["value"].to_numpy(), own["density"].to_numpy()
-        axes.fill([x[0], *x, x[-1]], [0, *density, 0], color=GREY, alpha=0.45 / len(priors), linewidth=0)
+        shade_under(axes, x, density, GREY, 0.45 / len(priors))
     for fit in fits.values():
         # A multilevel r has no prior of its own, but belongs beside the other posteriors of r.
         if name in fit.draws and (fit.estimator in priors or name == "r"):

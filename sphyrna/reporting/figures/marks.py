@@ -54,6 +54,16 @@ def band(
     axes.plot(along, middle, **style)
 
 
+def shade_under(axes: Axes, x: np.ndarray, y: np.ndarray, colour: str, alpha: float) -> None:
+    """Shade the area between a curve and zero. `Axes.fill` would search each segment for its extremes."""
+    from matplotlib.collections import PolyCollection
+
+    corners = np.column_stack([[x[0], *x, x[-1]], [0, *y, 0]])
+    axes.add_collection(PolyCollection([corners], color=colour, alpha=alpha, linewidth=0), autolim=False)
+    axes.update_datalim(corners)
+    axes.autoscale_view()
+
+
 def ceiling(estimates: Iterable[float], uppers: pd.Series, room: float = 1.8) -> float:
     """The top of an axis that holds every estimate, and the bands up to `room` times the highest."""
     highest = max((value for value in estimates if 0 < value < math.inf), default=1.0)

@@ -8,7 +8,7 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Callable, Sequence
-from typing import IO, Any, Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import matplotlib as mpl
 import numpy as np
@@ -27,7 +27,6 @@ from sphyrna.reporting.view import View
 
 # In inches: the right margin, a line of the legend, a character of a label, and one of a title or heading.
 _RIGHT, _LINE, _CHARACTER, _TITLE_CHARACTER = 0.2, 0.15, 0.061, 0.069
-_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 Thing = TypeVar("Thing")
 
 
@@ -37,12 +36,6 @@ def drawn(view: View, draw: Callable[[View, Sheet], None], style: FigureStyle = 
         sheet = Sheet(view, style)
         draw(view, sheet)
         return sheet.finish()
-
-
-def save(figure: Figure, file: IO[bytes], ending: str, style: FigureStyle = DEFAULT_STYLE) -> None:
-    """Write a figure as ``png``, ``pdf`` or ``svg``. The same figure always gives the same bytes."""
-    with mpl.rc_context(settings()):
-        figure.savefig(file, format=ending, dpi=style.dpi, metadata=_UNDATED.get(ending))
 
 
 def _inches(label: str) -> float:
