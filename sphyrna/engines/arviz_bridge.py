@@ -44,13 +44,6 @@ def smoothed_weights(log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return smoothed - logsumexp(smoothed, axis=-1, keepdims=True), k
 
 
-def leave_one_out(log_likelihood: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each observation's PSIS-LOO log predictive density and Pareto k, from draws by observations."""
-    by_observation = np.ascontiguousarray(log_likelihood.T)
-    weights, k = smoothed_weights(-by_observation)
-    return logsumexp(weights + by_observation, axis=1), k
-
-
 def power_scaling(quantities: Mapping[str, np.ndarray], log_density: np.ndarray) -> dict[str, float]:
     """How fast each quantity's posterior moves when one factor of the posterior is raised to a power."""
     powers = 1 / (1 + _POWER_STEP), 1 + _POWER_STEP

@@ -17,7 +17,7 @@ from sphyrna.tagging.maximising import growth_tables, without_never
 from sphyrna.tagging.model import GrowthModel, Sample, log_density
 from sphyrna.tagging.posterior import CURVE, GrowthPosterior
 
-_MAX_LOG_LIKELIHOODS = 20_000_000
+_MAX_LOG_LIKELIHOODS, _BATCH = 20_000_000, 100_000
 
 
 def _sampler(posterior: GrowthPosterior, controls: Controls) -> Sampler:
@@ -38,6 +38,18 @@ def _summarised(fit: Fit, draws: dict[str, np.ndarray], controls: Controls, inte
     )
 
 
+def _log_likelihoods(
+    sample: Sample, Linf: np.ndarray, k: np.ndarray, sigma: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each animal's, by draws and at the posterior mean. A few draws are taken at a time, to bound memory."""
+    by_draw, total = np.empty((len(k), len(sample.rows))), np.zeros(len(sample.rows))
+    for part in np.array_split(np.arange(len(k)), 1 + by_draw.size // _BATCH):
+        residuals = sample.residuals(Linf[part], k[part])
+        by_draw[part] = log_density(residuals**2, sigma[part, None] ** 2)
+        total += residuals.sum(axis=0)
+    return by_draw, log_density((total / len(k)) ** 2, np.exp(2 * np.log(sigma).mean()))
+
+
 def _group_fit(shared: Fit, posterior: GrowthPosterior, number: int, values: np.ndarray, controls: Controls) -> Fit:
     sample, nodes = posterior.samples[number], posterior.graph.nodes
     own = [at for at, node in enumerate(nodes) if node.subject in ("", sample.name) and node.name != "no slope"]
@@ -47,9 +59,7 @@ def _group_fit(shared: Fit, posterior: GrowthPosterior, number: int, values: np.
     fit = _summarised(replace(shared, subject=sample.name), draws, controls, "credible")
     step = max(len(fit.draws["k"]) * len(sample.rows) // _MAX_LOG_LIKELIHOODS, 1)
     Linf, k, sigma = (fit.draws[name][::step] for name in (*CURVE, "sigma"))
-    residuals = sample.residuals(Linf, k)
-    at_mean = log_density(residuals.mean(axis=0) ** 2, np.exp(2 * np.log(sigma).mean()))
-    statistics, pointwise, checks = reports.criteria(log_density(residuals**2, sigma[:, None] ** 2), at_mean)
+    statistics, pointwise, checks = reports.criteria(*_log_likelihoods(sample, Linf, k, sigma))
     tables = growth_tables(
         sample, posterior.model, [fit[name].estimate for name in CURVE], np.array([Linf, k]), controls.tails
     )

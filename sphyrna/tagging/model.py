@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -50,6 +50,27 @@ class Sample:
     def residuals(self, Linf: np.ndarray, k: np.ndarray) -> np.ndarray:
         """Observed less expected increments, one row for each pair of parameters."""
         return self.increment - increment(self.release_length, self.years, Linf[:, None], k[:, None])
+
+    def by_time(self) -> np.ndarray:
+        """A row for each time at liberty: the arguments of `squares_at_one_time` that follow the curve."""
+        years, which, count = np.unique(self.years, return_inverse=True, return_counts=True)
+        length, growth = (np.bincount(which, values) / count for values in (self.release_length, self.increment))
+        x, y = self.release_length - length[which], self.increment - growth[which]
+        spread = np.bincount(which, x * x)
+        slope = np.bincount(which, x * y) / np.where(spread > 0, spread, 1)
+        scatter = np.bincount(which, (y - slope[which] * x) ** 2)
+        return np.column_stack([years, count, length, growth, spread, slope, scatter])
+
+
+def squares_at_one_time(Linf: Any, k: Any, row: Sequence[Any], xp: Arrays = NUMPY) -> Any:
+    """The sum of squared residuals of animals that were at liberty equally long, however many they are.
+
+    Their expected increments lie on a straight line in release length. The sum is their scatter about their own
+    regression line, plus what the two lines differ by in height and in slope.
+    """
+    years, count, length, growth, spread, slope, scatter = row
+    at_mean, a_unit_longer = (increment(length + shift, years, Linf, k, xp) for shift in (0, 1))
+    return scatter + count * (growth - at_mean) ** 2 + spread * (slope - (a_unit_longer - at_mean)) ** 2
 
 
 @dataclass(frozen=True, eq=False)

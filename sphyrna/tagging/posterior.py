@@ -13,7 +13,7 @@ from sphyrna.engines.tracing import Tracer
 from sphyrna.estimators.sampling.graph_coordinates import GraphCoordinates
 from sphyrna.model.graph import Graph, Node
 from sphyrna.model.priors import Prior
-from sphyrna.tagging.model import GrowthModel, Sample, increment, log_density
+from sphyrna.tagging.model import GrowthModel, Sample, log_density, squares_at_one_time
 
 CURVE = ("Linf", "k")
 
@@ -73,16 +73,16 @@ class GrowthPosterior:
     def log_density(self, point: Any, xp: Tracer) -> tuple[Any, Any]:
         """At a point in the graph's coordinates: the log posterior, and every node's value."""
 
-        def animal(curve: Any, length: Any, years: Any, observed: Any) -> Any:
+        def at_one_time(curve: Any, *row: Any) -> Any:
             Linf, k = xp.unstack(curve)
-            return (observed - increment(length, years, Linf, k, xp)) ** 2
+            return squares_at_one_time(Linf, k, row, xp)
 
         coordinates = dict(zip(self.graph.free, xp.unstack(point), strict=True))
         values, total = GraphCoordinates(self.graph).values(coordinates, xp)
         for number, sample in enumerate(self.samples):
-            table = np.column_stack([sample.release_length, sample.years, sample.increment])
-            squares = xp.summed(animal, xp.stack(self.curve(values, number, xp)), table)
-            total += len(table) * log_density(squares / len(table), values[self.nodes[number][2]], xp)
+            count = len(sample.rows)
+            squares = xp.summed(at_one_time, xp.stack(self.curve(values, number, xp)), sample.by_time())
+            total += count * log_density(squares / count, values[self.nodes[number][2]], xp)
         return total + self.graph.log_prior(values, xp), xp.stack(values)
 
     def target(self) -> Target:

@@ -7,9 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
 
-from sphyrna.engines.arviz_bridge import MAX_PARETO_K, leave_one_out, power_scaling
+from sphyrna.engines.arviz_bridge import MAX_PARETO_K, power_scaling
+from sphyrna.engines.leave_one_out import leave_one_out
 from sphyrna.model.graph import Graph, Node
 from sphyrna.model.priors import Prior
 from sphyrna.results.fit import Check, Status
@@ -32,8 +32,7 @@ def criteria(log_likelihood: np.ndarray, at_mean: np.ndarray) -> tuple[dict[str,
     """
     mean_deviance = -2 * float(log_likelihood.sum(axis=1).mean())
     effective_parameters = mean_deviance + 2 * float(at_mean.sum())
-    elpd, k = leave_one_out(log_likelihood)
-    within_sample = logsumexp(log_likelihood, axis=0) - math.log(len(log_likelihood))
+    elpd, k, within_sample = leave_one_out(log_likelihood)
     statistics = {
         "DIC": mean_deviance + effective_parameters,
         "pD": effective_parameters,
