@@ -66,5 +66,23 @@ class Arrays:
     def unstack(self, vector: Any) -> Sequence[Any]:
         return np.split(vector, vector.shape[-1], axis=-1)
 
+    def with_slope(self, function: Callable[[Any], Any], x: Any) -> tuple[Any, ...]:
+        """A function's value and its slope by a finite difference, where it acts on each element of `x` alone."""
+        value, step = function(x), 1e-7 * (1 + np.abs(x))
+        return value, (function(x + step) - value) / step
+
+    def iterated(self, step: Callable[..., tuple[Any, ...]], *start: Any, most: int = 100) -> list[Any]:
+        """Repeat ``done, *state = step(*state)`` until every draw is done, or `most` times."""
+        state = list(start)
+        for _ in range(most):
+            done, *state = step(*state)
+            if np.all(done):
+                break
+        return state
+
+    def implicit(self, root: Any, residual: Callable[[Any], Any]) -> Any:
+        """A root that `iterated` found. A namespace with derivatives gives it those that keep its residual zero."""
+        return root
+
 
 NUMPY = Arrays()

@@ -7,14 +7,17 @@ from collections.abc import Sequence
 from sphyrna.errors import InputError
 from sphyrna.estimators.registry import Case
 from sphyrna.inputs.stocks.stock import Stock, year_spans
-from sphyrna.inputs.studies.settings import ModelSettings
+from sphyrna.inputs.studies.settings import FitSettings, ModelSettings
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations, first_of_each
-from sphyrna.model.peers.models import CONTINUOUS, case_of
+from sphyrna.model.peers.models import case_of
 
 _SAMPLED = ("bayes-state-space", "bayes-hierarchical", "assessment", "jabba")
 _WITHOUT_PROCESS_ERROR = ("least-squares", "likelihood", "bayes-observation")
+_OWN_SAMPLED = _SAMPLED[:-1]
 _ABLE = {
+    "time": (*_WITHOUT_PROCESS_ERROR, *_OWN_SAMPLED, "spict", "aspic"),
+    "average_indices": (*_WITHOUT_PROCESS_ERROR, *_OWN_SAMPLED, "aspic"),
     "status_time": (*_WITHOUT_PROCESS_ERROR, *_SAMPLED, "spict", "aspic"),
     "same_q": (*_SAMPLED, "spict"),
     **dict.fromkeys(("catch_sd", "process_from", "process_scaling", "depletion_floor", "soft_bounds"), _SAMPLED),
@@ -36,7 +39,7 @@ def unable(estimator: str, model: Model) -> str:
     return next((option for option in barred if _is_set(model, option)), "")
 
 
-def check_abilities(estimators: Sequence[str], cases: Sequence[Case]) -> None:
+def check_abilities(estimators: Sequence[str], cases: Sequence[Case], fit: FitSettings) -> None:
     """Refuse an option that one of the estimators would pass over, or that makes no sense for a stock."""
     for case in cases:
         for estimator in estimators:
@@ -49,7 +52,8 @@ def check_abilities(estimators: Sequence[str], cases: Sequence[Case]) -> None:
             _check_times(stock, model)
             _check_groups(stock, model)
             _check_errors(estimator, stock, model)
-            if estimator in CONTINUOUS:
+            _check_kind_of_time(estimator, model, fit)
+            if estimator in ("spict", "aspic"):
                 _check_continuous(estimator, model)
 
 
@@ -98,6 +102,22 @@ def _check_errors(estimator: str, stock: Stock, model: Model) -> None:
                 f"{name} is fixed at 0, which leaves an index of '{stock.name}' without any error in {estimator}. "
                 "Give it standard errors or added_sd (fixed.obsE in [jabba]), or free the variance."
             )
+
+
+def _check_kind_of_time(estimator: str, model: Model, fit: FitSettings) -> None:
+    if not model.is_continuous:
+        if estimator in ("spict", "aspic"):
+            raise InputError(f'[model]: {estimator} cannot honour time = "discrete". Remove one or the other.')
+        if model.settings.average_indices:
+            raise InputError('[model]: average_indices needs time = "continuous". Or give those a timing of 0.5.')
+        return
+    for option in ("process_from", "depletion_floor"):
+        if _is_set(model, option):
+            raise InputError(f'[model]: {option} does not combine with time = "continuous". Remove one of them.')
+    by_pymc = fit.sampler == "pymc" and estimator in (*_SAMPLED, "bayes-observation")
+    if by_pymc or (fit.observation_sampler == "mcmc" and estimator == "bayes-observation"):
+        given = 'sampler = "pymc"' if by_pymc else 'observation_sampler = "mcmc"'
+        raise InputError(f'[fit]: {given} does not combine with time = "continuous". Remove one of them.')
 
 
 def _check_continuous(estimator: str, model: Model) -> None:

@@ -49,9 +49,10 @@ def _model_paragraph(model: Model) -> str:
     shape = f", with n = {curve.n:.4g} so that Bmsy/K = {curve.Bmsy_K:g}" if curve.n else ""
     shape += ", with n estimated through the shape, Bmsy/K = n^(−1/(n−1))" * (curve.Bmsy_K is None)
     initial = model.fixed("initial_depletion")
+    dynamics = "at the start of each year followed B[t+1] = B[t] + G − C[t]"
+    dynamics = "followed dB/dt = G − F·B in continuous time" if model.is_continuous else dynamics
     sentences = [
-        f"Biomass at the start of each year followed B[t+1] = B[t] + G − C[t], with {curve.label} production, "
-        f"{curve.equation}{shape}.",
+        f"Biomass {dynamics}, with {curve.label} production, {curve.equation}{shape}.",
         "Initial depletion was estimated." if initial is None else f"Initial depletion was fixed at {initial:g}.",
         f"Each index was q·B with {settings.errors} error. Estimators other than least squares used "
         f"{_WEIGHTINGS[settings.weighting]}.",
@@ -72,7 +73,8 @@ def _model_paragraph(model: Model) -> str:
         sentences.append(f"Fixed values: {listed(fixed)}.{level}")
     sentences += _features(model)
     if settings.status_time is None:
-        sentences.append("Status refers to the last catch year T, with depletion B[T]/K and F = C[T]/B[T].")
+        rate = "that year's F" if model.is_continuous else "F = C[T]/B[T]"
+        sentences.append(f"Status refers to the last catch year T, with depletion B[T]/K and {rate}.")
     return " ".join(sentences)
 
 
@@ -83,6 +85,7 @@ def _features(model: Model) -> list[str]:
     sds = own.catch_sd if isinstance(own.catch_sd, tuple) else (own.catch_sd,)
     start = "the first index" if own.process_from == "first_index" else own.process_from
     sentences = {
+        f"{listed(own.average_indices or [''])} followed the year's average biomass.": own.average_indices,
         f"A known error of {own.added_sd:g} was added to that of every index value.": own.added_sd,
         f"Below B/K = {own.depensation:g}, production fell in proportion to biomass.": own.depensation,
         **{f"{listed(group)} shared one q.": True for group in own.same_q if group},

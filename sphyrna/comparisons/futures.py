@@ -12,10 +12,8 @@ import numpy as np
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.model.curves import Production
 from sphyrna.model.forward import Future, carry_forward
 from sphyrna.model.model import Model
-from sphyrna.model.peers.models import CONTINUOUS
 from sphyrna.results.fit import Fit
 
 APPROXIMATED = ("likelihood", "likelihood-state-space", "spict")
@@ -33,15 +31,6 @@ def draws_of(fit: Fit, stock: Stock, model: Model, controls: Controls) -> Mappin
     with np.errstate(all="ignore"):
         draw = spict_draws if fit.estimator == "spict" else likelihood_draws
         return draw(fit, stock, model, controls.rng(f"{fit.estimator} draws"))
-
-
-def carrier(estimator: str, model: Model, production: Production) -> Callable[..., Future]:
-    """What takes depletion, r, K, errors, a catch and a rate forward, in the estimator's own kind of time."""
-    if estimator not in CONTINUOUS:
-        return partial(carry_forward, production, scaled=model.settings.process_scaling)
-    from sphyrna.estimators.continuous.forward import Forward
-
-    return Forward(production, getattr(model.tool, "max_F", 8.0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +68,7 @@ class Futures:
         if "yearly_r" in draws:
             past = controls.rng("future r").integers(draws["yearly_r"].shape[1], size=(years, count)).T
             r = np.take_along_axis(draws["yearly_r"], past, axis=1)
-        carry = carrier(fit.estimator, model, production)
+        carry = partial(carry_forward, production, model=model)
         return cls(draws, stock, np.reshape(Bmsy_K, (-1, 1)), r, errors, interim, carry)
 
     @property
@@ -101,6 +90,6 @@ class Futures:
 
     def within_Fmsy(self, future: Future) -> np.ndarray:
         Fmsy = (1 + 1e-9) * self.draws["Fmsy"][:, None]
-        if future.F is not None:
-            return Fmsy >= future.F
+        if future.years:
+            return Fmsy >= future.years.F
         return future.asked <= Fmsy * self.draws["K"][:, None] * future.depletion[:, :-1]

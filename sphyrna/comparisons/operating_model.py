@@ -11,7 +11,7 @@ from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import Design
 from sphyrna.model.curves import CURVES, Production
-from sphyrna.model.forward import carry_forward
+from sphyrna.model.forward import Future, carry_forward
 from sphyrna.model.model import Model, production_curve
 from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import Population
@@ -88,21 +88,21 @@ class OperatingModel:
             return replace(
                 self, harvest_rates=tuple(np.minimum(multiples * self.production.Fmsy(self.r), 0.9).tolist())
             )
-        depletion, catch = self._history(np.zeros(years + 1), observations)
-        if not depletion[-1] > 0:
+        history = self._history(np.zeros(years + 1), observations)
+        if not history.depletion[0, -1] > 0:
             raise InputError(
                 f"{place}: with r = {self.r:.4g} and K = {self.K:.4g} the stock cannot supply the catches of "
                 f"'{self.stock.name}', even without process error. Raise r or K, or choose another history."
             )
-        rates = catch / (self.K * depletion[:-1])
+        (rates,) = history.years.F if history.years else history.taken / (self.K * history.depletion[:, :-1])
         return replace(self, harvest_rates=tuple(rates.tolist())) if self.design.history == "harvest_rates" else self
 
-    def _history(self, errors: np.ndarray, observations: Observations) -> tuple[np.ndarray, np.ndarray]:
+    def _history(self, errors: np.ndarray, observations: Observations) -> Future:
         start, K = self.initial_depletion * np.exp(errors[:1]), np.array([self.K])
         catch = 0.0 if self.harvest_rates else observations.catches(np.array([self.C0]))
         rates = np.array(self.harvest_rates) if self.harvest_rates else 0.0
-        future = carry_forward(self.production, start, np.array(self.r), K, errors[None, 1:], catch, rates)
-        return future.depletion[0], future.taken[0]
+        steady = self.model.with_options(process_scaling=False)
+        return carry_forward(self.production, start, np.array(self.r), K, errors[None, 1:], catch, rates, steady)
 
     def _standard_errors(self, index: Index) -> tuple[float, ...]:
         if not (sd := self.design.observation_sd):
@@ -114,11 +114,15 @@ class OperatingModel:
         """One simulated stock and its true quantities, or None if it collapsed under the catches."""
         observations = Observations.of(self.stock, self.model)
         variances = np.full(len(observations.years) + 1, self.design.process_sd**2)
-        depletion, catch = self._history(self.model.process_errors.draw(variances, rng), observations)
+        history = self._history(self.model.process_errors.draw(variances, rng), observations)
+        (depletion,), (catch,) = history.depletion, history.taken
         if not depletion[-1] > 0:
             return None
         drift = math.log1p(self.design.catchability_drift) * observations.year
         expected = np.log(self.q)[observations.index] + drift + observations.at_observations(np.log(self.K * depletion))
+        r, K, C0 = np.array([[self.r], [self.K], [self.C0]])
+        population = Population(self.production, r, K, C0, history.depletion, history.years)
+        expected += np.ravel(population.bend(observations.year, observations.timing, observations.averaged))
         values = np.exp(expected + self.model.errors.draw(np.square(self.sds), rng))
         indices = tuple(
             replace(
@@ -131,7 +135,5 @@ class OperatingModel:
         )
         recorded = tuple(catch[-len(self.stock.catch) :].tolist())
         stock = replace(self.stock, catch=recorded, indices=indices, notices=(), simulated=True)
-        population = Population(
-            self.production, np.array([self.r]), np.array([self.K]), np.array([self.C0]), depletion[None]
-        ).read_at(self.model.settings.status_time, observations, catch[None])
+        population = population.read_at(self.model.settings.status_time, observations, catch[None])
         return stock, {name: float(column[0]) for name, column in population.quantities(recorded[-1]).items()}

@@ -74,7 +74,7 @@ class Plan:
         controls = Controls(validated(FitSettings, settings.fit, "[fit]"), settings.seed)
         plan = cls(tuple(cases), chosen_estimators(settings.estimators), controls, advice=settings.advice)
         _check_sampler(controls.settings)
-        check_abilities(plan.estimators, plan.cases)
+        check_abilities(plan.estimators, plan.cases, controls.settings)
         check_advice(settings.advice, stocks, plan.estimators)
         if JOINT in plan.estimators:
             _check_sharing(plan, settings)
@@ -88,6 +88,11 @@ class Plan:
     def has_own_model(self) -> bool:
         """Whether any estimator fits the study's own model, and not another tool's."""
         return not self.estimators or any(name not in PEERS for name in self.estimators)
+
+    @property
+    def in_continuous_time(self) -> list[str]:
+        """The estimators whose time is continuous, for any stock."""
+        return [name for name in self.estimators if any(m.peers.get(name, m).is_continuous for _, m in self.cases)]
 
     @property
     def structures(self) -> dict[str, str]:

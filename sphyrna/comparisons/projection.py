@@ -21,7 +21,6 @@ from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.inputs.studies.advice import AdviceSettings
 from sphyrna.inputs.studies.settings import Section
 from sphyrna.model.forward import Future
-from sphyrna.model.peers.models import CONTINUOUS
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit
 
@@ -207,8 +206,8 @@ def _methods(plan: Plan, policies: Policies) -> list[Statement]:
     )
     if names := [name for name in plan.estimators if name in APPROXIMATED]:
         text += f" Draws of {listed(names)} come from a normal approximation at the maximum, so their tails are rough."
-    if names := [name for name in plan.estimators if name in CONTINUOUS]:
-        text += f" For {listed(names)}, time is continuous and F an instantaneous rate, where elsewhere it is C/B."
+    if names := plan.in_continuous_time:
+        text += f" For {listed(names)}, time is continuous, and F is an instantaneous rate and not C/B."
     statements = [Statement("method", text)]
     for stock, _ in plan.cases if any(kind == "catch_multiple" for kind, _ in policies.listing()) else ():
         year, catch = policies.reference_year or stock.last_year, number(policies.reference_catch(stock), 4)

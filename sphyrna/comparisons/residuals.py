@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sphyrna.engines.controls import Controls
+from sphyrna.model.continuous import Years
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
 from sphyrna.results.fit import Check, Fit
@@ -64,6 +66,15 @@ def residual_tests(fit: Fit, runs_test: str = "two-sided") -> tuple[pd.DataFrame
     ]
 
 
+def _dynamics(values: Mapping[str, np.ndarray], model: Model, observations: Observations) -> tuple[Any, Any, Any]:
+    """The curve of some draws, and their r and true catch over K in each year."""
+    K = values["K"][:, None]
+    catches = observations.catches(np.nan_to_num(values.get("C0", np.zeros(len(K)))))
+    catches = catches * np.column_stack([values.get(f"catch_error[{y}]", K[:, 0] ** 0) for y in observations.years])
+    production = model.production.shaped(values["shape"][:, None] if "shape" in values else None)
+    return production, np.broadcast_to(values.get("yearly_r", values["r"][:, None]), catches.shape), catches / K
+
+
 def process_deviations(
     fit: Fit, model: Model, observations: Observations, controls: Controls
 ) -> tuple[pd.DataFrame | None, Check]:
@@ -78,13 +89,10 @@ def process_deviations(
     path = fit.tables["trajectory"].query("quantity == 'depletion'")["estimate"].to_numpy()[None]
     K = values["K"][:, None]
     depletion = values["biomass"][:, :-1] / K if fit.draws else path
-    r = values["yearly_r"][:, :-1] if "yearly_r" in values else values["r"][:, None]
-    catches = observations.catches(np.nan_to_num(values.get("C0", np.zeros(len(K)))))[:, :-1]
-    catches = catches * np.column_stack(
-        [values.get(f"catch_error[{y}]", K[:, 0] ** 0) for y in observations.years[:-1]]
-    )
-    production = model.production.shaped(values["shape"][:, None] if "shape" in values else None)
-    expected = np.maximum(production.step(depletion[:, :-1], r, catches / K), model.settings.depletion_floor)
+    production, r, removed = _dynamics(values, model, observations)
+    yearly = depletion[:, :-1], r[:, :-1], removed[:, :-1]
+    left = Years.of(production, *yearly).end if model.is_continuous else production.step(*yearly)
+    expected = np.maximum(left, model.settings.depletion_floor)
     deviations = np.log(depletion[:, 1:] / expected)
     lower, median, upper = np.quantile(deviations, [controls.tails[0], 0.5, controls.tails[1]], axis=0)
     table = pd.DataFrame({"year": observations.years[1:], "estimate": median, "lower": lower, "upper": upper})
@@ -108,6 +116,10 @@ def predictive_checks(
     )
     with np.errstate(divide="ignore"):
         expected = observations.at_observations(np.log(fit.draws["biomass"])) + np.log(log_q)[:, observations.index]
+    if model.is_continuous:
+        production, r, removed = _dynamics(fit.draws, model, observations)
+        starts, when = fit.draws["biomass"][:, :-1] / fit.draws["K"][:, None], (observations.year, observations.timing)
+        expected += Years.of(production, starts, r, removed).bend(production, starts, r, *when, observations.averaged)
     variances = observations.variances(fitted)
     replicated = model.errors.draw(variances, controls.rng("predictive checks"))
     lower, median, upper = np.exp(

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from sphyrna.comparisons.futures import carrier
 from sphyrna.comparisons.residuals import COOKBOOK, judged
 from sphyrna.inputs.stocks.stock import Index, Stock
-from sphyrna.model.continuous import fished
+from sphyrna.model.continuous import Years, fished
 from sphyrna.model.model import Model
-from sphyrna.model.peers.models import CONTINUOUS
 from sphyrna.results.fit import Check, Fit
 
 RHO_RANGE = (-0.15, 0.20)
@@ -59,16 +58,13 @@ def retrospective(full: Fit, peels: Peels, last_year: int) -> tuple[pd.DataFrame
     )
 
 
-def _seen_in_continuous_time(fit: Fit, model: Model, index: Index, timing: float, catch: float) -> float:
+def _seen_in_continuous_time(values: dict[str, Any], model: Model, index: Index, timing: float, catch: float) -> Any:
     """The biomass that an index sees, at the constant F that takes the catch."""
-    values = {row.quantity: np.array([row.estimate]) for row in fit.estimates}
     production, r, K = model.production.shaped(values.get("shape")), values["r"], values["K"]
-    start = values["B_next"] / K
-    F = carrier(fit.estimator, model, production)(start, r[:, None], K, np.zeros((1, 1)), catch, 0.0).F
-    series = model.tool.series.get(index.name) if fit.estimator == "aspic" else None
-    is_average = bool(series and series.is_average)
-    end, average = fished(production, start, r, np.ravel(np.array(F)), 1.0 if is_average else timing)
-    return float(K[0] * (average if is_average else end)[0])
+    with np.errstate(all="ignore"):
+        year = Years.of(production, start := values["B_next"] / K, r, catch / K)
+        within = fished(production, start, r, year.F, timing)[0]
+    return K * np.where(start == 0, 0, year.average if index.name in model.settings.average_indices else within)
 
 
 def _forecast(fit: Fit, model: Model, index: Index, timing: float, catch: float) -> float:
@@ -82,9 +78,9 @@ def _forecast(fit: Fit, model: Model, index: Index, timing: float, catch: float)
     if q not in values:
         return math.nan
     biomass = values["B_next"]
-    if fit.estimator in CONTINUOUS:
-        return float(values[q][0] * _seen_in_continuous_time(fit, model, index, timing, catch))
-    if timing:
+    if model.is_continuous:
+        biomass = _seen_in_continuous_time(values, model, index, timing, catch)
+    elif timing:
         with np.errstate(all="ignore"):
             production = model.production.shaped(values.get("shape"))
             after = production.step(biomass / values["K"], values["r"], catch / values["K"]) * values["K"]

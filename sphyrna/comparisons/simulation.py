@@ -24,7 +24,6 @@ from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import Design, FitSettings, StudySettings, unknown
 from sphyrna.inputs.studies.study import Study
 from sphyrna.model.model import Model
-from sphyrna.model.peers.models import CONTINUOUS
 from sphyrna.model.reference_points import QUANTITIES
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Estimate, Fit
@@ -203,7 +202,7 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
         "failures": pd.DataFrame(failures, columns=["scenario", "stock", "estimator", "reason", "count"]),
     }
     statements = [*_statements(tables["performance"], brief.settings.level), *switch_statements(plan)]
-    if names := [name for name in plan.estimators if name in CONTINUOUS]:
+    if (names := plan.in_continuous_time) and not all(model.is_continuous for _, model in plan.cases):
         statements.append(Statement("warning", _OTHER_KIND_OF_TIME.format(listed(names))))
     options = {"replicates": replicates, "designs": list(chosen)}
     useless = tables["performance"].query("quantity == 'r' and failure_rate == 1")

@@ -66,7 +66,7 @@ _ASSUMPTIONS = {
         replace(_START, neutral=(("penalty", 0.0),)),
         _Assumption("its bounds and fixed values", ("K",), neutral=(("K_bounds", None), ("MSY_bounds", None))),
         _Assumption("least absolute values", neutral=(("objective", "SSE"),)),
-        _Assumption("its weights and series types", neutral=(("series", {}),)),
+        _Assumption("its weights and series types", options=("average_indices",), neutral=(("series", {}),)),
         _TIME,
     ),
 }

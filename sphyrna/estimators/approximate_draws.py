@@ -28,7 +28,7 @@ def _points(surface: ObservationSurface | LaplaceSurface, best: np.ndarray, rng:
 
 
 def _of_population(population: Population, stock: Stock) -> dict[str, np.ndarray]:
-    found = population.quantities(stock.catch[-1]) | {"biomass": population.biomass}
+    found = population.quantities(stock.catch[-1]) | population.to_project()
     kept = np.isfinite(found["biomass"]).all(axis=1)
     if kept.mean() < 0.9:
         raise FitError("its likelihood is too far from normal")

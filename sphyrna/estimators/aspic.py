@@ -109,11 +109,12 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     bootstrap = bootstrapped(problem, optima, own) if own else None
     # The best fit goes first, and any refits after it.
     points = np.vstack([optima.best, *([bootstrap.points] if bootstrap else [])])
-    quantities, population, F = problem.outcomes(points)
+    quantities, population = problem.quantities(points), problem.population(points)
     if not np.isfinite(population.depletion[0]).all():
         raise FitError("No parameter values within the bounds give a stock that can be followed through the catches.")
     best = {name: float(quantities[name][0]) for name in reported_quantities(stock, model)}
-    paths = population.trajectories(observations.catch[None]) | {"F": F, "F_Fmsy": F / quantities["Fmsy"][:, None]}
+    paths = population.trajectories(observations.catch[None])
+    F = paths["F"]
     bands = {name: np.outer([np.nan, 1, np.nan], path[0]) for name, path in paths.items()}
     draws, tables = dict[str, np.ndarray](), dict[str, pd.DataFrame]()
     if bootstrap:

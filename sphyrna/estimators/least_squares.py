@@ -70,7 +70,7 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
         tuple(estimates),
         (*bootstrap.checks(), spare),
         {"sum_of_squares": variance * len(residuals), "parameters": parameters},
-        {**draws, "biomass": population.biomass[1:]},
+        {**draws, **{name: column[1:] for name, column in population.to_project().items()}},
         tables=tables,
         method=(
             "Least squares minimised the sum of squared log residuals with lmfit from several starts. All observations "

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sphyrna.arrays import Arrays
+from sphyrna.model.continuous import Years, is_possible
 from sphyrna.model.curves import Production
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
@@ -71,7 +72,10 @@ class Equations:
         return self.r * np.ones(len(self.observations.years))
 
     def path(self) -> Any:
-        """B/K without process error, up to the year after the last catch. It ends ≤ 0 if a catch cannot be taken."""
+        """B/K in discrete time without process error, up to the year after the last catch.
+
+        It ends ≤ 0 if a catch cannot be taken.
+        """
         xp = self.xp
 
         def step(depletion: Any, r: Any, removed: Any) -> Any:
@@ -81,11 +85,34 @@ class Equations:
             step, self.initial_depletion, self.yearly_r, self.catch * (1 / self.K), using=[self.production.n]
         )
 
+    def _yearly(self, states: Any, count: int) -> tuple[Any, Any, Any]:
+        """Depletion, r and the catch over K in the first `count` years."""
+        xp = self.xp
+        depletion, r, catch = (xp.take(own, slice(count)) for own in (xp.exp(states), self.yearly_r, self.catch))
+        return depletion, r, catch * (1 / self.K)
+
+    @cached_property
+    def _solved(self) -> list[Any]:
+        return [None, None]
+
+    def years(self, states: Any) -> Years:
+        """In continuous time, each catch year from its state. Several densities need it, so the last is kept."""
+        if self._solved[0] is not states:
+            yearly = self._yearly(states, len(self.observations.years))
+            self._solved[:] = states, Years.of(self.production, *yearly, self.xp)
+        return self._solved[1]
+
+    def left(self, states: Any, count: int) -> Any:
+        """What the dynamics leave of each of the first `count` states a year later: ≤ 0 if the catch is too large."""
+        xp, yearly = self.xp, self._yearly(states, count)
+        if not self.model.is_continuous:
+            return self.production.step(*yearly, xp)
+        return xp.take(self.years(states).end, slice(count)) * is_possible(self.production, *yearly, xp)
+
     def expected_states(self, states: Any) -> Any:
         """log ψ, the initial depletion, and then log((B[t] + G(B[t]) − C[t])/K) from each state but the last."""
-        xp, earlier = self.xp, slice(self.observations.n_states - 1)
-        depletion, r, catch = (xp.take(vector, earlier) for vector in (xp.exp(states), self.yearly_r, self.catch))
-        left, floor = self.production.step(depletion, r, catch * (1 / self.K), xp), self.model.settings.depletion_floor
+        xp, floor = self.xp, self.model.settings.depletion_floor
+        left = self.left(states, self.observations.n_states - 1)
         return xp.log(xp.prepend(self.initial_depletion, xp.maximum(left, floor) if floor else left))
 
     @cached_property
@@ -139,12 +166,18 @@ class Equations:
             # A retrospective peel may end before that year.
             if len(at):
                 depletion, r, catch = (xp.take(own, at) for own in (xp.exp(states), self.yearly_r, self.catch))
-                value = status_ratios(self.production, depletion, r, catch / self.K, xp)[ratio]
+                F = xp.take(self.years(states).F, at) if self.model.is_continuous else catch / self.K / depletion
+                value = status_ratios(self.production, depletion, r, F, xp)[ratio]
                 total = total + xp.sum(prior.log_kernel(value, xp) + xp.log(value))
         return total
 
     def _log_ratios(self, states: Any) -> Any:
-        return self.observations.log_ratios(states, self.K, self.xp)
+        observations, xp = self.observations, self.xp
+        ratios = observations.log_ratios(states, self.K, xp)
+        if not (self.model.is_continuous and observations.is_within_years):
+            return ratios
+        when = observations.year, observations.timing, observations.averaged
+        return ratios - self.years(states).bend(self.production, xp.exp(states), self.yearly_r, *when, xp)
 
     def catchability(self, states: Any) -> Any:
         """Each index's log q."""

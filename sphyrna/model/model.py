@@ -72,6 +72,14 @@ class Model:
     def process_errors(self) -> Family:
         return Gamma() if self.settings.errors == "gamma" else LOGNORMAL
 
+    @property
+    def is_continuous(self) -> bool:
+        return self.settings.time == "continuous"
+
+    def with_options(self, **options: Any) -> Model:
+        """With other values for options that change neither the curve nor the priors."""
+        return replace(self, settings=self.settings.model_copy(update=options))
+
     def prior(self, parameter: str) -> Prior:
         """The prior on a parameter. ``q[name]`` falls back on ``q``, and likewise an index's variance."""
         priors = dict(self.priors)

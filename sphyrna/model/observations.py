@@ -38,6 +38,8 @@ class Observations:
         The model years and their catches, with NaN for the years of the estimated catch C0.
     index, year, timing, log_value
         Each observation's index number, position in `years`, fraction of that year, and value.
+    averaged
+        Whether each observation follows its year's average biomass. Its timing is then the middle of the year.
     variance_of_index
         Each index's position in `variance_names`.
     catch_sdfac
@@ -52,6 +54,7 @@ class Observations:
     index: np.ndarray
     year: np.ndarray
     timing: np.ndarray
+    averaged: np.ndarray
     log_value: np.ndarray
     known_variance: np.ndarray
     weight: np.ndarray
@@ -73,6 +76,7 @@ class Observations:
         known = np.concatenate(given) if weighting == "by_index" else np.zeros(sum(sizes))
         sdfac = np.concatenate([index.sdfac or np.ones(len(index.years)) for index in stock.indices])
         early = stock.first_year - first_year
+        averaged = np.repeat([name in model.settings.average_indices for name in names], sizes)
         return cls(
             years=np.arange(first_year, stock.last_year + 1),
             catch=np.concatenate([np.full(early, np.nan), stock.catch]),
@@ -83,7 +87,8 @@ class Observations:
             variance_of_index=np.array([0 if shared else distinct.index(owner) for owner in owners]),
             index=np.repeat(np.arange(len(names)), sizes),
             year=np.concatenate([index.years for index in stock.indices]) - first_year,
-            timing=np.concatenate([index.fractions for index in stock.indices]),
+            timing=np.where(averaged, 0.5, np.concatenate([index.fractions for index in stock.indices])),
+            averaged=averaged,
             log_value=np.log(np.concatenate([index.values for index in stock.indices])),
             known_variance=known + model.settings.added_sd**2,
             weight=sdfac**2 * (weights if weighting == "inverse_variance" else 1),
@@ -103,6 +108,11 @@ class Observations:
     def next_year(self) -> np.ndarray:
         """The other year that an observation depends on: the next if it is made within the year, else its own."""
         return self.year + (self.timing > 0)
+
+    @cached_property
+    def is_within_years(self) -> bool:
+        """Whether any observation sees more than the start or the end of its year."""
+        return bool((self.timing % 1).any())
 
     @cached_property
     def spans(self) -> np.ndarray:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sphyrna.arrays import NUMPY, Arrays
+from sphyrna.model.continuous import Years
 from sphyrna.model.curves import Production
 from sphyrna.model.observations import Observations
 
@@ -30,11 +31,8 @@ NO_SURPLUS = 1e9
 """Stands in for the catch over the replacement yield where the stock produces nothing."""
 
 
-def status_ratios(
-    production: Production, depletion: Any, r: Any, catch_over_K: Any, xp: Arrays = NUMPY
-) -> dict[str, Any]:
-    """A year's status. F is the harvest rate, C/B."""
-    F = catch_over_K / depletion
+def status_ratios(production: Production, depletion: Any, r: Any, F: Any, xp: Arrays = NUMPY) -> dict[str, Any]:
+    """A year's status. F is the harvest rate C/B or, in continuous time, the instantaneous rate."""
     return {
         "depletion": depletion,
         "B_Bmsy": depletion / production.Bmsy_K,
@@ -53,6 +51,8 @@ class Population:
         With one shape for each row, if that is estimated.
     depletion
         B/K at the start of each model year, and of the year after the last.
+    years
+        In continuous time, what happened within each year.
     status_at
         Years since the start of the model at which status is read, if not at the start of the last catch year.
     catches
@@ -64,6 +64,7 @@ class Population:
     K: np.ndarray
     C0: np.ndarray
     depletion: np.ndarray
+    years: Years | None = None
     status_at: float | None = None
     catches: np.ndarray | None = None
 
@@ -74,21 +75,41 @@ class Population:
         since = float(np.clip(time - observations.years[0], 0, len(observations.years)))
         return replace(self, status_at=since, catches=observations.catches(self.C0) if catches is None else catches)
 
+    def bend(self, year: np.ndarray, share: np.ndarray, averaged: np.ndarray) -> Any:
+        """See `Years.bend`. In discrete time, log biomass follows the straight line."""
+        if self.years is None or not (share % 1).any():
+            return 0.0
+        n, Bmsy_K = (own[:, None] if np.ndim(own) else own for own in (self.production.n, self.production.Bmsy_K))
+        production, r = replace(self.production, n=n, Bmsy_K=Bmsy_K), np.broadcast_to(self.r, self.depletion.T.shape).T
+        return self.years.bend(production, self.depletion, r, year, share, averaged)
+
+    def log_seen(self, observations: Observations) -> np.ndarray:
+        """The log depletion that each observation sees."""
+        bend = self.bend(observations.year, observations.timing, observations.averaged)
+        return observations.at_observations(np.log(self.depletion)) + bend
+
     def _status(self, last_catch: float | np.ndarray) -> tuple[np.ndarray, np.ndarray, float | np.ndarray]:
-        """Depletion when status is read; and at the start of the catch year that F refers to, with its catch."""
-        if self.status_at is None or self.catches is None:
-            return self.depletion[:, -2], self.depletion[:, -2], last_catch
-        year = min(int(self.status_at), self.depletion.shape[1] - 2)
-        (start, end), share = self.depletion[:, year : year + 2].T, self.status_at - year
-        return start ** (1 - share) * end**share, start, self.catches[:, year]
+        """Depletion when status is read; and the F and the catch of the catch year that this falls in, or the last."""
+        year, catch = self.depletion.shape[1] - 2, last_catch
+        depletion = self.depletion[:, year]
+        if self.status_at is not None and self.catches is not None:
+            year = min(int(self.status_at), year)
+            (start, end), share = self.depletion[:, year : year + 2].T, self.status_at - year
+            bend = np.ravel(self.bend(np.array([year]), np.array([share]), np.array([False])))
+            depletion, catch = start ** (1 - share) * end**share * np.exp(bend), self.catches[:, year]
+        return depletion, self.years.F[:, year] if self.years else catch / self.K / self.depletion[:, year], catch
 
     @property
     def biomass(self) -> np.ndarray:
         return self.K[:, None] * self.depletion
 
+    def to_project(self) -> dict[str, np.ndarray]:
+        """What a projection needs besides the quantities."""
+        return {"biomass": self.biomass} | ({"F_last": self.years.F[:, -1]} if self.years else {})
+
     def quantities(self, last_catch: float | np.ndarray) -> dict[str, np.ndarray]:
         """Reference points and status."""
-        (depletion, fished, catch), initial = self._status(last_catch), self.depletion[:, 0]
+        (depletion, F, catch), initial = self._status(last_catch), self.depletion[:, 0]
         Bmsy, Fmsy = self.production.Bmsy_K * self.K, self.production.Fmsy(self.r)
         replacement_yield = self.K * self.production.surplus(depletion, self.r)
         return {
@@ -97,9 +118,7 @@ class Population:
             "MSY": Bmsy * Fmsy,
             "Bmsy": Bmsy,
             "Fmsy": Fmsy,
-            **status_ratios(self.production, fished, self.r, catch / self.K),
-            "depletion": depletion,
-            "B_Bmsy": depletion / self.production.Bmsy_K,
+            **status_ratios(self.production, depletion, self.r, F),
             "initial_depletion": initial,
             "C0": self.C0,
             "shape": self.production.Bmsy_K + 0 * self.r,
@@ -114,7 +133,8 @@ class Population:
     def trajectories(self, catches: np.ndarray) -> dict[str, np.ndarray]:
         """Biomass and status in each model year, given one catch series per row."""
         depletion = self.depletion[:, :-1]
-        ratios = status_ratios(self.production, depletion.T, self.r, catches.T / self.K)
+        F = self.years.F.T if self.years else catches.T / self.K / depletion.T
+        ratios = status_ratios(self.production, depletion.T, self.r, F)
         return {"B": self.K[:, None] * depletion, **{name: values.T for name, values in ratios.items()}}
 
 

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from sphyrna.engines.search import Coordinate, Limit
+from sphyrna.engines.tracing import Compiled, Tracer
 from sphyrna.errors import FitError
-from sphyrna.estimators.continuous.yearly import Histories, YearlyModel
+from sphyrna.estimators.continuous.yearly import yearly_path
 from sphyrna.estimators.deterministic.concentrated import fixed_values
 from sphyrna.estimators.deterministic.paths import PROPORTIONAL_TO_K, PROPORTIONAL_TO_R
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.peers.aspic import AspicSeries
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS
-from sphyrna.model.continuous import fished
+from sphyrna.model.continuous import Years
+from sphyrna.model.equations import Equations
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import Population
@@ -47,6 +50,14 @@ def _coordinates(stock: Stock, model: Model, MSY_bounds: Bounds | None) -> list[
     ]
 
 
+def _history(observations: Observations, model: Model, row: Any, xp: Tracer) -> tuple[Any, ...]:
+    """r and the `yearly_path`, from MSY, or r if the model fixes that; and K, initial depletion and the shape."""
+    rate, K, initial, shape = xp.unstack(row)
+    production = model.production.shaped(shape, xp)
+    r = rate if model.fixed("r") else rate / (K * production.Bmsy_K * production.Fmsy(1.0, xp))
+    return r, *yearly_path(Equations(observations, model, xp, r, K, initial, 0.0, shape), model.tool.max_F, xp)
+
+
 class YearlyRegression:
     """Each log residual times the root of its series' weight, and then one residual for a start above K.
 
@@ -60,8 +71,6 @@ class YearlyRegression:
         self.weights = np.array([own.weight for own in series])
         self.strata = np.append(observations.index, -1)
         self.fixed_log_q = np.log(fixed_values(model, observations.q_names))
-        self._averaged = np.array([own.is_average for own in series])[observations.index]
-        self._within = ~self._averaged & (observations.timing % 1 > 0)
         self._fixed = np.array(
             [model.fixed("r") or model.fixed("MSY"), *map(model.fixed, ("K", "initial_depletion", "shape"))], float
         )
@@ -69,31 +78,23 @@ class YearlyRegression:
         self.coordinates = tuple(_coordinates(stock, model, MSY_bounds)[at] for at in self._free)
         if any(own.lower.value >= own.upper.value for own in self.coordinates):
             raise FitError("The bounds on MSY or K leave no room for catches of this size. Check their units.")
-        self._histories = YearlyModel(model, observations.catch, aspic.max_F)
+        self._histories = Compiled(functools.partial(_history, observations, model), 4)
 
     @property
     def parameters(self) -> int:
         return len(self.coordinates) + int(np.isnan(self.fixed_log_q).sum())
 
-    def histories(self, points: np.ndarray) -> tuple[np.ndarray, Histories]:
-        """Rows of the rate, K, initial depletion and shape, and their histories."""
+    def population(self, points: np.ndarray) -> Population:
         values = np.tile(self._fixed, (len(points), 1))
         values[:, self._free] = np.exp(points)
-        return values, self._histories(values)
-
-    def _later(self, values: np.ndarray, history: Histories, years: np.ndarray, shares: np.ndarray) -> np.ndarray:
-        """Depletion when a share of each of these years has gone."""
-        production = self.model.production.shaped(values[:, 3:])
-        return fished(production, history.depletion[:, years], history.r[:, None], history.F[:, years], shares)[0]
+        (r, depletion, F, average), K = self._histories(values), values[:, 1]
+        years = Years(F, depletion[:, 1:], average)
+        return Population(self.model.production.shaped(values[:, 3]), r[:, 0], K, 0 * K, depletion, years)
 
     def log_ratios(self, points: np.ndarray) -> np.ndarray:
         """log(index/B) for each observation."""
-        (values, history), observations = self.histories(points), self.observations
-        seen = history.depletion[:, observations.year + (observations.timing == 1)]
-        seen[:, self._averaged] = history.average[:, observations.year[self._averaged]]
-        if (within := self._within).any():
-            seen[:, within] = self._later(values, history, observations.year[within], observations.timing[within])
-        return observations.log_value - np.log(seen * values[:, 1:2])
+        population = self.population(points)
+        return self.observations.log_value - population.log_seen(self.observations) - np.log(population.K[:, None])
 
     def _levels(self, logs: np.ndarray) -> np.ndarray:
         """What the free q's take up."""
@@ -139,21 +140,6 @@ class YearlyRegression:
         years, time = self.observations.years, self.model.settings.status_time
         return float(years[-1] + 1 if time is None else np.clip(time, years[0], years[-1] + 1))
 
-    def outcomes(self, points: np.ndarray) -> tuple[dict[str, np.ndarray], Population, np.ndarray]:
-        """The quantities, the histories and each year's F."""
-        (values, history), catch = self.histories(points), self.observations.catch
-        production, K = self.model.production.shaped(values[:, 3]), values[:, 1]
-        population = Population(production, history.r, K, 0 * K, history.depletion)
-        since = self.status_time - self.observations.years[0]
-        year = min(int(since), len(catch) - 1)
-        then = self._later(values, history, np.array([year]), np.array([since - year]))[:, 0]
-        at_status = replace(population, depletion=np.column_stack([history.depletion[:, 0], then, then]))
-        quantities = at_status.quantities(catch[year])
-        return (
-            quantities | {"F": history.F[:, year], "F_Fmsy": history.F[:, year] / quantities["Fmsy"]},
-            population,
-            history.F,
-        )
-
     def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        return self.outcomes(points)[0]
+        dated = self.population(points).read_at(self.status_time, self.observations)
+        return dated.quantities(self.observations.catch[-1])

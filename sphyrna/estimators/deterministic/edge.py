@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from sphyrna.engines.tracing import Tracer
+from sphyrna.model.continuous import MOST_F, fished, rate_for_catch, taken
 from sphyrna.model.curves import Production
 from sphyrna.model.equations import Equations
 
@@ -25,19 +26,33 @@ def _peak_of_growth(production: Production, r: Any, highest: Any, xp: Tracer) ->
     return xp.iterated(halve, xp.where(rises(highest), highest, production.Bmsy_K), highest, most=40)[0]
 
 
+def _continuous_year(production: Production, r: Any, p: Any, slope: Any, x: Any, catch: Any, xp: Tracer) -> list[Any]:
+    """What could be taken beyond the catch, and next year's depletion, each followed by its slope in x = 1/K."""
+
+    def year(p: Any, F: Any) -> Any:
+        return xp.stack([fished(production, p, r, F, xp=xp)[0], taken(production, p, r, F, xp)])
+
+    F = rate_for_catch(production, p, r, x * catch, MOST_F, xp)
+    (found, by_p), by_F = xp.with_slope(lambda p: year(p, F), p), xp.with_slope(lambda F: year(p, F), F)[1]
+    spare = xp.with_slope(lambda t: taken(production, p + slope * t, r, MOST_F, xp) - (x + t) * catch, 0)
+    # F moves with x, so that it still takes the catch.
+    return [*spare, found[0], by_p[0] * slope + by_F[0] * (catch - by_p[1] * slope) / by_F[1]]
+
+
 def smallest_K(equations: Equations, xp: Tracer, differentiable: bool = False) -> Any:
     """Kmin at the other parameters of `equations`.
 
     Above its peak, growth is held at the peak. That makes survival monotone in K even when r > 1 makes the stock
-    overshoot, so no smaller K can supply the catches. For r ≤ 1 and B ≤ K the bound is exact.
+    overshoot, so no smaller K can supply the catches. For r ≤ 1 and B ≤ K the bound is exact, as it always is in
+    continuous time, for which it is not `differentiable`.
     """
-    recorded, production = equations.observations.catch, equations.production
+    recorded, production, continuous = equations.observations.catch, equations.production, equations.model.is_continuous
     catches = np.column_stack([np.nan_to_num(recorded), np.isnan(recorded)])[: np.flatnonzero(recorded != 0)[-1] + 1]
     # Held, so that the loops do not work them out again in every turn.
     r, initial, C0 = xp.held(equations.r, equations.initial_depletion, equations.C0)
     if equations.model.production.Bmsy_K is None:
         production = replace(production, n=xp.held(production.n)[0])
-    peak = _peak_of_growth(production, r, xp.maximum(initial, 1) + r, xp)
+    peak = xp.maximum(initial, 1) if continuous else _peak_of_growth(production, r, xp.maximum(initial, 1) + r, xp)
 
     def narrow(x: Any, low: Any, high: Any) -> tuple[Any, ...]:
         """A safeguarded Newton step for x = 1/K, on what the last catch leaves, or the first that is too large."""
@@ -49,9 +64,14 @@ def smallest_K(equations: Equations, xp: Tracer, differentiable: bool = False) -
             )
             return left <= 0, left, following, year + 1
 
-        left, slope, years = xp.iterated(advance, initial, 0, 0, table=catches)
+        def flow(_: Any, __: Any, year: Any, p: Any, slope: Any, known: Any, is_early: Any) -> tuple[Any, ...]:
+            spare, spare_slope, *following = _continuous_year(production, r, p, slope, x, known + is_early * C0, xp)
+            return (spare > 0) == 0, spare, spare_slope, year + 1, *following
+
+        turns = (flow, 0, 0, 0, initial, 0) if continuous else (advance, initial, 0, 0)
+        left, slope, years, *_ = xp.iterated(*turns, table=catches)
         newton, low, high = x - left / slope, xp.where(left > 0, x, low), xp.where(left > 0, high, x)
-        if production.concave:
+        if production.concave and not continuous:
             # Biomass is then concave in 1/K, so a Newton step from either side lands at or above the root.
             high = xp.minimum(high, newton)
         whole = years == len(catches)
@@ -65,7 +85,8 @@ def smallest_K(equations: Equations, xp: Tracer, differentiable: bool = False) -
 
         return xp.scan(advance, equations.initial_depletion, xp.take(equations.catch, slice(len(catches))))[-1]
 
-    most = production.step(peak, r, 0, xp) / xp.maximum(catches[:, 0].max(), C0 * catches[0, 1])
+    most = MOST_F * peak if continuous else production.step(peak, r, 0, xp)
+    most /= xp.maximum(catches[:, 0].max(), C0 * catches[0, 1])
 
     def search(previous: Any) -> Any:
         return xp.iterated(narrow, xp.where((previous > 0) * (previous < most), previous, most / 2), 0, most, most=200)[

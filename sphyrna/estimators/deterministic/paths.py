@@ -17,9 +17,11 @@ import numpy as np
 from sphyrna.arrays import NUMPY
 from sphyrna.engines.search import Coordinate, Limit
 from sphyrna.engines.tracing import Compiled, Tracer
+from sphyrna.estimators.continuous.yearly import yearly_path
 from sphyrna.estimators.deterministic.edge import smallest_K
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS
+from sphyrna.model.continuous import MOST_F, Years
 from sphyrna.model.equations import CURVE, Equations
 from sphyrna.model.model import MAX_R, Model
 from sphyrna.model.observations import Observations
@@ -88,15 +90,19 @@ def search_coordinates(stock: Stock, model: Model) -> dict[str, Coordinate]:
     return {coordinate.name: coordinate for coordinate in coordinates if model.fixed(coordinate.name) is None}
 
 
-def _history(observations: Observations, model: Model, point: Any, xp: Tracer) -> tuple[Any, Any]:
-    """The parameters in the order of `CURVE`, and the path of depletion."""
+def _history(observations: Observations, model: Model, point: Any, xp: Tracer) -> tuple[Any, ...]:
+    """The parameters in the order of `CURVE` and the path of depletion; in continuous time, the `yearly_path`."""
     free = iter(xp.unstack(xp.exp(point)))
     values: Any = [next(free) if model.fixed(name) is None else model.fixed(name) for name in CURVE]
     equations = Equations(observations, model, xp, *values)
     if model.fixed("K") is None:
         equations = replace(equations, K=(1 + equations.K) * smallest_K(equations, xp))
+    parameters = xp.stack([getattr(equations, name) for name in CURVE])
+    if model.is_continuous:
+        path, F, average = yearly_path(equations, MOST_F, xp)
+        return parameters, path + xp.where(xp.sum(F < MOST_F) == len(observations.years), 0.0, math.nan), F, average
     path = equations.path()
-    return xp.stack([getattr(equations, name) for name in CURVE]), path + xp.where(path[-1] > 0, 0.0, math.nan)
+    return parameters, path + xp.where(path[-1] > 0, 0.0, math.nan)
 
 
 class DeterministicModel:
@@ -121,16 +127,19 @@ class DeterministicModel:
         if len(points) > _FEW_ROWS and points.shape[1]:
             order, back = points[:, 0].argsort(), np.empty(len(points), dtype=int)
             back[order] = np.arange(len(points))
-            parameters, depletion = (part[back] for part in self._history(points[order]))
+            parameters, depletion, *within = (part[back] for part in self._history(points[order]))
         else:
-            parameters, depletion = self._history(points)
+            parameters, depletion, *within = self._history(points)
         r, K, _, C0, shape = parameters.T
-        population = Population(self.model.production.shaped(shape), r, K, C0, depletion)
+        years = Years(within[0], depletion[:, 1:], within[1]) if within else None
+        population = Population(self.model.production.shaped(shape), r, K, C0, depletion, years)
         return population.read_at(self.model.settings.status_time, self.observations)
 
     def log_ratios(self, population: Population) -> np.ndarray:
         """log(index/B) for each observation, which is log q plus the error."""
-        return self.observations.log_ratios(np.log(population.depletion), population.K[:, None])
+        own = self.observations
+        ratios = own.log_ratios(np.log(population.depletion), population.K[:, None])
+        return ratios - population.bend(own.year, own.timing, own.averaged) if population.years else ratios
 
     def status_density(self, population: Population) -> np.ndarray:
         """What priors on a year's status add to the log prior of each history."""

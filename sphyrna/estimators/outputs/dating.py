@@ -33,8 +33,10 @@ def status_time_of(fit: Fit, stock: Stock) -> tuple[float, str]:
 
 
 def dated(fit: Fit, stock: Stock, model: Model) -> Fit:
-    """A fit in discrete time, marked with the study's `status_time` if there is one."""
+    """A fit marked with the time of its status and its kind of F, unless they are the usual ones or it has said."""
     time = model.settings.status_time
-    if time is None or any(row.quantity == STATUS_TIME for row in fit.estimates):
+    if (time is None and not model.is_continuous) or any(row.quantity == STATUS_TIME for row in fit.estimates):
         return fit
-    return with_status_time(fit, min(time, stock.last_year + 1), harvest_rate_in(min(int(time), stock.last_year)))
+    time = min(time or stock.last_year, stock.last_year + 1)
+    year = min(int(time), stock.last_year)
+    return with_status_time(fit, time, f"instantaneous F in {year}" if model.is_continuous else harvest_rate_in(year))

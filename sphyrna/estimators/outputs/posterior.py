@@ -52,6 +52,8 @@ class StockDraws:
         member, values = self.member, self.values
         production, r = member.model.production.shaped(values[:, member.shape]), values[:, sorted(set(member.r))]
         population = Population(production, r.mean(axis=1), values[:, member.K], values[:, member.C0], self.depletion)
+        if member.model.is_continuous:
+            population = replace(population, years=member.equations(values.T[:, :, None]).years(np.log(self.depletion)))
         return population.read_at(member.model.settings.status_time, member.observations, self.catches)
 
     @cached_property
@@ -167,7 +169,7 @@ def posterior_fit(
     nodes = {draws.graph.nodes[number].name: number for number in draws.node_numbers}
     stored = {name: draws.values[:, number] for name, number in nodes.items() if not name.startswith("r[")}
     del stored["shape"]  # It is among the quantities if it is estimated.
-    stored |= {**_quantities(draws), **parameters, "biomass": draws.population.biomass}
+    stored |= {**_quantities(draws), **parameters, **draws.population.to_project()}
     if member.has_yearly_r:
         stored["yearly_r"] = draws.values[:, list(member.r)]
     if diverging is not None:

@@ -41,7 +41,7 @@ def reported_quantities(stock: Stock, model: Model, process_error: bool = False)
         "B_Binit": "B_Binit" if initial or process_error else "depletion",
         "B_first": "B_first" if initial or process_error else K,
         "B_last": "B_last",
-        "F": ("F" if is_dated else "B_last") if fished else None,
+        "F": ("F" if is_dated or model.is_continuous else "B_last") if fished else None,
         "C_RY": ("C_RY" if is_dated and C0 else "replacement_yield") if fished else None,
     }
 

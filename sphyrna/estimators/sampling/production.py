@@ -33,7 +33,7 @@ def _depletion(member: Member, values: np.ndarray, states: np.ndarray, rng: np.r
         return depletion
     # No data bear on the state after the last catch, so it is drawn here and not sampled.
     last, floor = depletion[:, -1:], member.model.settings.depletion_floor
-    expected = equations.production.step(last, equations.yearly_r[:, -1:], equations.catch[:, -1:] / equations.K)
+    expected = equations.left(states, member.n_states)[:, -1:]
     errors = member.model.process_errors.draw(equations.process_variance * equations.variance_scale(last), rng)
     following = np.maximum(expected, floor) * np.exp(errors)
     return np.column_stack([depletion, following])

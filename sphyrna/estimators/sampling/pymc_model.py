@@ -11,6 +11,7 @@ import numpy as np
 
 from sphyrna.arrays import NUMPY
 from sphyrna.engines.pymc_bridge import TENSORS, PyMC, pm, pt
+from sphyrna.errors import InputError
 from sphyrna.estimators.sampling.names import coordinates_of, variable_name
 from sphyrna.estimators.sampling.pymc_graph import distribution, graph_variables, layout_of
 from sphyrna.model.equations import CURVE, Equations
@@ -83,6 +84,8 @@ def _add_stock(member: Member, variables: Sequence[Any], start: np.ndarray, seve
 
 def production_model(posterior: Posterior) -> Any:
     """The ``pm.Model`` of one stock, or of several, whose names then prefix their variables."""
+    if any(member.model.is_continuous for member in posterior.members):
+        raise InputError('There is no PyMC model for time = "continuous", in which each F is found by a search.')
     several = len(posterior.members) > 1
     with pm.Model() as model:
         variables = graph_variables(posterior.graph, several)

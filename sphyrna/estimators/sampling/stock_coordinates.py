@@ -119,6 +119,8 @@ def states_between_walls(u: Any, equations: Equations, xp: Tracer) -> tuple[Any,
     until a wall is near, which `K_about_regression` relies on.
     """
     u, settings = early_states_from_errors(u, equations, xp), equations.model.settings
+    if equations.model.is_continuous:
+        return u, 0.0  # Nothing overshoots, and F must soar long before a catch is impossible.
     if settings.depletion_floor and (settings.soft_bounds.depletion or (0,))[0] < 10 * settings.depletion_floor:
         return u, 0.0  # A floor removes the walls, unless a soft bound keeps the stock far above it.
     production, earlier = equations.production, slice(equations.observations.n_states - 1)

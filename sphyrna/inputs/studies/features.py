@@ -33,6 +33,12 @@ class SoftBounds(Section):
 class FeatureSettings(Section):
     """Part of the ``[model]`` table."""
 
+    time: Literal["discrete", "continuous"] = Field(
+        default="discrete", description="discrete (the default), or continuous, in which F is an instantaneous rate."
+    )
+    average_indices: tuple[str, ...] = Field(
+        default=(), description="In continuous time, the indices that follow the year's average biomass."
+    )
     status_time: float | None = Field(
         default=None, description="The decimal year at which status is read; each estimator's own unless given."
     )

@@ -15,7 +15,6 @@ from sphyrna.model.peers.recipe import implied_options
 
 PEERS = {"jabba": "JABBA", "spict": "SPiCT", "aspic": "ASPIC"}
 """Each estimator, and the tool whose model it implements."""
-CONTINUOUS = ("spict", "aspic")
 _MODULES: dict[str, Any] = {"jabba": jabba, "spict": spict, "aspic": aspic}
 _SETTINGS: dict[str, Any] = {"jabba": jabba_settings, "spict": spict_settings, "aspic": aspic_settings}
 

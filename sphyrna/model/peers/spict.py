@@ -87,6 +87,7 @@ def recipe(stock: Stock, spict: SpictSettings) -> Recipe:
         raise InputError(f"[spict]: ini.logn fixes n at {n:g}. Give the log of an n from 0.06 to 34.")
     shape = "estimate" if spict.phases.logn >= 0 else float(shape_of(n + 1e-6 * (abs(n - 1) < 1e-7)))
     options = {
+        "time": "continuous",
         "production": "pella-tomlinson",
         "shape": shape,
         "initial_depletion": "estimate",

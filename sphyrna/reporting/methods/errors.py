@@ -53,9 +53,15 @@ def least_squares(is_alone: bool) -> Iterator[Passage]:
 def process(model: Model, fits: str) -> Iterator[Passage]:
     """How abundance scatters about the dynamics, in the state-space fits."""
     step = r"B_{t+1}=\left(B_t+G\left(B_t\right)-C_t\right)"
+    step = r"B_{t+1}=B\left(t+1\right)" if model.is_continuous else step
     yield say("For {} the dynamics have process error too (Millar and Meyer 2000):", fits)
     if model.settings.errors == "gamma":
         yield Equation(step + r"\eta_t,\quad\eta_t\sim\mathrm{Gamma}\left(1/\sigma^2,1/\sigma^2\right).")
     else:
         yield Equation(step + r"e^{\varepsilon_t},\quad\varepsilon_t\sim\mathrm{Normal}\left(0,\sigma^2\right).")
     yield say(r"The first year's abundance has the same error about $\psi K$, and $\sigma^2$ is the process variance.")
+    if model.is_continuous:
+        yield say(
+            r"Here $B\left(t+1\right)$ is what the year's growth and fishing leave. An index within the year sees the"
+            " share of the error, in logs, that the time gone by implies."
+        )

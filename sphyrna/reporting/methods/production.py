@@ -11,7 +11,7 @@ from sphyrna.estimators.registry import ASSESSMENT
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import StudySettings, validated
 from sphyrna.model.model import Model
-from sphyrna.reporting.methods import errors
+from sphyrna.reporting.methods import continuous, errors
 from sphyrna.reporting.prose import Equation, Passage, say
 from sphyrna.results.analysis import Analysis
 
@@ -54,6 +54,7 @@ _BMSY, _FMSY = r"B_{\mathrm{MSY}}", r"F_{\mathrm{MSY}}"
 _OPTIONS_WRITTEN = {
     *("production", "shape", "initial_depletion", "first_year", "status_time", "errors", "degrees_of_freedom"),
     *("weighting", "fixed_variance", "catchability", "r_hierarchy", "share", "compare_structures"),
+    *("time", "average_indices"),
 }
 Group = tuple[Sequence[Stock], Model]
 
@@ -89,6 +90,20 @@ def _for_each(groups: Sequence[Group], write: Callable[[Model], Iterator[Passage
         yield from passages
 
 
+def _dynamics(model: Model, opening: Passage) -> Iterator[Passage]:
+    yield opening
+    yield from continuous.dynamics() if model.is_continuous else [Equation(r"B_{t+1}=B_t+G\left(B_t\right)-C_t.")]
+
+
+def _timing(model: Model, is_timed: bool) -> Iterator[Passage]:
+    if model.is_continuous:
+        yield from continuous.timing(model, is_timed)
+    elif is_timed:
+        yield say(
+            r"An index measured at a fraction $\tau$ of the year follows $B_t^{1-\tau}B_{t+1}^{\tau}$, not $B_t$."
+        )
+
+
 def _curve(model: Model, subject: str = "Production") -> Iterator[Passage]:
     production, given = model.production, model.settings.production
     terms = "where $r$ is the intrinsic rate of increase and $K$ the carrying capacity"
@@ -106,7 +121,8 @@ def _curve(model: Model, subject: str = "Production") -> Iterator[Passage]:
         terms += f". The exponent $n$ was estimated, through the shape ${_BMSY}/K$"
     elif production.n:
         terms += f". The exponent was fixed at $n={production.n:.4g}$, so that ${_BMSY}/K={production.Bmsy_K:g}$"
-    yield say(f"{terms}. The maximum sustainable yield (MSY), and the abundance and harvest rate that give it, are")
+    rate = "fishing mortality" if model.is_continuous else "harvest rate"
+    yield say(f"{terms}. The maximum sustainable yield (MSY), and the abundance and {rate} that give it, are")
     yield Equation(rf"{_BMSY}={Bmsy},\quad {_FMSY}={Fmsy},\quad\mathrm{{MSY}}={_FMSY}{_BMSY}.")
 
 
@@ -116,10 +132,11 @@ def _start(model: Model) -> Iterator[Passage]:
     text += "estimated." if initial is None else f"fixed at {initial:g}."
     if first_year:
         text += f" From {first_year} until the catch record starts, the catch was a constant, $C_0$."
-    if getattr(model.settings, "status_time", None) is None:
+    if model.settings.status_time is None:
+        rate = "$F_T$" if model.is_continuous else "the harvest rate $F_T=C_T/B_T$"
         text += (
             f" Status refers to the last catch year, $T$. The stock is overfished if $B_T<{_BMSY}$, and subject to"
-            f" overfishing if the harvest rate $F_T=C_T/B_T$ is above ${_FMSY}$."
+            f" overfishing if {rate} is above ${_FMSY}$."
         )
     yield say(text)
 
@@ -207,12 +224,10 @@ def _equations(
     fits = listed([_DESCRIBED[name] for name in known])
     scope = "These fits rest on one surplus-production model: {}." if known[1:] else "The model for {} is as follows."
     scope += " Each scenario changes part of this base case." * (analysis.kind == "sensitivity")
-    yield say(
-        f"{scope} Abundance $B_t$ at the start of year $t$, in the unit of the catch $C_t$, gains its surplus"
-        " production $G$ and loses the catch:",
-        fits,
+    opening = f"{scope} Abundance $B_t$ at the start of year $t$, in the unit of the catch $C_t$, gains its surplus"
+    yield from _for_each(
+        groups, lambda model: _dynamics(model, say(f"{opening} production $G$ and loses the catch:", fits))
     )
-    yield Equation(r"B_{t+1}=B_t+G\left(B_t\right)-C_t.")
     yield from _for_each(groups, _curve)
     yield from _for_each(groups, _start)
     is_timed = any(any(index.fractions) for stock in analysis.stocks for index in stock.indices)
@@ -220,10 +235,7 @@ def _equations(
         yield from _for_each(groups, lambda model: errors.observations(model, known))
     if "least-squares" in known:
         yield from errors.least_squares(is_alone=len(known) == 1)
-    if is_timed:
-        yield say(
-            r"An index measured at a fraction $\tau$ of the year follows $B_t^{1-\tau}B_{t+1}^{\tau}$, not $B_t$."
-        )
+    yield from _for_each(groups, lambda model: _timing(model, is_timed))
     if exact := [name for key, name in _WITHOUT_PROCESS_ERROR.items() if key in known]:
         yield say(
             "For {} the dynamics hold exactly, and all error is in the indices (Polacheck et al. 1993).", listed(exact)

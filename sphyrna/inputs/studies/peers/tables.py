@@ -54,6 +54,10 @@ def with_index_names(settings: StudySettings, read: Sequence[Stock], kept: Seque
     spict_settings(settings.spict)
     named = {"[aspic]: series": list(aspic_settings(settings.aspic).series)}
     for model in (settings.model, *(own.model for own in settings.stocks.values())):
+        averaged = model.get("average_indices")
+        named.setdefault("[model]: average_indices", []).extend(
+            [averaged] if isinstance(averaged, str) else averaged if isinstance(averaged, list | tuple) else ()
+        )
         for key in ("same_q", "same_variance"):
             groups = model[key] if isinstance(model.get(key), list | tuple) else ()
             members = [name for group in groups if isinstance(group, list | tuple) for name in group]
