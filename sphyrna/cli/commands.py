@@ -16,6 +16,7 @@ from sphyrna.cli.flags import Flags, with_flags
 from sphyrna.errors import InputError
 from sphyrna.indices.options import SetOptions
 from sphyrna.inputs.options import ReadOptions
+from sphyrna.inputs.studies.advice import AdviceSettings
 from sphyrna.inputs.studies.settings import (
     FitSettings,
     FormatSettings,
@@ -154,7 +155,9 @@ def sensitivity(
 
 @app.command()
 @with_flags(
-    _common, **STUDY | {"read": replace(READ, renamed={"catch": ("--catch-column",), "years": ("--data-years",)})}
+    _common,
+    **STUDY | {"read": replace(READ, renamed={"catch": ("--catch-column",), "years": ("--data-years",)})},
+    advice=Flags(AdviceSettings, "Catch advice", renamed={"year": ("--advice-year",)}),
 )
 def project(
     catch: Annotated[str | None, typer.Option(metavar="X,Y", help="Constant yearly catches.")] = None,

@@ -5,28 +5,40 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sphyrna.errors import InputError
-from sphyrna.estimators.registry import Case
+from sphyrna.estimators.registry import ESTIMATORS, Case
 from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.inputs.studies.settings import FitSettings, ModelSettings
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations, first_of_each
 from sphyrna.model.peers.models import case_of
 
-_SAMPLED = ("bayes-state-space", "bayes-hierarchical", "assessment", "jabba")
+_OWN_SAMPLED = ("bayes-state-space", "bayes-hierarchical", "assessment")
+_SAMPLED = (*_OWN_SAMPLED, "jabba")
 _WITHOUT_PROCESS_ERROR = ("least-squares", "likelihood", "bayes-observation")
-_OWN_SAMPLED = _SAMPLED[:-1]
+_LAPLACE = "likelihood-state-space"
+_WALK = f'{_LAPLACE} with fishing = "random_walk"'
 _ABLE = {
-    "time": (*_WITHOUT_PROCESS_ERROR, *_OWN_SAMPLED, "spict", "aspic"),
+    "fishing": (_WALK, "spict"),
+    "steps_per_year": (_WALK, "spict"),
+    "time": (*_WITHOUT_PROCESS_ERROR, *_OWN_SAMPLED, _WALK, "spict", "aspic"),
     "average_indices": (*_WITHOUT_PROCESS_ERROR, *_OWN_SAMPLED, "aspic"),
-    "status_time": (*_WITHOUT_PROCESS_ERROR, *_SAMPLED, "spict", "aspic"),
-    "same_q": (*_SAMPLED, "spict"),
-    **dict.fromkeys(("catch_sd", "process_from", "process_scaling", "depletion_floor", "soft_bounds"), _SAMPLED),
+    **dict.fromkeys(("status_time", "reference_points"), (*ESTIMATORS, _WALK)),
+    **dict.fromkeys(("same_q", "catch_sd"), (*_SAMPLED, _WALK, "spict")),
+    **dict.fromkeys(("process_from", "process_scaling", "depletion_floor", "soft_bounds"), _SAMPLED),
 }
 """Options that only these estimators take."""
 _NOT_FOR = {
-    "spict": ("first_year", "catchability"),
+    **dict.fromkeys((_WALK, "spict"), ("first_year", "catchability")),
     "aspic": ("first_year",),
 }
+_NEEDS = {"spict": ("time", "fishing"), "aspic": ("time",)}
+"""Options without which these are not that tool's model."""
+_WAYS_TO_FIT = {
+    "objective": ("least-squares", "aspic"),
+    "likelihood_priors": ("likelihood", _LAPLACE, "spict"),
+    "wald": ("likelihood", _LAPLACE, "spict"),
+}
+"""Options that say how these estimators fit the model, and so leave the others free to run beside them."""
 
 
 def _is_set(model: Model, option: str) -> bool:
@@ -35,17 +47,24 @@ def _is_set(model: Model, option: str) -> bool:
 
 def unable(estimator: str, model: Model) -> str:
     """Empty, or an option of the model that the estimator cannot honour."""
+    estimator = _WALK if estimator == _LAPLACE and model.is_random_walk else estimator
     barred = [*(option for option, able in _ABLE.items() if estimator not in able), *_NOT_FOR.get(estimator, ())]
-    return next((option for option in barred if _is_set(model, option)), "")
+    lacking = [option for option in _NEEDS.get(estimator, ()) if not _is_set(model, option)]
+    return next((option for option in (*barred, *lacking) if option in lacking or _is_set(model, option)), "")
 
 
 def check_abilities(estimators: Sequence[str], cases: Sequence[Case], fit: FitSettings) -> None:
     """Refuse an option that one of the estimators would pass over, or that makes no sense for a stock."""
     for case in cases:
+        for option, users in _WAYS_TO_FIT.items():
+            if (fit.wald if option == "wald" else _is_set(case[1], option)) and not set(users) & set(estimators):
+                raise InputError(
+                    f"{option} is for {', '.join(users)}. Add one of them to the estimators, or remove it."
+                )
         for estimator in estimators:
             stock, model = case_of(estimator, *case)
             if option := unable(estimator, model):
-                able = f" It is for {', '.join(_ABLE[option])}." if option in _ABLE else ""
+                able = f" It is for {', '.join(_ABLE[option])}." if option in _ABLE and _is_set(model, option) else ""
                 raise InputError(f"[model]: {estimator} cannot honour {option}.{able} Remove one or the other.")
             if not stock.indices:
                 raise InputError(f"{estimator} has no index of '{stock.name}' with a weight above 0. Give it one.")
@@ -53,8 +72,7 @@ def check_abilities(estimators: Sequence[str], cases: Sequence[Case], fit: FitSe
             _check_groups(stock, model)
             _check_errors(estimator, stock, model)
             _check_kind_of_time(estimator, model, fit)
-            if estimator in ("spict", "aspic"):
-                _check_continuous(estimator, model)
+            _check_combinations(estimator, stock, model)
 
 
 def _check_times(stock: Stock, model: Model) -> None:
@@ -94,8 +112,18 @@ def _check_errors(estimator: str, stock: Stock, model: Model) -> None:
             f"The catch error (catch_sd, or catch.cv of [jabba]) has {len(settings.catch_sd)} values. Give one number, "
             f"or one for each of {year_spans(stock.years)}."
         )
+    if settings.catch_errors == ("under" if model.is_random_walk else "robust"):
+        where = "yearly Bayesian state-space fits" if model.is_random_walk else f"{_WALK}, and spict"
+        raise InputError(
+            f'[model]: {estimator} cannot honour catch_errors = "{settings.catch_errors}". It is for {where}.'
+        )
     if settings.catch_errors == "under" and not settings.catch_sd:
         raise InputError('[model]: catch_errors = "under" needs catch_sd, the size of the error. Give it too.')
+    if estimator == "spict" and (
+        (settings.errors == "robust" and any(model.tool.robflagi.values()))
+        or (settings.catch_errors == "robust" and model.tool.robflagc)
+    ):
+        raise InputError("[spict]: robflagi and robflagc do not combine with robust errors under [model]. Remove one.")
     for group, name in enumerate(observations.variance_names):
         if model.fixed(name) == 0 and not observations.known_variance[observations.group == group].all():
             raise InputError(
@@ -106,8 +134,8 @@ def _check_errors(estimator: str, stock: Stock, model: Model) -> None:
 
 def _check_kind_of_time(estimator: str, model: Model, fit: FitSettings) -> None:
     if not model.is_continuous:
-        if estimator in ("spict", "aspic"):
-            raise InputError(f'[model]: {estimator} cannot honour time = "discrete". Remove one or the other.')
+        if model.is_random_walk:
+            raise InputError('[model]: fishing = "random_walk" needs time = "continuous". Give that too.')
         if model.settings.average_indices:
             raise InputError('[model]: average_indices needs time = "continuous". Or give those a timing of 0.5.')
         return
@@ -120,17 +148,19 @@ def _check_kind_of_time(estimator: str, model: Model, fit: FitSettings) -> None:
         raise InputError(f'[fit]: {given} does not combine with time = "continuous". Remove one of them.')
 
 
-def _check_continuous(estimator: str, model: Model) -> None:
-    if model.fixed("r") and model.fixed("MSY"):
+def _check_combinations(estimator: str, stock: Stock, model: Model) -> None:
+    settings = model.settings
+    if estimator in _NEEDS and model.fixed("r") and model.fixed("MSY"):
         raise InputError(f"priors.r is fixed, and so is MSY under [{estimator}]. Free one of them.")
-    if estimator == "spict" and model.fixed("initial_depletion"):
+    time = settings.status_time
+    if estimator == _LAPLACE and not model.is_random_walk and time and (time % 1 or time > stock.last_year):
         raise InputError(
-            "spict cannot fix initial_depletion, which is one of its states. Remove it, or give it a narrow prior, "
-            "such as priors.logbkfrac = [0, 0.001, 1] under [spict]."
+            f"[model]: {estimator} cannot honour status_time = {time:g}. It reads status at the start of a catch "
+            f"year: give a whole year up to {stock.last_year}."
         )
-    if estimator == "spict" and model.tool.msytype == "s" and not _is_pella_tomlinson(model):
-        raise InputError('[spict]: stochastic reference points are not known for this curve. Give msytype = "d".')
-
-
-def _is_pella_tomlinson(model: Model) -> bool:
-    return isinstance(model.settings.production, str)
+    if settings.reference_points == "stochastic" and (
+        settings.process_scaling or not isinstance(settings.production, str)
+    ):
+        what = "with process_scaling" if settings.process_scaling else "for this curve"
+        fix = 'msytype = "d" under [spict]' if estimator == "spict" else 'reference_points = "deterministic"'
+        raise InputError(f"Stochastic reference points are not known {what}. Give {fix}.")

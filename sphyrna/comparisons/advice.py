@@ -53,10 +53,13 @@ def interim_of(advice: AdviceSettings | None, stock: Stock) -> list[float | None
     return [given[year % len(given)] if given else None for year in range(count)]
 
 
-def check_advice(advice: AdviceSettings | None, stocks: Sequence[Stock], estimators: Sequence[str]) -> None:
-    for stock in stocks:
-        if 0 in interim_of(advice, stock) and "spict" in estimators:
-            raise InputError("[advice]: spict takes an interim_catch as an observation in logs. Give one above 0.")
+def check_advice(advice: AdviceSettings | None, cases: Sequence[tuple[Stock, Model]]) -> None:
+    for stock, model in cases:
+        if 0 in interim_of(advice, stock) and any(own.is_random_walk for own in (model, *model.peers.values())):
+            raise InputError(
+                "[advice]: with a random walk in F, as in spict, an interim_catch is an observation in logs. "
+                "Give one above 0."
+            )
 
 
 def from_draws(futures: Futures, advice: AdviceSettings) -> Advised:

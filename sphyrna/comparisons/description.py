@@ -62,6 +62,11 @@ def _model_paragraph(model: Model) -> str:
             f"Those errors were in the log, with {settings.degrees_of_freedom:g} degrees of freedom and the variance "
             "as their squared scale. Process errors were lognormal."
         )
+    if "robust" in (settings.errors, settings.catch_errors):
+        sentences.append(
+            f"Robust errors were lognormal, but a share of {settings.outlier_share:g} had {settings.outlier_spread:g} "
+            "times the spread."
+        )
     if settings.weighting == "fixed":
         sentences.append(f"That variance was {model.fixed('observation_variance'):g}.")
     if settings.first_year:
@@ -72,7 +77,7 @@ def _model_paragraph(model: Model) -> str:
         level = " In a hierarchical fit the fixed r is r_mean, about which r varies." * (model.fixed("r") is not None)
         sentences.append(f"Fixed values: {listed(fixed)}.{level}")
     sentences += _features(model)
-    if settings.status_time is None:
+    if settings.status_time is None and not model.is_random_walk:
         rate = "that year's F" if model.is_continuous else "F = C[T]/B[T]"
         sentences.append(f"Status refers to the last catch year T, with depletion B[T]/K and {rate}.")
     return " ".join(sentences)
@@ -92,6 +97,9 @@ def _features(model: Model) -> list[str]:
         **{f"{listed(group)} shared one variance.": True for group in own.same_variance if group},
         f"True catches were lognormal about the recorded ones, with a log-scale sd of {span(sds)}.": any(sds),
         "They were never below the recorded ones.": own.catch_errors == "under",
+        "The catches' errors were robust.": own.catch_errors == "robust",
+        "Fits with process error had stochastic reference points.": own.reference_points == "stochastic"
+        and not model.is_random_walk,
         f"Before {start}, the process error had an sd of {EARLY_PROCESS_SD:g}.": start,
         "The process precision was multiplied by x/(1 + x/100), with x the year before's B/Bmsy.": own.process_scaling,
         f"Expected B/K was at least {own.depletion_floor:g}.": own.depletion_floor,
@@ -136,7 +144,7 @@ def unused_settings(plan: Plan, settings: StudySettings) -> list[Statement]:
         if getattr(settings, name) and name not in plan.estimators
     ]
     for stock, model in plan.cases:
-        uses = "spict" in plan.estimators or any(own.settings.catch_sd for own in (model, *model.peers.values()))
+        uses = any(own.is_random_walk or own.settings.catch_sd for own in (model, *model.peers.values()))
         if stock.catch_sdfac and not uses:
             lines.append("catch_sdfac does not apply, as every estimator in this run takes the catches as exact.")
     return [Statement("data", line) for line in dict.fromkeys(lines)]

@@ -66,6 +66,11 @@ def explanation_table(subject: str, model: Model, fits: Sequence[Fit], walks: Se
     labels = dict(STEPS)
     if model.settings.errors != "lognormal":
         labels["likelihood"] += f" with {model.settings.errors} errors"
+    if model.settings.objective == "absolute":
+        labels["likelihood"] += ", after least absolute values"
+    if model.settings.likelihood_priors != "none":
+        labels["likelihood"] += ", under the likelihood's priors"
+        labels[POSTERIOR_MODE] = "adding any other priors"
     steps, rows = _steps(labels, found), []
     if model.unstated and {UNPOOLED, ASSESSMENT} <= set(found):
         # The way to the assessment branches off before the multilevel prior.

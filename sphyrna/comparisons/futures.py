@@ -26,10 +26,10 @@ def draws_of(fit: Fit, stock: Stock, model: Model, controls: Controls) -> Mappin
         return fit.draws
     if fit.estimator not in APPROXIMATED:
         raise FitError('it has no bootstrap: give mode = "BOT" under [aspic]' * (fit.estimator == "aspic"))
-    from sphyrna.estimators.approximate_draws import likelihood_draws, spict_draws
+    from sphyrna.estimators.approximate_draws import likelihood_draws, random_walk_draws
 
     with np.errstate(all="ignore"):
-        draw = spict_draws if fit.estimator == "spict" else likelihood_draws
+        draw = random_walk_draws if model.is_random_walk else likelihood_draws
         return draw(fit, stock, model, controls.rng(f"{fit.estimator} draws"))
 
 
@@ -62,8 +62,9 @@ class Futures:
         if len(draws.get("sigma_process", ())) == count:
             variances = np.tile(draws["sigma_process"] ** 2, (years, 1))
             errors = model.process_errors.draw(variances, controls.rng("future errors")).T
-        if fit.estimator == "spict":
+        if model.is_random_walk:
             errors = controls.rng("future errors").normal(-variances / 2, np.sqrt(variances)).T
+        if model.settings.reference_points == "stochastic":
             Bmsy_K = draws["Bmsy"] / draws["K"]
         if "yearly_r" in draws:
             past = controls.rng("future r").integers(draws["yearly_r"].shape[1], size=(years, count)).T

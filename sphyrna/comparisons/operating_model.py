@@ -135,5 +135,6 @@ class OperatingModel:
         )
         recorded = tuple(catch[-len(self.stock.catch) :].tolist())
         stock = replace(self.stock, catch=recorded, indices=indices, notices=(), simulated=True)
+        population = population.under(self.model, self.design.process_sd**2)
         population = population.read_at(self.model.settings.status_time, observations, catch[None])
         return stock, {name: float(column[0]) for name, column in population.quantities(recorded[-1]).items()}

@@ -77,10 +77,14 @@ def fit_plan(
 def caveats(plan: Plan, fits: Sequence[Fit], runner: Runner) -> dict[str, list[Statement]]:
     """For each stock, whether the data can tell its size.
 
-    Priors hide the answer, so a likelihood fit is made for the purpose where none was asked for.
+    Priors hide the answer, so a likelihood fit is made for the purpose where none without them was asked for.
     """
-    brief, needed = replace(plan.controls, brief=True), "likelihood" not in plan.estimators and plan.has_own_model
-    jobs = [Job(refit, ("likelihood", (case,)), brief) for case in plan.cases if needed]
+    brief, asked = replace(plan.controls, brief=True), "likelihood" in plan.estimators
+    jobs = [
+        Job(refit, ("likelihood", ((stock, model.with_options(likelihood_priors="none")),)), brief)
+        for stock, model in plan.cases
+        if plan.has_own_model and not (asked and model.settings.likelihood_priors == "none")
+    ]
     screens = replace(runner, journal=None).run_all(jobs, "Likelihood checks")
     grouped = tidy.by_subject([*fits, *(fit for result in screens for fit in result)])
     return {stock.name: caveat(stock, model, grouped[stock.name]) for stock, model in plan.cases}

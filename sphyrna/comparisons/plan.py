@@ -75,7 +75,7 @@ class Plan:
         plan = cls(tuple(cases), chosen_estimators(settings.estimators), controls, advice=settings.advice)
         _check_sampler(controls.settings)
         check_abilities(plan.estimators, plan.cases, controls.settings)
-        check_advice(settings.advice, stocks, plan.estimators)
+        check_advice(settings.advice, plan.cases)
         if JOINT in plan.estimators:
             _check_sharing(plan, settings)
         return plan

@@ -121,9 +121,7 @@ def _projected(
         parts.append(pd.concat([pd.DataFrame(labels, index=yearly.index), yearly], axis=1))
     if advice is None:
         return parts, Advised()
-    return parts, from_random_walk(fit, stock, model, advice) if fit.estimator == "spict" else from_draws(
-        futures, advice
-    )
+    return parts, from_random_walk(fit, stock, model, advice) if model.is_random_walk else from_draws(futures, advice)
 
 
 def _verdict(stock: Stock, table: pd.DataFrame) -> list[Statement]:

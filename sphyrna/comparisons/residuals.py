@@ -81,8 +81,8 @@ def process_deviations(
     """log B[t+1] less the log of its expectation, by the year t+1, and whether the deviations lean one way."""
     name, threshold, source = "process_deviations_positive", "0.025 to 0.975", "Gelman et al. 1996"
     own = not fit.statistics  # A user's estimator, whose dynamics are not known.
-    if fit.estimator == "spict":
-        return None, Check(name, math.nan, threshold, "not run", source, "Not computed in continuous time.")
+    if model.is_random_walk:
+        return None, Check(name, math.nan, threshold, "not run", source, "Not computed for a random walk in F.")
     if own or not any(row.quantity == "sigma_process" for row in fit.estimates) or math.isnan(fit["MSY"].estimate):
         return None, Check(name, math.nan, threshold, "not run", source, "This fit has no process deviations.")
     values = dict(fit.draws) or {row.quantity: np.array([row.estimate]) for row in fit.estimates}

@@ -54,10 +54,10 @@ _METHOD = (
 
 
 def _like_the_truth(stock: Stock, model: Model) -> Model:
-    """The model, with other tools' models reading status when the truth does."""
-    time = {"status_time": model.settings.status_time or stock.last_year}
-    peers = {name: replace(own, settings=own.settings.model_copy(update=time)) for name, own in model.peers.items()}
-    return replace(model, peers=peers)
+    """The model, with other tools' models and any random walk in F reading status when the truth does."""
+    time = model.settings.status_time or stock.last_year
+    peers = {name: own.with_options(status_time=time) for name, own in model.peers.items()}
+    return replace(model.with_options(status_time=time) if model.is_random_walk else model, peers=peers)
 
 
 def replicate(

@@ -20,7 +20,7 @@ from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import FitSettings
 from sphyrna.model.model import Model
 from sphyrna.model.peers.models import PEERS, case_of
-from sphyrna.model.penalties import flat, lognormal
+from sphyrna.model.penalties import flat
 from sphyrna.model.priors import Prior
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
@@ -28,9 +28,9 @@ from sphyrna.runs.jobs import Job
 
 _STEP_ESS = 400
 _KINDS = {
-    "jabba": "a Bayesian state-space fit, with indices at the start of the year",
-    "spict": "continuous time, catch error and a random walk in F",
-    "aspic": "continuous time, without process error or priors",
+    "jabba": "a state-space fit to start-of-year indices",
+    "spict": "a random walk in F, with catch error",
+    "aspic": "continuous time, with index error only",
 }
 
 
@@ -60,12 +60,18 @@ _ASSUMPTIONS = {
         _Assumption("its prior on status", ("depletion", "B_Bmsy", "F_Fmsy")),
         _Assumption("its soft bounds", (), ("soft_bounds", "depletion_floor")),
     ),
-    "spict": (_CURVE, _START, _R_AND_K, _Assumption("stochastic reference points", neutral=(("msytype", "d"),)), _TIME),
+    "spict": (
+        _CURVE,
+        _START,
+        _R_AND_K,
+        _Assumption("stochastic reference points", options=("reference_points",)),
+        _TIME,
+    ),
     "aspic": (
         _CURVE,
         replace(_START, neutral=(("penalty", 0.0),)),
         _Assumption("its bounds and fixed values", ("K",), neutral=(("K_bounds", None), ("MSY_bounds", None))),
-        _Assumption("least absolute values", neutral=(("objective", "SSE"),)),
+        _Assumption("least absolute values", options=("objective",)),
         _Assumption("its weights and series types", options=("average_indices",), neutral=(("series", {}),)),
         _TIME,
     ),
@@ -90,23 +96,29 @@ def _legs(plan: Plan) -> list[tuple[str, str]]:
     return list(itertools.pairwise([*first, *(name for name in plan.estimators if name in PEERS)]))
 
 
-def _as_the_source_has_it(name: str, prior: Prior, source: str, target: str) -> Prior:
+def _as_the_source_has_it(prior: Prior, source: str, target: str) -> Prior:
     if prior.is_fixed:
-        is_state = target == "spict" and name == "initial_depletion"
-        return lognormal(prior.parameters[0], 0.01, "model") if is_state else prior
+        return prior
     has_priors = source.startswith(("bayes", "assessment", "jabba"))
-    return prior if target == "jabba" or (target == "spict" and has_priors) else flat("model")
+    if target == "jabba":
+        return prior
+    # spict uses only the priors that were stated, and here a default one stands for that.
+    return (
+        replace(prior, source=prior.source.replace("default", "model"))
+        if target == "spict" and has_priors
+        else flat("model")
+    )
 
 
 def _borrowed(leg: tuple[str, str], stock: Stock, lender: Model, model: Model, assumption: _Assumption) -> Model:
     """The model, with one assumption as the source has it."""
     if assumption is _TIME:
-        time = lender.settings.status_time or stock.last_year + (1 - lender.tool.dteuler if leg[0] == "spict" else 0)
-        return replace(model, settings=model.settings.model_copy(update={"status_time": time}))
+        within = (1 - 1 / lender.settings.steps_per_year) * lender.is_random_walk
+        return model.with_options(status_time=lender.settings.status_time or stock.last_year + within)
     priors = {name: prior for name, prior in model.priors if name.partition("[")[0] not in assumption.priors}
     for name, prior in lender.priors:
         if name.partition("[")[0] in assumption.priors:
-            priors[name] = _as_the_source_has_it(name, prior, *leg)
+            priors[name] = _as_the_source_has_it(prior, *leg)
     options = {name: getattr(lender.settings, name) for name in assumption.options}
     return replace(
         model,

@@ -62,7 +62,7 @@ def likelihood_draws(fit: Fit, stock: Stock, model: Model, rng: np.random.Genera
     return _of_population(population, stock) | {"sigma_process": process_sd[kept, 0]}
 
 
-def spict_draws(fit: Fit, stock: Stock, model: Model, rng: np.random.Generator) -> Draws:
+def random_walk_draws(fit: Fit, stock: Stock, model: Model, rng: np.random.Generator) -> Draws:
     """Of the parameters and the states together. Where a stochastic reference point is absurd, the other stands in."""
     if not np.isfinite(fit.draws["covariance"]).all() or np.isnan([fit["Bmsy"].estimate, fit["Fmsy"].estimate]).any():
         raise FitError("it has no standard errors, or no reference points")

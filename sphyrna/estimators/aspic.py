@@ -11,8 +11,8 @@ import pandas as pd
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.search import Optima
 from sphyrna.errors import FitError
-from sphyrna.estimators.continuous.fitting import best_fits, bootstrapped, inside_bounds, reweighted
 from sphyrna.estimators.continuous.regression import YearlyRegression
+from sphyrna.estimators.deterministic.fitting import best_fits, bootstrapped, inside_bounds, reweighted
 from sphyrna.estimators.outputs.dating import with_status_time
 from sphyrna.estimators.outputs.point_checks import blank_undetermined, spare_observations
 from sphyrna.estimators.outputs.summaries import (

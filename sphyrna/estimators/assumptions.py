@@ -68,9 +68,9 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     """A check of each assumption, whose value is a deviance, and the value that the data prefer where it fails.
 
     The shape is tested only if it was stated, and is one of the Pella-Tomlinson family. Both tests are made in
-    discrete time, in which Laplace's method is quick.
+    discrete time, in which Laplace's method is quick, and without the study's priors.
     """
-    model = model.with_options(time="discrete")
+    model = model.with_options(time="discrete", likelihood_priors="none")
     tests, defaults = [], build_model(stock, {"initial_depletion": "estimate", "shape": "estimate"})
     if (initial := model.fixed("initial_depletion")) is not None:
         prior = replace(defaults.prior("initial_depletion"), upper=1 if initial == 1 else 2)

@@ -8,6 +8,7 @@ from sphyrna.engines.bootstrap import Bootstrap, least_squares_optima
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.search import Optima
 from sphyrna.errors import FitError
+from sphyrna.estimators.deterministic.fitting import best_fits, bootstrapped
 from sphyrna.estimators.deterministic.regression import IndexRegression, is_rugged, is_the_likelihood
 from sphyrna.estimators.likelihood import profiled_likelihood
 from sphyrna.estimators.outputs.point_checks import blank_undetermined, spare_observations
@@ -22,6 +23,11 @@ from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
 from sphyrna.results.fit import Fit
 
+_OBJECTIVES = {
+    "squares": ("sum_of_squares", "Least squares minimised the sum of squared log residuals with lmfit"),
+    "absolute": ("objective", "In place of least squares, a simplex minimised the sum of absolute log residuals"),
+}
+
 
 def _optima(problem: IndexRegression, stock: Stock, model: Model, controls: Controls) -> Optima:
     """Where the likelihood is the same objective and hard to search, whatever its profiles turn up counts too."""
@@ -35,12 +41,16 @@ def _optima(problem: IndexRegression, stock: Stock, model: Model, controls: Cont
 
 
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
-    """Minimise the sum of squared log residuals, and refit to residuals resampled within each index."""
+    """Minimise the sum of squared or absolute log residuals, and refit to residuals resampled within each index."""
     problem = IndexRegression(stock, model)
     observations, dynamics = problem.observations, problem.dynamics
-    parameters = len(problem.coordinates) + int(np.isnan(problem.fixed_log_q).sum())
-    spare = spare_observations(len(problem.strata), parameters)
-    bootstrap = Bootstrap.run(problem, _optima(problem, stock, model, controls), controls)
+    spare = spare_observations(len(problem.strata), problem.parameters)
+    if problem.is_absolute:
+        bootstrap = bootstrapped(problem, best_fits(problem), controls)
+    else:
+        bootstrap = Bootstrap.run(problem, _optima(problem, stock, model, controls), controls)
+    inflated = ", and inflated for the fitted parameters" * problem.is_absolute
+    statistic, method = _OBJECTIVES[model.settings.objective]
     # The best fit goes first, and the refits after it.
     points = np.concatenate([bootstrap.optima.best[None], bootstrap.points])
     population, quantities = dynamics.population(points), problem.quantities(points)
@@ -69,13 +79,12 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
         stock.name,
         tuple(estimates),
         (*bootstrap.checks(), spare),
-        {"sum_of_squares": variance * len(residuals), "parameters": parameters},
+        {statistic: float(problem.objective(points[:1])[0]), "parameters": problem.parameters},
         {**draws, **{name: column[1:] for name, column in population.to_project().items()}},
         tables=tables,
         method=(
-            "Least squares minimised the sum of squared log residuals with lmfit from several starts. All observations "
-            "had equal weight, whatever their standard errors, and residuals were resampled within each index. "
-            + bootstrap.method()
+            f"{method} from several starts. All observations had equal weight, whatever their standard errors, and "
+            f"residuals were resampled within each index{inflated}. " + bootstrap.method()
         ),
         flag=bootstrap.flag,
     )

@@ -12,6 +12,7 @@ import pandas as pd
 
 from sphyrna.engines.bootstrap import least_squares_optima
 from sphyrna.engines.controls import Controls
+from sphyrna.engines.delta import wald_intervals
 from sphyrna.engines.profile import Piece, Profiler
 from sphyrna.engines.profile_fit import Profiled, information_criteria, profile_fit, profile_method
 from sphyrna.engines.search import SAME_OPTIMUM, Frame, Optima, find_optima, scatter
@@ -20,16 +21,26 @@ from sphyrna.estimators.deterministic.cut_off import inflation
 from sphyrna.estimators.deterministic.paths import DeterministicModel
 from sphyrna.estimators.deterministic.regression import IndexRegression, is_rugged, is_the_likelihood
 from sphyrna.estimators.outputs.point_checks import blank_undetermined, spare_observations, thin_indices, variance_floor
-from sphyrna.estimators.outputs.summaries import fitted_table, index_parameters, reported_quantities, trajectory_table
+from sphyrna.estimators.outputs.summaries import (
+    fitted_table,
+    index_parameters,
+    penalty_table,
+    reported_quantities,
+    trajectory_table,
+)
 from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.model.equations import CURVE
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
-from sphyrna.model.reference_points import STATUS
+from sphyrna.model.penalties import Penalty
+from sphyrna.model.reference_points import STATUS, Population
 from sphyrna.results.fit import Check, Fit
 
 CALIBRATED_BELOW = 5
 """Observations for each parameter. Above it the χ² cut-off covers within about two points of its level."""
 _STATUS_METHOD = "Status probabilities are confidence levels from the signed root of the profile, not posterior ones."
+_PRIORS_METHOD = "What was maximised and profiled is the likelihood times its priors, each as a density of a log."
+_WALD_METHOD = " The table of intervals also has Wald intervals, which take any parameter on a limit as known."
 
 
 class PopulationSurface(Protocol):
@@ -38,6 +49,7 @@ class PopulationSurface(Protocol):
     name: str
     model: Model
     observations: Observations
+    penalties: list[Penalty]
 
     def paths(self, points: np.ndarray, room: np.ndarray) -> dict[str, np.ndarray]: ...
 
@@ -52,19 +64,30 @@ class ObservationSurface:
         self.name, self.model, self.dynamics = stock.name, model, DeterministicModel.of(stock, model)
         self.coordinates, self.observations = self.dynamics.coordinates, self.dynamics.observations
         self.signed_scales: Mapping[str, float] = {"replacement_yield": 0.1 * max(stock.catch)}
-        self._likelihood = concentrated_likelihood(self.observations, model)
+        self._likelihood = concentrated_likelihood(self.observations, model, penalised=True)
+        self._nuisance = (*self.observations.q_names, *self.observations.variance_names)
+        self.penalties = model.likelihood_penalties((*CURVE, *self._nuisance))
 
     def by_index(self, points: np.ndarray) -> list[np.ndarray]:
         """Each index's negative log likelihood, log q, and the fitted variances."""
         return self._likelihood(self.dynamics.log_ratios(self.dynamics.population(points)))
 
     def cost(self, points: np.ndarray) -> np.ndarray:
-        return self.by_index(points)[0].sum(axis=1)
+        return self._cost(self.dynamics.population(points))
+
+    def _cost(self, population: Population) -> np.ndarray:
+        by_index, log_q, variances = self._likelihood(self.dynamics.log_ratios(population))
+        costs = by_index.sum(axis=1)
+        if not (self.penalties or self.model.likelihood_sees_status_priors):
+            return costs
+        values = population.quantities(self.observations.catch[-1])
+        values |= zip(self._nuisance, (*np.exp(log_q).T, *variances.T), strict=True)
+        costs += sum(penalty.cost(values[penalty.quantity]) for penalty in self.penalties)
+        return np.nan_to_num(costs - self.dynamics.status_density(population), nan=np.inf, posinf=np.inf)
 
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         population = self.dynamics.population(points)
-        costs = self._likelihood(self.dynamics.log_ratios(population))[0].sum(axis=1)
-        return costs, population.quantities(self.observations.catch[-1])
+        return self._cost(population), population.quantities(self.observations.catch[-1])
 
     def paths(self, points: np.ndarray, room: np.ndarray) -> dict[str, np.ndarray]:
         """The trajectories at each point. They have no uncertainty of their own, so `room` plays no part."""
@@ -96,7 +119,7 @@ def _optima(stock: Stock, model: Model) -> Optima:
     optima = find_optima(surface.cost, surface.coordinates)
     if not (is_the_likelihood(surface.observations, model) and is_rugged(optima)):
         return optima
-    squares = least_squares_optima(IndexRegression(stock, model))
+    squares = least_squares_optima(IndexRegression(stock, model.with_options(objective="squares")))
     if not surface.cost(squares.best[None])[0] < optima.costs[0] - SAME_OPTIMUM:
         return optima
     return Optima.of(surface.cost, surface.coordinates, np.concatenate([squares.points, optima.points]))
@@ -153,14 +176,23 @@ def fit_at_best(
         tables["trajectory"] = _trajectories(profiled, observations.years)
     variances, factor = _free_count(surface.model, observations.variance_names), profiled.profilers[0].inflation
     thin = thin_indices(len(observations.index), parameters, variances, calibrated=factor > 1)
+    statistics = information_criteria(float(optima.costs[0]), parameters, len(observations.index))
+    status_priors = surface.model.status_priors * surface.model.likelihood_sees_status_priors
+    if penalties := [*surface.penalties, *(Penalty(*pair) for pair in status_priors)]:
+        tables["priors"], description = penalty_table(penalties), f"{description} {_PRIORS_METHOD}"
+        statistics = {"objective": float(optima.costs[0]), "parameters": parameters}
+    if controls.settings.wald:
+        wald = wald_intervals(profiled.profilers[0].surface, optima, tables["intervals"]["quantity"], controls)
+        tables["intervals"] = pd.concat([tables["intervals"], wald], ignore_index=True)
     return Fit(
         estimator,
         surface.name,
         (*profiled.estimates, *blank_undetermined(nuisance, optima)),
         (*profiled.checks, floor, thin),
-        information_criteria(float(optima.costs[0]), parameters, len(observations.index)),
+        statistics,
         tables=tables,
-        method=f"{description} {profile_method(controls, factor)} {_STATUS_METHOD}",
+        method=f"{description} {profile_method(controls, factor)} {_STATUS_METHOD}"
+        + _WALD_METHOD * controls.settings.wald,
         flag=profiled.flag,
     )
 

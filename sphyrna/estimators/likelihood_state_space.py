@@ -18,10 +18,16 @@ from sphyrna.engines.profile_fit import profile_fit
 from sphyrna.engines.search import Coordinate, Limit, find_optima, limits_of
 from sphyrna.engines.tracing import Compiled, Tracer
 from sphyrna.errors import FitError
+from sphyrna.estimators.continuous.walk_fit import fit_random_walk
 from sphyrna.estimators.deterministic.concentrated import fixed_values
 from sphyrna.estimators.deterministic.paths import search_coordinates
 from sphyrna.estimators.likelihood import ObservationSurface, cut_off_inflation, fit_at_best
-from sphyrna.estimators.outputs.point_checks import blank_undetermined, spare_observations, variance_floor
+from sphyrna.estimators.outputs.point_checks import (
+    blank_undetermined,
+    spare_observations,
+    stochastic_checks,
+    variance_floor,
+)
 from sphyrna.estimators.outputs.summaries import fitted_table, index_parameters, reported_quantities
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.equations import CURVE, Equations
@@ -35,6 +41,7 @@ _METHOD = (
     "State-space maximum likelihood allowed for process and observation error, with the yearly biomass integrated out "
     "by Laplace's method."
 )
+_WALK_METHOD = "State-space maximum likelihood allowed for errors in the process, the indices and the catches."
 _AT_ZERO = (
     "The process variance is estimated at zero, so the best fit is that of the likelihood estimator. "
     "The intervals still allow for process error."
@@ -73,7 +80,8 @@ def _integrated(observations: Observations, model: Model, row: Any, xp: Tracer) 
         return xp.sum(left <= 0) == 0, states + xp.stack([(left <= 0) * xp.where(slope > 0, 0.1, -0.1), 0])
 
     def cost(states: Any) -> Any:
-        return -xp.sum(equations.process_density(states)) - xp.sum(equations.index_density(states))
+        found = -xp.sum(equations.process_density(states)) - xp.sum(equations.index_density(states))
+        return found - equations.status_density(states) if model.likelihood_sees_status_priors else found
 
     return laplace(cost, xp.iterated(make_feasible, guess)[0], xp)
 
@@ -81,7 +89,7 @@ def _integrated(observations: Observations, model: Model, row: Any, xp: Tracer) 
 class LaplaceSurface:
     """The marginal likelihood of the parameters, and of one more coordinate for the uncertainty of the states.
 
-    The coordinates are the logs of `CURVE` and q·K, the standard deviations, and z. The last year's
+    The coordinates are the logs of `CURVE` and q·K, the standard deviations, and z. The status year's
     log depletion is its mode plus z standard deviations, at a cost of z²/2. The maximum is at z = 0, and a profile of
     stock status then covers the uncertainty of both the parameters and the state.
     """
@@ -105,7 +113,8 @@ class LaplaceSurface:
             known[name] = _sd_coordinate(name, math.sqrt(floor))
         known["process_variance"] = _sd_coordinate("process_variance", LEAST_PROCESS_SD)
         names = (*CURVE, "process_variance", *observations.q_names, *observations.variance_names)
-        self._fixed = fixed_values(model, names)
+        self._names, self._fixed = names, fixed_values(model, names)
+        self.penalties = model.likelihood_penalties(names)
         self._free = np.flatnonzero(np.isnan(self._fixed))
         self._is_sd = np.array(["variance" in names[column].partition("[")[0] for column in self._free])
         self._q = slice(6, 6 + len(observations.q_names))
@@ -142,26 +151,32 @@ class LaplaceSurface:
             cost, mode, _ = self._integrated(rows[:1])
             rows[:, -observations.n_states :] = mode if np.isfinite(cost).all() else rows[:, -observations.n_states :]
         cost, modes, sds = self._integrated(rows)
-        cost = np.where(np.isfinite(cost[:, 0]), cost[:, 0], np.inf)
+        named = dict(zip(self._names, (*parameters.T, *np.exp(log_q).T, *variances.T), strict=True))
+        cost = cost[:, 0] + sum(penalty.cost(named[penalty.quantity]) for penalty in self.penalties)
+        cost = np.where(np.isfinite(cost), cost, np.inf)
         return Smoothed(cost + points[:, -1] ** 2 / 2, parameters, log_q, variances, modes, sds)
 
     def population(self, smoothed: Smoothed, shifts: np.ndarray) -> Population:
         """The histories at the modes plus `shifts` standard deviations."""
-        r, K, _, C0, shape, _ = smoothed.parameters.T
+        r, K, _, C0, shape, variance = smoothed.parameters.T
         production = self.model.production.shaped(shape)
         depletion = np.exp(smoothed.modes + shifts * smoothed.sds)
         if depletion.shape[1] == len(self.observations.years):
             following = production.step(depletion[:, -1], r, self.observations.catch[-1] / K)
             depletion = np.column_stack([depletion, np.maximum(following, 0)])
-        return Population(production, r, K, C0, depletion)
+        population = Population(production, r, K, C0, depletion).under(self.model, variance)
+        return population.read_at(self.model.settings.status_time, self.observations)
 
     def cost(self, points: np.ndarray) -> np.ndarray:
         return self.smooth(points).cost
 
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         smoothed = self.smooth(points)
-        last = np.arange(self.observations.n_states) == len(self.observations.years) - 1
-        quantities = self.population(smoothed, points[:, -1:] * last).quantities(self.observations.catch[-1])
+        years = self.observations.years
+        read = years[0] + np.arange(self.observations.n_states) == min(
+            self.model.settings.status_time or years[-1], years[-1]
+        )
+        quantities = self.population(smoothed, points[:, -1:] * read).quantities(self.observations.catch[-1])
         return smoothed.cost, {**quantities, "initial_depletion": smoothed.parameters[:, 2]}
 
     def at_best(self, point: np.ndarray) -> tuple[dict[str, float], pd.DataFrame, Check]:
@@ -227,11 +242,15 @@ def _pieces(surface: LaplaceSurface, plain: ObservationSurface) -> list[Piece]:
     """
     edge, candidates = plain.piece(), starting_points(surface, plain)
     inner = Piece(surface, find_optima(surface.cost, surface.coordinates, candidates), candidates)
-    return [edge, inner] if surface.model.fixed("process_variance") is None else [inner]
+    model = surface.model
+    may_be_zero = model.fixed("process_variance") is None and not model.likelihood_penalties(["process_variance"])
+    return [edge, inner] if may_be_zero else [inner]
 
 
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     """Maximise the likelihood with process and observation error, the states integrated out."""
+    if model.is_random_walk:
+        return fit_random_walk("likelihood-state-space", _WALK_METHOD, stock, model, controls)
     surface, plain = LaplaceSurface(stock, model), ObservationSurface(stock, model)
     observations, parameters = surface.observations, len(surface.coordinates) - 1
     spare = spare_observations(len(observations.index), parameters - 1)
@@ -247,4 +266,9 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
         if at_zero
         else Check("process_sd", surface.smooth(profiled.optima.best[None]).parameters[0, -1] ** 0.5, "> 0", "pass")
     )
-    return replace(found, estimates=(*found.estimates, *zero), checks=(*found.checks, spare, process))
+    held = (
+        []
+        if at_zero
+        else stochastic_checks(surface.population(surface.smooth(profiled.optima.best[None]), np.zeros(1)))
+    )
+    return replace(found, estimates=(*found.estimates, *zero), checks=(*found.checks, spare, process, *held))

@@ -1,221 +1,24 @@
-"""Sphyrna's implementation of SPiCT's model: a penalised likelihood in continuous time, with Wald intervals."""
+"""Sphyrna's implementation of SPiCT's model: the fit with a random walk in F, under `model.peers.spict`."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from statistics import NormalDist
-from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from sphyrna.arrays import NUMPY
-from sphyrna.engines.banded import Mode
 from sphyrna.engines.controls import Controls
-from sphyrna.engines.search import SAME_OPTIMUM
-from sphyrna.engines.wald import Search, Wald
-from sphyrna.estimators.continuous.grid import Grid
-from sphyrna.estimators.outputs.dating import with_status_time
-from sphyrna.estimators.outputs.summaries import fitted_table, reported_quantities, trajectory_table
+from sphyrna.estimators.continuous.walk_fit import fit_random_walk
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
-from sphyrna.model.random_walk import is_variance
-from sphyrna.model.reference_points import STATUS
-from sphyrna.results.fit import Check, Estimate, Fit
+from sphyrna.results.fit import Fit
 
-_PATHS = ("B", "depletion", "B_Bmsy", "F_Fmsy", "F")
-_LEAST_SEARCHES = 3
-_SIGNED = "replacement_yield"
-_LOGGED = (
-    "r",
-    "K",
-    "MSY",
-    "Bmsy",
-    "Fmsy",
-    "shape",
-    "n",
-    *_PATHS,
-    "initial_depletion",
-    "B_Binit",
-    "C_MSY",
-    "B_first",
-    "B_last",
-    "C_RY",
-)
-_SIGMAS = {"process_variance": "sigma_process", "F_variance": "sigma_F", "catch_variance": "sigma_catch"}
+_METHOD = "spict is Sphyrna's implementation of the model of SPiCT 1.3.9, not SPiCT itself."
 _UNUSED_SDE = -math.log(NormalDist(-0.9163, 10).pdf(math.log(0.2)))
 """SPiCT's objective keeps the prior on the error of effort, even where there is no effort."""
 
 
-def _status_points(grid: Grid) -> tuple[int, int]:
-    """Where B and F are read."""
-    last, time = int(grid.nearest(grid.stock.last_year + 1)) - 1, grid.model.settings.status_time
-    if time is None:
-        return (max(last, int(grid.containing(grid.index_times.max()))),) * 2
-    point = int(np.clip(grid.containing(time), 0, grid.size - 1))
-    return point, min(point, last)
-
-
-def _values(grid: Grid, wald: Wald, B_points: Sequence[int], F_points: Sequence[int]) -> dict[str, np.ndarray]:
-    """For each quantity, rows of its log and that log's standard error."""
-    stock = grid.stock
-    catch = stock.catch[int(np.clip(grid.time(F_points[0]) - stock.first_year, 0, len(stock.catch) - 1))]
-
-    def logs(states: Any, parameters: Any, _: Any, xp: Any) -> Any:
-        found, fished, first = (grid.walk.quantities(states[at : at + 2], parameters, xp) for at in (0, 2, 4))
-        found |= {"F_Fmsy": fished["F_Fmsy"], "C_MSY": catch / found["MSY"]}
-        found |= {"initial_depletion": first["depletion"], "B_Binit": found["depletion"] / first["depletion"]}
-        found |= {"B_first": first["B"], "B_last": found["B"], "F": fished["F"]}
-        found["C_RY"] = catch / found[_SIGNED]
-        return xp.stack([*(xp.log(found[name] + 0 * states[0]) for name in _LOGGED), found[_SIGNED]])
-
-    first = [int(grid.nearest(grid.stock.first_year))] * len(B_points)
-    values, errors = wald.estimates(grid.at_points(logs, B_points, F_points, first))
-    return {name: np.array([values[:, at], errors[:, at]]) for at, name in enumerate((*_LOGGED, _SIGNED))}
-
-
-def _band(name: str, pair: Any, controls: Controls) -> np.ndarray:
-    """The lower end, the estimate and the upper end, from a value and its standard error."""
-    value, error = pair
-    reach = NormalDist().inv_cdf(controls.tails[1]) * error
-    ends = np.array([value - reach, value, value + reach])
-    return ends if name == _SIGNED else np.where(np.isinf(np.exp(ends)), np.nan, np.exp(ends))
-
-
-def _estimate(name: str, pair: Any, controls: Controls) -> Estimate:
-    value, error = pair
-    if value == -math.inf:
-        return Estimate(name, 0.0, 0.0, 0.0, note="fixed")
-    lower, estimate, upper = _band(name, pair, controls).tolist()
-    negative = "the replacement yield is" if name == "C_RY" else "the stochastic reference points are"
-    note = f"no estimate: {negative} negative" if math.isnan(value) else "fixed" * (not error)
-    return Estimate(name, estimate, lower, upper, interval=f"{controls.percent} Wald", note=note)
-
-
-def _chance(values: np.ndarray, side: int) -> np.ndarray:
-    return np.array([NormalDist().cdf(z) for z in side * values[0] / values[1]])
-
-
-def _parameters(grid: Grid, wald: Wald, controls: Controls) -> list[Estimate]:
-    named = dict(zip(grid.observations.q_names, grid.positions(*grid.q_owners), strict=True))
-    for at, name in enumerate(grid.names):
-        if is_variance(name):
-            named[_SIGMAS.get(name, name.replace("observation_variance", "sigma", 1))] = at
-        elif name.startswith("robust") and (grid.model.tool.robflagc or grid.robust.any()):
-            named[name] = at
-    errors = np.sqrt(np.diag(wald.covariance))
-    return [_estimate(name, (wald.mode.parameters[at], errors[at]), controls) for name, at in named.items()]
-
-
-def _limits_check(grid: Grid, search: Search, wald: Wald) -> Check:
-    """An sd that runs to zero, or a robust error that is not needed, leaves the other estimates as they should be."""
-    logs, states = wald.mode.parameters, wald.mode.latent
-    reached = [name for name, is_at in zip(grid.names, search.at_limit(logs), strict=True) if is_at]
-    serious = [n for n in reached if not (n.startswith("robust") or (is_variance(n) and logs[grid.names.index(n)] < 0))]
-    values = grid.walk.penalised(states[:2], logs, grid.names, NUMPY)
-    serious += [
-        penalty.quantity
-        for penalty in grid.penalties
-        if not grid.point_of(penalty) and not penalty.prior.lower < values[penalty.quantity][0] < penalty.prior.upper
-    ]
-    names = ["MSY" if name == "rate" else name for name in dict.fromkeys([*reached, *serious])]
-    note = f"At the best fit these lie on a limit, and the intervals take them as known: {', '.join(names)}."
-    return Check(
-        "limits_reached", len(names), "0", "fail" if serious else "warn" if names else "pass", note=note * bool(names)
-    )
-
-
-def _checks(grid: Grid, search: Search, wald: Wald, costs: Sequence[float], values: Mapping[str, Any]) -> list[Check]:
-    gaps = 2 * (np.array(costs) - wald.mode.cost)
-    agreeing, rivals = int((gaps <= 2 * SAME_OPTIMUM).sum()), gaps[(gaps > 2 * SAME_OPTIMUM) & (gaps < 3.84)]
-    searches = f"{agreeing} of {len(gaps)} searches reached the best fit."
-    searches += f" Another optimum fits nearly as well (deviance {rivals[0]:.2g} higher)." if len(rivals) else ""
-    converged = wald.shortfall < 1e-3 and search.is_level(wald.mode)
-    flat = "The search did not end at a maximum that is curved in every direction. Fix n, or add a prior."
-    negative = sum(math.isnan(values[name][0, 0]) for name in ("MSY", "Bmsy", "Fmsy"))
-    advice = 'The process error is too large beside Fmsy for stochastic reference points. Give msytype = "d".'
-    is_sure = agreeing >= 2 and not len(rivals)
-    return [
-        _limits_check(grid, search, wald),
-        Check("starting_values", agreeing, "≥ 2 agree, no close rival", "pass" if is_sure else "warn", note=searches),
-        Check(
-            "distance_to_optimum",
-            wald.shortfall,
-            "< 0.001",
-            "pass" if converged else "fail",
-            note=flat * (not converged),
-        ),
-        Check("negative_reference_points", negative, "0", "fail" if negative else "pass", note=advice * bool(negative)),
-    ]
-
-
-def _tables(grid: Grid, wald: Wald, paths: Mapping[str, np.ndarray], controls: Controls) -> dict[str, pd.DataFrame]:
-    observations, logs = grid.observations, wald.mode.parameters
-    residuals = observations.log_value - logs[grid.q] - logs[1] - wald.mode.latent[2 * grid.index_points]
-    variances = observations.weight * np.exp(2 * logs[grid.sd]) + observations.known_variance
-    bands = {name: _band(name, paths[name], controls) for name in _PATHS}
-    for name, (ratio, side) in STATUS.items():
-        bands[name] = np.outer([np.nan, 1, np.nan], _chance(paths[ratio], side))
-    priors = [(penalty.label, str(penalty.prior), penalty.prior.source, "") for penalty in grid.penalties]
-    return {
-        "fitted": fitted_table(observations, residuals, variances),
-        "trajectory": trajectory_table(observations.years, bands),
-        "priors": pd.DataFrame(priors, columns=["parameter", "prior", "source", "note"]),
-    }
-
-
-def _method(grid: Grid, controls: Controls) -> str:
-    spict, stock = grid.model.tool, grid.stock
-    outside = ((grid.index_times < stock.first_year) | (grid.index_times > stock.last_year + 1)).any()
-    sentences = [
-        "spict is Sphyrna's implementation of the model of SPiCT 1.3.9, not SPiCT itself. Time was continuous, in "
-        f"{grid.steps} steps a year, with process error. F was an instantaneous rate that followed a random walk, and "
-        "each catch above zero was an observation with error. The states were integrated out by Laplace's method, and "
-        f"the likelihood times the priors was maximised. {controls.percent} intervals are Wald intervals of the logs. "
-        f"Reference points are {'stochastic' if spict.msytype == 's' else 'deterministic'}. Trajectories give biomass "
-        "at the start of each year and F at its last step.",
-        "Given standard errors did not apply." * (not any(index.se for index in stock.indices)),
-        "Errors were robust mixtures where flagged." * bool(spict.robflagc or grid.robust.any()),
-        "It also used the index values outside the catch years, which other estimators leave out." * bool(outside),
-    ]
-    return " ".join(filter(None, sentences))
-
-
-def _wald(grid: Grid, search: Search, best: Mode) -> Wald:
-    """Without outliers one robust parameter runs to a limit, and the other then has no effect, so both are held."""
-    robust = np.array([name.startswith("robust") for name in grid.names])
-    held = robust & search.at_limit(best.parameters)[robust].any()
-    lower, upper = (np.where(held, best.parameters, limits) for limits in (search.lower, search.upper))
-    return Search(search.laplace, lower, upper).wald(best)
-
-
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
-    """Maximise the likelihood times the priors, from several starts."""
-    search = (grid := Grid(stock, model)).search()
-    ends = search.optima(grid.starts(), grid.guess, _LEAST_SEARCHES)
-    wald, (B_point, F_point) = _wald(grid, search, ends[0]), _status_points(grid)
-    starts = grid.nearest([*stock.years, stock.last_year + 1]).tolist()
-    # Status comes first, then each year, and the start of the year after them last.
-    values = _values(grid, wald, [B_point, *starts], [F_point, *(point - 1 for point in starts[1:]), starts[-1]])
-    estimates = [_estimate(name, values[name][:, 0], controls) for name in reported_quantities(stock, model)]
-    for name, (ratio, side) in STATUS.items():
-        estimates.append(Estimate(name, float(_chance(values[ratio], side)[0]), interval="Wald probability"))
-    estimates += [_estimate("n", values["n"][:, 0], controls), *_parameters(grid, wald, controls)]
-    estimates.append(_estimate("B_next", values["B"][:, -1], controls))
-    costs = [wald.mode.cost, *(end.cost if search.is_level(end) else math.inf for end in ends[1:])]
-    checks = _checks(grid, search, wald, costs, values)
-    failed = {check.check for check in checks if check.status == "fail"}
-    stored = {"parameters": wald.mode.parameters, "states": wald.mode.latent, "covariance": wald.covariance}
-    found = Fit(
-        "spict",
-        stock.name,
-        tuple(estimates),
-        tuple(checks),
-        {"objective": wald.mode.cost + _UNUSED_SDE * model.tool.stabilise},
-        {name: array[None].copy() for name, array in stored.items()},
-        tables=_tables(grid, wald, {name: values[name][:, 1:-1] for name in _PATHS}, controls),
-        method=_method(grid, controls),
-        flag="at a limit" if "limits_reached" in failed else "not converged" * ("distance_to_optimum" in failed),
-    )
-    return with_status_time(found, grid.time(B_point), f"instantaneous F at {grid.time(F_point):.8g}")
+    """Maximise the likelihood times the priors."""
+    unused = " Given standard errors did not apply." * (not any(index.se for index in stock.indices))
+    found = fit_random_walk("spict", _METHOD + unused, stock, model, controls)
+    return replace(found, statistics={"objective": found.statistics["objective"] + _UNUSED_SDE * model.tool.stabilise})

@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 
 from sphyrna.arrays import NUMPY, Arrays
-from sphyrna.model.curves import Production, exponent_of, fox, pella_tomlinson, scaled_pella_tomlinson, shape_of
+from sphyrna.model.curves import Production, fox, pella_tomlinson, scaled_pella_tomlinson, shape_of
 from sphyrna.model.model import Model
+from sphyrna.model.stochastic import stochastic_factors
 
 STEPS = 6
 """In a year, for curves without a closed form."""
@@ -156,11 +157,6 @@ class Curve:
             return self.model.production
         return replace(self.model.production, n=self.exponent, Bmsy_K=shape_of(self.exponent, self.xp))
 
-    @property
-    def n(self) -> Any:
-        production = self.production
-        return float(exponent_of(production.Bmsy_K)) if production.n is None else production.n
-
     @cached_property
     def r(self) -> Any:
         if self.model.fixed("r"):
@@ -169,11 +165,6 @@ class Curve:
 
     def reference_points(self, variance: Any = None) -> dict[str, Any]:
         """Bmsy, Fmsy and MSY. With a process variance they are the stochastic ones, which can be negative."""
-        Bmsy, F, n = self.K * self.production.Bmsy_K, self.production.Fmsy(self.r, self.xp), self.n
-        if variance is None:
-            return {"MSY": Bmsy * F, "Bmsy": Bmsy, "Fmsy": F}
-        return {
-            "MSY": Bmsy * F * (1 - variance * n / (2 * F * (2 - F))),
-            "Bmsy": Bmsy * (1 - variance * (1 + F * (n - 2) / 2) / (F * (2 - F) ** 2)),
-            "Fmsy": F - variance * (n - 1) * (1 - F) / (2 - F) ** 2,
-        }
+        Bmsy, F = self.K * self.production.Bmsy_K, self.production.Fmsy(self.r, self.xp)
+        factors = {} if variance is None else stochastic_factors(F, self.production.exponent, variance)
+        return {name: value * factors.get(name, 1) for name, value in (("MSY", Bmsy * F), ("Bmsy", Bmsy), ("Fmsy", F))}

@@ -96,6 +96,11 @@ class Production:
         n = exponent_of(Bmsy_K, xp)
         return replace(self, Bmsy_K=Bmsy_K, n=float(n) if isinstance(Bmsy_K, float) else n)
 
+    @property
+    def exponent(self) -> Any:
+        """n, or that of the Pella-Tomlinson curve that peaks where this one does."""
+        return float(exponent_of(self.Bmsy_K)) if self.n is None else self.n
+
     def surplus(self, depletion: Any, r: Any, xp: Arrays = NUMPY) -> Any:
         """G/K at a depletion B/K."""
         whole = r * depletion * self.f(depletion, self.n, xp)

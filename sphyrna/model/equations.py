@@ -15,6 +15,7 @@ from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
 from sphyrna.model.penalties import beyond
 from sphyrna.model.reference_points import status_ratios
+from sphyrna.model.stochastic import yearly_factors
 
 CURVE = ("r", "K", "initial_depletion", "C0", "shape")
 """The parameters that set a stock's history, in the order in which `Equations` takes them."""
@@ -167,7 +168,8 @@ class Equations:
             if len(at):
                 depletion, r, catch = (xp.take(own, at) for own in (xp.exp(states), self.yearly_r, self.catch))
                 F = xp.take(self.years(states).F, at) if self.model.is_continuous else catch / self.K / depletion
-                value = status_ratios(self.production, depletion, r, F, xp)[ratio]
+                factors = yearly_factors(self.model, self.production, r, self.process_variance, xp)
+                value = status_ratios(self.production, depletion, r, F, factors, xp)[ratio]
                 total = total + xp.sum(prior.log_kernel(value, xp) + xp.log(value))
         return total
 

@@ -72,6 +72,9 @@ class Mixture:
         usual, wide = (self.family.log_density(error, variance * factor**2, xp) for factor in (1, self.widening))
         return wide + xp.log(self.share * xp.exp(usual - wide) + 1 - self.share)
 
+    def draw(self, variance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        return self.family.draw(variance * np.where(rng.random(variance.shape) < self.share, 1, self.widening**2), rng)
 
-Family = Lognormal | Gamma | StudentT
+
+Family = Lognormal | Gamma | StudentT | Mixture
 LOGNORMAL = Lognormal()

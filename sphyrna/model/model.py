@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,10 +13,10 @@ from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS, CurveSettings, ModelSettings, unknown, validated
 from sphyrna.model.curves import CURVES, SCALED, Production
-from sphyrna.model.error_families import LOGNORMAL, Family, Gamma, StudentT
+from sphyrna.model.error_families import LOGNORMAL, Family, Gamma, Mixture, StudentT
 from sphyrna.model.life_history import DERIVED, derived_r_prior
 from sphyrna.model.own_curve import own_production
-from sphyrna.model.penalties import Penalty
+from sphyrna.model.penalties import Penalty, flat
 from sphyrna.model.priors import Prior, parse_prior
 
 MAX_R = 2.0
@@ -66,7 +66,11 @@ class Model:
     def errors(self) -> Family:
         """The distribution of the indices' errors."""
         families: dict[str, Family] = {"gamma": Gamma(), "student-t": StudentT(self.settings.degrees_of_freedom)}
-        return families.get(self.settings.errors, LOGNORMAL)
+        return (families | {"robust": self.robust_errors}).get(self.settings.errors, LOGNORMAL)
+
+    @property
+    def robust_errors(self) -> Mixture:
+        return Mixture(LOGNORMAL, 1 - self.settings.outlier_share, self.settings.outlier_spread)
 
     @property
     def process_errors(self) -> Family:
@@ -76,9 +80,28 @@ class Model:
     def is_continuous(self) -> bool:
         return self.settings.time == "continuous"
 
+    @property
+    def is_random_walk(self) -> bool:
+        return self.settings.fishing == "random_walk"
+
     def with_options(self, **options: Any) -> Model:
         """With other values for options that change neither the curve nor the priors."""
-        return replace(self, settings=self.settings.model_copy(update=options))
+        changed = {name: value for name, value in options.items() if getattr(self.settings, name) != value}
+        return replace(self, settings=self.settings.model_copy(update=changed))
+
+    def likelihood_penalties(self, names: Iterable[str]) -> list[Penalty]:
+        """The priors on these parameters that a likelihood fit uses."""
+        which = self.settings.likelihood_priors
+        priors = {name: self.prior(name) for name in names if which != "none"}
+        return [
+            Penalty(name, prior)
+            for name, prior in priors.items()
+            if prior.is_proper and not prior.is_fixed and (which == "all" or prior.source != "default")
+        ]
+
+    @property
+    def likelihood_sees_status_priors(self) -> bool:
+        return self.settings.likelihood_priors != "none" and bool(self.status_priors)
 
     def prior(self, parameter: str) -> Prior:
         """The prior on a parameter. ``q[name]`` falls back on ``q``, and likewise an index's variance."""
@@ -175,6 +198,7 @@ def build_model(
     # K_max belongs to all stocks, so it must not depend on which of them comes first.
     named = {"K": own, "C0": own, "K_max": {"max_catch": largest_catch or max(stock.catch)}}
     parsed = {name: parse_prior(table, name, "default") for name, table in defaults.items()}
+    of_walk = ("F_variance", "catch_variance") * (options.fishing == "random_walk")
     for source, place, tables in (("study", "priors", priors), ("stock", f"stocks.{stock.name}.priors", own_priors)):
         for name, table in (tables or {}).items():
             family, bracket, _ = name.partition("[")
@@ -186,12 +210,13 @@ def build_model(
                 scale = 0.5 / float(production.Fmsy(1)) if production.Bmsy_K else 1
                 parsed[name] = derived_r_prior(table, f"{place}.r", source, scale, MAX_R)
                 continue
-            if name not in defaults and not (bracket and family in _PER_INDEX and name.endswith("]")):
-                known = [*defaults, *(f"{parameter}[INDEX]" for parameter in _PER_INDEX)]
+            if name not in (*defaults, *of_walk) and not (bracket and family in _PER_INDEX and name.endswith("]")):
+                known = [*defaults, *of_walk, *(f"{parameter}[INDEX]" for parameter in _PER_INDEX)]
                 known += ["depletion[YEAR]", "B_Bmsy[YEAR]", "F_Fmsy[YEAR]"]
                 raise InputError(f"[{place}]: {unknown('prior', name, known)}")
             parsed[name] = parse_prior(table, f"{place}.{name}", source, named.get(name))
     _check_priors(parsed, options)
+    parsed |= _walk_priors(parsed, options) if of_walk else {}
     if options.initial_depletion != "estimate":
         parsed["initial_depletion"] = _fixed(options.initial_depletion)
     displaced: tuple[str, ...] = ()
@@ -209,6 +234,18 @@ def build_model(
     if options.depensation:
         production = replace(production, depensation=options.depensation, concave=False)
     return Model(production, options, tuple(parsed.items()), displaced, _unstated(options))
+
+
+def _walk_priors(given: Mapping[str, Prior], options: ModelSettings) -> dict[str, Prior]:
+    """The further parameters of a random walk in F have no default priors. `catch_sd` fixes the catches' error."""
+    priors = {name: given.get(name, flat("default")) for name in ("MSY", "F_variance", "catch_variance")}
+    if not options.catch_sd:
+        return priors
+    if isinstance(options.catch_sd, tuple):
+        raise InputError("[model]: with a random walk in F, catch_sd is one number. The column catch_sdfac varies it.")
+    if "catch_variance" in given:
+        raise InputError("priors.catch_variance does not combine with catch_sd, which fixes it. Remove one of them.")
+    return priors | {"catch_variance": _fixed(options.catch_sd**2)}
 
 
 def _unstated(options: ModelSettings) -> tuple[str, ...]:
@@ -264,8 +301,11 @@ def _within(prior: Prior, lower: float, upper: float) -> Prior:
 def _check_options(options: ModelSettings, stock: Stock) -> None:
     if options.errors != "student-t" and "degrees_of_freedom" in options.model_fields_set:
         raise InputError('[model]: degrees_of_freedom needs errors = "student-t". Set that, or remove it.')
-    if options.errors == "student-t" and options.catchability == "closed_form":
-        raise InputError('[model]: with errors = "student-t", q has no closed form. Remove catchability.')
+    for key in {"outlier_share", "outlier_spread"} & options.model_fields_set:
+        if "robust" not in (options.errors, options.catch_errors):
+            raise InputError(f'[model]: {key} needs errors = "robust" or catch_errors = "robust". Or remove it.')
+    if options.errors in ("student-t", "robust") and options.catchability == "closed_form":
+        raise InputError(f'[model]: with errors = "{options.errors}", q has no closed form. Remove catchability.')
     if options.first_year is not None and not 0 < stock.first_year - options.first_year <= MAX_EARLY_YEARS:
         raise InputError(
             f"[model]: first_year = {options.first_year} must come before the first catch of '{stock.name}' "

@@ -33,6 +33,13 @@ class Penalty:
         """Less a constant."""
         return self.prior.log_kernel(value, xp) + (xp.log(value) if self.prior.lower >= 0 else 0)
 
+    def cost(self, value: Any, xp: Arrays = NUMPY) -> Any:
+        """The negative of that. Beyond the prior's limits it rises steeply, which a search can follow back."""
+        prior = self.prior
+        allowed = xp.minimum(value, prior.upper * (1 - 1e-9)) if prior.upper < math.inf else value
+        allowed = xp.maximum(allowed, prior.lower * (1 + 1e-9)) if prior.lower > 0 else allowed
+        return (0 if allowed is value else 1e4 * (value / allowed - 1) ** 2) - self.log_density(allowed, xp)
+
     @property
     def label(self) -> str:
         return self.quantity if self.time is None else f"{self.quantity}[{self.time:.8g}]"

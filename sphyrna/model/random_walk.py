@@ -21,6 +21,8 @@ from sphyrna.model.penalties import Penalty
 
 COMMON = ("rate", "K", "n", "process_variance", "F_variance", "catch_variance", "robust_odds", "robust_excess")
 """The parameters before each q and each index variance. A fit moves their logs, and half those of variances."""
+START_SD = 0.01
+"""The first state is integrated out with the others, so a fixed initial depletion holds it only this closely."""
 Values = Sequence[Any] | np.ndarray
 
 
@@ -34,11 +36,14 @@ def _robust(family: Family, log_odds: Any, log_excess: Any, xp: Arrays) -> Mixtu
 
 @dataclass(frozen=True, eq=False)
 class RandomWalk:
-    """`step` is in years. With `stochastic`, reference points allow for the process error."""
+    """The costs and the quantities of one model."""
 
     model: Model
-    step: float
-    stochastic: bool
+
+    @property
+    def step(self) -> float:
+        """In years."""
+        return 1 / self.model.settings.steps_per_year
 
     def curve(self, logs: Values, xp: Arrays) -> Curve:
         return Curve(self.model, xp, *(xp.exp(value) for value in logs[:3]))
@@ -55,7 +60,8 @@ class RandomWalk:
 
     def catch_cost(self, robust: bool, removals: Values, logs: Values, data: Values, xp: Arrays) -> Any:
         """One year. Takes the catch's log sd and the two robust parameters; and the log catch and its multiplier."""
-        family = _robust(LOGNORMAL, logs[1], logs[2], xp) if robust else LOGNORMAL
+        family = self.model.robust_errors if self.model.settings.catch_errors == "robust" else LOGNORMAL
+        family = _robust(family, logs[1], logs[2], xp) if robust else family
         return -family.log_density(data[0] - self.log_catch(removals, xp), (xp.exp(logs[0]) * data[1]) ** 2, xp)
 
     def log_catch(self, removals: Values, xp: Arrays) -> Any:
@@ -71,10 +77,11 @@ class RandomWalk:
     def quantities(self, states: Values, logs: Values, xp: Arrays) -> dict[str, Any]:
         """Everything that follows from the states at one point, and the parameters of `COMMON`."""
         curve, depletion = self.curve(logs, xp), xp.exp(states[0])
-        points = curve.reference_points(xp.exp(2 * logs[3]) if self.stochastic else None)
+        stochastic = self.model.settings.reference_points == "stochastic"
+        points = curve.reference_points(xp.exp(2 * logs[3]) if stochastic else None)
         F = xp.exp(states[1] - states[0]) / curve.K
         return {
-            **{"r": curve.r, "K": curve.K, **points, "shape": curve.production.Bmsy_K, "n": curve.n},
+            **{"r": curve.r, "K": curve.K, **points, "shape": curve.production.Bmsy_K, "n": curve.production.exponent},
             **{"B": curve.K * depletion, "depletion": depletion, "B_Bmsy": curve.K * depletion / points["Bmsy"]},
             **{"F": F, "F_Fmsy": F / points["Fmsy"]},
             "replacement_yield": curve.K * curve.production.surplus(depletion, curve.r, xp),
@@ -93,15 +100,10 @@ class RandomWalk:
     def prior_cost(
         self, penalties: Sequence[Penalty], names: Sequence[str], states: Values, logs: Values, _: Values, xp: Arrays
     ) -> Any:
-        """The penalties at one point, with their constants. Beyond a prior's limits the cost rises steeply."""
+        """The penalties at one point, with their constants."""
         values, cost = self.penalised(states, logs, names, xp), 0 * states[0]
         for penalty in penalties:
-            prior = penalty.prior
             # The density of a log sd is twice that of the log variance.
-            constant = prior.log_constant + math.log(2) * is_variance(penalty.quantity)
-            for value in values[penalty.quantity]:
-                allowed = xp.minimum(value, prior.upper * (1 - 1e-9)) if prior.upper < math.inf else value
-                allowed = xp.maximum(allowed, prior.lower * (1 + 1e-9)) if prior.lower > 0 else allowed
-                cost += 1e4 * (value / allowed - 1) ** 2 if allowed is not value else 0
-                cost -= penalty.log_density(allowed, xp) + constant
+            constant = penalty.prior.log_constant + math.log(2) * is_variance(penalty.quantity)
+            cost += sum(penalty.cost(value, xp) - constant for value in values[penalty.quantity])
         return cost

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,9 @@ import numpy as np
 from sphyrna.arrays import NUMPY, Arrays
 from sphyrna.model.continuous import Years
 from sphyrna.model.curves import Production
+from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
+from sphyrna.model.stochastic import yearly_factors
 
 QUANTITIES = ("r", "K", "MSY", "Bmsy", "Fmsy", "depletion", "B_Bmsy", "F_Fmsy")
 MAIN_QUANTITIES = (*QUANTITIES, "p_overfished", "p_overfishing")
@@ -31,12 +34,14 @@ NO_SURPLUS = 1e9
 """Stands in for the catch over the replacement yield where the stock produces nothing."""
 
 
-def status_ratios(production: Production, depletion: Any, r: Any, F: Any, xp: Arrays = NUMPY) -> dict[str, Any]:
+def status_ratios(
+    production: Production, depletion: Any, r: Any, F: Any, factors: Mapping[str, Any], xp: Arrays = NUMPY
+) -> dict[str, Any]:
     """A year's status. F is the harvest rate C/B or, in continuous time, the instantaneous rate."""
     return {
         "depletion": depletion,
-        "B_Bmsy": depletion / production.Bmsy_K,
-        "F_Fmsy": F / production.Fmsy(r, xp),
+        "B_Bmsy": depletion / (production.Bmsy_K * factors.get("Bmsy", 1)),
+        "F_Fmsy": F / (production.Fmsy(r, xp) * factors.get("Fmsy", 1)),
         "F": F,
     }
 
@@ -57,6 +62,8 @@ class Population:
         Years since the start of the model at which status is read, if not at the start of the last catch year.
     catches
         With `status_at`, the catches of each row.
+    factors
+        What turns each deterministic reference point into the stochastic one, if those are wanted.
     """
 
     production: Production
@@ -67,6 +74,11 @@ class Population:
     years: Years | None = None
     status_at: float | None = None
     catches: np.ndarray | None = None
+    factors: Mapping[str, np.ndarray] = field(default_factory=dict)
+
+    def under(self, model: Model, process_variance: Any) -> Population:
+        """The same histories, with the model's kind of reference points."""
+        return replace(self, factors=yearly_factors(model, self.production, self.r, process_variance))
 
     def read_at(self, time: float | None, observations: Observations, catches: np.ndarray | None = None) -> Population:
         """The same histories, with status at a decimal year. A time that they do not reach means their end."""
@@ -111,19 +123,19 @@ class Population:
         """Reference points and status."""
         (depletion, F, catch), initial = self._status(last_catch), self.depletion[:, 0]
         Bmsy, Fmsy = self.production.Bmsy_K * self.K, self.production.Fmsy(self.r)
+        plain = {"MSY": Bmsy * Fmsy, "Bmsy": Bmsy, "Fmsy": Fmsy}
+        points = plain | {name: plain[name] * factor for name, factor in self.factors.items()}
         replacement_yield = self.K * self.production.surplus(depletion, self.r)
         return {
             "r": self.r,
             "K": self.K,
-            "MSY": Bmsy * Fmsy,
-            "Bmsy": Bmsy,
-            "Fmsy": Fmsy,
-            **status_ratios(self.production, depletion, self.r, F),
+            **points,
+            **status_ratios(self.production, depletion, self.r, F, self.factors),
             "initial_depletion": initial,
             "C0": self.C0,
             "shape": self.production.Bmsy_K + 0 * self.r,
             "replacement_yield": replacement_yield,
-            "C_MSY": catch / (Bmsy * Fmsy),
+            "C_MSY": catch / points["MSY"],
             "B_Binit": depletion / initial,
             "B_first": self.K * initial,
             "B_last": self.K * depletion,
@@ -134,7 +146,7 @@ class Population:
         """Biomass and status in each model year, given one catch series per row."""
         depletion = self.depletion[:, :-1]
         F = self.years.F.T if self.years else catches.T / self.K / depletion.T
-        ratios = status_ratios(self.production, depletion.T, self.r, F)
+        ratios = status_ratios(self.production, depletion.T, self.r, F, self.factors)
         return {"B": self.K[:, None] * depletion, **{name: values.T for name, values in ratios.items()}}
 
 

@@ -24,6 +24,18 @@ def projected(next_biomass, advice, estimator="bayes-state-space", **policies):
     return project(fitted, plan_of(estimator, "albacore", advice=advice), Policies(**policies)).tables
 
 
+def test_a_saved_run_takes_new_advice(tmp_path):
+    study = {"estimators": "least-squares", "fit": {"bootstrap": 20}, "advice": {"year": 1990, "limit": 1}}
+    sphyrna.compare("albacore", **study).save(tmp_path, figures=False)
+    new = {"year": 1991, "interim_catch": 5, "limit": 0.1}
+    saved, direct = sphyrna.project(tmp_path, advice=new), sphyrna.project("albacore", **study | {"advice": new})
+    assert sphyrna.project(tmp_path)["advice"]["catch"].tolist() == [0]
+    assert saved["advice"]["catch"][0] == pytest.approx(direct["advice"]["catch"][0])
+    assert saved["advice"]["catch"][0] > 0
+    with pytest.raises(sphyrna.InputError, match="Did you mean 'limit'"):
+        sphyrna.project(tmp_path, advice={"limt": 1})
+
+
 @pytest.mark.parametrize(
     ("biomass", "advice", "catch"),
     [

@@ -128,7 +128,7 @@ def test_a_projection_fishes_at_an_instantaneous_rate():
         F=0.5,
         years=1,
     )
-    (row,), (end, average) = result.decisions.itertuples(), flow(path[-1], 0.5)
+    (row,), (end, average) = result["decisions"].itertuples(), flow(path[-1], 0.5)
     assert [row.mean_depletion, row.catch_taken] == pytest.approx([end / K, 0.5 * average], rel=1e-5)
 
 

@@ -111,8 +111,8 @@ def test_shared_q_and_an_index_after_the_catches():
         ({"spict": {"phases": {"logK": -1}}}, "Give ini.logK too"),
         ({"spict": {"mapq": [1, 1]}}, "mapq has 2 values"),
         ({"spict": {"stdevfacC": [1, 2]}}, "stdevfacC has 2 values"),
-        ({"model": {"initial_depletion": 1}}, "spict cannot fix initial_depletion"),
-        ({"model": {"catch_sd": 0.1}}, "spict cannot honour catch_sd"),
+        ({"model": {"fishing": "from_catch"}}, "spict cannot honour fishing"),
+        ({"model": {"catch_sd": 0.1, "catch_errors": "under"}}, "spict cannot honour catch_errors"),
         ({"model": {"status_time": 1995}}, "Give a time from 1967 to 1990"),
     ],
 )

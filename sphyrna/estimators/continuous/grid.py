@@ -13,12 +13,13 @@ from sphyrna.engines.banded import BandedLaplace, Term
 from sphyrna.engines.wald import Search, Wald
 from sphyrna.errors import FitError
 from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.inputs.studies.peers.spict import SpictSettings
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS
 from sphyrna.model.curves import exponent_of
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations, first_of_each
-from sphyrna.model.penalties import Penalty
-from sphyrna.model.random_walk import COMMON, RandomWalk, is_variance
+from sphyrna.model.penalties import Penalty, lognormal
+from sphyrna.model.random_walk import COMMON, START_SD, RandomWalk, is_variance
 
 LEAST_SD = 1e-4
 # K over the largest catch, MSY over the mean catch, mean depletion, and the sd of the process, F, catches and indices.
@@ -37,13 +38,15 @@ _STARTS = (
 class Grid:
     """The grid reaches the end of the catches, any later index, and the time `until`.
 
-    Points beyond the last observation leave the likelihood as it is.
+    Points beyond the last observation leave the likelihood as it is. `spict` holds what only that tool can set: the
+    starting values, steps before the data, and robust errors whose share and spread are estimated.
     """
 
     def __init__(self, stock: Stock, model: Model, until: float = -math.inf) -> None:
         self.stock, self.model, self.observations = stock, model, Observations.of(stock, model)
-        observations, spict = self.observations, model.tool
-        self.walk, self.steps = RandomWalk(model, spict.dteuler, spict.msytype == "s"), round(1 / spict.dteuler)
+        self.spict: SpictSettings = model.tool or SpictSettings()
+        observations, spict = self.observations, self.spict
+        self.walk, self.steps = RandomWalk(model), model.settings.steps_per_year
         self.index_times = stock.first_year + observations.year + observations.timing
         self.start = math.floor(min(stock.first_year, self.index_times.min())) - spict.nspinup / self.steps
         self.index_points = self.nearest(self.index_times)
@@ -77,13 +80,14 @@ class Grid:
         """Every prior. One on the shape from the study replaces those on n."""
         model = self.model
         names = ["r", "K", "MSY", "shape", "initial_depletion", *COMMON[3:6], *self.names[len(COMMON) :]]
-        own = [Penalty(name, model.prior(name)) for name in names]
-        for name, prior in model.status_priors:
+        own, used = model.likelihood_penalties(names), model.settings.likelihood_priors != "none"
+        if initial := model.fixed("initial_depletion"):
+            own.append(Penalty("initial_depletion", lognormal(initial, START_SD, "model")))
+        for name, prior in model.status_priors if used else ():
             ratio, _, year = name.partition("[")
             own.append(Penalty(ratio, prior, int(year[:-1])))
         replaced = ("n", "log_n", "shape") if model.prior("shape").source in ("study", "stock") else ()
-        others = [penalty for penalty in model.penalties if penalty.quantity not in replaced]
-        return [one for one in (*own, *others) if one.prior.is_proper and not one.prior.is_fixed]
+        return own + [penalty for penalty in model.penalties if used and penalty.quantity not in replaced]
 
     def point_of(self, penalty: Penalty) -> int:
         return 0 if penalty.time is None else int(self.nearest(penalty.time))
@@ -104,7 +108,7 @@ class Grid:
         }
         data = np.array([(math.log(catch), multipliers.get(year, 1.0)) for year, catch in seen.items()])
         parameters = np.tile([self.names.index("catch_variance"), *mixture], (len(seen), 1))
-        cost = functools.partial(walk.catch_cost, self.model.tool.robflagc)
+        cost = functools.partial(walk.catch_cost, self.spict.robflagc)
         terms.append(Term(cost, self.removals(list(seen)), parameters, data))
         parameters = np.column_stack(np.broadcast_arrays(self.names.index("K"), self.q, self.sd, *mixture))
         data = np.column_stack([observations.log_value, observations.weight, observations.known_variance])
@@ -128,7 +132,7 @@ class Grid:
         return Search(BandedLaplace(self._terms(catches or {}, changes or {}), 2 * self.size), lower, upper)
 
     def _limits(self, name: str) -> tuple[float, float]:
-        model, spict, catch = self.model, self.model.tool, math.log(max(self.stock.catch))
+        model, spict, catch = self.model, self.spict, math.log(max(self.stock.catch))
         if name.startswith("robust"):
             key = "logitpp" if name == "robust_odds" else "logp1robfac"
             is_free = (spict.robflagc or self.robust.any()) and getattr(spict.phases, key) >= 0
@@ -146,7 +150,7 @@ class Grid:
 
     def starts(self) -> list[np.ndarray]:
         """The study's own start if it gives one, and stocks of several kinds."""
-        ini, largest, mean = self.model.tool.ini, max(self.stock.catch), float(np.mean(self.stock.catch))
+        ini, largest, mean = self.spict.ini, max(self.stock.catch), float(np.mean(self.stock.catch))
         points = [self._start(K * largest, MSY * mean, depletion, sds) for K, MSY, depletion, sds in _STARTS]
         if ini.model_fields_set - {"logn"}:
             K = math.exp(ini.logK) if ini.logK is not None else 4 * largest
@@ -160,7 +164,7 @@ class Grid:
         return points
 
     def _start(self, K: float, MSY: float, depletion: float, sds: Sequence[float]) -> np.ndarray:
-        ini, K, point = self.model.tool.ini, self.model.fixed("K") or K, np.full(len(self.names), math.log(sds[3]))
+        ini, K, point = self.spict.ini, self.model.fixed("K") or K, np.full(len(self.names), math.log(sds[3]))
         point[: len(COMMON)] = *np.log([MSY, K, 2, *sds[:3]]), ini.logitpp, ini.logp1robfac
         for position in np.unique(self.q):
             point[position] = self.observations.log_value[self.q == position].mean() - math.log(K * depletion)

@@ -12,8 +12,8 @@ from sphyrna.engines.search import Coordinate, Limit
 from sphyrna.engines.tracing import Compiled, Tracer
 from sphyrna.errors import FitError
 from sphyrna.estimators.continuous.yearly import yearly_path
-from sphyrna.estimators.deterministic.concentrated import fixed_values
 from sphyrna.estimators.deterministic.paths import PROPORTIONAL_TO_K, PROPORTIONAL_TO_R
+from sphyrna.estimators.deterministic.regression import Regression
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.peers.aspic import AspicSeries
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS
@@ -58,19 +58,15 @@ def _history(observations: Observations, model: Model, row: Any, xp: Tracer) -> 
     return r, *yearly_path(Equations(observations, model, xp, r, K, initial, 0.0, shape), model.tool.max_F, xp)
 
 
-class YearlyRegression:
-    """Each log residual times the root of its series' weight, and then one residual for a start above K.
-
-    A free q is at its closed form: the mean log ratio, or the median for least absolute values.
-    """
+class YearlyRegression(Regression):
+    """Each log residual times the root of its series' weight, and then one residual for a start above K."""
 
     def __init__(self, stock: Stock, model: Model, MSY_bounds: Bounds | None) -> None:
-        self.model, self.observations, aspic = model, Observations.of(stock, model), model.tool
-        observations, self.is_absolute = self.observations, aspic.objective == "LAV"
+        super().__init__(observations := Observations.of(stock, model), model)
+        aspic = model.tool
         series = [aspic.series.get(name, AspicSeries()) for name in observations.index_names]
         self.weights = np.array([own.weight for own in series])
         self.strata = np.append(observations.index, -1)
-        self.fixed_log_q = np.log(fixed_values(model, observations.q_names))
         self._fixed = np.array(
             [model.fixed("r") or model.fixed("MSY"), *map(model.fixed, ("K", "initial_depletion", "shape"))], float
         )
@@ -80,10 +76,6 @@ class YearlyRegression:
             raise FitError("The bounds on MSY or K leave no room for catches of this size. Check their units.")
         self._histories = Compiled(functools.partial(_history, observations, model), 4)
 
-    @property
-    def parameters(self) -> int:
-        return len(self.coordinates) + int(np.isnan(self.fixed_log_q).sum())
-
     def population(self, points: np.ndarray) -> Population:
         values = np.tile(self._fixed, (len(points), 1))
         values[:, self._free] = np.exp(points)
@@ -92,26 +84,8 @@ class YearlyRegression:
         return Population(self.model.production.shaped(values[:, 3]), r[:, 0], K, 0 * K, depletion, years)
 
     def log_ratios(self, points: np.ndarray) -> np.ndarray:
-        """log(index/B) for each observation."""
         population = self.population(points)
         return self.observations.log_value - population.log_seen(self.observations) - np.log(population.K[:, None])
-
-    def _levels(self, logs: np.ndarray) -> np.ndarray:
-        """What the free q's take up."""
-        if self.is_absolute:
-            ordered = [np.sort(own, axis=1) for own in self.observations.by_index(logs)]
-            levels = np.array([own[:, own.shape[1] // 2] + own[:, (own.shape[1] - 1) // 2] for own in ordered]).T / 2
-        else:
-            levels = self.observations.sum_by_index(logs) / np.bincount(self.observations.index)
-        return levels * np.isnan(self.fixed_log_q)
-
-    def log_q(self, log_ratios: np.ndarray) -> np.ndarray:
-        return self._levels(log_ratios) + np.nan_to_num(self.fixed_log_q)
-
-    def errors(self, points: np.ndarray, changes: np.ndarray | float = 0.0) -> np.ndarray:
-        """The log residuals, with `changes` added to the log indices."""
-        ratios = self.log_ratios(points) + changes
-        return ratios - self.log_q(ratios)[:, self.observations.index]
 
     def residuals(self, points: np.ndarray) -> np.ndarray:
         names = [coordinate.name for coordinate in self.coordinates]
@@ -120,20 +94,7 @@ class YearlyRegression:
         return np.column_stack([weighted, math.sqrt(self.model.tool.penalty) * np.maximum(start, 0)])
 
     def unabsorbed(self, changes: np.ndarray) -> np.ndarray:
-        own = changes[:, :-1]
-        return np.column_stack([own - self._levels(own)[:, self.observations.index], np.zeros(len(own))])
-
-    def objective(self, points: np.ndarray, changes: np.ndarray | float = 0.0) -> np.ndarray:
-        """The weighted sum of squares; or of absolute values, for which the data may be changed."""
-        if self.is_absolute:
-            total = np.abs(self.errors(points, changes)) @ self.weights[self.observations.index]
-        else:
-            total = (self.residuals(points) ** 2).sum(axis=1)
-        return np.where(np.isnan(total), np.inf, total)
-
-    def cost(self, points: np.ndarray) -> np.ndarray:
-        """The objective on the scale of a negative log likelihood."""
-        return len(self.observations.index) * np.log(self.objective(points) + 1e-16) / (1 if self.is_absolute else 2)
+        return np.column_stack([super().unabsorbed(changes[:, :-1]), np.zeros(len(changes))])
 
     @property
     def status_time(self) -> float:

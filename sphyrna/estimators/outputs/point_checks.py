@@ -10,6 +10,8 @@ import numpy as np
 from sphyrna.engines.search import Optima
 from sphyrna.errors import FitError
 from sphyrna.model.observations import SHORT_INDEX_SD, SHORT_INDEX_YEARS, Observations
+from sphyrna.model.reference_points import Population
+from sphyrna.model.stochastic import MOST_FACTOR
 from sphyrna.results.fit import Check, Estimate
 
 
@@ -46,6 +48,19 @@ def blank_undetermined(values: Mapping[str, float], optima: Optima) -> list[Esti
     return [
         Estimate(name, math.nan if notes[name] else float(value), note=notes[name]) for name, value in values.items()
     ]
+
+
+def stochastic_checks(population: Population) -> list[Check]:
+    """With stochastic reference points, the share of rows in which their correction is too large to be believed."""
+    if not population.factors:
+        return []
+    share = float(np.isin(list(population.factors.values()), [1 / MOST_FACTOR, MOST_FACTOR]).any(axis=0).mean())
+    note = (
+        f"{f'In {share:.0%} of draws' if len(population.r) > 1 else 'At the best fit'} the process error is too large "
+        f"beside Fmsy for stochastic reference points, and they are held within a factor of {MOST_FACTOR:g} of the "
+        "deterministic ones. Report the deterministic ones too."
+    ) * (share >= 0.025)
+    return [Check("stochastic_points_held", share, "< 0.025", "warn" if note else "pass", note=note)]
 
 
 def variance_floor(observations: Observations, variances: np.ndarray) -> Check:

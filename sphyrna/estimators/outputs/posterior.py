@@ -14,6 +14,7 @@ from sphyrna.engines.arviz_bridge import quantile_error
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.draws import summarise
 from sphyrna.estimators.outputs import posterior_reports as reports
+from sphyrna.estimators.outputs.point_checks import stochastic_checks
 from sphyrna.estimators.outputs.summaries import (
     bands_from_draws,
     fitted_table,
@@ -54,6 +55,8 @@ class StockDraws:
         population = Population(production, r.mean(axis=1), values[:, member.K], values[:, member.C0], self.depletion)
         if member.model.is_continuous:
             population = replace(population, years=member.equations(values.T[:, :, None]).years(np.log(self.depletion)))
+        if member.process_variance is not None:
+            population = population.under(member.model, values[:, member.process_variance])
         return population.read_at(member.model.settings.status_time, member.observations, self.catches)
 
     @cached_property
@@ -180,5 +183,5 @@ def posterior_fit(
         return fit
     stored["log_likelihood"] = member.model.errors.log_density(residuals, variances)
     statistics, tables, more = _reports(draws, stored, residuals, variances, controls)
-    more += [_last_catch_check(draws.population)] if member.n_states else []
+    more += [_last_catch_check(draws.population), *stochastic_checks(draws.population)] if member.n_states else []
     return replace(fit, checks=(*checks, *more), statistics=statistics, draws=stored, tables=tables)

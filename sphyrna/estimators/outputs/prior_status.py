@@ -27,10 +27,10 @@ def _prior_draws(stock: Stock, model: Model, rng: np.random.Generator) -> tuple[
     depletion = drawn_history(equations, rng)
     alive = depletion[:, equations.observations.n_states - 1] > 0
     log_weights = np.broadcast_to(equations.status_density(np.log(depletion)), (_DRAWS, 1))[alive, 0]
-    r, K, _, C0, shape, _ = (column[alive, 0] for column in columns)
+    r, K, _, C0, shape, variance = (column[alive, 0] for column in columns)
     living = Equations(equations.observations, model, NUMPY, *(column[alive] for column in columns))
     years = living.years(np.log(depletion[alive])) if model.is_continuous else None
-    population = Population(model.production.shaped(shape), r, K, C0, depletion[alive], years)
+    population = Population(model.production.shaped(shape), r, K, C0, depletion[alive], years).under(model, variance)
     quantities = population.read_at(model.settings.status_time, equations.observations).quantities(stock.catch[-1])
     return quantities, np.exp(log_weights - log_weights.max(initial=-np.inf))
 

@@ -15,6 +15,7 @@ from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.equations import CURVE
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
+from sphyrna.model.penalties import Penalty
 from sphyrna.model.reference_points import NO_SURPLUS, STATUS
 from sphyrna.results.fit import Estimate
 
@@ -22,18 +23,21 @@ from sphyrna.results.fit import Estimate
 def reported_quantities(stock: Stock, model: Model, process_error: bool = False) -> dict[str, str | None]:
     """Each quantity of the summary, and the one it is a monotone function of, or None if it cannot vary."""
     r, K, initial, C0, shape = (name if model.fixed(name) is None else None for name in CURVE)
-    MSY, fished = "MSY" if r or K or shape else None, stock.catch[-1] > 0
+    fished = stock.catch[-1] > 0
     if is_dated := model.settings.status_time is not None:
         year = min(int(model.settings.status_time or 0), stock.last_year)
         fished = year < stock.first_year or stock.catch[year - stock.first_year] > 0
+    # A shape or a process variance moves the reference points apart from r and K.
+    apart = shape or (process_error and model.settings.reference_points == "stochastic")
+    MSY = "MSY" if r or K or apart else None
     return {
         "r": r,
         "K": K,
         "MSY": MSY,
-        "Bmsy": "Bmsy" if shape else K,
-        "Fmsy": "Fmsy" if shape else r,
+        "Bmsy": "Bmsy" if apart else K,
+        "Fmsy": "Fmsy" if apart else r,
         "depletion": "depletion",
-        "B_Bmsy": "B_Bmsy" if shape else "depletion",
+        "B_Bmsy": "B_Bmsy" if apart else "depletion",
         "F_Fmsy": "F_Fmsy" if fished else None,
         **{name: name for name in (initial, C0, shape) if name},
         "replacement_yield": "replacement_yield",
@@ -96,6 +100,12 @@ def bands_from_draws(paths: Mapping[str, np.ndarray], controls: Controls) -> dic
     for name, (ratio, side) in STATUS.items():
         bands[name] = np.outer([np.nan, 1, np.nan], np.mean(side * (paths[ratio] - 1) > 0, axis=0))
     return bands
+
+
+def penalty_table(penalties: Sequence[Penalty]) -> pd.DataFrame:
+    """The ``priors`` table of a fit that maximises."""
+    rows = [(penalty.label, str(penalty.prior), penalty.prior.source, "") for penalty in penalties]
+    return pd.DataFrame(rows, columns=["parameter", "prior", "source", "note"])
 
 
 def fitted_table(observations: Observations, residuals: np.ndarray, variances: np.ndarray) -> pd.DataFrame:

@@ -28,15 +28,19 @@ class AdviceSettings(Section):
         Named series of catches, for `year` and the years after it, each projected as a policy.
     """
 
-    year: int | None = None
-    interim_catch: tuple[NotNegative, ...] = ()
+    year: int | None = Field(default=None, description="The year of the advice; that after the interim unless given.")
+    interim_catch: tuple[NotNegative, ...] = Field(
+        default=(), description="The catches before that year; F goes on as it was unless given."
+    )
     catches: dict[str, Annotated[tuple[NotNegative, ...], Field(min_length=1)]] = {}
-    rule: Literal["ices"] | None = None
-    breakpoints: tuple[NotNegative, NotNegative] = (0.0, 0.0)
-    limit: NotNegative = 0.0
-    catch_fractile: Fractile = 0.5
-    F_fractile: Fractile = 0.5
-    B_fractile: Fractile = 0.5
+    rule: Literal["ices"] | None = Field(default=None, description="ices, for ICES's rule of 2025.")
+    breakpoints: tuple[NotNegative, NotNegative] = Field(
+        default=(0.0, 0.0), description="The B/Bmsy at which F is zero, and that at which it reaches Fmsy."
+    )
+    limit: NotNegative = Field(default=0.0, description="The B/Bmsy below which there is no catch.")
+    catch_fractile: Fractile = Field(default=0.5, description="Of the catch; 0.5 unless given. Lower is cautious.")
+    F_fractile: Fractile = Field(default=0.5, description="Of F/Fmsy, likewise.")
+    B_fractile: Fractile = Field(default=0.5, description="Of B/Bmsy, likewise.")
 
     @model_validator(mode="before")
     @classmethod

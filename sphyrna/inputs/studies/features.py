@@ -39,6 +39,23 @@ class FeatureSettings(Section):
     average_indices: tuple[str, ...] = Field(
         default=(), description="In continuous time, the indices that follow the year's average biomass."
     )
+    fishing: Literal["from_catch", "random_walk"] = Field(
+        default="from_catch", description="How F comes about: from_catch (the default), or a random_walk."
+    )
+    steps_per_year: int = Field(default=16, ge=1, le=64, description="Of a random walk in F; 16 unless given.")
+    reference_points: Literal["deterministic", "stochastic"] = Field(
+        default="deterministic", description="deterministic (the default), or stochastic to allow for process error."
+    )
+    objective: Literal["squares", "absolute"] = Field(
+        default="squares", description="What least-squares adds up: squares (the default) or absolute values."
+    )
+    likelihood_priors: Literal["none", "stated", "all"] = Field(
+        default="none", description="The priors that likelihood fits use: none (the default), stated or all."
+    )
+    outlier_share: float = Field(default=0.05, gt=0, le=0.5, description="Of robust errors; 0.05 unless given.")
+    outlier_spread: float = Field(
+        default=5.0, gt=1, le=100, description="How many times wider outliers are; 5 unless given."
+    )
     status_time: float | None = Field(
         default=None, description="The decimal year at which status is read; each estimator's own unless given."
     )
@@ -49,10 +66,10 @@ class FeatureSettings(Section):
     same_variance: tuple[tuple[str, ...], ...] = ()
     same_q: tuple[tuple[str, ...], ...] = ()
     catch_sd: NotNegative | tuple[NotNegative, ...] = Field(
-        default=0.0, description="The known log-scale error of the catches, in Bayesian state-space fits."
+        default=0.0, description="The known log-scale error of the catches, in state-space fits."
     )
-    catch_errors: Literal["random", "under"] = Field(
-        default="random", description="With catch-sd: random (the default), or under if catches are under-reported."
+    catch_errors: Literal["random", "under", "robust"] = Field(
+        default="random", description="random (the default), under if catches are under-reported, or robust."
     )
     process_from: int | Literal["first_index"] | None = Field(
         default=None, description="The first year with full process error, or first_index."

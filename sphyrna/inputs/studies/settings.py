@@ -53,8 +53,8 @@ class ModelSettings(FeatureSettings):
     first_year: int | None = Field(
         default=None, description="Start before the catch record, with an estimated constant catch C0."
     )
-    errors: Literal["lognormal", "gamma", "student-t"] = Field(
-        default="lognormal", description="lognormal (the default), gamma or student-t."
+    errors: Literal["lognormal", "gamma", "student-t", "robust"] = Field(
+        default="lognormal", description="lognormal (the default), gamma, student-t or robust."
     )
     degrees_of_freedom: float = Field(default=4.0, ge=2, le=1000, description="Of student-t errors; 4 unless given.")
     weighting: Literal["by_index", "equal", "fixed", "inverse_variance"] = Field(
@@ -118,6 +118,7 @@ class FitSettings(Section):
         default="auto",
         description="Of profile intervals: chi2, bootstrap, or auto (the default): bootstrap for short indices.",
     )
+    wald: bool = Field(default=False, description="Add Wald intervals to the likelihood fits' intervals.csv.")
     runs_test: Literal["two-sided", "one-sided"] = Field(
         default="two-sided", description="For diagnose: two-sided (the default), or one-sided as in JABBA."
     )

@@ -90,6 +90,9 @@ def override(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
         dropped.add(("priors", "shape"))
     if model.get("errors", "student-t") not in ("student-t", "student_t"):
         dropped.add(("model", "degrees_of_freedom"))
+    robust_catches = isinstance(before := document.get("model"), Mapping) and before.get("catch_errors") == "robust"
+    if model.get("errors", "robust") != "robust" and not robust_catches:
+        dropped |= {("model", "outlier_share"), ("model", "outlier_spread")}
     if model.get("weighting", "fixed") != "fixed":
         dropped.add(("model", "fixed_variance"))
 

@@ -16,6 +16,7 @@ def recipe(stock: Stock, aspic: AspicSettings) -> Recipe:
     curves: dict[str, dict[str, Any]] = {"LOGISTIC": {"production": "schaefer"}, "FOX": {"production": "fox"}}
     options = {**curves.get(aspic.curve, {"shape": "estimate"}), "initial_depletion": "estimate"}
     options |= {"time": "continuous", "average_indices": [name for name, own in aspic.series.items() if own.is_average]}
+    options |= {"objective": "absolute" if aspic.objective == "LAV" else "squares"}
     known = {"initial_depletion": aspic.B1K, "MSY": aspic.MSY, "K": aspic.K}
     known |= {f"q[{name}]": 1.0 if str(own.type)[0] == "B" else own.q for name, own in aspic.series.items()}
     priors = {"MSY": flat("aspic")} | {name: fixed(value, "aspic") for name, value in known.items() if value}

@@ -88,6 +88,10 @@ def recipe(stock: Stock, spict: SpictSettings) -> Recipe:
     shape = "estimate" if spict.phases.logn >= 0 else float(shape_of(n + 1e-6 * (abs(n - 1) < 1e-7)))
     options = {
         "time": "continuous",
+        "fishing": "random_walk",
+        "steps_per_year": round(1 / spict.dteuler),
+        "reference_points": "stochastic" if spict.msytype == "s" else "deterministic",
+        "likelihood_priors": "stated",
         "production": "pella-tomlinson",
         "shape": shape,
         "initial_depletion": "estimate",

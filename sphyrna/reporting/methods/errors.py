@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Sequence
 
 from sphyrna.model.model import Model
+from sphyrna.model.stochastic import MOST_FACTOR
 from sphyrna.reporting.prose import Equation, Passage, say
 
 _INDEX = "Index $i$ is proportional to abundance, with catchability $q_i$"
@@ -29,6 +30,13 @@ def observations(model: Model, estimators: Sequence[str]) -> Iterator[Passage]:
         yield say(f"{_INDEX} and Student-t error in its logarithm:")
         yield Equation(r"\log I_{i,t}=\log\left(q_iB_t\right)+V_{i,t}^{1/2}z_{i,t},\quad z_{i,t}\sim t_{\nu},")
         spread = rf"with $\nu={settings.degrees_of_freedom:g}$ degrees of freedom and the squared scale"
+    elif settings.errors == "robust":
+        yield say(f"{_INDEX} and robust error, a mixture of two normal distributions in its logarithm:")
+        yield Equation(
+            r"\log I_{i,t}-\log\left(q_iB_t\right)\sim\left(1-p\right)\mathrm{Normal}\left(0,V_{i,t}\right)"
+            r"+p\,\mathrm{Normal}\left(0,w^2V_{i,t}\right),"
+        )
+        spread = f"with $p={settings.outlier_share:g}$, $w={settings.outlier_spread:g}$ and the usual variance"
     else:
         yield say(f"{_INDEX} and lognormal error:")
         yield Equation(r"\log I_{i,t}\sim\mathrm{Normal}\left(\log\left(q_iB_t\right),V_{i,t}\right),")
@@ -42,16 +50,46 @@ def observations(model: Model, estimators: Sequence[str]) -> Iterator[Passage]:
     yield say(f"{spread} {variance}" + closed * is_closed)
 
 
-def least_squares(is_alone: bool) -> Iterator[Passage]:
+def least_squares(model: Model, is_alone: bool) -> Iterator[Passage]:
     """The objective of least squares, which has no distribution of errors."""
+    if model.settings.objective == "absolute":
+        yield say(f"{_INDEX}. " * is_alone + "The least-squares estimator took absolute values, and minimised")
+        yield Equation(r"S=\sum_{i,t}{\left|\log I_{i,t}-\log\left(q_iB_t\right)\right|}.")
+        return
     yield say(
         f"{_INDEX}. Least squares minimised" if is_alone else "Least squares instead minimised the unweighted sum"
     )
     yield Equation(r"S=\sum_{i,t}{{\left(\log I_{i,t}-\log\left(q_iB_t\right)\right)}^2}.")
 
 
+def stochastic_points(model: Model) -> Iterator[Passage]:
+    """The reference points of the fits with process error, if they allow for it."""
+    if model.settings.reference_points == "deterministic":
+        return
+    is_lifted = model.settings.errors != "gamma" and not model.is_random_walk
+    yield say(
+        "With process error the reference points are stochastic (Pedersen and Berg 2017). With $f$ the deterministic"
+        r" $F_{\mathrm{MSY}}$, and $n$ the Pella-Tomlinson exponent of the curve, the deterministic MSY,"
+        r" $B_{\mathrm{MSY}}$ and $F_{\mathrm{MSY}}$ are multiplied, in turn, by"
+    )
+    for loss, gain in (
+        (r"\frac{n\sigma^2}{2f\left(2-f\right)}", r"\frac{\sigma^2}{2f}"),
+        (r"\frac{\left(1+f\left(n-2\right)/2\right)\sigma^2}{f{\left(2-f\right)}^2}", r"\frac{\sigma^2}{2nf}"),
+        (
+            r"\frac{\left(n-1\right)\left(1-f\right)\sigma^2}{f{\left(2-f\right)}^2}",
+            r"\frac{\left(n-1\right)\sigma^2}{2nf}",
+        ),
+    ):
+        yield Equation(f"1-{loss}" + f"+{gain}" * is_lifted)
+    if not model.is_random_walk:
+        lifted = "The last terms allow for lognormal errors having a mean above 1. " * is_lifted
+        yield say(f"{lifted}Each factor was kept from {1 / MOST_FACTOR:g} to {MOST_FACTOR:g}.")
+
+
 def process(model: Model, fits: str) -> Iterator[Passage]:
     """How abundance scatters about the dynamics, in the state-space fits."""
+    if model.is_random_walk:
+        return
     step = r"B_{t+1}=\left(B_t+G\left(B_t\right)-C_t\right)"
     step = r"B_{t+1}=B\left(t+1\right)" if model.is_continuous else step
     yield say("For {} the dynamics have process error too (Millar and Meyer 2000):", fits)

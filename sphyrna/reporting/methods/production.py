@@ -54,7 +54,8 @@ _BMSY, _FMSY = r"B_{\mathrm{MSY}}", r"F_{\mathrm{MSY}}"
 _OPTIONS_WRITTEN = {
     *("production", "shape", "initial_depletion", "first_year", "status_time", "errors", "degrees_of_freedom"),
     *("weighting", "fixed_variance", "catchability", "r_hierarchy", "share", "compare_structures"),
-    *("time", "average_indices"),
+    *("time", "average_indices", "fishing", "steps_per_year", "reference_points", "objective", "likelihood_priors"),
+    *("outlier_share", "outlier_spread"),
 }
 Group = tuple[Sequence[Stock], Model]
 
@@ -92,7 +93,10 @@ def _for_each(groups: Sequence[Group], write: Callable[[Model], Iterator[Passage
 
 def _dynamics(model: Model, opening: Passage) -> Iterator[Passage]:
     yield opening
-    yield from continuous.dynamics() if model.is_continuous else [Equation(r"B_{t+1}=B_t+G\left(B_t\right)-C_t.")]
+    if model.is_continuous:
+        yield from continuous.random_walk(model) if model.is_random_walk else continuous.dynamics()
+    else:
+        yield Equation(r"B_{t+1}=B_t+G\left(B_t\right)-C_t.")
 
 
 def _timing(model: Model, is_timed: bool) -> Iterator[Passage]:
@@ -132,7 +136,7 @@ def _start(model: Model) -> Iterator[Passage]:
     text += "estimated." if initial is None else f"fixed at {initial:g}."
     if first_year:
         text += f" From {first_year} until the catch record starts, the catch was a constant, $C_0$."
-    if model.settings.status_time is None:
+    if model.settings.status_time is None and not model.is_random_walk:
         rate = "$F_T$" if model.is_continuous else "the harvest rate $F_T=C_T/B_T$"
         text += (
             f" Status refers to the last catch year, $T$. The stock is overfished if $B_T<{_BMSY}$, and subject to"
@@ -154,7 +158,8 @@ def _assessment(model: Model) -> Iterator[Passage]:
 def _further_options(model: Model) -> Iterator[Passage]:
     """Options that the equations do not show, so that they are not taken for the whole model."""
     given = model.settings.model_dump(exclude_defaults=True)
-    if names := [name for name in given if name not in _OPTIONS_WRITTEN]:
+    written = _OPTIONS_WRITTEN | ({"catch_errors"} if model.is_random_walk else set())
+    if names := [name for name in given if name not in written]:
         yield say("These options of the study, given among the settings, modify the equations: {}.", listed(names))
 
 
@@ -234,7 +239,7 @@ def _equations(
     if set(known) != {"least-squares"}:
         yield from _for_each(groups, lambda model: errors.observations(model, known))
     if "least-squares" in known:
-        yield from errors.least_squares(is_alone=len(known) == 1)
+        yield from _for_each(groups, lambda model: errors.least_squares(model, is_alone=len(known) == 1))
     yield from _for_each(groups, lambda model: _timing(model, is_timed))
     if exact := [name for key, name in _WITHOUT_PROCESS_ERROR.items() if key in known]:
         yield say(
@@ -242,6 +247,7 @@ def _equations(
         )
     if noisy := [name for key, name in _WITH_PROCESS_ERROR.items() if key in known]:
         yield from _for_each(groups, lambda model: errors.process(model, listed(noisy)))
+        yield from _for_each(groups, errors.stochastic_points)
     if _HIERARCHICAL in known:
         shared = _shared(analysis, groups[0][1], estimators)
         yield from _for_each(groups, lambda model: _hierarchy(model, shared))

@@ -1,4 +1,4 @@
-"""The optimum of the yearly regression, by squares or by absolute values, and its refits to resampled residuals."""
+"""The optimum of a regression, by squares or by absolute values, and its refits to resampled residuals."""
 
 from __future__ import annotations
 
@@ -11,7 +11,7 @@ from sphyrna.engines.controls import Controls
 from sphyrna.engines.search import Optima, active_limits, promising_starts, scatter
 from sphyrna.engines.simplex import simplex_optimum
 from sphyrna.errors import FitError
-from sphyrna.estimators.continuous.regression import YearlyRegression
+from sphyrna.estimators.deterministic.regression import Regression
 from sphyrna.progress import report_progress
 
 _STARTS, _SIMPLEX_STARTS, _BATCH = 16, 6, 250
@@ -19,7 +19,7 @@ _AS_WELL = 3.84
 """In deviance: the 95% point of χ² with one degree of freedom."""
 
 
-def _axes(problem: YearlyRegression, point: np.ndarray) -> np.ndarray:
+def _axes(problem: Regression, point: np.ndarray) -> np.ndarray:
     """Steps of about one standard error, along the ridge on which a depleted stock's good fits lie."""
     errors = problem.errors(np.vstack([point, point + 1e-6 * np.eye(len(point))]))
     jacobian = np.nan_to_num(errors[1:] - errors[0]) / 1e-6 / max(float(errors[0].std()), 1e-3)
@@ -27,7 +27,7 @@ def _axes(problem: YearlyRegression, point: np.ndarray) -> np.ndarray:
     return directions / np.sqrt(np.maximum(curvatures, 10))
 
 
-def best_fits(problem: YearlyRegression) -> Optima:
+def best_fits(problem: Regression) -> Optima:
     """From the most promising of an even scatter. Least absolute values go on from where least squares end."""
     points = scatter(problem.coordinates)
     starts = points[promising_starts(points, problem.cost(points), _STARTS)]
@@ -53,7 +53,7 @@ def inside_bounds(optima: Optima) -> Optima:
     return Optima(optima.coordinates, optima.points[inside], optima.costs[inside])
 
 
-def reweighted(problem: YearlyRegression) -> Optima:
+def reweighted(problem: Regression) -> Optima:
     """Refit, giving each series the inverse of its mean squared residual as its weight, until the weights settle."""
     counts = np.bincount(problem.observations.index)
     for _ in range(50):
@@ -66,7 +66,7 @@ def reweighted(problem: YearlyRegression) -> Optima:
     raise FitError("The weights of IRF mode did not settle. Use FIT mode, with weights of your own.")
 
 
-def _simplex_refits(problem: YearlyRegression, best: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _simplex_refits(problem: Regression, best: np.ndarray, changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     def one(change: np.ndarray) -> tuple[np.ndarray, bool]:
         return simplex_optimum(lambda points: problem.objective(points, change), problem.coordinates, best, axes, 1e-4)
 
@@ -75,7 +75,7 @@ def _simplex_refits(problem: YearlyRegression, best: np.ndarray, changes: np.nda
     return np.array(points), np.array(converged)
 
 
-def bootstrapped(problem: YearlyRegression, optima: Optima, controls: Controls) -> Bootstrap:
+def bootstrapped(problem: Regression, optima: Optima, controls: Controls) -> Bootstrap:
     """Refit to residuals that are resampled within each series, and inflated for the parameters that were fitted."""
     count, rng, index = controls.settings.bootstrap, controls.rng("aspic bootstrap"), problem.observations.index
     errors = problem.errors(optima.best[None])[0]
