@@ -113,8 +113,10 @@ class Document:
         return [item for part in self.parts for item in part.items if isinstance(item.block, kind)]
 
     def brief(self) -> list[Item]:
-        """The verdict, the main tables and the warnings."""
+        """The verdict, the main tables and the warnings; or what was read, if nothing was fitted."""
         whole = [item for part in self.parts if not part.stock for item in part.items]
+        if self.view.analysis.kind == "check":
+            return [item for item in whole if item.name in ("data", "columns", "warning")]
         main = [item for item in whole if isinstance(item.block, Tabled) and item.block.main]
         said = [item for item in whole if isinstance(item.block, Statements)]
         return [*(i for i in said if i.name == "verdict"), *main, *(i for i in said if i.name == "warning")]

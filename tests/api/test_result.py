@@ -96,6 +96,12 @@ def test_a_damaged_or_newer_run_is_refused(result, tmp_path, file, content, mess
         sphyrna.load(tmp_path)
 
 
+def test_a_notebook_shows_what_check_read():
+    shown = sphyrna.check("hake")._repr_html_()
+    assert "catch (1000 t)" in shown
+    assert "Catches of hake cover 1965–1988" in shown
+
+
 def test_figures_tables_and_notebooks(result):
     assert isinstance(result.figure("kobe"), Figure)
     assert "<table" in result._repr_html_()
