@@ -13,6 +13,7 @@ from sphyrna.inputs.studies.published import read_published
 from sphyrna.inputs.studies.settings import PublishedSettings, validated
 from sphyrna.inputs.studies.study import Data, study_document
 from sphyrna.results.analysis import Analysis, Statement
+from sphyrna.results.tables import Tables, as_held
 from sphyrna.runs.jobs import Runner
 
 Analyse = Callable[[Runner], Analysis]
@@ -52,6 +53,6 @@ def beside_published(analyse: Analyse, data: Data, given: Mapping[str, Any]) -> 
         if missed := int((~table["agrees"]).sum()):
             text = f"This run does not reproduce {missed} of the {len(table)} published values. The report lists them."
             statements += (Statement("warning", text),)
-        return replace(analysis, tables={**analysis.tables, "published": table}, statements=statements)
+        return replace(analysis, tables=Tables(as_held(analysis.tables) | {"published": table}), statements=statements)
 
     return compared

@@ -152,15 +152,15 @@ def unused_settings(plan: Plan, settings: StudySettings) -> list[Statement]:
 
 def unused_priors(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:
     """Name the study's priors that no fit used, so that none is passed over in silence."""
-    used = {name for fit in fits if "priors" in fit.tables for name in fit.tables["priors"]["parameter"]}
-    used |= {name.replace("_mean", "") for name in used}
-    used |= {name.partition("[")[0] for name in used}
     given = {
         name
         for _, model in plan.cases
         for name, prior in model.priors
         if prior.source in ("study", "stock") and not prior.is_fixed
     }
+    used = {name for fit in fits if given and "priors" in fit.tables for name in fit.tables["priors"]["parameter"]}
+    used |= {name.replace("_mean", "") for name in used}
+    used |= {name.partition("[")[0] for name in used}
     displaced = {name for _, model in plan.cases for name in model.displaced}
     if not (unused := sorted((given - used) | displaced)):
         return []

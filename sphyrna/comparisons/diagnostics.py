@@ -10,7 +10,8 @@ import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
 from sphyrna.comparisons.assumptions import screened, settled, switch_statements
-from sphyrna.comparisons.paradigms import caveats, study_analysis
+from sphyrna.comparisons.findings import caveats
+from sphyrna.comparisons.paradigms import study_analysis
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.residuals import predictive_checks, process_deviations, residual_tests
 from sphyrna.comparisons.retrospective import Peels, hindcast, retrospective

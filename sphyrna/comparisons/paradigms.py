@@ -2,34 +2,32 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
-from sphyrna.comparisons.assumptions import screened, settled, switch_statements
 from sphyrna.comparisons.description import data_statements, method_statements, unused_priors, unused_settings
-from sphyrna.comparisons.explanation import ORDER_MATTERS, explain, explanation_table
-from sphyrna.comparisons.leading import leading_jobs, leading_statements, leading_tables, narrower_K, stated_assessments
+from sphyrna.comparisons.explanation import ORDER_MATTERS
+from sphyrna.comparisons.findings import findings
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.pooling import pooled, structure_statement
-from sphyrna.comparisons.timing import at_status, timing_statements
-from sphyrna.comparisons.verdict import caveat, said_once, status_interval_checks, verdict, warnings_of, which_to_trust
-from sphyrna.comparisons.walks import walk_jobs, walk_statements, walked
-from sphyrna.estimators.registry import ASSESSMENT, POSTERIOR_MODE, refit
+from sphyrna.comparisons.pooling import structure_statement
+from sphyrna.comparisons.separate import are_many, stock_by_stock
+from sphyrna.comparisons.timing import timing_statements
+from sphyrna.comparisons.verdict import said_once
 from sphyrna.inputs.studies.study import Study
-from sphyrna.model.reference_points import SUMMARY_QUANTITIES
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit
-from sphyrna.runs.jobs import FEW_JOBS, Job, Runner
+from sphyrna.results.tables import Tables, as_held
+from sphyrna.runs.jobs import Runner
 
 
 def study_analysis(
     kind: str,
     study: Study,
     plan: Plan,
-    tables: dict[str, pd.DataFrame],
+    tables: Mapping[str, pd.DataFrame],
     statements: Sequence[Statement],
     fits: Sequence[Fit],
     failures: Sequence[str] = (),
@@ -50,9 +48,8 @@ def study_analysis(
     if fished := [stock.name for stock, model in plan.cases if model.fished_start]:
         settings["fished_start"] = fished
     all_failures = (*tidy.failure_lines(fits), *failures)
-    return Analysis(
-        kind, study.title, tables | data, tuple(described), settings, tuple(fits), study.stocks, all_failures
-    )
+    whole = Tables(as_held(tables) | data)
+    return Analysis(kind, study.title, whole, tuple(described), settings, tuple(fits), study.stocks, all_failures)
 
 
 def as_read(study: Study) -> Analysis:
@@ -63,72 +60,15 @@ def as_read(study: Study) -> Analysis:
     return replace(analysis, tables=tables, statements=tuple(s for s in analysis.statements if s.topic != "method"))
 
 
-def fit_plan(
-    plan: Plan, runner: Runner, more: Sequence[Job] = ()
-) -> tuple[list[Fit], dict[str, pd.DataFrame], list[Fit]]:
-    """The plan's fits, the tables of a joint fit if there is one, and the fits of any further jobs."""
-    jobs = [replace(job, outlasts=plan.is_joint and not position) for position, job in enumerate(plan.jobs())]
-    # A short run is over too soon to be worth resuming.
-    results = (runner if len(jobs) > FEW_JOBS else replace(runner, journal=None)).run_all([*jobs, *more], "Fits")
-    fits, tables = pooled(plan, plan.ordered(results[: len(jobs)]))
-    return fits, tables, [fit for result in results[len(jobs) :] for fit in result]
-
-
-def caveats(plan: Plan, fits: Sequence[Fit], runner: Runner) -> dict[str, list[Statement]]:
-    """For each stock, whether the data can tell its size.
-
-    Priors hide the answer, so a likelihood fit is made for the purpose where none without them was asked for.
-    """
-    brief, asked = replace(plan.controls, brief=True), "likelihood" in plan.estimators
-    jobs = [
-        Job(refit, ("likelihood", ((stock, model.with_options(likelihood_priors="none")),)), brief)
-        for stock, model in plan.cases
-        if plan.has_own_model and not (asked and model.settings.likelihood_priors == "none")
-    ]
-    screens = replace(runner, journal=None).run_all(jobs, "Likelihood checks")
-    grouped = tidy.by_subject([*fits, *(fit for result in screens for fit in result)])
-    return {stock.name: caveat(stock, model, grouped[stock.name]) for stock, model in plan.cases}
-
-
 def compare(study: Study, runner: Runner) -> Analysis:
     """Fit the study's estimators, and say where and why they differ."""
-    (plan,) = settled([Plan.of(study.settings, study.stocks).with_unpooled()], runner)
-    explained = {"likelihood", "bayes-observation"} <= set(plan.estimators)
-    mode_jobs = [Job(refit, (POSTERIOR_MODE, (case,)), plan.controls) for case in plan.cases if explained]
-    chosen, tables, others = fit_plan(plan, runner, [*mode_jobs, *leading_jobs(plan), *walk_jobs(plan)])
-    leading = [*(fit for fit in others if fit.estimator == ASSESSMENT), *stated_assessments(plan, chosen)]
-    fits = screened(plan, plan.ordered([chosen, leading]))
-    fits = [replace(fit, checks=(*fit.checks, *status_interval_checks(fit))) for fit in fits]
-    listed = [fit for fit in fits if fit.estimator != ASSESSMENT or ASSESSMENT in plan.estimators]
-    statements: list[Statement] = []
-    steps, doubts = [], caveats(plan, listed, runner)
-    grouped, between = tidy.by_subject(fits), tidy.by_subject([fit for fit in others if fit.estimator != ASSESSMENT])
-    switches = {line.subject: [line] for line in switch_statements(plan)}
-    for stock, model in plan.cases:
-        own = grouped[stock.name]
-        compared = [fit for fit in own if fit.estimator != ASSESSMENT]
-        on_the_way = [*own, *between.get(stock.name, []), *narrower_K(model, own)]
-        walks = walked(plan, stock, model, on_the_way)
-        steps.append(explanation_table(stock.name, model, on_the_way, walks))
-        dated = at_status(stock, model)
-        statements += doubts[stock.name]
-        for fit in own:
-            statements += leading_statements(dated, model, fit, plan.controls) if fit.estimator == ASSESSMENT else []
-        statements += switches.get(stock.name, [])
-        statements += verdict(dated, compared, bool(doubts[stock.name])) if compared else []
-        statements += [*warnings_of(stock.name, own), *explain(stock.name, steps[-1]), *which_to_trust(stock.name, own)]
-        statements += walk_statements(stock.name, walks)
-    if taken := [table for table in steps if len(table)]:
-        tables["explanation"] = pd.concat(taken, ignore_index=True)
+    plan = Plan.of(study.settings, study.stocks).with_unpooled()
+    found = stock_by_stock(plan, runner) if are_many(plan) else findings(plan, runner)
+    statements = list(found.statements)
+    if "explanation" in found.tables:
         statements.append(Statement("explanation", ORDER_MATTERS))
-    if "structures" in tables:
-        statements += structure_statement(tables["structures"])
-    statements = said_once(statements, len(plan.cases))
-    main = {
-        "summary": tidy.summary_table(listed, study.stocks),
-        **leading_tables(fits, study.stocks),
-        "checks": tidy.check_table([(fit, fit.checks) for fit in fits]),
-        "parameters": tidy.estimate_table(fits, SUMMARY_QUANTITIES, others=True),
-        "criteria": tidy.criteria_table(fits),
-    }
-    return study_analysis("compare", study, plan, main | tables | tidy.stacked_tables(fits), statements, fits)
+    if "structures" in found.tables:
+        statements += structure_statement(found.tables["structures"])
+    return study_analysis(
+        "compare", study, found.plan, found.tables, said_once(statements, len(plan.cases)), found.fits
+    )

@@ -23,6 +23,7 @@ from sphyrna.inputs.studies.settings import Section
 from sphyrna.model.forward import Future
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit
+from sphyrna.results.tables import Tables, as_held
 
 COLLAPSE = 0.2
 SERIES = "catches: "
@@ -178,9 +179,10 @@ def project(fitted: Analysis, plan: Plan, policies: Policies) -> Analysis:
         statements.append(Statement("warning", f"Not projected{reason}: {listed(dict.fromkeys(names))}."))
     statements += [s for s in fitted.statements if s.topic in ("warning", "data", "method")]
     statements += _methods(plan, policies)
-    tables |= {name: fitted.tables[name] for name in (*_KEPT_TABLES, "trajectory") if name in fitted.tables}
+    held = as_held(fitted.tables)
+    whole = Tables({**tables, **{name: held[name] for name in (*_KEPT_TABLES, "trajectory") if name in held}})
     settings = {**fitted.settings, "command": {**policies.model_dump(), "seed": plan.controls.seed}}
-    return replace(fitted, kind="project", tables=tables, statements=tuple(statements), settings=settings)
+    return replace(fitted, kind="project", tables=whole, statements=tuple(statements), settings=settings)
 
 
 def _tables(parts: Sequence[pd.DataFrame], policies: Policies) -> dict[str, pd.DataFrame]:

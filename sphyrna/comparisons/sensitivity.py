@@ -12,9 +12,10 @@ import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
 from sphyrna.comparisons.assumptions import screened, settled, switch_statements
+from sphyrna.comparisons.findings import caveats
 from sphyrna.comparisons.names import fits_named
 from sphyrna.comparisons.overlays import by_scenario, outline, overlay_tables
-from sphyrna.comparisons.paradigms import caveats, study_analysis
+from sphyrna.comparisons.paradigms import study_analysis
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.pooling import pooled
 from sphyrna.comparisons.scenarios import built_in

@@ -3,11 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple
 from pathlib import Path
 from typing import Any
-
-import pandas as pd
 
 from sphyrna.inputs.studies.settings import SaveSettings
 from sphyrna.reporting.contents import whole_report
@@ -20,10 +17,8 @@ from sphyrna.reporting.latex import latex_table
 from sphyrna.reporting.layout import Tabled
 from sphyrna.reporting.markdown import markdown_table
 from sphyrna.reporting.page import render_page
-from sphyrna.reporting.view import View
+from sphyrna.reporting.tidy import Tidy, tidy_tables, write_csv
 from sphyrna.results.analysis import Analysis
-
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 def write_report(
@@ -45,9 +40,7 @@ def write_report(
     options = SaveSettings(**choices)
     document = whole_report(analysis, options.table_style, options.figures, versions)
     (folder / "tables").mkdir(parents=True, exist_ok=True)
-    statements = pd.DataFrame(map(astuple, analysis.statements), columns=["topic", "text", "subject"])
-    tidy = {**analysis.tables, "statements": statements[["subject", "topic", "text"]]}
-    tidy = {name: _labelled(table, document.view.for_table(name)) for name, table in tidy.items()}
+    tidy = tidy_tables(document.view)
     for name, table in tidy.items():
         write_csv(table, folder / f"{name}.csv")
     key = run_key(analysis)
@@ -68,7 +61,7 @@ def _write_figures(document: Document, folder: Path, options: SaveSettings) -> d
     return render_figures(document, folder, style, tuple(endings))
 
 
-def _write_documents(chapters: Outline, tidy: Mapping[str, pd.DataFrame], folder: Path, formats: Sequence[str]) -> None:
+def _write_documents(chapters: Outline, tidy: Mapping[str, Tidy], folder: Path, formats: Sequence[str]) -> None:
     # Each library is loaded only for its own format.
     if "docx" in formats:
         from sphyrna.reporting.exports.word import write_word
@@ -80,34 +73,3 @@ def _write_documents(chapters: Outline, tidy: Mapping[str, pd.DataFrame], folder
         write_workbook(chapters, tidy, folder / "results.xlsx")
     if "latex" in formats:
         write_latex(chapters, folder / "report.tex")
-
-
-def _labelled(table: pd.DataFrame, view: View) -> pd.DataFrame:
-    """The table with a column that says so, if any data are simulated: a CSV file has no caption to say it in."""
-    if not view.simulated or "data" in table:
-        return table
-    if "stock" in table and view.several:
-        simulated = {stock.name: bool(view.only(stock.name).simulated) for stock in view.stocks}
-        return table.assign(data=table["stock"].map(simulated).map({True: "simulated", False: "observed"}))
-    return table.assign(data="partly simulated" if "some" in view.simulated else "simulated")
-
-
-def _guarded(value: object) -> object:
-    return f"'{value}" if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
-
-
-def write_csv(table: pd.DataFrame, path: Path) -> None:
-    """Write a table in UTF-8, with an apostrophe before any text that a spreadsheet would take for a formula.
-
-    Excel reads UTF-8 only after a byte-order mark. Plain ASCII needs none, and gets none, as some programs trip on it.
-    """
-    safe, is_ascii = table.copy(deep=False), all(str(name).isascii() for name in table.columns)
-    for place, (_, column) in enumerate(table.items()):
-        texts = () if pd.api.types.is_numeric_dtype(column) else column.unique()
-        is_ascii &= all(str(text).isascii() for text in texts)
-        if any(_guarded(text) is not text for text in texts):
-            safe.isetitem(place, column.astype(object).map(_guarded))
-    safe.columns = pd.Index([_guarded(name) for name in table.columns])
-    encoding = "utf-8" if is_ascii else "utf-8-sig"
-    # With this line end the writer quotes a lone carriage return, which would otherwise start a new row.
-    safe.to_csv(path, index=False, encoding=encoding, errors="backslashreplace", lineterminator="\r\n")

@@ -16,6 +16,7 @@ from sphyrna.comparisons.wording import CANNOT_TELL
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit
+from sphyrna.results.tables import TableByStock, as_held
 
 TableStyle = Literal["intervals", "means"]
 _SAYS_SIMULATED = re.compile(r"\b(are|is) simulated\b")
@@ -25,7 +26,7 @@ class _Lookup:
     """What belongs to each stock, found once, so that a view of one costs nothing however many there are."""
 
     def __init__(self, analysis: Analysis) -> None:
-        self.tables = analysis.tables
+        self.tables = as_held(analysis.tables)
         self.stocks = {stock.name: stock for stock in analysis.stocks}
         self.fits: dict[str, list[Fit]] = {}
         self.statements: dict[str, list[Statement]] = {}
@@ -41,7 +42,9 @@ class _Lookup:
 
     def positions(self, table: str) -> Mapping[str, Any]:
         if table not in self._positions:
-            self._positions[table] = self.tables[table].groupby("stock", sort=False).indices
+            held = self.tables[table]
+            by_stock = held.pieces if isinstance(held, TableByStock) else held.groupby("stock", sort=False).indices
+            self._positions[table] = by_stock
         return self._positions[table]
 
 
@@ -112,18 +115,20 @@ class View:
 
     def has(self, table: str) -> bool:
         """Whether a table has any rows in this view."""
-        if table not in self.analysis.tables:
+        if (held := self._lookup.tables.get(table)) is None:
             return False
-        if self.stock_name is None or "stock" not in self.analysis.tables[table]:
-            return len(self.analysis.tables[table]) > 0
+        if self.stock_name is None or "stock" not in held.columns:
+            return len(held.pieces if isinstance(held, TableByStock) else held) > 0
         return self.stock_name in self._lookup.positions(table)
 
     def rows(self, table: str) -> pd.DataFrame:
         """A table's rows in this view."""
-        whole = self.analysis.tables[table]
-        if self.stock_name is None or "stock" not in whole:
-            return whole
-        return whole.iloc[self._lookup.positions(table).get(self.stock_name, [])]
+        held = self._lookup.tables[table]
+        if self.stock_name is None or "stock" not in held.columns:
+            return self.analysis.tables[table]
+        if isinstance(held, TableByStock):
+            return held.rows_of([self.stock_name])
+        return held.iloc[self._lookup.positions(table).get(self.stock_name, [])]
 
     @cached_property
     def simulated(self) -> str:

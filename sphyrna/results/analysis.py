@@ -32,7 +32,7 @@ class Analysis:
     kind
         The command that made it, such as ``compare``.
     tables
-        Tidy tables, each written as ``<name>.csv``.
+        Tidy tables, each written as ``<name>.csv``. Some may be on disk: `as_held` passes them on without reading them.
     settings
         The study's settings and the command's own, seed included, as plain JSON values.
     stocks

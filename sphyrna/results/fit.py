@@ -11,6 +11,8 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from sphyrna.results.packed import Packed
+
 Status = Literal["pass", "warn", "fail", "not run"]
 
 
@@ -67,6 +69,8 @@ def convergence_flag(checks: Iterable[Check]) -> str:
 class Fit:
     """What one estimator made of one stock, or of one group of tagged animals.
 
+    Among many stocks, `draws` and `tables` are on disk, and each is read whenever it is looked up.
+
     Attributes
     ----------
     subject
@@ -105,14 +109,15 @@ class Fit:
     failure: str = ""
 
     def __post_init__(self) -> None:
-        for values in self.draws.values():
+        for values in () if isinstance(self.draws, Packed) else self.draws.values():
             values.flags.writeable = False
         for name in ("statistics", "draws", "tables"):
-            object.__setattr__(self, name, MappingProxyType(dict(getattr(self, name))))
+            if not isinstance(given := getattr(self, name), Packed):
+                object.__setattr__(self, name, MappingProxyType(dict(given)))
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Worker processes send fits back, and a read-only mapping cannot be sent as it is.
-        values = (dict(value) if isinstance(value, Mapping) else value for value in vars(self).values())
+        values = (dict(value) if isinstance(value, MappingProxyType) else value for value in vars(self).values())
         return Fit, tuple(values)
 
     def __getitem__(self, quantity: str) -> Estimate:

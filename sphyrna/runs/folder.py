@@ -13,6 +13,8 @@ from typing import Any
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.progress import announce
 from sphyrna.results.analysis import Analysis, Statement
+from sphyrna.results.packed import Packed, Shelf
+from sphyrna.results.tables import TableByStock, Tables, as_held
 from sphyrna.runs.manifest import (
     CONTENTS,
     FITS,
@@ -26,7 +28,7 @@ from sphyrna.runs.manifest import (
     reading,
     write_manifest,
 )
-from sphyrna.runs.storage import decode_tables, encode_tables, load_fits, plain, save_fits
+from sphyrna.runs.storage import decode_tables, encode_tables, load_fits, load_tables_by_stock, plain, save_fits
 
 _PACKAGES = ("sphyrna", "numpy", "scipy", "pandas", "casadi", "lmfit", "nutpie", "pymc", "arviz-stats", "statsmodels")
 
@@ -59,15 +61,19 @@ def write_run(
     analysis: Analysis, versions: Mapping[str, str], origin: Origin, render: Callable[[Path], None], folder: Path
 ) -> None:
     """Write a run into an empty folder. The fits come first, so that it is a run even if `render` is cut short."""
-    save_fits(folder / FITS, analysis.fits)
+    held = as_held(analysis.tables)
+    by_stock = {name: table for name, table in held.items() if isinstance(table, TableByStock)}
+    whole = encode_tables({name: table for name, table in held.items() if not isinstance(table, TableByStock)})
+    save_fits(folder / FITS, analysis.fits, by_stock)
     contents = {
         "statements": [asdict(statement) for statement in analysis.statements],
         "stocks": [asdict(stock) for stock in analysis.stocks],
-        "tables": encode_tables(analysis.tables),
+        "tables": {name: whole.get(name) for name in held},
     }
     (folder / CONTENTS).write_bytes(json.dumps(contents, default=plain).encode())
-    about = {"format": FORMAT, "kind": analysis.kind, "title": analysis.title, "failures": analysis.failures}
-    about |= {"settings": analysis.settings, "versions": versions}
+    is_packed = bool(by_stock) or any(isinstance(fit.draws, Packed) for fit in analysis.fits)
+    about = {"format": FORMAT if is_packed else 1, "kind": analysis.kind, "title": analysis.title}
+    about |= {"failures": analysis.failures, "settings": analysis.settings, "versions": versions}
     about |= {"made_from": origin.made_from} if origin.made_from else {}
     digests = {name: digest(folder / name) for name in (FITS, CONTENTS)}
     write_manifest(folder / MANIFEST, about, digests)
@@ -84,13 +90,18 @@ def _stock(record: dict[str, Any]) -> Stock:
 
 
 def load_run(folder: Path) -> tuple[Analysis, dict[str, str], Origin]:
-    """The analysis in a run folder, the versions that made it, and where it came from."""
+    """The analysis in a run folder, the versions that made it, and where it came from.
+
+    Nothing is left to be read from the folder: what is packed is copied to a shelf of the analysis's own.
+    """
     manifest = read_manifest(folder)
     with reading(folder / FITS) as path:
-        fits = tuple(load_fits(path))
+        fits, by_stock = tuple(load_fits(path, shelf := Shelf())), load_tables_by_stock(path, shelf)
     with reading(folder / CONTENTS) as path:
         contents = json.loads(path.read_bytes())
-        tables, stocks = decode_tables(contents["tables"]), tuple(map(_stock, contents["stocks"]))
+        listed, stocks = contents["tables"], tuple(map(_stock, contents["stocks"]))
+        whole = decode_tables({name: columns for name, columns in listed.items() if columns is not None})
+        tables = Tables({name: whole[name] if name in whole else by_stock[name] for name in listed})
         statements = tuple(Statement(**statement) for statement in contents["statements"])
         if own_files(folder).get(CONTENTS, "") not in ("", digest(path)):
             announce(f"{path} has changed since it was saved. Unless you edited it, run the analysis again.")

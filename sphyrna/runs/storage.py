@@ -1,19 +1,31 @@
-"""Fits as files: a NumPy archive of the draws, with everything else as JSON inside it. Nothing is pickled."""
+"""Fits as files: a NumPy archive of the draws, with everything else as JSON inside it. Nothing is pickled.
+
+Packed draws and tables are copied in and out as bytes, one value at a time. Each set of them is one member of the
+archive, which the JSON describes as ``[member, {name: size}]``.
+"""
 
 from __future__ import annotations
 
+import io
 import json
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict
+import sys
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import fields, replace
 from decimal import Decimal
 from pathlib import Path
-from typing import Any
+from types import MappingProxyType
+from typing import Any, TypeVar
+from zipfile import ZipFile, ZipInfo
 
 import numpy as np
 import pandas as pd
-from numpy.lib.npyio import NpzFile
 
 from sphyrna.results.fit import Check, Estimate, Fit
+from sphyrna.results.packed import Packed, Shelf
+from sphyrna.results.tables import TableByStock
+
+T = TypeVar("T")
+_TABLES = "tables.json"
 
 
 def plain(value: Any) -> Any:
@@ -37,41 +49,135 @@ def decode_tables(encoded: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     return {name: pd.DataFrame(columns) for name, columns in encoded.items()}
 
 
-def save_fits(path: Path, fits: Sequence[Fit]) -> None:
-    """Write fits to one file, which appears whole or not at all."""
-    records = []
-    arrays: dict[str, Any] = {}
-    for number, fit in enumerate(fits):
-        record = vars(fit) | {
-            "estimates": [asdict(row) for row in fit.estimates],
-            "checks": [asdict(check) for check in fit.checks],
-            "statistics": dict(fit.statistics),
-            "draws": list(fit.draws),
-            "tables": encode_tables(fit.tables),
-        }
-        records.append(record)
-        arrays |= {f"{number}_{position}": values for position, values in enumerate(fit.draws.values())}
-    arrays["json"] = np.frombuffer(json.dumps(records, default=plain).encode(), dtype=np.uint8)
+def _json(value: Any) -> bytes:
+    return json.dumps(value, default=plain).encode()
+
+
+def _npy(values: np.ndarray) -> bytes:
+    np.save(file := io.BytesIO(), values, allow_pickle=False)
+    return file.getvalue()
+
+
+def _array(content: bytes) -> np.ndarray:
+    # Not np.load, which takes garbled bytes for a pickle and advises loading them unsafely.
+    values = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
+    values.flags.writeable = False
+    return values
+
+
+def _table(content: bytes) -> pd.DataFrame:
+    return pd.DataFrame(json.loads(content))
+
+
+def _fields(row: Any) -> dict[str, Any]:
+    return {field.name: getattr(row, field.name) for field in fields(row)}
+
+
+def _rows(kind: Callable[..., T], records: Iterable[Mapping[str, Any]]) -> tuple[T, ...]:
+    """Estimates or checks that share their words with those of every other fit."""
+    return tuple(kind(**{k: sys.intern(v) if type(v) is str else v for k, v in row.items()}) for row in records)
+
+
+def packed(fit: Fit, shelf: Shelf | None = None) -> Fit:
+    """The fit with its draws and tables as bytes, on a shelf or else in memory."""
+
+    def contents(values: Mapping[str, T], encode: Callable[[T], bytes]) -> Iterable[tuple[str, bytes]]:
+        return values.contents() if isinstance(values, Packed) else ((n, encode(own)) for n, own in values.items())
+
+    return replace(
+        fit,
+        estimates=_rows(Estimate, map(_fields, fit.estimates)),
+        checks=_rows(Check, map(_fields, fit.checks)),
+        draws=Packed.of(_array, contents(fit.draws, _npy), shelf),
+        tables=Packed.of(_table, contents(fit.tables, lambda table: _json(table.to_dict("list"))), shelf),
+    )
+
+
+def _write(archive: ZipFile, member: str, contents: Iterable[bytes]) -> None:
+    # A ZipInfo has a fixed date, so the same fits always give the same file.
+    with archive.open(ZipInfo(member), "w", force_zip64=True) as file:
+        for content in contents:
+            file.write(content)
+
+
+def _write_packed(archive: ZipFile, member: str, values: Packed[Any]) -> list[Any]:
+    _write(archive, member, map(values.content, values))
+    return [member, dict(zip(values, values.sizes, strict=True))]
+
+
+def _write_fit(archive: ZipFile, number: int, fit: Fit) -> bytes:
+    """Write what is not in a fit's record, and return that record."""
+    record = _fields(fit) | {
+        "estimates": list(map(_fields, fit.estimates)),
+        "checks": list(map(_fields, fit.checks)),
+        "statistics": dict(fit.statistics),
+    }
+    if isinstance(fit.draws, Packed):
+        record["packed_draws"], record["draws"] = _write_packed(archive, f"{number}.draws", fit.draws), []
+    else:
+        record["draws"] = list(fit.draws)
+        for position, values in enumerate(fit.draws.values()):
+            _write(archive, f"{number}_{position}.npy", [_npy(values)])
+    if isinstance(fit.tables, Packed):
+        record["packed_tables"], record["tables"] = _write_packed(archive, f"{number}.tables", fit.tables), {}
+    else:
+        record["tables"] = encode_tables(fit.tables)
+    return _json(record)
+
+
+def save_fits(path: Path, fits: Sequence[Fit], tables: Mapping[str, TableByStock] = MappingProxyType({})) -> None:
+    """Write fits, and tables that are kept by stock, to one file, which appears whole or not at all."""
     unfinished = path.with_suffix(".part")
     try:
-        with unfinished.open("wb") as file:
-            np.savez(file, allow_pickle=False, **arrays)
+        with ZipFile(unfinished, "w") as archive:
+            records = b"[%b]" % b", ".join(_write_fit(archive, number, fit) for number, fit in enumerate(fits))
+            _write(archive, "json.npy", [_npy(np.frombuffer(records, dtype=np.uint8))])
+            if tables:
+                listing = {
+                    name: [table.columns, _write_packed(archive, f"{number}.rows", table.pieces)]
+                    for number, (name, table) in enumerate(tables.items())
+                }
+                _write(archive, _TABLES, [_json(listing)])
         unfinished.replace(path)
     finally:
         unfinished.unlink(missing_ok=True)
 
 
-def load_fits(path: Path) -> list[Fit]:
-    """The inverse of `save_fits`."""
-    fits = []
-    # Not np.load, which takes a garbled archive for a pickle and advises loading it unsafely.
-    with path.open("rb") as file, NpzFile(file, allow_pickle=False) as archive:
-        for number, record in enumerate(json.loads(archive["json"].tobytes())):
-            record |= {
-                "estimates": tuple(Estimate(**row) for row in record["estimates"]),
-                "checks": tuple(Check(**check) for check in record["checks"]),
-                "draws": {name: archive[f"{number}_{position}"] for position, name in enumerate(record["draws"])},
-                "tables": decode_tables(record["tables"]),
-            }
-            fits.append(Fit(**record))
-    return fits
+def _read_packed(
+    archive: ZipFile, entry: Sequence[Any], decode: Callable[[bytes], T], shelf: Shelf | None
+) -> Packed[T]:
+    member, sizes = entry
+    if sum(sizes.values()) != archive.getinfo(member).file_size:
+        raise ValueError(f"its part {member} has the wrong size")
+    with archive.open(member) as file:
+        return Packed.of(decode, ((name, file.read(size)) for name, size in sizes.items()), shelf)
+
+
+def load_fits(path: Path, shelf: Shelf | None = None) -> list[Fit]:
+    """The fits in a file of `save_fits`. What was packed goes to the shelf, or without one stays in memory."""
+
+    def fit(number: int, record: dict[str, Any]) -> Fit:
+        record |= {
+            "estimates": _rows(Estimate, record["estimates"]),
+            "checks": _rows(Check, record["checks"]),
+            "draws": {name: _array(archive.read(f"{number}_{at}.npy")) for at, name in enumerate(record["draws"])},
+            "tables": decode_tables(record["tables"]),
+        }
+        if entry := record.pop("packed_draws", None):
+            record["draws"] = _read_packed(archive, entry, _array, shelf)
+        if entry := record.pop("packed_tables", None):
+            record["tables"] = _read_packed(archive, entry, _table, shelf)
+        return Fit(**record)
+
+    with ZipFile(path) as archive:
+        return [fit(*pair) for pair in enumerate(json.loads(_array(archive.read("json.npy")).tobytes()))]
+
+
+def load_tables_by_stock(path: Path, shelf: Shelf) -> dict[str, TableByStock]:
+    """The tables in a file of `save_fits`."""
+    with ZipFile(path) as archive:
+        listing = json.loads(archive.read(_TABLES)) if _TABLES in archive.namelist() else {}
+        return {
+            name: TableByStock(tuple(columns), _read_packed(archive, entry, json.loads, shelf))
+            for name, (columns, entry) in listing.items()
+        }

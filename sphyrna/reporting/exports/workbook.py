@@ -29,6 +29,7 @@ from sphyrna.reporting.exports.outline import (
 from sphyrna.reporting.prose import Equation
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.text import is_missing, printable
+from sphyrna.reporting.tidy import Tidy
 
 MAX_ROWS = 1_048_574
 """What a sheet has room for, between a header and a line that says so."""
@@ -55,8 +56,9 @@ def _value(sheet: Any, value: object) -> Any:
     return None if is_missing(value) or value == "" else _text(sheet, str(value))
 
 
-def _add_tidy_sheet(workbook: Any, name: str, table: pd.DataFrame) -> None:
-    sheet = workbook.create_sheet(name[:31])
+def _add_tidy_sheet(workbook: Any, name: str, tidy: Tidy) -> None:
+    sheet, rows = workbook.create_sheet(name[:31]), 0
+    table = next(iter(tidy))
     sheet.freeze_panes = "A2"
     for place, (header, column) in enumerate(table.items(), 1):
         texts = [] if pd.api.types.is_numeric_dtype(column) else column.head(200).map(str)
@@ -66,10 +68,12 @@ def _add_tidy_sheet(workbook: Any, name: str, table: pd.DataFrame) -> None:
     for cell in header_cells:
         cell.font = _BOLD
     sheet.append(header_cells)
-    for row in zip(*(column.tolist() for _, column in table.head(MAX_ROWS).items()), strict=True):
-        sheet.append([_value(sheet, value) for value in row])
-    if len(table) > MAX_ROWS:
-        sheet.append([f"A sheet holds no more. {name}.csv has all {len(table):,} rows."])
+    for part in tidy:
+        for row in zip(*(column.tolist() for _, column in part.head(max(MAX_ROWS - rows, 0)).items()), strict=True):
+            sheet.append([_value(sheet, value) for value in row])
+        rows += len(part)
+    if rows > MAX_ROWS:
+        sheet.append([f"A sheet holds no more. {name}.csv has all {rows:,} rows."])
 
 
 class _Page:
@@ -159,7 +163,7 @@ class _Page:
                 self._add_figure(element)
 
 
-def write_workbook(outline: Outline, tables: Mapping[str, pd.DataFrame], path: Path) -> None:
+def write_workbook(outline: Outline, tables: Mapping[str, Tidy], path: Path) -> None:
     """Write the workbook. No cell of it is a formula."""
     workbook = Workbook(write_only=True)
     workbook.properties.title, workbook.properties.creator = outline.title, "Sphyrna"
