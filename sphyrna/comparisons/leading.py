@@ -28,7 +28,7 @@ QUADRANTS = {
     "red": (True, True, "overfished and subject to overfishing"),
 }
 """Each Kobe quadrant: whether the stock is overfished there, whether it is subject to overfishing, and its words."""
-_SURE, _LIKELY = 0.9, 0.67
+_SURE, LIKELY = 0.9, 0.67
 _OPEN = {"initial_depletion": "the first year's depletion", "shape": "the shape of the production curve"}
 _STEP_ESS = 400
 
@@ -105,7 +105,7 @@ def leading_tables(fits: Sequence[Fit], stocks: Sequence[Stock]) -> dict[str, pd
 
 
 def _claim(chance: float, state: str) -> str:
-    if 1 - _LIKELY < chance < _LIKELY:
+    if 1 - LIKELY < chance < LIKELY:
         return f"may or may not have been {state}"
     return f"was {'probably ' * (1 - _SURE < chance < _SURE)}{'not ' * (chance < 0.5)}{state}"
 

@@ -13,6 +13,7 @@ from sphyrna.comparisons.explanation import ORDER_MATTERS
 from sphyrna.comparisons.findings import findings
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.pooling import structure_statement
+from sphyrna.comparisons.ranking import ranking_statements, ranking_table
 from sphyrna.comparisons.separate import are_many, stock_by_stock
 from sphyrna.comparisons.timing import timing_statements
 from sphyrna.comparisons.verdict import said_once
@@ -64,11 +65,12 @@ def compare(study: Study, runner: Runner) -> Analysis:
     """Fit the study's estimators, and say where and why they differ."""
     plan = Plan.of(study.settings, study.stocks).with_unpooled()
     found = stock_by_stock(plan, runner) if are_many(plan) else findings(plan, runner)
-    statements = list(found.statements)
-    if "explanation" in found.tables:
+    statements, tables = said_once(found.statements, len(plan.cases)), as_held(found.tables)
+    if "explanation" in tables:
         statements.append(Statement("explanation", ORDER_MATTERS))
-    if "structures" in found.tables:
+    if "structures" in tables:
         statements += structure_statement(found.tables["structures"])
-    return study_analysis(
-        "compare", study, found.plan, found.tables, said_once(statements, len(plan.cases)), found.fits
-    )
+    if len(plan.cases) > 1:
+        tables["ranking"] = ranking = ranking_table(found.fits, study.stocks, statements)
+        statements += ranking_statements(ranking)
+    return study_analysis("compare", study, found.plan, Tables(tables), statements, found.fits)

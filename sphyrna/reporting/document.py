@@ -119,7 +119,8 @@ class Document:
             return [item for item in whole if item.name in ("data", "columns", "warning")]
         main = [item for item in whole if isinstance(item.block, Tabled) and item.block.main]
         said = [item for item in whole if isinstance(item.block, Statements)]
-        return [*(i for i in said if i.name == "verdict"), *main, *(i for i in said if i.name == "warning")]
+        opening = [item for item in said if item.name in ("ranking", "verdict")]
+        return [*opening, *main, *(item for item in said if item.name == "warning")]
 
 
 def _parts(sections: Sequence[Section], view: View, main_figures: bool, other_figures: bool) -> Iterator[Part]:

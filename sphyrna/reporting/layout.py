@@ -16,6 +16,8 @@ from sphyrna.results.analysis import Topic
 if TYPE_CHECKING:
     from sphyrna.reporting.figures.sheet import Sheet
 
+OPENING = "All stocks"
+"""The title of a section that comes first in every format, even before a document's Data and Methods."""
 Need = str | Callable[[View], bool]
 """The name of a table that must have rows, or a quick test of the view."""
 

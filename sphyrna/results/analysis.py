@@ -11,7 +11,7 @@ import pandas as pd
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.results.fit import Fit
 
-Topic = Literal["verdict", "warning", "explanation", "data", "method"]
+Topic = Literal["verdict", "warning", "explanation", "data", "method", "ranking"]
 
 
 @dataclass(frozen=True)

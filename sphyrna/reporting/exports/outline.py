@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from sphyrna.reporting.document import Document, Item, Part
 from sphyrna.reporting.images import Image
-from sphyrna.reporting.layout import Bibliography, Prose, Statements, Tabled
+from sphyrna.reporting.layout import OPENING, Bibliography, Prose, Statements, Tabled
 from sphyrna.reporting.prose import Equation, Paragraph
 from sphyrna.reporting.references import Reference
 from sphyrna.reporting.text import file_stem, printable
@@ -86,7 +86,9 @@ def run_key(analysis: Analysis) -> str:
     return "-".join(filter(None, (words, analysis.kind, digest)))
 
 
-def _chapter(item: Item) -> str:
+def _chapter(part: Part, item: Item) -> str:
+    if part.title == OPENING:
+        return OPENING
     if isinstance(item.block, Statements):
         return _CHAPTERS.get(item.block.topic, "Results")
     if isinstance(item.block, Tabled):
@@ -128,7 +130,7 @@ def outline(document: Document, images: Mapping[str, Image]) -> Outline:
             (part, item)
             for part in document.parts
             for item in part.items
-            if not isinstance(item.block, Bibliography) and _chapter(item) == title
+            if not isinstance(item.block, Bibliography) and _chapter(part, item) == title
         ]
         if title == "Data":
             own.sort(key=lambda pair: not isinstance(pair[1].block, Statements))
@@ -143,7 +145,8 @@ def outline(document: Document, images: Mapping[str, Image]) -> Outline:
             previous = part
             yield from elements(item)
 
-    chapters = {title: tuple(chapter(title)) or (_plain(nothing),) for title, nothing in _NOTHING.items()}
+    chapters = {OPENING: opening} if (opening := tuple(chapter(OPENING))) else {}
+    chapters |= {title: tuple(chapter(title)) or (_plain(nothing),) for title, nothing in _NOTHING.items()}
     blocks = [item.block for item in document.items(Bibliography)]
     works = tuple(work for block in blocks if isinstance(block, Bibliography) for work in block.works)
     view = document.view

@@ -7,7 +7,7 @@ from dataclasses import replace
 from sphyrna.comparisons.names import in_words
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.figures import abundance, chains, differences, distributions, intervals, series, status
-from sphyrna.reporting.kinds import checks, common, glossary, leading
+from sphyrna.reporting.kinds import checks, common, glossary, leading, ranking
 from sphyrna.reporting.layout import Layout, Plot, Section, Statements, Tabled
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Record, among, crossing, listing
@@ -15,6 +15,7 @@ from sphyrna.reporting.text import decimals, formatted, interval, percent, print
 from sphyrna.reporting.view import View
 
 _SENSITIVE = 0.05
+_FEW_STOCKS = 12
 
 
 def _steps(view: View) -> Table:
@@ -67,6 +68,11 @@ def _shrinkage(view: View) -> Table:
 
 def _has_several_indices(view: View) -> bool:
     return view.has("profile_parts") and len(view.stocks[0].indices) > 1
+
+
+def _ranking_suffices(view: View) -> bool:
+    """Whether a line for each stock and estimator would be too much to take in."""
+    return view.has("ranking") and len(view.stocks) > _FEW_STOCKS
 
 
 _WHY = (
@@ -192,6 +198,10 @@ _CHECKS = (
     _CRITERIA,
     replace(_PARAMETERS, folded=True),
 )
+_OVERVIEW = (
+    replace(common.OVERVIEW, need=lambda view: view.has("summary") and not _ranking_suffices(view), main=True),
+    replace(common.OVERVIEW, need=lambda view: view.has("summary") and _ranking_suffices(view), folded=True),
+)
 
 LAYOUT = Layout(
     "One surplus-production model, compared across estimators.",
@@ -206,10 +216,11 @@ LAYOUT = Layout(
         common.COLUMNS,
     ),
     overview=(
+        ranking.SECTION,
         common.VERDICT,
         common.WARNINGS,
-        leading.SECTION,
-        Section("Overview", (replace(common.OVERVIEW, main=True), glossary.ESTIMATORS)),
+        Section("Assessment", tuple(replace(table, folded=True) for table in (leading.STATUS, leading.QUADRANTS))),
+        Section("Overview", (*_OVERVIEW, glossary.ESTIMATORS)),
         Section("Across stocks", _POOLING),
         common.COLUMNS,
     ),
