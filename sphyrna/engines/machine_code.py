@@ -20,8 +20,8 @@ import casadi
 import llvmlite.binding as llvm
 import numpy as np
 
-LANES = 8
-"""A matrix's rows, and the vector that it multiplies, are padded with zeros to a multiple of this."""
+LANES = 16
+"""How many rows of a matrix product are computed at once."""
 _CHUNK = 350
 """Instructions in one function. LLVM's time grows faster than a function's length, and so would its use of stack."""
 _LIBRARY = ctypes.CDLL("ucrtbase" if sys.platform == "win32" else None)
@@ -74,36 +74,42 @@ _DECLARATIONS = "\n".join(
         "declare void @llvm.memcpy.p0.p0.i64(ptr, ptr, i64, i1)",
     ]
 )
+_VECTOR = f"<{LANES} x double>"
 _PRODUCT = f"""
-declare double @llvm.vector.reduce.fadd.v{LANES}f64(double, <{LANES} x double>)
 define void @run(ptr %matrix, ptr %vector, ptr %out, i64 %rows, i64 %columns) {{
-start: br label %row
-row:
+start: br label %band
+band:
   %i = phi i64 [0, %start], [%next_i, %done]
   %first = mul i64 %i, %columns
-  %line = getelementptr double, ptr %matrix, i64 %first
+  %band_at = getelementptr double, ptr %matrix, i64 %first
   br label %column
 column:
-  %j = phi i64 [0, %row], [%next_j, %column]
-  %sums = phi <{LANES} x double> [zeroinitializer, %row], [%more, %column]
-  %a_at = getelementptr double, ptr %line, i64 %j
+  %j = phi i64 [0, %band], [%next_j, %column]
+  %sums = phi {_VECTOR} [zeroinitializer, %band], [%more, %column]
+  %a_at = getelementptr {_VECTOR}, ptr %band_at, i64 %j
   %b_at = getelementptr double, ptr %vector, i64 %j
-  %a = load <{LANES} x double>, ptr %a_at, align 8
-  %b = load <{LANES} x double>, ptr %b_at, align 8
-  %terms = fmul <{LANES} x double> %a, %b
-  %more = fadd <{LANES} x double> %sums, %terms
-  %next_j = add i64 %j, {LANES}
-  %in_row = icmp ult i64 %next_j, %columns
-  br i1 %in_row, label %column, label %done
+  %a = load {_VECTOR}, ptr %a_at, align 8
+  %b = load <1 x double>, ptr %b_at, align 8
+  %bs = shufflevector <1 x double> %b, <1 x double> poison, <{LANES} x i32> zeroinitializer
+  %terms = fmul {_VECTOR} %a, %bs
+  %more = fadd {_VECTOR} %sums, %terms
+  %next_j = add i64 %j, 1
+  %in_band = icmp ult i64 %next_j, %columns
+  br i1 %in_band, label %column, label %done
 done:
-  %sum = call reassoc double @llvm.vector.reduce.fadd.v{LANES}f64(double -0.0, <{LANES} x double> %more)
   %out_at = getelementptr double, ptr %out, i64 %i
-  store double %sum, ptr %out_at
-  %next_i = add i64 %i, 1
+  store {_VECTOR} %more, ptr %out_at, align 8
+  %next_i = add i64 %i, {LANES}
   %in_matrix = icmp ult i64 %next_i, %rows
-  br i1 %in_matrix, label %row, label %end
+  br i1 %in_matrix, label %band, label %end
 end: ret void
 }}"""
+
+
+def in_bands(matrix: np.ndarray) -> np.ndarray:
+    """A matrix as `Assembler.product` reads it: bands of `LANES` rows, padded with zeros, each column by column."""
+    padded = np.pad(matrix, ((0, -len(matrix) % LANES), (0, 0)))
+    return padded.reshape(-1, LANES, matrix.shape[1]).transpose(0, 2, 1).ravel()
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,7 @@ The share that is missed can be several times the share that diverges, so any di
 """
 MAX_END_ERROR = 0.05
 """The Monte Carlo error of an interval end, as a share of the interval's width in logs."""
-_CARE = (Effort(0.9, 150), Effort(0.96, 200), Effort(0.99, 500), Effort(0.998, 800))
+_CARE = (Effort(0.9, 50), Effort(0.96, 100), Effort(0.99, 200), Effort(0.998, 400), Effort(0.9995, 400))
 _STUCK_R_HAT = 1.15
 _MAX_STORED_NUMBERS = 40_000_000
 _SOURCE = "Vehtari et al. 2021"

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pyarrow
 
+from sphyrna.engines.arviz_bridge import r_hat
 from sphyrna.engines.libraries import nutpie_module
 from sphyrna.engines.target import Effort, Run, Starts, Target
 from sphyrna.engines.tracing import Compiled
@@ -22,7 +23,10 @@ from sphyrna.errors import FitError
 from sphyrna.progress import report_progress
 
 nutpie, from_pyfunc = nutpie_module("nutpie"), nutpie_module("nutpie.compiled_pyfunc").from_pyfunc
-_PILOTS = ((Effort(0.8, 100, depth=5), 50), (Effort(0.8, 50, depth=5), 150))
+_PILOTS = ((Effort(0.7, 40, depth=4), 20), (Effort(0.7, 20, depth=4), 30), (Effort(0.8, 20, depth=4), 100))
+_FURTHER_PILOTS = ((Effort(0.8, 50, depth=6), 150), (Effort(0.9, 100, depth=7), 200))
+_SETTLED_R_HAT = 1.3
+"""Of the log density. Above it some chain is still on its way in, or moves too slowly to show the posterior's shape."""
 _THREADED_INSTRUCTIONS = 40_000
 """With a shorter gradient, chains side by side would spend their time waiting for the interpreter."""
 
@@ -67,11 +71,16 @@ class Nutpie:
         starts: Starts = [None] * chains
         # A block's matrix needs more draws than it has rows.
         enough = math.ceil(2 * np.bincount(self.target.blocks).max() / chains)
-        for effort, draws in _PILOTS:
+        for number, (effort, draws) in enumerate((*_PILOTS, *_FURTHER_PILOTS), 1):
             report_progress("MCMC", 0, None)
             self.learn(run := self.run(effort, max(draws, enough), starts, rng))
             starts = list(run.points[:, -1])
+            if number >= len(_PILOTS) and self._has_settled(run):
+                break
         return starts
+
+    def _has_settled(self, run: Run) -> bool:
+        return r_hat(np.array([self.density(chain)[0][:, 0] for chain in run.points])) < _SETTLED_R_HAT
 
     def learn(self, run: Run) -> None:
         self.whitening = Whitening.of(self.target, self.density, np.concatenate(run.points))

@@ -12,7 +12,7 @@ import casadi
 import numpy as np
 
 from sphyrna.arrays import Arrays
-from sphyrna.engines.machine_code import LANES, Assembler
+from sphyrna.engines.machine_code import LANES, Assembler, in_bands
 
 _ROWS = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, ctypes.c_int64)
 
@@ -33,7 +33,7 @@ class Tracer(Arrays):
             setattr(self, name, getattr(casadi, name))
         self.abs, self.maximum, self.minimum, self.where = casadi.fabs, casadi.fmax, casadi.fmin, casadi.if_else
         self.code, self.steps = Assembler(), list[str]()
-        self.settings: dict[str, tuple[int, tuple[int, int]]] = {}
+        self.settings: dict[str, int] = {}
         self._symbols: dict[int, casadi.SX] = {}
 
     def lgamma(self, x: Any) -> Any:
@@ -99,8 +99,7 @@ class Tracer(Arrays):
 
     def setting(self, name: str, size: int) -> casadi.SX:
         """A vector to be given later, through `Compiled.set`."""
-        symbols, address = self.symbols(size)
-        self.settings[name] = address, (1, size)
+        symbols, self.settings[name] = self.symbols(size)
         return symbols
 
     def evaluation(self, address: int, *values: Any) -> str:
@@ -149,11 +148,12 @@ class Tracer(Arrays):
 
     def product(self, name: str, rows: int, vector: Any) -> casadi.SX:
         """A matrix, to be given through `Compiled.set`, times a vector."""
-        padded, source = self._held(vector, np.zeros(-_column(vector).numel() % LANES))
-        shape, (result, address) = (rows, padded.numel()), self.symbols(rows)
-        self.settings[name] = self.code.reserve([0.0] * math.prod(shape)), shape
-        self.steps.append(self.code.product(address, self.settings[name][0], source, shape))
-        return result
+        held, source = self._held(vector)
+        shape = rows + -rows % LANES, held.numel()
+        result, address = self.symbols(shape[0])
+        self.settings[name] = self.code.reserve([0.0] * math.prod(shape))
+        self.steps.append(self.code.product(address, self.settings[name], source, shape))
+        return result[:rows]
 
     def summed(self, term: Callable[..., Any], parameters: Any, table: np.ndarray) -> Any:
         """The sum of ``term(parameters, *row)`` over a table of any length. It does have its first derivatives."""
@@ -192,8 +192,8 @@ class Compiled:
         other = copy.copy(self)
         other._memory = self._memory.copy()
         for name, values in settings.items():
-            address, shape = self._settings[name]
-            other._memory[address : address + math.prod(shape)].reshape(shape)[:, : values.shape[-1]] = values
+            address, numbers = self._settings[name], in_bands(values) if values.ndim > 1 else values
+            other._memory[address : address + len(numbers)] = numbers
         return other
 
     def __call__(self, points: np.ndarray) -> list[np.ndarray]:
@@ -212,8 +212,10 @@ class Compiled:
         Each call overwrites the last gradient. If `threaded`, other threads run while it computes.
         """
         own = self.set({})
-        run = (ctypes.CFUNCTYPE if threaded else ctypes.PYFUNCTYPE)(None, ctypes.c_void_p)(own._module.address("once"))
-        point, result, memory = own._memory[own._source], own._memory[own._result], own._memory.ctypes.data
+        # Without declared arguments ctypes converts nothing, and a reference is passed as it is.
+        run: Any = (ctypes.CFUNCTYPE if threaded else ctypes.PYFUNCTYPE)(None)(own._module.address("once"))
+        run.argtypes, memory = None, ctypes.byref(ctypes.c_double.from_buffer(own._memory))
+        point, result = own._memory[own._source], own._memory[own._result]
         value, gradient = result.item, result[1 : 1 + self.size]
 
         def evaluate(x: np.ndarray, keep_alive: Compiled = own) -> tuple[float, np.ndarray]:

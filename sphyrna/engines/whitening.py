@@ -164,9 +164,9 @@ def whitened_density(target: Target, y: Any, xp: Tracer) -> tuple[Any, Any, Any]
             slice(size - latent.count if latent else size, size),
         )
         shares, lead = (xp.setting(f"{name} {number}", size) for name in ("shares", "lead"))
-        stretch = 1 / xp.sqrt(1 + xp.take(shares, states) * xp.expm1(-xp.sum(xp.take(lead * own, plain))))
-        log_jacobian += xp.log_product(stretch)
-        sources.append(xp.stack([xp.take(own, plain), xp.take(own, states) * stretch]))
+        precision = 1 + xp.take(shares, states) * xp.expm1(-xp.sum(xp.take(lead * own, plain)))
+        log_jacobian -= xp.log_product(precision) / 2
+        sources.append(xp.stack([xp.take(own, plain), xp.take(own, states) / xp.sqrt(precision)]))
         moves.append(xp.product(f"matrix {number}", len(piece.own), sources[-1]))
         centres.append(xp.setting(f"centre {number}", len(piece.own)))
     order = np.argsort(np.concatenate([piece.own for piece in pieces]))

@@ -140,7 +140,7 @@ def test_divergences_bring_a_more_careful_run(monkeypatch):
 
     monkeypatch.setattr(Nutpie, "run", diverging_at_first)
     fit = fitted("bayes-state-space", example("albacore"), priors=MEYER_MILLAR)
-    assert acceptances[2:4] == [0.9, 0.96]
+    assert acceptances[3:5] == [0.9, 0.96]
     assert (fit.flag, check_of(fit, "divergences").value) == ("", 0)
 
 
@@ -217,13 +217,27 @@ def test_chains_that_disagreed_leave_a_warning_though_the_next_agree(monkeypatch
     def one_chain_apart(sampler, effort, draws, starts, *others):
         fresh.append(starts[0] is None)
         run = run_nuts(sampler, effort, draws, starts, *others)
-        run.values[0, :, 0] /= 7 ** (len(fresh) == 3)
+        run.values[0, :, 0] /= 7 ** (len(fresh) == 4)
         return run
 
     monkeypatch.setattr(Nutpie, "run", one_chain_apart)
     fit = fitted("bayes-state-space", example("albacore"), priors=MEYER_MILLAR)
-    assert fresh[:4] == [True, False, False, True]
+    assert fresh[:5] == [True, False, False, False, True]
     assert (fit.flag, check_of(fit, "r_hat_earlier_run").status) == ("", "warn")
+
+
+def test_pilot_runs_go_on_while_chains_are_far_out(monkeypatch):
+    stock, efforts, run_nuts = example("albacore"), [], Nutpie.run
+
+    def two_chains_far_out(sampler, effort, *others):
+        efforts.append(effort)
+        run = run_nuts(sampler, effort, *others)
+        run.points[:2, :-1, 0] += 2 * (len(efforts) == 3)
+        return run
+
+    monkeypatch.setattr(Nutpie, "run", two_chains_far_out)
+    Nutpie(target_of(Posterior([(stock, build_model(stock))]))).piloted(4, np.random.default_rng(1))
+    assert len(efforts) == 4
 
 
 def test_each_chain_starts_where_it_is_told_on_any_number_of_cores(monkeypatch):

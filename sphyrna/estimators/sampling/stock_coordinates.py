@@ -125,7 +125,7 @@ def states_between_walls(u: Any, equations: Equations, xp: Tracer) -> tuple[Any,
         return u, 0.0  # A floor removes the walls, unless a soft bound keeps the stock far above it.
     production, earlier = equations.production, slice(equations.observations.n_states - 1)
     fastest = production.f(production.fastest, production.n, xp)
-    low = xp.take(equations.catch * (1 / (equations.K * (1 + equations.r * fastest))), earlier) ** 4
+    low = xp.take(equations.catch**4 * (equations.K * (1 + equations.r * fastest)) ** -4, earlier)
     inverse_high = xp.take(_overshoot(equations, xp) * np.ones(len(equations.observations.years)), earlier)
     power, slope = xp.with_slope(lambda u: low + 1 / (xp.exp(-4 * u) + inverse_high), xp.take(u, earlier))
     return xp.stack([0.25 * xp.log(power), u[-1]]), xp.log_product(slope) - xp.sum(xp.log(power))
