@@ -24,6 +24,8 @@ The share that is missed can be several times the share that diverges, so any di
 MAX_END_ERROR = 0.05
 """The Monte Carlo error of an interval end, as a share of the interval's width in logs."""
 _CARE = (Effort(0.9, 50), Effort(0.96, 100), Effort(0.99, 200), Effort(0.998, 400), Effort(0.9995, 400))
+_MANY_DIVERGENT = 0.015
+"""Above this share the next level of care is seldom enough, and is passed over."""
 _STUCK_R_HAT = 1.15
 _MAX_STORED_NUMBERS = 40_000_000
 _SOURCE = "Vehtari et al. 2021"
@@ -183,8 +185,9 @@ def sample(sampler: Sampler, monitor: Monitor, controls: Controls, purpose: str)
         if (diverged or stuck) and care + 1 < len(_CARE):
             if stuck:
                 starts, doubts = [None] * settings.chains, [found.disagreement()]
+            care = min(care + 1 + (found.divergences > _MANY_DIVERGENT * found.draws), len(_CARE) - 1)
             # What held the chains back may go with the divergences, so the next run is only somewhat longer.
-            care, growth = care + 1, np.clip(shortfall, 1, 1.5)
+            growth = np.clip(shortfall, 1, 1.5)
         elif shortfall > 1 and wanted < most:
             growth = np.clip(1.3 * shortfall, 1.5, 4)
         else:

@@ -130,17 +130,19 @@ def test_mcmc_that_hits_its_cap_is_flagged():
     assert (fit.flag, check_of(fit, "ess_bulk").status) == ("not converged", "fail")
 
 
-def test_divergences_bring_a_more_careful_run(monkeypatch):
+@pytest.mark.parametrize(("every", "acceptance"), [(500, 0.96), (20, 0.99)])
+def test_divergences_bring_a_more_careful_run(monkeypatch, every, acceptance):
     acceptances, run_nuts = [], Nutpie.run
 
     def diverging_at_first(sampler, effort, *others):
         acceptances.append(effort.acceptance)
         run = run_nuts(sampler, effort, *others)
-        return replace(run, diverging=np.full(run.diverging.shape, effort.acceptance < 0.95))
+        run.diverging[:, ::every] = effort.acceptance < 0.95
+        return run
 
     monkeypatch.setattr(Nutpie, "run", diverging_at_first)
     fit = fitted("bayes-state-space", example("albacore"), priors=MEYER_MILLAR)
-    assert acceptances[3:5] == [0.9, 0.96]
+    assert acceptances[3:5] == [0.9, acceptance]
     assert (fit.flag, check_of(fit, "divergences").value) == ("", 0)
 
 
