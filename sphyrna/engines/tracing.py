@@ -214,7 +214,7 @@ class Compiled:
         own = self.set({})
         # Without declared arguments ctypes converts nothing, and a reference is passed as it is.
         run: Any = (ctypes.CFUNCTYPE if threaded else ctypes.PYFUNCTYPE)(None)(own._module.address("once"))
-        run.argtypes, memory = None, ctypes.byref(ctypes.c_double.from_buffer(own._memory))
+        run.argtypes, memory = None, ctypes.byref(ctypes.c_double.from_address(own._memory.ctypes.data))
         point, result = own._memory[own._source], own._memory[own._result]
         value, gradient = result.item, result[1 : 1 + self.size]
 
