@@ -213,8 +213,8 @@ class CatchChange(Section):
     values: dict[int, float] = {}
 
 
-class Design(Section):
-    """A ``[simulation.NAME]`` table: how replicates are generated. What is left out follows the user's stock."""
+class StockDesign(Section):
+    """How one stock's replicates are generated. What is left out follows the user's stock."""
 
     history: Literal["catches", "harvest_rates", "one_way", "contrast"] = "catches"
     r: float | None = Field(default=None, gt=0, le=2)
@@ -225,6 +225,17 @@ class Design(Section):
     process_sd: float = Field(default=0.0, ge=0, le=2)
     observation_sd: float | None = Field(default=None, gt=0, le=3)
     catchability_drift: float = Field(default=0.0, gt=-0.5, lt=0.5)
+
+
+class Design(StockDesign):
+    """A ``[simulation.NAME]`` table: the design of every stock, and under `stocks` what differs for some."""
+
+    stocks: dict[str, StockDesign] = {}
+
+    def for_stock(self, name: str) -> StockDesign:
+        """With the stock's own keys laid over the common ones."""
+        tables = (self, self.stocks.get(name, StockDesign()))
+        return StockDesign(**{key: getattr(own, key) for own in tables for key in own.model_fields_set - {"stocks"}})
 
 
 class PublishedSettings(Section):
