@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
+import json
 import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sphyrna.comparisons.wording import listed
 from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Index, Stock
-from sphyrna.inputs.studies.settings import Design
+from sphyrna.inputs.studies.settings import StockDesign
 from sphyrna.model.curves import CURVES, Production
 from sphyrna.model.forward import Future, carry_forward
 from sphyrna.model.model import Model, production_curve
@@ -38,7 +40,7 @@ class OperatingModel:
 
     stock: Stock
     model: Model
-    design: Design
+    design: StockDesign
     production: Production
     r: float
     K: float
@@ -49,14 +51,19 @@ class OperatingModel:
     harvest_rates: tuple[float, ...] = ()
 
     @classmethod
-    def of(cls, name: str, design: Design, stock: Stock, model: Model, fit: Fit) -> OperatingModel:
-        """Fill in what the design leaves out from the stock's likelihood fit."""
-        place, observations = f"[simulation.{name}]", Observations.of(stock, model)
+    def of(cls, place: str, design: StockDesign, stock: Stock, model: Model, fit: Fit) -> OperatingModel:
+        """Fill in what the design leaves out from the stock's likelihood fit. `place` names its table in messages."""
+        observations = Observations.of(stock, model)
         found = {row.quantity: row.estimate for row in fit.estimates if not fit.flag and not math.isnan(row.estimate)}
         if fit.flag and not (design.r and design.K and design.observation_sd):
+            # A study's table replaces a built-in design of the same name, so it must repeat that design's keys.
+            kept = design.model_dump(exclude_unset=True, exclude={"r", "K", "observation_sd", "stocks"})
+            keys = listed(f"{key} = {json.dumps(value)}" for key, value in kept.items()) if kept else ""
             raise InputError(
                 f"The likelihood fit of '{stock.name}' is {fit.flag.replace('failed', 'not available')}, so it cannot "
                 f"serve as the truth. Give r, K and observation_sd under {place} in a study file."
+                + f" The design also has {keys}, which that file must state."
+                * bool(keys)
             )
         production = model.production.shaped(found.get("shape") or float(model.prior("shape").quantile(0.5)))
         if design.production or design.shape:
@@ -103,6 +110,15 @@ class OperatingModel:
         rates = np.array(self.harvest_rates) if self.harvest_rates else 0.0
         steady = self.model.with_options(process_scaling=False)
         return carry_forward(self.production, start, np.array(self.r), K, errors[None, 1:], catch, rates, steady)
+
+    def at_surveyed_level(self) -> OperatingModel:
+        """With each free q such that the index is as large as the real one, for a stock whose fit gave no q."""
+        observations = Observations.of(self.stock, self.model)
+        (depletion,) = self._history(np.zeros(len(observations.years) + 1), observations).depletion
+        log_ratio = observations.log_value - observations.at_observations(np.log(self.K * depletion))
+        levels = np.exp(observations.best_log_q(log_ratio, np.ones(len(log_ratio)))).tolist()
+        pairs = zip(observations.q_names, levels, strict=True)
+        return replace(self, q=tuple(self.model.fixed(name) or level for name, level in pairs))
 
     def _standard_errors(self, index: Index) -> tuple[float, ...]:
         if not (sd := self.design.observation_sd):

@@ -35,7 +35,20 @@ def _median(values: np.ndarray) -> tuple[float, float]:
     return float(np.median(values)), float(high - low) / 2 if high < math.inf else math.nan
 
 
-def _measures(quantity: str, rows: pd.DataFrame) -> dict[str, float]:
+def relative_errors(rows: pd.DataFrame) -> np.ndarray:
+    """Estimate/truth − 1 for each row of a table of replicates."""
+    truth, estimate = rows["truth"].to_numpy(float), rows["estimate"].to_numpy(float)
+    with np.errstate(all="ignore"):
+        return np.where(estimate == truth, 0, estimate / truth - 1)
+
+
+def covers_too_seldom(coverage: pd.Series, count: pd.Series, level: float) -> pd.Series:
+    """Judged by the error that the nominal level would have, which a coverage of 0 or 1 does not hide."""
+    return coverage < level - 2 * np.sqrt(level * (1 - level) / count)
+
+
+def measures(quantity: str, rows: pd.DataFrame) -> dict[str, float]:
+    """The measures of `performance_table`, from one estimator's replicates of one quantity."""
     alive = rows[rows["outcome"] != "collapsed"]
     fitted = alive[alive["outcome"] != "failed"]
     truth, estimate = fitted["truth"].to_numpy(float), fitted["estimate"].to_numpy(float)
@@ -45,13 +58,13 @@ def _measures(quantity: str, rows: pd.DataFrame) -> dict[str, float]:
         fitted["upper"].astype(float).fillna(np.inf).to_numpy(),
     )
     known, bounded = ~np.isnan(estimate), fitted["has_interval"].to_numpy(bool)
+    errors = relative_errors(fitted)[known]
     with np.errstate(all="ignore"):
-        errors = np.where(estimate == truth, 0, estimate / truth - 1)[known]
         widths = np.where(upper == lower, 0, (upper - lower) / truth)
     mean_square, mean_square_error = _mean(errors**2)
     rmse, side = math.sqrt(mean_square), _SIDES.get(quantity, 0)
     wrong = (side * (estimate - 1) > 0) != (side * (truth - 1) > 0)
-    measures = {
+    pairs = {
         "bias": _mean(errors),
         "median_bias": _median(errors),
         "rmse": (rmse, mean_square_error / (2 * rmse) if rmse else 0.0),
@@ -69,7 +82,7 @@ def _measures(quantity: str, rows: pd.DataFrame) -> dict[str, float]:
         "open_intervals": int((fitted["lower"].isna() | fitted["upper"].isna())[bounded].sum()),
     }
     return {
-        f"{name}{end}": value for name, pair in measures.items() for end, value in zip(("", "_se"), pair, strict=True)
+        f"{name}{end}": value for name, pair in pairs.items() for end, value in zip(("", "_se"), pair, strict=True)
     } | counts
 
 
@@ -81,6 +94,6 @@ def performance_table(replicates: pd.DataFrame) -> pd.DataFrame:
     """
     keys = ["scenario", "stock", "estimator", "quantity"]
     rows = [
-        dict(zip(keys, key, strict=True)) | _measures(key[-1], own) for key, own in replicates.groupby(keys, sort=False)
+        dict(zip(keys, key, strict=True)) | measures(key[-1], own) for key, own in replicates.groupby(keys, sort=False)
     ]
     return pd.DataFrame(rows)

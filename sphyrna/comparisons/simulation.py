@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-import functools
+import itertools
+import json
 import math
+import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,23 +14,27 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons.assumptions import settled, switch_statements
+from sphyrna.comparisons.gain import gain_statements, gain_table
+from sphyrna.comparisons.names import fits_named
 from sphyrna.comparisons.operating_model import OperatingModel
 from sphyrna.comparisons.paradigms import study_analysis
-from sphyrna.comparisons.performance import performance_table
-from sphyrna.comparisons.plan import JOINT, Plan, model_of
+from sphyrna.comparisons.performance import covers_too_seldom, performance_table
+from sphyrna.comparisons.plan import Plan
+from sphyrna.comparisons.replicates import TRUTH, joint_names, replicate
+from sphyrna.comparisons.tables import by_subject
 from sphyrna.comparisons.wording import listed
-from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
-from sphyrna.estimators.registry import Case, guarded, refit
-from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.estimators.registry import refit
 from sphyrna.inputs.studies.settings import Design, FitSettings, StudySettings, unknown
 from sphyrna.inputs.studies.study import Study
-from sphyrna.model.model import Model
+from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import QUANTITIES
 from sphyrna.results.analysis import Analysis, Statement
-from sphyrna.results.fit import Estimate, Fit
+from sphyrna.results.fit import Fit
 from sphyrna.runs.jobs import Job, Runner
 
+Truths = dict[tuple[str, str], OperatingModel]
+"""By scenario and stock."""
 TARGET_ESS = 400
 """Unless the study sets another: Monte Carlo error within a replicate then adds a fraction of a percent to the RMSE."""
 DESIGNS = {
@@ -53,51 +59,20 @@ _METHOD = (
 )
 
 
-def _like_the_truth(stock: Stock, model: Model) -> Model:
-    """The model, with other tools' models and any random walk in F reading status when the truth does."""
-    time = model.settings.status_time or stock.last_year
-    peers = {name: own.with_options(status_time=time) for name, own in model.peers.items()}
-    return replace(model.with_options(status_time=time) if model.is_random_walk else model, peers=peers)
-
-
-def replicate(
-    truth: OperatingModel, settings: StudySettings, estimators: Sequence[str], controls: Controls
-) -> list[Fit]:
-    """Draw one data set and fit it. The first fit holds the truth; there are none if the stock collapsed."""
-    if (drawn := truth.draw(controls.rng("data"))) is None:
-        return []
-    stock, values = drawn
-    fits = [Fit("truth", stock.name, tuple(Estimate(name, values[name]) for name in QUANTITIES))]
-
-    @functools.cache
-    def cases() -> Sequence[Case]:
-        # The default priors and the initial depletion follow the replicate's own data, as they would for a user.
-        plan = Plan(((stock, _like_the_truth(stock, model_of(stock, settings))),), tuple(estimators), controls)
-        return (settled([plan], Runner(1))[0] if "initial_depletion" in plan.cases[0][1].unstated else plan).cases
-
-    def fitted(name: str) -> list[Fit]:
-        return refit(name, cases(), controls)
-
-    for name in estimators:
-        (fit,) = guarded(name, [stock.name], functools.partial(fitted, name))
-        estimates = tuple(row for row in fit.estimates if row.quantity in QUANTITIES)
-        fits.append(Fit(str(name), stock.name, estimates, flag=fit.flag, failure=fit.failure))
-    return fits
-
-
-def _numbers(fits: Sequence[Fit], estimators: int) -> np.ndarray:
+def _numbers(fits: Sequence[Fit], estimators: Sequence[str]) -> np.ndarray:
     """Estimators by quantities by (truth, estimate, lower, upper, has interval, outcome): all that is kept."""
-    numbers = np.full((estimators, len(QUANTITIES), 6), math.nan)
+    numbers, named = np.full((len(estimators), len(QUANTITIES), 6), math.nan), {fit.estimator: fit for fit in fits}
     numbers[..., 5] = _OUTCOMES.index("collapsed")
-    for own, fit in zip(numbers, fits[1:], strict=False):
-        own[:, 0], own[:, 5] = [fits[0][name].estimate for name in QUANTITIES], _OUTCOMES.index(fit.flag or "sound")
+    for own, fit in zip(numbers, [named[name] for name in estimators if fits], strict=False):
+        own[:, 0] = [named[TRUTH][name].estimate for name in QUANTITIES]
+        own[:, 5] = _OUTCOMES.index(fit.flag or "sound")
         if not fit.failure:
             rows = [fit[name] for name in QUANTITIES]
             own[:, 1:5] = [(row.estimate, row.lower, row.upper, bool(row.interval)) for row in rows]
     return numbers
 
 
-def _design_table(truths: dict[tuple[str, str], OperatingModel]) -> pd.DataFrame:
+def _design_table(truths: Truths, with_q: bool) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "scenario": scenario,
@@ -106,44 +81,43 @@ def _design_table(truths: dict[tuple[str, str], OperatingModel]) -> pd.DataFrame
             **{"r": truth.r, "K": truth.K, "initial_depletion": truth.initial_depletion},
             **{"production": truth.production.name, "shape": truth.production.Bmsy_K},
             "observation_sd": float(np.mean(truth.sds)),
+            **(dict(zip(Observations.of(truth.stock, truth.model).q_names, truth.q, strict=True)) if with_q else {}),
         }
         for (scenario, stock), truth in truths.items()
     )
+
+
+def _ranking(scenario: str, scored: pd.DataFrame, level: float) -> str:
+    """Which estimator recovers B/Bmsy best, and whose intervals miss it too often."""
+    best = scored.loc[scored["rmse"].idxmin()]
+    close = scored[~(scored["rmse"] - best["rmse"] > 2 * np.hypot(scored["rmse_se"], best["rmse_se"]))]
+    others = [name for name in close["estimator"] if name != best["estimator"]]
+    tie = f", within Monte Carlo error of {fits_named(others)}" if others else ""
+    rank = "the lowest RMSE" if len(scored) > 1 else "an RMSE"
+    size = f"({best['rmse']:.0%})" if len(scored) > 1 else f"of {best['rmse']:.0%}"
+    text = f"In '{scenario}', {fits_named([best['estimator']])} has {rank} for B/Bmsy {size}{tie}."
+    fitted = scored["replicates"] - scored["collapsed"] - scored["failed"]
+    if len(short := scored[covers_too_seldom(scored["coverage"], fitted, level)]):
+        names = (f"{fits_named([row.estimator])} ({row.coverage:.0%})" for row in short.itertuples())
+        return f"{text} Intervals hold the true value too seldom for {listed(names)}."
+    return text + f" No coverage is clearly below {level:.0%}." * bool(scored["coverage"].notna().any())
 
 
 def _statements(performance: pd.DataFrame, level: float) -> list[Statement]:
     statements = [
         Statement("warning", "All results here are from simulated data sets, and hold for these designs alone.")
     ]
-    for (scenario, stock), rows in performance[performance["quantity"] == "B_Bmsy"].groupby(
-        ["scenario", "stock"], sort=False
-    ):
-        first, scored = rows.iloc[0], rows.dropna(subset="rmse")
-        lines = [f"In '{scenario}', {first['collapsed']} of {first['replicates']} replicates collapsed."] * bool(
-            first["collapsed"]
-        )
-        if len(scored):
-            best = scored.loc[scored["rmse"].idxmin()]
-            close = scored[~(scored["rmse"] - best["rmse"] > 2 * np.hypot(scored["rmse_se"], best["rmse_se"]))]
-            others = [name for name in close["estimator"] if name != best["estimator"]]
-            tie = f", within Monte Carlo error of {listed(others)}" if others else ""
-            lines.append(
-                f"In '{scenario}', {best['estimator']} has the lowest RMSE for B/Bmsy ({best['rmse']:.0%}){tie}."
-            )
-            # Judged by the error that the nominal level would have, which a coverage of 0 or 1 does not hide.
-            fitted = scored["replicates"] - scored["collapsed"] - scored["failed"]
-            short = scored[scored["coverage"] < level - 2 * np.sqrt(level * (1 - level) / fitted)]
-            names = [f"{row.estimator} ({row.coverage:.0%})" for row in short.itertuples()]
-            if names:
-                lines.append(f"Intervals cover it too seldom for {listed(names)}.")
-            elif scored["coverage"].notna().any():
-                lines.append(f"No coverage is clearly below {level:.0%}.")
+    status = performance[performance["quantity"] == "B_Bmsy"]
+    for (scenario, stock), rows in status.groupby(["scenario", "stock"], sort=False):
+        first, scored, lines = rows.iloc[0], rows.dropna(subset="rmse"), []
+        if first["collapsed"]:
+            lines.append(f"In '{scenario}', {first['collapsed']} of {first['replicates']} replicates collapsed.")
+        lines.append(_ranking(scenario, scored, level) if len(scored) else f"In '{scenario}', no fit gave a B/Bmsy.")
         statements.append(Statement("verdict", " ".join(lines), stock))
         for row in rows[(rows["failed"] > 0) | (rows["flagged"] > 0)].itertuples():
-            text = (
-                f"In '{scenario}', {row.estimator} failed on {row.failed} replicates, and "
-                f"{row.flagged} more are flagged."
-            )
+            counts = {"failed": row.failed, "is marked as doubtful": row.flagged}
+            troubles = listed(f"{words} in {count}" for words, count in counts.items() if count)
+            text = f"In '{scenario}', {fits_named([row.estimator])} {troubles} of {row.replicates} replicates."
             statements.append(Statement("warning", text, stock))
     return [*statements, Statement("method", _METHOD)]
 
@@ -156,19 +130,42 @@ def _designs(settings: StudySettings, names: Sequence[str]) -> dict[str, Design]
     return known if "all" in names else {name: known[name] for name in names or settings.simulation or ["as-fitted"]}
 
 
+def _table_name(*keys: str) -> str:
+    """The heading of a design's table, as it is typed in a study file."""
+    typed = (key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else json.dumps(key, ensure_ascii=False) for key in keys)
+    return f"[simulation.{'.'.join(typed)}]"
+
+
+def _truths(plan: Plan, designs: dict[str, Design]) -> Truths:
+    stocks, truths = [stock.name for stock, _ in plan.cases], {}
+    for name, design in designs.items():
+        if strangers := [stock for stock in design.stocks if stock not in stocks]:
+            raise InputError(f"{_table_name(name, 'stocks')}: {unknown('stock', strangers[0], stocks)}")
+    fits = [refit("likelihood", [case], plan.controls)[0] for case in plan.cases]
+    for name, design in designs.items():
+        for stock, case, fit in zip(stocks, plan.cases, fits, strict=True):
+            place = _table_name(name, "stocks", stock) if len(stocks) > 1 or design.stocks else _table_name(name)
+            truth = OperatingModel.of(place, design.for_stock(stock), *case, fit)
+            # A stock that is fitted alone does as well with any q. One that may share its q does not.
+            truths[name, stock] = truth.at_surveyed_level() if plan.is_joint and fit.flag else truth
+    return truths
+
+
+def _batches(plan: Plan, scenarios: Sequence[str], replicates: int) -> list[tuple[str, tuple[str, ...], int]]:
+    """The scenario, stocks and replicate number of each job."""
+    stocks = tuple(stock.name for stock, _ in plan.cases)
+    groups = [stocks] if plan.is_joint else [(stock,) for stock in stocks]
+    return list(itertools.product(scenarios, groups, range(1, replicates + 1)))
+
+
 def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runner) -> Analysis:
     """Measure each estimator's performance under the named designs, else the study's own, else ``as-fitted``.
 
     The tables are ``performance`` (see `performance_table`), ``replicates`` (scenario, stock, replicate, estimator,
-    quantity, truth, estimate, lower, upper, outcome, has_interval), ``designs`` (the truth of each scenario) and
-    ``failures`` (scenario, stock, estimator, reason, count).
+    quantity, truth, estimate, lower, upper, outcome, has_interval), ``designs`` (the truth of each scenario),
+    ``failures`` (scenario, stock, estimator, reason, count) and, with a joint fit, ``gain`` (see `gain_table`).
     """
-    plan, chosen = Plan.of(study.settings, study.stocks), _designs(study.settings, designs)
-    if plan.is_joint:
-        raise InputError(
-            f"simulate fits each stock alone, which does not combine with a joint {JOINT}. Give share = [] "
-            "under [model], or choose one stock."
-        )
+    plan, chosen = Plan.of(study.settings, study.stocks).with_unpooled(), _designs(study.settings, designs)
     # With the level stated, aspic's intervals have it too, and coverages compare.
     fit = {
         "target_ess": TARGET_ESS,
@@ -176,37 +173,45 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
         **plan.controls.settings.model_dump(exclude_unset=True),
     }
     (plan,) = settled([replace(plan, controls=replace(plan.controls, settings=FitSettings(**fit)))], runner)
-    brief = replace(plan.controls, brief=True)
-    fits = [refit("likelihood", [case], brief)[0] for case in plan.cases]
-    truths = {
-        (name, fit.subject): OperatingModel.of(name, design, *case, fit)
-        for name, design in chosen.items()
-        for case, fit in zip(plan.cases, fits, strict=True)
-    }
-    keys = [(*key, number) for key in truths for number in range(1, replicates + 1)]
-    seeds = (int(brief.rng(f"{scenario} {number}").integers(2**63)) for scenario, _, number in keys)
-    arguments = {key: (truth, study.settings, plan.estimators) for key, truth in truths.items()}
+    brief, joint = replace(plan.controls, brief=True), joint_names(plan)
+    truths, batches = _truths(replace(plan, controls=brief), chosen), _batches(plan, list(chosen), replicates)
     jobs = [
-        Job(replicate, arguments[key[:2]], replace(brief, seed=seed)) for key, seed in zip(keys, seeds, strict=True)
+        Job(
+            replicate,
+            ([truths[scenario, stock] for stock in stocks], study.settings, plan.estimators, joint),
+            replace(brief, seed=int(brief.rng(f"{scenario} {number}").integers(2**63))),
+        )
+        for scenario, stocks, number in batches
     ]
-    numbers, reasons = np.empty((len(jobs), len(plan.estimators), len(QUANTITIES), 6)), Counter[tuple[str, ...]]()
-    for position, result in runner.run(jobs, "Replicates"):
-        numbers[position] = _numbers(result, len(plan.estimators))
-        reasons.update((*keys[position][:2], fit.estimator, fit.failure) for fit in result if fit.failure)
-    table = _replicate_table(keys, plan.estimators, numbers)
+    estimators, rows = list(dict.fromkeys([*plan.estimators, *joint])), {key: row for row, key in enumerate(truths)}
+    numbers = np.empty((len(truths), replicates, len(estimators), len(QUANTITIES), 6))
+    reasons = Counter[tuple[str, ...]]()
+    for position, fits in runner.run(jobs, "Replicates"):
+        (scenario, stocks, number), own = batches[position], by_subject(fits)
+        for stock in stocks:
+            numbers[rows[scenario, stock], number - 1] = _numbers(own.get(stock, ()), estimators)
+        reasons.update((scenario, fit.subject, fit.estimator, fit.failure) for fit in fits if fit.failure)
+    keys = [(*key, number) for key in truths for number in range(1, replicates + 1)]
+    table = _replicate_table(keys, estimators, numbers)
     failures = [(*key, count) for key, count in sorted(reasons.items())]
     tables = {
         "performance": performance_table(table),
         "replicates": table,
-        "designs": _design_table(truths),
+        "designs": _design_table(truths, plan.is_joint),
         "failures": pd.DataFrame(failures, columns=["scenario", "stock", "estimator", "reason", "count"]),
     }
     statements = [*_statements(tables["performance"], brief.settings.level), *switch_statements(plan)]
+    if joint:
+        tables["gain"] = gain_table(table, joint)
+        statements = [*gain_statements(tables["gain"], tables["designs"], brief.settings.level), *statements]
     if (names := plan.in_continuous_time) and not all(model.is_continuous for _, model in plan.cases):
         statements.append(Statement("warning", _OTHER_KIND_OF_TIME.format(listed(names))))
     options = {"replicates": replicates, "designs": list(chosen)}
     useless = tables["performance"].query("quantity == 'r' and failure_rate == 1")
-    lines = [f"{row.estimator} failed on every replicate of '{row.scenario}'." for row in useless.itertuples()]
+    lines = [
+        f"{row.estimator} failed on every replicate of '{row.scenario}'{f' for {row.stock}' * (len(plan.cases) > 1)}."
+        for row in useless.itertuples()
+    ]
     return study_analysis("simulate", study, plan, tables, statements, (), lines, options)
 
 

@@ -10,12 +10,12 @@ import numpy as np
 
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.figures.colours import estimator_colour
-from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference, stripes
+from sphyrna.reporting.figures.marks import RATIOS, forest, groups, log_range, nothing, reference, stripes
 from sphyrna.reporting.kinds import common, glossary
 from sphyrna.reporting.layout import Layout, Plot, Section, Tabled
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Record, among, listing, shown_as
-from sphyrna.reporting.text import label, marked, percent
+from sphyrna.reporting.text import decimals, is_missing, label, marked, percent
 from sphyrna.reporting.view import View
 
 if TYPE_CHECKING:
@@ -30,7 +30,7 @@ _MEASURES = {
     "width": "Width",
     "wrong_status": "Wrong status",
 }
-_MOST_SCENARIOS, _MOST_POINTS = 12, 300
+_MOST_SCENARIOS, _MOST_LINES, _MOST_POINTS = 12, 30, 300
 
 
 def _estimator(row: Record) -> Cell:
@@ -52,6 +52,28 @@ def _performance(view: View, quantities: tuple[str, ...]) -> Table:
         "Each ± is a Monte Carlo standard error. Bias, RMSE and median interval width are relative to the truth. "
         f"Coverage should be {100 * view.level:g}%. Marked fits are included; failed fits and collapsed "
         "replicates are not."
+    )
+
+
+def _ratio(row: Record) -> Cell:
+    ends = row["rmse_ratio_lower"], row["rmse_ratio_upper"]
+    shown = "" if is_missing(ends[0]) else "–".join(decimals(end, 2) for end in ends)
+    return Cell(decimals(row["rmse_ratio"], 2), shown, tone="pass" if ends[1] < 1 else "fail" if ends[0] > 1 else "")
+
+
+def _alone_and_joint(measure: str, row: Record) -> Cell:
+    alone, joint = row[f"{measure}_alone"], row[f"{measure}_joint"]
+    return Cell("–" if is_missing(alone) else f"{percent(alone)} → {percent(joint)}")
+
+
+def _gain(view: View) -> Table:
+    columns: dict[str, Column] = {"RMSE ratio": _ratio}
+    columns |= {_MEASURES[name]: partial(_alone_and_joint, name) for name in ("rmse", "coverage", "width")}
+    stubs: dict[str, Column] = {"Scenario": "scenario", "Joint fit": "estimator", "Quantity": cells.quantity}
+    return listing(view, among(view.rows("gain"), _QUANTITIES), stubs, columns | {"Pairs": "pairs"}).remarking(
+        "Each arrow runs from the stock's own Bayesian state-space fit to the joint fit, over the pairs: the "
+        "replicates in which both gave an estimate. An RMSE ratio below 1 is a gain. Its 95% Monte Carlo interval "
+        "is given where there are enough pairs."
     )
 
 
@@ -159,6 +181,24 @@ def _errors(view: View, sheet: Sheet) -> None:
     _troubles(view, sheet)
 
 
+def _gain_figure(view: View, sheet: Sheet) -> None:
+    """One panel for each quantity, with the stocks and scenarios down it."""
+    table = view.rows("gain")
+    varying = [key for key in ("stock", "scenario") if table[key].nunique() > 1] or ["scenario"]
+    table = table.assign(line=[", ".join(keys) for keys in table[varying].to_numpy()], flag="")
+    table = table.rename(columns={"rmse_ratio": "estimate", "rmse_ratio_lower": "lower", "rmse_ratio_upper": "upper"})
+    lines, names = list(sheet.first(table["line"].unique(), _MOST_LINES, "rows")), list(table["estimator"].unique())
+    height = max((0.09 * len(names) + 0.08) * len(lines), 0.7)
+    for axes, quantity in zip(sheet.panels(len(_QUANTITIES), 3, height, lines), _QUANTITIES, strict=True):
+        rows = among(table[table["line"].isin(lines)], (quantity,))
+        places = rows["line"].map(lines.index) + 0.8 * ((rows["estimator"].map(names.index) + 0.5) / len(names) - 0.5)
+        stripes(axes, len(lines))
+        forest(sheet, axes, rows.assign(interval=np.where(rows["lower"].isna(), "", "95%")), places, ratio=True)
+        axes.set(title=label(quantity), xlabel="RMSE, joint / alone")
+    for name in names:
+        sheet.point(name)
+
+
 def _plot(name: str, caption: str, main: bool = False, **panels: tuple[str, ...]) -> Plot:
     return Plot(
         name,
@@ -176,8 +216,10 @@ _MAIN = Tabled(
     "How well each estimator recovers B/Bmsy",
     main=True,
 )
+_GAIN_TABLE = Tabled("gain", "gain", _gain, "What a joint fit gains")
 _TABLES = (
     _MAIN,
+    _GAIN_TABLE,
     glossary.ESTIMATORS,
     Tabled(
         "performance_all",
@@ -220,6 +262,20 @@ _FIGURES = (
         "points are marked fits.",
     ),
 )
+_GAIN = Section(
+    "Borrowing strength",
+    (
+        Plot(
+            "gain",
+            "gain",
+            _gain_figure,
+            "The error of a joint fit over that of the stock's own fit. Left of the line the stock gains from the "
+            "others, and right of it the stock loses. Lines are 95% Monte Carlo intervals.",
+            True,
+        ),
+        _GAIN_TABLE,
+    ),
+)
 
 LAYOUT = Layout(
     "How each estimator does on data sets whose truth is known.",
@@ -231,6 +287,6 @@ LAYOUT = Layout(
         Section("Figures", _FIGURES),
         Section("Designs", (Tabled("designs", "designs", _designs, "The truth in each scenario"),)),
     ),
-    overview=(common.VERDICT, common.WARNINGS, common.COLUMNS, Section("Overview", (_MAIN,))),
+    overview=(common.VERDICT, common.WARNINGS, _GAIN, common.COLUMNS, Section("Overview", (_MAIN,))),
     closing=common.CLOSING,
 )

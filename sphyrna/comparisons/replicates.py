@@ -1,0 +1,75 @@
+"""One replicate of a simulation: draw each stock's data, and fit them."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+from dataclasses import replace
+
+from sphyrna.comparisons.assumptions import settled
+from sphyrna.comparisons.operating_model import OperatingModel
+from sphyrna.comparisons.plan import Plan, model_of
+from sphyrna.engines.controls import Controls
+from sphyrna.errors import FitError
+from sphyrna.estimators.registry import guarded
+from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.inputs.studies.settings import StudySettings
+from sphyrna.model.model import Model
+from sphyrna.model.reference_points import QUANTITIES
+from sphyrna.results.fit import Estimate, Fit
+from sphyrna.runs.jobs import Runner
+
+TRUTH = "truth"
+
+
+def joint_names(plan: Plan) -> list[str]:
+    """The names under which a plan's joint fits are reported."""
+    return [name for structure, name in plan.structures.items() if structure != "M1"]
+
+
+def _like_the_truth(stock: Stock, model: Model) -> Model:
+    """The model, with other tools' models and any random walk in F reading status when the truth does."""
+    time = model.settings.status_time or stock.last_year
+    peers = {name: own.with_options(status_time=time) for name, own in model.peers.items()}
+    return replace(model.with_options(status_time=time) if model.is_random_walk else model, peers=peers)
+
+
+def _plan(stocks: Sequence[Stock], settings: StudySettings, estimators: Sequence[str], controls: Controls) -> Plan:
+    """The default priors and the initial depletion follow the replicate's own data, as they would for a user."""
+    largest = max(max(stock.catch) for stock in stocks)
+    cases = tuple((stock, _like_the_truth(stock, model_of(stock, settings, largest))) for stock in stocks)
+    plan = Plan(cases, tuple(estimators), controls)
+    is_open = any("initial_depletion" in model.unstated for _, model in cases)
+    return settled([plan], Runner(1))[0] if is_open else plan
+
+
+def replicate(
+    truths: Sequence[OperatingModel],
+    settings: StudySettings,
+    estimators: Sequence[str],
+    joint: Sequence[str],
+    controls: Controls,
+) -> list[Fit]:
+    """Draw data for each stock, and fit them: together under the names in `joint`, and otherwise each alone.
+
+    A stock's true values come as a fit named `TRUTH`. One that collapsed has no fits, and is left out of the others'.
+    """
+    stocks, fits = [], []
+    for truth in truths:
+        # Stocks that met the same errors would have less to tell each other than real ones do.
+        if drawn := truth.draw(controls.rng(f"data of {truth.stock.name}" if joint else "data")):
+            stock, values = drawn
+            stocks.append(stock)
+            fits.append(Fit(TRUTH, stock.name, tuple(Estimate(name, values[name]) for name in QUANTITIES)))
+    plan = functools.cache(lambda: _plan(stocks, settings, estimators, controls))
+
+    def fitted(name: str) -> list[Fit]:
+        if name in joint and name not in joint_names(plan()):
+            raise FitError("So many stocks collapsed that the rest had nothing to share.")
+        return [fit for job in plan().jobs() if job.arguments[0] == name for fit in job.run()]
+
+    for name in dict.fromkeys([*estimators, *joint]) if stocks else ():
+        for fit in guarded(name, [stock.name for stock in stocks], functools.partial(fitted, name)):
+            estimates = tuple(row for row in fit.estimates if row.quantity in QUANTITIES)
+            fits.append(Fit(str(name), fit.subject, estimates, flag=fit.flag, failure=fit.failure))
+    return fits
