@@ -30,6 +30,13 @@ _MEASURES = {
     "width": "Width",
     "wrong_status": "Wrong status",
 }
+_DESIGN_WORDS = {
+    "history": "Fishing history",
+    "production": "Curve",
+    "process_sd": "Process SD",
+    "observation_sd": "Observation SD",
+    "catchability_drift": "Yearly drift in q",
+}
 _MOST_SCENARIOS, _MOST_LINES, _MOST_POINTS = 12, 30, 300
 
 
@@ -99,9 +106,8 @@ def _failures(view: View) -> Table:
 
 def _designs(view: View) -> Table:
     names = view.rows("designs").columns.drop(["scenario", "stock"])
-    return listing(
-        view, view.rows("designs"), {"Scenario": "scenario"}, {label(name).replace("_", " "): name for name in names}
-    )
+    columns: dict[str, Column] = {_DESIGN_WORDS.get(name, label(name)): name for name in names}
+    return listing(view, view.rows("designs"), {"Scenario": "scenario"}, columns)
 
 
 def _troubles(view: View, sheet: Sheet) -> None:
@@ -189,12 +195,15 @@ def _gain_figure(view: View, sheet: Sheet) -> None:
     table = table.rename(columns={"rmse_ratio": "estimate", "rmse_ratio_lower": "lower", "rmse_ratio_upper": "upper"})
     lines, names = list(sheet.first(table["line"].unique(), _MOST_LINES, "rows")), list(table["estimator"].unique())
     height = max((0.09 * len(names) + 0.08) * len(lines), 0.7)
+    table = among(table[table["line"].isin(lines)], _QUANTITIES)
+    # On scales of their own, a change of 4% would look as large as one of 70%.
+    limits = log_range([0.8, 1.25, *table[["estimate", "lower", "upper"]].to_numpy().ravel()], 0.06)
     for axes, quantity in zip(sheet.panels(len(_QUANTITIES), 3, height, lines), _QUANTITIES, strict=True):
-        rows = among(table[table["line"].isin(lines)], (quantity,))
+        rows = among(table, (quantity,))
         places = rows["line"].map(lines.index) + 0.8 * ((rows["estimator"].map(names.index) + 0.5) / len(names) - 0.5)
         stripes(axes, len(lines))
         forest(sheet, axes, rows.assign(interval=np.where(rows["lower"].isna(), "", "95%")), places, ratio=True)
-        axes.set(title=label(quantity), xlabel="RMSE, joint / alone")
+        axes.set(title=label(quantity), xlabel="RMSE, joint / alone", xlim=limits)
     for name in names:
         sheet.point(name)
 
