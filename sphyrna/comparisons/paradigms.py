@@ -15,6 +15,7 @@ from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.pooling import structure_statement
 from sphyrna.comparisons.ranking import ranking_statements, ranking_table
 from sphyrna.comparisons.separate import are_many, stock_by_stock
+from sphyrna.comparisons.sharing import sharing_warnings
 from sphyrna.comparisons.timing import timing_statements
 from sphyrna.comparisons.verdict import said_once
 from sphyrna.inputs.studies.study import Study
@@ -69,7 +70,7 @@ def compare(study: Study, runner: Runner) -> Analysis:
     if "explanation" in tables:
         statements.append(Statement("explanation", ORDER_MATTERS))
     if "structures" in tables:
-        statements += structure_statement(found.tables["structures"])
+        statements += [*structure_statement(found.tables["structures"]), *sharing_warnings(plan, found.fits)]
     if len(plan.cases) > 1:
         tables["ranking"] = ranking = ranking_table(found.fits, study.stocks, statements)
         statements += ranking_statements(ranking)

@@ -8,6 +8,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 import pandas as pd
 
+from sphyrna.comparisons.assumptions import screened
 from sphyrna.comparisons.plan import JOINT, STRUCTURES, UNPOOLED, Plan
 from sphyrna.comparisons.tables import estimate_table
 from sphyrna.comparisons.wording import listed
@@ -16,7 +17,7 @@ from sphyrna.engines.draws import summarise
 from sphyrna.estimators.outputs.summaries import status_probabilities, without_stand_ins
 from sphyrna.model.reference_points import SUMMARY_QUANTITIES
 from sphyrna.results.analysis import Statement
-from sphyrna.results.fit import Fit
+from sphyrna.results.fit import Check, Fit
 
 STACKED = "bayes-stacked"
 _RESAMPLES = 200
@@ -91,19 +92,36 @@ def structure_statement(table: pd.DataFrame) -> list[Statement]:
     best = sound.loc[sound["elpd_loo"].idxmax(), "structure"]
     close = sound[(sound["structure"] != best) & (-sound["elpd_diff"] < np.maximum(2 * sound["elpd_diff_se"], 4))]
     by_dic = sound.loc[sound["DIC"].idxmin(), "structure"]
-    text = f"{best} predicts left-out observations best, and {by_dic} has the lowest DIC."
+    text = f"{best} predicts left-out observations best, and {f'{by_dic} ' * (by_dic != best)}has the lowest DIC."
+    if len(marked := sound[sound["flag"] != ""]):
+        text += (
+            f" Some stocks' fits under {listed(marked['structure'])} are marked ({listed(marked['flag'].unique())}): "
+            "a structure can predict the indices well and still be implausible."
+        )
     if len(close):
         text += f" The data cannot tell {best} from {listed(close['structure'])}: "
         text += "LOO differs by less than 4, or by less than twice its standard error."
-    if (widest := (sound["stacking_upper"] - sound["stacking_lower"]).max()) > 0.5:
+    name, lower, upper = sound.loc[(sound[_WEIGHTS[2]] - sound[_WEIGHTS[1]]).idxmax(), ["structure", *_WEIGHTS[1:]]]
+    if upper - lower > 0.5:
         text += (
-            f" The stacking weights are uncertain: resampling the observations moves one over a range of {widest:.2f}."
+            f" The stacking weights are uncertain: that of {name} runs from {lower:.2f} to {upper:.2f} when the "
+            "observations are resampled."
         )
     if (doubtful := sound["high_pareto_k"].max()) > 0:
         text += (
             f" LOO and the stacking weights are approximate: up to {doubtful:.0f} observations have Pareto k above 0.7."
         )
     return [Statement("explanation", text)]
+
+
+def _inherited(fits: Sequence[Fit], weights: Sequence[float], controls: Controls) -> tuple[str, tuple[Check, ...]]:
+    """The flag of a mixture, and the checks behind it, if marked fits supply enough draws to set an interval end."""
+    marked = [(weight, fit) for weight, fit in zip(weights, fits, strict=True) if fit.flag]
+    if sum(weight for weight, _ in marked) <= controls.tails[0]:
+        return "", ()
+    _, fit = max(marked, key=lambda pair: pair[0])
+    # The tests of stated assumptions are added to every fit later.
+    return fit.flag, tuple(c for c in fit.checks if c.status == "fail" and not c.check.startswith("assumed_"))
 
 
 def _stacked_fit(fits: Sequence[Fit], weights: Sequence[float], controls: Controls) -> Fit:
@@ -122,24 +140,32 @@ def _stacked_fit(fits: Sequence[Fit], weights: Sequence[float], controls: Contro
     ]
     method = "The stacked estimates mix the draws of the structures in proportion to their stacking weights."
     estimates += status_probabilities(draws, "posterior probability")
-    return Fit(STACKED, fits[0].subject, tuple(estimates), draws=draws, method=method)
+    flag, checks = _inherited(fits, weights, controls)
+    return Fit(STACKED, fits[0].subject, tuple(estimates), checks=checks, draws=draws, method=method, flag=flag)
+
+
+def _by_structure(plan: Plan, fits: Sequence[Fit]) -> dict[str, list[Fit]]:
+    return {structure: [fit for fit in fits if fit.estimator == name] for structure, name in plan.structures.items()}
 
 
 def pooled(plan: Plan, fits: Sequence[Fit]) -> tuple[list[Fit], dict[str, pd.DataFrame]]:
     """The fits with each stock's stacked average added, and the tables of a joint fit; nothing new if there is none."""
     if not plan.is_joint:
         return list(fits), {}
-    structures = {
-        structure: [fit for fit in fits if fit.estimator == name] for structure, name in plan.structures.items()
-    }
-    table = structure_table(structures)
+    judged = screened(plan, fits)
+    # A structure that is implausible for one stock keeps its weight, as it may serve the others.
+    table, structures = structure_table(_by_structure(plan, fits)), _by_structure(plan, judged)
+    table["flag"] = [
+        flag or next((fit.flag for fit in own if fit.flag), "")
+        for flag, own in zip(table["flag"], structures.values(), strict=True)
+    ]
     table.insert(1, "shared", [", ".join(STRUCTURES.get(name, ("nothing",))) for name in table["structure"]])
     weights = table.dropna(subset="stacking_weight").set_index("structure")["stacking_weight"]
     by_stock = zip(*(structures[name] for name in weights.index), strict=True) if len(weights) > 1 else ()
     stacked = [_stacked_fit(own, list(weights), plan.controls) for own in by_stock]
     shared = estimate_table([own[0] for name, own in structures.items() if name != "M1"], (), others=True)
     shared = shared[shared["quantity"].map(lambda name: name.partition("[")[0] in _HYPERPARAMETERS).astype(bool)]
-    tables = {"structures": table, "hyperparameters": shared.drop(columns="stock"), "shrinkage": _shrinkage(fits)}
+    tables = {"structures": table, "hyperparameters": shared.drop(columns="stock"), "shrinkage": _shrinkage(judged)}
     return plan.ordered([fits, stacked]), tables
 
 

@@ -23,13 +23,15 @@ def fit_jointly(cases: Sequence[tuple[Stock, Model]], controls: Controls) -> lis
     """Fit stocks together, sharing what the model's ``share`` lists, and return one fit per stock."""
     settings = cases[0][1].settings
     share = settings.share if len(cases) > 1 else ("r",)
-    description = (
-        "The Bayesian hierarchical model added a level to the state-space model: "
-        f"{_R_LEVELS[settings.r_hierarchy]}, truncated at zero, and the prior on r applies to r_mean."
-    )
+    level = f"{_R_LEVELS[settings.r_hierarchy]}, truncated at zero, and the prior on r applies to r_mean."
+    description = f"The Bayesian hierarchical model added a level to the state-space model: {level}"
     if len(cases) > 1:
-        shared = " and ".join(_SHARED[name] for name in share)
-        description += f" {len(cases)} stocks were fitted jointly, with one distribution across them for {shared}."
+        *most, last = (f"for {words}" for name, words in _SHARED.items() if name in share)
+        shared = f"{', '.join(most)} and {last}" if most else last
+        description = (
+            f"In a Bayesian hierarchical fit, {len(cases)} stocks were fitted jointly, with one distribution across "
+            f"them {shared}. Each stock's {level}"
+        )
     return fit_by_mcmc("bayes-hierarchical", Posterior(cases, share=share), description, controls)
 
 

@@ -6,27 +6,37 @@ import numpy as np
 import pytest
 
 import sphyrna
-from sphyrna.comparisons.pooling import stacking_spread, stacking_weights
+from sphyrna.comparisons.concerns import warnings_of
+from sphyrna.comparisons.plan import saved_plan
+from sphyrna.comparisons.pooling import pooled, stacking_spread, stacking_weights, structure_statement
+from sphyrna.comparisons.sharing import sharing_warnings
 from tests.stocks import covers, frame, simulated
 
-TRUE_R = {"a": 0.36, "b": 0.44, "c": 0.4, "poor": 0.4}
+TRUE_R = {"a": 0.36, "b": 0.44, "poor": 0.4}
 PRIORS = {"r": {"dist": "lognormal", "median": 0.15, "sdlog": 1}}
+OWN = {"a": {"priors": {"r": {"dist": "uniform", "lower": 0.35, "upper": 0.37}}}}
+# With these stated, the assessment is each stock's state-space fit, and needs no sampling of its own.
+STATED = {"initial_depletion": 1, "production": "schaefer"}
 
 
 @pytest.fixture(scope="module")
 def stocks():
     rich = [
-        simulated(seed, TRUE_R[name], sds=(0.08,), process_sd=0.05, years=22 + seed, name=name)[0]
-        for seed, name in enumerate("abc")
+        simulated(seed, TRUE_R[name], sds=(0.08,), process_sd=0.05, years=18 + seed, name=name)[0]
+        for seed, name in enumerate("ab")
     ]
-    poor = simulated(7, sds=(0.3,), years=24, name="poor")[0]
-    return frame(*rich, replace(poor, indices=(poor.indices[0].between(2000, 2004),)))
+    poor = simulated(7, sds=(0.3,), years=18, name="poor")[0]
+    return frame(*rich, replace(poor, indices=(poor.indices[0].between(1994, 1998),)))
 
 
 @pytest.fixture(scope="module")
 def joint(stocks):
-    settings = {"model": {"compare_structures": True}, "priors": PRIORS, "fit": {"target_ess": 150, "level": 0.99}}
-    return sphyrna.compare(stocks, estimators="bayes-hierarchical", workers=1, **settings)
+    fit = {"target_ess": 100, "level": 0.99, "chains": 2}
+    settings = {"model": {"compare_structures": True, **STATED}, "priors": PRIORS, "stocks": OWN, "fit": fit}
+    with pytest.MonkeyPatch.context() as patched:
+        # Testing those two statements takes seconds, and has nothing to do with pooling.
+        patched.setattr("sphyrna.comparisons.findings.settled", lambda plans, _: plans)
+        return sphyrna.compare(stocks, estimators="bayes-hierarchical", workers=1, **settings)
 
 
 @pytest.mark.parametrize(
@@ -68,14 +78,50 @@ def test_status_probabilities_come_by_year(joint):
     yearly = joint["trajectory"].query(
         "stock == 'a' and estimator == 'bayes-hierarchical' and quantity == 'p_overfishing'"
     )
-    assert yearly.set_index("year")["estimate"][[1981, 1990]].tolist() == pytest.approx([0, 1], abs=0.05)
+    assert yearly.set_index("year")["estimate"][[1981, 1988]].tolist() == pytest.approx([0, 1], abs=0.05)
 
 
-def test_a_stock_with_its_own_prior_stays_out_of_the_pool(stocks):
-    own = {"poor": {"priors": {"r": {"dist": "uniform", "lower": 0.7, "upper": 0.8}}}}
-    result = sphyrna.compare(stocks, estimators="bayes-hierarchical", stocks=own, fit={"target_ess": 50})
-    assert 0.7 < result.fit("bayes-hierarchical", "poor")["r"].estimate < 0.8
-    assert "poor: K" in result.pymc_model("bayes-hierarchical", "a").named_vars
+def test_a_stock_with_its_own_prior_stays_out_of_the_pool(joint):
+    own, pooled_r = (joint.fit("bayes-hierarchical", name).draws["r"] for name in ("a", "poor"))
+    assert 0.35 < own.min() < own.max() < 0.37
+    assert pooled_r.min() < 0.3
+    assert pooled_r.max() > 0.5
+    assert "poor: K" in joint.pymc_model("bayes-hierarchical", "a").named_vars
+
+
+def changed(joint, estimator, stock, change):
+    """The fits of the five structures, with one of them changed."""
+    fits = [fit for fit in joint._analysis.fits if fit.estimator not in ("bayes-stacked", "assessment")]
+    return [change(fit) if fit.estimator.startswith(estimator) and fit.subject == stock else fit for fit in fits]
+
+
+def test_a_stack_of_marked_fits_is_marked(joint):
+    def far_above_K(fit):
+        path = fit.tables["trajectory"]
+        return replace(
+            fit,
+            tables={**fit.tables, "trajectory": path.assign(estimate=path["estimate"].where(path["year"] < 1995, 3))},
+        )
+
+    fits, tables = pooled(saved_plan(joint._analysis), changed(joint, "bayes-hierarchical", "b", far_above_K))
+    stacked = {fit.subject: fit for fit in fits if fit.estimator == "bayes-stacked"}
+    assert {name: fit.flag for name, fit in stacked.items()} == {"a": "", "b": "far above K", "poor": ""}
+    assert "far above its carrying capacity" in warnings_of("b", [stacked["b"]])[0].text
+    assert tables["structures"]["flag"].tolist() == ["", *["far above K"] * 4]
+    assert set(tables["shrinkage"].query("stock == 'b'")["pooled_flag"]) == {"far above K"}
+    assert "M2, M3, M4 and M5 are marked" in structure_statement(tables["structures"])[0].text
+
+
+def test_sharing_that_multiplies_a_stocks_MSY_brings_one_warning(joint):
+    def inflated(fit):
+        factor = 5 if fit.estimator.endswith(("M3", "M5")) else 1
+        return replace(fit, estimates=(replace(fit["MSY"], estimate=factor * fit["MSY"].estimate),))
+
+    warnings = sharing_warnings(saved_plan(joint._analysis), changed(joint, "bayes", "a", inflated))
+    (text,) = [line.text for line in warnings if line.subject != "poor"]
+    assert text.startswith("Sharing K moves the MSY of a from")
+    fits = [fit if fit.subject == "poor" else inflated(fit) for fit in changed(joint, "bayes", "a", lambda fit: fit)]
+    assert "Sharing K more than doubles or halves" in sharing_warnings(saved_plan(joint._analysis), fits)[0].text
 
 
 def test_stacking_finds_the_mixture_that_made_the_data():
