@@ -99,9 +99,11 @@ def _tally(gain: pd.DataFrame) -> str:
     ):
         if judged := rows["rmse_ratio_upper"].count():
             better, worse = (rows["rmse_ratio_upper"] < 1).sum(), (rows["rmse_ratio_lower"] > 1).sum()
+            counts = [f"{word} for {count}" for word, count in (("better", better), ("worse", worse)) if count]
+            effect = f"clearly {listed(counts)}" if counts else "neither clearly better nor worse for any"
             lines.append(
-                f"In '{scenario}', {fits_named([estimator])} estimates B/Bmsy clearly better than a stock's own fit "
-                f"for {better or 'none'} of {judged} stocks, and clearly worse for {worse or 'none'}."
+                f"In '{scenario}', against fitting each stock alone, B/Bmsy from {fits_named([estimator])} is "
+                f"{effect} of {judged} stocks."
             )
     return " ".join(lines) or f"It takes {FEWEST_PAIRS} replicates or more to tell what a joint fit gains."
 
