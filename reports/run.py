@@ -80,7 +80,17 @@ def large_coastal_sharks(run: Run) -> Outcome:
         "stock", sort=False
     )
     reversals = counts["reverses_status"].agg(["size", "sum"]).set_axis(["scenarios", "reverse B/Bmsy"], axis=1)
-    return [table, reversals.reset_index()], decisions, "fan/sandbar"
+    revision = named.query("scenario in ['base', 'revised 1983 catch'] and stock in ['LCS', 'LCS-PROH', 'sandbar']")
+    revision = spread(revision.query("quantity in ['K', 'B_Bmsy', 'F_Fmsy']"), ["stock", "scenario"], "quantity")
+    blacktip = pd.concat(
+        [named.query("scenario in ['base', 'inverse variance']"), winbugs.summary.assign(scenario="WinBUGS")]
+    )
+    blacktip = blacktip.query("stock == 'blacktip-combined' and quantity in ['K', 'B_Bmsy', 'F_Fmsy']")
+    return (
+        [table, reversals.reset_index(), spread(blacktip, ["scenario"], "quantity"), revision],
+        decisions,
+        "fan/sandbar",
+    )
 
 
 def abalone_growth(run: Run) -> Outcome:

@@ -74,10 +74,13 @@ def hammerhead_species(rng: np.random.Generator) -> pd.DataFrame:
 
 
 def large_coastal_sharks(rng: np.random.Generator) -> pd.DataFrame:
-    """SEDAR 11, Table 1, posterior means, with its numbers of series and each stock's first index year.
+    """SEDAR 11, Tables 1 and 6, posterior means, with its numbers of series and each stock's first index year.
 
     Assumed: catches run in a straight line to C2004 = (C2004/MSY)·MSY, through their 1981–2004 mean where the report
     gives it and from 1.5 times C2004 where not; all but one series start in the 1990s; CVs are between 0.2 and 0.6.
+    The report does not give the very high catch of 1983 that three stocks have, mostly of sandbar sharks. It is assumed
+    to lie 340 above the line, which is how far revising it lowers sandbar's initial numbers (Tables 1 and 9). The
+    column ``revised_catch`` replaces it with the geometric mean of its neighbours.
     """
     stocks = {  # r, K, initial numbers, C0, first year, mean catch, C2004, series, first index year
         "LCS": (0.048, 35830, 32713, 423.6, 1972, 534.9, 0.79 * 398.5, 11, 1972),
@@ -86,12 +89,20 @@ def large_coastal_sharks(rng: np.random.Generator) -> pd.DataFrame:
         "sandbar": (0.038, 4584, 4050, 95.8, 1975, 128.1, 1.39 * 41.3, 8, 1975),
         "blacktip-GOM": (0.082, 29425, 26530, 0, 1981, None, 0.52 * 574.4, 5, 1992),
         "blacktip-ATL": (0.070, 5219, 4814, 0, 1981, None, 0.86 * 97.8, 4, 1992),
+        "blacktip-combined": (0.094, 37423, 32795, 0, 1981, None, 0.33 * 782.1, 5, 1993),
     }
+    excess_of_1983 = dict.fromkeys(("LCS", "LCS-PROH", "sandbar"), 340)
     tables = {}
     for name, (r, K, start, C0, first_year, mean, last, series, first_index) in stocks.items():
-        recorded = pd.Series(np.linspace(2 * mean - last if mean else 1.5 * last, last, 24), range(1981, 2005))
+        excess = excess_of_1983.get(name, 0)
+        first = 2 * (mean - excess / 24) - last if mean else 1.5 * last
+        recorded = pd.Series(np.linspace(first, last, 24), range(1981, 2005))
+        recorded[1983] += excess
+        revised = recorded.copy()
+        if excess:
+            revised[1983] = np.sqrt(recorded[1982] * recorded[1984])
         stock = biomass(recorded.reindex(range(first_year, 2005), fill_value=C0), r, K, start / K)
-        table = pd.DataFrame({"catch": recorded}, index=stock.index)
+        table = pd.DataFrame({"catch": recorded, "revised_catch": revised}, index=stock.index)
         for number in range(series):
             seen = stock.loc[1992 + number % 6 if number else first_index :]
             cv = pd.Series(rng.uniform(0.2, 0.6, len(seen)), seen.index)
