@@ -95,10 +95,16 @@ class Population:
         production, r = replace(self.production, n=n, Bmsy_K=Bmsy_K), np.broadcast_to(self.r, self.depletion.T.shape).T
         return self.years.bend(production, self.depletion, r, year, share, averaged)
 
-    def log_seen(self, observations: Observations) -> np.ndarray:
-        """The log depletion that each observation sees."""
-        bend = self.bend(observations.year, observations.timing, observations.averaged)
-        return observations.at_observations(np.log(self.depletion)) + bend
+    def log_ratios(self, observations: Observations) -> np.ndarray:
+        """log(index/B) for each observation, in histories without process error."""
+        K, year, timing = self.K[:, None], observations.year, observations.timing
+        if self.years is None:
+            return observations.log_ratios(np.log(self.depletion), K)
+        if (timing[~observations.averaged] % 1).any():
+            return observations.log_ratios(np.log(self.depletion), K) - self.bend(year, timing, observations.averaged)
+        # The same, more quickly.
+        seen = np.where(observations.averaged, self.years.average[:, year], self.depletion[:, year + (timing == 1)])
+        return observations.log_value - np.log(seen * K)
 
     def _status(self, last_catch: float | np.ndarray) -> tuple[np.ndarray, np.ndarray, float | np.ndarray]:
         """Depletion when status is read; and the F and the catch of the catch year that this falls in, or the last."""

@@ -84,8 +84,7 @@ class YearlyRegression(Regression):
         return Population(self.model.production.shaped(values[:, 3]), r[:, 0], K, 0 * K, depletion, years)
 
     def log_ratios(self, points: np.ndarray) -> np.ndarray:
-        population = self.population(points)
-        return self.observations.log_value - population.log_seen(self.observations) - np.log(population.K[:, None])
+        return self.population(points).log_ratios(self.observations)
 
     def residuals(self, points: np.ndarray) -> np.ndarray:
         names = [coordinate.name for coordinate in self.coordinates]

@@ -14,7 +14,7 @@ from sphyrna.errors import FitError
 from sphyrna.estimators.deterministic.regression import Regression
 from sphyrna.progress import report_progress
 
-_STARTS, _SIMPLEX_STARTS, _BATCH = 16, 6, 250
+_STARTS, _SIMPLEX_STARTS, _BATCH, _FURTHER_ROUNDS = 16, 6, 250, 10
 _AS_WELL = 3.84
 """In deviance: the 95% point of χ² with one degree of freedom."""
 
@@ -91,6 +91,10 @@ def bootstrapped(problem: Regression, optima: Optima, controls: Controls) -> Boo
         )
         report_progress("Bootstrap refits", start + len(own), count)
     points, converged = (np.concatenate(parts) for parts in zip(*batches, strict=True))
+    # A depleted stock's good fits lie on a thin, curved ridge, along which a few refits need many more steps.
+    for _ in range(0 if problem.is_absolute else _FURTHER_ROUNDS):
+        if len(rows := np.flatnonzero(~converged)):
+            points[rows], _squares, converged[rows] = gauss_newton(problem, points[rows], changes[rows])
     if converged.sum() < count / 2:
         raise FitError(f"{count - converged.sum()} of {count} bootstrap refits failed.")
     return Bootstrap(problem, optima, points[converged], changes[converged], controls)

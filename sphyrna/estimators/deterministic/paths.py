@@ -100,7 +100,8 @@ def _history(observations: Observations, model: Model, point: Any, xp: Tracer) -
     parameters = xp.stack([getattr(equations, name) for name in CURVE])
     if model.is_continuous:
         path, F, average = yearly_path(equations, MOST_F, xp)
-        return parameters, path + xp.where(xp.sum(F < MOST_F) == len(observations.years), 0.0, math.nan), F, average
+        impossible = xp.where(xp.sum(F < MOST_F) == len(observations.years), 0.0, math.nan)
+        return parameters, path + impossible, F, average + impossible
     path = equations.path()
     return parameters, path + xp.where(path[-1] > 0, 0.0, math.nan)
 
@@ -137,9 +138,7 @@ class DeterministicModel:
 
     def log_ratios(self, population: Population) -> np.ndarray:
         """log(index/B) for each observation, which is log q plus the error."""
-        own = self.observations
-        ratios = own.log_ratios(np.log(population.depletion), population.K[:, None])
-        return ratios - population.bend(own.year, own.timing, own.averaged) if population.years else ratios
+        return population.log_ratios(self.observations)
 
     def status_density(self, population: Population) -> np.ndarray:
         """What priors on a year's status add to the log prior of each history."""
