@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons.overlays import draws_of, smoothed
+from sphyrna.estimators.outputs.dating import status_time_of
 from sphyrna.reporting.figures.colours import INK, series_look
 from sphyrna.reporting.figures.marks import band, ceiling, log_range, nothing
 from sphyrna.reporting.figures.series import MAX_INDICES
@@ -115,6 +116,8 @@ def _final_biomass(view: View, sheet: Sheet) -> None:
     for fit in fits:
         axes.plot(*smoothed(draws_of(fit, "B_last"), limits), **sheet.estimator(fit.estimator, fit.flag))
     xlabel = f"Abundance in {view.status_year(view.stocks[0])} (unit of the catch)"
+    if len({status_time_of(fit, view.stocks[0])[0] for fit in fits}) > 1:
+        xlabel = "Abundance when each fit reads status (unit of the catch)"
     axes.set(xlim=limits, ylim=(0, None), xlabel=xlabel, ylabel="Density of the logarithm")
 
 
@@ -153,8 +156,9 @@ FISHING_MORTALITY = Plot(
     "fishing_mortality",
     has_biomass,
     _fishing,
-    "Fishing mortality in each year by each estimator: the catch as a share of abundance. Bands are intervals, and may "
-    "run off the top; a thin dotted edge is the one end that the data close.",
+    "Fishing mortality in each year by each estimator: the catch as a share of abundance or, in continuous time, the "
+    "instantaneous rate. Bands are intervals, and may run off the top; a thin dotted edge is the one end that the "
+    "data close.",
 )
 FINAL_BIOMASS = Plot(
     "final_biomass",

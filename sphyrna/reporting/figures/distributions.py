@@ -16,7 +16,7 @@ from sphyrna.reporting.figures.intervals import QUANTITIES
 from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference, shade_under
 from sphyrna.reporting.text import label
 from sphyrna.reporting.view import View
-from sphyrna.results.fit import Fit
+from sphyrna.results.fit import Estimate, Fit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,7 +26,8 @@ if TYPE_CHECKING:
 CAPTION = (
     "Likelihood profiles beside bootstrap and posterior densities. Profiles (lines with points) are relative "
     "likelihoods, and their interval is where they lie above the dotted line. Densities (shaded) are of the "
-    "logarithm, scaled to a peak of 1. A curve that stays high at an edge has no limit there."
+    "logarithm, scaled to a peak of 1. A plain line is the normal curve behind a Wald interval. A curve that stays "
+    "high at an edge has no limit there."
 )
 _FIRST_PRIORS = ("r", "r_mean", "K", "initial_depletion", "C0", "process_variance")
 
@@ -45,6 +46,13 @@ def profile_curve(values: np.ndarray, deviances: np.ndarray) -> tuple[np.ndarray
     return np.exp(grid), np.exp(-(PchipInterpolator(logs, root)(grid) ** 2) / 2)
 
 
+def _wald_curve(row: Estimate, limits: tuple[float, float], level: float) -> tuple[np.ndarray, np.ndarray]:
+    """The normal density of the log that a Wald interval stands for, with a peak of 1."""
+    error = np.log(row.upper / row.estimate) / NormalDist().inv_cdf((1 + level) / 2)
+    values = np.geomspace(*limits, 200)
+    return values, np.exp(-((np.log(values / row.estimate) / error) ** 2) / 2)
+
+
 def has_any(view: View) -> bool:
     """Whether some fit has draws or profiles."""
     return any(fit.draws or "profiles" in fit.tables for fit in view.fits)
@@ -59,6 +67,8 @@ def distribution_panel(sheet: Sheet, axes: Axes, fits: Sequence[Fit], quantity: 
     limits, outside = log_range(ends, 0.25), {}
     sheet.log(axes)
     for fit in fits:
+        if quantity not in fit.draws and "profiles" not in fit.tables and "Wald" not in fit[quantity].interval:
+            continue
         style = sheet.estimator(fit.estimator, fit.flag)
         if quantity in fit.draws:
             draws = fit.draws[quantity]
@@ -72,6 +82,8 @@ def distribution_panel(sheet: Sheet, axes: Axes, fits: Sequence[Fit], quantity: 
             values, deviances = table.loc[table["quantity"] == quantity, ["value", "deviance"]].to_numpy(float).T
             style = sheet.point(fit.estimator, fit.flag) | style
             axes.plot(*profile_curve(values, deviances), **style, markevery=10, markersize=2.6, zorder=3)
+        elif "Wald" in (row := fit[quantity]).interval and 0 < row.lower < row.upper:
+            axes.plot(*_wald_curve(row, limits, sheet.view.level), **style)
     if any("profiles" in fit.tables for fit in fits):
         reference(axes, y=np.exp(-(NormalDist().inv_cdf((1 + sheet.view.level) / 2) ** 2) / 2), dotted=True)
     axes.set(xlim=limits, ylim=(0, 1.06), yticks=[0, 1])

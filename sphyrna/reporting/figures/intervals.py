@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from sphyrna.comparisons.names import fits_named
 from sphyrna.reporting.figures.colours import estimator_look
 from sphyrna.reporting.figures.marks import RATIOS, forest, groups
 from sphyrna.reporting.text import label, marked
@@ -29,6 +30,10 @@ def by_estimator(view: View, sheet: Sheet) -> None:
         rows = found[quantity]
         forest(sheet, axes, rows, list(map(names.index, rows["estimator"])), quantity in RATIOS)
         axes.set_title(label(quantity))
+    levels = found["MSY"].groupby(found["MSY"]["interval"].astype(str).str.extract(r"^(\S+%)")[0], sort=False)
+    if levels.ngroups > 1:
+        parts = [f"{level} for {fits_named(list(rows['estimator']))}" for level, rows in levels]
+        sheet.note(f"Intervals are {'; '.join(parts)}.")
     sheet.flags_shown = set(view.flags.values()) <= set(flags.values())
 
 

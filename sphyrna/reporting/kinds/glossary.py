@@ -49,9 +49,17 @@ def _names(view: View) -> list[str]:
     return list(dict.fromkeys([*chosen, *(fit.estimator for fit in view.fits)])) if view.stocks else []
 
 
+def _assumes(view: View, name: str) -> str:
+    text = _ESTIMATORS.get(name, "The user's own.")
+    model = view.analysis.settings.get("study", {}).get("model", {})
+    if name.startswith("likelihood") and model.get("likelihood_priors", "none") != "none":
+        return text.replace("No priors", "Priors multiply the likelihood")
+    return text + " It adds up absolute values." * (name == "least-squares" and model.get("objective") == "absolute")
+
+
 def _estimators(view: View) -> Table:
     flags = {} if view.several else {name: flag for (_, name), flag in view.flags.items()}
-    rows = [(name, flags.get(name, ""), _ESTIMATORS.get(name, "The user's own."), name) for name in _names(view)]
+    rows = [(name, flags.get(name, ""), _assumes(view, name), name) for name in _names(view)]
     frame = pd.DataFrame(rows, columns=["estimator", "flag", "assumes", "short"])
     columns = {"What it assumes": "assumes", "In the CSV files": "short"}
     return cells.listing(view, frame, {"Estimator": cells.estimator}, columns)
