@@ -16,9 +16,9 @@ from sphyrna.reporting.references import cited_in
 from sphyrna.results.analysis import Analysis
 
 
-def described(estimators=("likelihood",), names=("cod",), fished_start=(), **settings):
+def described(estimators=("likelihood",), names=("cod",), fished_start=(), checked=("likelihood",), **settings):
     """The equations in LaTeX, the text and the references of a run's Methods, with no fitting."""
-    study = Study.load("albacore", {"model": settings.get("model"), "estimators": ["likelihood"]})
+    study = Study.load("albacore", {"model": settings.get("model"), "estimators": checked})
     stocks = tuple(replace(study.stocks[0], name=name) for name in names)
     statements = tuple(method_statements(Plan.of(study.settings, study.stocks), ()))
     saved = {"study": {"estimators": estimators, **settings}, "fished_start": fished_start}
@@ -112,3 +112,22 @@ def test_a_name_is_never_mathematics():
 )
 def test_a_work_is_listed_only_if_it_is_named_with_its_year(text, keys):
     assert [work.key for work in cited_in(text)] == keys
+
+
+@pytest.mark.parametrize(
+    ("model", "shown", "absent"),
+    [
+        ({"time": "continuous"}, r"\frac{dB}{dt}", "-C_t"),
+        ({"time": "continuous", "fishing": "random_walk"}, r"\log F_{k+1}", "B_{t+1}"),
+        ({"errors": "robust"}, "w^2V", r"\log I_{i,t}\sim"),
+        ({"objective": "absolute"}, r"\left|\log I", r"\right)\right)}^2"),
+        ({"reference_points": "stochastic"}, r"+\frac{\sigma^2}{2f}", "dB"),
+        ({"reference_points": "stochastic", "errors": "gamma"}, r"1-\frac{n\sigma^2}", r"\frac{\sigma^2}{2f}"),
+    ],
+)
+def test_further_options_change_the_equations(model, shown, absent):
+    estimators = ["likelihood-state-space"] if "fishing" in model else ["least-squares", "bayes-state-space"]
+    equations, text, _ = described(estimators, model=model, checked=estimators)
+    assert shown in equations
+    assert absent not in equations
+    assert "modify the equations" not in text
