@@ -86,3 +86,9 @@ class Arrays:
 
 
 NUMPY = Arrays()
+
+
+def batches(rows: np.ndarray, width: int, cells: int = 500_000) -> list[np.ndarray]:
+    """The rows in parts, each of which makes at most about `cells` numbers if a row makes `width`."""
+    size = max(cells // max(width, 1), 1)
+    return [rows[at : at + size] for at in range(0, max(len(rows), 1), size)]

@@ -56,7 +56,7 @@ def study_analysis(
 
 def as_read(study: Study) -> Analysis:
     """What was read and what will be fitted, with the study checked and nothing fitted."""
-    plan = Plan.of(study.settings, study.stocks)
+    plan = Plan.of(study.settings, study.stocks, any_size=True)
     analysis = study_analysis("check", study, plan, {}, (), ())
     tables = {name: analysis.tables[name] for name in ("columns", "data")}
     return replace(analysis, tables=tables, statements=tuple(s for s in analysis.statements if s.topic != "method"))

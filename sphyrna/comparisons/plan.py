@@ -14,7 +14,7 @@ from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
 from sphyrna.estimators.own import OwnEstimator
 from sphyrna.estimators.registry import ASSESSMENT, ESTIMATORS, Case, chosen_estimators, model_for, refit
-from sphyrna.inputs.limits import MAX_INDEX_VALUES, check_limit
+from sphyrna.inputs.limits import MAX_INDEX_VALUES, MAX_INDEX_VALUES_WITHOUT_DRAWS, check_limit
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.advice import AdviceSettings
 from sphyrna.inputs.studies.settings import FitSettings, StockSettings, StudySettings, validated
@@ -63,16 +63,17 @@ class Plan:
     advice: AdviceSettings | None = None
 
     @classmethod
-    def of(cls, settings: StudySettings, stocks: Sequence[Stock]) -> Plan:
+    def of(cls, settings: StudySettings, stocks: Sequence[Stock], any_size: bool = False) -> Plan:
+        """The plan of a study. `any_size` is for one that will not be fitted."""
         largest, cases = max(max(stock.catch) for stock in stocks), []
         for stock in stocks:
             # The default priors need a catch above zero, and `usable` has the message for a stock without one.
             model = model_of(stock if any(stock.catch) else stock.usable(), settings, largest)
             cases.append((usable := stock.usable(model.settings.first_year), model))
-            values = sum(len(index.years) for index in usable.indices)
-            check_limit(f"Stock '{stock.name}'", values, MAX_INDEX_VALUES, "index values")
         controls = Controls(validated(FitSettings, settings.fit, "[fit]"), settings.seed)
         plan = cls(tuple(cases), chosen_estimators(settings.estimators), controls, advice=settings.advice)
+        if not any_size:
+            _check_size(plan)
         _check_sampler(controls.settings)
         check_abilities(plan.estimators, plan.cases, controls.settings)
         check_advice(settings.advice, plan.cases)
@@ -159,7 +160,9 @@ def saved_plan(analysis: Analysis) -> Plan:
     """The plan that an analysis of a study ran."""
     study = analysis.settings["study"]
     estimators = [name if name in ESTIMATORS else OwnEstimator(name) for name in study["estimators"]]
-    plan = Plan.of(validated(StudySettings, study | {"estimators": estimators}, "The saved study"), analysis.stocks)
+    plan = Plan.of(
+        validated(StudySettings, study | {"estimators": estimators}, "The saved study"), analysis.stocks, any_size=True
+    )
     return plan.with_fished_start(analysis.settings.get("fished_start", ()))
 
 
@@ -168,6 +171,17 @@ def _fit_structure(name: str, share: tuple[str, ...], cases: Sequence[Case], con
         (stock, replace(model, settings=model.settings.model_copy(update={"share": share}))) for stock, model in cases
     ]
     return [replace(fit, estimator=name) for fit in refit(JOINT, sharing, controls)]
+
+
+def _check_size(plan: Plan) -> None:
+    for stock, _ in plan.cases:
+        values = sum(len(index.years) for index in stock.indices)
+        check_limit(f"Stock '{stock.name}'", values, MAX_INDEX_VALUES_WITHOUT_DRAWS, "index values")
+        if values > MAX_INDEX_VALUES and set(plan.estimators) - {"least-squares", "likelihood"}:
+            raise InputError(
+                f"Stock '{stock.name}' has more than {MAX_INDEX_VALUES:,} index values, which only least squares and "
+                "the likelihood can fit. Give --estimators least-squares,likelihood, or keep fewer indices."
+            )
 
 
 def _check_sampler(settings: FitSettings) -> None:

@@ -33,13 +33,21 @@ def stacking_weights(pointwise: np.ndarray, counts: np.ndarray | float = 1.0) ->
     from scipy.optimize import minimize
 
     densities, count = np.exp(pointwise - pointwise.max(axis=1, keepdims=True)), pointwise.shape[1]
+    # A mean, so that the tolerance can be met however many observations there are.
+    shares = np.broadcast_to(counts, len(densities)) / len(densities)
+
+    def cost(weights: np.ndarray) -> tuple[float, np.ndarray]:
+        mixed = densities @ np.abs(weights) + 1e-300
+        return -shares @ np.log(mixed), -(shares / mixed) @ densities
+
     result = minimize(
-        lambda weights: -(counts * np.log(densities @ np.abs(weights) + 1e-300)).sum(),
+        cost,
         np.full(count, 1 / count),
+        jac=True,
         method="SLSQP",
         bounds=[(0, 1)] * count,
         constraints={"type": "eq", "fun": lambda weights: weights.sum() - 1},
-        options={"ftol": 1e-10, "maxiter": 500},
+        options={"ftol": 1e-13, "maxiter": 500},
     )
     weights = np.where(result.x > 1e-6, result.x, 0)
     return weights / weights.sum()

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from sphyrna.arrays import batches
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.draws import summarise
 from sphyrna.engines.search import Coordinate, Optima, active_limits, limits_of, promising_starts, scatter
@@ -41,7 +42,7 @@ class Regression(Protocol):
 
 def sums_of_squares(problem: Regression, points: np.ndarray) -> np.ndarray:
     """At each point, or inf where it is impossible. Long data sets take a few points at a time, to bound memory."""
-    parts = np.array_split(points, 1 + len(points) * len(problem.strata) // _CELLS)
+    parts = batches(points, len(problem.strata))
     return np.nan_to_num(
         np.concatenate([(problem.residuals(part) ** 2).sum(axis=1) for part in parts]), nan=np.inf, posinf=np.inf
     )
@@ -172,12 +173,11 @@ def refit(
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
-    """A least-squares fit and its refits. `points` and `changes` hold the refits that converged."""
+    """A least-squares fit and its refits. `points` holds the refits that converged."""
 
     problem: Regression
     optima: Optima
     points: np.ndarray
-    changes: np.ndarray
     controls: Controls
 
     @classmethod
@@ -185,15 +185,15 @@ class Bootstrap:
         count = controls.settings.bootstrap
         changes = resampled_changes(problem, optima.best, count, controls.rng("bootstrap"))
         # Long data sets go in smaller batches, so that memory does not grow with both.
-        size, batches = min(_BATCH, max(_CELLS // len(problem.strata), 10)), []
+        size, refits = min(_BATCH, max(_CELLS // len(problem.strata), 10)), []
         others = other_starts(problem, optima)
         for start in range(0, count, size):
-            batches.append(refit(problem, optima, changes[start : start + size], others))
+            refits.append(refit(problem, optima, changes[start : start + size], others))
             report_progress("Bootstrap refits", min(start + size, count), count)
-        points, converged = (np.concatenate(parts) for parts in zip(*batches, strict=True))
+        points, converged = (np.concatenate(parts) for parts in zip(*refits, strict=True))
         if converged.sum() < count / 2:
             raise FitError(f"{count - converged.sum()} of {count} bootstrap refits failed.")
-        return cls(problem, optima, points[converged], changes[converged], controls)
+        return cls(problem, optima, points[converged], controls)
 
     @property
     def failed(self) -> int:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from sphyrna.arrays import batches
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.importance import Mixture, Proposal, Weighted, adapt
 from sphyrna.engines.search import Frame
@@ -21,6 +22,7 @@ from sphyrna.model.reference_points import Population
 from sphyrna.results.fit import Fit
 
 NAME = "bayes-observation"
+_CELLS = 4_000_000
 _DESCRIPTION = "The Bayesian observation-error model had no process error."
 _FUNCTIONS = {
     "adaptive": "an adapted mixture of multivariate t distributions",
@@ -51,6 +53,11 @@ class CurvePosterior:
         return self._log_prior(points, self.dynamics.population(points))
 
     def weigh(self, points: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        parts = (self._weigh(part, rng) for part in batches(points, len(self.dynamics.observations.index), _CELLS))
+        densities, extras = zip(*parts, strict=True)
+        return np.concatenate(densities), np.concatenate(extras)
+
+    def _weigh(self, points: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
         population = self.dynamics.population(points)
         density, ratios = self._log_prior(points, population), self.dynamics.log_ratios(population)
         density += self.dynamics.status_density(population)

@@ -10,6 +10,7 @@ from typing import Protocol, cast
 import numpy as np
 import pandas as pd
 
+from sphyrna.arrays import batches
 from sphyrna.engines.bootstrap import least_squares_optima
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.delta import wald_intervals
@@ -70,10 +71,14 @@ class ObservationSurface:
 
     def by_index(self, points: np.ndarray) -> list[np.ndarray]:
         """Each index's negative log likelihood, log q, and the fitted variances."""
-        return self._likelihood(self.dynamics.log_ratios(self.dynamics.population(points)))
+        ratios = (self.dynamics.log_ratios(self.dynamics.population(part)) for part in self._batches(points))
+        return [np.concatenate(parts) for parts in zip(*map(self._likelihood, ratios), strict=True)]
 
     def cost(self, points: np.ndarray) -> np.ndarray:
-        return self._cost(self.dynamics.population(points))
+        return np.concatenate([self._cost(self.dynamics.population(part)) for part in self._batches(points)])
+
+    def _batches(self, points: np.ndarray) -> list[np.ndarray]:
+        return batches(points, len(self.observations.index))
 
     def _cost(self, population: Population) -> np.ndarray:
         by_index, log_q, variances = self._likelihood(self.dynamics.log_ratios(population))
@@ -86,6 +91,9 @@ class ObservationSurface:
         return np.nan_to_num(costs - self.dynamics.status_density(population), nan=np.inf, posinf=np.inf)
 
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
+        if len(parts := self._batches(points)) > 1:
+            costs, values = zip(*map(self.evaluate, parts), strict=True)
+            return np.concatenate(costs), {name: np.concatenate([own[name] for own in values]) for name in values[0]}
         population = self.dynamics.population(points)
         return self._cost(population), population.quantities(self.observations.catch[-1])
 

@@ -6,6 +6,7 @@ import math
 
 import numpy as np
 
+from sphyrna.arrays import batches
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.search import Coordinate, Limit, Optima, find_optima, promising_starts, scatter
 from sphyrna.estimators.deterministic.concentrated import fixed_values
@@ -47,6 +48,9 @@ class PosteriorMode:
 
     def cost(self, points: np.ndarray) -> np.ndarray:
         """The negative log posterior. Beyond a prior's limits it rises steeply, which a search can follow back."""
+        return np.concatenate([self._cost(part) for part in batches(points, len(self.dynamics.observations.index))])
+
+    def _cost(self, points: np.ndarray) -> np.ndarray:
         observations, curve = self.dynamics.observations, points[:, : self._n_curve]
         population, errors = self.dynamics.population(curve), self._model.errors
         ratios, logs = self.dynamics.log_ratios(population), np.tile(np.nan_to_num(self._fixed), (len(points), 1))

@@ -10,11 +10,12 @@ MAX_COLUMNS = 2_000
 MAX_CELLS = 40_000_000
 MAX_WORKBOOK_CELLS = 20_000_000
 MAX_TERMS = 40_000_000
-MAX_YEARS = 600
-MAX_INDICES = 100
+MAX_YEARS = 1_000
+MAX_INDICES = 500
 MAX_STOCKS = 10_000
-MAX_INDEX_VALUES, MAX_TAGS = 3_000, 50_000
-"""Of one stock, and of one growth study. These two are set by the memory that fitting takes."""
+# The rest are set by the memory that fitting takes.
+MAX_INDEX_VALUES, MAX_INDEX_VALUES_WITHOUT_DRAWS = 10_000, 50_000
+MAX_TAGS = 100_000
 
 
 def check_limit(subject: str, count: float, limit: int, unit: str) -> None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sphyrna.arrays import batches
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.draws import summarise
 from sphyrna.engines.mcmc import sample as run_mcmc
@@ -43,7 +44,7 @@ def _log_likelihoods(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each animal's, by draws and at the posterior mean. A few draws are taken at a time, to bound memory."""
     by_draw, total = np.empty((len(k), len(sample.rows))), np.zeros(len(sample.rows))
-    for part in np.array_split(np.arange(len(k)), 1 + by_draw.size // _BATCH):
+    for part in batches(np.arange(len(k)), len(sample.rows), _BATCH):
         residuals = sample.residuals(Linf[part], k[part])
         by_draw[part] = log_density(residuals**2, sigma[part, None] ** 2)
         total += residuals.sum(axis=0)

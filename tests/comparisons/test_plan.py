@@ -6,6 +6,7 @@ import pytest
 
 import sphyrna
 from sphyrna.comparisons.plan import Plan
+from sphyrna.inputs.studies.settings import StudySettings
 from sphyrna.inputs.studies.study import Study
 from tests.stocks import fixed, frame, simulated
 
@@ -96,6 +97,13 @@ def test_a_shared_prior_does_not_depend_on_the_order_of_the_stocks():
     assert medians == pytest.approx([max(large.catch)] * 2)
 
 
-def test_a_stock_with_too_many_index_values_is_refused():
-    with pytest.raises(sphyrna.InputError, match="more than 3,000 index values"):
-        sphyrna.check(frame(simulated(sds=(0.1,) * 11, years=300)[0]))
+@pytest.mark.parametrize(
+    ("indices", "estimators", "message"),
+    [(11, "likelihood,bayes-observation", "10,000 index values, which only least"), (51, "likelihood", "50,000 index")],
+)
+def test_a_stock_with_too_many_index_values_is_read_but_not_fitted(indices, estimators, message):
+    stock = simulated(sds=(0.1,) * indices, years=1000)[0]
+    settings = StudySettings(estimators=estimators.split(","))
+    assert Plan.of(settings, [stock], any_size=True).cases
+    with pytest.raises(sphyrna.InputError, match=message):
+        Plan.of(settings, [stock])

@@ -97,4 +97,4 @@ def bootstrapped(problem: Regression, optima: Optima, controls: Controls) -> Boo
             points[rows], _squares, converged[rows] = gauss_newton(problem, points[rows], changes[rows])
     if converged.sum() < count / 2:
         raise FitError(f"{count - converged.sum()} of {count} bootstrap refits failed.")
-    return Bootstrap(problem, optima, points[converged], changes[converged], controls)
+    return Bootstrap(problem, optima, points[converged], controls)

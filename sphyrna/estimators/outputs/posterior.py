@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from sphyrna.arrays import batches
 from sphyrna.engines.arviz_bridge import quantile_error
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.draws import summarise
@@ -125,7 +126,7 @@ def _reports(
     # DIC's plug-in is the posterior mean of each log expected index and log variance, which depends on no units.
     typical = np.exp(np.log(variances).mean(axis=0))
     at_mean = member.model.errors.log_density(residuals.mean(axis=0), typical)
-    statistics, pointwise, checks = reports.criteria(stored["log_likelihood"].astype(float), at_mean)
+    statistics, pointwise, checks = reports.criteria(stored["log_likelihood"], at_mean)
     priors = {node.name: node.prior for node in nodes if node.prior and node.is_free and "catch_error" not in node.name}
     sensitivity, sensitive = reports.prior_sensitivity(priors, stored, ("r", "K", "MSY", "depletion", "F_Fmsy"))
     paths = draws.population.trajectories(draws.catches)
@@ -181,7 +182,9 @@ def posterior_fit(
     fit = Fit(estimator, member.stock.name, tuple(estimates), tuple(checks), {}, stored, chains, {}, method, flag)
     if controls.brief:
         return fit
-    stored["log_likelihood"] = member.model.errors.log_density(residuals, variances)
+    stored["log_likelihood"] = np.empty(residuals.shape)
+    for part in batches(np.arange(len(residuals)), residuals.shape[1]):
+        stored["log_likelihood"][part] = member.model.errors.log_density(residuals[part], variances[part])
     statistics, tables, more = _reports(draws, stored, residuals, variances, controls)
     more += [_last_catch_check(draws.population), *stochastic_checks(draws.population)] if member.n_states else []
     return replace(fit, checks=(*checks, *more), statistics=statistics, draws=stored, tables=tables)
