@@ -39,6 +39,7 @@ from sphyrna.results.fit import Check, Fit
 
 CALIBRATED_BELOW = 5
 """Observations for each parameter. Above it the χ² cut-off covers within about two points of its level."""
+_MOST_DIRECTIONS = 400
 _STATUS_METHOD = "Status probabilities are confidence levels from the signed root of the profile, not posterior ones."
 _PRIORS_METHOD = "What was maximised and profiled is the likelihood times its priors, each as a density of a log."
 _WALD_METHOD = " The table of intervals also has Wald intervals, which take any parameter on a limit as known."
@@ -133,11 +134,19 @@ def _optima(stock: Stock, model: Model) -> Optima:
     return Optima.of(surface.cost, surface.coordinates, np.concatenate([squares.points, optima.points]))
 
 
+def _distinct(directions: np.ndarray) -> np.ndarray:
+    """Of a long series' directions, one of those within about a degree of each other: they find the same extreme."""
+    if len(directions) <= _MOST_DIRECTIONS:
+        return directions
+    units = directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300)
+    return directions[np.unique(np.round(50 * units).astype(int), axis=0, return_index=True)[1]]
+
+
 def _bands(profiler: Profiler) -> dict[str, np.ndarray]:
     size, paths = len(profiler.frame.centre), cast(PopulationSurface, profiler.surface).paths
     nearby = paths(profiler.frame.point(0.01 * np.eye(size + 1)[:, 1:]), np.zeros(size + 1))
     directions = np.concatenate([(values[1:] - values[0]).T for name, values in nearby.items() if name != "B_Bmsy"])
-    points, deviances = profiler.region(np.nan_to_num(directions))
+    points, deviances = profiler.region(_distinct(np.nan_to_num(directions)))
     room = np.sqrt(np.maximum(profiler.critical - deviances, 0))
     inside = paths(np.concatenate([points, points]), np.concatenate([-room, room]))
     return {name: np.array([np.nanmin(rows, 0), nearby[name][0], np.nanmax(rows, 0)]) for name, rows in inside.items()}
