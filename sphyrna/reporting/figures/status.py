@@ -148,7 +148,8 @@ def at_a_glance(view: View, sheet: Sheet) -> None:
     for at in (0, -1):
         shift = -23 if x[at] > 0.85 * phase.get_xlim()[1] else 4
         year = f"{B['year'].iloc[at]}"
-        phase.annotate(year, (x[at], y[at]), (shift, 4), textcoords="offset points", size=7.5, zorder=6)
+        behind = {"facecolor": "white", "linewidth": 0, "pad": 0.5, "alpha": 0.75}
+        phase.annotate(year, (x[at], y[at]), (shift, 4), textcoords="offset points", size=7.5, zorder=6, bbox=behind)
     if fit.estimator == "assessment" and view.has("kobe_quadrants"):
         _corner_chances(view, phase)
     title = sheet.text(marked(fit.estimator, fit.flag), 44)
