@@ -14,7 +14,9 @@ MAX_YEARS = 1_000
 MAX_INDICES = 500
 MAX_STOCKS = 10_000
 # The rest are set by the memory that fitting takes.
-MAX_INDEX_VALUES, MAX_INDEX_VALUES_WITHOUT_DRAWS = 10_000, 50_000
+MAX_INDEX_VALUES = 50_000
+MAX_SAMPLED_INDICES, MAX_SAMPLED_VALUES = 200, 10_000
+"""Of a stock, for any estimator but least squares and the likelihood."""
 MAX_TAGS = 100_000
 
 

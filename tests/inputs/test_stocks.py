@@ -238,7 +238,14 @@ def test_names_stay_text_and_lose_the_spreadsheet_guard(read):
 
 @pytest.mark.parametrize(
     ("stocks", "years", "indices", "refused"),
-    [(1, 500, 100, ""), (5000, 3, 1, ""), (1, 1001, 1, "years"), (1, 3, 501, "indices"), (10001, 1, 1, "stocks")],
+    [
+        (1, 1000, 2, ""),
+        (1, 20, 500, ""),
+        (5000, 3, 1, ""),
+        (1, 1001, 1, "years"),
+        (1, 3, 501, "indices"),
+        (10001, 1, 1, "stocks"),
+    ],
 )
 def test_limits(stocks, years, indices, refused):
     keys = pd.MultiIndex.from_product([range(stocks), range(1000, 1000 + years)], names=["stock", "year"])
