@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from sphyrna.reporting.figures.colours import GREY, series_colour
 from sphyrna.reporting.figures.marks import reference
 from sphyrna.reporting.kinds import checks, common
@@ -84,7 +86,7 @@ def _residual_figure(view: View, sheet: Sheet) -> None:
         reference(axes, y=0)
     rows = view.rows("presence_residuals")
     fitted, observed, error = rows[["fitted", "observed", "se"]].to_numpy(float).T
-    presence.vlines(fitted, observed - 2 * error, observed + 2 * error, color=_COLOUR, linewidth=0.8)
+    presence.vlines(fitted, *np.clip([observed - 2 * error, observed + 2 * error], 0, 1), color=_COLOUR, linewidth=0.8)
     presence.plot(fitted, observed, "o", color=_COLOUR, markersize=3)
     presence.plot([0, 1], [0, 1], color=GREY, linewidth=0.8, zorder=1)
     presence.set(

@@ -41,9 +41,14 @@ def _group_panels(view: View, sheet: Sheet, table: str, x: str, y: str) -> Itera
     found = groups(view.rows(table), "group")
     names = _chosen(sheet, list(found))
     columns = 2 if len(names) < 5 else 3
-    for axes, name in zip(sheet.panels(len(names), columns, 2.4 if len(names) == 1 else 1.4), names, strict=True):
+    panels = sheet.panels(len(names), columns, 2.4 if len(names) == 1 else 1.4)
+    for axes, name in zip(panels, names, strict=True):
         axes.set(title=sheet.text(name, 24), xlabel=x, ylabel=y)
         yield axes, name, found[name]
+    # The groups are there to be compared, so they have the same scales.
+    across, up = zip(*((axes.get_xlim(), axes.get_ylim()) for axes in panels), strict=True)
+    for axes in panels:
+        axes.set(xlim=(np.min(across), np.max(across)), ylim=(np.min(up), np.max(up)))
 
 
 def _sample(sheet: Sheet, rows: pd.DataFrame) -> pd.DataFrame:
@@ -61,8 +66,8 @@ def _preferred(rows: pd.DataFrame) -> pd.DataFrame:
 def increments(view: View, sheet: Sheet) -> None:
     """A year's growth against length at release."""
     animals = groups(view.rows("fitted"), "group")
+    shortest = view.rows("fitted")["release_length"].min()
     for axes, name, rows in _group_panels(view, sheet, "increments", "Length at release", "Growth in a year"):
-        shortest = view.rows("fitted")["release_length"].min()
         if name in animals:
             own = _preferred(animals[name])
             own = _sample(sheet, own[own["years_at_liberty"] >= own["years_at_liberty"].mean() / 3])
@@ -128,7 +133,7 @@ def joint_posteriors(view: View, sheet: Sheet) -> None:
                 zorder=2 - is_predicted,
                 legend=False,
             )
-            axes.plot(np.median(Linf), np.median(k), **style, markersize=6, markeredgecolor=INK, zorder=3)
+            axes.plot(np.median(Linf), np.median(k), **style, markersize=7, mec=INK if fit.flag else "white", zorder=3)
         sheet.log(axes)
         sheet.log(axes, "y")
         if seen := [fit for fit in own if "fitted" in fit.tables]:

@@ -43,6 +43,10 @@ def _inches(label: str) -> float:
     return sum(0.077 if character.isdigit() or character.isupper() else 0.059 for character in label)
 
 
+def _numbers(axes: Axes) -> list[str]:
+    return axes.yaxis.get_major_formatter().format_ticks(list(axes.get_yticks()))
+
+
 def _legend_rows(labels: Sequence[str], width: float) -> int:
     """The fewest rows in which a legend fits across the figure."""
     for rows in range(1, len(labels)):
@@ -213,7 +217,10 @@ class Sheet:
             left, bottom = self._left + column * (across + self._gap), height - top - row * step - title - self._height
             axes.set_position((left / width, bottom / height, across / width, self._height / height))
             axes.xaxis.set_label_coords(0.5, -0.22 / self._height)
-            axes.yaxis.set_label_coords(-0.47 / across, 0.5)
+        # A name that stood further from its numbers than it need would seem to belong to the panel on its left.
+        widest = max([0.2, *(_inches(text) for axes in self._axes if axes.get_ylabel() for text in _numbers(axes))])
+        for axes in self._axes:
+            axes.yaxis.set_label_coords(-min(0.12 + widest if axes.get_ylabel() else 1, 0.47) / across, 0.5)
         if labels:
             self._legend(labels, rows, above)
         for left, down, text, style in heading:
