@@ -5,7 +5,7 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import commands, estimators, release
+from benchmarks import commands, estimators, release, sizes
 
 PARTS = {
     "release": release.release,
@@ -14,6 +14,7 @@ PARTS = {
     "commands": commands.commands,
     "simulation": commands.simulation,
     "scaling": estimators.scaling,
+    "sizes": sizes.sizes,
 }
 
 if not set(sys.argv[1:]) <= set(PARTS):
