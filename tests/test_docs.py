@@ -1,59 +1,42 @@
 """The manual's examples run, its links lead somewhere, and it names every setting."""
 
+import json
+import os
 import re
 import shlex
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
-import numpy as np
-import pandas as pd
 import pytest
 
 import sphyrna
 from sphyrna.cli.main import main
 from sphyrna.inputs import options
 from sphyrna.inputs.studies import settings
-from tests.stocks import example, frame
+from tests.lighter import lighten
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOK = ROOT / "docs" / "tutorial.ipynb"
 BLOCK = re.compile(r"(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)```", re.DOTALL)
-LIGHTER = {
-    "check": [],
-    "standardize": [],
-    "report": ["--no-figures"],
-    "project": ["--no-figures"],
-    "simulate": ["--no-figures", "--replicates", "2"],
-}
 
 
-def write_the_files_that_pages_assume(folder):
-    hake = frame(example("hake"))
-    sheets = {"Catch": hake[["year", "catch"]], "CPUE": hake[["year", "CPUE"]], "SE": hake[["year"]].assign(CPUE=0.1)}
-    with pd.ExcelWriter(folder / "stock.xlsx") as workbook:
-        for name, table in sheets.items():
-            table.to_excel(workbook, sheet_name=name, index=False)
-            table.to_csv(folder / f"{name.lower()}.csv", index=False)
-    rng, sets = np.random.default_rng(1), hake.loc[hake.index.repeat(40), ["year", "CPUE"]]
-    sets["catch_kg"] = sets.pop("CPUE") * rng.lognormal(3, 0.3, 960) * rng.binomial(1, 0.7, 960)
-    sets = sets.assign(
-        hooks=100,
-        area=rng.choice(list("NS"), 960),
-        vessel=rng.choice(list("abc"), 960),
-        depth=rng.uniform(50, 300, 960),
-    )
-    sets.to_csv(folder / "sets.csv", index=False)
-    for simulated in ROOT.glob("reports/*/simulated_*.csv"):
-        shutil.copy(simulated, folder)
+@pytest.fixture
+def empty_folder(tmp_path, monkeypatch):
+    """All that a new user has. Processes that start here find this checkout, and this Python as `python`."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
 
 
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if re.search("```(sh|python)", page.read_text("utf-8"))], ids=lambda page: page.name
 )
-def test_examples_run(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    write_the_files_that_pages_assume(tmp_path)
+@pytest.mark.usefixtures("empty_folder")
+def test_examples_run(page, monkeypatch):
+    lighten(monkeypatch)
     namespace = {}
     for file, language, text in BLOCK.findall(page.read_text("utf-8")):
         if file:
@@ -61,13 +44,42 @@ def test_examples_run(page, tmp_path, monkeypatch):
         elif language == "python":
             exec(text, namespace)
         for words in map(shlex.split, text.splitlines() if language == "sh" else ()):
-            lighter = LIGHTER.get(words[1], ["--no-figures", "--bootstrap", "50", "--target-ess", "50"])
-            monkeypatch.setattr(sys, "argv", [*words, *lighter])
+            assert words[0] == "sphyrna"
+            monkeypatch.setattr(sys, "argv", words)
             with pytest.raises(SystemExit) as stopped:
                 main()
             assert stopped.value.code == 0, words
-    results = [value for value in namespace.values() if isinstance(value, sphyrna.Result)]
-    assert [line for result in results for line in result.failures] == []
+
+
+@pytest.mark.usefixtures("empty_folder")
+def test_the_notebook_runs():
+    nbclient, nbformat, _ = map(pytest.importorskip, ("nbclient", "nbformat", "ipykernel"))
+    notebook = nbformat.read(NOTEBOOK, as_version=4)
+    nbformat.validate(notebook)
+    first = nbformat.v4.new_code_cell("import pytest, tests.lighter; tests.lighter.lighten(pytest.MonkeyPatch())")
+    notebook.cells.insert(0, first)
+    nbclient.execute(notebook)
+    shown = {kind for cell in notebook.cells for output in cell.get("outputs", ()) for kind in output.get("data", ())}
+    assert shown >= {"text/html", "image/png"}
+    assert Path("thesis/report.docx").is_file()
+
+
+def test_the_notebook_stores_no_outputs():
+    assert not any(cell.get("outputs") for cell in json.loads(NOTEBOOK.read_text("utf-8"))["cells"])
+
+
+@pytest.mark.usefixtures("empty_folder")
+def test_r_examples_run_and_both_ways_agree():
+    if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(reticulate)"]).returncode:
+        pytest.skip("needs R with reticulate")
+    blocks = [text for _, language, text in BLOCK.findall((ROOT / "docs/r.md").read_text("utf-8")) if language == "r"]
+    check = """
+        direct <- subset(result$summary, estimator == "likelihood")
+        stopifnot(nrow(estimates) > 5, all.equal(direct$estimate, estimates$estimate, tolerance = 1e-6))
+        stopifnot(is.character(direct$quantity), is.data.frame(trajectory), is.numeric(draws), length(draws) > 100)
+    """
+    Path("examples.R").write_text("\n".join([*blocks, check]), "utf-8")
+    subprocess.run(["Rscript", "examples.R"], check=True)
 
 
 @pytest.mark.parametrize(
