@@ -36,7 +36,7 @@ def empty_folder(tmp_path, monkeypatch):
 )
 @pytest.mark.usefixtures("empty_folder")
 def test_examples_run(page, monkeypatch):
-    lighten(monkeypatch)
+    lighten(monkeypatch, "bayes-observation" if page.stem in ("tutorial", "growth") else None)
     namespace = {}
     for file, language, text in BLOCK.findall(page.read_text("utf-8")):
         if file:
@@ -56,8 +56,8 @@ def test_the_notebook_runs():
     nbclient, nbformat, _ = map(pytest.importorskip, ("nbclient", "nbformat", "ipykernel"))
     notebook = nbformat.read(NOTEBOOK, as_version=4)
     nbformat.validate(notebook)
-    first = nbformat.v4.new_code_cell("import pytest, tests.lighter; tests.lighter.lighten(pytest.MonkeyPatch())")
-    notebook.cells.insert(0, first)
+    first = "import pytest, tests.lighter; tests.lighter.lighten(pytest.MonkeyPatch(), 'bayes-observation')"
+    notebook.cells.insert(0, nbformat.v4.new_code_cell(first))
     nbclient.execute(notebook)
     shown = {kind for cell in notebook.cells for output in cell.get("outputs", ()) for kind in output.get("data", ())}
     assert shown >= {"text/html", "image/png"}
