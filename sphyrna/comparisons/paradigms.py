@@ -14,7 +14,7 @@ from sphyrna.comparisons.findings import findings
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.pooling import structure_statement
 from sphyrna.comparisons.ranking import ranking_statements, ranking_table
-from sphyrna.comparisons.separate import are_many, stock_by_stock
+from sphyrna.comparisons.separate import are_many, notice_if_joint, stock_by_stock
 from sphyrna.comparisons.sharing import sharing_warnings
 from sphyrna.comparisons.timing import timing_statements
 from sphyrna.comparisons.verdict import said_once
@@ -59,7 +59,8 @@ def as_read(study: Study) -> Analysis:
     plan = Plan.of(study.settings, study.stocks, any_size=True)
     analysis = study_analysis("check", study, plan, {}, (), ())
     tables = {name: analysis.tables[name] for name in ("columns", "data")}
-    return replace(analysis, tables=tables, statements=tuple(s for s in analysis.statements if s.topic != "method"))
+    statements = (*notice_if_joint(plan), *(line for line in analysis.statements if line.topic != "method"))
+    return replace(analysis, tables=tables, statements=statements)
 
 
 def compare(study: Study, runner: Runner) -> Analysis:

@@ -12,7 +12,7 @@ from dataclasses import astuple
 import pandas as pd
 
 from sphyrna.comparisons.findings import Findings, findings
-from sphyrna.comparisons.plan import Plan
+from sphyrna.comparisons.plan import JOINT, Plan
 from sphyrna.engines.controls import Controls
 from sphyrna.estimators.registry import Case
 from sphyrna.results.analysis import Statement
@@ -28,6 +28,15 @@ _STATEMENTS = "statements"
 def are_many(plan: Plan) -> bool:
     """Whether there are enough separate stocks to keep the workers busy. Fewer are shared out fit by fit."""
     return len(plan.cases) > FEW_JOBS and not plan.is_joint
+
+
+def notice_if_joint(plan: Plan) -> list[Statement]:
+    """Before many stocks are fitted jointly, which is the default, how to fit them separately."""
+    text = (
+        f"{JOINT} will fit these {len(plan.cases):,} stocks jointly, in one job that holds them all in memory. If "
+        "they are unrelated, leave it out of --estimators, or give share = [] under [model]."
+    )
+    return [Statement("data", text)] * (len(plan.cases) > FEW_JOBS and plan.is_joint)
 
 
 def compare_one(case: Case, estimators: tuple[str, ...], controls: Controls) -> list[Fit]:

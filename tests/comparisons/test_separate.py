@@ -97,6 +97,12 @@ def test_an_interrupted_run_resumes_with_nothing_lost_or_repeated(tmp_path, monk
     assert not (tmp_path / "resumed" / "unfinished").exists()
 
 
+def test_a_joint_fit_of_many_stocks_is_announced_with_the_way_out(monkeypatch):
+    monkeypatch.setattr(separate, "FEW_JOBS", 3)
+    assert "will fit these 4 stocks jointly" in sphyrna.check(many_stocks.data()).notices[0]
+    assert "jointly" not in " ".join(sphyrna.check(many_stocks.data(), model={"share": []}).notices)
+
+
 def test_draws_pass_through_memory_one_at_a_time(tmp_path):
     shelf, megabyte = Shelf(), np.ones(125_000)
     tracemalloc.start()
