@@ -67,7 +67,8 @@ def test_every_format_opens_with_it(mixed, tmp_path):
     assert "No luck." in page
     assert "<i>" not in page
     first = docx.Document(tmp_path / "report.docx").tables[0]
-    assert [row.cells[-1].text[:6] for row in first.rows] == ["Cautio", "not co", "", "size u", "", "failed"]
+    cautions = [row.cells[1].text.partition("\n")[2] for row in first.rows[1:]]
+    assert cautions == ["(not converged)", "", "(size unknown)", "", "(failed)"]
 
 
 @pytest.mark.parametrize("name", ["stocks_kobe", "stocks_ranked"])

@@ -35,7 +35,7 @@ def _kinds(sheet: Sheet, rows: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dic
     is_marked, is_unknown = rows["flag"] != "", rows["size_unknown"]
     size = float(np.clip(16 / len(rows) ** 0.27, 2.2, 6))
     for words, chosen, look in (
-        ("no caution", ~is_marked & ~is_unknown, {"color": _BLUE, "marker": "o"}),
+        ("estimate", ~is_marked & ~is_unknown, {"color": _BLUE, "marker": "o"}),
         ("data cannot tell the size", ~is_marked & is_unknown, {"color": "#666666", "marker": "o", "mfc": "white"}),
         ("fit is marked: do not quote", is_marked, {"color": ALERT, "marker": "x"}),
     ):

@@ -12,7 +12,7 @@ from sphyrna.reporting.tabulate import Record, records
 from sphyrna.reporting.text import chance, formatted, interval, is_missing, marked, printable
 from sphyrna.reporting.view import View
 
-_HEADER = ("Rank", "Stock", "Year", "B/Bmsy", "F/Fmsy", "P(overfished)", "P(overfishing)", "Caution")
+_HEADER = ("Rank", "Stock", "Year", "B/Bmsy", "F/Fmsy", "P(overfished)", "P(overfishing)")
 _REACH = 10
 
 
@@ -47,11 +47,12 @@ def _chance(row: Record, name: str) -> Cell:
     return Cell(chance(row[f"p_{name}"]), tone=tone)
 
 
-def _caution(row: Record) -> Cell:
-    if row["flag"] == "failed":
-        return Cell("failed", note=printable(row["note"]), tone="fail")
-    words = [row["flag"], "size unknown" * row["size_unknown"]]
-    return Cell("; ".join(filter(None, words)), tone="warn" * bool(row["flag"]))
+def _stock(row: Record, says_simulated: bool) -> Cell:
+    """The name, with any caution under it, where it stays in sight however narrow the screen."""
+    words = (row["flag"], "size unknown" * row["size_unknown"], "simulated" * says_simulated)
+    has_failed = row["flag"] == "failed"
+    tone = "fail" if has_failed else "warn" * bool(row["flag"])
+    return Cell(printable(row["stock"]), "; ".join(filter(None, words)), printable(row["note"]) * has_failed, tone)
 
 
 def _table(view: View) -> Table:
@@ -61,11 +62,10 @@ def _table(view: View) -> Table:
     rows = tuple(
         (
             Cell("–" if is_missing(row["rank"]) else f"{row['rank']:.0f}"),
-            Cell(printable(row["stock"]), "simulated" * (is_mixed and bool(view.only(row["stock"]).simulated))),
+            _stock(row, is_mixed and bool(view.only(row["stock"]).simulated)),
             Cell(str(row["year"])),
             *(_ratio(row, name) for name in ("B_Bmsy", "F_Fmsy")),
             *(_chance(row, name) for name in ("overfished", "overfishing")),
-            _caution(row),
         )
         for row in found
     )
@@ -73,7 +73,7 @@ def _table(view: View) -> Table:
     return Table(tuple(map(Cell, _HEADER)), rows, stubs=2).remarking(
         printable(f"Estimator: {marked(found[0]['estimator'])}." + f" Intervals: {kinds}." * bool(kinds)),
         "Where two stocks' intervals overlap, their order is not established. 'Size unknown' means that the data "
-        "cannot tell how large or how productive the stock is. Any other caution marks a fit that is not to be quoted.",
+        "cannot tell how large or how productive the stock is. A flag under a name marks a fit not to be quoted.",
     )
 
 
