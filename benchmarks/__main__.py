@@ -5,7 +5,7 @@ import sys
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import commands, estimators, release, sizes
+from benchmarks import commands, estimators, many_stocks, release, sizes
 
 PARTS = {
     "release": release.release,
@@ -15,6 +15,7 @@ PARTS = {
     "simulation": commands.simulation,
     "scaling": estimators.scaling,
     "sizes": sizes.sizes,
+    "many": many_stocks.many_stocks,
 }
 
 if not set(sys.argv[1:]) <= set(PARTS):
