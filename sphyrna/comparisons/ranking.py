@@ -59,8 +59,12 @@ def _stocks(count: int) -> str:
     return f"{count:,} stock" + "s" * (count != 1)
 
 
+def _number(count: int) -> str:
+    return f"{count:,}" if count else "none"
+
+
 def _were(count: int) -> str:
-    return f"{count:,} {'was' if count == 1 else 'were'}"
+    return f"{_number(count)} {'were' if count > 1 else 'was'}"
 
 
 def _named(names: pd.Series) -> str:
@@ -75,7 +79,8 @@ def ranking_statements(table: pd.DataFrame) -> list[Statement]:
         counts = table[name].value_counts()
         yes, no, unsure = (int(counts.get(finding, 0)) for finding in ("probably", "probably not", "uncertain"))
         if yes + no + unsure:
-            lines.append(f"{_were(yes)} probably {words}, {_were(no)} probably not, and {unsure:,} could be either.")
+            either = f"{_number(unsure)} could be either"
+            lines.append(f"{_were(yes)} probably {words}, {_were(no)} probably not, and {either}.")
     opening = f"The {len(table):,} stocks are ranked by B/Bmsy from {who}."
     if lines:
         lines = [f"{opening} Of them, {' Likewise, '.join(lines)} 'Probably' means a chance of at least {LIKELY}."]
