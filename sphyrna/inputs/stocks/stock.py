@@ -81,7 +81,8 @@ class Stock:
     catch_sdfac
         A multiplier of each catch's standard deviation, or empty if none were given.
     fleets
-        Each fleet's name and its catches as read, from `first_year` on, if there were several. No model uses them.
+        Each fleet's name and its catches as read, from `first_year` on, if there were several. They give aspic the
+        effort of each.
     """
 
     name: str
@@ -91,7 +92,7 @@ class Stock:
     notices: tuple[str, ...] = ()
     simulated: bool = False
     catch_sdfac: tuple[float, ...] = ()
-    fleets: tuple[tuple[str, tuple[float, ...]], ...] = field(default=(), compare=False, repr=False)
+    fleets: tuple[tuple[str, tuple[float, ...]], ...] = field(default=(), compare=False)
 
     def __post_init__(self) -> None:
         # A saved run gives them back as lists.
