@@ -63,13 +63,31 @@ def _controls(model: Model, controls: Controls) -> Controls | None:
     return replace(controls, settings=settings) if aspic.mode == "BOT" or "bootstrap" in given else None
 
 
+def _conditioning(problem: YearlyRegression) -> str:
+    effort, observations = problem.effort, problem.observations
+    if not len(effort.fleets):
+        return "Each year had the constant instantaneous F that takes its catch."
+    fleets = ", ".join(observations.index_names[at] for at in effort.fleets)
+    text = (
+        f"The fit was conditioned on the effort of {fleets}: each year's constant instantaneous F was the sum of q "
+        "times effort, which is a fleet's catch over its catch rate. Effort was taken as exact, and a fleet's "
+        "residuals were in its yield. They equal those of its catch rate."
+    )
+    if years := observations.years[effort.other_catch > 0].tolist():
+        text += (
+            f" Catch without a fitted effort ({effort.other_catch.sum() / observations.catch.sum():.1%} of all catch, "
+            f"in {year_spans(years)}) was taken as exact, and added the F that takes it."
+        )
+    return text
+
+
 def _method(problem: YearlyRegression, model: Model) -> str:
     aspic, names = model.tool, problem.observations.index_names
     weights = ", ".join(f"{name} {weight:.3g}" for name, weight in zip(names, problem.weights, strict=True))
     shape = problem.model.fixed("shape")
     sentences = [
         "aspic is Sphyrna's implementation of the model of ASPIC 5, not ASPIC itself. Time was continuous, without "
-        "process error, and each year had the constant instantaneous F that takes its catch. It minimised the weighted "
+        f"process error. {_conditioning(problem)} The fit minimised the weighted "
         f"sum of {'absolute' if problem.is_absolute else 'squared'} log residuals. Priors, standard errors and the "
         "model's options for errors did not apply.",
         f"The weights{', found by reweighting,' * (aspic.mode == 'IRF')} were: {weights}.",
@@ -98,6 +116,19 @@ def _bound_check(problem: YearlyRegression, optima: Optima, everywhere: Optima) 
             "The data do not tell the two apart."
         )
     return Check("better_fit_on_a_bound", gain, "0", "warn" if note else "pass", note=note)
+
+
+def _unimposed_bounds(model: Model, values: dict[str, float]) -> list[Check]:
+    """The search does not hold q within bounds, nor Fmsy where it has to move K."""
+    given = {f"q[{name}]": own.q_bounds for name, own in model.tool.series.items()} | {"Fmsy": model.tool.Fmsy_bounds}
+    bounds = {name: ends for name, ends in given.items() if ends and name in values}
+    notes = [
+        f"{name} is {values[name]:.4g}, outside its bounds of {lower:.4g} to {upper:.4g}, which this fit does not "
+        "impose. ASPIC would stop at the bound. Widen the bounds, or fix the value there."
+        for name, (lower, upper) in bounds.items()
+        if not lower * (1 - 1e-6) <= values[name] <= upper * (1 + 1e-6)
+    ]
+    return [Check("outside_bounds", len(notes), "0", "fail" if notes else "pass", note=" ".join(notes))] * bool(bounds)
 
 
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
@@ -136,18 +167,16 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
             *blank_undetermined(best, optima),
             *(Estimate(name, math.nan, note=_NO_BOOTSTRAP) for name in STATUS),
         ]
-    errors, log_q = problem.errors(points[:1])[0], problem.log_q(problem.log_ratios(points[:1]))[0]
-    weights = problem.weights[observations.index]
-    others = dict(zip(observations.q_names, np.exp(log_q), strict=True))
-    others |= {"B_next": population.biomass[0, -1], "F_last": F[0, -1]}
+    errors, weights = problem.errors(points[:1])[0], problem.weights[observations.index]
+    others = problem.q(optima.best) | {"B_next": population.biomass[0, -1], "F_last": F[0, -1]}
     tables["fitted"] = fitted_table(observations, errors, np.mean(weights * errors**2) / weights)
     tables["trajectory"] = trajectory_table(observations.years, bands, estimates if bootstrap else ())
-    at_max = _max_F_check(problem, F[0])
+    at_max, outside = _max_F_check(problem, F[0]), _unimposed_bounds(model, best | others)
     found = Fit(
         "aspic",
         stock.name,
         (*estimates, *blank_undetermined(others, optima)),
-        (*(bootstrap or optima).checks(), spare, at_max, _bound_check(problem, optima, everywhere)),
+        (*(bootstrap or optima).checks(), spare, at_max, _bound_check(problem, optima, everywhere), *outside),
         {"objective": float(problem.objective(points[:1])[0]), "parameters": problem.parameters},
         draws,
         tables=tables,

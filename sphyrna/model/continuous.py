@@ -85,11 +85,16 @@ def taken(production: Production, depletion: Any, r: Any, F: Any, xp: Arrays = N
     return F * fished(production, depletion, r, F, xp=xp)[1]
 
 
-def rate_for_catch(production: Production, depletion: Any, r: Any, catch_over_K: Any, most: float, xp: Arrays) -> Any:
-    """The least F that takes a catch in a year, or `most` if that is not enough. It carries no derivatives."""
+def rate_for_catch(
+    production: Production, depletion: Any, r: Any, catch_over_K: Any, most: float, xp: Arrays, beside: Any = 0.0
+) -> Any:
+    """The least F that takes a catch in a year, or `most` if that is not enough. It carries no derivatives.
+
+    Other fleets may fish at the rate `beside` meanwhile.
+    """
 
     def newton(F: Any) -> tuple[Any, Any]:
-        catch, slope = xp.with_slope(lambda F: taken(production, depletion, r, F, xp), F)
+        catch, slope = xp.with_slope(lambda F: F * fished(production, depletion, r, F + beside, xp=xp)[1], F)
         following = xp.minimum(xp.maximum(F + (catch_over_K - catch) / xp.maximum(slope, 1e-200), F / 4), most)
         return xp.sum(xp.abs(following - F) > 1e-7 * F) == 0, following
 

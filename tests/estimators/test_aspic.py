@@ -3,53 +3,17 @@ import math
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.integrate import solve_ivp
 
 import sphyrna
 from sphyrna.inputs.studies.study import Study
+from tests.aspic_files import RATES, YEARS, K, history, lines, saved
 from tests.peers import peer_fit
 from tests.stocks import covers, fox, schaefer
-
-R, K, YEARS = 0.4, 1000.0, 24
-RATES = np.interp(np.arange(YEARS), [0, 8, 12, 15, 23], [0.05, 0.45, 0.45, 0.05, 0.15])
-
-
-def history(production):
-    """By SciPy's integrator: B at the start of each year and the one after, and each year's average."""
-    starts, averages = [0.9 * K], []
-    for F in RATES:
-        end = solve_ivp(
-            lambda _, y, F=F: [production(y[0], R, K) - F * y[0], y[0]], (0, 1), [starts[-1], 0], rtol=1e-10
-        )
-        starts.append(end.y[0, -1])
-        averages.append(end.y[1, -1])
-    return np.array(starts), np.array(averages)
-
-
-def lines(model="LOGISTIC YLD SSE", mode="FIT", production=schaefer, noise=1.0):
-    B, average = history(production)
-    catch, years = RATES * average, range(1981, 1981 + YEARS)
-    head = [mode, '"Simulated"', model, "2", "60 50", "0 1000", "1d-8", "3d-8 6", "1d-4 12", "8.0  ## Maximum F", "0"]
-    head += ["4", "1 1 1 2", "0.5", "50", "3000", "1 1 1 1", "1 1 1 1 1 1 1", "10 500", "100 9000", "7", str(YEARS)]
-    series = {
-        "CC": zip(0.01 * average * noise, 0.7 * catch, strict=True),
-        "CE": zip(0.3 * RATES / 0.002, 0.3 * catch, strict=True),
-        "I2": zip(3 * B[1:], strict=True),
-        "B0": zip(np.where(np.arange(YEARS) % 2, -1, B[:-1]), strict=True),
-    }
-    for kind, rows in series.items():
-        head += [f'"{kind} series"', kind]
-        head += [" ".join(map(str, (year, *row))) for year, row in zip(years, rows, strict=True)]
-    return head
 
 
 @pytest.fixture
 def written(tmp_path):
-    def write(rows, encoding="utf-8"):
-        (tmp_path / "stock.inp").write_bytes("\r\n".join(rows).encode(encoding))
-        return tmp_path / "stock.inp"
-
-    return write
+    return lambda *content: saved(tmp_path / "stock.inp", *content)
 
 
 @pytest.mark.parametrize(
@@ -59,6 +23,9 @@ def written(tmp_path):
         ("FOX YLD SSE", fox, K / math.e, 0.4),
         ("GENFIT YLD SSE 25 75 40 8.0", schaefer, 500, 0.2),
         ("GENGRID YLD SSE 40 60 10 8.0", schaefer, 500, 0.2),
+        ("LOGISTIC EFT SSE", schaefer, 500, 0.2),
+        ("FOX EFT SSE", fox, K / math.e, 0.4),
+        ("GENFIT EFT SSE 25 75 40 8.0", schaefer, 500, 0.2),
     ],
 )
 def test_exact_data_of_every_type_give_back_the_truth(written, model, production, Bmsy, Fmsy):
@@ -102,8 +69,8 @@ def test_fixed_values_and_utf16(written):
 @pytest.mark.parametrize(
     ("line", "text", "message"),
     [
-        (1, "ASPIC-V7", "line 1: ASPIC 7 files are not supported"),
-        (3, "LOGISTIC EFT SSE", r"line 3: conditioning on effort \(EFT\)"),
+        (1, "ASPIC-V7", "line 3: the program mode is 'LOGISTIC'"),
+        (3, "LOGISTIC EFF SSE", "line 3: the conditioning is 'EFF'"),
         (13, "1 1", "line 13: expected the weight of each series"),
         (19, "500 10", "line 19: the bounds on MSY"),
         (22, "23", "line 48: 'CC series' has more rows"),

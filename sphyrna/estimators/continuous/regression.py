@@ -11,6 +11,7 @@ import numpy as np
 from sphyrna.engines.search import Coordinate, Limit
 from sphyrna.engines.tracing import Compiled, Tracer
 from sphyrna.errors import FitError
+from sphyrna.estimators.continuous.effort import Effort
 from sphyrna.estimators.continuous.yearly import yearly_path
 from sphyrna.estimators.deterministic.paths import PROPORTIONAL_TO_K, PROPORTIONAL_TO_R
 from sphyrna.estimators.deterministic.regression import Regression
@@ -39,27 +40,51 @@ def _coordinate(name: str, given: Bounds | None, wide: Bounds, usual: Bounds, af
     return Coordinate(name, limits[0], limits[1], (low, high) if high - low > 0.5 else ends)
 
 
+def _is_by_Fmsy(model: Model) -> bool:
+    """Whether Fmsy is searched, or fixed, in the place of K."""
+    needs_K = model.fixed("r") or model.fixed("K") or model.tool.K_bounds
+    if model.tool.Fmsy and needs_K:
+        raise FitError("A fixed Fmsy under [aspic] does not combine with a fixed r or K, or with K_bounds. Remove one.")
+    return bool(model.tool.Fmsy or model.tool.Fmsy_bounds) and not needs_K
+
+
 def _coordinates(stock: Stock, model: Model, MSY_bounds: Bounds | None) -> list[Coordinate]:
     aspic, mean, largest = model.tool, float(np.mean(stock.catch)), max(stock.catch)
     of_K, of_start = (*PROPORTIONAL_TO_K, "r", "Fmsy"), ("initial_depletion", "depletion", "B_Bmsy", "B_Binit")
+    of_MSY: tuple[str, ...] = PROPORTIONAL_TO_R
+    if _is_by_Fmsy(model):
+        of_MSY += PROPORTIONAL_TO_K
+        size = _coordinate("Fmsy", aspic.Fmsy_bounds, (1e-5, 10), (0.01, 1), of_K)
+    else:
+        size = _coordinate("K", aspic.K_bounds, (0.1 * largest, 1e5 * largest), (largest, 200 * largest), of_K)
     return [
-        _coordinate("MSY", MSY_bounds, (1e-4 * mean, 1e3 * largest), (0.2 * mean, 3 * largest), PROPORTIONAL_TO_R),
-        _coordinate("K", aspic.K_bounds, (0.1 * largest, 1e5 * largest), (largest, 200 * largest), of_K),
-        _coordinate("initial_depletion", (0, 10), (1e-3, 10), (0.1, 1.3), of_start),
+        _coordinate("MSY", MSY_bounds, (1e-4 * mean, 1e3 * largest), (0.2 * mean, 3 * largest), of_MSY),
+        size,
+        _coordinate("initial_depletion", aspic.B1K_bounds or (0, 10), (1e-3, 10), (0.1, 1.3), of_start),
         _coordinate("shape", aspic.shape_bounds or SHAPE_LIMITS, SHAPE_LIMITS, (0.2, 0.7), ("shape", "r", "B_Bmsy")),
     ]
 
 
-def _history(observations: Observations, model: Model, row: Any, xp: Tracer) -> tuple[Any, ...]:
-    """r and the `yearly_path`, from MSY, or r if the model fixes that; and K, initial depletion and the shape."""
-    rate, K, initial, shape = xp.unstack(row)
+def _fleet_coordinate(name: str) -> Coordinate:
+    """A fleet's q times K, over its mean catch rate. That is about K/B, whatever the units and the stock's size."""
+    affected = (*PROPORTIONAL_TO_K, *PROPORTIONAL_TO_R, "depletion", "B_Bmsy", "F_Fmsy")
+    return _coordinate(name, None, (1e-3, 1e4), (0.8, 8), affected)
+
+
+def _history(observations: Observations, model: Model, effort: Effort, row: Any, xp: Tracer) -> tuple[Any, ...]:
+    """r and the `yearly_path`, from MSY, or r if the model fixes that; K, initial depletion, shape and fleets' q."""
+    rate, K, initial, shape, *q = xp.unstack(row)
     production = model.production.shaped(shape, xp)
     r = rate if model.fixed("r") else rate / (K * production.Bmsy_K * production.Fmsy(1.0, xp))
-    return r, *yearly_path(Equations(observations, model, xp, r, K, initial, 0.0, shape), model.tool.max_F, xp)
+    equations = Equations(observations, model, xp, r, K, initial, 0.0, shape)
+    return r, *yearly_path(equations, model.tool.max_F, xp, effort, q)
 
 
 class YearlyRegression(Regression):
-    """Each log residual times the root of its series' weight, and then one residual for a start above K."""
+    """Each log residual times the root of its series' weight, and then one residual for a start above K.
+
+    The q of a fleet whose effort sets F has no closed form. It is a coordinate, and the log ratios are net of it.
+    """
 
     def __init__(self, stock: Stock, model: Model, MSY_bounds: Bounds | None) -> None:
         super().__init__(observations := Observations.of(stock, model), model)
@@ -67,24 +92,48 @@ class YearlyRegression(Regression):
         series = [aspic.series.get(name, AspicSeries()) for name in observations.index_names]
         self.weights = np.array([own.weight for own in series])
         self.strata = np.append(observations.index, -1)
-        self._fixed = np.array(
-            [model.fixed("r") or model.fixed("MSY"), *map(model.fixed, ("K", "initial_depletion", "shape"))], float
-        )
+        self.effort, self._by_Fmsy = Effort.of(stock, model, observations), _is_by_Fmsy(model)
+        fleets, size = self.effort.fleets, aspic.Fmsy if self._by_Fmsy else model.fixed("K")
+        curve = model.fixed("r") or model.fixed("MSY"), size, model.fixed("initial_depletion"), model.fixed("shape")
+        self._fixed = np.array([*curve, *np.exp(self.fixed_log_q[fleets])], float)
+        self.fixed_log_q[fleets] = self._averages[fleets] = 0
+        mean_logs = observations.sum_by_index(observations.log_value) / np.bincount(observations.index)
+        self._catch_rates = np.exp(mean_logs[fleets])
         self._free = np.flatnonzero(np.isnan(self._fixed))
-        self.coordinates = tuple(_coordinates(stock, model, MSY_bounds)[at] for at in self._free)
+        every = _coordinates(stock, model, MSY_bounds) + [_fleet_coordinate(observations.q_names[at]) for at in fleets]
+        self.coordinates = tuple(every[at] for at in self._free)
         if any(own.lower.value >= own.upper.value for own in self.coordinates):
             raise FitError("The bounds on MSY or K leave no room for catches of this size. Check their units.")
-        self._histories = Compiled(functools.partial(_history, observations, model), 4)
+        self._histories = Compiled(functools.partial(_history, observations, model, self.effort), len(every))
 
-    def population(self, points: np.ndarray) -> Population:
+    def _values(self, points: np.ndarray) -> np.ndarray:
+        """The rows that `_history` takes."""
         values = np.tile(self._fixed, (len(points), 1))
         values[:, self._free] = np.exp(points)
+        if self._by_Fmsy:
+            values[:, 1] = values[:, 0] / (values[:, 1] * values[:, 3])
+        values[:, 4:] *= np.where(np.isnan(self._fixed[4:]), self._catch_rates / values[:, 1:2], 1)
+        return values
+
+    def _fleet_log_q(self, points: np.ndarray) -> np.ndarray:
+        """By index, with 0 for those that are not fleets."""
+        logs = np.zeros((len(points), len(self.weights)))
+        logs[:, self.effort.fleets] = np.log(self._values(points)[:, 4:])
+        return logs
+
+    def q(self, point: np.ndarray) -> dict[str, float]:
+        (logs,) = self.log_q(self.log_ratios(point[None])) + self._fleet_log_q(point[None])
+        return dict(zip(self.observations.q_names, np.exp(logs), strict=True))
+
+    def population(self, points: np.ndarray) -> Population:
+        values = self._values(points)
         (r, depletion, F, average), K = self._histories(values), values[:, 1]
         years = Years(F, depletion[:, 1:], average)
         return Population(self.model.production.shaped(values[:, 3]), r[:, 0], K, 0 * K, depletion, years)
 
     def log_ratios(self, points: np.ndarray) -> np.ndarray:
-        return self.population(points).log_ratios(self.observations)
+        ratios = self.population(points).log_ratios(self.observations)
+        return ratios - self._fleet_log_q(points)[:, self.observations.index] if len(self.effort.fleets) else ratios
 
     def residuals(self, points: np.ndarray) -> np.ndarray:
         names = [coordinate.name for coordinate in self.coordinates]

@@ -1,4 +1,4 @@
-"""The ``[aspic]`` table, which an ASPIC 5 input file fills in."""
+"""The ``[aspic]`` table, which an ASPIC input file fills in."""
 
 # pydantic copies each default.
 # ruff: noqa: RUF012
@@ -29,6 +29,11 @@ class AspicSeries(Section):
     type: Literal["CC", "CE", "I0", "I1", "I2", "B0", "B1", "B2"] | None = None
     weight: NotNegative = 1.0
     q: Positive | None = None
+    q_bounds: Range | None = None
+
+    @property
+    def has_catch(self) -> bool:
+        return self.type in ("CC", "CE")
 
     @property
     def is_average(self) -> bool:
@@ -36,10 +41,11 @@ class AspicSeries(Section):
 
 
 class AspicSettings(Section):
-    """A value for `B1K`, `MSY`, `K` or a series' `q` fixes it. Shapes are Bmsy/K."""
+    """A value for `B1K`, `MSY`, `K`, `Fmsy` or a series' `q` fixes it. Shapes are Bmsy/K."""
 
     mode: Literal["FIT", "BOT", "IRF"] = "BOT"
     curve: Literal["LOGISTIC", "FOX", "GENFIT", "GENGRID"] = "LOGISTIC"
+    conditioning: Literal["YLD", "EFT"] = "YLD"
     objective: Literal["SSE", "LAV"] = "SSE"
     shape_bounds: Annotated[Range, AfterValidator(_shapes)] | None = None
     shape_step: float = Field(default=0.05, ge=0.005)
@@ -51,6 +57,9 @@ class AspicSettings(Section):
     B1K: Positive | None = None
     MSY: Positive | None = None
     K: Positive | None = None
+    Fmsy: Positive | None = None
+    B1K_bounds: Range | None = None
     MSY_bounds: Range | None = None
     K_bounds: Range | None = None
+    Fmsy_bounds: Range | None = None
     series: dict[str, AspicSeries] = {}
