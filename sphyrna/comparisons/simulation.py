@@ -166,6 +166,11 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
     ``failures`` (scenario, stock, estimator, reason, count) and, with a joint fit, ``gain`` (see `gain_table`).
     """
     plan, chosen = Plan.of(study.settings, study.stocks).with_unpooled(), _designs(study.settings, designs)
+    if any(model.peers["aspic"].tool.conditioning == "EFT" for _, model in plan.cases if "aspic" in model.peers):
+        raise InputError(
+            "simulate does not support aspic's conditioning on effort (EFT): its data have exact catches, and no "
+            'effort. Give conditioning = "YLD" under [aspic], or leave aspic out.'
+        )
     # With the level stated, aspic's intervals have it too, and coverages compare.
     fit = {
         "target_ess": TARGET_ESS,

@@ -48,6 +48,7 @@ _CURVE = _Assumption("its production curve", ("shape",))
 _START = _Assumption("its initial depletion", ("initial_depletion",))
 _R_AND_K = _Assumption("its priors on r and K", ("r", "K"))
 _TIME = _Assumption("the time of its status")
+_NO_ASPIC_BOUNDS = tuple((name, None) for name in ("K_bounds", "MSY_bounds", "Fmsy_bounds", "Fmsy"))
 _ASSUMPTIONS = {
     "jabba": (
         _CURVE,
@@ -69,10 +70,11 @@ _ASSUMPTIONS = {
     ),
     "aspic": (
         _CURVE,
-        replace(_START, neutral=(("penalty", 0.0),)),
-        _Assumption("its bounds and fixed values", ("K",), neutral=(("K_bounds", None), ("MSY_bounds", None))),
+        replace(_START, neutral=(("penalty", 0.0), ("B1K_bounds", None))),
+        _Assumption("its bounds and fixed values", ("K",), neutral=_NO_ASPIC_BOUNDS),
         _Assumption("least absolute values", options=("objective",)),
         _Assumption("its weights and series types", options=("average_indices",), neutral=(("series", {}),)),
+        _Assumption("conditioning on effort", neutral=(("conditioning", "YLD"),)),
         _TIME,
     ),
 }

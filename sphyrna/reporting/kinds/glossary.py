@@ -40,7 +40,7 @@ _ESTIMATORS = {
     "bayes-stacked": "The structures averaged, each weighted by how well it predicts left-out observations.",
     "jabba": "Sphyrna's implementation of JABBA's model: Bayesian and state-space, with that tool's priors.",
     "spict": "Sphyrna's implementation of SPiCT's model: state-space in continuous time, with errors in the catch.",
-    "aspic": "Sphyrna's implementation of ASPIC's model: continuous time, with all error in the indices.",
+    "aspic": "Sphyrna's implementation of ASPIC's model: continuous time, with observation error only.",
 }
 
 
