@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
+import numpy as np
+
 from sphyrna.errors import InputError
 from sphyrna.estimators.registry import ESTIMATORS, Case
 from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.inputs.studies.settings import FitSettings, ModelSettings
+from sphyrna.model.effort import Efforts
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations, first_of_each
 from sphyrna.model.peers.models import case_of
@@ -66,13 +69,28 @@ def check_abilities(estimators: Sequence[str], cases: Sequence[Case], fit: FitSe
             if option := unable(estimator, model):
                 able = f" It is for {', '.join(_ABLE[option])}." if option in _ABLE and _is_set(model, option) else ""
                 raise InputError(f"[model]: {estimator} cannot honour {option}.{able} Remove one or the other.")
-            if not stock.indices:
+            if not stock.indices and not stock.index_optional:
                 raise InputError(f"{estimator} has no index of '{stock.name}' with a weight above 0. Give it one.")
+            _check_effort(estimator, stock, model, fit)
             _check_times(stock, model)
             _check_groups(stock, model)
             _check_errors(estimator, stock, model)
             _check_kind_of_time(estimator, model, fit)
             _check_combinations(estimator, stock, model)
+
+
+def _check_effort(estimator: str, stock: Stock, model: Model, fit: FitSettings) -> None:
+    if estimator != "jabba":
+        return
+    efforts = Efforts.of(stock, model)
+    if fit.sampler == "pymc" and (efforts.names or not stock.indices):
+        raise InputError('[fit]: sampler = "pymc" does not combine with auxiliary, or the catch-only mode. Remove it.')
+    caught = efforts.mean_before(np.array(stock.catch), stock.first_year, model.tool.auxiliary_lag)
+    if not caught.all():
+        raise InputError(
+            f"[jabba]: the effort of '{stock.name}' in {year_spans(efforts.year[caught == 0].tolist())} follows the "
+            "harvest rate of years without any catch. Leave those values blank, or change auxiliary.lag."
+        )
 
 
 def _check_times(stock: Stock, model: Model) -> None:

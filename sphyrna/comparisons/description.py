@@ -8,6 +8,7 @@ from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.wording import listed, span
 from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.inputs.studies.settings import StudySettings
+from sphyrna.model.effort import efforts_of
 from sphyrna.model.equations import EARLY_PROCESS_SD
 from sphyrna.model.model import Model
 from sphyrna.model.peers.models import PEERS
@@ -34,7 +35,9 @@ def data_statements(stocks: Sequence[Stock], notices: Sequence[str] = ()) -> lis
             for index in stock.indices
         ]
         lines = [
-            f"Catches of {stock.name} cover {year_spans(stock.years)}. Indices: {listed(indices)}.",
+            f"Catches of {stock.name} cover {year_spans(stock.years)}. "
+            + (f"Indices: {listed(indices)}." if indices else "There is no abundance index."),
+            *(f"Effort: {effort.name} ({year_spans(effort.years)})." for effort in stock.efforts),
             *stock.notices,
         ]
         statements += [Statement("data", line, stock.name) for line in lines]
@@ -147,7 +150,26 @@ def unused_settings(plan: Plan, settings: StudySettings) -> list[Statement]:
         uses = any(own.is_random_walk or own.settings.catch_sd for own in (model, *model.peers.values()))
         if stock.catch_sdfac and not uses:
             lines.append("catch_sdfac does not apply, as every estimator in this run takes the catches as exact.")
+        for effort in stock.efforts:
+            if others := [
+                name for name in plan.estimators if effort not in efforts_of(stock, model.peers.get(name, model))
+            ]:
+                lines.append(f"The effort '{effort.name}' is not used by {listed(others)}, as an index or otherwise.")
     return [Statement("data", line) for line in dict.fromkeys(lines)]
+
+
+def catch_only_warnings(plan: Plan) -> list[Statement]:
+    """For each stock that jabba fits to its catches alone."""
+    text = (
+        "The results of jabba for {} rest on the priors, not on data. There is no abundance index, and catches alone "
+        "cannot tell the status of a stock: it comes from b.prior. Justify that prior and those on r and K, and "
+        "try others."
+    )
+    return [
+        Statement("warning", text.format(stock.name), stock.name)
+        for stock, model in plan.cases
+        if "jabba" in plan.estimators and not stock.indices and not efforts_of(stock, model.peers["jabba"])
+    ]
 
 
 def unused_priors(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:

@@ -87,6 +87,7 @@ def _diagnose(fit: Fit, case: Case, peels: Peels, controls: Controls) -> Fit:
         "process_deviations": deviations,
         "predictive": predictive,
         "fitted": fit.tables["fitted"],
+        "effort_fitted": fit.tables.get("effort_fitted"),
         "priors": fit.tables.get("priors"),
     }
     checks = (*rho, *skill, *residual, leaning, *p_values, *_own_checks(fit))

@@ -8,7 +8,13 @@ from dataclasses import replace
 import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
-from sphyrna.comparisons.description import data_statements, method_statements, unused_priors, unused_settings
+from sphyrna.comparisons.description import (
+    catch_only_warnings,
+    data_statements,
+    method_statements,
+    unused_priors,
+    unused_settings,
+)
 from sphyrna.comparisons.explanation import ORDER_MATTERS
 from sphyrna.comparisons.findings import findings
 from sphyrna.comparisons.plan import Plan
@@ -37,7 +43,12 @@ def study_analysis(
 ) -> Analysis:
     """An analysis of a study, with its data, its settings and the description of its `fits` added."""
     stocks = [stock for stock, _ in plan.cases]
-    described = [*data_statements(stocks, study.reading.notices), *statements, *method_statements(plan, fits)]
+    described = [
+        *data_statements(stocks, study.reading.notices),
+        *catch_only_warnings(plan),
+        *statements,
+        *method_statements(plan, fits),
+    ]
     described += unused_priors(plan, fits) if fits else []
     described += [*timing_statements(plan, fits), *unused_settings(plan, study.settings)]
     data = {"data": tidy.data_table(stocks), "columns": tidy.column_table(study.reading.columns)}

@@ -49,9 +49,10 @@ def _p_values(scaled: np.ndarray, runs_test: str) -> dict[str, float]:
 
 
 def residual_tests(fit: Fit, runs_test: str = "two-sided") -> tuple[pd.DataFrame, list[Check]]:
-    """For each index: n, rmse, and the p-values of the runs, Ljung-Box (lag 1) and Shapiro-Wilk tests."""
+    """By index or effort: n, rmse, and the p-values of the runs, Ljung-Box (lag 1) and Shapiro-Wilk tests."""
     fitted, rows, checks = fit.tables["fitted"], [], []
-    for index, own in fitted.groupby("index", sort=False):
+    efforts = fit.tables["effort_fitted"].groupby("effort", sort=False) if "effort_fitted" in fit.tables else ()
+    for index, own in (*fitted.groupby("index", sort=False), *efforts):
         p_values = _p_values((own["residual"] / own["sd"]).to_numpy(), runs_test)
         rmse = math.sqrt((own["residual"] ** 2).mean())
         rows.append({"index": index, "n": len(own), "rmse": rmse, **{f"{k}_p": p for k, p in p_values.items()}})

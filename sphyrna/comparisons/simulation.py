@@ -27,6 +27,7 @@ from sphyrna.errors import InputError
 from sphyrna.estimators.registry import refit
 from sphyrna.inputs.studies.settings import Design, FitSettings, StudySettings, unknown
 from sphyrna.inputs.studies.study import Study
+from sphyrna.model.effort import efforts_of
 from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import QUANTITIES
 from sphyrna.results.analysis import Analysis, Statement
@@ -158,6 +159,20 @@ def _batches(plan: Plan, scenarios: Sequence[str], replicates: int) -> list[tupl
     return list(itertools.product(scenarios, groups, range(1, replicates + 1)))
 
 
+def _check_simulable(plan: Plan) -> None:
+    if any(model.peers["aspic"].tool.conditioning == "EFT" for _, model in plan.cases if "aspic" in model.peers):
+        raise InputError(
+            "simulate does not support aspic's conditioning on effort (EFT): its data have exact catches, and no "
+            'effort. Give conditioning = "YLD" under [aspic], or leave aspic out.'
+        )
+    for stock, model in plan.cases:
+        if not stock.indices or any(efforts_of(stock, own) for own in model.peers.values()):
+            raise InputError(
+                "simulate needs an index, and cannot draw a series of effort (obsE, auxiliary), so it cannot test "
+                f"this fit of '{stock.name}'. Give an index, and leave the effort out."
+            )
+
+
 def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runner) -> Analysis:
     """Measure each estimator's performance under the named designs, else the study's own, else ``as-fitted``.
 
@@ -166,11 +181,7 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
     ``failures`` (scenario, stock, estimator, reason, count) and, with a joint fit, ``gain`` (see `gain_table`).
     """
     plan, chosen = Plan.of(study.settings, study.stocks).with_unpooled(), _designs(study.settings, designs)
-    if any(model.peers["aspic"].tool.conditioning == "EFT" for _, model in plan.cases if "aspic" in model.peers):
-        raise InputError(
-            "simulate does not support aspic's conditioning on effort (EFT): its data have exact catches, and no "
-            'effort. Give conditioning = "YLD" under [aspic], or leave aspic out.'
-        )
+    _check_simulable(plan)
     # With the level stated, aspic's intervals have it too, and coverages compare.
     fit = {
         "target_ess": TARGET_ESS,

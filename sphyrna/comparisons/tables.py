@@ -88,18 +88,21 @@ def stacked_tables(fits: Sequence[Fit], subject: str = "stock") -> dict[str, pd.
 
 
 def data_table(stocks: Sequence[Stock]) -> pd.DataFrame:
-    """The catches and indices in long form. `kind` tells a catch from an index that happens to be called so."""
+    """The catches, indices and effort in long form. `kind` tells a catch from an index that happens to be called so."""
     rows = []
     for stock in stocks:
         rows += [(stock.name, "catch", "catch", *pair, math.nan) for pair in zip(stock.years, stock.catch, strict=True)]
-        for index in stock.indices:
+        for kind, index in (*(("index", own) for own in stock.indices), *(("effort", own) for own in stock.efforts)):
             values = zip(index.years, index.values, index.se or [math.nan] * len(index.years), strict=True)
-            rows += [(stock.name, "index", index.name, *value) for value in values]
+            rows += [(stock.name, kind, index.name, *value) for value in values]
     table = pd.DataFrame(rows, columns=["stock", "kind", "series", "year", "value", "se"])
     multipliers = [
         factor
         for stock in stocks
-        for given, years in [(stock.catch_sdfac, stock.years), *((index.sdfac, index.years) for index in stock.indices)]
+        for given, years in [
+            (stock.catch_sdfac, stock.years),
+            *((own.sdfac, own.years) for own in (*stock.indices, *stock.efforts)),
+        ]
         for factor in given or [math.nan] * len(years)
     ]
     return table if all(map(math.isnan, multipliers)) else table.assign(sdfac=multipliers)

@@ -16,6 +16,7 @@ from sphyrna.comparisons.tables import status_year
 from sphyrna.comparisons.wording import CANNOT_TELL as CANNOT_TELL
 from sphyrna.comparisons.wording import QUANTITY_WORDS, capitalised, counted, listed, span
 from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.model.effort import efforts_of
 from sphyrna.model.model import Model
 from sphyrna.model.reference_points import STATUS
 from sphyrna.results.analysis import Statement
@@ -98,6 +99,9 @@ def _why_scale_is_unknown(fits: Sequence[Fit]) -> str:
 def caveat(stock: Stock, model: Model, fits: Sequence[Fit]) -> list[Statement]:
     """One statement if the data do not determine the stock's size, else none."""
     finished = [fit for fit in fits if not fit.failure]
+    if "jabba" in model.peers and not stock.indices and not efforts_of(stock, model.peers["jabba"]):
+        text = f"{CANNOT_TELL} the size or the status of {stock.name} from catches alone."
+        return [Statement("verdict", f"{text} Every figure from jabba rests on the priors.", stock.name)]
     if not (unknown := _why_scale_is_unknown(finished)):
         return []
     text = f"{CANNOT_TELL} how large or how productive {stock.name} is. {unknown}"

@@ -51,6 +51,7 @@ _TIME = _Assumption("the time of its status")
 _NO_ASPIC_BOUNDS = tuple((name, None) for name in ("K_bounds", "MSY_bounds", "Fmsy_bounds", "Fmsy"))
 _ASSUMPTIONS = {
     "jabba": (
+        _Assumption("its series of effort", neutral=(("auxiliary", ()),)),
         _CURVE,
         _START,
         _R_AND_K,
@@ -62,6 +63,7 @@ _ASSUMPTIONS = {
         _Assumption("its soft bounds", (), ("soft_bounds", "depletion_floor")),
     ),
     "spict": (
+        _Assumption("its series of effort", neutral=(("obsE", ""),)),
         _CURVE,
         _START,
         _R_AND_K,

@@ -5,16 +5,17 @@ from __future__ import annotations
 from dataclasses import replace
 
 from sphyrna.engines.controls import Controls
+from sphyrna.errors import FitError
 from sphyrna.estimators.sampling.production import fit_by_mcmc
 from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.model.effort import efforts_of
 from sphyrna.model.model import Model
 from sphyrna.model.posterior import Posterior
 from sphyrna.results.fit import Check, Fit
 
-_METHOD = (
-    "jabba is Sphyrna's implementation of the Bayesian state-space model of JABBA 2.3.5, not JABBA itself. As there, "
-    "every index saw the start of its year, whatever its timing."
-)
+_METHOD = "jabba is Sphyrna's implementation of the Bayesian state-space model of JABBA 2.3.5, not JABBA itself."
+_TIMING = " As there, every index saw the start of its year, whatever its timing."
+_CATCH_ONLY = " It was run in the catch-only mode, with no index, so its results rest on the priors."
 
 
 def _bounds_check(fit: Fit, model: Model) -> Check:
@@ -33,5 +34,11 @@ def _bounds_check(fit: Fit, model: Model) -> Check:
 
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     """Sample the parameters, each year's biomass and, unless they are exact, the catches."""
-    (found,) = fit_by_mcmc("jabba", Posterior([(stock, model)]), _METHOD, controls)
+    efforts = efforts_of(stock, model)
+    is_catch_only = not (stock.indices or efforts)
+    if is_catch_only and not any(int(name.partition("[")[2][:-1]) in stock.years for name, _ in model.status_priors):
+        raise FitError("The catch-only mode rests on b.prior, and these catches end before its year.")
+    method = _METHOD + _TIMING * bool(stock.indices) + _CATCH_ONLY * is_catch_only
+    method += " Effort was lognormal about qA times the harvest rate. DIC and LOO leave it out." * bool(efforts)
+    (found,) = fit_by_mcmc("jabba", Posterior([(stock, model)]), method, controls)
     return replace(found, checks=(*found.checks, _bounds_check(found, model)))

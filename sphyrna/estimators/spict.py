@@ -9,11 +9,13 @@ from statistics import NormalDist
 from sphyrna.engines.controls import Controls
 from sphyrna.estimators.continuous.walk_fit import fit_random_walk
 from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.model.effort import efforts_of
 from sphyrna.model.model import Model
+from sphyrna.model.peers.spict import STABLE_SDE
 from sphyrna.results.fit import Fit
 
 _METHOD = "spict is Sphyrna's implementation of the model of SPiCT 1.3.9, not SPiCT itself."
-_UNUSED_SDE = -math.log(NormalDist(-0.9163, 10).pdf(math.log(0.2)))
+_UNUSED_SDE = -math.log(NormalDist(*STABLE_SDE).pdf(math.log(0.2)))
 """SPiCT's objective keeps the prior on the error of effort, even where there is no effort."""
 
 
@@ -21,4 +23,5 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     """Maximise the likelihood times the priors."""
     unused = " Given standard errors did not apply." * (not any(index.se for index in stock.indices))
     found = fit_random_walk("spict", _METHOD + unused, stock, model, controls)
-    return replace(found, statistics={"objective": found.statistics["objective"] + _UNUSED_SDE * model.tool.stabilise})
+    idle = _UNUSED_SDE * (model.tool.stabilise and not efforts_of(stock, model))
+    return replace(found, statistics={"objective": found.statistics["objective"] + idle})

@@ -120,7 +120,7 @@ class Equations:
     def early_states(self) -> int:
         """How many states come before the first with full process error."""
         start, observations = self.model.settings.process_from, self.observations
-        if start is None:
+        if start is None or (start == "first_index" and not observations.index_names):
             return 0
         return int(observations.year.min() if start == "first_index" else max(start - observations.years[0], 0))
 
@@ -152,6 +152,8 @@ class Equations:
         total = beyond(xp.take(states, slice(len(self.observations.years))), bounds.depletion, xp)
         total += beyond(xp.log(xp.stack([self.K])), bounds.K, xp)
         total += beyond(xp.log(xp.stack([self.process_variance])) / 2, bounds.process_sd, xp)
+        if not self.observations.index_names:
+            return total
         return total + beyond(xp.log(self.variances + 1e-300) / 2, bounds.observation_sd, xp)
 
     @cached_property
@@ -172,6 +174,11 @@ class Equations:
                 value = status_ratios(self.production, depletion, r, F, factors, xp)[ratio]
                 total = total + xp.sum(prior.log_kernel(value, xp) + xp.log(value))
         return total
+
+    def harvest_rates(self, states: Any) -> Any:
+        """C[t]/B[t] in each catch year."""
+        depletion, _, removed = self._yearly(states, len(self.observations.years))
+        return removed / depletion
 
     def _log_ratios(self, states: Any) -> Any:
         observations, xp = self.observations, self.xp

@@ -19,6 +19,11 @@ SHORT_INDEX_SD = 0.2
 SMALLEST_SD = 0.001
 
 
+def _joined(parts: Sequence[Any], kind: type = float) -> np.ndarray:
+    """One index after another, of which there may be none."""
+    return np.concatenate([np.empty(0, kind), *parts])
+
+
 def first_of_each(names: Sequence[str], groups: Sequence[Sequence[str]]) -> list[str]:
     """For each index, the first of those in its group. What they share goes by that one's name."""
     own = [next((group for group in groups if name in group), (name,)) for name in names]
@@ -69,12 +74,12 @@ class Observations:
         given = [np.square(index.se) if index.se else np.zeros(len(index.years)) for index in stock.indices]
         # A standard error of zero would give its observation all the weight.
         relative = [np.maximum(part, SMALLEST_SD**2) for part in given]
-        weights = np.concatenate([part / part.mean() for part in relative])
-        shared = weighting in ("equal", "fixed")
+        weights = _joined([part / part.mean() for part in relative])
+        shared = weighting in ("equal", "fixed") and bool(names)
         owners = first_of_each(names, model.settings.same_variance)
         distinct = list(dict.fromkeys(owners))
-        known = np.concatenate(given) if weighting == "by_index" else np.zeros(sum(sizes))
-        sdfac = np.concatenate([index.sdfac or np.ones(len(index.years)) for index in stock.indices])
+        known = _joined(given) if weighting == "by_index" else np.zeros(sum(sizes))
+        sdfac = _joined([index.sdfac or np.ones(len(index.years)) for index in stock.indices])
         early = stock.first_year - first_year
         averaged = np.repeat([name in model.settings.average_indices for name in names], sizes)
         return cls(
@@ -84,12 +89,12 @@ class Observations:
             variance_names=("observation_variance",)
             if shared
             else tuple(f"observation_variance[{n}]" for n in distinct),
-            variance_of_index=np.array([0 if shared else distinct.index(owner) for owner in owners]),
+            variance_of_index=np.array([0 if shared else distinct.index(owner) for owner in owners], dtype=int),
             index=np.repeat(np.arange(len(names)), sizes),
-            year=np.concatenate([index.years for index in stock.indices]) - first_year,
-            timing=np.where(averaged, 0.5, np.concatenate([index.fractions for index in stock.indices])),
+            year=_joined([index.years for index in stock.indices], int) - first_year,
+            timing=np.where(averaged, 0.5, _joined([index.fractions for index in stock.indices])),
             averaged=averaged,
-            log_value=np.log(np.concatenate([index.values for index in stock.indices])),
+            log_value=np.log(_joined([index.values for index in stock.indices])),
             known_variance=known + model.settings.added_sd**2,
             weight=sdfac**2 * (weights if weighting == "inverse_variance" else 1),
             catch_sdfac=np.concatenate([np.zeros(early), stock.catch_sdfac or np.ones(len(stock.catch))]),
@@ -123,7 +128,7 @@ class Observations:
     @property
     def n_states(self) -> int:
         """The model years, and the year after them if an index reaches into it."""
-        return max(len(self.years), int(self.next_year.max()) + 1)
+        return max(len(self.years), int(self.next_year.max(initial=0)) + 1)
 
     @cached_property
     def variance_floors(self) -> np.ndarray:

@@ -5,18 +5,20 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from sphyrna.arrays import NUMPY, Arrays
 from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.model.effort import AUXILIARY_SD, Efforts
 from sphyrna.model.equations import Equations
+from sphyrna.model.error_families import LOGNORMAL
 from sphyrna.model.graph import Graph, Link, Node
 from sphyrna.model.model import Model, pooled_surveys
 from sphyrna.model.observations import Observations, first_of_each
-from sphyrna.model.penalties import lognormal
+from sphyrna.model.penalties import beyond, lognormal
 
 _START_DEPLETION, _START_VARIANCE = 0.7, 0.04
 
@@ -35,6 +37,8 @@ class Member:
         None without process error.
     catch_errors
         The node of each model year whose catch has an error, by that year's position.
+    qA, effort_variances
+        One node for each series of `efforts`.
     """
 
     stock: Stock
@@ -48,7 +52,10 @@ class Member:
     q: tuple[int, ...]
     variances: tuple[int, ...]
     process_variance: int | None
-    catch_errors: Mapping[int, int] = field(default_factory=dict)
+    catch_errors: Mapping[int, int]
+    efforts: Efforts
+    qA: tuple[int, ...]
+    effort_variances: tuple[int, ...]
 
     @property
     def n_states(self) -> int:
@@ -67,10 +74,26 @@ class Member:
         r = vector(self.r) if self.has_yearly_r else values[self.r[0]]
         others = [values[node] for node in (self.K, self.initial_depletion, self.C0, self.shape)]
         others.append(None if self.process_variance is None else values[self.process_variance])
-        others += [xp.log(vector(self.q)) if self.q else None, vector(self.variances)]
+        others += [xp.log(vector(self.q)) if self.q else None, vector(self.variances) if self.variances else None]
         if errors := self.catch_errors:
             others.append(xp.stack([values[errors[at]] if at in errors else 1.0 for at in range(len(self.r))]))
         return Equations(self.observations, self.model, xp, r, *others)
+
+    def effort_fit(self, values: Any, states: Any, xp: Arrays = NUMPY) -> tuple[Any, Any]:
+        """The error of each log effort about qA times the mean harvest rate before it, and that error's variance."""
+        efforts, rates = self.efforts, self.equations(values, xp).harvest_rates(states)
+        qA, fitted = (
+            xp.take(xp.stack([values[node] for node in nodes]), efforts.series)
+            for nodes in (self.qA, self.effort_variances)
+        )
+        mean = efforts.mean_before(rates, self.observations.years[0], self.model.tool.auxiliary_lag, xp)
+        return -xp.log(qA * mean) + efforts.log_value, fitted * efforts.sdfac**2 + AUXILIARY_SD**2
+
+    def effort_density(self, values: Any, states: Any, xp: Arrays = NUMPY) -> Any:
+        """The log density of all the effort, with the soft bound that an index's error has too."""
+        log_sds = xp.log(xp.stack([values[node] for node in self.effort_variances])) / 2
+        bound = beyond(log_sds, self.model.settings.soft_bounds.observation_sd, xp)
+        return xp.sum(LOGNORMAL.log_density(*self.effort_fit(values, states, xp), xp)) + bound
 
 
 class Posterior:
@@ -163,7 +186,9 @@ class Posterior:
 
         r, K = self._r_nodes(stock, model, observations.years), self._K_node(stock, model)
         log_ratio = observations.log_value - math.log(_START_DEPLETION * self.graph.nodes[K].start)
-        q = np.exp(observations.best_log_q(log_ratio, np.ones(len(log_ratio))))
+        q = np.exp(observations.best_log_q(log_ratio, np.ones(len(log_ratio)))) if stock.indices else ()
+        efforts, rate = Efforts.of(stock, model), np.mean(stock.catch) / (_START_DEPLETION * self.graph.nodes[K].start)
+        levels = [math.exp(efforts.log_value[efforts.series == at].mean()) for at in range(len(efforts.names))]
         estimated = zip(observations.index_names, q, strict=True) if model.settings.catchability == "estimate" else ()
         return Member(
             stock,
@@ -178,6 +203,9 @@ class Posterior:
             tuple(own(name, _START_VARIANCE) for name in observations.variance_names),
             own("process_variance", _START_VARIANCE) if self._process_error else None,
             self._catch_errors(stock, model, observations),
+            efforts,
+            tuple(own(f"qA[{name}]", level / rate) for name, level in zip(efforts.names, levels, strict=True)),
+            tuple(own(f"effort_variance[{name}]", _START_VARIANCE) for name in efforts.names),
         )
 
     def start(self) -> np.ndarray:
@@ -190,7 +218,9 @@ class Posterior:
         for member, own in zip(self.members, states, strict=True):
             equations = member.equations(values, xp)
             if member.n_states:
-                total += xp.sum(equations.process_density(own)) + xp.sum(equations.index_density(own))
+                indices = xp.sum(equations.index_density(own)) if member.stock.indices else 0
+                total += xp.sum(equations.process_density(own)) + indices
+                total += member.effort_density(values, own, xp) if member.qA else 0
                 total += equations.status_density(own) + equations.soft_bounds(own)
             else:
                 path = xp.log(equations.path())

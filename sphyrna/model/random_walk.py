@@ -67,6 +67,17 @@ class RandomWalk:
     def log_catch(self, removals: Values, xp: Arrays) -> Any:
         return xp.log(self.step * sum(xp.exp(removal) for removal in removals))
 
+    def effort_cost(self, robust: bool, states: Values, logs: Values, data: Values, xp: Arrays) -> Any:
+        """One year. Takes log K, log qf, the log sd and the two robust parameters; log effort and its multiplier."""
+        family = _robust(LOGNORMAL, logs[3], logs[4], xp) if robust else LOGNORMAL
+        error = data[0] - self.log_effort(states, logs[0], logs[1], xp)
+        return -family.log_density(error, (xp.exp(logs[2]) * data[1]) ** 2, xp)
+
+    def log_effort(self, states: Values, log_K: Any, log_qf: Any, xp: Arrays) -> Any:
+        """log(Σ F·d/qf), from both states at each of a year's points."""
+        pairs = zip(states[::2], states[1::2], strict=True)
+        return xp.log(self.step * sum(xp.exp(removal - depletion) for depletion, removal in pairs)) - log_K - log_qf
+
     def index_cost(self, robust: bool, states: Values, logs: Values, data: Values, xp: Arrays) -> Any:
         """One value. Takes log K, log q, the log sd and the two robust parameters; and a row of `Observations`."""
         (log_K, log_q, log_sd, *mixture), (log_value, weight, known_variance) = logs, data

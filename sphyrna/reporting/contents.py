@@ -26,14 +26,14 @@ def _series(view: View) -> Table:
         return f"{value:,.0f}" if value >= 1e5 else f"{value:,.6g}"
 
     columns = [("Catch", {year: Cell(shown(catch)) for year, catch in zip(stock.years, stock.catch, strict=True)})]
-    for index in stock.indices:
+    for index in (*stock.indices, *stock.efforts):
         cells: dict[int, Cell] = {}
         for place, (year, value) in enumerate(zip(index.years, index.values, strict=True)):
             earlier = cells.get(year, Cell(""))
             error = f"{index.se[place]:.3g}" if index.se else ""
             both = zip((earlier.text, earlier.detail), (shown(value), error), strict=True)
             cells[year] = Cell(*("; ".join(filter(None, pair)) for pair in both))
-        columns.append((printable(index.name), cells))
+        columns.append((printable(index.name) + " (effort)" * (index in stock.efforts), cells))
     years = sorted({year for _, cells in columns for year in cells})
     rows = tuple((Cell(str(year)), *(cells.get(year, Cell("")) for _, cells in columns)) for year in years)
     errors = "Standard errors on the log scale are in brackets." * any(index.se for index in stock.indices)

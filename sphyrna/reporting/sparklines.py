@@ -91,6 +91,8 @@ def _series_of(column: str, role: str, note: str) -> tuple[str, str]:
     """The series that a column became. A saved run keeps that only in the column's note."""
     if role == "catch":
         return role, "catch"
+    if role == "effort":
+        return role, column
     if role == "index":
         return role, found[1] if (found := _RENAMED.search(note)) else column
     if role in ("se", "cv", "natural se") and (found := _OWNER.match(note)):
@@ -105,6 +107,7 @@ def _sparklines(stocks: Sequence[Stock]) -> dict[tuple[str, str], Sparkline]:
         for index in stock.indices:
             series["index", index.name] = dict(zip(index.years, index.values, strict=True))
             series["se", index.name] = dict(zip(index.years, index.se, strict=False))
+        series |= {("effort", own.name): dict(zip(own.years, own.values, strict=True)) for own in stock.efforts}
         years = [year for values in series.values() for year in values]
         axis = range(min(years), max(years) + 1)
         for name, values in series.items():

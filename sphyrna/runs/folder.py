@@ -86,7 +86,8 @@ def _stock(record: dict[str, Any]) -> Stock:
     def frozen(values: dict[str, Any]) -> dict[str, Any]:
         return {name: tuple(value) if isinstance(value, list) else value for name, value in values.items()}
 
-    return Stock(**frozen(record | {"indices": [Index(**frozen(index)) for index in record["indices"]]}))
+    series = {key: [Index(**frozen(own)) for own in record.get(key, ())] for key in ("indices", "efforts")}
+    return Stock(**frozen(record | series))
 
 
 def load_run(folder: Path) -> tuple[Analysis, dict[str, str], Origin]:

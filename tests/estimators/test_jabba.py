@@ -133,7 +133,7 @@ def test_own_estimators_read_status_at_a_stated_time():
 @pytest.mark.parametrize(
     ("study", "message"),
     [
-        ({"jabba": {"auxiliary": {"lag": 2}}}, "auxiliary.lag is not supported"),
+        ({"jabba": {"auxiliary": {"lag": 2}}}, "auxiliary.lag needs a series of effort"),
         ({"jabba": {"r.priors": [1, 2]}}, "Did you mean 'r.prior'"),
         ({"jabba": {"r.dist": "range"}}, r"needs r.prior = \[lower, upper\]"),
         ({"jabba": {"sigma.proc": False}}, "give true to estimate"),

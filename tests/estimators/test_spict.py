@@ -105,7 +105,7 @@ def test_shared_q_and_an_index_after_the_catches():
     ("study", "message"),
     [
         ({"spict": {"nseasons": 4}}, "seasons within the year are not supported"),
-        ({"spict": {"robflage": 1}}, "robflage is not supported"),
+        ({"spict": {"robflage": 1}}, "robflage needs a series of effort"),
         ({"spict": {"priors": {"logrr": [0, 1, 1]}}}, "unknown key 'priors.logrr'. Did you mean 'logr'"),
         ({"spict": {"priors": {"logB": [4, 1, 1, 2050]}}}, "priors.logB is for the time 2050"),
         ({"spict": {"phases": {"logK": -1}}}, "Give ini.logK too"),

@@ -16,6 +16,7 @@ from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.peers.spict import SpictSettings
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS
 from sphyrna.model.curves import exponent_of
+from sphyrna.model.effort import Efforts
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations, first_of_each
 from sphyrna.model.penalties import Penalty, lognormal
@@ -48,17 +49,22 @@ class Grid:
         observations, spict = self.observations, self.spict
         self.walk, self.steps = RandomWalk(model), model.settings.steps_per_year
         self.index_times = stock.first_year + observations.year + observations.timing
-        self.start = math.floor(min(stock.first_year, self.index_times.min())) - spict.nspinup / self.steps
+        self.start = math.floor(self.index_times.min(initial=stock.first_year)) - spict.nspinup / self.steps
         self.index_points = self.nearest(self.index_times)
-        self.size = int(max(self.nearest(max(stock.last_year + 1, until)), self.index_points.max())) + 1
+        self.size = int(max(self.nearest(max(stock.last_year + 1, until)), self.index_points.max(initial=0))) + 1
         self.q_owners = [f"q[{name}]" for name in first_of_each(observations.index_names, model.settings.same_q)]
         self.names = [*COMMON, *dict.fromkeys(self.q_owners), *observations.variance_names]
+        self.efforts = Efforts.of(stock, model)
+        if not (stock.indices or self.efforts.names):
+            raise FitError("There is neither an index nor effort to fit.")
+        self.names += ["qf", "effort_variance"] * bool(self.efforts.names)
         self.q = self.positions(*self.q_owners)[observations.index]
         self.sd = self.positions(*observations.variance_names)[observations.group]
-        self.robust = np.array([spict.robflagi.get(name, False) for name in observations.index_names])
+        self.robust = np.array([spict.robflagi.get(name, False) for name in observations.index_names], bool)
+        self.has_robust = bool(spict.robflagc or self.robust.any() or (spict.robflage and self.efforts.names))
 
     def positions(self, *names: str) -> np.ndarray:
-        return np.array([self.names.index(name) for name in names])
+        return np.array([self.names.index(name) for name in names], dtype=int)
 
     def nearest(self, time: Any) -> Any:
         """The nearest point, or the earlier of two."""
@@ -74,6 +80,11 @@ class Grid:
     def removals(self, years: Sequence[int]) -> np.ndarray:
         """Where each year's values of log(F·B) lie among the latent values."""
         return 2 * (self.nearest(years)[:, None] + np.arange(self.steps)) + 1
+
+    @property
+    def effort_states(self) -> np.ndarray:
+        """For each value of effort, where both states at each of its year's points lie among the latent values."""
+        return 2 * self.nearest(self.efforts.year)[:, None] + np.arange(2 * self.steps)
 
     @functools.cached_property
     def penalties(self) -> list[Penalty]:
@@ -115,6 +126,11 @@ class Grid:
         for robust in (False, True):
             rows, cost = self.robust[observations.index] == robust, functools.partial(walk.index_cost, robust)
             terms.append(Term(cost, 2 * self.index_points[rows, None], parameters[rows], data[rows]))
+        if self.efforts.names:
+            data = np.column_stack([self.efforts.log_value, self.efforts.sdfac])
+            parameters = np.tile([*self.positions("K", "qf", "effort_variance"), *mixture], (len(data), 1))
+            cost = functools.partial(walk.effort_cost, self.spict.robflage)
+            terms.append(Term(cost, self.effort_states, parameters, data))
         # A retrospective peel may end before the time of a prior, which then goes with the data.
         for point in sorted({point for point in map(self.point_of, self.penalties) if point < self.size}):
             own = [penalty for penalty in self.penalties if self.point_of(penalty) == point]
@@ -135,7 +151,7 @@ class Grid:
         model, spict, catch = self.model, self.spict, math.log(max(self.stock.catch))
         if name.startswith("robust"):
             key = "logitpp" if name == "robust_odds" else "logp1robfac"
-            is_free = (spict.robflagc or self.robust.any()) and getattr(spict.phases, key) >= 0
+            is_free = self.has_robust and getattr(spict.phases, key) >= 0
             return (-6, 8) if is_free else (getattr(spict.ini, key),) * 2
         if name == "n":
             least, most = np.log(exponent_of(np.array(SHAPE_LIMITS)))
@@ -143,6 +159,8 @@ class Grid:
         known = (model.fixed("r") or model.fixed("MSY")) if name == "rate" else model.fixed(name)
         if known is not None:
             return (math.log(max(known, 1e-300)) / (2 if is_variance(name) else 1),) * 2
+        if name == "qf":
+            return -self.efforts.log_value.mean() - 20, -self.efforts.log_value.mean() + 8
         if name.startswith("q["):
             level = self.observations.log_value[self.q == self.names.index(name)].mean() - catch
             return level - 20, level + 12
@@ -160,6 +178,8 @@ class Grid:
             for prefix, logs in (("q", ini.logq), ("observation_variance", ini.logsdi)):
                 for name in (name for name in logs if f"{prefix}[{name}]" in self.names):
                     own[self.names.index(f"{prefix}[{name}]")] = logs[name]
+            if self.efforts.names:
+                own[-2:] = own[-2] if ini.logqf is None else ini.logqf, ini.logsde
             points.insert(0, own)
         return points
 
@@ -168,15 +188,22 @@ class Grid:
         point[: len(COMMON)] = *np.log([MSY, K, 2, *sds[:3]]), ini.logitpp, ini.logp1robfac
         for position in np.unique(self.q):
             point[position] = self.observations.log_value[self.q == position].mean() - math.log(K * depletion)
+        if self.efforts.names:
+            F = np.mean(self.stock.catch) / (K * depletion)
+            point[self.names.index("qf")] = math.log(F) - self.efforts.log_value.mean()
         return point
 
     def guess(self, parameters: np.ndarray) -> np.ndarray:
-        """States on straight lines through what the indices and the catches imply."""
+        """States on straight lines through what the catches and the indices, or else the effort, imply."""
+        points, catch = np.arange(self.size), np.array(self.stock.catch)
+        removal = np.interp(points, self.nearest(np.add(self.stock.years, 0.5))[catch > 0], np.log(catch[catch > 0]))
+        if not self.stock.indices:
+            effort = np.interp(points, self.nearest(self.efforts.year + 0.5), self.efforts.log_value)
+            depletion = removal - effort - parameters[self.names.index("qf")] - parameters[1]
+            return np.column_stack([np.minimum(depletion, 0.2), removal]).ravel()
         implied = self.observations.log_value - parameters[self.q] - parameters[1]
         years, groups = np.unique(np.floor(self.index_times), return_inverse=True)
-        points, catch = np.arange(self.size), np.array(self.stock.catch)
         depletion = np.interp(points, self.nearest(years + 0.5), np.bincount(groups, implied) / np.bincount(groups))
-        removal = np.interp(points, self.nearest(np.add(self.stock.years, 0.5))[catch > 0], np.log(catch[catch > 0]))
         return np.column_stack([np.minimum(depletion, 0.2), removal]).ravel()
 
     def restored(self, draws: Mapping[str, np.ndarray], search: Search) -> Wald:

@@ -18,7 +18,13 @@ from sphyrna.engines.search import SAME_OPTIMUM
 from sphyrna.engines.wald import Search, Wald
 from sphyrna.estimators.continuous.grid import Grid
 from sphyrna.estimators.outputs.dating import with_status_time
-from sphyrna.estimators.outputs.summaries import fitted_table, penalty_table, reported_quantities, trajectory_table
+from sphyrna.estimators.outputs.summaries import (
+    effort_table,
+    fitted_table,
+    penalty_table,
+    reported_quantities,
+    trajectory_table,
+)
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.curves import shape_of
 from sphyrna.model.model import Model
@@ -45,14 +51,19 @@ _LOGGED = (
     "B_last",
     "C_RY",
 )
-_SIGMAS = {"process_variance": "sigma_process", "F_variance": "sigma_F", "catch_variance": "sigma_catch"}
+_SIGMAS = {
+    "process_variance": "sigma_process",
+    "F_variance": "sigma_F",
+    "catch_variance": "sigma_catch",
+    "effort_variance": "sigma_effort",
+}
 
 
 def _status_points(grid: Grid) -> tuple[int, int]:
     """Where B and F are read."""
     last, time = int(grid.nearest(grid.stock.last_year + 1)) - 1, grid.model.settings.status_time
     if time is None:
-        return (max(last, int(grid.containing(grid.index_times.max()))),) * 2
+        return (max(last, int(grid.containing(grid.index_times.max(initial=grid.start)))),) * 2
     point = int(np.clip(grid.containing(time), 0, grid.size - 1))
     return point, min(point, last)
 
@@ -109,7 +120,7 @@ def _parameters(grid: Grid, wald: Wald, controls: Controls) -> list[Estimate]:
     for at, name in enumerate(grid.names):
         if is_variance(name):
             named[_SIGMAS.get(name, name.replace("observation_variance", "sigma", 1))] = at
-        elif name.startswith("robust") and (grid.spict.robflagc or grid.robust.any()):
+        elif name == "qf" or (name.startswith("robust") and grid.has_robust):
             named[name] = at
     errors = np.sqrt(np.diag(wald.covariance))
     return [_estimate(name, (wald.mode.parameters[at], errors[at]), controls) for name, at in named.items()]
@@ -154,7 +165,20 @@ def _checks(grid: Grid, search: Search, wald: Wald, costs: Sequence[float], valu
             note=flat * (not converged),
         ),
         Check("negative_reference_points", negative, "0", "fail" if negative else "pass", note=advice * bool(negative)),
+        *_process_check(grid),
     ]
+
+
+def _process_check(grid: Grid) -> list[Check]:
+    """Without an index, no prior on a ratio of errors keeps the process error from zero."""
+    is_held = any(penalty.quantity == "process_variance" for penalty in grid.penalties)
+    if grid.stock.indices or is_held or grid.model.fixed("process_variance") is not None:
+        return []
+    note = (
+        "Without an index the process error is often estimated at zero, and the intervals are then too narrow. "
+        "Give it a prior with 'priors.logsdb'."
+    )
+    return [Check("process_error_priors", 0, "≥ 1", "warn", note=note)]
 
 
 def _tables(grid: Grid, wald: Wald, paths: Mapping[str, np.ndarray], controls: Controls) -> dict[str, pd.DataFrame]:
@@ -168,11 +192,18 @@ def _tables(grid: Grid, wald: Wald, paths: Mapping[str, np.ndarray], controls: C
         "fitted": fitted_table(observations, residuals, variances),
         "trajectory": trajectory_table(observations.years, bands),
         "priors": penalty_table(grid.penalties),
+        **({"effort_fitted": _effort_table(grid, wald.mode)} if grid.efforts.names else {}),
     }
 
 
+def _effort_table(grid: Grid, mode: Mode) -> pd.DataFrame:
+    log_K, log_qf, log_sd = mode.parameters[grid.positions("K", "qf", "effort_variance")]
+    residuals = grid.efforts.log_value - grid.walk.log_effort(mode.latent[grid.effort_states].T, log_K, log_qf, NUMPY)
+    return effort_table(grid.efforts, residuals, (math.exp(log_sd) * grid.efforts.sdfac) ** 2)
+
+
 def _method(grid: Grid, controls: Controls) -> str:
-    spict, stock, settings = grid.spict, grid.stock, grid.model.settings
+    stock, settings = grid.stock, grid.model.settings
     outside = ((grid.index_times < stock.first_year) | (grid.index_times > stock.last_year + 1)).any()
     sentences = [
         f"Time was continuous, in {grid.steps} steps a year, with process error. F was an instantaneous rate that "
@@ -180,7 +211,8 @@ def _method(grid: Grid, controls: Controls) -> str:
         f"out by Laplace's method, and the likelihood{' times the priors' * bool(grid.penalties)} was maximised. "
         f"{controls.percent} intervals are Wald intervals of the logs. Reference points are "
         f"{settings.reference_points}. Trajectories give biomass at the start of each year and F at its last step.",
-        "Errors were robust mixtures where flagged." * bool(spict.robflagc or grid.robust.any()),
+        "Each year's effort was lognormal about that year's mean F over qf." * bool(grid.efforts.names),
+        "Errors were robust mixtures where flagged." * grid.has_robust,
         "It also used the index values outside the catch years, which other estimators leave out." * bool(outside),
     ]
     return " ".join(filter(None, sentences))

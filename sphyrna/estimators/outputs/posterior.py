@@ -18,12 +18,14 @@ from sphyrna.estimators.outputs import posterior_reports as reports
 from sphyrna.estimators.outputs.point_checks import stochastic_checks
 from sphyrna.estimators.outputs.summaries import (
     bands_from_draws,
+    effort_table,
     fitted_table,
     index_parameters,
     reported_quantities,
     status_probabilities,
     trajectory_table,
 )
+from sphyrna.model.error_families import LOGNORMAL
 from sphyrna.model.graph import Graph
 from sphyrna.model.posterior import Member
 from sphyrna.model.reference_points import Population
@@ -75,6 +77,8 @@ class StockDraws:
 
     def index_fit(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each draw's log q by index, and its residual and variance by observation."""
+        if not self.member.stock.indices:
+            return (np.empty((len(self.values), 0)),) * 3
         equations, states = self.member.equations(self.values.T[:, :, None]), np.log(self.depletion)
         return equations.catchability(states), equations.index_errors(states), equations.index_variances
 
@@ -108,6 +112,8 @@ def _parameters(draws: StockDraws, log_q: np.ndarray) -> dict[str, np.ndarray]:
     found = index_parameters(member.observations, log_q, draws.values[:, list(member.variances)])
     if member.process_variance is not None:
         found["sigma_process"] = np.sqrt(draws.values[:, member.process_variance])
+    for name, qA, variance in zip(member.efforts.names, member.qA, member.effort_variances, strict=True):
+        found |= {f"qA[{name}]": draws.values[:, qA], f"sigma_effort[{name}]": np.sqrt(draws.values[:, variance])}
     for number in draws.node_numbers:
         if not nodes[number].subject or nodes[number].name == "K_max":
             found[nodes[number].name] = draws.values[:, number]
@@ -126,9 +132,18 @@ def _reports(
     # DIC's plug-in is the posterior mean of each log expected index and log variance, which depends on no units.
     typical = np.exp(np.log(variances).mean(axis=0))
     at_mean = member.model.errors.log_density(residuals.mean(axis=0), typical)
-    statistics, pointwise, checks = reports.criteria(stored["log_likelihood"], at_mean)
+    statistics, pointwise, checks = (
+        reports.criteria(stored["log_likelihood"], at_mean) if member.stock.indices else ({}, pd.DataFrame(), [])
+    )
+    likelihood, of_effort = stored["log_likelihood"].sum(axis=1, dtype=float), {}
+    if member.qA:
+        errors, spreads = member.effort_fit(draws.values.T[:, :, None], np.log(draws.depletion))
+        likelihood += LOGNORMAL.log_density(errors, spreads).sum(axis=1)
+        of_effort["effort_fitted"] = effort_table(member.efforts, *np.median([errors, spreads], axis=1))
     priors = {node.name: node.prior for node in nodes if node.prior and node.is_free and "catch_error" not in node.name}
-    sensitivity, sensitive = reports.prior_sensitivity(priors, stored, ("r", "K", "MSY", "depletion", "F_Fmsy"))
+    sensitivity, sensitive = reports.prior_sensitivity(
+        priors, stored, likelihood, ("r", "K", "MSY", "depletion", "F_Fmsy")
+    )
     paths = draws.population.trajectories(draws.catches)
     tables = {
         "fitted": fitted_table(observations, np.median(residuals, axis=0), typical).join(pointwise),
@@ -136,6 +151,7 @@ def _reports(
         "priors": reports.prior_table(draws.graph, draws.node_numbers, member.model.status_priors),
         "prior_densities": reports.prior_densities(priors, stored),
         "prior_sensitivity": sensitivity,
+        **of_effort,
     }
     return (
         statistics,
@@ -186,5 +202,7 @@ def posterior_fit(
     for part in batches(np.arange(len(residuals)), residuals.shape[1]):
         stored["log_likelihood"][part] = member.model.errors.log_density(residuals[part], variances[part])
     statistics, tables, more = _reports(draws, stored, residuals, variances, controls)
+    if not member.stock.indices:
+        del stored["log_likelihood"]
     more += [_last_catch_check(draws.population), *stochastic_checks(draws.population)] if member.n_states else []
     return replace(fit, checks=(*checks, *more), statistics=statistics, draws=stored, tables=tables)

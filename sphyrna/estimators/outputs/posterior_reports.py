@@ -106,7 +106,7 @@ def prior_densities(priors: Mapping[str, Prior], draws: Mapping[str, np.ndarray]
 
 
 def prior_sensitivity(
-    priors: Mapping[str, Prior], draws: Mapping[str, np.ndarray], quantities: Sequence[str]
+    priors: Mapping[str, Prior], draws: Mapping[str, np.ndarray], likelihood: np.ndarray, quantities: Sequence[str]
 ) -> tuple[pd.DataFrame, Check]:
     """Power-scaling sensitivity of each quantity to each kind of prior, to all of them, and to the likelihood."""
     factors: dict[str, np.ndarray] = {}
@@ -116,7 +116,8 @@ def prior_sensitivity(
     factors = {label: values for label, values in factors.items() if np.ptp(values) > 1e-9}
     if factors:
         factors["all priors"] = np.sum(list(factors.values()), axis=0)
-    factors["likelihood"] = draws["log_likelihood"].sum(axis=1, dtype=float)
+    if likelihood.any():
+        factors["likelihood"] = likelihood
     logs = {name: np.log(draws[name]) for name in quantities if np.ptp(draws[name]) > 0}
     rows = [
         (name, label, value) for label, values in factors.items() for name, value in power_scaling(logs, values).items()

@@ -12,6 +12,7 @@ import pandas as pd
 
 from sphyrna.engines.controls import Controls
 from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.model.effort import Efforts
 from sphyrna.model.equations import CURVE
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
@@ -110,13 +111,21 @@ def penalty_table(penalties: Sequence[Penalty]) -> pd.DataFrame:
 
 def fitted_table(observations: Observations, residuals: np.ndarray, variances: np.ndarray) -> pd.DataFrame:
     """Each index value beside its fit, with the log residual and the standard deviation that the fit gave it."""
-    return pd.DataFrame(
-        {
-            "index": np.array(observations.index_names, dtype=object)[observations.index],
-            "year": observations.years[0] + observations.year,
-            "observed": np.exp(observations.log_value),
-            "fitted": np.exp(observations.log_value - residuals),
-            "residual": residuals,
-            "sd": np.sqrt(variances),
-        }
-    )
+    names = np.array(observations.index_names, dtype=object)[observations.index]
+    labels = {"index": names, "year": observations.years[0] + observations.year}
+    return pd.DataFrame(labels | _beside_fit(observations.log_value, residuals, variances))
+
+
+def effort_table(efforts: Efforts, residuals: np.ndarray, variances: np.ndarray) -> pd.DataFrame:
+    """The same for each value of effort."""
+    labels = {"effort": np.array(efforts.names, dtype=object)[efforts.series], "year": efforts.year}
+    return pd.DataFrame(labels | _beside_fit(efforts.log_value, residuals, variances))
+
+
+def _beside_fit(logs: np.ndarray, residuals: np.ndarray, variances: np.ndarray) -> dict[str, np.ndarray]:
+    return {
+        "observed": np.exp(logs),
+        "fitted": np.exp(logs - residuals),
+        "residual": residuals,
+        "sd": np.sqrt(variances),
+    }

@@ -21,7 +21,8 @@ def _model_variables(posterior: Posterior, member: Member, fit: Fit) -> dict[str
     nodes = [node for node in posterior.graph.nodes if node.is_free and node.subject in ("", fit.subject)]
     with np.errstate(divide="ignore"):
         states = np.log(draws["biomass"] / draws["K"][:, None])[:, : member.n_states or None]
-    own = {"log_depletion": states, "q": np.column_stack([draws[name] for name in member.observations.q_names])}
+    q = [draws[name] for name in member.observations.q_names]
+    own = {"log_depletion": states, **({"q": np.column_stack(q)} if q else {})}
     return {variable_name(node.name, node.subject, several): draws[node.name] for node in nodes} | {
         variable_name(name, fit.subject, several): values for name, values in own.items()
     }
@@ -40,7 +41,8 @@ def arviz_draws(fit: Fit, posterior: Posterior | None = None, fits: Mapping[str,
         coords |= coordinates_of(member, several)
         dims |= {named("log_depletion"): [named("year")], named("q"): [named("index_name")]}
         dims[named("index")] = [named("observation")]
-        observed[named("index")] = np.exp(member.observations.log_value)
+        if member.stock.indices:
+            observed[named("index")] = np.exp(member.observations.log_value)
     chains = {name: values.reshape(max(fit.chains, 1), -1, *values.shape[1:]) for name, values in draws.items()}
     groups = {"posterior": chains, **({"observed_data": observed} if observed else {})}
     if "log_likelihood" in chains:

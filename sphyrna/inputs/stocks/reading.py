@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,7 +42,9 @@ class Reading:
     notices: tuple[str, ...]
 
 
-def read_stocks(source: Source, options: ReadOptions | None = None) -> Reading:
+def read_stocks(
+    source: Source, options: ReadOptions | None = None, index_optional: bool = False, checked: bool = True
+) -> Reading:
     """Read catches and abundance indices.
 
     Parameters
@@ -51,6 +53,10 @@ def read_stocks(source: Source, options: ReadOptions | None = None) -> Reading:
         A text file, a workbook or a DataFrame, with the catches and usually the indices.
     options
         Whatever the headers do not say.
+    index_optional
+        Whether the data may have no index at all.
+    checked
+        If False, ``skip_unusable`` keeps a stock for which it finds no index.
 
     Returns
     -------
@@ -73,8 +79,10 @@ def read_stocks(source: Source, options: ReadOptions | None = None) -> Reading:
             break
         except (StockError, CellError) as error:
             _leave_out(_stocks_at_fault(error, parts), error, parts[0], left_out)
-    _check_names(gathered.indices, keyed, options)
-    stocks = _stocks(gathered, parts, source_name(source, "stock"), left_out)
+    _check_names(gathered.indices, keyed, options, index_optional)
+    stocks = _stocks(
+        gathered, parts, source_name(source, "stock"), left_out, checked and bool(gathered.indices.names())
+    )
     reasons: dict[str, list[str]] = {}
     for stock, reason in left_out.items():
         reasons.setdefault(reason, []).append(stock)
@@ -86,7 +94,9 @@ def read_stocks(source: Source, options: ReadOptions | None = None) -> Reading:
     )
 
 
-def _stocks(gathered: Gathered, parts: list[Part], unnamed: str, left_out: dict[str, str]) -> tuple[Stock, ...]:
+def _stocks(
+    gathered: Gathered, parts: list[Part], unnamed: str, left_out: dict[str, str], needs_index: bool
+) -> tuple[Stock, ...]:
     options, names = parts[0].options, gathered.indices.names()
     timing, default = timings(names, options), 0.0 if named(["all"], names) else options.timing.get("all", 0.0)
     simulated = is_simulated(*(part.table for part in parts))
@@ -100,7 +110,7 @@ def _stocks(gathered: Gathered, parts: list[Part], unnamed: str, left_out: dict[
             fleets = fleet_series(gathered.fleets.get(label, {}), range(first, first + len(catch)))
             stock = Stock(name, first, catch, indices, (*notices, *more), simulated, sdfac, fleets)
             if options.skip_unusable:
-                stock.usable()
+                replace(stock, index_optional=not needs_index).usable()
             stocks.append(stock)
         except InputError as error:
             if not stocks and label == next(reversed(gathered.catches)) and left_out:
@@ -130,7 +140,7 @@ def _leave_out(
     left_out |= dict.fromkeys(sorted(stocks), str(error).removesuffix(SKIP_ADVICE).strip())
 
 
-def _check_names(found: Observations, keyed: list[Records], options: ReadOptions) -> None:
+def _check_names(found: Observations, keyed: list[Records], options: ReadOptions, index_optional: bool) -> None:
     """Refuse a name in an option that matched nothing, an option that changed nothing, and a reading with no index."""
     tables = [records.table for records in keyed]
     present = sorted(found.offered.union(*(table.columns for table in tables)))
@@ -145,7 +155,7 @@ def _check_names(found: Observations, keyed: list[Records], options: ReadOptions
                 f"No column or series with values is called {quoted(unknown)}; there are {quoted(present, 30)}. "
                 f"Correct {option(option_name)}."
             )
-    if not read:
+    if not read and not index_optional:
         raise no_index(keyed[-1])
     for name, is_idle, what in (
         ("limit_level", not any(table.having("lower") for table in tables), "confidence limits"),

@@ -83,6 +83,10 @@ class Stock:
     fleets
         Each fleet's name and its catches as read, from `first_year` on, if there were several. They give aspic the
         effort of each.
+    efforts
+        Series of effort that the study names as observations of fishing mortality. They are never indices.
+    index_optional
+        Whether every estimator of the study can fit the stock if it has no index at all.
     """
 
     name: str
@@ -93,6 +97,8 @@ class Stock:
     simulated: bool = False
     catch_sdfac: tuple[float, ...] = ()
     fleets: tuple[tuple[str, tuple[float, ...]], ...] = field(default=(), compare=False)
+    efforts: tuple[Index, ...] = ()
+    index_optional: bool = False
 
     def __post_init__(self) -> None:
         # A saved run gives them back as lists.
@@ -118,7 +124,9 @@ class Stock:
             index.between(min(index.years, default=year), year + self.lead(index)) for index in self.indices
         )
         count = max(year - self.first_year + 1, 0)
-        return replace(self, catch=self.catch[:count], indices=indices, catch_sdfac=self.catch_sdfac[:count])
+        efforts = tuple(effort.between(min(effort.years, default=year), year) for effort in self.efforts)
+        catch, sdfac = self.catch[:count], self.catch_sdfac[:count]
+        return replace(self, catch=catch, indices=indices, catch_sdfac=sdfac, efforts=efforts)
 
     def usable(self, first_year: int | None = None) -> Stock:
         """Leave out what the model cannot use, with a notice for each omission.
@@ -140,19 +148,34 @@ class Stock:
             notices += [f"Index '{index.name}' {reason}" for reason in reasons]
             if kept is not None:
                 indices.append(kept)
-        if not indices:
+        efforts = self._usable_efforts(notices)
+        # Data that prove unusable must not turn a fit into one that rests on its priors.
+        if not indices and (self.indices or len(efforts) < len(self.efforts) or not self.index_optional):
             raise UnusableStockError(
                 f"Stock '{self.name}' has no index that can be fitted. {' '.join(notices)} "
                 f"Give an index that varies over at least {MIN_INDEX_YEARS} of the catch years. {SKIP_ADVICE}"
             )
-        return replace(self, indices=tuple(indices), notices=tuple(dict.fromkeys([*self.notices, *notices])))
+        said = tuple(dict.fromkeys([*self.notices, *notices]))
+        return replace(self, indices=tuple(indices), efforts=efforts, notices=said)
+
+    def _usable_efforts(self, notices: list[str]) -> tuple[Index, ...]:
+        efforts = []
+        for effort in self.efforts:
+            if outside := [year for year in effort.years if year not in self.years]:
+                notices.append(f"Effort '{effort.name}' is left out in {year_spans(outside)}, which have no catch.")
+            kept = effort.between(self.first_year, self.last_year)
+            if len(kept.years) < MIN_INDEX_YEARS:
+                notices.append(f"Effort '{effort.name}' is left out: it has under {MIN_INDEX_YEARS} usable years.")
+            else:
+                efforts.append(kept)
+        return tuple(efforts)
 
     def to_frame(self) -> pd.DataFrame:
-        """The stock as a wide table: year, catch, each index and its ``_se``, and any ``_sdfac``."""
+        """The stock as a wide table: year, catch, each index and its ``_se``, any effort, and any ``_sdfac``."""
         columns = {"catch": pd.Series(self.catch, index=list(self.years), dtype=float)}
         if self.catch_sdfac:
             columns["catch_sdfac"] = pd.Series(self.catch_sdfac, index=list(self.years), dtype=float)
-        for index in self.indices:
+        for index in (*self.indices, *self.efforts):
             columns[index.name] = pd.Series(index.values, index=list(index.years), dtype=float)
             if index.se:
                 columns[f"{index.name}_se"] = pd.Series(index.se, index=list(index.years), dtype=float)

@@ -12,12 +12,13 @@ import pandas as pd
 
 from sphyrna.errors import InputError
 from sphyrna.inputs.options import ReadOptions
-from sphyrna.inputs.stocks.reading import Reading, read_stocks
+from sphyrna.inputs.stocks.efforts import read_with_efforts
+from sphyrna.inputs.stocks.reading import Reading
 from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.inputs.studies.examples import locate
 from sphyrna.inputs.studies.peers.aspic_file import is_aspic, read_aspic
 from sphyrna.inputs.studies.peers.keys import with_dotted_keys
-from sphyrna.inputs.studies.peers.tables import with_index_names
+from sphyrna.inputs.studies.peers.tables import effort_names, index_is_optional, with_index_names
 from sphyrna.inputs.studies.settings import CatchChange, StudySettings, merged, unknown, validated
 from sphyrna.inputs.studies.toml import check_path, read_toml
 
@@ -131,7 +132,7 @@ class Study:
         document, folder, source = study_document(data, overrides or {})
         is_study = not isinstance(data, pd.DataFrame) and Path(data).suffix.lower() == ".toml"
         settings = validated(StudySettings, document, Path(str(data)).name if is_study else "Settings")
-        reading, aspic = _read(source, settings, folder)
+        reading, aspic = _read(source, settings, folder, effort_names(settings))
         if aspic:
             own = {"aspic": merged(aspic, settings.aspic), "estimators": settings.estimators or ("aspic",)}
             settings = settings.model_copy(update=own)
@@ -140,14 +141,21 @@ class Study:
     @classmethod
     def _of(cls, settings: StudySettings, reading: Reading, source: Path | pd.DataFrame, folder: Path) -> Study:
         stocks = _selected(reading.stocks, settings)
-        return cls(with_index_names(settings, reading.stocks, stocks), reading, stocks, source, folder)
+        settings = with_index_names(settings, reading.stocks, stocks)
+        stocks = tuple(
+            stock if stock.indices else replace(stock, index_optional=index_is_optional(settings, stock))
+            for stock in stocks
+        )
+        return cls(settings, reading, stocks, source, folder)
 
     def changed(self, changes: Mapping[str, Any]) -> Study:
         """The study under a scenario. The data are read again only if the scenario names other data or options."""
         settings = validated(StudySettings, override(self.document, changes), "Scenario")
         source = locate(changes["data"], self.folder) if changes.get("data") else self.source
-        is_new = changes.get("data") or changes.get("read")
-        reading, aspic = _read(source, settings, self.folder) if is_new else (self.reading, {})
+        # Effort that a scenario does not fit is still effort, and must not be read as an index.
+        efforts = list(dict.fromkeys([*(before := effort_names(self.settings)), *effort_names(settings)]))
+        is_new = changes.get("data") or changes.get("read") or efforts != before
+        reading, aspic = _read(source, settings, self.folder, efforts) if is_new else (self.reading, {})
         if aspic and changes.get("data"):
             settings = settings.model_copy(update={"aspic": merged(aspic, changes.get("aspic", {}))})
         if len(reading.stocks) == len(self.stocks) == 1:
@@ -165,12 +173,17 @@ class Study:
         return self.settings.title or (self.stocks[0].name if len(self.stocks) == 1 else f"{len(self.stocks)} stocks")
 
 
-def _read(source: Path | pd.DataFrame, settings: StudySettings, folder: Path) -> tuple[Reading, dict[str, Any]]:
+def _read(
+    source: Path | pd.DataFrame, settings: StudySettings, folder: Path, efforts: list[str]
+) -> tuple[Reading, dict[str, Any]]:
     """The data, and the settings that an ASPIC input file has beside them."""
     options = validated(ReadOptions, settings.read, "[read]")
     if isinstance(source, Path) and is_aspic(source):
+        if efforts:
+            raise InputError("obsE and auxiliary name columns, which an ASPIC input file does not have. Use a table.")
         return read_aspic(source, options)
-    return read_stocks(source, options.model_copy(update=_files_under(folder, dict(options)))), {}
+    options = options.model_copy(update=_files_under(folder, dict(options)))
+    return read_with_efforts(source, options, efforts, index_is_optional(settings)), {}
 
 
 def _check_index_priors(place: str, priors: Mapping[str, Any], known: list[str]) -> None:

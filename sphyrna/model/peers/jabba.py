@@ -117,6 +117,9 @@ def recipe(stock: Stock, jabba: JabbaSettings) -> Recipe:
         },
     }
     priors = _priors(stock, jabba)
+    if jabba.auxiliary:
+        priors["qA"] = _prior("auxiliary", "uniform", lower=1e-30, upper=1e30)
+        priors["effort_variance"] = _prior("auxiliary", "inverse_gamma", shape=0.001, scale=0.001)
     if prior := _first_q(jabba):
         priors |= {f"q[{name}]": prior for name, number in jabba.sets_q.items() if number == 1}
     return Recipe(jabba, options, priors | _status_prior(stock, jabba))

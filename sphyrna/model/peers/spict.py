@@ -7,7 +7,8 @@ from dataclasses import replace
 from typing import Any
 
 from sphyrna.errors import InputError
-from sphyrna.inputs.stocks.stock import Stock, year_spans
+from sphyrna.inputs.stocks.given import named
+from sphyrna.inputs.stocks.stock import Index, Stock, year_spans
 from sphyrna.inputs.studies.peers.spict import SpictSettings
 from sphyrna.model.curves import shape_of
 from sphyrna.model.model import Model
@@ -26,9 +27,11 @@ _PARAMETERS = {
     "logq": ("q", 1),
     "logsdi": ("observation_variance", 2),
 }
+_OF_EFFORT = {"logqf": ("qf", 1), "logsde": ("effort_variance", 2)}
 """For each of SPiCT's logs, the model's parameter and the power of it that this is."""
 _STATES = {"logB": "B", "logF": "F", "logBBmsy": "B_Bmsy", "logFFmsy": "F_Fmsy"}
 _STABLE_START = (-0.2234, 10.0)
+STABLE_SDE = (-0.9163, 10.0)
 
 
 def _of_log(normal: tuple[float, ...], power: int = 1, source: str = "spict") -> Prior:
@@ -38,10 +41,13 @@ def _of_log(normal: tuple[float, ...], power: int = 1, source: str = "spict") ->
 
 
 def _priors(stock: Stock, spict: SpictSettings) -> dict[str, Prior]:
-    priors = {name: flat("spict") for name in ("shape", *(name for name, _ in _PARAMETERS.values()))}
+    parameters = _PARAMETERS | (_OF_EFFORT if spict.obsE else {})
+    priors = {name: flat("spict") for name in ("shape", *(name for name, _ in parameters.values()))}
+    if spict.stabilise and spict.obsE:
+        priors["effort_variance"] = _of_log(STABLE_SDE, 2, "stabilise")
     if spict.stabilise:
         priors["initial_depletion"] = _of_log(_STABLE_START, source="stabilise")
-    for key, (name, power) in _PARAMETERS.items():
+    for key, (name, power) in parameters.items():
         normal = getattr(spict.priors, key)
         start: Any = getattr(spict.ini, key, None)
         owners = {name: (normal, start)}
@@ -61,7 +67,7 @@ def _priors(stock: Stock, spict: SpictSettings) -> dict[str, Prior]:
 def _penalties(stock: Stock, spict: SpictSettings) -> list[Penalty]:
     given, penalties = spict.priors, []
     for quantity, normal, centre in (("n", given.logn, 2), ("alpha", given.logalpha, 1), ("beta", given.logbeta, 1)):
-        if normal or spict.stabilise:
+        if (normal or spict.stabilise) and (stock.indices or quantity != "alpha"):
             penalties.append(Penalty(quantity, _of_log(normal) if normal else lognormal(centre, 10, "stabilise")))
     if spict.stabilise and not given.logF:
         penalties.append(Penalty("F", _of_log(_STABLE_START, source="stabilise")))
@@ -102,9 +108,14 @@ def recipe(stock: Stock, spict: SpictSettings) -> Recipe:
     return Recipe(spict, options, _priors(stock, spict), tuple(_penalties(stock, spict)))
 
 
+def _observed(stock: Stock, spict: SpictSettings) -> list[Index]:
+    return [effort for effort in stock.efforts if named(spict.effort_names, [effort.name])]
+
+
 def _check_multipliers(stock: Stock, spict: SpictSettings) -> None:
     series = [("stdevfacC", "catch", spict.stdevfacC, stock.catch, stock.catch_sdfac)]
     series += [("stdevfacI", i.name, spict.stdevfacI.get(i.name, ()), i.values, i.sdfac) for i in stock.indices]
+    series += [("stdevfacE", own.name, spict.stdevfacE, own.values, own.sdfac) for own in _observed(stock, spict)]
     for key, name, given, values, column in series:
         if given and column:
             raise InputError(f"[spict]: {key} does not combine with the column {name}_sdfac. Remove one of them.")
@@ -125,4 +136,10 @@ def data(stock: Stock, model: Model) -> Stock:
     whole = replace(whole, indices=tuple(indices), catch_sdfac=spict.stdevfacC or whole.catch_sdfac)
     known = whole.until(stock.last_year) if stock.last_year < whole.last_year else whole
     kept = {index.name for index in stock.indices}
-    return replace(known, indices=tuple(index for index in known.indices if index.name in kept))
+    efforts = [
+        replace(effort, sdfac=spict.stdevfacE or effort.sdfac).between(stock.first_year, stock.last_year)
+        for effort in _observed(whole, spict)
+        if effort.name in {own.name for own in stock.efforts}
+    ]
+    indices = [index for index in known.indices if index.name in kept]
+    return replace(known, indices=tuple(indices), efforts=tuple(efforts))

@@ -23,9 +23,9 @@ _HATCHES = ("", "////", "....", "\\\\\\\\", "xxxx", "----", "||||", "++++", "oo"
 
 
 def data(view: View, sheet: Sheet) -> None:
-    """The catches, then each index."""
+    """The catches, then each index and any effort."""
     stock = view.stocks[0]
-    indices = sheet.first(stock.indices, MAX_INDICES, "indices")
+    indices = sheet.first((*stock.indices, *stock.efforts), MAX_INDICES, "indices")
     first, *others = sheet.panels(1 + len(indices), 2 if len(indices) < 4 else 3, 1.6 if len(indices) < 2 else 1.1)
     first.stairs(stock.catch, np.arange(stock.first_year - 0.5, stock.last_year + 1), fill=True, color=GREY)
     first.set_title("Catch")
@@ -34,7 +34,7 @@ def data(view: View, sheet: Sheet) -> None:
         if index.se:
             axes.vlines(years, values / np.exp(index.se), values * np.exp(index.se), color=GREY, linewidth=0.8)
         axes.plot(years, values, "o", color=INK, markersize=2.2)
-        axes.set_title(sheet.text(index.name, 26))
+        axes.set_title("Effort: " * (index in stock.efforts) + sheet.text(index.name, 26))
         axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     seen = [stock.first_year, stock.last_year, *(year for index in indices for year in index.years)]
     for axes in (first, *others):
@@ -63,8 +63,8 @@ def observed_points(sheet: Sheet, axes: Axes, rows: pd.DataFrame, log: bool = Fa
         axes.set_ylim(0, 1.04 * axes.get_ylim()[1])
 
 
-def _index_fits(view: View, sheet: Sheet) -> None:
-    indices = sheet.first(list(groups(view.rows("fitted"), "index").items()), MAX_INDICES, "indices")
+def _index_fits(view: View, sheet: Sheet, table: str = "fitted", column: str = "index") -> None:
+    indices = sheet.first(list(groups(view.rows(table), column).items()), MAX_INDICES, "indices")
     panels = sheet.panels(2 * len(indices), 2, 1.7 if len(indices) < 3 else 0.85)
     for left, right, (name, rows) in zip(panels[::2], panels[1::2], indices, strict=True):
         fits = groups(rows, "estimator")
@@ -124,6 +124,13 @@ LOG_INDEX_FITS = Plot(
     "fitted",
     _log_index_fits,
     "Each index with its fits, on a log scale. Equal distances are equal ratios, as they are to a lognormal fit.",
+)
+EFFORT_FITS = Plot(
+    "effort_fits",
+    "effort_fitted",
+    lambda view, sheet: _index_fits(view, sheet, "effort_fitted", "effort"),
+    "Each series of effort with its fits, and the residuals, log(observed/fitted). A trend in them suggests that the "
+    "fishing mortality caused by a unit of effort has changed.",
 )
 INDEX_FITS = Plot(
     "index_fits",

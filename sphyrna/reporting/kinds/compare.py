@@ -193,6 +193,7 @@ _CHECKS = (
     leading.PRIOR_STATUS,
     series.INDEX_FITS,
     series.LOG_INDEX_FITS,
+    series.EFFORT_FITS,
     chains.TRACES,
     chains.AUTOCORRELATION,
     _CRITERIA,

@@ -11,7 +11,7 @@ from sphyrna.estimators.registry import ASSESSMENT
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import StudySettings, validated
 from sphyrna.model.model import Model
-from sphyrna.reporting.methods import continuous, errors
+from sphyrna.reporting.methods import continuous, effort, errors
 from sphyrna.reporting.prose import Equation, Passage, say
 from sphyrna.results.analysis import Analysis
 
@@ -219,6 +219,7 @@ def production_model(analysis: Analysis) -> Iterator[Passage]:
                 name,
                 _TOOLS[name],
             )
+            yield from effort.observations(name, groups)
         elif name not in (*_DESCRIBED, *_VARIANTS) and known and groups:
             yield say("The equations above are not a description of the estimator {}.", name)
 

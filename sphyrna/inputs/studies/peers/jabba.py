@@ -9,9 +9,10 @@ from pydantic import Field, StrictBool, field_validator
 from sphyrna.inputs.studies.features import NotNegative, Positive, Range
 from sphyrna.inputs.studies.section import Section
 
-_AUXILIARY = tuple(f"auxiliary{end}" for end in ("", ".se", ".type", ".obsE", ".sigma", ".lag"))
 UNSUPPORTED = {
-    (*_AUXILIARY, "qA.cv", "qA_bounds", "sets.varA"): "Sphyrna fits no auxiliary series, such as effort. Remove it.",
+    ("auxiliary.se", "auxiliary.obsE", "auxiliary.sigma", "qA.cv", "qA_bounds", "sets.varA"): (
+        "The error of an auxiliary series, and the prior on its qA, cannot be set. Remove it."
+    ),
     ("catch", "cpue", "se"): "Name those files with data, and with index_file and se_file under [read].",
     ("projection", "TACs", "TACint", "imp.yr", "pyrs"): "Use sphyrna project, and [advice] for an interim catch.",
     ("ni", "nt", "nb", "nc", "quickmcmc", "init.values", "init.K", "init.r", "init.q", "seed"): (
@@ -56,6 +57,21 @@ class JabbaSettings(Section):
     sigmaproc_bound: Positive = 0.2
     q_bounds: Range = (1e-30, 1000)
     K_bounds: Range = (0.01, 1e10)
+    auxiliary: tuple[str, ...] = ()
+    auxiliary_type: str = Field(default="", alias="auxiliary.type")
+    auxiliary_lag: int = Field(default=1, ge=0, le=50, alias="auxiliary.lag")
+
+    @property
+    def effort_names(self) -> tuple[str, ...]:
+        return self.auxiliary
+
+    @field_validator("auxiliary", mode="before")
+    @classmethod
+    def _columns(cls, value: Any) -> Any:
+        names = value if isinstance(value, list | tuple) else [value]
+        if not all(isinstance(name, str) for name in names):
+            raise ValueError("put the series in the data file, and give the name of its column, or a list of names")
+        return tuple(filter(None, names))
 
     @field_validator("b_prior", mode="before")
     @classmethod

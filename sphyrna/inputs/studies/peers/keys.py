@@ -18,7 +18,8 @@ def dotted(table: Any, prefix: str = "") -> Any:
         return table
     flat: dict[str, Any] = {}
     for key, value in table.items():
-        name = f"{prefix}{key}"
+        # TOML cannot give auxiliary both a value and keys of its own, so that value may be auxiliary.column.
+        name = "auxiliary" if f"{prefix}{key}" == "auxiliary.column" else f"{prefix}{key}"
         flat |= dotted(value, f"{name}.") if isinstance(value, Mapping) and name not in _BY_INDEX else {name: value}
     return flat
 
@@ -53,6 +54,12 @@ def by_index_name(tool: str, table: Mapping[str, Any], read: Sequence[str], kept
 
 def _is_nested(values: Sequence[Any]) -> bool:
     return any(isinstance(value, list | tuple) for value in values)
+
+
+def refuse_without(tool: str, table: Mapping[str, Any], needed: str, keys: Sequence[str]) -> None:
+    """Refuse settings for a series of effort that the table does not name."""
+    if needed not in table and (given := [key for key in keys if key in table]):
+        raise InputError(f'[{tool}]: {given[0]} needs a series of effort. Name its column, as in {needed} = "effort".')
 
 
 def refuse_unsupported(tool: str, table: Mapping[str, Any], reasons: Mapping[tuple[str, ...], str]) -> None:

@@ -12,14 +12,16 @@ from pydantic import BeforeValidator, Field, field_validator
 from sphyrna.inputs.studies.features import Positive
 from sphyrna.inputs.studies.section import Section
 
-_OF_EFFORT = tuple(f"{table}.{name}" for table in ("priors", "ini", "phases") for name in ("logsde", "logqf"))
+OF_EFFORT = (
+    "stdevfacE",
+    "robflage",
+    *(f"{table}.{name}" for table in ("priors", "ini", "phases") for name in ("logsde", "logqf")),
+)
 UNSUPPORTED = {
     ("seasontype", "splineorder", "ini.logphi", "ini.loglambda", "ini.logsdu", "dtc"): (
         "Sphyrna has no seasons within the year. Add up the catches by year, and remove it."
     ),
-    ("obsE", "timeE", "stdevfacE", "robflage", *_OF_EFFORT): (
-        "Sphyrna does not fit effort as an observation of F. Give catch per effort as an index."
-    ),
+    ("timeE", "dte"): "Effort is yearly. Put it in the data file, and name its column with obsE.",
     ("obsC", "timeC", "obsI", "timeI"): "Put the series in the data file, and the times under [read] timing.",
     ("maninterval", "maneval", "manstart", "timepredc", "timepredi", "ffac", "fcon"): (
         "Use sphyrna project, with an [advice] table."
@@ -55,6 +57,8 @@ class SpictPriors(Section):
     logsdf: Normal = None
     logsdi: dict[str, Normal] = {}
     logsdc: Normal = None
+    logqf: Normal = None
+    logsde: Normal = None
     logbkfrac: Normal = None
     logB: NormalAtTime = None
     logF: NormalAtTime = None
@@ -75,6 +79,8 @@ class SpictPhases(Section):
     logsdf: int = 1
     logsdi: int = 1
     logsdc: int = 1
+    logqf: int = 1
+    logsde: int = 1
     logitpp: int = 1
     logp1robfac: int = 1
 
@@ -91,6 +97,8 @@ class SpictStarts(Section):
     logsdf: Log = -1.6094379124341003
     logsdi: dict[str, Log] = {}
     logsdc: Log = -1.6094379124341003
+    logqf: Log | None = None
+    logsde: Log = -1.6094379124341003
     logitpp: Log = 2.9444389791664403
     logp1robfac: Log = 2.6390573296152584
 
@@ -110,6 +118,20 @@ class SpictSettings(Section):
     mapsdi: dict[str, int] = {}
     stdevfacC: tuple[Positive, ...] = ()
     stdevfacI: dict[str, tuple[Positive, ...]] = {}
+    obsE: str = ""
+    stdevfacE: tuple[Positive, ...] = ()
+    robflage: bool = False
+
+    @property
+    def effort_names(self) -> tuple[str, ...]:
+        return (self.obsE,) if self.obsE else ()
+
+    @field_validator("obsE", mode="before")
+    @classmethod
+    def _a_column(cls, value: Any) -> Any:
+        if not isinstance(value, str):
+            raise ValueError("put the effort in the data file, and give the name of its column")
+        return value
 
     @field_validator("dteuler")
     @classmethod

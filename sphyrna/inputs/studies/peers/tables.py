@@ -6,20 +6,26 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sphyrna.errors import InputError
+from sphyrna.inputs.stocks.given import named as names_meant
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.peers import jabba, spict
 from sphyrna.inputs.studies.peers.aspic import AspicSettings
-from sphyrna.inputs.studies.peers.keys import R_TOOLS, by_index_name, dotted, refuse_unsupported
-from sphyrna.inputs.studies.settings import StudySettings, unknown, validated
+from sphyrna.inputs.studies.peers.keys import R_TOOLS, by_index_name, dotted, refuse_unsupported, refuse_without
+from sphyrna.inputs.studies.settings import Scenario, StudySettings, unknown, validated
 
 
 def jabba_settings(table: Mapping[str, Any]) -> jabba.JabbaSettings:
     refuse_unsupported("jabba", table, jabba.UNSUPPORTED)
-    return validated(jabba.JabbaSettings, table, "[jabba]")
+    refuse_without("jabba", table, "auxiliary", ("auxiliary.type", "auxiliary.lag"))
+    settings = validated(jabba.JabbaSettings, table, "[jabba]")
+    if settings.auxiliary and settings.auxiliary_type != "effort":
+        raise InputError('[jabba]: auxiliary needs auxiliary.type = "effort". No other type is supported.')
+    return settings
 
 
 def spict_settings(table: Mapping[str, Any]) -> spict.SpictSettings:
     refuse_unsupported("spict", table, spict.UNSUPPORTED)
+    refuse_without("spict", table, "obsE", spict.OF_EFFORT)
     nested: dict[str, Any] = {}
     for key, value in table.items():
         group, dot, name = key.partition(".")
@@ -32,6 +38,30 @@ def spict_settings(table: Mapping[str, Any]) -> spict.SpictSettings:
 
 def aspic_settings(table: Mapping[str, Any]) -> AspicSettings:
     return validated(AspicSettings, table, "[aspic]")
+
+
+def _before_reading(tables: Scenario) -> tuple[jabba.JabbaSettings, spict.SpictSettings]:
+    """Only the settings that bear on how the data are read. The others cannot be checked before that."""
+    of_jabba = {key: value for key, value in dotted(tables.jabba).items() if key in ("auxiliary", "b.prior")}
+    of_spict = {key: value for key, value in tables.spict.items() if key == "obsE"}
+    return validated(jabba.JabbaSettings, of_jabba, "[jabba]"), validated(spict.SpictSettings, of_spict, "[spict]")
+
+
+def effort_names(settings: StudySettings) -> list[str]:
+    """The columns that the study, or a scenario on the same data, names as effort."""
+    parts = [settings, *(scenario for scenario in settings.scenarios.values() if not scenario.data)]
+    return list(dict.fromkeys(name for part in parts for tool in _before_reading(part) for name in tool.effort_names))
+
+
+def index_is_optional(settings: StudySettings, stock: Stock | None = None) -> bool:
+    """Whether every estimator can do without an index, given the stock's effort or, without one, any that is named."""
+    of_jabba, of_spict = _before_reading(settings)
+
+    def has(names: Sequence[str]) -> bool:
+        return bool(names_meant(names, [effort.name for effort in stock.efforts]) if stock else names)
+
+    able = {"jabba": of_jabba.b_prior or has(of_jabba.effort_names), "spict": has(of_spict.effort_names)}
+    return bool(settings.estimators) and all(able.get(name) for name in settings.estimators)
 
 
 def _index_names(stocks: Sequence[Stock]) -> list[str]:
