@@ -9,6 +9,7 @@ from benchmarks import commands, estimators, many_stocks, release, sizes
 
 PARTS = {
     "release": release.release,
+    "stocks": release.stocks,
     "sampler": estimators.sampler,
     "bootstrap": estimators.bootstrap,
     "commands": commands.commands,

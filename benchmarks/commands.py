@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import sphyrna
-from benchmarks.measures import cpu_seconds, like_swordfish, medians, report, wall_seconds
+from benchmarks.measures import cpu_seconds, like_swordfish, medians, one_core, report, wall_seconds
 
 
 def _python(arguments: Sequence[str], folder: Path, expected: int = 0, **environment: str) -> tuple[float, float]:
@@ -64,17 +64,11 @@ def simulation() -> None:
         sphyrna.simulate("albacore", replicates=replicates, workers=workers, seed=seed)
 
     run(1, 1, 0)
-    (each,) = medians(lambda seed: cpu_seconds(lambda: run(10, 1, seed)) / 10)
-    report("One albacore replicate through five estimators", f"{each:.1f} CPU s")
 
     def pinned(seed: int) -> float:
         """One worker on one core. Left alone it would spread its chains over both."""
-        cores = os.sched_getaffinity(0)
-        os.sched_setaffinity(0, {min(cores)})
-        try:
+        with one_core():
             return wall_seconds(lambda: run(100, 1, seed))
-        finally:
-            os.sched_setaffinity(0, cores)
 
     def shared(seed: int) -> float:
         run(4, 2, 0)  # Idle workers stop after a minute, and start-up is not what is measured.

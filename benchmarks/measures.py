@@ -1,9 +1,11 @@
 """Timing, and the simulated stocks that the benchmarks share."""
 
+import contextlib
+import os
 import resource
 import statistics
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -30,6 +32,20 @@ def wall_seconds(action: Callable[[], object]) -> float:
     before = time.perf_counter()
     action()
     return time.perf_counter() - before
+
+
+@contextlib.contextmanager
+def one_core() -> Iterator[None]:
+    """Hold this thread, and all that it starts meanwhile, to one core, where the system can."""
+    if not hasattr(os, "sched_setaffinity"):
+        yield
+        return
+    cores = os.sched_getaffinity(0)
+    os.sched_setaffinity(0, {min(cores)})
+    try:
+        yield
+    finally:
+        os.sched_setaffinity(0, cores)
 
 
 def medians(*measures: Callable[[int], float], repeats: int = REPEATS) -> list[float]:

@@ -16,11 +16,7 @@ from sphyrna.comparisons.plan import Plan
 from sphyrna.estimators.registry import refit
 from sphyrna.inputs.studies.study import Study
 
-TARGETS = {
-    "spict_albacore": (4.5 / 3, "a third of SPiCT's 4.5 s"),
-    "jabba_swordfish_satl": (97 / 30, "a thirtieth of JABBA's 97 s"),
-    "aspic_albacore": (5.2, "the yardstick"),
-}
+PEER_SECONDS = {"spict_albacore": 4.5, "jabba_swordfish_satl": 97, "aspic_albacore": None}
 
 
 def fit_seconds(study: Path) -> float:
@@ -38,7 +34,7 @@ def fit_seconds(study: Path) -> float:
 if __name__ == "__main__":
     if len(sys.argv) != 2:
         sys.exit(__doc__)
-    print("| Fit, and its target | CPU time |\n|---|---|")
-    for case, (most, words) in TARGETS.items():
+    print("| Fit | CPU time |\n|---|---|")
+    for case, theirs in PEER_SECONDS.items():
         seconds = fit_seconds(Path(sys.argv[1], f"{case}.toml"))
-        report(f"{case}: {most:.2g} s, {words}", f"{seconds:.2f} s, {'met' if seconds <= most else 'MISSED'}")
+        report(case, f"{seconds:.2f} s" + (f", against the tool's own {theirs:g} s" if theirs else ""))

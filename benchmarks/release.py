@@ -1,9 +1,12 @@
-"""The sampler and the bootstrap against the first release, which is taken from git and run beside the checkout."""
+"""The checkout against the first release, which is taken from git and run beside it, in turns and on one core."""
 
+import compileall
 import contextlib
 import functools
 import io
+import json
 import os
+import statistics
 import subprocess
 import sys
 import tarfile
@@ -11,55 +14,70 @@ import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from benchmarks.measures import medians, report
+import pandas as pd
+
+from benchmarks.measures import medians, one_core, report, sized_stock
 
 RELEASE = "d583e9cde3f64e6267b5462223218945efeeb051"
 CHECKOUT = Path(__file__).parents[1]
-# Modules have moved since the release, so they are reached through one that has not.
-_SERVER = """
-import sys, time
-from dataclasses import replace
-from benchmarks.estimators import Controls, Study, build_model, like_swordfish, refit
-
-for line in sys.stdin:
-    estimator, name, seed = line.split()
-    stock = like_swordfish() if name == "swordfish" else Study.load(name).stocks[0]
-    # Under a new name, so that nothing is remembered from the last fit.
-    stock, before = replace(stock, name=seed), time.process_time()
-    (fit,) = refit(estimator, [(stock, build_model(stock))], Controls(seed=int(seed), brief=True, cores=1))
-    effective = next((check.value for check in fit.checks if check.check == "ess_bulk"), 1000)
-    print(effective / (time.process_time() - before), flush=True)
-"""
+Side = Callable[..., float]
+"""Has one version run a function of `side.py`, and gives its result."""
 
 
 @contextlib.contextmanager
-def _server(folder: Path) -> Iterator[Callable[[str, str, int], float]]:
-    """Gives the draws or refits per CPU second of the code in a folder."""
+def _side(folder: Path) -> Iterator[Side]:
+    # An editable install has no byte-code where Python is told not to write it.
+    compileall.compile_dir(folder / "sphyrna", quiet=1)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     environment = os.environ | {"PYTHONPATH": str(folder)}
-    with subprocess.Popen([sys.executable, "-c", _SERVER], cwd=folder, env=environment, **pipes) as process:
+    program = (CHECKOUT / "benchmarks" / "side.py").read_text(encoding="utf-8")
+    with subprocess.Popen([sys.executable, "-c", program], cwd=folder, env=environment, **pipes) as process:
 
-        def rate(estimator: str, stock: str, seed: int) -> float:
-            print(estimator, stock, seed, file=process.stdin, flush=True)
+        def ask(*call: object) -> float:
+            print(json.dumps(call), file=process.stdin, flush=True)
             return float(process.stdout.readline())
 
-        yield rate
+        ask("replicate", 1, 0)  # Imports, and the release's compilation.
+        yield ask
+
+
+@contextlib.contextmanager
+def _both() -> Iterator[tuple[Side, Side]]:
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=CHECKOUT, capture_output=True, check=True).stdout
+    with tempfile.TemporaryDirectory() as folder, one_core():
+        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
+            files.extractall(folder, filter="data")
+        with _side(CHECKOUT) as now, _side(Path(folder)) as then:
+            yield now, then
+
+
+def _report(measure: str, ours: float, theirs: float, digits: int) -> None:
+    report(measure, f"{ours / theirs:.2f}× the first release's ({ours:,.{digits}f} against {theirs:,.{digits}f})")
 
 
 def release() -> None:
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=CHECKOUT, capture_output=True, check=True).stdout
     stocks = {"albacore": "albacore", "hake": "hake", "swordfish": "simulated stock like swordfish"}
-    measures = {"bayes-state-space": "Effective draws", "least-squares": "Bootstrap refits"}
-    with tempfile.TemporaryDirectory() as folder:
-        with tarfile.open(fileobj=io.BytesIO(archive)) as files:
-            files.extractall(folder, filter="data")
-        with _server(CHECKOUT) as now, _server(Path(folder)) as then:
-            for estimator, measure in measures.items():
-                for side in (now, then):
-                    side(estimator, "albacore", 0)  # Imports, and the release's compilation.
-                for stock, label in stocks.items():
-                    ours, theirs = medians(
-                        *(functools.partial(side, estimator, stock) for side in (now, then)), repeats=7
-                    )
-                    found = f"{ours / theirs:.2f}× the first release's ({ours:,.0f} against {theirs:,.0f})"
-                    report(f"{measure} per CPU second, {label}", found)
+    rates = {"bayes-state-space": "Effective draws", "least-squares": "Bootstrap refits"}
+    with _both() as sides:
+
+        def in_turns(*call: object, repeats: int) -> list[float]:
+            return medians(*(functools.partial(side, *call) for side in sides), repeats=repeats)
+
+        for estimator, measure in rates.items():
+            for stock, label in stocks.items():
+                _report(f"{measure} per CPU second, {label}", *in_turns("rate", estimator, stock, repeats=7), 0)
+        _report("CPU seconds of `sphyrna compare albacore`", *in_turns("command", repeats=3), 1)
+        _report("CPU seconds of one replicate of `simulate`", *in_turns("replicate", 8, repeats=3), 2)
+
+
+def stocks() -> None:
+    """Each stock of the file that ``SERIES`` names (stock, year, catch and indices), or else ten simulated ones."""
+    simulated = (sized_stock(years=25 + 3 * seed, seed=seed).to_frame() for seed in range(10))
+    table = pd.read_csv(os.environ["SERIES"]) if os.environ.get("SERIES") else pd.concat(simulated)
+    with _both() as sides:
+        times = [[side("stock", rows.to_json()) for side in sides] for _, rows in table.groupby("stock")]
+    ours, theirs = zip(*times, strict=True)
+    middle, kind = statistics.median(ours), "given" if os.environ.get("SERIES") else "simulated"
+    _report(f"CPU seconds of the median of {len(times)} {kind} stocks", middle, statistics.median(theirs), 1)
+    _report("CPU seconds of the mean", statistics.mean(ours), statistics.mean(theirs), 1)
+    report("The slowest of them", f"{max(ours) / middle:.1f}× the median ({max(ours):.1f} against {max(theirs):.1f})")
