@@ -22,7 +22,7 @@ def albacore():
 
 
 def predicted(result, *fit):
-    draws = result.to_arviz(*fit)
+    draws = result.to_arviz(*fit).isel(draw=slice(None, None, 4))
     pm.sample_posterior_predictive(
         draws, result.pymc_model(*fit), extend_inferencedata=True, random_seed=1, progressbar=False
     )

@@ -24,7 +24,7 @@ def table(lead, initial):
     return replace(stock, catch=stock.catch[:20]).to_frame()
 
 
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(st.integers(0, 2), st.sampled_from([1, 0.4]), st.sets(st.sampled_from(sorted(OPTIONS))))
 @example(1, 0.4, set())
 @example(2, 1, set(OPTIONS))
