@@ -56,7 +56,7 @@ def _figures(fits: Sequence[Fit], name: str) -> str:
     return f"{QUANTITY_WORDS[ratio]} {span(ratios)}" + (f"; {_CHANCES[name]} {span(known, True)}" if known else "")
 
 
-def _status(stock: Stock, fits: Sequence[Fit], name: str) -> str:
+def _status(stock: Stock, fits: Sequence[Fit], name: str, are_all: bool) -> str:
     (ratio, side), (bad, good), when = STATUS[name], _CLAIMS[name], f"in {status_year(fits[0], stock)}"
     names = [fit.estimator for fit in fits]
     adverse = [fit for fit in fits if side * (fit[ratio].estimate - 1) > 0]
@@ -72,7 +72,8 @@ def _status(stock: Stock, fits: Sequence[Fit], name: str) -> str:
     if len(fits) == 1:
         finds = f"suggests that {claim}, but cannot rule out the opposite" if unsure else f"finds that {claim}"
         return f"{fits_named(names)} {finds}."
-    everyone = counted(len(fits)) + " Bayesian" * all(own.startswith("bayes-") for own in names) + " fits"
+    kind = " Bayesian" * all(own.startswith("bayes-") for own in names)
+    everyone = f"{counted(len(fits))}{' remaining' * (not are_all)}{kind} fits"
     if not unsure:
         return f"{everyone} {'find' if len(fits) == 2 else 'agree'} that {claim}."
     nobody = "neither can" if len(fits) == 2 else "none can"
@@ -117,7 +118,7 @@ def verdict(stock: Stock, fits: Sequence[Fit], unknown: bool) -> list[Statement]
     sound, lines = [fit for fit in fits if not fit.flag], list[str]()
     for name, (ratio, _) in STATUS.items():
         if judges := [fit for fit in sound if not math.isnan(fit[ratio].estimate)]:
-            said = _status(stock, judges, name)
+            said = _status(stock, judges, name, len(judges) == len(fits))
             lines.append(f"With the same caveat, {said}" if unknown and not lines else capitalised(said))
     if not lines:
         reason = "gives B/Bmsy or F/Fmsy" if sound else "is sound enough for a verdict on its status"
