@@ -79,8 +79,14 @@ class StockDraws:
         """Each draw's log q by index, and its residual and variance by observation."""
         if not self.member.stock.indices:
             return (np.empty((len(self.values), 0)),) * 3
-        equations, states = self.member.equations(self.values.T[:, :, None]), np.log(self.depletion)
-        return equations.catchability(states), equations.index_errors(states), equations.index_variances
+        observations, count = self.member.observations, len(self.values)
+        log_q = np.empty((count, len(observations.index_names)))
+        residuals, variances = (np.empty((count, len(observations.index))) for _ in range(2))
+        for part in batches(np.arange(count), len(observations.index)):
+            equations, states = self.member.equations(self.values[part].T[:, :, None]), np.log(self.depletion[part])
+            log_q[part], residuals[part] = equations.catchability(states), equations.index_errors(states)
+            variances[part] = equations.index_variances
+        return log_q, residuals, variances
 
 
 def _estimates(draws: StockDraws, controls: Controls, chains: int, effective_size: float) -> list[Estimate]:
@@ -130,7 +136,8 @@ def _reports(
     member, nodes = draws.member, [draws.graph.nodes[number] for number in draws.node_numbers]
     observations = member.observations
     # DIC's plug-in is the posterior mean of each log expected index and log variance, which depends on no units.
-    typical = np.exp(np.log(variances).mean(axis=0))
+    typical = np.exp(np.concatenate([np.log(part).mean(axis=1) for part in batches(variances.T, len(variances))]))
+    medians = np.concatenate([np.median(part, axis=1) for part in batches(residuals.T, len(residuals))])
     at_mean = member.model.errors.log_density(residuals.mean(axis=0), typical)
     statistics, pointwise, checks = (
         reports.criteria(stored["log_likelihood"], at_mean) if member.stock.indices else ({}, pd.DataFrame(), [])
@@ -146,7 +153,7 @@ def _reports(
     )
     paths = draws.population.trajectories(draws.catches)
     tables = {
-        "fitted": fitted_table(observations, np.median(residuals, axis=0), typical).join(pointwise),
+        "fitted": fitted_table(observations, medians, typical).join(pointwise),
         "trajectory": trajectory_table(observations.years, bands_from_draws(paths, controls)),
         "priors": reports.prior_table(draws.graph, draws.node_numbers, member.model.status_priors),
         "prior_densities": reports.prior_densities(priors, stored),
