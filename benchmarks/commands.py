@@ -11,21 +11,22 @@ from pathlib import Path
 import sphyrna
 from benchmarks.measures import cpu_seconds, like_swordfish, medians, one_core, report, wall_seconds
 
+# A process's peak starts at its parent's, so a small one stands between.
+_MEASURE = """
+import resource, subprocess, sys
+status = subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL).returncode
+print(status, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
-def _python(arguments: Sequence[str], folder: Path, expected: int = 0, **environment: str) -> tuple[float, float]:
-    """Wall seconds and peak memory in MB of one Python process."""
-    peak = []
 
-    def run() -> None:
-        quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        process = subprocess.Popen([sys.executable, *arguments], cwd=folder, env=os.environ | environment, **quiet)
-        _, status, usage = os.wait4(process.pid, 0)
-        process.returncode = os.waitstatus_to_exitcode(status)
-        if process.returncode != expected:
-            raise RuntimeError(f"{' '.join(arguments)} exited with status {process.returncode}")
-        peak.append(usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
-
-    return wall_seconds(run), peak[0]
+def peak_megabytes(arguments: Sequence[str], folder: Path, expected: int = 0, **environment: str) -> float:
+    """Run ``sphyrna`` with these arguments, and give the peak memory of its largest process."""
+    command = [sys.executable, "-S", "-c", _MEASURE, sys.executable, "-m", "sphyrna", *arguments]
+    output = subprocess.run(command, cwd=folder, env=os.environ | environment, capture_output=True, check=True).stdout
+    status, peak = map(int, output.split())
+    if status != expected:
+        raise RuntimeError(f"sphyrna {' '.join(arguments)} exited with status {status}")
+    return peak / (1e6 if sys.platform == "darwin" else 1e3)
 
 
 def commands() -> None:
@@ -35,7 +36,7 @@ def commands() -> None:
         folder = Path(name)
         like_swordfish().to_frame().to_csv(folder / "simulated_66.csv", index=False)
         (folder / "gap.csv").write_text("year,catch,cpue\n2000,1,3\n2002,1,2\n2003,1,1\n")
-        memory = _python(["-m", "sphyrna", "compare"], folder)[1]
+        memory = peak_megabytes(["compare"], folder)
         runs = {
             "`sphyrna compare`, first use": (["compare"], 0),
             "The same on the simulated stock like swordfish": (["compare", "simulated_66.csv"], 0),
@@ -47,12 +48,10 @@ def commands() -> None:
         def timed(label: str, seed: int) -> float:
             home = str(folder / f"home{seed}")
             new = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME"), home) if "first use" in label else {}
-            return cpu_seconds(lambda: _python(["-m", "sphyrna", *runs[label][0]], folder, runs[label][1], **new))
+            return cpu_seconds(lambda: peak_megabytes(runs[label][0], folder, runs[label][1], **new))
 
         measures = [lambda seed, label=label: timed(label, seed) for label in runs]
-        usual, *seconds = medians(
-            lambda _: cpu_seconds(lambda: _python(["-m", "sphyrna", "compare"], folder)), *measures
-        )
+        usual, *seconds = medians(lambda _: cpu_seconds(lambda: peak_megabytes(["compare"], folder)), *measures)
     report("`sphyrna compare` on albacore", f"{usual:.1f} CPU s")
     for label, own in zip(runs, seconds, strict=True):
         report(label, f"{own / usual:.2f}× that")
@@ -78,6 +77,6 @@ def simulation() -> None:
         one, two = medians(pinned, shared)
         report("Two workers against one, 100 replicates", f"{one / two:.2f}×")
     with tempfile.TemporaryDirectory() as name:
-        command = ["-m", "sphyrna", "simulate", "hake", "--estimators", "likelihood", "--workers", "1", "--no-figures"]
-        (_, few), (_, many) = (_python([*command, "--replicates", count], Path(name)) for count in ("20", "200"))
+        command = ["simulate", "hake", "--estimators", "likelihood", "--workers", "1", "--no-figures"]
+        few, many = (peak_megabytes([*command, "--replicates", count], Path(name)) for count in ("20", "200"))
     report("Ten times the replicates (20 to 200)", f"{many / few:.2f}× the peak memory")

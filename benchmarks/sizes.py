@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.commands import _python
+from benchmarks.commands import peak_megabytes
 from benchmarks.measures import cpu_seconds, report, sized_stock
 
 
@@ -25,7 +25,7 @@ def _cost(command: str, data: pd.DataFrame) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as name:
         data.to_csv(Path(name, "simulated.csv"), index=False)
         peak: list[float] = []
-        seconds = cpu_seconds(lambda: peak.append(_python(["-m", "sphyrna", command, "simulated.csv"], Path(name))[1]))
+        seconds = cpu_seconds(lambda: peak.append(peak_megabytes([command, "simulated.csv"], Path(name))))
     return seconds, peak[0]
 
 

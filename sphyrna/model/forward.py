@@ -45,6 +45,7 @@ def _continuous_year(
     needed = np.where((p > 0) | (catch == 0), needed, most_F)
     end, average = fished(production, start, r, rate + needed)
     taken = (rate + needed) * average * K * (p > 0)
+    taken = np.where((catch > 0) & (needed < most_F), catch, taken)  # Without the root's rounding error.
     return end * (p > 0) * (needed < most_F), np.maximum(catch, taken), taken, rate + needed, end, average
 
 

@@ -70,6 +70,11 @@ def test_continuous_time_follows_the_logistic_closed_form():
     assert tables["advice"]["catch"][0] == pytest.approx(0.2 * 250 * math.log(1 + 1.6 * math.expm1(0.2)))
 
 
+def test_a_catch_that_can_be_had_in_continuous_time_is_taken_exactly():
+    decisions = projected([80.0], {"year": 1990}, "aspic", catch=[0.7, 3.3, 7.1], years=[3])["decisions"]
+    assert decisions["catch_not_taken"].tolist() == [0, 0, 0]
+
+
 def test_every_kind_of_fit_advises_and_the_walk_joins_them(tmp_path):
     study = {"estimators": "likelihood,spict,aspic", "spict": {"dteuler": 0.25, "phases.logn": -1}}
     study |= {"advice": {"year": 1990}, "fit": {"bootstrap": 50}, "aspic": {"B1K": 1}}
