@@ -97,9 +97,11 @@ def print_coverage() -> None:
         "Six of 8 years": simulated_stock(fishing, [(first, first + 8) for first in firsts], [0.1] * 6).to_frame(),
     }
     print("\nCoverage of 95% profile intervals, over 500 simulated stocks each:")
-    for name, data in layouts.items():
-        table = sphyrna.simulate(data, replicates=500, estimators="likelihood", simulation=design).summary
-        print(f"{name}: " + ", ".join(f"{row.quantity} {row.coverage:.1%}" for row in table.itertuples()), flush=True)
+    for name, cutoff in [*((name, "chi2") for name in layouts), ("Six of 8 years", "auto")]:
+        study = {"estimators": "likelihood", "simulation": design, "fit": {"profile_cutoff": cutoff}}
+        table = sphyrna.simulate(layouts[name], replicates=500, **study).summary
+        found = ", ".join(f"{row.quantity} {row.coverage:.1%}" for row in table.itertuples())
+        print(f"{name}, cut-off {cutoff}: {found}", flush=True)
 
 
 if __name__ == "__main__":

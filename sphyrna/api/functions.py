@@ -87,7 +87,8 @@ def compare(
     Parameters
     ----------
     data
-        A DataFrame, a data file, a TOML study file, or the example ``albacore``, ``hake`` or ``hammerhead-simulated``.
+        A DataFrame, a data file, a TOML study file, or an example: ``albacore``, ``hake``, ``hammerhead-simulated`` or
+        ``three-stocks-simulated``.
     out
         A folder to save the run in. A long run that is interrupted resumes from it.
     report

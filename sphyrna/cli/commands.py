@@ -37,7 +37,7 @@ app = typer.Typer(
 RESULTS = Path("sphyrna-results")
 Input = Annotated[
     str,
-    typer.Argument(metavar="INPUT", help="A data file, a TOML study file, or albacore, hake or hammerhead-simulated."),
+    typer.Argument(metavar="INPUT", help="A data file, a TOML study file, or an example such as albacore or hake."),
 ]
 Out = Annotated[
     Path,

@@ -61,7 +61,7 @@ def _test(stock: Stock, model: Model, freed: Model, name: str) -> tuple[Check, E
         loose, there = _with_process_error(stock, freed, free, nested)
         deviance, best = min(deviance, 2 * (held - loose)), there[0, CURVE.index(name)]
     status = "fail" if deviance > critical else "pass"
-    return Check(f"assumed_{name}", max(deviance, 0), f"≤ {critical:.2f}", status), Estimate(name, best)  # type: ignore[arg-type]
+    return Check(f"assumed_{name}", max(round(deviance, 6), 0), f"≤ {critical:.2f}", status), Estimate(name, best)  # type: ignore[arg-type]
 
 
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
