@@ -14,7 +14,7 @@ from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
 from sphyrna.estimators.own import OwnEstimator
 from sphyrna.estimators.registry import ASSESSMENT, ESTIMATORS, Case, chosen_estimators, model_for, refit
-from sphyrna.inputs.limits import MAX_INDEX_VALUES, MAX_SAMPLED_INDICES, MAX_SAMPLED_VALUES, check_limit
+from sphyrna.inputs import limits
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.advice import AdviceSettings
 from sphyrna.inputs.studies.settings import FitSettings, StockSettings, StudySettings, validated
@@ -176,14 +176,18 @@ def _fit_structure(name: str, share: tuple[str, ...], cases: Sequence[Case], con
 def _check_size(plan: Plan) -> None:
     for stock, _ in plan.cases:
         values = sum(len(index.years) for index in stock.indices)
-        check_limit(f"Stock '{stock.name}'", values, MAX_INDEX_VALUES, "index values")
-        is_large = values > MAX_SAMPLED_VALUES or len(stock.indices) > MAX_SAMPLED_INDICES
-        if is_large and set(plan.estimators) - {"least-squares", "likelihood"}:
-            raise InputError(
-                f"Stock '{stock.name}' has more than {MAX_SAMPLED_INDICES} indices or {MAX_SAMPLED_VALUES:,} index "
-                "values, which only least squares and the likelihood can fit. Give --estimators "
-                "least-squares,likelihood, or keep fewer indices."
-            )
+        limits.check_limit(f"Stock '{stock.name}'", values, limits.MAX_INDEX_VALUES, "index values")
+        sizes = {
+            "years": (len(stock.catch), limits.MAX_SAMPLED_YEARS),
+            "indices": (len(stock.indices), limits.MAX_SAMPLED_INDICES),
+            "index values": (values, limits.MAX_SAMPLED_VALUES),
+        }
+        for unit, (size, limit) in sizes.items():
+            if size > limit and set(plan.estimators) - {"least-squares", "likelihood"}:
+                raise InputError(
+                    f"Stock '{stock.name}' has more than {limit:,} {unit}, which only least squares and the "
+                    f"likelihood can fit. Give --estimators least-squares,likelihood, or keep fewer {unit}."
+                )
 
 
 def _check_sampler(settings: FitSettings) -> None:

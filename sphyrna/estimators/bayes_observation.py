@@ -24,6 +24,8 @@ from sphyrna.results.fit import Fit
 NAME = "bayes-observation"
 _CELLS = 4_000_000
 _DESCRIPTION = "The Bayesian observation-error model had no process error."
+_MAX_STORED_NUMBERS = 80_000_000
+"""Every draw keeps each index's q and variance, so this bounds the memory of a stock with very many indices."""
 _FUNCTIONS = {
     "adaptive": "an adapted mixture of multivariate t distributions",
     "t": "a multivariate t distribution at the posterior mode, its variance expanded {:g} times",
@@ -39,7 +41,7 @@ class CurvePosterior:
         self._priors = [model.prior(name) for name in self.dynamics.names]
         self._nuisance = NuisanceSampler(self.dynamics.observations, model)
         observations = self.dynamics.observations
-        self._n_extras = len(observations.index_names) + len(observations.variance_names)
+        self.n_extras = len(observations.index_names) + len(observations.variance_names)
 
     def draw(self, count: int, rng: np.random.Generator) -> np.ndarray:
         return self.dynamics.points(np.column_stack([prior.quantile(rng.random(count)) for prior in self._priors]))
@@ -63,7 +65,7 @@ class CurvePosterior:
         density += self.dynamics.status_density(population)
         possible = np.isfinite(density) & np.isfinite(ratios[:, 0])
         log_weight, log_q, variances = self._nuisance(ratios[possible], rng)
-        extras = np.full((len(points), self._n_extras), np.nan)
+        extras = np.full((len(points), self.n_extras), np.nan)
         density[possible] += log_weight
         density[~possible], extras[possible] = -np.inf, np.column_stack([np.exp(log_q), variances])
         return density, extras
@@ -106,7 +108,8 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
         raise FitError("Every parameter of the curve is fixed, so there is nothing to estimate. Free at least one.")
     goal = settings.target_ess * (2 if controls.brief else 10)
     proposal = _proposal(target, stock, model, controls, rng)
-    weighted = Weighted.until_enough(target.weigh, proposal, goal, settings.max_importance_draws, rng)
+    most = min(settings.max_importance_draws, _MAX_STORED_NUMBERS // max(target.n_extras, 1))
+    weighted = Weighted.until_enough(target.weigh, proposal, goal, most, rng)
     order = np.argsort(weighted.points[:, dynamics.names.index("K") if "K" in dynamics.names else 0])
     chosen = weighted.resample(max(goal, STORED_DRAWS), order, rng)
     population = dynamics.population(weighted.points[chosen])

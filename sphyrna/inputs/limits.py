@@ -15,7 +15,7 @@ MAX_INDICES = 500
 MAX_STOCKS = 10_000
 # The rest are set by the memory that fitting takes.
 MAX_INDEX_VALUES = 50_000
-MAX_SAMPLED_INDICES, MAX_SAMPLED_VALUES = 100, 10_000
+MAX_SAMPLED_YEARS, MAX_SAMPLED_INDICES, MAX_SAMPLED_VALUES = 600, 100, 6_000
 """Of a stock, for any estimator but least squares and the likelihood."""
 MAX_TAGS = 100_000
 
