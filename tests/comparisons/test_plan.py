@@ -98,11 +98,16 @@ def test_a_shared_prior_does_not_depend_on_the_order_of_the_stocks():
 
 
 @pytest.mark.parametrize(
-    ("indices", "estimators", "message"),
-    [(11, "likelihood,bayes-observation", "10,000 index values, which only least"), (51, "likelihood", "50,000 index")],
+    ("years", "indices", "estimators", "message"),
+    [
+        (601, 1, "bayes-state-space", "600 years, which only least"),
+        (10, 101, "bayes-observation", "100 indices, which only least"),
+        (600, 11, "likelihood,bayes-observation", "6,000 index values, which only least"),
+        (1000, 51, "likelihood", "50,000 index"),
+    ],
 )
-def test_a_stock_with_too_many_index_values_is_read_but_not_fitted(indices, estimators, message):
-    stock = simulated(sds=(0.1,) * indices, years=1000)[0]
+def test_a_stock_that_is_too_large_is_read_but_not_fitted(years, indices, estimators, message):
+    stock = simulated(sds=(0.1,) * indices, years=years)[0]
     settings = StudySettings(estimators=estimators.split(","))
     assert Plan.of(settings, [stock], any_size=True).cases
     with pytest.raises(sphyrna.InputError, match=message):
