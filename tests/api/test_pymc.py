@@ -4,6 +4,7 @@ import arviz
 import numpy as np
 import pymc as pm
 import pytest
+from matplotlib import pyplot
 from scipy import stats
 
 import sphyrna
@@ -40,6 +41,7 @@ def test_posterior_predictions_follow_the_fit(albacore, estimator):
     assert depletion == pytest.approx(albacore.fit(estimator)["depletion"].estimate, rel=0.01)
     plot = arviz.plot_ppc if arviz.__version__.startswith("0.") else arviz.plot_ppc_dist
     assert plot(draws, var_names=["index"]) is not None
+    pyplot.close("all")
 
 
 def test_a_joint_fit_predicts_every_stock():
