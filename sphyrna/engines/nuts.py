@@ -23,10 +23,12 @@ from sphyrna.errors import FitError
 from sphyrna.progress import report_progress
 
 nutpie, from_pyfunc = nutpie_module("nutpie"), nutpie_module("nutpie.compiled_pyfunc").from_pyfunc
-_PILOTS = ((Effort(0.7, 40, depth=4), 20), (Effort(0.7, 20, depth=4), 30), (Effort(0.8, 20, depth=4), 100))
+_PILOTS = ((Effort(0.7, 40, depth=4), 20), (Effort(0.7, 20, depth=4), 30), (Effort(0.8, 20, depth=3), 200))
 _FURTHER_PILOTS = ((Effort(0.8, 50, depth=6), 150), (Effort(0.9, 100, depth=7), 200))
 _SETTLED_R_HAT = 1.3
 """Of the log density. Above it some chain is still on its way in, or moves too slowly to show the posterior's shape."""
+_MOST_TUNED_ACCEPTANCE = 0.99
+"""Tuning falls about a hundredth short of its target, so above this the step is set from the last run's instead."""
 _THREADED_INSTRUCTIONS = 40_000
 """With a shorter gradient, chains side by side would spend their time waiting for the interpreter."""
 
@@ -57,6 +59,8 @@ class Nutpie:
         self.target, self.size, self.whitening = target, len(target.start), Whitening.none(target)
         self.density = Compiled(functools.partial(whitened_density, target), self.size).set(self.whitening.settings())
         """From points in the target's own coordinates: the log density, its gradient and the model's values."""
+        self._last_step: tuple[float, float] | None = None
+        """The smallest step of any chain in the last run, and the acceptance that it was meant for."""
         self._at_once = (cores or os.cpu_count() or 1) if self.density.instructions > _THREADED_INSTRUCTIONS else 1
 
     def values(self, points: np.ndarray) -> np.ndarray:
@@ -88,7 +92,16 @@ class Nutpie:
     def warm_up(self, effort: Effort) -> str:
         return f"pilot runs and {effort.warm_up:,}"
 
-    def _launch(self, density: Compiled, effort: Effort, draws: int, start: np.ndarray | None, seed: int) -> Any:
+    def _stepping(self, effort: Effort, starts: Starts) -> dict[str, str]:
+        """nutpie's setting for a fixed step, if one is called for. Rejections go with the square of the step."""
+        if effort.acceptance <= _MOST_TUNED_ACCEPTANCE or not self._last_step or starts[0] is None:
+            return {}
+        step, acceptance = self._last_step
+        return {"step_size_adapt_method": str(step * max(math.sqrt((1 - effort.acceptance) / (1 - acceptance)), 0.4))}
+
+    def _launch(
+        self, density: Compiled, effort: Effort, draws: int, start: np.ndarray | None, seed: int, **stepping: str
+    ) -> Any:
         """One sampler for each chain, because nutpie does not tell `first_point` which chain it is starting."""
 
         def first_point(seed: int) -> np.ndarray:
@@ -117,20 +130,22 @@ class Nutpie:
             return_raw_trace=True,
             # A blocking call would swallow Ctrl-C and return an unfinished chain.
             blocking=False,
+            **stepping,
         )
 
     def run(self, effort: Effort, draws: int, starts: Starts, rng: np.random.Generator) -> Run:
         density, tune = self.density.set(self.whitening.settings()), effort.warm_up
-        whitened, diverging, gradients = [], [], 0
+        whitened, diverging, steps, gradients, stepping = [], [], [], 0, self._stepping(effort, starts)
         running: list[Any] = []
         try:
             for chain in range(len(starts)):
                 for start in starts[chain + len(running) : chain + self._at_once]:
-                    running.append(self._launch(density, effort, draws, start, int(rng.integers(1, 2**31))))
+                    running.append(self._launch(density, effort, draws, start, int(rng.integers(1, 2**31)), **stepping))
                 _, (statistics,) = running[0].wait().get_arrow_trace()
                 del running[0]
                 whitened.append(_column(statistics, "unconstrained_draw").reshape(tune + draws, -1)[tune:])
                 diverging.append(_column(statistics, "diverging")[tune:])
+                steps.append(float(np.median(_column(statistics, "step_size")[tune:])))
                 gradients += int(_column(statistics, "n_steps").sum())
         except RuntimeError as error:
             reason = str(error).strip().partition("\n")[0]
@@ -140,6 +155,7 @@ class Nutpie:
             for sampler in running:
                 with contextlib.suppress(RuntimeError):
                     sampler.cancel()
+        self._last_step = min(steps), effort.acceptance
         values = np.array([density(chain)[2] for chain in whitened])
         return Run(self.whitening.points(np.array(whitened)), values, np.array(diverging), gradients)
 

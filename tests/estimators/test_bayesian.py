@@ -228,6 +228,16 @@ def test_chains_that_disagreed_leave_a_warning_though_the_next_agree(monkeypatch
     assert (fit.flag, check_of(fit, "r_hat_earlier_run").status) == ("", "warn")
 
 
+def test_the_most_careful_runs_take_steps_that_tuning_would_not_reach():
+    stock, rng = example("albacore"), np.random.default_rng(1)
+    sampler = Nutpie(target_of(Posterior([(stock, build_model(stock))])))
+    starts = sampler.piloted(2, rng)
+    tuned, careful, again = (sampler.run(Effort(aim, 50), 50, starts, rng).gradients for aim in (0.99, 0.998, 0.998))
+    # A path has about the same length whatever its steps, which go with the root of the share rejected.
+    assert careful / tuned > 1.7
+    assert again == pytest.approx(careful, rel=0.25)
+
+
 def test_pilot_runs_go_on_while_chains_are_far_out(monkeypatch):
     stock, efforts, run_nuts = example("albacore"), [], Nutpie.run
 
