@@ -65,7 +65,7 @@ def release() -> None:
 
         for estimator, measure in rates.items():
             for stock, label in stocks.items():
-                _report(f"{measure} per CPU second, {label}", *in_turns("rate", estimator, stock, repeats=7), 0)
+                _report(f"{measure} per CPU second, {label}", *in_turns("rate", estimator, stock, repeats=11), 0)
         _report("CPU seconds of `sphyrna compare albacore`", *in_turns("command", repeats=3), 1)
         _report("CPU seconds of one replicate of `simulate`", *in_turns("replicate", 8, repeats=3), 2)
 

@@ -23,7 +23,7 @@ from sphyrna.errors import FitError
 from sphyrna.progress import report_progress
 
 nutpie, from_pyfunc = nutpie_module("nutpie"), nutpie_module("nutpie.compiled_pyfunc").from_pyfunc
-_PILOTS = ((Effort(0.7, 40, depth=4), 20), (Effort(0.7, 20, depth=4), 30), (Effort(0.8, 20, depth=3), 200))
+_PILOTS = ((Effort(0.7, 40, depth=4), 20), (Effort(0.7, 20, depth=4), 30), (Effort(0.8, 20, depth=3), 100))
 _FURTHER_PILOTS = ((Effort(0.8, 50, depth=6), 150), (Effort(0.9, 100, depth=7), 200))
 _SETTLED_R_HAT = 1.3
 """Of the log density. Above it some chain is still on its way in, or moves too slowly to show the posterior's shape."""
@@ -75,11 +75,14 @@ class Nutpie:
         starts: Starts = [None] * chains
         # A block's matrix needs more draws than it has rows.
         enough = math.ceil(2 * np.bincount(self.target.blocks).max() / chains)
+        # The last matrix is kept, and a large one repays up to twice the draws.
+        ample = min(5 * enough, 2 * _PILOTS[-1][1])
         for number, (effort, draws) in enumerate((*_PILOTS, *_FURTHER_PILOTS), 1):
             report_progress("MCMC", 0, None)
-            self.learn(run := self.run(effort, max(draws, enough), starts, rng))
+            may_be_last = number >= len(_PILOTS)
+            self.learn(run := self.run(effort, max(draws, enough, ample * may_be_last), starts, rng))
             starts = list(run.points[:, -1])
-            if number >= len(_PILOTS) and self._has_settled(run):
+            if may_be_last and self._has_settled(run):
                 break
         return starts
 
