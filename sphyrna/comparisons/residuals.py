@@ -63,7 +63,7 @@ def residual_tests(fit: Fit, runs_test: str = "two-sided") -> tuple[pd.DataFrame
     rmse = math.sqrt((fitted["residual"] ** 2).mean())
     return pd.DataFrame(rows), [
         *checks,
-        judged("rmse", rmse, f"≤ {MAX_RMSE}", lambda value: value <= MAX_RMSE, ""),
+        judged("rmse", rmse, f"≤ {MAX_RMSE}", lambda value: value <= MAX_RMSE, "Sphyrna"),
     ]
 
 
