@@ -71,7 +71,8 @@ def test_units_change_only_the_scale(estimator):
     stock = example("hake")
     index = replace(stock.indices[0], values=tuple(1e-5 * value for value in stock.indices[0].values))
     rescaled = replace(stock, catch=tuple(1e6 * value for value in stock.catch), indices=(index,))
-    first, second = (fitted(estimator, own, target_ess=1000) for own in (stock, rescaled))
+    # K has a long upper tail, whose end needs this many draws to be known within the tolerance.
+    first, second = (fitted(estimator, own, target_ess=4000) for own in (stock, rescaled))
     for name in (*IN_CATCH_UNITS, *FREE_OF_UNITS):
         one, other, scale = first[name], second[name], 1e6 if name in IN_CATCH_UNITS else 1
         # Rounding sends MCMC down another path, so those fits agree to their Monte Carlo error only.
