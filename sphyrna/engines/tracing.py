@@ -33,7 +33,7 @@ class Tracer(Arrays):
             setattr(self, name, getattr(casadi, name))
         self.abs, self.maximum, self.minimum, self.where = casadi.fabs, casadi.fmax, casadi.fmin, casadi.if_else
         self.code, self.steps = Assembler(), list[str]()
-        self.settings: dict[str, int] = {}
+        self.settings: dict[str, slice] = {}
         self._symbols: dict[int, casadi.SX] = {}
 
     def lgamma(self, x: Any) -> Any:
@@ -99,7 +99,8 @@ class Tracer(Arrays):
 
     def setting(self, name: str, size: int) -> casadi.SX:
         """A vector to be given later, through `Compiled.set`."""
-        symbols, self.settings[name] = self.symbols(size)
+        symbols, address = self.symbols(size)
+        self.settings[name] = slice(address, address + size)
         return symbols
 
     def evaluation(self, address: int, *values: Any) -> str:
@@ -151,8 +152,9 @@ class Tracer(Arrays):
         held, source = self._held(vector)
         shape = rows + -rows % LANES, held.numel()
         result, address = self.symbols(shape[0])
-        self.settings[name] = self.code.reserve([0.0] * math.prod(shape))
-        self.steps.append(self.code.product(address, self.settings[name], source, shape))
+        matrix = self.code.reserve([0.0] * math.prod(shape))
+        self.settings[name] = slice(matrix, matrix + math.prod(shape))
+        self.steps.append(self.code.product(address, matrix, source, shape))
         return result[:rows]
 
     def summed(self, term: Callable[..., Any], parameters: Any, table: np.ndarray) -> Any:
@@ -192,8 +194,7 @@ class Compiled:
         other = copy.copy(self)
         other._memory = self._memory.copy()
         for name, values in settings.items():
-            address, numbers = self._settings[name], in_bands(values) if values.ndim > 1 else values
-            other._memory[address : address + len(numbers)] = numbers
+            other._memory[self._settings[name]] = in_bands(values) if values.ndim > 1 else values
         return other
 
     def __call__(self, points: np.ndarray) -> list[np.ndarray]:
