@@ -9,6 +9,8 @@ import math
 
 import numpy as np
 
+from sphyrna.arrays import batches
+
 _CELLS = 100_000
 """Draws times observations in one batch, whose arrays then stay in the processor's cache."""
 
@@ -54,7 +56,6 @@ def _batch(log_likelihood: np.ndarray) -> np.ndarray:
 
 def leave_one_out(log_likelihood: np.ndarray) -> np.ndarray:
     """From draws by observations, three rows: the log density if left out, Pareto k, and the log density if kept."""
-    size = max(_CELLS // len(log_likelihood), 1)
-    parts = (log_likelihood[:, at : at + size].T for at in range(0, log_likelihood.shape[1], size))
+    parts = batches(log_likelihood.T, len(log_likelihood), _CELLS)
     with np.errstate(all="ignore"):
         return np.hstack([_batch(np.ascontiguousarray(part, dtype=float)) for part in parts])
