@@ -14,7 +14,7 @@ from sphyrna.engines.target import Effort, Run, Sampler
 from sphyrna.progress import report_progress
 from sphyrna.results.fit import Check, convergence_flag
 
-MAX_RUNS = 7
+MAX_RUNS = 10
 MAX_R_HAT, MAX_OTHER_R_HAT = 1.01, 1.05
 MAX_DIVERGENT_SHARE = 0.005
 """Missing this much of a posterior moves a 2.5% tail as far as Monte Carlo error does at 1,000 effective draws.
@@ -152,15 +152,16 @@ class Sample:
         return convergence_flag(self.checks)
 
 
-def sample(sampler: Sampler, monitor: Monitor, controls: Controls, purpose: str) -> Sample:
+def sample(sampler: Sampler, monitor: Monitor, controls: Controls, purpose: str, careful: bool = False) -> Sample:
     """Run NUTS up to `MAX_RUNS` times, until the draws pass every check or the cap on their number is reached.
 
     Too few effective draws call for another run, which carries each chain on. After divergences the draws are dropped,
     and the chains go on with smaller steps and a longer warm-up; if they disagree, from new starting points too.
+    A `careful` start passes over the longest steps.
     """
     settings, rng = controls.settings, controls.rng(purpose)
     most = max(min(settings.max_draws, _MAX_STORED_NUMBERS // (settings.chains * sampler.size)), 50)
-    wanted, care = min(math.ceil(4 * settings.target_ess / settings.chains), most), 0
+    wanted, care = min(math.ceil(4 * settings.target_ess / settings.chains), most), int(careful)
     kept: Run | None = None
     best: Sample | None = None
     doubts: list[Check] = []
@@ -189,7 +190,8 @@ def sample(sampler: Sampler, monitor: Monitor, controls: Controls, purpose: str)
             # What held the chains back may go with the divergences, so the next run is only somewhat longer.
             growth = np.clip(shortfall, 1, 1.5)
         elif shortfall > 1 and wanted < most:
-            growth = np.clip(1.3 * shortfall, 1.5, 4)
+            # One visit to a far tail inflates the shortfall, so the draws at most double before the next look.
+            growth = np.clip(1.2 * shortfall, 1.4, 2)
         else:
             break
         sampler.learn(kept)

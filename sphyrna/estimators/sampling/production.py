@@ -68,7 +68,9 @@ def fit_by_mcmc(estimator: str, posterior: Posterior, description: str, controls
         }
         return main, others
 
-    drawn = sample(_sampler(posterior, controls), monitor, controls, estimator)
+    # A steep curve pins the states to K far more tightly than a flat one, so with an open shape long steps diverge.
+    careful = any(graph.nodes[member.shape].is_free for member in posterior.members)
+    drawn = sample(_sampler(posterior, controls), monitor, controls, estimator, careful)
     method = f"{description} {drawn.method}"
     return [
         posterior_fit(estimator, draws, drawn.checks, method, controls, diverging=drawn.diverging)

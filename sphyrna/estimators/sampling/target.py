@@ -20,6 +20,9 @@ from sphyrna.model.equations import Equations
 from sphyrna.model.posterior import Member, Posterior
 from sphyrna.model.priors import Prior
 
+_SOON = 5
+"""Years. An index that begins this soon ties the states to the first, before the stock has forgotten its start."""
+
 
 def _is_known(prior: Prior | None) -> bool:
     """Whether a parameter is fixed, or its prior's CV is under about a tenth."""
@@ -60,6 +63,17 @@ class _Coordinates:
                 shifts[q] = xp.sum(xp.take(u, years)) / len(years)
         return shifts
 
+    def _level(self, member: Member, x: dict[int, Any], xp: Tracer) -> Any:
+        """What to add to a stock's states, so that they rise and fall with its initial depletion.
+
+        An index fixes the states' ratios far better than their level. The level then ranges with the initial depletion,
+        whose coordinate bends at its limits, and NUTS would have to creep along that curve.
+        """
+        start, is_seen = member.initial_depletion, (member.observations.year < _SOON).any()
+        if start not in x or not is_seen or member.model.settings.process_from is not None:
+            return 0.0
+        return xp.log(self.graph.own_value(start, x, xp) / self.nodes[start].start)
+
     def _K(self, member: Member, x: dict[int, Any], u: Any, xp: Tracer) -> tuple[Any, Any]:
         nodes = member.r[0], member.initial_depletion, member.C0, member.shape, member.process_variance
         r, initial, C0, shape, variance = (None if at is None else self.graph.own_value(at, x, xp) for at in nodes)
@@ -70,7 +84,8 @@ class _Coordinates:
 
     def log_density(self, point: Any, xp: Tracer) -> tuple[Any, Any]:
         x, members = dict(zip(self.position, xp.unstack(point), strict=False)), self.posterior.members
-        unwalled, total = [xp.take(point, own) for own in self.states], 0.0
+        total, levels = 0.0, [self._level(member, x, xp) for member in members]
+        unwalled = [xp.take(point, own) + level for own, level in zip(self.states, levels, strict=True)]
         for member, u in zip(members, unwalled, strict=True):
             if member.K in (*self.regressed, *self.edged):
                 x[member.K], log_jacobian = self._K(member, x, u, xp)
