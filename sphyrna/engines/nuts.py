@@ -50,6 +50,18 @@ def _recorder(draws: int) -> Callable[[np.ndarray], dict[str, np.ndarray]]:
     return record
 
 
+def _on_a_slope(density: Compiled, point: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Of some points close by, the one where the density is least flat along any coordinate.
+
+    nutpie first scales each coordinate by the gradient at the start. Where that happens to be near zero, a fixed step
+    makes every path diverge, and divergent paths never correct the scale.
+    """
+    near = np.vstack([point, point + 0.05 * rng.standard_normal((20, len(point)))])
+    densities, gradients, _ = density(near)
+    flattest = np.abs(gradients).min(axis=1)
+    return near[np.argmax(np.where(np.isfinite(densities[:, 0] + flattest), flattest, -1))]
+
+
 class Nutpie:
     """The `Sampler` of a target. Draws do not depend on `cores`, which is how many chains may run at once."""
 
@@ -108,7 +120,9 @@ class Nutpie:
         """One sampler for each chain, because nutpie does not tell `first_point` which chain it is starting."""
 
         def first_point(seed: int) -> np.ndarray:
-            return self.whitening.whitened(self.scattered(np.random.default_rng(seed)) if start is None else start)
+            rng = np.random.default_rng(seed)
+            point = self.whitening.whitened(self.scattered(rng) if start is None else start)
+            return _on_a_slope(density, point, rng) if stepping else point
 
         model = from_pyfunc(
             self.size,
