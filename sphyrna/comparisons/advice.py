@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons.futures import Futures
+from sphyrna.comparisons.names import fits_named
 from sphyrna.comparisons.wording import listed, number
 from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Stock
@@ -116,12 +117,12 @@ def advice_statements(table: pd.DataFrame, stocks: Sequence[Stock], advice: Advi
     for stock in stocks:
         own, interim = table[table["stock"] == stock.name], interim_of(advice, stock)
         year, sound = stock.last_year + 1 + len(interim), own[(own["flag"] == "") & own["catch"].notna()]
-        amounts = [f"{number(row.catch, 4)} by {row.estimator}" for row in sound.itertuples()]
+        amounts = [f"{number(row.catch)} by {fits_named([str(row.estimator)])}" for row in sound.itertuples()]
         text = f"No fit of {stock.name} is sound enough to advise a catch for {year}."
         if amounts:
             text = f"The advised catch of {stock.name} in {year} is {listed(amounts)}, in the units of the catch."
         if interim:
-            taken = [number(catch, 4) for catch in interim if catch is not None]
+            taken = [number(catch) for catch in interim if catch is not None]
             before = f"the catch is {listed(taken)}" if taken else f"F goes on from {stock.last_year}"
             text += f" Before {year}, here and under every policy, {before}."
         statements.append(Statement("verdict", text, stock.name))

@@ -74,7 +74,7 @@ def _highest_depletion(fit: Fit, start_is_stated: bool) -> list[Check]:
     )
     note = (
         f"This fit needs the stock at {top['estimate']:.1f} times K in {top['year']}, which its own curve cannot "
-        "sustain. State the initial depletion or estimate it, or look for a change in catchability or productivity."
+        "sustain. Look for a change in catchability or productivity, or an initial depletion held at a wrong value."
     ) * bool(top["estimate"] > limit)
     return [Check("highest_depletion", top["estimate"], f"≤ {limit:.2g}", "fail" if note else "pass", note=note)]
 

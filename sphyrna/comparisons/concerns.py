@@ -54,8 +54,8 @@ def _from_check(check: Check, fit: Fit) -> str:
         )
     if name == "highest_depletion":
         return (
-            "The stock is far above its carrying capacity in {fits}, which the model cannot sustain. State the initial "
-            "depletion if you know it, or else estimate it, or look for a change in catchability or productivity."
+            "The stock is far above its carrying capacity in {fits}, which the model cannot sustain. Look for a change "
+            "in catchability or productivity, and check that the initial depletion is not held at a wrong value."
         )
     if name.startswith("assumed_"):
         return f"{check.note} Until then, do not quote {{fits}}."

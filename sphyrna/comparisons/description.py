@@ -11,7 +11,7 @@ from sphyrna.inputs.studies.settings import StudySettings
 from sphyrna.model.effort import efforts_of
 from sphyrna.model.equations import EARLY_PROCESS_SD
 from sphyrna.model.model import Model
-from sphyrna.model.peers.models import PEERS
+from sphyrna.model.peers.models import PEERS, case_of
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
 
@@ -139,6 +139,20 @@ def method_statements(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:
     return [*statements, Statement("method", f"The random seed was {plan.controls.seed}.")]
 
 
+def _unused_by_aspic(stock: Stock, model: Model) -> list[str]:
+    seen, aspic = case_of("aspic", stock, model)
+    years, lines = {index.name: index.years for index in seen.indices}, []
+    for index in stock.indices:
+        series = aspic.tool.series.get(index.name)
+        if index.name not in years:
+            lines.append(f"aspic leaves out '{index.name}', whose weight is 0.")
+        elif late := set(index.years) - set(years[index.name]):
+            lines.append(f"aspic leaves out '{index.name}' in {year_spans(late)}, as its type needs that year's catch.")
+        elif series and series.q not in (None, aspic.fixed(f"q[{index.name}]")) and str(series.type)[0] == "B":
+            lines.append(f"The q given for '{index.name}' does not apply: type {series.type} is biomass itself.")
+    return lines
+
+
 def unused_settings(plan: Plan, settings: StudySettings) -> list[Statement]:
     """Name the settings and data that do not apply to this run."""
     lines = [
@@ -150,6 +164,7 @@ def unused_settings(plan: Plan, settings: StudySettings) -> list[Statement]:
         uses = any(own.is_random_walk or own.settings.catch_sd for own in (model, *model.peers.values()))
         if stock.catch_sdfac and not uses:
             lines.append("catch_sdfac does not apply, as every estimator in this run takes the catches as exact.")
+        lines += _unused_by_aspic(stock, model) if "aspic" in model.peers else []
         for effort in stock.efforts:
             if others := [
                 name for name in plan.estimators if effort not in efforts_of(stock, model.peers.get(name, model))

@@ -138,7 +138,7 @@ class OperatingModel:
         expected = np.log(self.q)[observations.index] + drift + observations.at_observations(np.log(self.K * depletion))
         r, K, C0 = np.array([[self.r], [self.K], [self.C0]])
         population = Population(self.production, r, K, C0, history.depletion, history.years)
-        expected += np.ravel(population.bend(observations.year, observations.timing, observations.averaged))
+        expected += np.ravel(population.bend(observations.catch_year, observations.timing, observations.averaged))
         values = np.exp(expected + self.model.errors.draw(np.square(self.sds), rng))
         indices = tuple(
             replace(

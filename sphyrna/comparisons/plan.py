@@ -69,7 +69,7 @@ class Plan:
         for stock in stocks:
             # The default priors need a catch above zero, and `usable` has the message for a stock without one.
             model = model_of(stock if any(stock.catch) else stock.usable(), settings, largest)
-            cases.append((stock.usable(model.settings.first_year), model))
+            cases.append((stock.usable(model.settings.first_year, model.settings.average_indices), model))
         controls = Controls(validated(FitSettings, settings.fit, "[fit]"), settings.seed)
         plan = cls(tuple(cases), chosen_estimators(settings.estimators), controls, advice=settings.advice)
         if not any_size:

@@ -119,7 +119,8 @@ def predictive_checks(
         expected = observations.at_observations(np.log(fit.draws["biomass"])) + np.log(log_q)[:, observations.index]
     if model.is_continuous:
         production, r, removed = _dynamics(fit.draws, model, observations)
-        starts, when = fit.draws["biomass"][:, :-1] / fit.draws["K"][:, None], (observations.year, observations.timing)
+        starts = fit.draws["biomass"][:, :-1] / fit.draws["K"][:, None]
+        when = observations.catch_year, observations.timing
         expected += Years.of(production, starts, r, removed).bend(production, starts, r, *when, observations.averaged)
     variances = observations.variances(fitted)
     replicated = model.errors.draw(variances, controls.rng("predictive checks"))

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from sphyrna.comparisons.plan import Plan
 from sphyrna.errors import InputError
-from sphyrna.estimators.registry import ASSESSMENT
+from sphyrna.estimators.registry import ASSESSMENT, model_for
 from sphyrna.inputs.studies.settings import unknown
 from sphyrna.inputs.studies.study import Study
 from sphyrna.model.curves import CURVES
+from sphyrna.model.life_history import DERIVED
 from sphyrna.model.model import MAX_R, Model
 from sphyrna.model.priors import Prior
 
@@ -55,20 +56,24 @@ def _each_curve(study: Study, plan: Plan) -> Scenarios:
     return scenarios
 
 
-def _wider(name: str, prior: Prior) -> dict[str, Any]:
+def _wider(study: Study, stock: str, name: str, prior: Prior) -> dict[str, Any]:
+    given = study.settings.stocks[stock].priors if prior.source == "stock" else study.settings.priors
+    if name == "r" and isinstance(derived := given.get("r"), Mapping) and derived.get("dist") in DERIVED:
+        # This is a prior on 2·Fmsy, whatever the curve, and must stay one.
+        return {**derived, "widen": WIDENING * derived.get("widen", 1)}
     table = prior.widened(WIDENING)
     # No widening takes a limit on r past where the model stops making sense.
     return table | {"upper": max(MAX_R, prior.upper)} if name == "r" and table.get("upper", 0) > MAX_R else table
 
 
-def _wider_for_jabba(plan: Plan) -> Scenarios:
+def _wider_for_jabba(study: Study, plan: Plan) -> Scenarios:
     models = {stock.name: model.peers["jabba"] for stock, model in plan.cases if "jabba" in model.peers}
     return {
         f"wider prior on {name}": {"stocks": stocks}
         for name in ("r", "K")
         if (
             stocks := {
-                stock: {"priors": {name: _wider(name, model.prior(name))}}
+                stock: {"priors": {name: _wider(study, stock, name, model.prior(name))}}
                 for stock, model in models.items()
                 if model.fixed(name) is None
             }
@@ -78,19 +83,20 @@ def _wider_for_jabba(plan: Plan) -> Scenarios:
 
 def _wider_priors(study: Study, plan: Plan) -> Scenarios:
     scenarios: Scenarios = {}
-    if not any(name.startswith(("bayes", ASSESSMENT)) for name in plan.estimators):
-        return _wider_for_jabba(plan)
+    if not (bayesian := [name for name in plan.estimators if name.startswith(("bayes", ASSESSMENT))]):
+        return _wider_for_jabba(study, plan)
+    cases = [(stock, model_for(bayesian[0], model)) for stock, model in plan.cases]
     for label, names in {"r": ["r"], "K": ["K"], "variances": ["observation_variance", "process_variance"]}.items():
         changes: dict[str, Any] = {"priors": {}, "stocks": {}}
-        for stock, model in plan.cases:
+        for stock, model in cases:
             for name, prior in model.priors:
                 if name.partition("[")[0] not in names or prior.is_fixed:
                     continue
                 # A prior on K is often scaled by the stock's own catch.
-                differs = any(other.prior(name) != prior for _, other in plan.cases)
+                differs = any(other.prior(name) != prior for _, other in cases)
                 own = prior.source == "stock" or (differs and name == "K")
                 place = changes["stocks"].setdefault(stock.name, {"priors": {}}) if own else changes
-                place["priors"][name] = _wider(name, prior)
+                place["priors"][name] = _wider(study, stock.name, name, prior)
         if changes["priors"] or changes["stocks"]:
             scenarios[f"wider prior on {label}"] = changes
     return scenarios

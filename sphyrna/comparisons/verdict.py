@@ -61,14 +61,17 @@ def _status(stock: Stock, fits: Sequence[Fit], name: str, are_all: bool) -> str:
     names = [fit.estimator for fit in fits]
     adverse = [fit for fit in fits if side * (fit[ratio].estimate - 1) > 0]
     benign = [fit for fit in fits if fit not in adverse]
+    chances = [fit[name].estimate if fit in adverse else 1 - fit[name].estimate for fit in fits]
+    unsure = [fit.estimator for fit, chance in zip(fits, chances, strict=True) if not chance >= SURE]
     if adverse and benign:
         yes, no = (
             f"{fits_named((f.estimator for f in own), names)} ({_figures(own, name)})" for own in (adverse, benign)
         )
         question = f"whether {stock.name} {bad} {when}"
-        return f"the fits disagree on {question}. According to {yes}, it was. According to {no}, it was not."
+        was = "may have been" if all(fit.estimator in unsure for fit in adverse) else "was"
+        was_not = "may not have been" if all(fit.estimator in unsure for fit in benign) else "was not"
+        return f"the fits disagree on {question}. According to {yes}, it {was}. According to {no}, it {was_not}."
     claim = f"{stock.name} {bad if adverse else good} {when} ({_figures(fits, name)})"
-    unsure = [fit.estimator for fit in fits if not (fit[name].estimate if adverse else 1 - fit[name].estimate) >= SURE]
     if len(fits) == 1:
         finds = f"suggests that {claim}, but cannot rule out the opposite" if unsure else f"finds that {claim}"
         return f"{fits_named(names)} {finds}."

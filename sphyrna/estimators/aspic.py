@@ -23,7 +23,7 @@ from sphyrna.estimators.outputs.summaries import (
     trajectory_table,
 )
 from sphyrna.inputs.stocks.stock import Stock, year_spans
-from sphyrna.model.curves import CURVES
+from sphyrna.model.curves import CURVES, Production
 from sphyrna.model.model import Model
 from sphyrna.model.penalties import fixed
 from sphyrna.model.reference_points import STATUS
@@ -32,8 +32,8 @@ from sphyrna.results.fit import Check, Estimate, Fit
 _NO_BOOTSTRAP = 'no interval without a bootstrap: give mode = "BOT" under [aspic]'
 
 
-def _with_curve(model: Model, name: str, shape: float) -> Model:
-    production = replace(CURVES[name].shaped(shape), depensation=model.production.depensation)
+def _with_curve(model: Model, curve: Production, shape: float) -> Model:
+    production = replace(curve.shaped(shape), depensation=model.production.depensation)
     return replace(model, production=production, priors=(*model.priors, ("shape", fixed(shape, "model"))))
 
 
@@ -42,14 +42,14 @@ def _fitted(stock: Stock, model: Model) -> tuple[YearlyRegression, Optima]:
     aspic, models = model.tool, [model]
     bounds = aspic.MSY_bounds
     if aspic.curve != "LOGISTIC" and not (model.fixed("r") or model.fixed("MSY")):
-        logistic = YearlyRegression(stock, _with_curve(model, "schaefer", 0.5), bounds)
+        logistic = YearlyRegression(stock, _with_curve(model, CURVES["schaefer"], 0.5), bounds)
         (MSY,) = logistic.quantities(best_fits(logistic).best[None])["MSY"]
         lower, upper = bounds or (0, math.inf)
         bounds = max(lower, MSY / aspic.MSY_factor), min(upper, MSY * aspic.MSY_factor)
     if aspic.curve == "GENGRID" and model.fixed("shape") is None:
         lowest, highest = aspic.shape_bounds or (0.25, 0.75)
         shapes = np.arange(lowest, highest + 1e-9, aspic.shape_step).round(6).tolist()
-        models = [_with_curve(model, "pella-tomlinson", shape) for shape in shapes]
+        models = [_with_curve(model, model.production, shape) for shape in shapes]
     problems = [YearlyRegression(stock, own, bounds) for own in models]
     fits = [(problem, (reweighted if aspic.mode == "IRF" else best_fits)(problem)) for problem in problems]
     return min(fits, key=lambda pair: pair[1].costs[0])
@@ -119,8 +119,9 @@ def _bound_check(problem: YearlyRegression, optima: Optima, everywhere: Optima) 
 
 
 def _unimposed_bounds(model: Model, values: dict[str, float]) -> list[Check]:
-    """The search does not hold q within bounds, nor Fmsy where it has to move K."""
+    """The search does not hold q within bounds, nor Fmsy where it has to move K, nor MSY where r is fixed."""
     given = {f"q[{name}]": own.q_bounds for name, own in model.tool.series.items()} | {"Fmsy": model.tool.Fmsy_bounds}
+    given |= {"MSY": model.tool.MSY_bounds} if model.fixed("r") else {}
     bounds = {name: ends for name, ends in given.items() if ends and name in values}
     notes = [
         f"{name} is {values[name]:.4g}, outside its bounds of {lower:.4g} to {upper:.4g}, which this fit does not "
@@ -181,7 +182,7 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
         draws,
         tables=tables,
         method=_method(problem, model) + (f" {bootstrap.method()}" if bootstrap else ""),
-        flag=(bootstrap or optima).flag or "at a limit" * (at_max.status == "fail"),
+        flag=(bootstrap or optima).flag or "at a limit" * any(check.status == "fail" for check in (at_max, *outside)),
     )
     year = min(int(problem.status_time), stock.last_year)
     return with_status_time(found, problem.status_time, f"instantaneous F in {year}")

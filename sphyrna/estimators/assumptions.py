@@ -77,6 +77,7 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
         tests.append(_test(stock, model, freed := model.with_priors(initial_depletion=prior), "initial_depletion"))
         model = freed if "initial_depletion" in model.unstated and tests[0][0].status == "fail" else model
     if "shape" not in model.unstated and model.fixed("shape") and model.production.name in CURVES:
-        freed = replace(model.with_priors(shape=defaults.prior("shape")), production=defaults.production)
+        curve = replace(defaults.production, depensation=model.production.depensation, concave=model.production.concave)
+        freed = replace(model.with_priors(shape=defaults.prior("shape")), production=curve)
         tests.append(_test(stock, model, freed, "shape"))
     return Fit("assumptions", stock.name, tuple(row for _, row in tests), tuple(check for check, _ in tests))

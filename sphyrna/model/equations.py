@@ -185,7 +185,7 @@ class Equations:
         ratios = observations.log_ratios(states, self.K, xp)
         if not (self.model.is_continuous and observations.is_within_years):
             return ratios
-        when = observations.year, observations.timing, observations.averaged
+        when = observations.catch_year, observations.timing, observations.averaged
         return ratios - self.years(states).bend(self.production, xp.exp(states), self.yearly_r, *when, xp)
 
     def catchability(self, states: Any) -> Any:

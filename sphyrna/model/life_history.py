@@ -110,7 +110,9 @@ def derived_r_prior(table: Mapping[str, Any], place: str, source: str, scale: fl
 
     What they give is Schaefer's r, which is 2·Fmsy. `scale` turns that into the r of the curve being fitted.
     """
-    given = {name: value for name, value in table.items() if name != "dist"}
+    given = {name: value for name, value in table.items() if name not in ("dist", "widen")}
+    if not isinstance(widen := table.get("widen", 1), int | float) or not 1 <= widen <= 10:
+        raise InputError(f"{place}.widen multiplies the prior's spread. Give a number from 1 to 10.")
     if table["dist"] == "resilience":
         name = str(given.get("class", "")).lower().replace("_", " ").replace("-", " ")
         if set(given) != {"class"} or name not in RESILIENCE:
@@ -133,4 +135,7 @@ def derived_r_prior(table: Mapping[str, Any], place: str, source: str, scale: fl
         )
     priors = [parse_prior({**form, "upper": upper}, place, source) for form in forms]
     nearest = min(priors, key=lambda prior: np.abs(prior.cdf(np.sort(rates)) - np.linspace(0, 1, len(rates))).max())
+    if widen != 1:
+        nearest = parse_prior(nearest.widened(widen) | {"upper": upper}, place, source)
+        note += f", with {widen:g} times the spread"
     return replace(nearest, note=note + (f", times {scale:.3g} to keep Fmsy on this curve" if scale != 1 else ""))

@@ -110,6 +110,11 @@ class Observations:
         return self.variance_of_index[self.index]
 
     @cached_property
+    def catch_year(self) -> np.ndarray:
+        """Each observation's year, or the last catch year for one at the very start of the next."""
+        return np.minimum(self.year, len(self.years) - 1)
+
+    @cached_property
     def next_year(self) -> np.ndarray:
         """The other year that an observation depends on: the next if it is made within the year, else its own."""
         return self.year + (self.timing > 0)

@@ -97,13 +97,14 @@ class Population:
 
     def log_ratios(self, observations: Observations) -> np.ndarray:
         """log(index/B) for each observation, in histories without process error."""
-        K, year, timing = self.K[:, None], observations.year, observations.timing
+        K, year, timing = self.K[:, None], observations.catch_year, observations.timing
         if self.years is None:
             return observations.log_ratios(np.log(self.depletion), K)
         if (timing[~observations.averaged] % 1).any():
             return observations.log_ratios(np.log(self.depletion), K) - self.bend(year, timing, observations.averaged)
         # The same, more quickly.
-        seen = np.where(observations.averaged, self.years.average[:, year], self.depletion[:, year + (timing == 1)])
+        at_an_end = self.depletion[:, observations.year + (timing == 1)]
+        seen = np.where(observations.averaged, self.years.average[:, year], at_an_end)
         return observations.log_value - np.log(seen * K)
 
     def _status(self, last_catch: float | np.ndarray) -> tuple[np.ndarray, np.ndarray, float | np.ndarray]:

@@ -9,6 +9,7 @@ import pytest
 import sphyrna
 from sphyrna.comparisons.assumptions import screened
 from sphyrna.comparisons.plan import Plan
+from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import StudySettings
 from tests.stocks import QUICK, check_of, covers, fitted, fixed, fox, frame, simulated
 
@@ -111,3 +112,17 @@ def test_a_fit_that_needs_the_stock_far_above_K_is_flagged():
     plan = Plan.of(StudySettings(), [stock])
     assert [check_of(fit, "highest_depletion").status for fit in screened(plan, fits)] == ["fail", "pass"]
     assert screened(plan, [replace(fits[0], flag="")])[0].flag == "far above K"
+
+
+def test_the_test_of_a_shape_keeps_the_models_depensation():
+    rng, B, rates = (
+        np.random.default_rng(3),
+        [1000.0],
+        np.interp(range(45), [0, 8, 16, 18, 44], [5, 36, 30, 2, 5]) / 100,
+    )
+    for rate in rates[:-1]:
+        B.append(B[-1] * (1 + 0.5 * (1 - B[-1] / 1000) * min(B[-1] / 450, 1) - rate))
+    index = Index("survey", tuple(range(1970, 2015)), tuple(B * rng.lognormal(0, 0.05, 45)))
+    stock = Stock("simulated", 1970, tuple(rates * B), (index,))
+    model = {"production": "pella-tomlinson", "shape": 0.7, "initial_depletion": 1, "depensation": 0.45}
+    assert fitted("assumptions", stock, model)["shape"].estimate == pytest.approx(0.5, abs=0.03)

@@ -89,6 +89,9 @@ def test_the_verdict_tells_agreement_from_doubt_and_leaves_out_flagged_fits():
     assert "Both fits find that hake was overfished in 1988" in said(("a", 0.5, 1), ("b", 0.7, 0.95))
     assert "but the 'b' fit cannot rule out the opposite" in said(("a", 0.5, 1), ("b", 0.9, 0.7))
     assert "According to the 'a' fit (B/Bmsy 0.500" in said(("a", 0.5, 1), ("b", 1.2, 0.1))
+    split = said(("a", 0.9, 0.6), ("b", 1.2, 0.05))
+    assert "0.60), it may have been. According" in split
+    assert "0.05), it was not." in split
     flagged = said(("a", 0.5, 1), ("b", 1.2, 0.1, "not converged"))
     assert "disagree" not in flagged
     assert "Left out of this verdict: the 'b' fit (not converged)" in flagged

@@ -4,6 +4,10 @@ import numpy as np
 import pytest
 
 import sphyrna
+from sphyrna.comparisons.plan import Plan
+from sphyrna.comparisons.scenarios import built_in
+from sphyrna.estimators.registry import model_for
+from sphyrna.inputs.studies.study import Study
 from tests.stocks import QUICK, fixed, frame, simulated
 
 
@@ -85,3 +89,27 @@ def test_a_scenario_that_changes_nothing_is_no_evidence():
     result = sphyrna.sensitivity("hake", estimators="likelihood", scenarios=scenarios)
     assert "No scenario gave an estimate" in result.verdict
     assert result.warnings[0].endswith("they test nothing and are not counted: slow.")
+
+
+def widened(name, **study):
+    """The model of the first estimator, in the base case and with a wider prior on one parameter."""
+    base = Study.load("albacore", study)
+    scenarios, _ = built_in(base, Plan.of(base.settings, base.stocks), ["wider-priors"])
+    plans = (Plan.of(own.settings, own.stocks) for own in (base, base.changed(scenarios[f"wider prior on {name}"])))
+    return [model_for(plan.estimators[0], plan.cases[0][1]) for plan in plans]
+
+
+@pytest.mark.parametrize(
+    ("name", "study"),
+    [
+        ("r", {"model": {"shape": "estimate"}, "priors": {"r": {"dist": "resilience", "class": "low"}}}),
+        ("r", {"stocks": {"albacore": {"priors": {"r": {"dist": "resilience", "class": "low", "widen": 1.5}}}}}),
+        ("K", {}),
+    ],
+)
+@pytest.mark.parametrize("estimator", ["bayes-state-space", "assessment"])
+def test_a_wider_prior_changes_the_spread_and_nothing_else(estimator, name, study):
+    base, wider = widened(name, estimators=[estimator], **study)
+    centre, spread = base.prior(name).parameters
+    assert wider.prior(name).parameters == pytest.approx((centre, 2 * spread))
+    assert wider.production == base.production

@@ -5,10 +5,13 @@ import pandas as pd
 import pytest
 
 import sphyrna
+from sphyrna.comparisons.futures import Futures
+from sphyrna.comparisons.paradigms import as_read
+from sphyrna.estimators.registry import refit
 from sphyrna.inputs.studies.study import Study
 from tests.aspic_files import RATES, YEARS, K, history, lines, saved
-from tests.peers import peer_fit
-from tests.stocks import covers, fox, schaefer
+from tests.peers import case, peer_fit, plan_of
+from tests.stocks import covers, example, fixed, fox, schaefer
 
 
 @pytest.fixture
@@ -87,3 +90,53 @@ def test_a_damaged_file_is_refused_with_its_line(written, line, text, message):
     rows[line - 1] = text
     with pytest.raises(sphyrna.InputError, match=message):
         Study.load(written(rows))
+
+
+def test_a_shape_from_the_grid_is_projected_on_the_curve_that_was_fitted():
+    aspic = {"curve": "GENGRID", "B1K": 1, "shape_bounds": [0.25, 0.35]}
+    resilience = {"r": {"dist": "resilience", "class": "medium"}}
+    plan = plan_of("aspic", "albacore", aspic=aspic, priors=resilience, fit={"bootstrap": 20})
+    (fit,) = refit("aspic", plan.cases, plan.controls)
+    futures = Futures.of(fit, *plan.case_of(fit), 100, plan.controls)
+    at_Fmsy = futures.under(rate=fit.draws["Fmsy"])
+    assert at_Fmsy.depletion[:, -1] == pytest.approx(fit["shape"].estimate, rel=1e-3)
+
+
+def test_another_file_in_a_scenario_keeps_the_studys_own_settings(tmp_path):
+    for name in ("one.inp", "two.inp"):
+        saved(tmp_path / name, lines())
+    study = Study.load(tmp_path / "one.inp", {"aspic": {"B1K": 0.5, "curve": "FOX"}})
+    changed = study.changed({"data": str(tmp_path / "two.inp"), "aspic": {"B1K": 0.6}})
+    assert changed.settings.aspic == study.settings.aspic | {"B1K": 0.6}
+
+
+def test_a_fit_beyond_a_bound_that_cannot_be_imposed_is_flagged():
+    aspic = {"mode": "FIT", "B1K": 1, "MSY_bounds": [18, 25]}
+    fit = peer_fit("aspic", "albacore", aspic=aspic, priors={"r": fixed(0.1)})
+    assert fit["MSY"].estimate < 18
+    assert fit.flag == "at a limit"
+
+
+def test_the_model_table_adds_to_the_averaged_series_and_frees_a_fixed_start(written):
+    stated = {"average_indices": ["CC series"], "initial_depletion": "estimate"}
+    model = case("aspic", written(lines()), aspic={"B1K": 1}, model=stated)[1]
+    assert {"CC series", "CE series"} <= set(model.settings.average_indices)
+    assert model.fixed("initial_depletion") is None
+
+
+@pytest.mark.parametrize(
+    ("series", "said"),
+    [
+        ({"weight": 0}, "leaves out 'survey', whose weight is 0"),
+        ({"type": "I1"}, "leaves out 'survey' in 1990"),
+        ({"type": "B0", "q": 0.25}, "The q given for 'survey' does not apply"),
+    ],
+)
+def test_what_is_not_used_is_named(series, said):
+    data = example("albacore").to_frame()
+    data = pd.concat([data.assign(survey=2 * data["CPUE"]), pd.DataFrame({"year": [1990], "survey": [40.0]})])
+    aspic = {"mode": "FIT", "series": {"survey": series}}
+    analysis = as_read(Study.load(data, {"estimators": ["aspic"], "aspic": aspic}))
+    assert any(said in line.text for line in analysis.statements)
+    fitted = peer_fit("aspic", data, aspic=aspic).tables["fitted"]
+    assert (1990 in fitted["year"].tolist()) == ("q" in series)

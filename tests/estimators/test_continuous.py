@@ -1,6 +1,7 @@
 """Sphyrna's own estimators in continuous time."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -14,10 +15,11 @@ from scipy.optimize import brentq
 import sphyrna
 from sphyrna.arrays import NUMPY
 from sphyrna.comparisons.operating_model import OperatingModel
+from sphyrna.comparisons.plan import Plan
 from sphyrna.engines.tracing import Compiled
 from sphyrna.estimators.deterministic.paths import DeterministicModel
 from sphyrna.inputs.stocks.stock import Index, Stock
-from sphyrna.inputs.studies.settings import Design
+from sphyrna.inputs.studies.settings import Design, StudySettings
 from sphyrna.model.continuous import MOST_F, fished
 from sphyrna.model.curves import CURVES, SCALED
 from sphyrna.model.equations import Equations
@@ -146,3 +148,19 @@ def test_a_projection_fishes_at_an_instantaneous_rate():
 def test_what_cannot_be_honoured_is_refused(estimator, study, words):
     with pytest.raises(sphyrna.InputError, match=words):
         plan_of(estimator, "albacore", **study)
+
+
+@pytest.mark.parametrize("spring", [[], ["spring"]], ids=["alone", "beside a value within the year"])
+def test_an_index_may_reach_the_start_of_the_year_after_the_last_catch(spring):
+    stock, path = exact_stock()
+    later = (*YEARS, 2001)
+    winter, average = Index("winter", later, tuple(path)), Index("average", later, (*stock.indices[0].values, 1.0))
+    stock = replace(stock, indices=(winter, average, *stock.indices[1:][: len(spring)]))
+    settings = StudySettings(estimators=("least-squares",), model=CONTINUOUS | {"average_indices": ["average"]})
+    ((usable, model),) = Plan.of(settings, [stock]).cases
+    assert [notice[:37] for notice in usable.notices] == ["Index 'average' is left out in 2001, "]
+    fit = fitted("least-squares", usable, settings.model, bootstrap=20)
+    assert [fit["r"].estimate, fit["K"].estimate] == pytest.approx([R, K], rel=1e-3)
+    states = np.log(path / K)
+    equations = Equations(Observations.of(usable, model), model, NUMPY, R, K, 1.0, 0.0, 0.5, log_q=np.zeros(3))
+    assert equations.index_errors(states) == pytest.approx(0, abs=1e-4)

@@ -182,3 +182,9 @@ def test_refusals(table, study, message):
 def test_simulate_refuses_effort():
     with pytest.raises(sphyrna.InputError, match="cannot draw a series of effort"):
         sphyrna.simulate(BOTH, estimators="jabba", jabba=AUXILIARY)
+
+
+def test_a_doubt_about_how_effort_is_written_is_passed_on(tmp_path):
+    BOTH.assign(trawl=[f"{1 + at},{200 + at}" for at in range(30)]).to_csv(tmp_path / "stock.csv", index=False)
+    study = Study.load(tmp_path / "stock.csv", {"estimators": ["spict"], "spict": {"obsE": "trawl"}})
+    assert any("'1,200' in 'trawl' is read as 1200" in notice for notice in study.reading.notices)

@@ -119,3 +119,27 @@ def test_shared_q_and_an_index_after_the_catches():
 def test_refusals(study, message):
     with pytest.raises(sphyrna.InputError, match=message):
         sphyrna.check("albacore", estimators="spict", **study)
+
+
+def test_equal_weighting_keeps_what_is_said_of_every_index_variance():
+    known = {"phases.logsdi": -1, "ini.logsdi": -3}
+    model = case("spict", "albacore", spict=known, model={"weighting": "equal"})[1]
+    assert model.fixed("observation_variance") == pytest.approx(math.exp(-6))
+    data = example("albacore").to_frame().assign(survey=lambda table: 2 * table["CPUE"])
+    with pytest.raises(sphyrna.InputError, match=r"logsdi under \[spict\] differs"):
+        case("spict", data, spict=known | {"ini.logsdi": [-3, -2]}, model={"weighting": "equal"})
+
+
+def test_a_peel_leaves_out_a_prior_on_the_year_after_it():
+    prior = {"B_Bmsy[1989]": {"dist": "lognormal", "median": 0.3, "cv": 0.05}}
+    stock, model = case("spict", "albacore", spict=COARSE, priors=prior)
+    has_it = [any(p.quantity == "B_Bmsy" for p in Grid(stock.until(year), model).penalties) for year in (1989, 1988)]
+    assert has_it == [True, False]
+
+
+def test_a_stated_initial_depletion_is_that_of_the_first_catch_year():
+    data = example("albacore").to_frame()
+    data.loc[:5, "catch"] = np.nan
+    path = peer_fit("spict", data, spict=COARSE, model={"initial_depletion": 0.9}).tables["trajectory"]
+    first = path[path["quantity"] == "depletion"].iloc[0]
+    assert (first["year"], first["estimate"]) == (1973, pytest.approx(0.9, abs=0.01))

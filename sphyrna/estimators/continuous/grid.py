@@ -96,11 +96,15 @@ class Grid:
             own.append(Penalty("initial_depletion", lognormal(initial, START_SD, "model")))
         for name, prior in model.status_priors if used else ():
             ratio, _, year = name.partition("[")
-            own.append(Penalty(ratio, prior, int(year[:-1])))
+            # A retrospective peel may end before that year, though its grid reaches the year's start.
+            own += [Penalty(ratio, prior, int(year[:-1]))] * (int(year[:-1]) <= self.stock.last_year)
         replaced = ("n", "log_n", "shape") if model.prior("shape").source in ("study", "stock") else ()
         return own + [penalty for penalty in model.penalties if used and penalty.quantity not in replaced]
 
     def point_of(self, penalty: Penalty) -> int:
+        """A study's initial depletion is that of the first catch year. SPiCT's own is at the grid's start."""
+        if penalty.quantity == "initial_depletion" and penalty.prior.source not in ("spict", "stabilise"):
+            return int(self.nearest(self.stock.first_year))
         return 0 if penalty.time is None else int(self.nearest(penalty.time))
 
     def _terms(self, catches: Mapping[int, float], changes: Mapping[int, float]) -> list[Term]:

@@ -38,7 +38,7 @@ def thin_indices(observations: int, parameters: int, variances: int, calibrated:
         f"Each index's q and variance rest on few values ({observations} in all, for {parameters} parameters): "
         'expect profile intervals that are somewhat too narrow. profile_cutoff = "bootstrap" widens them.'
     ) * (each < 10 and variances > 1 and not calibrated)
-    threshold = "≥ 10 if indices have their own variances, unless the cut-off is calibrated"
+    threshold = "≥ 10 with more than one variance, unless the cut-off is calibrated"
     return Check("observations_per_parameter", each, threshold, "warn" if note else "pass", note=note)
 
 

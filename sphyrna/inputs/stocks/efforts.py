@@ -48,7 +48,9 @@ def read_with_efforts(source: Source, options: ReadOptions, names: Sequence[str]
     stocks = tuple(_with_efforts(stock, by_name.get(stock.name), names) for stock in reading.stocks)
     roles = {(role.file, role.column): role for role in alone.columns}
     columns = tuple(_role(role, roles.get((role.file, role.column), role), names) for role in reading.columns)
-    notices = [f"In reading the effort: {notice}" for notice in alone.notices if "zero" in notice]
+    new = [notice for notice in alone.notices if notice not in reading.notices]
+    subjects = ("zero", *(f"'{effort.name}'" for stock in stocks for effort in stock.efforts))
+    notices = [f"In reading the effort: {notice}" for notice in new if any(word in notice for word in subjects)]
     bare = [stock.name for stock in stocks if not (stock.indices or stock.efforts)]
     if options.skip_unusable and 0 < len(bare) < len(stocks):
         notices.append(f"Left out as unusable: {quoted(bare, len(bare))}. There is neither an index nor effort.")

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
 
 import pandas as pd
@@ -128,13 +128,15 @@ class Stock:
         catch, sdfac = self.catch[:count], self.catch_sdfac[:count]
         return replace(self, catch=catch, indices=indices, catch_sdfac=sdfac, efforts=efforts)
 
-    def usable(self, first_year: int | None = None) -> Stock:
+    def usable(self, first_year: int | None = None, averaged: Collection[str] = ()) -> Stock:
         """Leave out what the model cannot use, with a notice for each omission.
 
         Parameters
         ----------
         first_year
             The model's first year, if it starts before the catch record.
+        averaged
+            The indices that see a whole year's average, and so need that year's catch.
         """
         if not any(self.catch):
             raise UnusableStockError(
@@ -144,7 +146,9 @@ class Stock:
         start = min(first_year or self.first_year, self.first_year)
         indices, notices = [], []
         for index in self.indices:
-            kept, reasons = _usable_index(index, start, self.last_year + self.lead(index))
+            kept, reasons = _usable_index(
+                index, start, self.last_year + (index.name not in averaged and self.lead(index))
+            )
             notices += [f"Index '{index.name}' {reason}" for reason in reasons]
             if kept is not None:
                 indices.append(kept)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -118,6 +118,8 @@ class Study:
     ----------
     stocks
         The stocks of `reading`, after the study's choice of indices and changes to the catch.
+    own_aspic
+        The ``[aspic]`` table as the study gives it, without what an ASPIC input file adds.
     """
 
     settings: StudySettings
@@ -125,6 +127,7 @@ class Study:
     stocks: tuple[Stock, ...]
     source: Path | pd.DataFrame
     folder: Path
+    own_aspic: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
     def load(cls, data: Data, overrides: Mapping[str, Any] | None = None) -> Study:
@@ -133,10 +136,11 @@ class Study:
         is_study = not isinstance(data, pd.DataFrame) and Path(data).suffix.lower() == ".toml"
         settings = validated(StudySettings, document, Path(str(data)).name if is_study else "Settings")
         reading, aspic = _read(source, settings, folder, effort_names(settings))
+        own_aspic = settings.aspic
         if aspic:
-            own = {"aspic": merged(aspic, settings.aspic), "estimators": settings.estimators or ("aspic",)}
+            own = {"aspic": merged(aspic, own_aspic), "estimators": settings.estimators or ("aspic",)}
             settings = settings.model_copy(update=own)
-        return cls._of(settings, reading, source, folder)
+        return replace(cls._of(settings, reading, source, folder), own_aspic=own_aspic)
 
     @classmethod
     def _of(cls, settings: StudySettings, reading: Reading, source: Path | pd.DataFrame, folder: Path) -> Study:
@@ -156,12 +160,13 @@ class Study:
         efforts = list(dict.fromkeys([*(before := effort_names(self.settings)), *effort_names(settings)]))
         is_new = changes.get("data") or changes.get("read") or efforts != before
         reading, aspic = _read(source, settings, self.folder, efforts) if is_new else (self.reading, {})
+        own_aspic = merged(self.own_aspic, changes.get("aspic", {}))
         if aspic and changes.get("data"):
-            settings = settings.model_copy(update={"aspic": merged(aspic, changes.get("aspic", {}))})
+            settings = settings.model_copy(update={"aspic": merged(aspic, own_aspic)})
         if len(reading.stocks) == len(self.stocks) == 1:
             # Another file for the one stock is still that stock, and its results belong beside the base case's.
             reading = replace(reading, stocks=(replace(reading.stocks[0], name=self.stocks[0].name),))
-        return Study._of(settings, reading, source, self.folder)
+        return replace(Study._of(settings, reading, source, self.folder), own_aspic=own_aspic)
 
     @property
     def document(self) -> dict[str, Any]:

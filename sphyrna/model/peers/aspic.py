@@ -24,10 +24,11 @@ def recipe(stock: Stock, aspic: AspicSettings) -> Recipe:
 
 
 def data(stock: Stock, model: Model) -> Stock:
-    """Each index at the time of its type. One without weight is left out."""
+    """Each index at the time of its type. One without weight is left out, as are values after the last catch."""
     indices = []
     for index in stock.indices:
         own = model.tool.series.get(index.name)
         if own is None or own.weight:
-            indices.append(replace(index, timing=SERIES_TIMING[own.type], timings=()) if own and own.type else index)
+            timed = replace(index, timing=SERIES_TIMING[own.type], timings=()) if own and own.type else index
+            indices.append(timed.between(timed.years[0], stock.last_year + stock.lead(timed)))
     return replace(stock, indices=tuple(indices))

@@ -32,7 +32,9 @@ def with_peers(
     """
     names = [name for name in PEERS if name in study.estimators]
     recipes = {name: _MODULES[name].recipe(stock, _SETTINGS[name](getattr(study, name))) for name in names}
-    peers = {name: replace(recipe.model(stated, priors, build), as_read=stock) for name, recipe in recipes.items()}
+    peers = {
+        name: replace(recipe.model(stock, stated, priors, build), as_read=stock) for name, recipe in recipes.items()
+    }
     alone = bool(names) and set(study.estimators) <= set(PEERS)
     return replace(build({**stated, **(implied_options(stated, priors) if alone else {})}), peers=peers)
 

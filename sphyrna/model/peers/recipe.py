@@ -6,6 +6,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from sphyrna.errors import InputError
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.study import override
 from sphyrna.model.model import Model
 from sphyrna.model.penalties import Penalty
@@ -21,7 +23,9 @@ class Recipe:
     priors: Mapping[str, Prior]
     penalties: tuple[Penalty, ...] = field(default=())
 
-    def model(self, stated: Mapping[str, Any], priors: Mapping[str, Any], build: Callable[..., Model]) -> Model:
+    def model(
+        self, stock: Stock, stated: Mapping[str, Any], priors: Mapping[str, Any], build: Callable[..., Model]
+    ) -> Model:
         """The model with the study's `stated` options and its `priors` prevailing. `build` takes the options."""
         options = dict(self.options)
         if "production" in stated or "shape" in stated or "shape" in priors:
@@ -29,13 +33,29 @@ class Recipe:
         options |= implied_options(stated, priors)
         model = build(override({"model": options}, {"model": stated})["model"])
         given = dict(model.priors)
+        averaged = (*model.settings.average_indices, *self.options.get("average_indices", ()))
+        model = model.with_options(average_indices=tuple(dict.fromkeys(averaged)))
 
         def is_open(name: str) -> bool:
+            if stated.get(name) == "estimate" and self.priors[name].is_fixed:
+                return False
             prior = given.get(name) or given.get(name.partition("[")[0])
             return prior is None or prior.source == "default"
 
         own = {name: prior for name, prior in self.priors.items() if is_open(name)}
+        own = _with_one_variance(own, stock) if model.settings.weighting == "equal" else own
         return replace(model, priors=tuple((given | own).items()), penalties=self.penalties, tool=self.tool)
+
+
+def _with_one_variance(priors: dict[str, Prior], stock: Stock) -> dict[str, Prior]:
+    """What a tool says alike of every index's variance holds for the one that they share."""
+    said = {priors.pop(f"observation_variance[{index.name}]", None) for index in stock.indices}
+    if len(said) > 1:
+        raise InputError(
+            '[model]: weighting = "equal" has one variance for all indices, but logsdi under [spict] differs among '
+            "them. Make it the same for all, or choose another weighting."
+        )
+    return priors | ({"observation_variance": prior} if (prior := next(iter(said), None)) else {})
 
 
 def implied_options(stated: Mapping[str, Any], priors: Mapping[str, Any]) -> dict[str, Any]:
