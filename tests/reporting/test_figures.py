@@ -8,6 +8,8 @@ from dataclasses import replace
 import matplotlib as mpl
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from matplotlib.collections import PathCollection
 from matplotlib.text import Text
 from scipy import stats
@@ -96,3 +98,10 @@ def test_ticks_are_round_and_short():
     assert RoundTicks(log=True).within(0.08, 1.2, 5) == pytest.approx([0.1, 0.2, 0.5, 1])
     assert PlainNumbers().format_ticks([0, 5000, 2.5e5, 3e6]) == ["0", "5k", "250k", "3M"]
     assert PlainNumbers().format_ticks([1990, 2000]) == ["1990", "2000"]
+
+
+@given(st.floats(1e-3, 1e6), st.floats(1.01, 1e3), st.integers(2, 6), st.booleans())
+def test_every_axis_has_at_least_two_numbers(low, ratio, most, log):
+    ticks = RoundTicks(log=log).within(low, low * ratio, most)
+    assert 2 <= len(ticks) <= most
+    assert low <= min(ticks) < max(ticks) <= low * ratio

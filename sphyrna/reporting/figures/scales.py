@@ -34,10 +34,8 @@ class RoundTicks(Locator):
 
     def within(self, low: float, high: float, most: int) -> list[float]:
         """At most `most` ticks between two limits."""
-        if not self.log or high < 4 * low:
-            steps = MaxNLocator(most, steps=_ROUND_STEPS, integer=self.integer).tick_values(low, high)
-            ticks = [float(tick) for tick in steps if low <= tick <= high]
-        else:
+        ticks: list[float] = []
+        if self.log and high >= 4 * low:
             powers = range(math.floor(math.log10(max(low, 1e-300))), math.floor(math.log10(high)) + 1)
             for multiples in ((1, 2, 5), (1, 3), (1,)):
                 ticks = [
@@ -45,6 +43,11 @@ class RoundTicks(Locator):
                 ]
                 if len(ticks) <= most:
                     break
+        # One number does not show a scale.
+        for bins in (most, 2 * most, 4 * most):
+            if len(ticks) < 2:
+                steps = MaxNLocator(bins, steps=_ROUND_STEPS, integer=self.integer).tick_values(low, high)
+                ticks = [float(tick) for tick in steps if low <= tick <= high]
         return ticks[:: math.ceil(len(ticks) / most) or 1]
 
 
