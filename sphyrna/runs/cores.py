@@ -1,7 +1,7 @@
 """Keep each local worker to a core of its own, where the workers fill the machine and the system is Linux.
 
 The sampler starts new threads for every chain. Left to the system, they often wait on another worker's core while their
-own stands idle, which costs a tenth of the time.
+own stands idle.
 """
 
 from __future__ import annotations
