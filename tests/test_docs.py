@@ -35,6 +35,7 @@ def empty_folder(tmp_path, monkeypatch):
     "page", [page for page in PAGES if re.search("```(sh|python)", page.read_text("utf-8"))], ids=lambda page: page.name
 )
 @pytest.mark.usefixtures("empty_folder")
+@pytest.mark.slow
 def test_examples_run(page, monkeypatch):
     lighten(monkeypatch, "bayes-observation" if page.stem in ("tutorial", "growth") else None)
     namespace = {}
@@ -52,6 +53,7 @@ def test_examples_run(page, monkeypatch):
 
 
 @pytest.mark.usefixtures("empty_folder")
+@pytest.mark.slow
 def test_the_notebook_runs():
     nbclient, nbformat, _ = map(pytest.importorskip, ("nbclient", "nbformat", "ipykernel"))
     notebook = nbformat.read(NOTEBOOK, as_version=4)
@@ -69,6 +71,7 @@ def test_the_notebook_stores_no_outputs():
 
 
 @pytest.mark.usefixtures("empty_folder")
+@pytest.mark.slow
 def test_r_examples_run_and_both_ways_agree():
     if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", "library(reticulate)"]).returncode:
         pytest.skip("needs R with reticulate")

@@ -88,6 +88,7 @@ def test_every_estimator_fits_the_users_curve_and_no_other(tmp_path):
     pd.testing.assert_frame_equal(sphyrna.project(tmp_path, catch=15).summary, sphyrna.project(own, catch=15).summary)
 
 
+@pytest.mark.slow
 def test_a_curve_and_an_estimator_reach_the_workers():
     study = {"model": {"production": CUBIC}, "estimators": ["likelihood", mean_catch], "replicates": 3}
     here, there = (sphyrna.simulate("albacore", workers=workers, **study) for workers in (1, 2))

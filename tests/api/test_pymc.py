@@ -68,6 +68,7 @@ def test_an_improper_prior_says_why_it_cannot_be_drawn():
         pm.sample_prior_predictive(5, model)
 
 
+@pytest.mark.slow
 def test_pymcs_own_sampler_finds_the_same_posterior():
     data, fit = frame(simulated(sds=(0.15,), years=12)[0]), {"target_ess": 100, "chains": 2}
     theirs, ours = (

@@ -12,6 +12,7 @@ from sphyrna.comparisons.pooling import pooled, stacking_spread, stacking_weight
 from sphyrna.comparisons.sharing import sharing_warnings
 from tests.stocks import covers, frame, simulated
 
+pytestmark = pytest.mark.slow
 TRUE_R = {"a": 0.36, "b": 0.44, "poor": 0.4}
 PRIORS = {"r": {"dist": "lognormal", "median": 0.15, "sdlog": 1}}
 OWN = {"a": {"priors": {"r": {"dist": "uniform", "lower": 0.35, "upper": 0.37}}}}

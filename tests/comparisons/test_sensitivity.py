@@ -22,6 +22,7 @@ def values(result, quantity, column="estimate"):
     return result.summary.query("quantity == @quantity").set_index("scenario")[column]
 
 
+@pytest.mark.slow
 def test_every_built_in_set_runs_and_reversals_are_marked(conflicting):
     result = sphyrna.sensitivity(conflicting, estimators="likelihood", workers=1)
     status, marked = values(result, "B_Bmsy"), values(result, "B_Bmsy", "reverses_status")

@@ -75,6 +75,7 @@ def test_a_one_way_trip_only_falls_and_good_contrast_recovers():
     assert contrast[-1] > 1.5 * contrast.min()
 
 
+@pytest.mark.slow
 def test_a_right_model_is_unbiased_and_drift_biases_it():
     result = sphyrna.simulate(
         "hake", replicates=20, designs="as-fitted,drifting-catchability", estimators="likelihood", workers=1

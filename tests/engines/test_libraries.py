@@ -2,7 +2,10 @@ import os
 import subprocess
 import sys
 
+import pytest
 
+
+@pytest.mark.slow
 def test_a_home_that_cannot_be_written_fails_no_fit(tmp_path):
     # Nothing can be made below a file, even by an administrator.
     (tmp_path / "file").touch()

@@ -68,6 +68,7 @@ def test_the_indices_contributions_add_up_to_the_profile():
     )
 
 
+@pytest.mark.slow
 def test_profile_intervals_cover_about_95_percent():
     hits = []
     for seed in range(100):

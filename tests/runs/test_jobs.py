@@ -14,6 +14,7 @@ from sphyrna.comparisons import simulation
 from sphyrna.runs.storage import load_fits
 from tests import many_stocks
 
+pytestmark = pytest.mark.slow
 STUDY = {
     "replicates": 10,
     "estimators": "least-squares,likelihood,bayes-state-space",
