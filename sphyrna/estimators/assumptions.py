@@ -71,13 +71,13 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     discrete time, in which Laplace's method is quick, and without the study's priors.
     """
     model = model.with_options(time="discrete", likelihood_priors="none")
-    tests, defaults = [], build_model(stock, {"initial_depletion": "estimate", "shape": "estimate"})
+    opened = {"initial_depletion": "estimate", "shape": "estimate", "depensation": model.settings.depensation}
+    tests, defaults = [], build_model(stock, opened)
     if (initial := model.fixed("initial_depletion")) is not None:
         prior = replace(defaults.prior("initial_depletion"), upper=1 if initial == 1 else 2)
         tests.append(_test(stock, model, freed := model.with_priors(initial_depletion=prior), "initial_depletion"))
         model = freed if "initial_depletion" in model.unstated and tests[0][0].status == "fail" else model
     if "shape" not in model.unstated and model.fixed("shape") and model.production.name in CURVES:
-        curve = replace(defaults.production, depensation=model.production.depensation, concave=model.production.concave)
-        freed = replace(model.with_priors(shape=defaults.prior("shape")), production=curve)
+        freed = replace(model.with_priors(shape=defaults.prior("shape")), production=defaults.production)
         tests.append(_test(stock, model, freed, "shape"))
     return Fit("assumptions", stock.name, tuple(row for _, row in tests), tuple(check for check, _ in tests))

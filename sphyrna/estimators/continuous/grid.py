@@ -97,7 +97,8 @@ class Grid:
         for name, prior in model.status_priors if used else ():
             ratio, _, year = name.partition("[")
             # A retrospective peel may end before that year, though its grid reaches the year's start.
-            own += [Penalty(ratio, prior, int(year[:-1]))] * (int(year[:-1]) <= self.stock.last_year)
+            if (time := int(year[:-1])) <= self.stock.last_year:
+                own.append(Penalty(ratio, prior, time))
         replaced = ("n", "log_n", "shape") if model.prior("shape").source in ("study", "stock") else ()
         return own + [penalty for penalty in model.penalties if used and penalty.quantity not in replaced]
 

@@ -49,13 +49,15 @@ class Recipe:
 
 def _with_one_variance(priors: dict[str, Prior], stock: Stock) -> dict[str, Prior]:
     """What a tool says alike of every index's variance holds for the one that they share."""
-    said = {priors.pop(f"observation_variance[{index.name}]", None) for index in stock.indices}
+    names = [f"observation_variance[{index.name}]" for index in stock.indices]
+    said = {priors.get(name) for name in names}
     if len(said) > 1:
         raise InputError(
             '[model]: weighting = "equal" has one variance for all indices, but logsdi under [spict] differs among '
             "them. Make it the same for all, or choose another weighting."
         )
-    return priors | ({"observation_variance": prior} if (prior := next(iter(said), None)) else {})
+    shared = {"observation_variance": priors[names[0]]} if any(said) else {}
+    return {name: prior for name, prior in priors.items() if name not in names} | shared
 
 
 def implied_options(stated: Mapping[str, Any], priors: Mapping[str, Any]) -> dict[str, Any]:
