@@ -10,7 +10,7 @@ from pathlib import Path
 import pandas as pd
 
 from sphyrna.api.result import Result, load
-from sphyrna.comparisons.reproduction import MONTE_CARLO_ERRORS, reproduction_table
+from sphyrna.comparisons.validate.reproduction import MONTE_CARLO_ERRORS, reproduction_table
 from sphyrna.errors import InputError
 from sphyrna.inputs.studies.published import Expected, read_published
 

@@ -22,7 +22,7 @@ def data():
 
 
 def compare(**arguments):
-    with mock.patch("sphyrna.comparisons.separate.FEW_JOBS", 1):
+    with mock.patch("sphyrna.comparisons.compare.many_stocks.FEW_JOBS", 1):
         return sphyrna.compare(data(), **STUDY | arguments)
 
 

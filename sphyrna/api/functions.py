@@ -14,9 +14,12 @@ from sphyrna.api.result import Result
 from sphyrna.api.result import load as load
 from sphyrna.api.running import Folder, run_and_save, write_new_study
 from sphyrna.api.saved import comparison_in, is_saved, saved_comparison
-from sphyrna.comparisons import diagnostics, paradigms, projection, simulation
-from sphyrna.comparisons import sensitivity as sensitivity_analysis
+from sphyrna.comparisons.compare import analysis as comparison
+from sphyrna.comparisons.diagnose import analysis as diagnostics
 from sphyrna.comparisons.plan import Plan
+from sphyrna.comparisons.project import analysis as projection
+from sphyrna.comparisons.sensitivity import analysis as sensitivity_analysis
+from sphyrna.comparisons.simulate import analysis as simulation
 from sphyrna.comparisons.tables import column_table
 from sphyrna.estimators.own import OwnEstimator
 from sphyrna.indices.options import SetOptions
@@ -60,7 +63,7 @@ def _curves_as_tables(settings: Any) -> Any:
 
 def _study(data: Data, settings: Mapping[str, Any]) -> Study:
     study = Study.load(data, {**_curves_as_tables(settings), "estimators": _estimators(settings.get("estimators"))})
-    preview(lambda: paradigms.as_read(study))
+    preview(lambda: comparison.as_read(study))
     return study
 
 
@@ -113,7 +116,7 @@ def compare(
     """
 
     def analyse(runner: Runner) -> Analysis:
-        return paradigms.compare(_study(data, study), runner)
+        return comparison.compare(_study(data, study), runner)
 
     return run_and_save(beside_published(analyse, data, study), _origin(data, study), out, report, workers, scheduler)
 
@@ -233,7 +236,7 @@ def project(
     def analyse(runner: Runner) -> Analysis:
         loaded = _study(data, study)
         policies.check(plan := Plan.of(loaded.settings, loaded.stocks).with_unpooled())
-        compared = paradigms.compare(loaded, runner)
+        compared = comparison.compare(loaded, runner)
         return projection.project(compared, plan.with_fished_start(compared.settings.get("fished_start", ())), policies)
 
     return run_and_save(analyse, _origin(data, study), out, report, workers, scheduler)
@@ -310,7 +313,7 @@ def check(data: Data, *, write_study: str | Path | None = None, **study: Any) ->
         A new TOML file in which to spell out the role of every column, to be corrected and used as the data.
     """
     sensitivity_analysis.check_scenarios(loaded := _study(data, study))
-    result = Result(paradigms.as_read(loaded), _origin=_origin(data, study))
+    result = Result(comparison.as_read(loaded), _origin=_origin(data, study))
     if write_study is not None:
         write_new_study(loaded, Path(write_study))
     return result

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sphyrna.comparisons.reproduction import reproduction_table
+from sphyrna.comparisons.validate.reproduction import reproduction_table
 from sphyrna.errors import InputError
 from sphyrna.inputs.studies.published import read_published
 from sphyrna.inputs.studies.settings import PublishedSettings, validated

@@ -8,8 +8,8 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Any
 
-from sphyrna.comparisons.abilities import check_abilities
-from sphyrna.comparisons.advice import check_advice
+from sphyrna.comparisons.option_checks import check_abilities
+from sphyrna.comparisons.project.advice import check_advice
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
 from sphyrna.estimators.own import OwnEstimator

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from sphyrna.comparisons.reproduction import MONTE_CARLO_ERRORS
+from sphyrna.comparisons.validate.reproduction import MONTE_CARLO_ERRORS
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.layout import Tabled
 from sphyrna.reporting.table import Cell, Table

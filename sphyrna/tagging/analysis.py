@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
-from sphyrna.comparisons.concerns import warnings_of
+from sphyrna.comparisons.compare.concerns import warnings_of
+from sphyrna.comparisons.compare.joint_structures import structure_statement, structure_table
 from sphyrna.comparisons.names import fits_named
-from sphyrna.comparisons.pooling import structure_statement, structure_table
-from sphyrna.comparisons.sensitivity import BASE
+from sphyrna.comparisons.sensitivity.analysis import BASE
 from sphyrna.comparisons.wording import listed, number
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError

@@ -8,8 +8,8 @@ from collections.abc import Mapping
 import pandas as pd
 
 from sphyrna.comparisons.names import fits_named, parameter_words
-from sphyrna.comparisons.overlays import by_scenario, outline, overlay_tables
-from sphyrna.comparisons.sensitivity import BASE, marked_statements
+from sphyrna.comparisons.sensitivity.analysis import BASE, marked_statements
+from sphyrna.comparisons.sensitivity.overlays import by_scenario, outline, overlay_tables
 from sphyrna.comparisons.wording import number
 from sphyrna.errors import InputError
 from sphyrna.inputs.studies.settings import GrowthSettings, merged, validated

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import sphyrna
-from sphyrna.comparisons.projection import Policies, project
+from sphyrna.comparisons.project.analysis import Policies, project
 from sphyrna.results.analysis import Analysis
 from sphyrna.results.fit import Fit
 from tests.peers import plan_of

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import sphyrna
-from sphyrna.comparisons.residuals import residual_tests
+from sphyrna.comparisons.diagnose.residuals import residual_tests
 from sphyrna.results.fit import Fit
 from tests.stocks import QUICK, biomass, example, fitted, frame, simulated
 

@@ -10,8 +10,8 @@ import pandas as pd
 import pytest
 
 import sphyrna
-from sphyrna.comparisons.gain import gain_statements, gain_table, rmse_ratio
-from sphyrna.comparisons.simulation import simulate
+from sphyrna.comparisons.simulate.analysis import simulate
+from sphyrna.comparisons.simulate.joint_gain import gain_statements, gain_table, rmse_ratio
 from sphyrna.engines.controls import Controls
 from sphyrna.estimators.registry import refit
 from sphyrna.inputs.studies.study import Study
@@ -46,8 +46,8 @@ def seen(monkeypatch):
 
     monkeypatch.setattr("sphyrna.estimators.bayes_state_space.fit", alone)
     monkeypatch.setattr("sphyrna.estimators.bayes_hierarchical.fit_jointly", jointly)
-    monkeypatch.setattr("sphyrna.comparisons.simulation.settled", lambda plans, _: plans)
-    monkeypatch.setattr("sphyrna.comparisons.simulation.refit", lambda _, cases, __: likelihood_fit(cases[0][0]))
+    monkeypatch.setattr("sphyrna.comparisons.simulate.analysis.settled", lambda plans, _: plans)
+    monkeypatch.setattr("sphyrna.comparisons.simulate.analysis.refit", lambda _, cases, __: likelihood_fit(cases[0][0]))
     return calls
 
 

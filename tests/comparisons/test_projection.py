@@ -4,7 +4,7 @@ from scipy import stats
 
 import sphyrna
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.projection import Policies, project
+from sphyrna.comparisons.project.analysis import Policies, project
 from sphyrna.inputs.studies.study import Study
 from sphyrna.results.analysis import Analysis
 from sphyrna.results.fit import Fit

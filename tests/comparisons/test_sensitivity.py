@@ -5,7 +5,7 @@ import pytest
 
 import sphyrna
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.scenarios import built_in
+from sphyrna.comparisons.sensitivity.scenario_sets import built_in
 from sphyrna.estimators.registry import model_for
 from sphyrna.inputs.studies.study import Study
 from tests.stocks import QUICK, fixed, frame, simulated

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import sphyrna
-from sphyrna.comparisons.operating_model import OperatingModel
-from sphyrna.comparisons.performance import performance_table
+from sphyrna.comparisons.simulate.operating_model import OperatingModel
+from sphyrna.comparisons.simulate.performance import performance_table
 from sphyrna.inputs.studies.settings import Design
 from sphyrna.model.model import build_model
 from tests.stocks import biomass, example, fitted, fox, frame

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import sphyrna
-from sphyrna.comparisons.futures import Futures
-from sphyrna.comparisons.paradigms import as_read
+from sphyrna.comparisons.compare.analysis import as_read
+from sphyrna.comparisons.project.futures import Futures
 from sphyrna.estimators.registry import refit
 from sphyrna.inputs.studies.study import Study
 from tests.aspic_files import RATES, YEARS, K, history, lines, saved

@@ -14,8 +14,8 @@ from scipy.optimize import brentq
 
 import sphyrna
 from sphyrna.arrays import NUMPY
-from sphyrna.comparisons.operating_model import OperatingModel
 from sphyrna.comparisons.plan import Plan
+from sphyrna.comparisons.simulate.operating_model import OperatingModel
 from sphyrna.engines.tracing import Compiled
 from sphyrna.estimators.deterministic.paths import DeterministicModel
 from sphyrna.inputs.stocks.stock import Index, Stock

@@ -9,7 +9,7 @@ from scipy import stats
 
 import sphyrna
 from sphyrna.arrays import NUMPY
-from sphyrna.comparisons.diagnostics import _peeled
+from sphyrna.comparisons.diagnose.analysis import _peeled
 from sphyrna.estimators.continuous.grid import Grid
 from sphyrna.estimators.registry import refit
 from sphyrna.inputs.studies.study import Study

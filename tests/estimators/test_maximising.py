@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sphyrna.comparisons.operating_model import OperatingModel
+from sphyrna.comparisons.simulate.operating_model import OperatingModel
 from sphyrna.engines.bootstrap import (
     bias_corrected,
     least_squares_optima,

@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 from sphyrna.comparisons import tables as tidy
-from sphyrna.comparisons.diagnostics import diagnose
-from sphyrna.comparisons.paradigms import compare
+from sphyrna.comparisons.compare.analysis import compare
+from sphyrna.comparisons.diagnose.analysis import diagnose
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.projection import Policies, project
-from sphyrna.comparisons.sensitivity import sensitivity
-from sphyrna.comparisons.simulation import simulate
+from sphyrna.comparisons.project.analysis import Policies, project
+from sphyrna.comparisons.sensitivity.analysis import sensitivity
+from sphyrna.comparisons.simulate.analysis import simulate
 from sphyrna.indices.analysis import standardize
 from sphyrna.indices.records import SetOptions, read_sets
 from sphyrna.inputs.stocks.stock import Index, Stock

@@ -14,7 +14,7 @@ from matplotlib.collections import PathCollection
 from matplotlib.text import Text
 from scipy import stats
 
-from sphyrna.comparisons.overlays import smoothed
+from sphyrna.comparisons.sensitivity.overlays import smoothed
 from sphyrna.progress import listening
 from sphyrna.reporting.catalogue import figure_makers
 from sphyrna.reporting.figures.colours import estimator_look

@@ -9,7 +9,7 @@ from matplotlib.text import Text
 from scipy import stats
 
 import sphyrna
-from sphyrna.comparisons.overlays import density_table
+from sphyrna.comparisons.sensitivity.overlays import density_table
 from sphyrna.reporting.catalogue import figure_makers
 from sphyrna.reporting.figures.abundance import fishing_mortality, path, scaled_indices
 from sphyrna.reporting.figures.chains import autocorrelation

@@ -7,7 +7,7 @@ from dataclasses import replace
 import docx
 import pytest
 
-from sphyrna.comparisons.ranking import ranking_statements, ranking_table
+from sphyrna.comparisons.compare.stock_ranking import ranking_statements, ranking_table
 from sphyrna.comparisons.wording import CANNOT_TELL
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.reporting.catalogue import figure_makers

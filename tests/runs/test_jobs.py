@@ -10,7 +10,7 @@ import pytest
 from distributed import Client, LocalCluster
 
 import sphyrna
-from sphyrna.comparisons import simulation
+from sphyrna.comparisons.simulate import analysis as simulation
 from sphyrna.runs.storage import load_fits
 from tests import many_stocks
 

@@ -18,7 +18,7 @@ from sphyrna.arrays import NUMPY
 from sphyrna.engines.search import Coordinate, Limit
 from sphyrna.engines.tracing import Compiled, Tracer
 from sphyrna.estimators.continuous.yearly import yearly_path
-from sphyrna.estimators.deterministic.edge import smallest_K
+from sphyrna.estimators.deterministic.least_K import smallest_K
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS
 from sphyrna.model.continuous import MOST_F, Years

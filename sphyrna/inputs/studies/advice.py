@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator
 
-from sphyrna.inputs.studies.features import NotNegative
+from sphyrna.inputs.studies.model_options import NotNegative
 from sphyrna.inputs.studies.section import Section
 
 Fractile = Annotated[float, Field(ge=0.01, le=0.99)]

@@ -24,7 +24,7 @@ from pydantic import (
 
 from sphyrna.errors import InputError
 from sphyrna.inputs.studies.advice import AdviceSettings
-from sphyrna.inputs.studies.features import FeatureSettings
+from sphyrna.inputs.studies.model_options import FeatureSettings
 from sphyrna.inputs.studies.section import Section as Section
 
 SHAPE_LIMITS = (0.05, 0.9)

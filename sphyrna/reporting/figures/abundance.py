@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sphyrna.comparisons.overlays import draws_of, smoothed
+from sphyrna.comparisons.sensitivity.overlays import draws_of, smoothed
 from sphyrna.estimators.outputs.dating import status_time_of
 from sphyrna.reporting.figures.colours import INK, series_look
 from sphyrna.reporting.figures.marks import band, ceiling, log_range, nothing

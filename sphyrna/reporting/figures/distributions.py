@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons.names import fits_named
-from sphyrna.comparisons.overlays import smoothed
+from sphyrna.comparisons.sensitivity.overlays import smoothed
 from sphyrna.reporting.figures.colours import GREY
 from sphyrna.reporting.figures.intervals import QUANTITIES
 from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference, shade_under

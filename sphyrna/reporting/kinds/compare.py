@@ -7,7 +7,7 @@ from dataclasses import replace
 from sphyrna.comparisons.names import in_words
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.figures import abundance, chains, differences, distributions, intervals, series, status
-from sphyrna.reporting.kinds import checks, common, glossary, leading, ranking
+from sphyrna.reporting.kinds import assessment, checks, common, glossary, ranking
 from sphyrna.reporting.layout import Layout, Plot, Section, Statements, Tabled
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Record, among, crossing, listing
@@ -190,7 +190,7 @@ _PARAMETERS = Tabled(
 _CHECKS = (
     checks.DOUBTS,
     replace(checks.CHECKS, folded=True),
-    leading.PRIOR_STATUS,
+    assessment.PRIOR_STATUS,
     series.INDEX_FITS,
     series.LOG_INDEX_FITS,
     series.EFFORT_FITS,
@@ -209,7 +209,7 @@ LAYOUT = Layout(
     body=(
         Section("Status", (*common.VERDICT.blocks, _AT_A_GLANCE)),
         common.WARNINGS,
-        leading.SECTION,
+        assessment.SECTION,
         Section("The estimators compared", _COMPARISON),
         Section("Why the estimators differ", _WHY),
         Section("Checks", _CHECKS),
@@ -220,7 +220,9 @@ LAYOUT = Layout(
         ranking.SECTION,
         common.VERDICT,
         common.WARNINGS,
-        Section("Assessment", tuple(replace(table, folded=True) for table in (leading.STATUS, leading.QUADRANTS))),
+        Section(
+            "Assessment", tuple(replace(table, folded=True) for table in (assessment.STATUS, assessment.QUADRANTS))
+        ),
         Section("Overview", (*_OVERVIEW, glossary.ESTIMATORS)),
         Section("Across stocks", _POOLING),
         common.COLUMNS,

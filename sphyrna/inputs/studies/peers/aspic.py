@@ -9,7 +9,7 @@ from typing import Annotated, Literal
 
 from pydantic import AfterValidator, Field
 
-from sphyrna.inputs.studies.features import NotNegative, Positive, Range
+from sphyrna.inputs.studies.model_options import NotNegative, Positive, Range
 from sphyrna.inputs.studies.section import Section
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS
 

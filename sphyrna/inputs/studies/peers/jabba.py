@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from pydantic import Field, StrictBool, field_validator
 
-from sphyrna.inputs.studies.features import NotNegative, Positive, Range
+from sphyrna.inputs.studies.model_options import NotNegative, Positive, Range
 from sphyrna.inputs.studies.section import Section
 
 UNSUPPORTED = {

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, field_validator
 
-from sphyrna.inputs.studies.features import Positive
+from sphyrna.inputs.studies.model_options import Positive
 from sphyrna.inputs.studies.section import Section
 
 OF_EFFORT = (

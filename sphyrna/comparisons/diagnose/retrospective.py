@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sphyrna.comparisons.residuals import COOKBOOK, judged
+from sphyrna.comparisons.diagnose.residuals import COOKBOOK, judged
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.model.continuous import Years, fished
 from sphyrna.model.model import Model

@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from sphyrna.comparisons.assumptions import settled
-from sphyrna.comparisons.operating_model import OperatingModel
 from sphyrna.comparisons.plan import Plan, model_of
+from sphyrna.comparisons.simulate.operating_model import OperatingModel
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError
 from sphyrna.estimators.registry import guarded

@@ -9,8 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from sphyrna.comparisons.concerns import limits_in_words
-from sphyrna.comparisons.concerns import warnings_of as warnings_of
+from sphyrna.comparisons.compare.concerns import limits_in_words
+from sphyrna.comparisons.compare.concerns import warnings_of as warnings_of
 from sphyrna.comparisons.names import fits_named, in_words
 from sphyrna.comparisons.tables import status_year
 from sphyrna.comparisons.wording import CANNOT_TELL as CANNOT_TELL

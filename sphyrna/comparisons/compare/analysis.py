@@ -8,6 +8,13 @@ from dataclasses import replace
 import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
+from sphyrna.comparisons.compare.effects_of_sharing import sharing_warnings
+from sphyrna.comparisons.compare.joint_structures import structure_statement
+from sphyrna.comparisons.compare.many_stocks import are_many, notice_if_joint, stock_by_stock
+from sphyrna.comparisons.compare.stock_ranking import ranking_statements, ranking_table
+from sphyrna.comparisons.compare.stock_results import findings
+from sphyrna.comparisons.compare.verdict import said_once
+from sphyrna.comparisons.compare.why_they_differ import ORDER_MATTERS
 from sphyrna.comparisons.description import (
     catch_only_warnings,
     data_statements,
@@ -15,15 +22,8 @@ from sphyrna.comparisons.description import (
     unused_priors,
     unused_settings,
 )
-from sphyrna.comparisons.explanation import ORDER_MATTERS
-from sphyrna.comparisons.findings import findings
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.pooling import structure_statement
-from sphyrna.comparisons.ranking import ranking_statements, ranking_table
-from sphyrna.comparisons.separate import are_many, notice_if_joint, stock_by_stock
-from sphyrna.comparisons.sharing import sharing_warnings
-from sphyrna.comparisons.timing import timing_statements
-from sphyrna.comparisons.verdict import said_once
+from sphyrna.comparisons.status_time import timing_statements
 from sphyrna.inputs.studies.study import Study
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit

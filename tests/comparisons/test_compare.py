@@ -7,7 +7,7 @@ from scipy import stats
 from scipy.optimize import minimize
 
 import sphyrna
-from sphyrna.comparisons.verdict import verdict
+from sphyrna.comparisons.compare.verdict import verdict
 from sphyrna.results.fit import Estimate, Fit
 from tests.stocks import MEYER_MILLAR, QUICK, biomass, example, frame, simulated
 

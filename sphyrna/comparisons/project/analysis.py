@@ -10,10 +10,17 @@ import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from sphyrna.comparisons.advice import COLUMNS, Advised, advice_statements, from_draws, from_random_walk, interim_of
-from sphyrna.comparisons.futures import APPROXIMATED, Futures
+from sphyrna.comparisons.compare.verdict import CANNOT_TELL
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.verdict import CANNOT_TELL
+from sphyrna.comparisons.project.advice import (
+    COLUMNS,
+    Advised,
+    advice_statements,
+    from_draws,
+    from_random_walk,
+    interim_of,
+)
+from sphyrna.comparisons.project.futures import APPROXIMATED, Futures
 from sphyrna.comparisons.wording import listed, number, span
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError, InputError

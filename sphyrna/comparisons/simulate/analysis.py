@@ -14,13 +14,13 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons.assumptions import settled, switch_statements
-from sphyrna.comparisons.gain import gain_statements, gain_table
+from sphyrna.comparisons.compare.analysis import study_analysis
 from sphyrna.comparisons.names import fits_named
-from sphyrna.comparisons.operating_model import OperatingModel
-from sphyrna.comparisons.paradigms import study_analysis
-from sphyrna.comparisons.performance import covers_too_seldom, performance_table
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.replicates import TRUTH, joint_names, replicate
+from sphyrna.comparisons.simulate.joint_gain import gain_statements, gain_table
+from sphyrna.comparisons.simulate.operating_model import OperatingModel
+from sphyrna.comparisons.simulate.performance import covers_too_seldom, performance_table
+from sphyrna.comparisons.simulate.replicates import TRUTH, joint_names, replicate
 from sphyrna.comparisons.tables import by_subject
 from sphyrna.comparisons.wording import listed
 from sphyrna.errors import InputError

@@ -9,8 +9,8 @@ from typing import Any
 
 import pandas as pd
 
+from sphyrna.comparisons.compare.steps_to_tools import Step
 from sphyrna.comparisons.plan import UNPOOLED
-from sphyrna.comparisons.walks import Step
 from sphyrna.comparisons.wording import QUANTITY_WORDS, listed, number
 from sphyrna.estimators.registry import ASSESSMENT, FREE_START, NARROWER_K, POSTERIOR_MODE
 from sphyrna.model.model import Model

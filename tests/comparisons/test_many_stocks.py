@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import sphyrna
-from sphyrna.comparisons import separate
+from sphyrna.comparisons.compare import many_stocks as separate
 from sphyrna.results.fit import Fit
 from sphyrna.results.packed import Packed, Shelf
 from sphyrna.runs.storage import load_fits, packed, save_fits

@@ -12,13 +12,13 @@ import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
 from sphyrna.comparisons.assumptions import screened, settled, switch_statements
-from sphyrna.comparisons.findings import caveats
+from sphyrna.comparisons.compare.analysis import study_analysis
+from sphyrna.comparisons.compare.joint_structures import pooled
+from sphyrna.comparisons.compare.stock_results import caveats
 from sphyrna.comparisons.names import fits_named
-from sphyrna.comparisons.overlays import by_scenario, outline, overlay_tables
-from sphyrna.comparisons.paradigms import study_analysis
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.pooling import pooled
-from sphyrna.comparisons.scenarios import built_in
+from sphyrna.comparisons.sensitivity.overlays import by_scenario, outline, overlay_tables
+from sphyrna.comparisons.sensitivity.scenario_sets import built_in
 from sphyrna.comparisons.wording import counted, listed
 from sphyrna.errors import InputError, UnusableStockError
 from sphyrna.inputs.stocks.stock import Stock

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sphyrna.comparisons.futures import Futures
 from sphyrna.comparisons.names import fits_named
+from sphyrna.comparisons.project.futures import Futures
 from sphyrna.comparisons.wording import listed, number
 from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Stock

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from sphyrna.comparisons.overlays import smoothed
+from sphyrna.comparisons.sensitivity.overlays import smoothed
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.figures.colours import GREY, estimator_colour
 from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from sphyrna.comparisons.leading import LIKELY
+from sphyrna.comparisons.compare.assessment import LIKELY
 from sphyrna.comparisons.names import fits_named
 from sphyrna.comparisons.tables import status_year
 from sphyrna.comparisons.wording import CANNOT_TELL, listed

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import sphyrna
-from sphyrna.comparisons.concerns import warnings_of
+from sphyrna.comparisons.compare.concerns import warnings_of
+from sphyrna.comparisons.compare.effects_of_sharing import sharing_warnings
+from sphyrna.comparisons.compare.joint_structures import pooled, stacking_spread, stacking_weights, structure_statement
 from sphyrna.comparisons.plan import saved_plan
-from sphyrna.comparisons.pooling import pooled, stacking_spread, stacking_weights, structure_statement
-from sphyrna.comparisons.sharing import sharing_warnings
 from tests.stocks import covers, frame, simulated
 
 pytestmark = pytest.mark.slow
@@ -36,7 +36,7 @@ def joint(stocks):
     settings = {"model": {"compare_structures": True, **STATED}, "priors": PRIORS, "stocks": OWN, "fit": fit}
     with pytest.MonkeyPatch.context() as patched:
         # Testing those two statements takes seconds, and has nothing to do with pooling.
-        patched.setattr("sphyrna.comparisons.findings.settled", lambda plans, _: plans)
+        patched.setattr("sphyrna.comparisons.compare.stock_results.settled", lambda plans, _: plans)
         return sphyrna.compare(stocks, estimators="bayes-hierarchical", workers=1, **settings)
 
 

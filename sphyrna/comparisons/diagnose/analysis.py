@@ -10,12 +10,12 @@ import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
 from sphyrna.comparisons.assumptions import screened, settled, switch_statements
-from sphyrna.comparisons.findings import caveats
-from sphyrna.comparisons.paradigms import study_analysis
+from sphyrna.comparisons.compare.analysis import study_analysis
+from sphyrna.comparisons.compare.stock_results import caveats
+from sphyrna.comparisons.compare.verdict import status_interval_checks
+from sphyrna.comparisons.diagnose.residuals import predictive_checks, process_deviations, residual_tests
+from sphyrna.comparisons.diagnose.retrospective import Peels, hindcast, retrospective
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.residuals import predictive_checks, process_deviations, residual_tests
-from sphyrna.comparisons.retrospective import Peels, hindcast, retrospective
-from sphyrna.comparisons.verdict import status_interval_checks
 from sphyrna.comparisons.wording import listed
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError, UnusableStockError

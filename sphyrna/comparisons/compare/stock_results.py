@@ -9,13 +9,19 @@ import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
 from sphyrna.comparisons.assumptions import screened, settled, switch_statements
-from sphyrna.comparisons.explanation import explain, explanation_table
-from sphyrna.comparisons.leading import leading_jobs, leading_statements, leading_tables, narrower_K, stated_assessments
+from sphyrna.comparisons.compare.assessment import (
+    leading_jobs,
+    leading_statements,
+    leading_tables,
+    narrower_K,
+    stated_assessments,
+)
+from sphyrna.comparisons.compare.joint_structures import pooled
+from sphyrna.comparisons.compare.steps_to_tools import walk_jobs, walk_statements, walked
+from sphyrna.comparisons.compare.verdict import caveat, status_interval_checks, verdict, warnings_of, which_to_trust
+from sphyrna.comparisons.compare.why_they_differ import explain, explanation_table
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.pooling import pooled
-from sphyrna.comparisons.timing import at_status
-from sphyrna.comparisons.verdict import caveat, status_interval_checks, verdict, warnings_of, which_to_trust
-from sphyrna.comparisons.walks import walk_jobs, walk_statements, walked
+from sphyrna.comparisons.status_time import at_status
 from sphyrna.estimators.registry import ASSESSMENT, POSTERIOR_MODE, refit
 from sphyrna.model.reference_points import SUMMARY_QUANTITIES
 from sphyrna.results.analysis import Statement

@@ -11,7 +11,7 @@ from dataclasses import astuple
 
 import pandas as pd
 
-from sphyrna.comparisons.findings import Findings, findings
+from sphyrna.comparisons.compare.stock_results import Findings, findings
 from sphyrna.comparisons.plan import JOINT, Plan
 from sphyrna.engines.controls import Controls
 from sphyrna.estimators.registry import Case

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons.names import fits_named
-from sphyrna.comparisons.performance import covers_too_seldom, measures, relative_errors
 from sphyrna.comparisons.plan import UNPOOLED
+from sphyrna.comparisons.simulate.performance import covers_too_seldom, measures, relative_errors
 from sphyrna.comparisons.wording import QUANTITY_WORDS, listed, span
 from sphyrna.results.analysis import Statement
 

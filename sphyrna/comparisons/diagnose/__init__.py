@@ -1,0 +1,1 @@
+"""The command diagnose: the checklist of each fit."""

@@ -1,0 +1,1 @@
+"""The command project: decision tables and catch advice."""

@@ -1,0 +1,1 @@
+"""The command sensitivity: refits under other priors, options, indices and catches."""

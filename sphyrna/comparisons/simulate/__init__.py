@@ -1,0 +1,1 @@
+"""The command simulate: each estimator's performance on data from a known truth."""

@@ -1,0 +1,1 @@
+"""Published values beside a run's own."""
