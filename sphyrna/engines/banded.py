@@ -17,7 +17,7 @@ import casadi
 import numpy as np
 from scipy.linalg import cho_solve_banded, lapack
 
-from sphyrna.engines.tracing import Compiled, Tracer
+from sphyrna.engines.compiler.tracing import Compiled, Tracer
 
 
 @dataclass(frozen=True, eq=False)

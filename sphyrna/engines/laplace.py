@@ -8,7 +8,7 @@ from typing import Any
 
 import casadi
 
-from sphyrna.engines.tracing import Tracer
+from sphyrna.engines.compiler.tracing import Tracer
 
 
 def laplace(cost: Callable[[Any], Any], guess: Any, xp: Tracer) -> tuple[Any, Any, Any]:

@@ -13,8 +13,8 @@ from scipy.linalg import cho_solve_banded, lapack
 from scipy.optimize import minimize
 
 from sphyrna.engines.banded import BandedLaplace, Mode, Term
+from sphyrna.engines.compiler.tracing import Compiled, Tracer
 from sphyrna.engines.search import SAME_OPTIMUM
-from sphyrna.engines.tracing import Compiled, Tracer
 from sphyrna.errors import FitError
 from sphyrna.progress import report_progress
 

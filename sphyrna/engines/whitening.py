@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
+from sphyrna.engines.compiler.tracing import Compiled, Tracer
 from sphyrna.engines.target import Latent, Target
-from sphyrna.engines.tracing import Compiled, Tracer
 
 _MAX_DRAWS = 4000
 _MAX_PRIOR_SHARE = 0.95

@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sphyrna.engines.compiler.tracing import Compiled, Tracer
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.laplace import laplace
 from sphyrna.engines.profile import Piece
 from sphyrna.engines.profile_fit import profile_fit
 from sphyrna.engines.search import Coordinate, Limit, find_optima, limits_of
-from sphyrna.engines.tracing import Compiled, Tracer
 from sphyrna.errors import FitError
 from sphyrna.estimators.continuous.walk_fit import fit_random_walk
 from sphyrna.estimators.deterministic.concentrated import fixed_values

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from sphyrna.arrays import NUMPY, Arrays
+from sphyrna.engines.compiler.tracing import Tracer
 from sphyrna.engines.target import Target
-from sphyrna.engines.tracing import Tracer
 from sphyrna.estimators.sampling.graph_coordinates import GraphCoordinates
 from sphyrna.model.graph import Graph, Node
 from sphyrna.model.priors import Prior

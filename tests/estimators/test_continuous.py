@@ -16,7 +16,7 @@ import sphyrna
 from sphyrna.arrays import NUMPY
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.simulate.operating_model import OperatingModel
-from sphyrna.engines.tracing import Compiled
+from sphyrna.engines.compiler.tracing import Compiled
 from sphyrna.estimators.deterministic.paths import DeterministicModel
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import Design, StudySettings

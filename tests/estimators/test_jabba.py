@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import sphyrna
-from sphyrna.engines.tracing import Compiled
+from sphyrna.engines.compiler.tracing import Compiled
 from sphyrna.estimators.sampling.target import target_of
 from sphyrna.model.posterior import Posterior
 from tests.peers import case, peer_fit

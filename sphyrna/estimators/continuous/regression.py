@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from sphyrna.engines.compiler.tracing import Compiled, Tracer
 from sphyrna.engines.search import Coordinate, Limit
-from sphyrna.engines.tracing import Compiled, Tracer
 from sphyrna.errors import FitError
 from sphyrna.estimators.continuous.effort import Effort
 from sphyrna.estimators.continuous.yearly import yearly_path

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sphyrna.engines.tracing import Tracer
+from sphyrna.engines.compiler.tracing import Tracer
 from sphyrna.estimators.continuous.effort import Effort
 from sphyrna.model.continuous import fished, rate_for_catch
 from sphyrna.model.equations import Equations

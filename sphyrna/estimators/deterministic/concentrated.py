@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from sphyrna.engines.tracing import Compiled, Tracer
+from sphyrna.engines.compiler.tracing import Compiled, Tracer
 from sphyrna.model.error_families import LOGNORMAL
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations

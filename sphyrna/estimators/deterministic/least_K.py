@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from sphyrna.engines.tracing import Tracer
+from sphyrna.engines.compiler.tracing import Tracer
 from sphyrna.model.continuous import MOST_F, fished, rate_for_catch, taken
 from sphyrna.model.curves import Production
 from sphyrna.model.equations import Equations

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from scipy.special import logsumexp
 
-from sphyrna.engines.tracing import Compiled, Tracer
+from sphyrna.engines.compiler.tracing import Compiled, Tracer
 from sphyrna.estimators.deterministic.concentrated import concentrated_likelihood, fixed_values
 from sphyrna.model.error_families import LOGNORMAL, Family
 from sphyrna.model.model import Model

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from sphyrna.arrays import NUMPY
+from sphyrna.engines.compiler.tracing import Compiled, Tracer
 from sphyrna.engines.search import Coordinate, Limit
-from sphyrna.engines.tracing import Compiled, Tracer
 from sphyrna.estimators.continuous.yearly import yearly_path
 from sphyrna.estimators.deterministic.least_K import smallest_K
 from sphyrna.inputs.stocks.stock import Stock

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from sphyrna.arrays import Arrays
-from sphyrna.engines.tracing import Tracer
+from sphyrna.engines.compiler.tracing import Tracer
 from sphyrna.model.graph import Graph
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sphyrna.engines.tracing import Tracer
+from sphyrna.engines.compiler.tracing import Tracer
 from sphyrna.estimators.deterministic.least_K import smallest_K
 from sphyrna.model.equations import EARLY_PROCESS_SD, Equations
 from sphyrna.model.graph import Node

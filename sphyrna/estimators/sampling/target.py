@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from sphyrna.arrays import NUMPY
+from sphyrna.engines.compiler.tracing import Tracer
 from sphyrna.engines.target import Latent, Target, Values
-from sphyrna.engines.tracing import Tracer
 from sphyrna.estimators.sampling.graph_coordinates import GraphCoordinates
 from sphyrna.estimators.sampling.stock_coordinates import (
     K_about_regression,

@@ -12,7 +12,7 @@ import casadi
 import numpy as np
 
 from sphyrna.arrays import Arrays
-from sphyrna.engines.machine_code import LANES, Assembler, in_bands
+from sphyrna.engines.compiler.machine_code import LANES, Assembler, in_bands
 
 _ROWS = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3, ctypes.c_int64)
 

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from sphyrna.arrays import NUMPY
+from sphyrna.engines.compiler.tracing import Compiled
 from sphyrna.engines.laplace import laplace
-from sphyrna.engines.tracing import Compiled
 
 UNARY = ("exp", "expm1", "log", "log1p", "sqrt", "tanh", "sin", "cos", "abs", "lgamma", "erfc")
 

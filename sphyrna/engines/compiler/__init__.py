@@ -1,0 +1,1 @@
+"""The compiler. CasADi differentiates the traced equations, and LLVM makes machine code of the result."""
