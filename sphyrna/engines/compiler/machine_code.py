@@ -36,11 +36,22 @@ def _called(name: str) -> str:
 
 
 def _flag(condition: str) -> str:
-    return f"{{0}}f = fcmp {condition}\n{{0}} = uitofp i1 {{0}}f to double"
+    return f"{{0}}f = {condition}\n{{0}} = uitofp i1 {{0}}f to double"
 
 
-def _choice(condition: str, true: str, false: str) -> str:
-    return f"{{0}}f = fcmp {condition}\n{{0}} = select i1 {{0}}f, double {true}, double {false}"
+def _logic(operation: str) -> str:
+    truths = "{0}a = fcmp une double {1}, 0.0\n{0}b = fcmp une double {2}, 0.0\n"
+    return truths + _flag(f"{operation} i1 {{0}}a, {{0}}b")
+
+
+def _choice(condition: str, true: str, false: str, result: str = "{0}") -> str:
+    return f"{result}f = fcmp {condition}\n{result} = select i1 {result}f, double {true}, double {false}\n"
+
+
+def _extreme(comparison: str) -> str:
+    """As in C, a NaN gives way to the other number."""
+    known = _choice("uno double {1}, 0.0", "{2}", "{1}", "{0}a")
+    return known + _choice(f"{comparison} double {{2}}, {{0}}a", "{2}", "{0}a")
 
 
 _OPERATIONS = {
@@ -48,26 +59,26 @@ _OPERATIONS = {
     "SUB": "{0} = fsub double {1}, {2}",
     "MUL": "{0} = fmul double {1}, {2}",
     "DIV": "{0} = fdiv double {1}, {2}",
-    "NEG": "{0} = fsub double 0.0, {1}",
+    "NEG": "{0} = fneg double {1}",
     "SQ": "{0} = fmul double {1}, {1}",
     "TWICE": "{0} = fadd double {1}, {1}",
     "INV": "{0} = fdiv double 1.0, {1}",
-    "LT": _flag("olt double {1}, {2}"),
-    "LE": _flag("ole double {1}, {2}"),
-    "EQ": _flag("oeq double {1}, {2}"),
-    "NE": _flag("une double {1}, {2}"),
-    "NOT": _flag("oeq double {1}, 0.0"),
-    "AND": "{0}b = fmul double {1}, {2}\n" + _flag("une double {0}b, 0.0"),
-    "OR": "{0}b = fadd double {1}, {2}\n" + _flag("une double {0}b, 0.0"),
-    "FMIN": _choice("olt double {2}, {1}", "{2}", "{1}"),
-    "FMAX": _choice("ogt double {2}, {1}", "{2}", "{1}"),
-    "SIGN": _choice("olt double {1}, 0.0", "-1.0", "1.0"),
+    "LT": _flag("fcmp olt double {1}, {2}"),
+    "LE": _flag("fcmp ole double {1}, {2}"),
+    "EQ": _flag("fcmp oeq double {1}, {2}"),
+    "NE": _flag("fcmp une double {1}, {2}"),
+    "NOT": _flag("fcmp oeq double {1}, 0.0"),
+    "AND": _logic("and"),
+    "OR": _logic("or"),
+    "FMIN": _extreme("olt"),
+    "FMAX": _extreme("ogt"),
+    "SIGN": _choice("ogt double {1}, 0.0", "1.0", "{1}", "{0}a") + _choice("olt double {1}, 0.0", "-1.0", "{0}a"),
     "IF_ELSE_ZERO": _choice("une double {1}, 0.0", "{2}", "0.0"),
     **{name: f"{{0}} = call {_called('pow')}(double {{1}}, double {{2}})" for name in ("POW", "CONSTPOW")},
     **{name.upper(): f"{{0}} = call {_called(name)}(double {{1}})" for name in _UNARY_FUNCTIONS},
     **{name.upper(): f"{{0}} = call double @llvm.{name}.f64(double {{1}})" for name in _UNARY_INTRINSICS},
 }
-_TEMPLATES = {getattr(casadi, f"OP_{name}"): template for name, template in _OPERATIONS.items()}
+TEMPLATES = {getattr(casadi, f"OP_{name}"): template for name, template in _OPERATIONS.items()}
 _DECLARATIONS = "\n".join(
     [
         *(f"declare double @llvm.{name}.f64(double)" for name in _UNARY_INTRINSICS),
@@ -238,7 +249,7 @@ class Assembler:
             if operation == casadi.OP_OUTPUT:
                 lines[at] = f"{line}{_pointer(f'%o{at}', output + target)}\nstore double {names[0]}, ptr %o{at}\n"
             else:
-                lines[at] = line + _TEMPLATES[operation].format(f"%v{at}", *names) + "\n"
+                lines[at] = line + TEMPLATES[operation].format(f"%v{at}", *names) + "\n"
                 writer[target], chunk_of[at] = at, chunk
         self.instructions += count
         return self.sequence([self._define("".join(lines[at : at + _CHUNK])) for at in range(0, count, _CHUNK)])

@@ -21,6 +21,11 @@ def _column(*parts: Any) -> casadi.SX:
     return casadi.densify(casadi.SX(casadi.vertcat(*parts)))
 
 
+def _only_nan(value: Any) -> Any:
+    """NaN where the value is, and otherwise 0."""
+    return casadi.if_else(value <= math.inf, 0, math.nan)
+
+
 class Tracer(Arrays):
     """A namespace of symbols, which are scalars or columns. It records one function, for `Compiled`.
 
@@ -31,10 +36,17 @@ class Tracer(Arrays):
     def __init__(self) -> None:
         for name in ("exp", "expm1", "log", "log1p", "sqrt", "tanh", "sin", "cos"):
             setattr(self, name, getattr(casadi, name))
-        self.abs, self.maximum, self.minimum, self.where = casadi.fabs, casadi.fmax, casadi.fmin, casadi.if_else
+        self.abs, self.where = casadi.fabs, casadi.if_else
         self.code, self.steps = Assembler(), list[str]()
         self.settings: dict[str, slice] = {}
         self._symbols: dict[int, casadi.SX] = {}
+
+    def maximum(self, value: Any, bound: Any) -> Any:
+        """A value that is NaN stays so, as in NumPy. CasADi would give the bound, and an impossible fit would count."""
+        return casadi.fmax(value, bound) + _only_nan(value)
+
+    def minimum(self, value: Any, bound: Any) -> Any:
+        return casadi.fmin(value, bound) + _only_nan(value)
 
     def lgamma(self, x: Any) -> Any:
         """Stirling's series, eight steps up."""
@@ -45,7 +57,7 @@ class Tracer(Arrays):
 
     def erfc(self, x: Any) -> Any:
         """Laplace's continued fraction takes over where 1 − erf would lose its digits."""
-        fraction = far = casadi.fmax(x, 3.5)
+        fraction = far = self.maximum(x, 3.5)
         for term in range(12, 0, -1):
             fraction = far + term / 2 / fraction
         return casadi.if_else(x < 3.5, 1 - casadi.erf(x), casadi.exp(-(far**2)) / math.sqrt(math.pi) / fraction)
