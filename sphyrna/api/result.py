@@ -14,6 +14,7 @@ from sphyrna.errors import InputError
 from sphyrna.inputs.studies.settings import SaveSettings, unknown, validated
 from sphyrna.results.analysis import Analysis
 from sphyrna.results.fit import Fit
+from sphyrna.results.tables import public
 from sphyrna.runs.folder import Origin, current_versions, load_run, write_run
 from sphyrna.runs.saving import NotInPlaceError, check_destination, put_right, save_run
 
@@ -45,7 +46,7 @@ class Result:
     def __getitem__(self, table: str) -> pd.DataFrame:
         if table not in self._analysis.tables:
             raise KeyError(unknown("table", table, self.table_names))
-        return self._analysis.tables[table].copy()
+        return public(self._analysis.tables[table]).copy()
 
     @property
     def table_names(self) -> list[str]:
@@ -65,12 +66,12 @@ class Result:
     @property
     def warnings(self) -> list[str]:
         """Everything that needs care."""
-        return [line.text for line in self._analysis.statements if line.topic == "warning"]
+        return [str(line.text) for line in self._analysis.statements if line.topic == "warning"]
 
     @property
     def notices(self) -> list[str]:
         """What was read, and how the data were treated."""
-        return [line.text for line in self._analysis.statements if line.topic == "data"]
+        return [str(line.text) for line in self._analysis.statements if line.topic == "data"]
 
     @property
     def failures(self) -> list[str]:

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from sphyrna.engines.controls import Controls
+from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Estimate
 
 
@@ -15,4 +16,4 @@ def summarise(quantity: str, values: np.ndarray, controls: Controls, interval: s
     lower, median, upper = np.quantile(values, [controls.tails[0], 0.5, controls.tails[1]])
     mean, constant = float(values.mean()), np.ptp(values) == 0
     cv = 0.0 if constant else float(values.std(ddof=1) / abs(mean)) if mean else math.nan
-    return Estimate(quantity, median, lower, upper, mean, cv, interval, "fixed" if constant else "")
+    return Estimate(quantity, median, lower, upper, mean, cv, interval, Finding("notes.fixed") if constant else "")

@@ -14,6 +14,7 @@ from sphyrna.engines.arviz_bridge import MAX_PARETO_K, smoothed_weights
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError
 from sphyrna.progress import report_progress
+from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Status
 
 MAX_WEIGHT = 0.005
@@ -185,6 +186,6 @@ class Weighted:
                 "< 1; fails above 10",
                 "pass" if ratio < 1 else "warn" if ratio <= 10 else "fail",
                 "SEDAR 11",
-                "CV of the weights over CV of likelihood times prior.",
+                Finding("checks.weight_cv"),
             ),
         ]

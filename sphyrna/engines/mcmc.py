@@ -12,6 +12,7 @@ from sphyrna.engines.arviz_bridge import effective_size, quantile_error, r_hat
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.target import Effort, Run, Sampler
 from sphyrna.progress import report_progress
+from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, convergence_flag
 
 MAX_RUNS = 10
@@ -89,23 +90,16 @@ class Convergence:
     def disagreement(self) -> Check:
         """What later runs must carry along: new chains may agree only because none of them found a second mode."""
         value, name = self.r_hat
-        note = (
-            f"The chains of an earlier run disagreed about {name}, and were started afresh. A second explanation may "
-            "fit the data: try other seeds."
-        )
+        note = Finding("checks.earlier_run", name=name)
         return Check("r_hat_earlier_run", value, f"≤ {_STUCK_R_HAT}", "warn", _SOURCE, note)
 
     def checks(self, target_ess: int) -> list[Check]:
         def check(name: str, found: tuple[float, str], threshold: str, passed: bool) -> Check:
-            return Check(name, found[0], threshold, "pass" if passed else "fail", _SOURCE, f"Worst for {found[1]}.")
+            note = Finding("checks.worst", name=found[1])
+            return Check(name, found[0], threshold, "pass" if passed else "fail", _SOURCE, note)
 
         allowed_error, share = MAX_END_ERROR * math.sqrt(1000 / target_ess), self.divergences / self.draws
         error, worst = self.end_error
-        end_note = f"An interval end of {worst} has a Monte Carlo error of {error:.1%} of the interval's width."
-        divergent_note = (
-            f"{self.divergences} of {self.draws:,} draws ended a divergent path. The sampler may have missed part of a "
-            "tail, which makes an interval too narrow."
-        )
         return [
             check("ess_bulk", self.ess, f"≥ {target_ess}", self.ess[0] >= target_ess),
             check("r_hat", self.r_hat, f"≤ {MAX_R_HAT}", self.r_hat[0] <= MAX_R_HAT),
@@ -121,18 +115,14 @@ class Convergence:
                 f"0; fails above {MAX_DIVERGENT_SHARE:.1%}",
                 "pass" if not share else "warn" if share <= MAX_DIVERGENT_SHARE else "fail",
                 "Betancourt 2017",
-                divergent_note if share else "",
+                Finding("checks.divergent", count=self.divergences, draws=self.draws) if share else "",
             ),
             Check(
                 "interval_end_error",
-                self.end_error[0],
+                error,
                 f"≤ {allowed_error:.2g}",
-                "not run"
-                if math.isnan(self.end_error[0])
-                else "pass"
-                if self.end_error[0] <= allowed_error
-                else "warn",
-                note="" if math.isnan(self.end_error[0]) else end_note,
+                "not run" if math.isnan(error) else "pass" if error <= allowed_error else "warn",
+                note="" if math.isnan(error) else Finding("checks.end_error", name=worst, error=error),
             ),
         ]
 
@@ -173,9 +163,15 @@ def sample(sampler: Sampler, monitor: Monitor, controls: Controls, purpose: str,
         run = sampler.run(effort, wanted - held, starts, rng)
         kept = kept.extended(run) if kept else run
         found = Convergence.of(kept, monitor, controls)
-        method = (
-            f"NUTS ({sampler.name}) gave {settings.chains} chains of {wanted:,} draws after {sampler.warm_up(effort)} "
-            f"of warm-up, at a target acceptance of {effort.acceptance} (run {number} of at most {MAX_RUNS})."
+        method = Finding(
+            "estimation.nuts",
+            sampler=sampler.name,
+            chains=settings.chains,
+            draws=wanted,
+            warm_up=sampler.warm_up(effort),
+            acceptance=effort.acceptance,
+            run=number,
+            most=MAX_RUNS,
         )
         values, checks = kept.values.reshape(found.draws, -1), [*found.checks(settings.target_ess), *doubts]
         latest = Sample(values, kept.diverging.ravel(), settings.chains, checks, method)

@@ -16,6 +16,7 @@ from scipy import stats
 from scipy.optimize import differential_evolution
 
 from sphyrna.engines.search import Coordinate, Frame, Optima, active_limits, descend, limits_of, solve
+from sphyrna.results.finding import Finding
 
 _CURVE_ROOTS = (0.4, 0.9, 1.4)
 _HERD, _PATIENCE, _GENERATIONS = 40, 20, 300
@@ -200,13 +201,13 @@ class Profiler:
                 return End(there, "closed")
         elif not limits:
             # Within the cut-off and the limits, the quantity has a maximum or minimum of its own.
-            return End(there, "closed") if converged else End(there, "not found", "the search did not converge")
+            return End(there, "closed") if converged else End(there, "not found", Finding("limits.search_failed"))
         holding = holding or [limit for _, _, limit in limits]
         if runaway := [limit for limit in holding if limit.kind == "open"]:
             return End(there, "open", runaway[0].meaning)
         if holding := [limit for limit in holding if limit.meaning]:
             return End(there, "at a bound", holding[0].meaning)
-        return End(there, "open", "the likelihood stays above the cut-off over the whole range")
+        return End(there, "open", Finding("limits.no_cut_off"))
 
     def _gains(self, quantity: str, side: int, point: np.ndarray, pinned: list[int]) -> tuple[float, np.ndarray]:
         """The deviance at an end, and how fast the end moves out with each coordinate when the free ones follow."""

@@ -16,6 +16,7 @@ from sphyrna.engines.profile import BetterOptimumError, End, Piece, Profiler
 from sphyrna.engines.search import SAME_OPTIMUM, Optima
 from sphyrna.errors import FitError
 from sphyrna.progress import report_progress
+from sphyrna.results.finding import Finding, joined
 from sphyrna.results.fit import Check, Estimate
 
 
@@ -100,7 +101,9 @@ def _profile(
     best, estimates, intervals, profiles = profilers[0].quantities_at(optima.best), [], [], []
     for name, source in quantities.items():
         if source is None:
-            estimates.append(Estimate(name, best[name], best[name], best[name], interval=kind, note="fixed"))
+            estimates.append(
+                Estimate(name, best[name], best[name], best[name], interval=kind, note=Finding("notes.fixed"))
+            )
             continue
         estimate, row = _interval(optima, name, best[name], ends[source], kind)
         estimates.append(estimate)
@@ -142,26 +145,27 @@ def _interval(
     optima: Optima, quantity: str, best: float, ends: Sequence[End], kind: str
 ) -> tuple[Estimate, dict[str, Any]]:
     missing = optima.why_undetermined(quantity)
-    notes = [missing] if missing else []
+    notes = [missing]
     row: dict[str, Any] = {"quantity": quantity, "interval": kind}
     for name, end in zip(("lower", "upper"), sorted(ends, key=lambda end: end.quantities[quantity]), strict=True):
         value = end.quantities[quantity]
         row |= {name: value if end.status == "closed" else math.nan, f"{name}_status": end.status}
-        if end.status != "closed":
-            where = f" ({value:.3g})" if end.status == "at a bound" else ""
-            notes.append(f"{name} end {end.status}{where}: {end.reason}")
+        if end.status == "at a bound":
+            notes.append(Finding("notes.end_at_bound", side=name, value=value, reason=end.reason))
+        elif end.status != "closed":
+            notes.append(Finding("notes.end_not_closed", side=name, status=end.status, reason=end.reason))
     value = math.nan if missing else best
-    return Estimate(quantity, value, row["lower"], row["upper"], interval=kind, note="; ".join(notes)), row
+    return Estimate(quantity, value, row["lower"], row["upper"], interval=kind, note=joined(*notes, by="; ")), row
 
 
 def _closure(ends: Mapping[str, Sequence[End]]) -> Check:
     unclosed = [
-        f"{side} {name} ({end.status})"
+        (side, name, end.status)
         for name, pair in ends.items()
         for side, end in zip(("lower", "upper"), pair, strict=True)
         if end.status != "closed"
     ]
-    note = f"The data do not close these interval ends: {', '.join(unclosed)}." if unclosed else ""
+    note = Finding("checks.open_ends", ends=unclosed) if unclosed else ""
     return Check("open_interval_ends", len(unclosed), "0", "warn" if unclosed else "pass", note=note)
 
 
@@ -174,11 +178,8 @@ def information_criteria(cost: float, parameters: int, observations: int) -> dic
 
 def profile_method(controls: Controls, inflation: float = 1.0) -> str:
     """The sentence that describes the intervals."""
-    calibrated = (
-        f" That cut-off is {inflation:.2f} times χ² in deviance, as calibrated by a parametric bootstrap, and the "
-        "profiles are divided by the same factor."
+    level = controls.settings.level
+    return joined(
+        Finding("estimation.profile", level=level, ratio=math.exp(stats.chi2.ppf(level, 1) * inflation / 2)),
+        Finding("estimation.calibrated", inflation=inflation) if inflation > 1 else "",
     )
-    return (
-        f"{controls.percent} intervals hold every value whose profile likelihood is within a ratio of "
-        f"{math.exp(stats.chi2.ppf(controls.settings.level, 1) * inflation / 2):.3g} of the maximum."
-    ) + calibrated * (inflation > 1)

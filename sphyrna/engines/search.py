@@ -13,6 +13,7 @@ from scipy.optimize import minimize
 from scipy.stats import qmc
 
 from sphyrna.errors import FitError
+from sphyrna.results.finding import Finding, joined
 from sphyrna.results.fit import Check
 
 Cost = Callable[[np.ndarray], np.ndarray]
@@ -31,7 +32,7 @@ class Limit:
         ``open`` stands in for zero or infinity, ``cap`` is where the model stops making sense, and ``natural`` is a
         value the parameter can really have.
     meaning
-        What being there says about the fit, or empty if another check reports it.
+        The finding that being there makes, or empty if another check reports it.
     undetermined
         The quantities that have no value when the best fit is at this limit.
     capped
@@ -231,23 +232,24 @@ class Optima:
     def why_undetermined(self, quantity: str) -> str:
         """Empty, or why a quantity has no estimate."""
         reasons = [limit.meaning for limit in self.limits if quantity.partition("[")[0] in limit.undetermined]
-        return f"no estimate: {' and '.join(reasons)}" if reasons else ""
+        return Finding("notes.no_estimate", limits=reasons) if reasons else ""
 
     def checks(self) -> list[Check]:
         """Whether the best fit is inside the limits, and whether it depends on where a search starts."""
         gaps = 2 * (self.costs - self.costs[0])
         agreeing, rivals = int((gaps <= 2 * SAME_OPTIMUM).sum()), gaps[(gaps > 2 * SAME_OPTIMUM) & (gaps < 3.84)]
-        note = f"{agreeing} of {len(gaps)} searches reached the best fit."
-        if len(rivals):
-            note += f" Another optimum fits nearly as well (deviance {rivals[0]:.2g} higher)."
-        meanings = "; ".join(limit.meaning for limit in self.limits)
+        note = joined(
+            Finding("checks.searches_agree", agreeing=agreeing, searches=len(gaps)),
+            Finding("checks.rival_optimum", gap=rivals[0]) if len(rivals) else "",
+        )
+        meanings = [limit.meaning for limit in self.limits]
         return [
             Check(
                 "limits_reached",
                 len(self.limits),
                 "0",
                 "fail" if self.flag else "warn" if self.limits else "pass",
-                note=f"At the best fit {meanings}." if meanings else "",
+                note=Finding("checks.at_limits", limits=meanings) if meanings else "",
             ),
             Check(
                 "starting_values",

@@ -12,9 +12,8 @@ from sphyrna.errors import InputError
 from sphyrna.indices.delta_lognormal import DeltaFit, fit_delta_lognormal
 from sphyrna.indices.glm import INTERCEPT
 from sphyrna.indices.records import Sets
-from sphyrna.inputs.stocks.stock import year_spans
-from sphyrna.inputs.tables.names import quoted
 from sphyrna.results.analysis import Analysis, Statement
+from sphyrna.results.finding import Finding, joined
 
 FEW_POSITIVE_SETS = 5
 _PLOTTED_SETS = 2_000
@@ -54,7 +53,7 @@ def standardize(sets: Sets, *, level: float = 0.95, seed: int = 1) -> Analysis:
     tables = {
         "index": index,
         "coefficients": _coefficients(fit, level),
-        "checks": checks,
+        "checks": pd.DataFrame(checks, columns=["check", "value", "threshold", "status", "note"]),
         "residuals": plotted.sort_index().reset_index(drop=True),
         "residual_quantiles": _quantiles(residuals["residual"].to_numpy()),
         "residuals_by_year": _by_year(residuals),
@@ -63,8 +62,8 @@ def standardize(sets: Sets, *, level: float = 0.95, seed: int = 1) -> Analysis:
     statements = [
         *(Statement("data", text) for text in _data(sets, index)),
         *(Statement("warning", text) for text in _warnings(fit, index)),
-        *(Statement("warning", text) for text in checks.loc[checks["status"] != "pass", "note"]),
-        Statement("method", _method(sets, level)),
+        *(Statement("warning", text) for *_, text in checks if text),
+        Statement("method", Finding("index.method", factors=sets.factors, covariates=sets.covariates, level=level)),
     ]
     settings = {
         "level": level,
@@ -92,7 +91,7 @@ def _index_table(sets: Sets, fit: DeltaFit, level: float) -> pd.DataFrame:
     positives = table["positive_sets"]
     table["note"] = np.select(
         [positives == 0, positives < FEW_POSITIVE_SETS, positives == table["sets"]],
-        ["no set had a catch", "few sets had a catch", "no set was empty"],
+        [Finding("index.year_without_catch"), Finding("index.year_with_few"), Finding("index.year_without_zeros")],
         default="",
     )
     return table.reset_index()
@@ -105,14 +104,14 @@ def _coefficients(fit: DeltaFit, level: float) -> pd.DataFrame:
         estimate = np.where(is_estimated, model.coefficients / design.scale, np.nan)
         se = np.where(is_estimated, np.sqrt(np.diag(model.covariance)) / design.scale, np.nan)
         quantile = (stats.norm if name == "presence" else stats.t(model.degrees_of_freedom)).ppf((1 + level) / 2)
-        note = np.where(is_estimated, "", "no sets inform it").astype(object)
-        estimate[model.reference], note[model.reference] = 0.0, "reference level"
-        note[model.aliased] = "repeats other terms"
-        note[is_estimated & (design.level == "")] = "per unit of the covariate"
+        note = np.where(is_estimated, "", Finding("index.uninformed")).astype(object)
+        estimate[model.reference], note[model.reference] = 0.0, Finding("index.reference")
+        note[model.aliased] = Finding("index.repeats")
+        note[is_estimated & (design.level == "")] = Finding("index.slope")
         if is_estimated[INTERCEPT]:
-            note[INTERCEPT] = "at the reference levels and mean covariates"
+            note[INTERCEPT] = Finding("index.intercept")
         if name == "presence":
-            note[fit.certain > 0], note[fit.certain < 0] = "a catch is certain", "a catch is never made"
+            note[fit.certain > 0], note[fit.certain < 0] = Finding("index.certain"), Finding("index.impossible")
         columns = {"model": name, "term": np.array(design.terms)[design.term], "level": design.level}
         interval = {"lower": estimate - quantile * se, "upper": estimate + quantile * se}
         tables.append(pd.DataFrame({**columns, "estimate": estimate, "se": se, **interval, "note": note}))
@@ -158,10 +157,11 @@ def _presence_residuals(fit: DeltaFit) -> pd.DataFrame:
     return table.reset_index(drop=True)
 
 
-def _checks(fit: DeltaFit, residuals: pd.DataFrame) -> pd.DataFrame:
+def _checks(fit: DeltaFit, residuals: pd.DataFrame) -> list[tuple[str, float, str, str, str]]:
     grouped = residuals.groupby("year")["residual"]
     positives = grouped.size()
-    few = year_spans(positives.index[positives < FEW_POSITIVE_SETS])
+    few = positives.index[positives < FEW_POSITIVE_SETS].tolist()
+    rough = Finding("index.few_sets", least=FEW_POSITIVE_SETS, years=few)
     binned = _presence_residuals(fit)["residual"]
     presence_p = float(stats.chi2.sf((binned**2).sum(), len(binned) - 2)) if len(binned) > 2 else np.nan
     samples = [values.to_numpy() for _, values in grouped if len(values) >= FEW_POSITIVE_SETS]
@@ -170,26 +170,18 @@ def _checks(fit: DeltaFit, residuals: pd.DataFrame) -> pd.DataFrame:
     most_skew = max(0.5, 3 * np.sqrt(6 / len(residuals)))
     support = len(residuals) / len(fit.positive.estimated)
     rows = [
-        ("fewest_positive_sets", positives.min(), f"≥ {FEW_POSITIVE_SETS}", bool(few),
-         f"Fewer than {FEW_POSITIVE_SETS} sets had a catch in {few}, so the index and its CV are rough there."),
-        ("positive_sets_per_coefficient", support, "≥ 10", support < 10,
-         "There are few sets for each coefficient, which inflates the index's level and makes its CVs unreliable. "
-         "Merge levels, or give a measurement as a covariate rather than a factor."),
-        ("year_variance_inflation", inflation, "≤ 10", inflation > 10,
-         "The factors or covariates are nearly confounded with year: the trend rests on few overlapping sets."),
-        ("residual_skewness", skewness, f"≤ {most_skew:.2g}", skewness > most_skew,
-         "Log catch rates are skewed, so the lognormal mean misstates the index's level and perhaps its trend."),
-        ("equal_variance_p", spread_p, "≥ 0.01", spread_p < 0.01,
-         "The spread of log catch rates differs between years. The index assumes one spread, and so understates "
-         "the years in which it is wide."),
-        ("presence_fit_p", presence_p, "≥ 0.01", presence_p < 0.01,
-         "The model of presence fits poorly. A covariate may act non-linearly: try it in bands, as a factor."),
-    ]  # fmt: skip
-    return pd.DataFrame(
-        [(name, value, threshold, "warn" if bad else "pass", note if bad else "")
-         for name, value, threshold, bad, note in rows if not np.isnan(value)],
-        columns=["check", "value", "threshold", "status", "note"],
-    )  # fmt: skip
+        ("fewest_positive_sets", positives.min(), f"≥ {FEW_POSITIVE_SETS}", bool(few), rough),
+        ("positive_sets_per_coefficient", support, "≥ 10", support < 10, Finding("index.many_coefficients")),
+        ("year_variance_inflation", inflation, "≤ 10", inflation > 10, Finding("index.confounded")),
+        ("residual_skewness", skewness, f"≤ {most_skew:.2g}", skewness > most_skew, Finding("index.skewed")),
+        ("equal_variance_p", spread_p, "≥ 0.01", spread_p < 0.01, Finding("index.unequal_spread")),
+        ("presence_fit_p", presence_p, "≥ 0.01", presence_p < 0.01, Finding("index.poor_presence")),
+    ]
+    return [
+        (name, value, threshold, "warn" if bad else "pass", note if bad else "")
+        for name, value, threshold, bad, note in rows
+        if not np.isnan(value)
+    ]
 
 
 def _inflation(fit: DeltaFit, positives: np.ndarray) -> float:
@@ -202,48 +194,27 @@ def _inflation(fit: DeltaFit, positives: np.ndarray) -> float:
 
 def _data(sets: Sets, index: pd.DataFrame) -> Iterator[str]:
     if sets.simulated:
-        yield "These data are simulated."
-    taken = ", ".join(f"'{column.column}' as {column.role}" for column in sets.columns if column.role != "ignored")
-    yield (
-        f"{len(sets.catch):,} sets in {year_spans(index['year'])}, of which {np.mean(sets.catch == 0):.0%} were empty."
-        + (f" Columns used: {taken}." if taken else "")
+        yield Finding("index.simulated")
+    roles = [(column.column, column.role) for column in sets.columns if column.role != "ignored"]
+    yield joined(
+        Finding("index.sets", count=len(sets.catch), years=index["year"], empty=np.mean(sets.catch == 0)),
+        Finding("index.columns", roles=roles) if roles else "",
     )
     yield from sets.notices
 
 
 def _warnings(fit: DeltaFit, index: pd.DataFrame) -> Iterator[str]:
     design, positives = fit.design, index["positive_sets"]
-    if empty := year_spans(index["year"][positives == 0]):
-        yield (
-            f"No set had a catch in {empty}. A lognormal index cannot be zero, so it is left blank there. "
-            "Those may be years of low abundance, which a model fitted to this index will not see."
-        )
+    if len(empty := index["year"][positives == 0]):
+        yield Finding("index.no_catch", years=empty)
     if (fit.rate > 0).all():
-        yield "No set was empty in the years with a catch, so the index is lognormal alone. Check for omitted zeros."
+        yield Finding("index.never_empty")
     else:
-        if full := year_spans(index["year"][positives == index["sets"]]):
-            yield f"No set was empty in {full}, so the chance of a catch there is taken as 1. Check for omitted zeros."
-        listed = design.is_year & np.isin(design.level, index["year"][positives == index["sets"]].astype(str))
-        for sign, outcome, chance in ((1, "all", 1), (-1, "none", 0)):
+        if len(full := index["year"][positives == index["sets"]]):
+            yield Finding("index.not_empty", years=full)
+        listed = design.is_year & np.isin(design.level, full.astype(str))
+        for sign, chance in ((1, 1), (-1, 0)):
             if len(columns := np.flatnonzero((sign * fit.certain > 0) & ~listed)):
-                yield (
-                    f"At {design.describe(columns)}, {outcome} of the informative sets had a catch, so the chance of "
-                    f"one is taken as {chance} there. Merge such levels with others if they have few sets."
-                )
+                yield Finding("index.unanimous", levels=design.describe(columns), chance=chance)
     if len(aliased := np.union1d(fit.presence.aliased, fit.positive.aliased)):
-        yield f"Left out of a model, being constant or a repeat of other terms: {design.describe(aliased)}."
-
-
-def _method(sets: Sets, level: float) -> str:
-    terms = "year as a factor"
-    terms += f", the factors {quoted(sets.factors, 100)}" if sets.factors else ""
-    terms += f", linear effects of {quoted(sets.covariates, 100)}" if sets.covariates else ""
-    return (
-        "Catch per unit of effort was standardized by the delta-lognormal method (Lo, Jacobson and Squire 1992). "
-        "Whether a set had a catch was fitted by logistic regression, and the logarithm of positive catch rates by "
-        f"least squares. Both models had {terms}, and no interactions. A year's index is the product of the two "
-        "predictions, averaged over the sets of all years as if each had been made in that year, and corrected for "
-        "the bias of back-transformation. CVs follow from the delta method and treat sets as independent, so they "
-        f"are too small if sets cluster by trip or place. The {100 * level:g}% intervals are symmetric on the log "
-        "scale. The nominal index is each year's mean catch rate, empty sets included."
-    )
+        yield Finding("index.aliased", terms=design.describe(aliased))

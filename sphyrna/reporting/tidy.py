@@ -9,7 +9,7 @@ from pathlib import Path
 import pandas as pd
 
 from sphyrna.reporting.view import View
-from sphyrna.results.tables import Held, as_held, chunks
+from sphyrna.results.tables import Held, as_held, chunks, public
 
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
@@ -22,7 +22,7 @@ class Tidy:
     view: View
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
-        return map(self._labelled, chunks(self.table))
+        return (self._labelled(public(part)) for part in chunks(self.table))
 
     def _labelled(self, part: pd.DataFrame) -> pd.DataFrame:
         view = self.view
@@ -31,12 +31,12 @@ class Tidy:
         if "stock" in part and view.several:
             kinds = {name: "simulated" if view.only(name).simulated else "observed" for name in part["stock"].unique()}
             return part.assign(data=part["stock"].map(kinds))
-        return part.assign(data="partly simulated" if "some" in view.simulated else "simulated")
+        return part.assign(data="partly simulated" if view.is_mixed else "simulated")
 
 
 def tidy_tables(view: View) -> dict[str, Tidy]:
     """An analysis's tables, and its statements as one more."""
-    rows = [(line.subject, line.topic, line.text) for line in view.analysis.statements]
+    rows = [(line.subject, line.topic, str(line.text)) for line in view.analysis.statements]
     tables = as_held(view.analysis.tables) | {"statements": pd.DataFrame(rows, columns=["subject", "topic", "text"])}
     return {name: Tidy(table, view.for_table(name)) for name, table in tables.items()}
 

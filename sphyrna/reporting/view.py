@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,7 +18,7 @@ from sphyrna.results.fit import Fit
 from sphyrna.results.tables import TableByStock, as_held
 
 TableStyle = Literal["intervals", "means"]
-_SAYS_SIMULATED = re.compile(r"\b(are|is) simulated\b")
+_FOR_SOME = "Simulated data for some stocks"
 
 
 class _Lookup:
@@ -35,10 +34,9 @@ class _Lookup:
             self.fits.setdefault(fit.subject, []).append(fit)
         for statement in analysis.statements:
             self.statements.setdefault(statement.subject, []).append(statement)
-        # Where stocks say which of them are simulated, a statement about them all is no more exact.
-        general = [] if any(stock.simulated for stock in analysis.stocks) else self.statements.get("", [])
-        said = any(_SAYS_SIMULATED.search(statement.text) for statement in general)
-        self.all_simulated = said or bool(analysis.settings.get("simulated"))
+        # An analysis without stocks says so in its settings, or in its summary.
+        kinds = () if analysis.stocks else analysis.tables.get("summary", pd.DataFrame()).get("data", ())
+        self.all_simulated = bool(analysis.settings.get("simulated")) or "simulated" in set(kinds)
 
     def positions(self, table: str) -> Mapping[str, Any]:
         if table not in self._positions:
@@ -137,7 +135,12 @@ class View:
         is_replicates = self.analysis.kind == "simulate" and not self.of_inputs
         if is_replicates or self._lookup.all_simulated or (simulated and all(simulated)):
             return "Simulated data"
-        return "Simulated data for some stocks" if any(simulated) else ""
+        return _FOR_SOME if any(simulated) else ""
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether some stocks in this view are simulated, and others not."""
+        return self.simulated == _FOR_SOME
 
     def status_year(self, stock: Stock) -> int:
         """The catch year that a stock's status refers to."""

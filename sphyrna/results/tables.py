@@ -12,6 +12,9 @@ import pandas as pd
 from sphyrna.results.packed import Packed
 
 _BYTES_AT_ONCE = 250_000
+MARKS = "_marks"
+"""A column of a table of estimates that is for the report alone. It has any of these words: ``fixed``, ``no_mean`` if
+that is all the note says, and ``lower`` or ``upper`` for an end that a bound holds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,3 +75,8 @@ def as_held(tables: Mapping[str, pd.DataFrame]) -> dict[str, Held]:
 def chunks(table: Held) -> Iterator[pd.DataFrame]:
     """A table's rows in order, in one or more parts that have the same columns."""
     return table.chunks() if isinstance(table, TableByStock) else iter([table])
+
+
+def public(table: pd.DataFrame) -> pd.DataFrame:
+    """A table as users get it."""
+    return table.drop(columns=MARKS, errors="ignore")

@@ -13,7 +13,7 @@ from typing import Any
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.progress import announce
 from sphyrna.results.analysis import Analysis, Statement
-from sphyrna.results.packed import Packed, Shelf
+from sphyrna.results.packed import Shelf
 from sphyrna.results.tables import TableByStock, Tables, as_held
 from sphyrna.runs.manifest import (
     CONTENTS,
@@ -28,7 +28,17 @@ from sphyrna.runs.manifest import (
     reading,
     write_manifest,
 )
-from sphyrna.runs.storage import decode_tables, encode_tables, load_fits, load_tables_by_stock, plain, save_fits
+from sphyrna.runs.migration import migrated
+from sphyrna.runs.storage import (
+    decode_tables,
+    encode_tables,
+    load_fits,
+    load_tables_by_stock,
+    plain,
+    save_fits,
+    spelled_out,
+    with_findings,
+)
 
 _PACKAGES = ("sphyrna", "numpy", "scipy", "pandas", "casadi", "lmfit", "nutpie", "pymc", "arviz-stats", "statsmodels")
 
@@ -66,13 +76,12 @@ def write_run(
     whole = encode_tables({name: table for name, table in held.items() if not isinstance(table, TableByStock)})
     save_fits(folder / FITS, analysis.fits, by_stock)
     contents = {
-        "statements": [asdict(statement) for statement in analysis.statements],
+        "statements": [spelled_out(vars(statement)) for statement in analysis.statements],
         "stocks": [asdict(stock) for stock in analysis.stocks],
         "tables": {name: whole.get(name) for name in held},
     }
     (folder / CONTENTS).write_bytes(json.dumps(contents, default=plain).encode())
-    is_packed = bool(by_stock) or any(isinstance(fit.draws, Packed) for fit in analysis.fits)
-    about = {"format": FORMAT if is_packed else 1, "kind": analysis.kind, "title": analysis.title}
+    about = {"format": FORMAT, "kind": analysis.kind, "title": analysis.title}
     about |= {"failures": analysis.failures, "settings": analysis.settings, "versions": versions}
     about |= {"made_from": origin.made_from} if origin.made_from else {}
     digests = {name: digest(folder / name) for name in (FITS, CONTENTS)}
@@ -99,7 +108,7 @@ def load_run(folder: Path) -> tuple[Analysis, dict[str, str], Origin]:
     with reading(folder / FITS) as path:
         fits, by_stock = tuple(load_fits(path, shelf := Shelf())), load_tables_by_stock(path, shelf)
     with reading(folder / CONTENTS) as path:
-        contents = json.loads(path.read_bytes())
+        contents = with_findings(path.read_bytes())
         listed, stocks = contents["tables"], tuple(map(_stock, contents["stocks"]))
         whole = decode_tables({name: columns for name, columns in listed.items() if columns is not None})
         tables = Tables({name: whole[name] if name in whole else by_stock[name] for name in listed})
@@ -110,4 +119,6 @@ def load_run(folder: Path) -> tuple[Analysis, dict[str, str], Origin]:
         settings, failures = dict(manifest["settings"]), tuple(manifest["failures"])
         analysis = Analysis(manifest["kind"], manifest["title"], tables, statements, settings, fits, stocks, failures)
         origin = Origin((path.resolve(),), fingerprint(folder), manifest.get("made_from", ""))
+        if manifest["format"] < 3:
+            analysis = migrated(analysis, shelf)
         return analysis, dict(manifest["versions"]), origin

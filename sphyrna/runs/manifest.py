@@ -14,8 +14,8 @@ from zipfile import BadZipFile
 from sphyrna.errors import InputError
 from sphyrna.runs.storage import plain
 
-FORMAT = 2
-"""The latest. It differs from 1 in packed fits and tables, and a run that has none is still written as 1."""
+FORMAT = 3
+"""Format 2 added packed fits and tables, and 3 the codes and values of findings."""
 MANIFEST, CONTENTS, FITS = "run.json", "analysis.json", "fits.npz"
 _ABOUT = ("kind", "title", "failures", "settings", "versions")
 DAMAGE = (OSError, ValueError, LookupError, TypeError, AttributeError, EOFError, RuntimeError, BadZipFile, zlib.error)

@@ -20,12 +20,15 @@ from zipfile import ZipFile, ZipInfo
 import numpy as np
 import pandas as pd
 
+from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Estimate, Fit
 from sphyrna.results.packed import Packed, Shelf
 from sphyrna.results.tables import TableByStock
 
 T = TypeVar("T")
 _TABLES = "tables.json"
+_FINDING = "\0finding"
+"""A key that no name in a user's file can be."""
 
 
 def plain(value: Any) -> Any:
@@ -47,6 +50,20 @@ def encode_tables(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
 def decode_tables(encoded: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
     """The inverse of `encode_tables`."""
     return {name: pd.DataFrame(columns) for name, columns in encoded.items()}
+
+
+def spelled_out(value: Any) -> Any:
+    """Lists and dictionaries with each finding as its text, code and values. JSON alone would keep only the text."""
+    if isinstance(value, Finding):
+        return {_FINDING: [str(value), value.code, spelled_out(value.values)]}
+    if isinstance(value, dict):
+        return {key: spelled_out(own) for key, own in value.items()}
+    return list(map(spelled_out, value)) if isinstance(value, list) else value
+
+
+def with_findings(content: str | bytes) -> Any:
+    """Read JSON, and restore the findings that are `spelled_out` in it."""
+    return json.loads(content, object_hook=lambda own: Finding.restored(*own[_FINDING]) if _FINDING in own else own)
 
 
 def _json(value: Any) -> bytes:
@@ -107,11 +124,8 @@ def _write_packed(archive: ZipFile, member: str, values: Packed[Any]) -> list[An
 
 def _write_fit(archive: ZipFile, number: int, fit: Fit) -> bytes:
     """Write what is not in a fit's record, and return that record."""
-    record = _fields(fit) | {
-        "estimates": list(map(_fields, fit.estimates)),
-        "checks": list(map(_fields, fit.checks)),
-        "statistics": dict(fit.statistics),
-    }
+    rows = {"estimates": list(map(_fields, fit.estimates)), "checks": list(map(_fields, fit.checks))}
+    record = _fields(fit) | spelled_out(rows | {"method": fit.method, "statistics": dict(fit.statistics)})
     if isinstance(fit.draws, Packed):
         record["packed_draws"], record["draws"] = _write_packed(archive, f"{number}.draws", fit.draws), []
     else:
@@ -170,7 +184,7 @@ def load_fits(path: Path, shelf: Shelf | None = None) -> list[Fit]:
         return Fit(**record)
 
     with ZipFile(path) as archive:
-        return [fit(*pair) for pair in enumerate(json.loads(_array(archive.read("json.npy")).tobytes()))]
+        return [fit(*pair) for pair in enumerate(with_findings(_array(archive.read("json.npy")).tobytes()))]
 
 
 def load_tables_by_stock(path: Path, shelf: Shelf) -> dict[str, TableByStock]:

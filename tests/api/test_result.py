@@ -29,7 +29,7 @@ def test_a_saved_run_loads_whole(result, tmp_path):
     assert (repr(loaded), loaded.versions) == (repr(result), result.versions)
     assert loaded._analysis.stocks == result._analysis.stocks
     manifest = json.loads((tmp_path / "run.json").read_text())
-    assert (manifest["format"], manifest["settings"]["study"]["seed"]) == (1, 4)
+    assert (manifest["format"], manifest["settings"]["study"]["seed"]) == (3, 4)
 
 
 def test_a_run_of_format_1_still_opens(tmp_path):

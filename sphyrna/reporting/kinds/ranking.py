@@ -58,11 +58,10 @@ def _stock(row: Record, says_simulated: bool) -> Cell:
 def _table(view: View) -> Table:
     """Every stock, however many there are."""
     found = records(view, view.rows("ranking"))
-    is_mixed = "some" in view.simulated
     rows = tuple(
         (
             Cell("–" if is_missing(row["rank"]) else f"{row['rank']:.0f}"),
-            _stock(row, is_mixed and bool(view.only(row["stock"]).simulated)),
+            _stock(row, view.is_mixed and bool(view.only(row["stock"]).simulated)),
             Cell(str(row["year"])),
             *(_ratio(row, name) for name in ("B_Bmsy", "F_Fmsy")),
             *(_chance(row, name) for name in ("overfished", "overfishing")),

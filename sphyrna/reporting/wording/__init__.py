@@ -1,0 +1,51 @@
+"""The words of every finding.
+
+The code ``checks.divergent`` names ``divergent`` in this folder's ``checks.py``. That is a template, or a function of
+the finding's values where the words depend on them. A template is filled as by `str.format`, and also knows the forms
+in `_FORMS`, as in ``{names:listed}``.
+"""
+
+from __future__ import annotations
+
+import functools
+import importlib
+import string
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from sphyrna.comparisons.names import check_words, fits_named, parameter_words
+from sphyrna.comparisons.wording import listed, number, probability, span
+from sphyrna.inputs.stocks.stock import year_spans
+
+_FORMS: dict[str, Callable[[Any], str]] = {
+    "number": number,
+    "chance": probability,
+    "level": lambda level: f"{100 * level:g}%",
+    "span": span,
+    "years": year_spans,
+    "listed": listed,
+    "commas": ", ".join,
+    "semicolons": "; ".join,
+    "parameter": parameter_words,
+    "check": check_words,
+    "fit": lambda name: fits_named([name]),
+    "fits": fits_named,
+}
+
+
+class _Formatter(string.Formatter):
+    def format_field(self, value: Any, form: str) -> str:
+        return _FORMS[form](value) if form in _FORMS else format(value, form)
+
+
+@functools.cache
+def entry(code: str) -> str | Callable[..., str]:
+    """The template or the function of a code."""
+    module, _, name = code.partition(".")
+    return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+
+
+def worded(code: str, values: Mapping[str, Any]) -> str:
+    """A finding's text."""
+    words = entry(code)
+    return _Formatter().format(words, **values) if isinstance(words, str) else words(**values)

@@ -1,0 +1,29 @@
+"""The notes on checks."""
+
+from __future__ import annotations
+
+from sphyrna.comparisons.names import parameter_words
+
+# Searches and profiles
+at_limits = "At the best fit {limits:semicolons}."
+searches_agree = "{agreeing} of {searches} searches reached the best fit."
+rival_optimum = "Another optimum fits nearly as well (deviance {gap:.2g} higher)."
+
+
+def open_ends(ends: list[list[str]]) -> str:
+    named = (f"{side} {parameter_words(name)} ({status})" for side, name, status in ends)
+    return f"The data do not close these interval ends: {', '.join(named)}."
+
+
+# Sampling
+worst = "Worst for {name:parameter}."
+earlier_run = (
+    "The chains of an earlier run disagreed about {name:parameter}, and were started afresh. A second explanation may "
+    "fit the data: try other seeds."
+)
+end_error = "An interval end of {name:parameter} has a Monte Carlo error of {error:.1%} of the interval's width."
+divergent = (
+    "{count} of {draws:,} draws ended a divergent path. The sampler may have missed part of a tail, which makes an "
+    "interval too narrow."
+)
+weight_cv = "CV of the weights over CV of likelihood times prior."

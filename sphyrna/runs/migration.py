@@ -1,0 +1,64 @@
+"""Runs of formats 1 and 2 kept their sentences as text alone. This is the one place that reads meaning from words.
+
+Only what later steps act on is recovered. Every sentence keeps its text.
+"""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+from sphyrna.results.analysis import Analysis, Statement
+from sphyrna.results.finding import Finding
+from sphyrna.results.fit import Estimate
+from sphyrna.results.packed import Packed, Shelf
+from sphyrna.results.tables import MARKS, Held, TableByStock, Tables, as_held
+
+_MARKS = {
+    "fixed": re.compile("(^|; )fixed$"),
+    "no_mean": re.compile("(^|; )no mean"),
+    "lower": re.compile("lower end at a bound"),
+    "upper": re.compile("upper end at a bound"),
+}
+
+
+def _statement(line: Statement) -> Statement:
+    if line.text.startswith("These data cannot tell"):
+        return replace(line, text=Finding.restored(line.text, "verdict.cannot_tell", {}))
+    return line
+
+
+def _estimate(row: Estimate) -> Estimate:
+    if found := re.fullmatch(r"([\d.]+)% bootstrap (.+)", row.interval):
+        values = {"level": float(found[1]) / 100, "kind": found[2]}
+        return replace(row, interval=Finding.restored(row.interval, "notes.bootstrap_interval", values))
+    return row
+
+
+def _marks(notes: Iterable[str]) -> list[str]:
+    return [" ".join(mark for mark, words in _MARKS.items() if words.search(note)) for note in notes]
+
+
+def _table(table: Held, shelf: Shelf) -> Held:
+    def marked(piece: dict[str, list[Any]]) -> bytes:
+        return json.dumps(piece | {MARKS: _marks(piece["note"])}).encode()
+
+    if not {"quantity", "interval", "note"} <= set(table.columns):
+        return table
+    if not isinstance(table, TableByStock):
+        return table.assign(**{MARKS: _marks(table["note"])})
+    pieces = ((stock, marked(piece)) for stock, piece in table.pieces.items())
+    return TableByStock((*table.columns, MARKS), Packed.of(json.loads, pieces, shelf))
+
+
+def migrated(analysis: Analysis, shelf: Shelf) -> Analysis:
+    """An older run with its caveats, the level of its bootstrap intervals, and the marks of its estimates."""
+    return replace(
+        analysis,
+        statements=tuple(map(_statement, analysis.statements)),
+        fits=tuple(replace(fit, estimates=tuple(map(_estimate, fit.estimates))) for fit in analysis.fits),
+        tables=Tables({name: _table(table, shelf) for name, table in as_held(analysis.tables).items()}),
+    )
