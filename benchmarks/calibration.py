@@ -12,7 +12,8 @@ from scipy import stats
 import sphyrna
 from benchmarks.measures import simulated_stock, sized_stock
 from sphyrna.engines.controls import Controls
-from sphyrna.estimators.registry import refit
+from sphyrna.estimators.registry import ESTIMATORS
+from sphyrna.estimators.running import refit
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import FitSettings
 from sphyrna.model.model import build_model
@@ -56,7 +57,7 @@ def ranks(estimator: str, controls: Controls) -> list[Fit]:
     stock = Stock(
         "simulated", 1, CATCH, (Index("survey", tuple(range(1, 26)), tuple(values.tolist())),), simulated=True
     )
-    (fit,) = refit(estimator, [(stock, build_model(stock, {}, PRIORS))], controls)
+    (fit,) = refit(ESTIMATORS[estimator], [(stock, build_model(stock, {}, PRIORS))], controls)
     if fit.failure:
         return [fit]
     rows = np.linspace(0, len(fit.draws["r"]) - 1, DRAWS).astype(int)

@@ -7,16 +7,18 @@ import numpy as np
 
 from benchmarks.jags import jags_draws
 from benchmarks.measures import cpu_seconds, like_swordfish, medians, report, sized_stock
+from sphyrna.comparisons.study import Study
 from sphyrna.engines import bootstrap as refits
 from sphyrna.engines.arviz_bridge import effective_size
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.nuts import Nutpie
 from sphyrna.engines.target import Effort
 from sphyrna.estimators.deterministic.regression import IndexRegression
-from sphyrna.estimators.registry import Case, refit
+from sphyrna.estimators.estimator import Case
+from sphyrna.estimators.registry import ESTIMATORS
+from sphyrna.estimators.running import refit
 from sphyrna.estimators.sampling.target import target_of
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.inputs.studies.study import Study
 from sphyrna.model.model import build_model
 from sphyrna.model.posterior import Posterior
 from sphyrna.results.fit import Fit
@@ -31,7 +33,9 @@ def _priors(r: Sequence[float], K: Sequence[float], observation: Sequence[float]
 def _sampled(estimator: str, cases: Sequence[Case], seed: int) -> tuple[Fit, float]:
     """A fit to the default targets, and its smallest effective sample per CPU second, with warm-up and reruns."""
     fits: list[Fit] = []
-    seconds = cpu_seconds(lambda: fits.extend(refit(estimator, cases, Controls(seed=seed, brief=True, cores=1))))
+    seconds = cpu_seconds(
+        lambda: fits.extend(refit(ESTIMATORS[estimator], cases, Controls(seed=seed, brief=True, cores=1)))
+    )
     return fits[0], next(check.value for check in fits[0].checks if check.check == "ess_bulk") / seconds
 
 
@@ -67,7 +71,7 @@ def bootstrap() -> None:
     changes, found = refits.resampled_changes(problem, optima.best, 1000, np.random.default_rng(1)), {}
 
     def batched() -> None:
-        found["batched"] = refits.refit(problem, optima, changes, refits.other_starts(problem, optima))[0]
+        found["batched"] = refits.refit(ESTIMATORS[problem], optima, changes, refits.other_starts(problem, optima))[0]
 
     def looped() -> None:
         # The loop gets the same compiled residuals and coordinates, and starts from the best fit.

@@ -13,8 +13,8 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 from benchmarks.measures import cpu_seconds, medians, report
 from sphyrna.comparisons.plan import Plan
-from sphyrna.estimators.registry import refit
-from sphyrna.inputs.studies.study import Study
+from sphyrna.comparisons.study import Study
+from sphyrna.estimators.running import refit
 
 PEER_SECONDS = {"spict_albacore": 4.5, "jabba_swordfish_satl": 97, "aspic_albacore": None}
 

@@ -1,8 +1,9 @@
 """One estimator's fit of a study, without the rest of a comparison."""
 
 from sphyrna.comparisons.plan import Plan
-from sphyrna.estimators.registry import refit
-from sphyrna.inputs.studies.study import Study
+from sphyrna.comparisons.study import Study
+from sphyrna.estimators.registry import ESTIMATORS
+from sphyrna.estimators.running import refit
 from sphyrna.results.fit import Fit
 
 
@@ -19,6 +20,6 @@ def case(estimator, data, **study):
 
 def peer_fit(estimator, data, **study):
     plan = plan_of(estimator, data, **study)
-    (fit,) = refit(estimator, plan.cases, plan.controls)
+    (fit,) = refit(ESTIMATORS[estimator], plan.cases, plan.controls)
     assert fit.failure == "", fit.failure
     return fit

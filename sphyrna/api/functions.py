@@ -20,13 +20,12 @@ from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.project import analysis as projection
 from sphyrna.comparisons.sensitivity import analysis as sensitivity_analysis
 from sphyrna.comparisons.simulate import analysis as simulation
+from sphyrna.comparisons.study import Data, Study, study_document, study_files
 from sphyrna.comparisons.tables import column_table
-from sphyrna.estimators.own import OwnEstimator
 from sphyrna.indices.options import SetOptions
 from sphyrna.indices.records import Sets, read_sets
 from sphyrna.inputs.studies.examples import locate
 from sphyrna.inputs.studies.settings import FitSettings, GrowthSettings, RunSettings, StudySettings, validated
-from sphyrna.inputs.studies.study import Data, Study, study_document, study_files
 from sphyrna.model.own_curve import Curve
 from sphyrna.progress import preview
 from sphyrna.results.analysis import Analysis, Statement
@@ -47,11 +46,7 @@ def _numbers(values: float | Sequence[float] | None) -> list[float] | None:
 
 
 def _estimators(given: Any) -> Any:
-    """Each function among the estimators becomes a name that brings it along."""
-    names = [given] if callable(given) else _names(given)
-    return (
-        [OwnEstimator.of(one) if callable(one) else one for one in names] if isinstance(names, list | tuple) else names
-    )
+    return [given] if callable(given) else _names(given)
 
 
 def _curves_as_tables(settings: Any) -> Any:

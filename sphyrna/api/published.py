@@ -7,11 +7,11 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from sphyrna.comparisons.study import Data, study_document
 from sphyrna.comparisons.validate.reproduction import reproduction_table
 from sphyrna.errors import InputError
 from sphyrna.inputs.studies.published import read_published
 from sphyrna.inputs.studies.settings import PublishedSettings, validated
-from sphyrna.inputs.studies.study import Data, study_document
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.tables import Tables, as_held
 from sphyrna.runs.jobs import Runner

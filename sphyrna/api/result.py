@@ -147,7 +147,7 @@ class Result:
     def _posterior(self, fit: Fit) -> Posterior | None:
         from sphyrna.comparisons.plan import saved_plan
 
-        return saved_plan(self._analysis).posterior(fit.estimator, fit.subject) if self._analysis.stocks else None
+        return saved_plan(self._analysis).posterior(fit) if self._analysis.stocks else None
 
     def save(
         self,

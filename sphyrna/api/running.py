@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from sphyrna.api.result import Result
+from sphyrna.api.study_text import study_text
+from sphyrna.comparisons.study import Study
 from sphyrna.errors import InputError
-from sphyrna.inputs.stocks.spelled import study_text
 from sphyrna.inputs.studies.settings import RunSettings, validated
-from sphyrna.inputs.studies.study import Study
 from sphyrna.results.analysis import Analysis
 from sphyrna.runs.folder import Origin
 from sphyrna.runs.jobs import Runner

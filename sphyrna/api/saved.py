@@ -10,7 +10,10 @@ from typing import Any
 from sphyrna.api.result import Result, load
 from sphyrna.comparisons.plan import Plan, saved_plan
 from sphyrna.errors import InputError
-from sphyrna.estimators.registry import chosen_estimators
+from sphyrna.estimators.registry import (
+    chosen_estimators,
+    estimator_named,
+)
 from sphyrna.inputs.studies.advice import AdviceSettings
 from sphyrna.inputs.studies.examples import EXAMPLES
 from sphyrna.inputs.studies.settings import StudySettings, merged, validated
@@ -55,8 +58,8 @@ def saved_comparison(fitted: Analysis, study: Mapping[str, Any]) -> tuple[Analys
         validated(AdviceSettings, changed["advice"], "[advice]")
         fitted = replace(fitted, settings={**fitted.settings, "study": changed})
     plan, saved = saved_plan(fitted), list(dict.fromkeys(fit.estimator for fit in fitted.fits))
-    chosen = chosen_estimators([str(name) for name in study.get("estimators") or ["all"]], saved)
+    chosen = chosen_estimators([getattr(own, "__name__", own) for own in study.get("estimators") or ["all"]], saved)
     seed = plan.controls.seed if study.get("seed") is None else study["seed"]
     controls = replace(plan.controls, seed=validated(StudySettings, {"seed": seed}, "Settings").seed)
-    fits = tuple(fit for fit in fitted.fits if fit.estimator in chosen)
+    fits = tuple(fit for fit in fitted.fits if estimator_named(fit.estimator) in chosen)
     return replace(fitted, fits=fits), replace(plan, estimators=chosen, controls=controls)

@@ -9,8 +9,11 @@ import numpy as np
 
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.wording import number
-from sphyrna.estimators.registry import ASSUMPTIONS, ESTIMATORS, refit
-from sphyrna.model.peers.models import PEERS
+from sphyrna.estimators.registry import (
+    ASSUMPTIONS,
+    estimator_named,
+)
+from sphyrna.estimators.running import refit
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Check, Fit
 from sphyrna.runs.jobs import Job, Runner
@@ -84,8 +87,8 @@ def screened(plan: Plan, fits: Sequence[Fit]) -> list[Fit]:
     models, found = {stock.name: model for stock, model in plan.cases}, []
     for fit in fits:
         model, test, stated = models[fit.subject], plan.tests.get(fit.subject), []
-        test = None if fit.estimator in PEERS else test
-        if test and not fit.failure and fit.estimator.partition("-M")[0] in (*ESTIMATORS, "bayes-stacked"):
+        estimator = estimator_named(fit.estimator)
+        if test and not (fit.failure or estimator.tool or estimator.is_own):
             for check in test.checks:
                 if (name := check.check.removeprefix("assumed_")) not in model.unstated:
                     note = (
@@ -93,7 +96,7 @@ def screened(plan: Plan, fits: Sequence[Fit]) -> list[Fit]:
                         f"{test[name].estimate:.2g}. {_ADVICE[name]}"
                     )
                     stated.append(replace(check, note=note * (check.status == "fail")))
-        above = _highest_depletion(fit, fit.estimator in PEERS or "initial_depletion" not in model.unstated)
+        above = _highest_depletion(fit, bool(estimator.tool) or "initial_depletion" not in model.unstated)
         flags = {"assumption rejected": stated, "far above K": above}
         flag = next((flag for flag, checks in flags.items() if any(check.status == "fail" for check in checks)), "")
         found.append(replace(fit, checks=(*fit.checks, *stated, *above), flag=fit.flag or flag))

@@ -11,9 +11,9 @@ from sphyrna.inputs.studies.settings import StudySettings
 from sphyrna.model.effort import efforts_of
 from sphyrna.model.equations import EARLY_PROCESS_SD
 from sphyrna.model.model import Model
-from sphyrna.model.peers.models import PEERS, case_of
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
+from sphyrna.tools.registry import TOOLS, tool_models
 
 _WEIGHTINGS = {
     "by_index": "one fitted variance for each index, added to any given standard errors",
@@ -126,7 +126,7 @@ def method_statements(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:
     paragraphs: dict[str, list[str]] = {}
     for stock, model in plan.cases:
         texts = [_model_paragraph(model)] * plan.has_own_model
-        for text in texts + [_peer_paragraph(*pair) for pair in model.peers.items() if pair[0] in plan.estimators]:
+        for text in texts + [_peer_paragraph(*pair) for pair in model.tools.items() if pair[0] in plan.names]:
             paragraphs.setdefault(text, []).append(stock.name)
     for fit in fits:
         paragraphs.setdefault(fit.method, []).append(fit.subject)
@@ -139,36 +139,20 @@ def method_statements(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:
     return [*statements, Statement("method", f"The random seed was {plan.controls.seed}.")]
 
 
-def _unused_by_aspic(stock: Stock, model: Model) -> list[str]:
-    seen, aspic = case_of("aspic", stock, model)
-    years, lines = {index.name: index.years for index in seen.indices}, []
-    for index in stock.indices:
-        series = aspic.tool.series.get(index.name)
-        if index.name not in years:
-            lines.append(f"aspic leaves out '{index.name}', whose weight is 0.")
-        elif late := set(index.years) - set(years[index.name]):
-            lines.append(f"aspic leaves out '{index.name}' in {year_spans(late)}, as its type needs that year's catch.")
-        elif series and series.q not in (None, aspic.fixed(f"q[{index.name}]")) and str(series.type)[0] == "B":
-            lines.append(f"The q given for '{index.name}' does not apply: type {series.type} is biomass itself.")
-    return lines
-
-
 def unused_settings(plan: Plan, settings: StudySettings) -> list[Statement]:
     """Name the settings and data that do not apply to this run."""
     lines = [
         f"The settings for {name} do not apply, as it is not among the estimators."
-        for name in PEERS
-        if getattr(settings, name) and name not in plan.estimators
+        for name in TOOLS
+        if getattr(settings, name) and name not in plan.names
     ]
     for stock, model in plan.cases:
-        uses = any(own.is_random_walk or own.settings.catch_sd for own in (model, *model.peers.values()))
+        uses = any(own.is_random_walk or own.settings.catch_sd for own in (model, *model.tools.values()))
         if stock.catch_sdfac and not uses:
             lines.append("catch_sdfac does not apply, as every estimator in this run takes the catches as exact.")
-        lines += _unused_by_aspic(stock, model) if "aspic" in model.peers else []
+        lines += [line for own in tool_models(model) for line in own.unused(stock)]
         for effort in stock.efforts:
-            if others := [
-                name for name in plan.estimators if effort not in efforts_of(stock, model.peers.get(name, model))
-            ]:
+            if others := [name for name in plan.names if effort not in efforts_of(stock, model.tools.get(name, model))]:
                 lines.append(f"The effort '{effort.name}' is not used by {listed(others)}, as an index or otherwise.")
     return [Statement("data", line) for line in dict.fromkeys(lines)]
 
@@ -183,7 +167,7 @@ def catch_only_warnings(plan: Plan) -> list[Statement]:
     return [
         Statement("warning", text.format(stock.name), stock.name)
         for stock, model in plan.cases
-        if "jabba" in plan.estimators and not stock.indices and not efforts_of(stock, model.peers["jabba"])
+        if "jabba" in plan.names and not stock.indices and not efforts_of(stock, model.tools["jabba"])
     ]
 
 

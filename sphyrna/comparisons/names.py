@@ -6,31 +6,10 @@ import re
 from collections.abc import Collection, Iterable
 
 from sphyrna.comparisons.wording import capitalised, counted, listed
+from sphyrna.estimators.registry import (
+    estimator_named,
+)
 
-# Each as it stands before "fit".
-_ESTIMATORS = {
-    "least-squares": "least-squares",
-    "likelihood": "maximum-likelihood",
-    "likelihood-state-space": "state-space likelihood",
-    "bayes-observation": "Bayesian observation-error",
-    "bayes-state-space": "Bayesian state-space",
-    "bayes-hierarchical": "Bayesian hierarchical",
-    **{f"bayes-hierarchical-M{number}": f"Bayesian hierarchical M{number}" for number in range(2, 6)},
-    "bayes-stacked": "Bayesian model-averaged",
-    "posterior-mode": "posterior-mode",
-}
-_TOOLS = {"jabba": "JABBA", "spict": "SPiCT", "aspic": "ASPIC"}
-_HEADINGS = {
-    **{name: capitalised(words) for name, words in _ESTIMATORS.items()},
-    **{name: f"{tool} model, in Sphyrna" for name, tool in _TOOLS.items()},
-    "least-squares": "Least squares",
-    "likelihood": "Maximum likelihood",
-    "assessment": "Assessment",
-}
-_PHRASES = {
-    **{name: f"Sphyrna's implementation of {tool}'s model" for name, tool in _TOOLS.items()},
-    "assessment": "the assessment",
-}
 _PARAMETERS = {
     "B_Bmsy": "B/Bmsy",
     "F_Fmsy": "F/Fmsy",
@@ -120,18 +99,20 @@ _SHORT_NAME = re.compile(
 
 def estimator_heading(name: str) -> str:
     """An estimator as a table or a legend names it. A user's own keeps its name."""
-    return _HEADINGS.get(name, name)
+    return estimator_named(name).heading
 
 
 def fits_named(names: Iterable[str], among: Collection[str] = ()) -> str:
     """Some fits as a sentence names them. All the Bayesian ones `among` those in question are named together."""
-    chosen = list(dict.fromkeys(names))
-    bayesian = [name for name in among if name.startswith("bayes-")]
+    chosen = [estimator_named(name) for name in dict.fromkeys(names)]
+    bayesian = [own for own in map(estimator_named, among) if own.is_bayesian and not own.phrase]
     together = bayesian if len(bayesian) > 1 and set(bayesian) <= set(chosen) else []
-    kinds = [_ESTIMATORS.get(name, f"'{name}'") for name in chosen if name not in (*_PHRASES, *together)]
-    phrases = [f"the {listed(kinds)} fit" + "s" * (len(kinds) > 1)] if kinds else []
-    phrases += [f"{counted(len(together))} Bayesian fits"] if together else []
-    return listed([*phrases, *(_PHRASES[name] for name in chosen if name in _PHRASES)])
+    phrases = []
+    if kinds := [own.label for own in chosen if not own.phrase and own not in together]:
+        phrases.append(f"the {listed(kinds)} {'fits' if len(kinds) > 1 else 'fit'}")
+    if together:
+        phrases.append(f"{counted(len(together))} Bayesian fits")
+    return listed([*phrases, *(own.phrase for own in chosen if own.phrase)])
 
 
 def parameter_words(name: str) -> str:
@@ -158,12 +139,13 @@ def in_words(text: str) -> str:
 
     def plain(found: re.Match[str]) -> str:
         name = found[0]
-        words = fits_named([name]) if name in _ESTIMATORS else parameter_words(name)
+        is_estimator = not estimator_named(name).is_own
+        words = fits_named([name]) if is_estimator else parameter_words(name)
         words = check_words(name) if words == name else words
         before = text[: found.start()]
         if before.lower().endswith(("the ", "each ", "its ")):
             words = words.removeprefix("the ")
-        if name in _ESTIMATORS and text[found.end() :].startswith(" fit"):
+        if is_estimator and text[found.end() :].startswith(" fit"):
             words = words.removesuffix(" fit")
         opens = words != name and (before.endswith(". ") or (not before and text.endswith(".")))
         return capitalised(words) if opens else words

@@ -4,93 +4,70 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from sphyrna.errors import InputError
-from sphyrna.estimators.registry import ESTIMATORS, Case
+from sphyrna.estimators.estimator import RANDOM_WALK_OPTIONS, Case, Estimator
+from sphyrna.estimators.registry import (
+    ESTIMATORS,
+)
 from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.inputs.studies.settings import FitSettings, ModelSettings
-from sphyrna.model.effort import Efforts
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations, first_of_each
-from sphyrna.model.peers.models import case_of
+from sphyrna.tools.tool import ToolModel
 
-_OWN_SAMPLED = ("bayes-state-space", "bayes-hierarchical", "assessment")
-_SAMPLED = (*_OWN_SAMPLED, "jabba")
-_WITHOUT_PROCESS_ERROR = ("least-squares", "likelihood", "bayes-observation")
-_LAPLACE = "likelihood-state-space"
-_WALK = f'{_LAPLACE} with fishing = "random_walk"'
-_ABLE = {
-    "fishing": (_WALK, "spict"),
-    "steps_per_year": (_WALK, "spict"),
-    "time": (*_WITHOUT_PROCESS_ERROR, *_OWN_SAMPLED, _WALK, "spict", "aspic"),
-    "average_indices": (*_WITHOUT_PROCESS_ERROR, *_OWN_SAMPLED, "aspic"),
-    **dict.fromkeys(("status_time", "reference_points"), (*ESTIMATORS, _WALK)),
-    **dict.fromkeys(("same_q", "catch_sd"), (*_SAMPLED, _WALK, "spict")),
-    **dict.fromkeys(("process_from", "process_scaling", "depletion_floor", "soft_bounds"), _SAMPLED),
-}
-"""Options that only these estimators take."""
-_NOT_FOR = {
-    **dict.fromkeys((_WALK, "spict"), ("first_year", "catchability")),
-    "aspic": ("first_year",),
-}
-_NEEDS = {"spict": ("time", "fishing"), "aspic": ("time",)}
-"""Options without which these are not that tool's model."""
-_WAYS_TO_FIT = {
-    "objective": ("least-squares", "aspic"),
-    "likelihood_priors": ("likelihood", _LAPLACE, "spict"),
-    "wald": ("likelihood", _LAPLACE, "spict"),
-}
-"""Options that say how these estimators fit the model, and so leave the others free to run beside them."""
+_RESTRICTED = sorted(RANDOM_WALK_OPTIONS.union(*(estimator.honours for estimator in ESTIMATORS.values())))
+"""Options that not every estimator takes."""
+
+_WAYS_TO_FIT = {"objective": "least squares", "likelihood_priors": "likelihood", "wald": "likelihood"}
+"""Options that say how one paradigm fits the model, and so leave the others free to run beside it."""
 
 
 def _is_set(model: Model, option: str) -> bool:
     return bool(getattr(model.settings, option) != ModelSettings.model_fields[option].default)
 
 
-def unable(estimator: str, model: Model) -> str:
-    """Empty, or an option of the model that the estimator cannot honour."""
-    estimator = _WALK if estimator == _LAPLACE and model.is_random_walk else estimator
-    barred = [*(option for option, able in _ABLE.items() if estimator not in able), *_NOT_FOR.get(estimator, ())]
-    lacking = [option for option in _NEEDS.get(estimator, ()) if not _is_set(model, option)]
-    return next((option for option in (*barred, *lacking) if option in lacking or _is_set(model, option)), "")
+def _able(option: str) -> str:
+    """The estimators that honour an option."""
+    names = []
+    for estimator in ESTIMATORS.values():
+        if option in estimator.honours:
+            names.append(estimator.name)
+        elif "fishing" in estimator.honours and option in RANDOM_WALK_OPTIONS:
+            names.append(f'{estimator} with fishing = "random_walk"')
+    return ", ".join(names)
 
 
-def check_abilities(estimators: Sequence[str], cases: Sequence[Case], fit: FitSettings) -> None:
+def _check_honoured(estimator: Estimator, model: Model) -> None:
+    for option in sorted(_RESTRICTED, key=lambda option: option not in ("fishing", "time")):
+        if _is_set(model, option) and option not in estimator.honoured(model):
+            raise InputError(
+                f"[model]: {estimator} cannot honour {option}. It is for {_able(option)}. Remove one or the other."
+            )
+    for option in estimator.needs:
+        if not _is_set(model, option):
+            raise InputError(f"[model]: {estimator} cannot honour {option}. Remove one or the other.")
+
+
+def check_abilities(estimators: Sequence[Estimator], cases: Sequence[Case], fit: FitSettings) -> None:
     """Refuse an option that one of the estimators would pass over, or that makes no sense for a stock."""
     for case in cases:
-        for option, users in _WAYS_TO_FIT.items():
-            if (fit.wald if option == "wald" else _is_set(case[1], option)) and not set(users) & set(estimators):
-                raise InputError(
-                    f"{option} is for {', '.join(users)}. Add one of them to the estimators, or remove it."
-                )
+        for option, paradigm in _WAYS_TO_FIT.items():
+            is_set = fit.wald if option == "wald" else _is_set(case[1], option)
+            if is_set and not any(estimator.paradigm == paradigm for estimator in estimators):
+                users = ", ".join(name for name, own in ESTIMATORS.items() if own.paradigm == paradigm)
+                raise InputError(f"{option} is for {users}. Add one of them to the estimators, or remove it.")
         for estimator in estimators:
-            stock, model = case_of(estimator, *case)
-            if option := unable(estimator, model):
-                able = f" It is for {', '.join(_ABLE[option])}." if option in _ABLE and _is_set(model, option) else ""
-                raise InputError(f"[model]: {estimator} cannot honour {option}.{able} Remove one or the other.")
+            stock, model = estimator.case(*case)
+            _check_honoured(estimator, model)
             if not stock.indices and not stock.index_optional:
                 raise InputError(f"{estimator} has no index of '{stock.name}' with a weight above 0. Give it one.")
-            _check_effort(estimator, stock, model, fit)
+            if isinstance(model, ToolModel):
+                model.check(stock, fit)
             _check_times(stock, model)
             _check_groups(stock, model)
             _check_errors(estimator, stock, model)
             _check_kind_of_time(estimator, model, fit)
             _check_combinations(estimator, stock, model)
-
-
-def _check_effort(estimator: str, stock: Stock, model: Model, fit: FitSettings) -> None:
-    if estimator != "jabba":
-        return
-    efforts = Efforts.of(stock, model)
-    if fit.sampler == "pymc" and (efforts.names or not stock.indices):
-        raise InputError('[fit]: sampler = "pymc" does not combine with auxiliary, or the catch-only mode. Remove it.')
-    caught = efforts.mean_before(np.array(stock.catch), stock.first_year, model.tool.auxiliary_lag)
-    if not caught.all():
-        raise InputError(
-            f"[jabba]: the effort of '{stock.name}' in {year_spans(efforts.year[caught == 0].tolist())} follows the "
-            "harvest rate of years without any catch. Leave those values blank, or change auxiliary.lag."
-        )
 
 
 def _check_times(stock: Stock, model: Model) -> None:
@@ -123,7 +100,7 @@ def _check_groups(stock: Stock, model: Model) -> None:
         raise InputError('[model]: indices cannot share q with catchability = "closed_form". Remove one of them.')
 
 
-def _check_errors(estimator: str, stock: Stock, model: Model) -> None:
+def _check_errors(estimator: Estimator, stock: Stock, model: Model) -> None:
     settings, observations = model.settings, Observations.of(stock, model)
     if isinstance(settings.catch_sd, tuple) and len(settings.catch_sd) != len(stock.catch):
         raise InputError(
@@ -131,17 +108,12 @@ def _check_errors(estimator: str, stock: Stock, model: Model) -> None:
             f"or one for each of {year_spans(stock.years)}."
         )
     if settings.catch_errors == ("under" if model.is_random_walk else "robust"):
-        where = "yearly Bayesian state-space fits" if model.is_random_walk else f"{_WALK}, and spict"
+        where = "yearly Bayesian state-space fits" if model.is_random_walk else _able("steps_per_year")
         raise InputError(
             f'[model]: {estimator} cannot honour catch_errors = "{settings.catch_errors}". It is for {where}.'
         )
     if settings.catch_errors == "under" and not settings.catch_sd:
         raise InputError('[model]: catch_errors = "under" needs catch_sd, the size of the error. Give it too.')
-    if estimator == "spict" and (
-        (settings.errors == "robust" and any(model.tool.robflagi.values()))
-        or (settings.catch_errors == "robust" and model.tool.robflagc)
-    ):
-        raise InputError("[spict]: robflagi and robflagc do not combine with robust errors under [model]. Remove one.")
     for group, name in enumerate(observations.variance_names):
         if model.fixed(name) == 0 and not observations.known_variance[observations.group == group].all():
             raise InputError(
@@ -150,7 +122,7 @@ def _check_errors(estimator: str, stock: Stock, model: Model) -> None:
             )
 
 
-def _check_kind_of_time(estimator: str, model: Model, fit: FitSettings) -> None:
+def _check_kind_of_time(estimator: Estimator, model: Model, fit: FitSettings) -> None:
     if not model.is_continuous:
         if model.is_random_walk:
             raise InputError('[model]: fishing = "random_walk" needs time = "continuous". Give that too.')
@@ -160,18 +132,19 @@ def _check_kind_of_time(estimator: str, model: Model, fit: FitSettings) -> None:
     for option in ("process_from", "depletion_floor"):
         if _is_set(model, option):
             raise InputError(f'[model]: {option} does not combine with time = "continuous". Remove one of them.')
-    by_pymc = fit.sampler == "pymc" and estimator in (*_SAMPLED, "bayes-observation")
-    if by_pymc or (fit.observation_sampler == "mcmc" and estimator == "bayes-observation"):
+    by_pymc = fit.sampler == "pymc" and estimator.is_bayesian
+    if by_pymc or (fit.observation_sampler == "mcmc" and estimator.is_bayesian and not estimator.process_error):
         given = 'sampler = "pymc"' if by_pymc else 'observation_sampler = "mcmc"'
         raise InputError(f'[fit]: {given} does not combine with time = "continuous". Remove one of them.')
 
 
-def _check_combinations(estimator: str, stock: Stock, model: Model) -> None:
+def _check_combinations(estimator: Estimator, stock: Stock, model: Model) -> None:
     settings = model.settings
-    if estimator in _NEEDS and model.fixed("r") and model.fixed("MSY"):
+    if model.fixed("r") and "MSY" in dict(model.priors) and model.fixed("MSY"):
         raise InputError(f"priors.r is fixed, and so is MSY under [{estimator}]. Free one of them.")
     time = settings.status_time
-    if estimator == _LAPLACE and not model.is_random_walk and time and (time % 1 or time > stock.last_year):
+    is_by_laplace = estimator.paradigm == "likelihood" and estimator.process_error and not model.is_random_walk
+    if is_by_laplace and time and (time % 1 or time > stock.last_year):
         raise InputError(
             f"[model]: {estimator} cannot honour status_time = {time:g}. It reads status at the start of a catch "
             f"year: give a whole year up to {stock.last_year}."
@@ -180,5 +153,4 @@ def _check_combinations(estimator: str, stock: Stock, model: Model) -> None:
         settings.process_scaling or not isinstance(settings.production, str)
     ):
         what = "with process_scaling" if settings.process_scaling else "for this curve"
-        fix = 'msytype = "d" under [spict]' if estimator == "spict" else 'reference_points = "deterministic"'
-        raise InputError(f"Stochastic reference points are not known {what}. Give {fix}.")
+        raise InputError(f'Stochastic reference points are not known {what}. Give reference_points = "deterministic".')

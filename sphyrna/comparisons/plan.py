@@ -12,23 +12,32 @@ from sphyrna.comparisons.option_checks import check_abilities
 from sphyrna.comparisons.project.advice import check_advice
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
-from sphyrna.estimators.own import OwnEstimator
-from sphyrna.estimators.registry import ASSESSMENT, ESTIMATORS, Case, chosen_estimators, model_for, refit
+from sphyrna.estimators.estimator import Case, Estimator
+from sphyrna.estimators.registry import (
+    HIERARCHICAL,
+    LEAST_SQUARES,
+    LIKELIHOOD,
+    STATE_SPACE,
+    STRUCTURE_VARIANTS,
+    chosen_estimators,
+    estimator_named,
+)
+from sphyrna.estimators.running import refit
 from sphyrna.inputs import limits
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.advice import AdviceSettings
+from sphyrna.inputs.studies.overrides import override
 from sphyrna.inputs.studies.settings import FitSettings, StockSettings, StudySettings, validated
-from sphyrna.inputs.studies.study import override
 from sphyrna.model.model import Model, build_model, pooled_surveys
-from sphyrna.model.peers.models import PEERS, case_of, with_peers
 from sphyrna.results.analysis import Analysis
 from sphyrna.results.fit import Fit
 from sphyrna.runs.jobs import Job
+from sphyrna.tools.registry import with_tools
+from sphyrna.tools.tool import StudyModel
 
 if TYPE_CHECKING:
     from sphyrna.model.posterior import Posterior
 
-JOINT, UNPOOLED = "bayes-hierarchical", "bayes-state-space"
 STRUCTURES = {"M2": ("r",), "M3": ("r", "K"), "M4": ("r", "q"), "M5": ("r", "K", "q")}
 """What stocks share in each structure of Jiao et al. (2011). In their M1 each stock stands alone."""
 _STUDY_WIDE_OPTIONS = ("share", "r_hierarchy", "compare_structures")
@@ -43,7 +52,7 @@ def model_of(stock: Stock, settings: StudySettings, largest_catch: float | None 
     def build(options: Mapping[str, Any]) -> Model:
         return build_model(stock, options, document["priors"], own.priors, largest_catch)
 
-    return with_peers(stock, settings, document["model"], document["priors"] | own.priors, build)
+    return with_tools(stock, settings, StudyModel(document["model"], document["priors"] | own.priors, build))
 
 
 @dataclass(frozen=True)
@@ -57,60 +66,76 @@ class Plan:
     """
 
     cases: tuple[Case, ...]
-    estimators: tuple[str, ...]
+    estimators: tuple[Estimator, ...]
     controls: Controls
     tests: Mapping[str, Fit] = field(default_factory=dict)
     advice: AdviceSettings | None = None
 
     @classmethod
-    def of(cls, settings: StudySettings, stocks: Sequence[Stock], any_size: bool = False) -> Plan:
-        """The plan of a study. `any_size` is for one that will not be fitted."""
+    def of(
+        cls,
+        settings: StudySettings,
+        stocks: Sequence[Stock],
+        any_size: bool = False,
+        estimators: Sequence[Estimator] = (),
+    ) -> Plan:
+        """The plan of a study. `any_size` is for one that will not be fitted, and `estimators` for one that was."""
         largest, cases = max(max(stock.catch) for stock in stocks), []
         for stock in stocks:
             # The default priors need a catch above zero, and `usable` has the message for a stock without one.
             model = model_of(stock if any(stock.catch) else stock.usable(), settings, largest)
             cases.append((stock.usable(model.settings.first_year, model.settings.average_indices), model))
         controls = Controls(validated(FitSettings, settings.fit, "[fit]"), settings.seed)
-        plan = cls(tuple(cases), chosen_estimators(settings.estimators), controls, advice=settings.advice)
+        plan = cls(
+            tuple(cases), tuple(estimators) or chosen_estimators(settings.estimators), controls, advice=settings.advice
+        )
         if not any_size:
             _check_size(plan)
         _check_sampler(controls.settings)
         check_abilities(plan.estimators, plan.cases, controls.settings)
         check_advice(settings.advice, plan.cases)
-        if JOINT in plan.estimators:
+        if HIERARCHICAL in plan.estimators:
             _check_sharing(plan, settings)
         return plan
 
     @property
+    def names(self) -> list[str]:
+        """Of the estimators."""
+        return [estimator.name for estimator in self.estimators]
+
+    @property
     def is_joint(self) -> bool:
-        return JOINT in self.estimators and len(self.cases) > 1 and bool(self.cases[0][1].settings.share)
+        return HIERARCHICAL in self.estimators and len(self.cases) > 1 and bool(self.cases[0][1].settings.share)
 
     @property
     def has_own_model(self) -> bool:
         """Whether any estimator fits the study's own model, and not another tool's."""
-        return not self.estimators or any(name not in PEERS for name in self.estimators)
+        return not self.estimators or any(not estimator.tool for estimator in self.estimators)
 
     @property
     def in_continuous_time(self) -> list[str]:
         """The estimators whose time is continuous, for any stock."""
-        return [name for name in self.estimators if any(m.peers.get(name, m).is_continuous for _, m in self.cases)]
+        return [name for name in self.names if any(m.tools.get(name, m).is_continuous for _, m in self.cases)]
 
     @property
-    def structures(self) -> dict[str, str]:
-        """For each structure of a joint fit, the estimator name under which its fits are reported."""
+    def structures(self) -> dict[str, Estimator]:
+        """For each structure of a joint fit, the estimator under which its fits are reported."""
         if not self.is_joint:
             return {}
-        settings, names = self.cases[0][1].settings, {"M1": UNPOOLED}
+        settings, names = self.cases[0][1].settings, {"M1": STATE_SPACE}
         for structure, share in STRUCTURES.items():
             if set(share) == set(settings.share):
-                names[structure] = JOINT
+                names[structure] = HIERARCHICAL
             elif settings.compare_structures and not _unshareable(self.cases, share):
-                names[structure] = f"{JOINT}-{structure}"
+                names[structure] = STRUCTURE_VARIANTS[structure]
         return names
 
     def with_unpooled(self) -> Plan:
         """A joint fit is always shown beside each stock's own."""
-        return replace(self, estimators=chosen_estimators((*self.estimators, UNPOOLED))) if self.is_joint else self
+        if not self.is_joint or STATE_SPACE in self.estimators:
+            return self
+        at = self.estimators.index(HIERARCHICAL)
+        return replace(self, estimators=(*self.estimators[:at], STATE_SPACE, *self.estimators[at:]))
 
     def with_fished_start(self, stocks: Collection[str]) -> Plan:
         """With the initial depletion of these stocks estimated, unless the study states it."""
@@ -119,8 +144,7 @@ class Plan:
 
     def case_of(self, fit: Fit) -> Case:
         """The stock and the model behind a fit."""
-        stock, model = self._by_name[fit.subject]
-        return case_of(fit.estimator, stock, model_for(fit.estimator, model))
+        return estimator_named(fit.estimator).case(*self._by_name[fit.subject])
 
     @functools.cached_property
     def _by_name(self) -> dict[str, Case]:
@@ -129,48 +153,46 @@ class Plan:
     def jobs(self, structures: bool = True) -> list[Job]:
         """One job for each joint fit, first since they are the longest, then one for each stock and estimator."""
         jobs = [
-            Job(_fit_structure, (name, STRUCTURES[structure], self.cases), self.controls)
-            for structure, name in self.structures.items()
-            if name == JOINT or (structures and structure != "M1")
+            Job(_fit_structure, (estimator, STRUCTURES[structure], self.cases), self.controls)
+            for structure, estimator in self.structures.items()
+            if estimator == HIERARCHICAL or (structures and estimator.is_multilevel)
         ]
-        alone = [name for name in self.estimators if not (name == JOINT and self.is_joint)]
-        return jobs + [Job(refit, (name, (case,)), self.controls) for case in self.cases for name in alone]
+        alone = [estimator for estimator in self.estimators if not (estimator.is_multilevel and self.is_joint)]
+        return jobs + [Job(refit, (estimator, (case,)), self.controls) for case in self.cases for estimator in alone]
 
-    def posterior(self, estimator: str, stock: str) -> Posterior | None:
+    def posterior(self, fit: Fit) -> Posterior | None:
         """The Bayesian model behind one of the plan's fits, if there is one."""
         from sphyrna.model.posterior import Posterior
 
-        shares = {name: STRUCTURES[structure] for structure, name in self.structures.items() if structure != "M1"}
-        if estimator in shares:
-            return Posterior(self.cases, share=shares[estimator])
-        if estimator not in ("bayes-observation", UNPOOLED, JOINT, ASSESSMENT, "jabba"):
+        estimator = estimator_named(fit.estimator)
+        for structure, own in self.structures.items():
+            if own == estimator and own.is_multilevel:
+                return Posterior(self.cases, share=STRUCTURES[structure])
+        if not (estimator.is_bayesian and estimator.module):
             return None
-        own = [self.case_of(Fit(estimator, stock))]
-        return Posterior(own, process_error=estimator != "bayes-observation", share=("r",) * (estimator == JOINT))
+        share = ("r",) if estimator.is_multilevel else ()
+        return Posterior([self.case_of(fit)], process_error=estimator.process_error, share=share)
 
     def ordered(self, results: Sequence[Sequence[Fit]]) -> list[Fit]:
         """The fits of `jobs`, stock by stock, in the order of the estimators."""
         stocks = {stock.name: position for position, (stock, _) in enumerate(self.cases)}
-        ranks = {name: position for position, name in enumerate(self.estimators)}
+        ranks = {name: position for position, name in enumerate(self.names)}
         fits = [fit for result in results for fit in result]
         return sorted(fits, key=lambda fit: (stocks[fit.subject], ranks.get(fit.estimator, len(ranks))))
 
 
 def saved_plan(analysis: Analysis) -> Plan:
     """The plan that an analysis of a study ran."""
-    study = analysis.settings["study"]
-    estimators = [name if name in ESTIMATORS else OwnEstimator(name) for name in study["estimators"]]
-    plan = Plan.of(
-        validated(StudySettings, study | {"estimators": estimators}, "The saved study"), analysis.stocks, any_size=True
-    )
+    study = validated(StudySettings, analysis.settings["study"], "The saved study")
+    estimators = [estimator_named(str(name)) for name in study.estimators]
+    plan = Plan.of(study, analysis.stocks, any_size=True, estimators=estimators)
     return plan.with_fished_start(analysis.settings.get("fished_start", ()))
 
 
-def _fit_structure(name: str, share: tuple[str, ...], cases: Sequence[Case], controls: Controls) -> list[Fit]:
-    sharing = [
-        (stock, replace(model, settings=model.settings.model_copy(update={"share": share}))) for stock, model in cases
-    ]
-    return [replace(fit, estimator=name) for fit in refit(JOINT, sharing, controls)]
+def _fit_structure(
+    estimator: Estimator, share: tuple[str, ...], cases: Sequence[Case], controls: Controls
+) -> list[Fit]:
+    return refit(estimator, [(stock, model.with_options(share=share)) for stock, model in cases], controls)
 
 
 def _check_size(plan: Plan) -> None:
@@ -183,7 +205,7 @@ def _check_size(plan: Plan) -> None:
             "index values": (values, limits.MAX_SAMPLED_VALUES),
         }
         for unit, (size, limit) in sizes.items():
-            if size > limit and set(plan.estimators) - {"least-squares", "likelihood"}:
+            if size > limit and set(plan.estimators) - {LEAST_SQUARES, LIKELIHOOD}:
                 raise InputError(
                     f"Stock '{stock.name}' has more than {limit:,} {unit}, which only least squares and the "
                     f"likelihood can fit. Give --estimators least-squares,likelihood, or keep fewer {unit}."

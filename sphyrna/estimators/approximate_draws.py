@@ -43,7 +43,7 @@ def likelihood_draws(fit: Fit, stock: Stock, model: Model, rng: np.random.Genera
     """In the coordinates of the search, where the likelihood is nearest to normal."""
     if fit.flag in ("not determined", "at a limit") or np.isnan([fit["K"].lower, fit["K"].upper]).any():
         raise FitError("the likelihood does not bound the size of the stock")
-    if fit.estimator == "likelihood" or not fit["sigma_process"].estimate:
+    if not any(row.quantity == "sigma_process" and row.estimate for row in fit.estimates):
         surface = ObservationSurface(stock, model)
         (best,) = surface.dynamics.points(_best(fit, model, tuple(surface.dynamics.names)))
         return _of_population(surface.dynamics.population(_points(surface, best, rng)), stock)

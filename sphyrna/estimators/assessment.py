@@ -19,15 +19,16 @@ _OPENED = {
 
 
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
-    """Sample the state-space model with each unstated assumption estimated."""
-    opened, estimated = model.opened(), " and ".join(_OPENED[name] for name in model.unstated)
+    """Sample the state-space model in which `Model.opened` has freed each unstated assumption."""
+    estimated = " and ".join(_OPENED[name] for name in model.unstated)
     description = "The assessment was the Bayesian state-space model"
     description += f", with what the study left unstated estimated too: {estimated}." if estimated else " as stated."
-    description += " Its prior on K was JABBA's default." * (opened.prior("K") != model.prior("K"))
+    if model.unstated and model.prior("K").source == "default":
+        description += " Its prior on K was JABBA's default."
     # With nothing to open it is the state-space fit, down to the random numbers.
     purpose = "assessment" if model.unstated else "bayes-state-space"
-    (found,) = fit_by_mcmc(purpose, Posterior([(stock, opened)]), description, controls)
+    (found,) = fit_by_mcmc(purpose, Posterior([(stock, model)]), description, controls)
     # That the data say little about these is expected, and is why they are left open.
     expected = [f"posterior_to_prior_width_{name}" for name in model.unstated]
-    found = replace(found, estimator="assessment", checks=tuple(c for c in found.checks if c.check not in expected))
-    return found if controls.brief else with_prior_status(found, stock, opened, controls)
+    found = replace(found, checks=tuple(c for c in found.checks if c.check not in expected))
+    return found if controls.brief else with_prior_status(found, stock, model, controls)

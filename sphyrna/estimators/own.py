@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import inspect
 import math
 import re
@@ -15,7 +14,7 @@ import pandas as pd
 
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.draws import summarise
-from sphyrna.errors import FitError, InputError
+from sphyrna.errors import FitError
 from sphyrna.estimators.outputs.summaries import bands_from_draws, fitted_table, trajectory_table
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
@@ -28,53 +27,26 @@ _FORMS = f"a number, a tuple (estimate, lower, upper), at least {MIN_DRAWS} draw
 _PARTS = ("estimate", "lower", "upper", "draws")
 
 
-class OwnEstimator(str):
-    """The name of a user's estimator, which brings its function to wherever the fit is made.
-
-    A saved run keeps the name alone, and gives one without a function.
-    """
-
-    function: Callable[..., Any] | None = None
-
-    @classmethod
-    def of(cls, function: Callable[..., Any]) -> OwnEstimator:
-        """Named as the function is."""
-        name = getattr(function, "__name__", "") or getattr(getattr(function, "func", None), "__name__", "")
-        if name == "<lambda>":
-            raise InputError("estimators: a lambda has no name to stand in the tables. Define it with def.")
-        own = cls(name or type(function).__name__)
-        own.function = function
-        return own
-
-    def __repr__(self) -> str:
-        # An interrupted run must not resume with the results of another function of the same name.
-        import cloudpickle
-
-        code = getattr(self.function, "__code__", None)
-        digest = hashlib.sha256(cloudpickle.dumps((self.function, code))).hexdigest()
-        return f"{self}@{digest[:16]}"
-
-    def fit(self, stock: Stock, model: Model, controls: Controls) -> Fit:
-        """Call ``function(stock, model)``, with `rng` and `level` if it has such parameters, and tidy its answer."""
-        assert self.function is not None
-        offered = {"rng": controls.rng(str(self)), "level": controls.settings.level}
-        taken = inspect.signature(self.function).parameters
-        answer = self.function(stock, model, **{name: value for name, value in offered.items() if name in taken})
-        if not isinstance(answer, Mapping | pd.Series):
-            raise FitError(f'It returned a {type(answer).__name__}. Return a mapping such as {{"MSY": 20.0}}.')
-        given = {_checked(name): value for name, value in answer.items() if value is not None}
-        biomass = given.pop("biomass", None)
-        rows, draws = {name: Estimate(name, math.nan) for name in MAIN_QUANTITIES}, dict[str, np.ndarray]()
-        for name, value in given.items():
-            rows[name], drawn = _estimate(name, value, controls)
-            draws |= {} if drawn is None else {name: drawn}
-        for name, (ratio, side) in STATUS.items():
-            if ratio in draws and name not in given:
-                rows[name] = Estimate(name, float(np.mean(side * (draws[ratio] - 1) > 0)), interval="share of draws")
-        summary = (inspect.getdoc(getattr(self.function, "func", self.function)) or "").partition("\n\n")[0]
-        method = " ".join(f"{self} is the study's own estimator. {summary}".split())
-        fit = Fit(str(self), stock.name, tuple(rows.values()), draws=draws, method=method)
-        return fit if biomass is None else _with_biomass(fit, np.array(biomass, float, ndmin=2), stock, model, controls)
+def fit(estimator: str, function: Callable[..., Any], stock: Stock, model: Model, controls: Controls) -> Fit:
+    """Call ``function(stock, model)``, with `rng` and `level` if it has such parameters, and tidy its answer."""
+    offered = {"rng": controls.rng(estimator), "level": controls.settings.level}
+    taken = inspect.signature(function).parameters
+    answer = function(stock, model, **{name: value for name, value in offered.items() if name in taken})
+    if not isinstance(answer, Mapping | pd.Series):
+        raise FitError(f'It returned a {type(answer).__name__}. Return a mapping such as {{"MSY": 20.0}}.')
+    given = {_checked(name): value for name, value in answer.items() if value is not None}
+    biomass = given.pop("biomass", None)
+    rows, draws = {name: Estimate(name, math.nan) for name in MAIN_QUANTITIES}, dict[str, np.ndarray]()
+    for name, value in given.items():
+        rows[name], drawn = _estimate(name, value, controls)
+        draws |= {} if drawn is None else {name: drawn}
+    for name, (ratio, side) in STATUS.items():
+        if ratio in draws and name not in given:
+            rows[name] = Estimate(name, float(np.mean(side * (draws[ratio] - 1) > 0)), interval="share of draws")
+    summary = (inspect.getdoc(getattr(function, "func", function)) or "").partition("\n\n")[0]
+    method = " ".join(f"{estimator} is the study's own estimator. {summary}".split())
+    fit = Fit(estimator, stock.name, tuple(rows.values()), draws=draws, method=method)
+    return fit if biomass is None else _with_biomass(fit, np.array(biomass, float, ndmin=2), stock, model, controls)
 
 
 def _checked(name: Any) -> str:

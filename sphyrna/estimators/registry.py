@@ -1,112 +1,200 @@
-"""The estimators by name, and the one path by which any of them is run."""
+"""Every built-in estimator, in the order of the tables. A new one is a row here and a module with its ``fit``."""
 
 from __future__ import annotations
 
-import functools
-import importlib
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from sphyrna.engines.controls import Controls
-from sphyrna.errors import FitError, InputError
-from sphyrna.estimators.outputs.dating import dated
-from sphyrna.estimators.outputs.summaries import without_stand_ins
-from sphyrna.estimators.own import OwnEstimator
-from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.errors import InputError
+from sphyrna.estimators.estimator import RANDOM_WALK_OPTIONS, Estimator
 from sphyrna.inputs.studies.settings import unknown
-from sphyrna.model.model import Model
-from sphyrna.model.peers.models import PEERS, case_of
-from sphyrna.progress import labelled
-from sphyrna.results.fit import Fit
 
-Case = tuple[Stock, Model]
+_OF_ANY_FIT = frozenset({"first_year", "catchability"})
+_STATUS = frozenset({"status_time", "reference_points"})
+_CONTINUOUS = frozenset({"time", "average_indices"})
+_OF_STATES = frozenset({"same_q", "catch_sd", "process_from", "process_scaling", "depletion_floor", "soft_bounds"})
+_USUAL = _OF_ANY_FIT | _STATUS | _CONTINUOUS
+
+LEAST_SQUARES = Estimator(
+    "least-squares",
+    "least squares",
+    label="least-squares",
+    heading="Least squares",
+    assumes="No priors, and all error is in the indices, which count alike. Intervals are from a bootstrap.",
+    module="estimators.least_squares",
+    runs="default",
+    honours=_USUAL,
+)
+LIKELIHOOD = Estimator(
+    "likelihood",
+    "likelihood",
+    label="maximum-likelihood",
+    heading="Maximum likelihood",
+    assumes="No priors, and all error is in the indices, which are weighted. Intervals are from profiles.",
+    module="estimators.likelihood",
+    runs="default",
+    honours=_USUAL,
+)
+LIKELIHOOD_STATE_SPACE = Estimator(
+    "likelihood-state-space",
+    "likelihood",
+    label="state-space likelihood",
+    heading="State-space likelihood",
+    assumes="No priors. Abundance itself varies at random too (process error).",
+    module="estimators.likelihood_state_space",
+    runs="all",
+    process_error=True,
+    honours=_OF_ANY_FIT | _STATUS | {"fishing"},
+)
+BAYES_OBSERVATION = Estimator(
+    "bayes-observation",
+    "Bayesian",
+    label="Bayesian observation-error",
+    heading="Bayesian observation-error",
+    assumes="Priors on the parameters. All error is in the indices.",
+    module="estimators.bayes_observation",
+    runs="default",
+    honours=_USUAL,
+)
+STATE_SPACE = Estimator(
+    "bayes-state-space",
+    "Bayesian",
+    label="Bayesian state-space",
+    heading="Bayesian state-space",
+    assumes="Priors on the parameters. Abundance itself varies at random too (process error).",
+    module="estimators.bayes_state_space",
+    runs="default",
+    process_error=True,
+    honours=_USUAL | _OF_STATES,
+)
+HIERARCHICAL = replace(
+    STATE_SPACE,
+    name="bayes-hierarchical",
+    label="Bayesian hierarchical",
+    heading="Bayesian hierarchical",
+    assumes="The Bayesian state-space model, with priors whose own centre and spread are estimated.",
+    module="estimators.bayes_hierarchical",
+    is_multilevel=True,
+)
+ASSESSMENT = replace(
+    STATE_SPACE,
+    name="assessment",
+    heading="Assessment",
+    phrase="the assessment",
+    assumes="The Bayesian state-space model, also uncertain of the first year's depletion and the curve's shape "
+    "unless the study states them.",
+    module="estimators.assessment",
+    runs="named",
+    opens_unstated=True,
+)
 
 
-@dataclass(frozen=True)
-class Estimator:
-    """A module of this package with ``fit(stock, model, controls) -> Fit``, imported only when it is run."""
-
-    module: str
-    default: bool = True
-    in_all: bool = True
+def _of_tool(tool: str, paradigm: Any, kind: str, **declared: Any) -> Estimator:
+    name, phrase = tool.lower(), f"Sphyrna's implementation of {tool}'s model"
+    words = name, f"{tool} model, in Sphyrna", f"{phrase}: {kind}.", phrase
+    return Estimator(name, paradigm, *words, module=f"tools.{name}.fit", tool=tool, **declared)
 
 
-ASSESSMENT = "assessment"
+JABBA = _of_tool(
+    "JABBA",
+    "Bayesian",
+    "Bayesian and state-space, with that tool's priors",
+    process_error=True,
+    honours=_OF_ANY_FIT | _STATUS | _OF_STATES,
+)
+SPICT = _of_tool(
+    "SPiCT",
+    "likelihood",
+    "state-space in continuous time, with errors in the catch",
+    process_error=True,
+    honours=RANDOM_WALK_OPTIONS,
+    needs=("time", "fishing"),
+)
+ASPIC = _of_tool(
+    "ASPIC",
+    "least squares",
+    "continuous time, with observation error only",
+    honours=_USUAL - {"first_year"},
+    needs=("time",),
+)
+
 ESTIMATORS = {
-    "least-squares": Estimator("least_squares"),
-    "likelihood": Estimator("likelihood"),
-    "likelihood-state-space": Estimator("likelihood_state_space", default=False),
-    "bayes-observation": Estimator("bayes_observation"),
-    "bayes-state-space": Estimator("bayes_state_space"),
-    "bayes-hierarchical": Estimator("bayes_hierarchical"),
-    ASSESSMENT: Estimator("assessment", default=False, in_all=False),
-    **{name: Estimator(name, default=False, in_all=False) for name in PEERS},
+    estimator.name: estimator
+    for estimator in (
+        LEAST_SQUARES,
+        LIKELIHOOD,
+        LIKELIHOOD_STATE_SPACE,
+        BAYES_OBSERVATION,
+        STATE_SPACE,
+        HIERARCHICAL,
+        ASSESSMENT,
+        JABBA,
+        SPICT,
+        ASPIC,
+    )
 }
-POSTERIOR_MODE, NARROWER_K, FREE_START = "posterior-mode", "narrower-K", "free-start"
-"""Steps in explaining differences, and not estimators that users choose."""
-ASSUMPTIONS = "assumptions"
-_STEPS = {POSTERIOR_MODE: "posterior_mode", ASSUMPTIONS: "assumptions"}
+"""Those that a study may name."""
 
 
-def chosen_estimators(names: Sequence[str], available: Sequence[str] | None = None) -> tuple[str, ...]:
+def _step(like: Estimator, name: str, label: str, **declared: Any) -> Estimator:
+    return replace(like, name=name, label=label, heading=label[0].upper() + label[1:], runs="step", **declared)
+
+
+STRUCTURE_VARIANTS = {
+    structure: _step(
+        HIERARCHICAL,
+        f"{HIERARCHICAL}-{structure}",
+        f"{HIERARCHICAL.label} {structure}",
+        assumes=f"The Bayesian state-space model of all the stocks at once, sharing what structure {structure} shares.",
+    )
+    for structure in ("M2", "M3", "M4", "M5")
+}
+STACKED = _step(
+    HIERARCHICAL,
+    "bayes-stacked",
+    "Bayesian model-averaged",
+    assumes="The structures averaged, each weighted by how well it predicts left-out observations.",
+    module="",
+)
+POSTERIOR_MODE = _step(LIKELIHOOD, "posterior-mode", "posterior-mode", module="estimators.posterior_mode")
+ASSUMPTIONS = _step(LIKELIHOOD, "assumptions", "likelihood-ratio", module="estimators.assumptions")
+NARROWER_K, FREE_START = (_step(STATE_SPACE, name, STATE_SPACE.label) for name in ("narrower-K", "free-start"))
+_STEPS = (*STRUCTURE_VARIANTS.values(), STACKED, POSTERIOR_MODE, ASSUMPTIONS, NARROWER_K, FREE_START)
+_BUILT_IN = ESTIMATORS | {step.name: step for step in _STEPS}
+
+
+def estimator_named(name: str) -> Estimator:
+    """The estimator behind a fit, which keeps its name alone. One that is not built in is the user's own."""
+    return _BUILT_IN.get(name) or Estimator(name, "unknown", f"'{name}'", name, "The user's own.", honours=_OF_ANY_FIT)
+
+
+def _from_function(function: Callable[..., Any]) -> Estimator:
+    name = getattr(function, "__name__", "") or getattr(getattr(function, "func", None), "__name__", "")
+    if name == "<lambda>":
+        raise InputError("estimators: a lambda has no name to stand in the tables. Define it with def.")
+    return replace(estimator_named(name or type(function).__name__), function=function)
+
+
+def chosen_estimators(
+    given: Sequence[str | Callable[..., Any]], available: Sequence[str] | None = None
+) -> tuple[Estimator, ...]:
     """Check names, and put them in the order of every table. No names means the defaults, and ``all`` means all.
 
-    A user's own estimators come last, as they were given.
+    A user's own functions come last, as they were given.
     """
-    known = list(available or ESTIMATORS)
-    own: list[str] = [name for name in names if isinstance(name, OwnEstimator)]
-    for name in own:
-        if own.count(name) > 1 or name in (*known, "all", "truth", NARROWER_K, FREE_START, *_STEPS):
+    known, names = list(available or ESTIMATORS), [name for name in given if isinstance(name, str)]
+    own = [_from_function(function) for function in given if not isinstance(function, str)]
+    for name in (own_names := [estimator.name for estimator in own]):
+        if own_names.count(name) > 1 or name in (*_BUILT_IN, "all", "truth"):
             raise InputError(f"estimators: the name '{name}' is taken. Give the function another.")
     for name in names:
-        if name not in (*known, *own, "all"):
+        if name not in (*known, "all"):
             raise InputError(f"estimators: {unknown('estimator', name, known)}")
-    if not names:
-        return tuple(name for name in known if ESTIMATORS[name].default)
-    everything = [name for name in known if available or ESTIMATORS[name].in_all] * ("all" in names)
-    return (*(name for name in known if name in names or name in everything), *own)
 
+    def is_chosen(estimator: Estimator) -> bool:
+        if "all" in names and (available or estimator.runs in ("default", "all")):
+            return True
+        return estimator.name in names if given else estimator.runs == "default"
 
-def model_for(estimator: str, model: Model) -> Model:
-    """The model that an estimator fits, when it is given a study's."""
-    return model.opened() if estimator == ASSESSMENT else model
-
-
-@functools.cache
-def _thread_pools() -> Any:
-    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that it is found too)
-    from threadpoolctl import ThreadpoolController
-
-    return ThreadpoolController()
-
-
-def guarded(estimator: str, subjects: Sequence[str], run: Callable[[], Sequence[Fit]]) -> list[Fit]:
-    """Run an estimator. If it fails, each subject gets a fit that says why, and nothing else is lost."""
-    try:
-        # Impossible parameter values give NaN by design. One BLAS thread is faster on such small matrices, and makes
-        # results the same on any number of cores.
-        with np.errstate(all="ignore"), _thread_pools().limit(limits=1), labelled(estimator):
-            return [replace(fit, estimates=tuple(map(without_stand_ins, fit.estimates))) for fit in run()]
-    except Exception as error:
-        expected = isinstance(error, FitError | InputError)
-        reason = str(error) if expected else f"{type(error).__name__}: {error}"
-        return [Fit(str(estimator), subject, flag="failed", failure=reason) for subject in subjects]
-
-
-def refit(estimator: str, cases: Sequence[Case], controls: Controls) -> list[Fit]:
-    """Fit one stock, or several jointly, and return a fit for each whether it worked or not."""
-
-    def run() -> list[Fit]:
-        usable = [(stock.usable(model.settings.first_year), model) for stock, model in cases]
-        usable = [case_of(estimator, *case) for case in usable]
-        if isinstance(estimator, OwnEstimator):
-            return [estimator.fit(*usable[0], controls)]
-        name = _STEPS.get(estimator) or ESTIMATORS[estimator].module
-        module = importlib.import_module(f"sphyrna.estimators.{name}")
-        fits = module.fit_jointly(usable, controls) if len(usable) > 1 else [module.fit(*usable[0], controls)]
-        return [dated(fit, *case) for fit, case in zip(fits, usable, strict=True)]
-
-    return guarded(estimator, [stock.name for stock, _ in cases], run)
+    return (*filter(is_chosen, map(estimator_named, known)), *own)

@@ -18,7 +18,7 @@ AUXILIARY_SD = 0.1
 
 def efforts_of(stock: Stock, model: Model) -> tuple[Index, ...]:
     """The stock's series of effort that this model fits."""
-    used = named(getattr(model.tool, "effort_names", ()), [effort.name for effort in stock.efforts])
+    used = named(model.effort.names, [effort.name for effort in stock.efforts])
     return tuple(effort for effort in stock.efforts if effort.name in used)
 
 

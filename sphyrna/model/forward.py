@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sphyrna.arrays import NUMPY
-from sphyrna.model.continuous import MOST_F, Years, fished, rate_for_catch
+from sphyrna.model.continuous import Years, fished, rate_for_catch
 from sphyrna.model.curves import Production
 from sphyrna.model.equations import Equations, scaled_by_biomass
 from sphyrna.model.model import Model
@@ -67,7 +67,7 @@ def carry_forward(
     r, catch, rate = (np.broadcast_to(values, errors.shape) for values in (r, catch, harvest_rate))
     one_year: Any = _discrete_year
     if model and model.is_continuous:
-        one_year = partial(_continuous_year, getattr(model.tool, "max_F", MOST_F))
+        one_year = partial(_continuous_year, model.most_F)
     path, rows, scaled = [depletion], [], model and model.settings.process_scaling
     for year in range(errors.shape[1]):
         left, *row = one_year(production, path[-1], r[:, year], K, catch[:, year], rate[:, year])

@@ -19,6 +19,7 @@ from sphyrna.model.life_history import DERIVED, derived_r_prior
 from sphyrna.model.own_curve import own_production
 from sphyrna.model.penalties import Penalty, flat
 from sphyrna.model.priors import Prior, parse_prior
+from sphyrna.model.tool_options import EffortOptions, WalkOptions
 
 MAX_R = 2.0
 """Above this the unfished stock oscillates about K for ever, on every curve."""
@@ -45,10 +46,11 @@ class Model:
         Whether initial depletion is estimated because the data speak against an unfished start.
     penalties
         For a fit that maximises, priors on quantities that are not parameters.
-    peers, tool
-        By estimator, the models of the other tools that the study runs; and in each of those, that tool's settings.
-    as_read
-        In a tool's model, the stock before anything was left out of it.
+    most_F
+        In continuous time, a catch counts as possible if this F would take it. Not far above the usual limit, more
+        fishing brings a smaller catch.
+    tools
+        By estimator, the models of the other tools that the study runs.
     """
 
     production: Production
@@ -58,9 +60,14 @@ class Model:
     unstated: tuple[str, ...] = ()
     fished_start: bool = False
     penalties: tuple[Penalty, ...] = ()
-    peers: Mapping[str, Model] = field(default_factory=dict, hash=False)
-    tool: Any = field(default=None, hash=False)
-    as_read: Stock | None = field(default=None, hash=False, repr=False)
+    effort: EffortOptions = field(default_factory=EffortOptions)
+    walk: WalkOptions = field(default_factory=WalkOptions)
+    most_F: float = 3.0
+    tools: Mapping[str, Model] = field(default_factory=dict, hash=False)
+
+    def sees(self, stock: Stock) -> Stock:
+        """The data as this model takes them."""
+        return stock
 
     @property
     def errors(self) -> Family:

@@ -86,7 +86,7 @@ class Member:
             xp.take(xp.stack([values[node] for node in nodes]), efforts.series)
             for nodes in (self.qA, self.effort_variances)
         )
-        mean = efforts.mean_before(rates, self.observations.years[0], self.model.tool.auxiliary_lag, xp)
+        mean = efforts.mean_before(rates, self.observations.years[0], self.model.effort.lag, xp)
         return -xp.log(qA * mean) + efforts.log_value, fitted * efforts.sdfac**2 + AUXILIARY_SD**2
 
     def effort_density(self, values: Any, states: Any, xp: Arrays = NUMPY) -> Any:

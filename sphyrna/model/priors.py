@@ -80,6 +80,10 @@ class Prior:
         return self.dist == "fixed"
 
     @property
+    def is_from_tool(self) -> bool:
+        return self.source not in ("default", "study", "stock", "model")
+
+    @property
     def is_proper(self) -> bool:
         return self.dist != "log_uniform" or (self.lower > 0 and self.upper < math.inf)
 

@@ -18,7 +18,8 @@ from sphyrna.comparisons.sensitivity.analysis import BASE
 from sphyrna.comparisons.wording import listed, number
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
-from sphyrna.estimators.registry import chosen_estimators, guarded
+from sphyrna.estimators.registry import chosen_estimators
+from sphyrna.estimators.running import guarded
 from sphyrna.inputs.limits import MAX_TAGS, check_limit
 from sphyrna.inputs.studies.settings import GrowthSettings, unknown
 from sphyrna.progress import report_progress
@@ -88,7 +89,7 @@ def _merged(groups: Sequence[str], merge: dict[str, tuple[str, ...]]) -> dict[st
 
 
 def _runs(tags: Tags, groups: list[str], settings: GrowthSettings) -> list[_Run]:
-    estimators = chosen_estimators(settings.estimators, ESTIMATORS)
+    estimators = [own.name for own in chosen_estimators(settings.estimators, ESTIMATORS)]
     merged = tuple(Sample.of(name, tags, own) for name, own in _merged(groups, settings.model.merge).items())
     pooled = Sample.of(_unused("pooled", groups) if len(groups) > 1 else groups[0], tags, tuple(groups))
     separate = tuple(Sample.of(name, tags, (name,)) for name in groups) if len(groups) > 1 else ()

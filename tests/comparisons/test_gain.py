@@ -12,9 +12,10 @@ import pytest
 import sphyrna
 from sphyrna.comparisons.simulate.analysis import simulate
 from sphyrna.comparisons.simulate.joint_gain import gain_statements, gain_table, rmse_ratio
+from sphyrna.comparisons.study import Study
 from sphyrna.engines.controls import Controls
-from sphyrna.estimators.registry import refit
-from sphyrna.inputs.studies.study import Study
+from sphyrna.estimators.registry import ESTIMATORS
+from sphyrna.estimators.running import refit
 from sphyrna.model.model import build_model
 from sphyrna.model.reference_points import QUANTITIES
 from sphyrna.results.fit import Estimate, Fit
@@ -29,7 +30,7 @@ FRAGILE = {name: {"r": r, "K": K, "process_sd": 0.15} for name, r, K in (("south
 
 @functools.cache
 def likelihood_fit(stock):
-    return refit("likelihood", [(stock, build_model(stock))], Controls(brief=True))
+    return refit(ESTIMATORS["likelihood"], [(stock, build_model(stock))], Controls(brief=True))
 
 
 @pytest.fixture

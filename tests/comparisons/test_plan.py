@@ -6,8 +6,8 @@ import pytest
 
 import sphyrna
 from sphyrna.comparisons.plan import Plan
+from sphyrna.comparisons.study import Study
 from sphyrna.inputs.studies.settings import StudySettings
-from sphyrna.inputs.studies.study import Study
 from tests.stocks import fixed, frame, simulated
 
 LOGNORMAL = {"dist": "lognormal", "median": 0.3, "sdlog": 0.5}

@@ -5,7 +5,7 @@ from scipy import stats
 import sphyrna
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.project.analysis import Policies, project
-from sphyrna.inputs.studies.study import Study
+from sphyrna.comparisons.study import Study
 from sphyrna.results.analysis import Analysis
 from sphyrna.results.fit import Fit
 from tests.stocks import QUICK

@@ -6,8 +6,7 @@ import pytest
 import sphyrna
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.sensitivity.scenario_sets import built_in
-from sphyrna.estimators.registry import model_for
-from sphyrna.inputs.studies.study import Study
+from sphyrna.comparisons.study import Study
 from tests.stocks import QUICK, fixed, frame, simulated
 
 
@@ -97,7 +96,7 @@ def widened(name, **study):
     base = Study.load("albacore", study)
     scenarios, _ = built_in(base, Plan.of(base.settings, base.stocks), ["wider-priors"])
     plans = (Plan.of(own.settings, own.stocks) for own in (base, base.changed(scenarios[f"wider prior on {name}"])))
-    return [model_for(plan.estimators[0], plan.cases[0][1]) for plan in plans]
+    return [plan.estimators[0].case(*plan.cases[0])[1] for plan in plans]
 
 
 @pytest.mark.parametrize(

@@ -7,8 +7,9 @@ import pytest
 import sphyrna
 from sphyrna.comparisons.compare.analysis import as_read
 from sphyrna.comparisons.project.futures import Futures
-from sphyrna.estimators.registry import refit
-from sphyrna.inputs.studies.study import Study
+from sphyrna.comparisons.study import Study
+from sphyrna.estimators.registry import ESTIMATORS
+from sphyrna.estimators.running import refit
 from tests.aspic_files import RATES, YEARS, K, history, lines, saved
 from tests.peers import case, peer_fit, plan_of
 from tests.stocks import covers, example, fixed, fox, schaefer
@@ -96,7 +97,7 @@ def test_a_shape_from_the_grid_is_projected_on_the_curve_that_was_fitted():
     aspic = {"curve": "GENGRID", "B1K": 1, "shape_bounds": [0.25, 0.35]}
     resilience = {"r": {"dist": "resilience", "class": "medium"}}
     plan = plan_of("aspic", "albacore", aspic=aspic, priors=resilience, fit={"bootstrap": 20})
-    (fit,) = refit("aspic", plan.cases, plan.controls)
+    (fit,) = refit(ESTIMATORS["aspic"], plan.cases, plan.controls)
     futures = Futures.of(fit, *plan.case_of(fit), 100, plan.controls)
     at_Fmsy = futures.under(rate=fit.draws["Fmsy"])
     assert at_Fmsy.depletion[:, -1] == pytest.approx(fit["shape"].estimate, rel=1e-3)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import sphyrna
-from sphyrna.inputs.studies.study import Study
+from sphyrna.comparisons.study import Study
 from tests.aspic_files import YEARS, lines, saved
 from tests.peers import peer_fit
 

@@ -7,7 +7,8 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import least_squares
 
 import sphyrna
-from sphyrna.estimators.registry import refit
+from sphyrna.estimators.registry import ESTIMATORS
+from sphyrna.estimators.running import refit
 from tests.aspic_files import RATES, YEARS, K, history, lines, saved
 from tests.peers import peer_fit, plan_of
 from tests.stocks import schaefer
@@ -85,7 +86,7 @@ def test_changed_catches_keep_each_fleets_share(tmp_path):
 
 def test_a_peel_recovers_the_status_of_its_own_year(tmp_path):
     plan = plan_of("aspic", two_fleets(tmp_path, YIELDS))
-    (fit,) = refit("aspic", [(stock.until(2000), model) for stock, model in plan.cases], plan.controls)
+    (fit,) = refit(ESTIMATORS["aspic"], [(stock.until(2000), model) for stock, model in plan.cases], plan.controls)
     assert values(fit, ("B_Bmsy", "F_Fmsy")) == pytest.approx([history(schaefer)[0][20] / 500, RATES[19] / 0.2], 1e-4)
 
 
@@ -106,7 +107,7 @@ def test_a_table_without_a_fleets_catches_has_no_fit(types, message):
     table = pd.DataFrame({"year": range(1981, 2005), "catch": RATES * average, "cpue1": average, "cpue2": average**2})
     series = {"cpue1": {"type": types[0]}, "cpue2": {"type": types[1]}}
     plan = plan_of("aspic", table, aspic={"conditioning": "EFT", "series": series})
-    assert message in refit("aspic", plan.cases, plan.controls)[0].failure
+    assert message in refit(ESTIMATORS["aspic"], plan.cases, plan.controls)[0].failure
 
 
 def test_refusals(tmp_path):

@@ -10,9 +10,10 @@ from scipy import stats
 import sphyrna
 from sphyrna.arrays import NUMPY
 from sphyrna.comparisons.diagnose.analysis import _peeled
+from sphyrna.comparisons.study import Study
 from sphyrna.estimators.continuous.grid import Grid
-from sphyrna.estimators.registry import refit
-from sphyrna.inputs.studies.study import Study
+from sphyrna.estimators.registry import ESTIMATORS
+from sphyrna.estimators.running import refit
 from sphyrna.model.posterior import Posterior
 from sphyrna.results.fit import Fit
 from tests.peers import case, peer_fit, plan_of
@@ -71,7 +72,7 @@ def test_a_catch_only_report_says_what_it_rests_on(tmp_path):
 
 def test_a_peel_without_its_prior_on_status_is_no_catch_only_fit():
     plan, _ = _peeled(plan_of("jabba", CATCH, jabba=CATCH_ONLY), 1)
-    assert "end before its year" in refit("jabba", plan.cases, plan.controls)[0].failure
+    assert "end before its year" in refit(ESTIMATORS["jabba"], plan.cases, plan.controls)[0].failure
 
 
 @pytest.mark.parametrize("lag", [0, 1, 3])

@@ -6,12 +6,15 @@ import numpy as np
 import pytest
 
 from sphyrna.engines.controls import Controls
-from sphyrna.estimators.registry import ESTIMATORS, refit
+from sphyrna.estimators.registry import ESTIMATORS
+from sphyrna.estimators.running import refit
 from sphyrna.model.model import build_model
 from tests.stocks import biomass, covers, example, fitted, fixed, fox, simulated
 
 # The others fit models of their own, and have their own tests.
-pytestmark = pytest.mark.parametrize("estimator", [name for name, own in ESTIMATORS.items() if own.in_all])
+pytestmark = pytest.mark.parametrize(
+    "estimator", [name for name, own in ESTIMATORS.items() if own.runs in ("default", "all")]
+)
 IN_CATCH_UNITS = ("K", "MSY", "Bmsy", "replacement_yield")
 FREE_OF_UNITS = ("r", "Fmsy", "depletion", "B_Bmsy", "F_Fmsy")
 
@@ -89,7 +92,7 @@ def test_a_seed_repeats_a_run_on_any_number_of_cores(estimator):
     stock = example("hake")
     case = [(stock, build_model(stock))]
     first, again, other = (
-        refit(estimator, case, Controls(seed=seed, brief=True, cores=cores))[0]
+        refit(ESTIMATORS[estimator], case, Controls(seed=seed, brief=True, cores=cores))[0]
         for seed, cores in ((5, 1), (5, 2), (6, 1))
     )
     assert first["r"].upper > 0

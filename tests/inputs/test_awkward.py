@@ -6,9 +6,9 @@ from pathlib import Path
 
 import pytest
 
+from sphyrna.api.study_text import study_text
+from sphyrna.comparisons.study import Study
 from sphyrna.errors import InputError
-from sphyrna.inputs.stocks.spelled import study_text
-from sphyrna.inputs.studies.study import Study
 
 FILES = Path(__file__).parent / "awkward"
 CV = math.sqrt(math.log(1.04))

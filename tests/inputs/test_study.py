@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from sphyrna import InputError
-from sphyrna.inputs.studies.study import Study, study_files
+from sphyrna.comparisons.study import Study, study_files
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

@@ -13,11 +13,11 @@ from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.project.analysis import Policies, project
 from sphyrna.comparisons.sensitivity.analysis import sensitivity
 from sphyrna.comparisons.simulate.analysis import simulate
+from sphyrna.comparisons.study import Study
 from sphyrna.indices.analysis import standardize
 from sphyrna.indices.records import SetOptions, read_sets
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import GrowthSettings
-from sphyrna.inputs.studies.study import Study
 from sphyrna.results.analysis import Analysis
 from sphyrna.results.fit import Estimate, Fit
 from sphyrna.runs.jobs import Runner

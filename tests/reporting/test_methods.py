@@ -7,7 +7,7 @@ from docx.oxml import parse_xml
 
 from sphyrna.comparisons.description import method_statements
 from sphyrna.comparisons.plan import Plan
-from sphyrna.inputs.studies.study import Study
+from sphyrna.comparisons.study import Study
 from sphyrna.reporting.contents import whole_report
 from sphyrna.reporting.exports.word_math import office_math
 from sphyrna.reporting.layout import Bibliography, Prose

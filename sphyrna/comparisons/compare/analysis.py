@@ -24,7 +24,7 @@ from sphyrna.comparisons.description import (
 )
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.status_time import timing_statements
-from sphyrna.inputs.studies.study import Study
+from sphyrna.comparisons.study import Study
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit
 from sphyrna.results.tables import Tables, as_held
@@ -52,7 +52,7 @@ def study_analysis(
     described += unused_priors(plan, fits) if fits else []
     described += [*timing_statements(plan, fits), *unused_settings(plan, study.settings)]
     data = {"data": tidy.data_table(stocks), "columns": tidy.column_table(study.reading.columns)}
-    document = {**study.document, "estimators": list(map(str, plan.estimators)), "seed": plan.controls.seed}
+    document = {**study.document, "estimators": plan.names, "seed": plan.controls.seed}
     settings: dict[str, object] = {
         "study": document,
         "fit": plan.controls.settings.model_dump(),

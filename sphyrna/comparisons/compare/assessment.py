@@ -9,11 +9,18 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
-from sphyrna.comparisons.plan import UNPOOLED, Plan
+from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.wording import listed, number, probability
 from sphyrna.engines.controls import Controls
+from sphyrna.estimators.estimator import Case
 from sphyrna.estimators.outputs.prior_status import with_prior_status
-from sphyrna.estimators.registry import ASSESSMENT, FREE_START, NARROWER_K, Case, refit
+from sphyrna.estimators.registry import (
+    ASSESSMENT,
+    FREE_START,
+    NARROWER_K,
+    STATE_SPACE,
+)
+from sphyrna.estimators.running import refit
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
 from sphyrna.model.reference_points import QUANTITIES
@@ -39,8 +46,8 @@ def _free_start(case: Case, controls: Controls) -> list[Fit]:
         update={"target_ess": min(controls.settings.target_ess, _STEP_ESS), "sampler": "nutpie"}
     )
     opened = case[0], case[1].opened(but="shape")
-    (fit,) = refit(UNPOOLED, [opened], replace(controls, settings=settings, brief=True))
-    return [replace(fit, estimator=FREE_START, draws={})]
+    (fit,) = refit(FREE_START, [opened], replace(controls, settings=settings, brief=True))
+    return [replace(fit, draws={})]
 
 
 def narrower_K(model: Model, fits: Sequence[Fit]) -> list[Fit]:
@@ -48,7 +55,7 @@ def narrower_K(model: Model, fits: Sequence[Fit]) -> list[Fit]:
     before, after = model.prior("K"), model.opened().prior("K")
     found = []
     for fit in fits:
-        if fit.estimator == UNPOOLED and not fit.failure and before != after:
+        if fit.estimator == STATE_SPACE.name and not fit.failure and before != after:
             logs = after.log_density_of_log(fit.draws["K"]) - before.log_density_of_log(fit.draws["K"])
             weights = np.exp(logs - np.logaddexp.reduce(logs))
             noise = float(np.sqrt(len(weights) * (weights**2).sum()))
@@ -56,13 +63,13 @@ def narrower_K(model: Model, fits: Sequence[Fit]) -> list[Fit]:
                 name: np.quantile(fit.draws[name], 0.5, weights=weights, method="inverted_cdf") for name in QUANTITIES
             }
             rows = tuple(Estimate(name, float(median), mcse=noise * fit[name].mcse) for name, median in medians.items())
-            found.append(Fit(NARROWER_K, fit.subject, rows, flag=fit.flag))
+            found.append(Fit(NARROWER_K.name, fit.subject, rows, flag=fit.flag))
     return found
 
 
 def leading_jobs(plan: Plan) -> list[Job]:
     """What must be fitted beyond the plan's own estimators."""
-    cases = [case for case in plan.cases if case[1].unstated and UNPOOLED in plan.estimators]
+    cases = [case for case in plan.cases if case[1].unstated and STATE_SPACE in plan.estimators]
     jobs = [Job(refit, (ASSESSMENT, (case,)), plan.controls) for case in cases if ASSESSMENT not in plan.estimators]
     return jobs + [Job(_free_start, (case,), plan.controls) for case in cases if len(case[1].unstated) > 1]
 
@@ -71,10 +78,12 @@ def stated_assessments(plan: Plan, fits: Sequence[Fit]) -> list[Fit]:
     """Where the study states everything, the assessment is its state-space fit."""
     cases = {stock.name: (stock, model) for stock, model in plan.cases if not model.unstated}
     own = [
-        fit for fit in fits if fit.estimator == UNPOOLED and fit.subject in cases and ASSESSMENT not in plan.estimators
+        fit
+        for fit in fits
+        if fit.estimator == STATE_SPACE.name and fit.subject in cases and ASSESSMENT not in plan.estimators
     ]
     method = "The study states both the initial depletion and the curve, so the assessment is its state-space fit."
-    copies = [replace(fit, estimator=ASSESSMENT, method=method) for fit in own]
+    copies = [replace(fit, estimator=ASSESSMENT.name, method=method) for fit in own]
     return [fit if fit.failure else with_prior_status(fit, *cases[fit.subject], plan.controls) for fit in copies]
 
 
@@ -89,7 +98,7 @@ def _shares(fit: Fit) -> dict[str, float]:
 
 def leading_tables(fits: Sequence[Fit], stocks: Sequence[Stock]) -> dict[str, pd.DataFrame]:
     """``status``, with the summary's quantities, and ``kobe_quadrants``."""
-    if not (leading := [fit for fit in fits if fit.estimator == ASSESSMENT]):
+    if not (leading := [fit for fit in fits if fit.estimator == ASSESSMENT.name]):
         return {}
     rows = [
         (fit.subject, name, QUADRANTS[name][2], share, fit.flag)

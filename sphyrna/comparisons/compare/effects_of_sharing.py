@@ -35,7 +35,7 @@ def sharing_warnings(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:
 
     DIC and LOO do not show this: the indices are fitted as well by a stock of any size.
     """
-    shares = {name: STRUCTURES.get(structure, ()) for structure, name in plan.structures.items()}
+    shares = {own.name: STRUCTURES.get(structure, ()) for structure, own in plan.structures.items()}
     statements, counts = [], Counter[Shared]()
     for stock, own in by_subject(fits).items():
         usable = {fit.estimator: fit for fit in own if fit.flag not in ("failed", "not converged")}

@@ -9,17 +9,21 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons.assumptions import screened
-from sphyrna.comparisons.plan import JOINT, STRUCTURES, UNPOOLED, Plan
+from sphyrna.comparisons.plan import STRUCTURES, Plan
 from sphyrna.comparisons.tables import estimate_table
 from sphyrna.comparisons.wording import listed
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.draws import summarise
 from sphyrna.estimators.outputs.summaries import status_probabilities, without_stand_ins
+from sphyrna.estimators.registry import (
+    HIERARCHICAL,
+    STACKED,
+    STATE_SPACE,
+)
 from sphyrna.model.reference_points import SUMMARY_QUANTITIES
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Check, Fit
 
-STACKED = "bayes-stacked"
 _RESAMPLES = 200
 _WEIGHTS = ("stacking_weight", "stacking_lower", "stacking_upper")
 _HYPERPARAMETERS = ("r_mean", "r_cv", "r_variance", "K_max_mean", "K_max_cv", "q_mean", "q_cv")
@@ -133,7 +137,7 @@ def _inherited(fits: Sequence[Fit], weights: Sequence[float], controls: Controls
 
 
 def _stacked_fit(fits: Sequence[Fit], weights: Sequence[float], controls: Controls) -> Fit:
-    rng, size = controls.rng(STACKED), min(len(fit.draws["r"]) for fit in fits)
+    rng, size = controls.rng(STACKED.name), min(len(fit.draws["r"]) for fit in fits)
     counts = np.diff(np.round(np.cumsum([0, *weights]) * size).astype(int))
     chosen = [rng.choice(len(fit.draws["r"]), count, replace=False) for fit, count in zip(fits, counts, strict=True)]
     names = [name for name in (*SUMMARY_QUANTITIES, "sigma_process", "biomass") if name in fits[0].draws]
@@ -149,11 +153,11 @@ def _stacked_fit(fits: Sequence[Fit], weights: Sequence[float], controls: Contro
     method = "The stacked estimates mix the draws of the structures in proportion to their stacking weights."
     estimates += status_probabilities(draws, "posterior probability")
     flag, checks = _inherited(fits, weights, controls)
-    return Fit(STACKED, fits[0].subject, tuple(estimates), checks=checks, draws=draws, method=method, flag=flag)
+    return Fit(STACKED.name, fits[0].subject, tuple(estimates), checks=checks, draws=draws, method=method, flag=flag)
 
 
 def _by_structure(plan: Plan, fits: Sequence[Fit]) -> dict[str, list[Fit]]:
-    return {structure: [fit for fit in fits if fit.estimator == name] for structure, name in plan.structures.items()}
+    return {structure: [fit for fit in fits if fit.estimator == own.name] for structure, own in plan.structures.items()}
 
 
 def pooled(plan: Plan, fits: Sequence[Fit]) -> tuple[list[Fit], dict[str, pd.DataFrame]]:
@@ -180,9 +184,9 @@ def pooled(plan: Plan, fits: Sequence[Fit]) -> tuple[list[Fit], dict[str, pd.Dat
 def _shrinkage(fits: Sequence[Fit]) -> pd.DataFrame:
     """Each stock's own estimates beside those of the joint fit."""
     sides = []
-    for estimator, side in ((UNPOOLED, "unpooled"), (JOINT, "pooled")):
+    for estimator, side in ((STATE_SPACE, "unpooled"), (HIERARCHICAL, "pooled")):
         table = estimate_table(
-            [fit for fit in fits if fit.estimator == estimator], ("r", "K", "MSY", "B_Bmsy", "F_Fmsy")
+            [fit for fit in fits if fit.estimator == estimator.name], ("r", "K", "MSY", "B_Bmsy", "F_Fmsy")
         )
         names = {"estimate": side, "lower": f"{side}_lower", "upper": f"{side}_upper", "flag": f"{side}_flag"}
         sides.append(table.set_index(["stock", "quantity"])[list(names)].rename(columns=names))

@@ -12,9 +12,12 @@ from dataclasses import astuple
 import pandas as pd
 
 from sphyrna.comparisons.compare.stock_results import Findings, findings
-from sphyrna.comparisons.plan import JOINT, Plan
+from sphyrna.comparisons.plan import Plan
 from sphyrna.engines.controls import Controls
-from sphyrna.estimators.registry import Case
+from sphyrna.estimators.estimator import Case, Estimator
+from sphyrna.estimators.registry import (
+    HIERARCHICAL,
+)
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
 from sphyrna.results.packed import Packed, Shelf
@@ -33,13 +36,13 @@ def are_many(plan: Plan) -> bool:
 def notice_if_joint(plan: Plan) -> list[Statement]:
     """Before many stocks are fitted jointly, which is the default, how to fit them separately."""
     text = (
-        f"{JOINT} will fit these {len(plan.cases):,} stocks jointly, in one job that holds them all in memory. If "
-        "they are unrelated, leave it out of --estimators, or give share = [] under [model]."
+        f"{HIERARCHICAL} will fit these {len(plan.cases):,} stocks jointly, in one job that holds them all in memory. "
+        "If they are unrelated, leave it out of --estimators, or give share = [] under [model]."
     )
     return [Statement("data", text)] * (len(plan.cases) > FEW_JOBS and plan.is_joint)
 
 
-def compare_one(case: Case, estimators: tuple[str, ...], controls: Controls) -> list[Fit]:
+def compare_one(case: Case, estimators: tuple[Estimator, ...], controls: Controls) -> list[Fit]:
     """A stock's fits, packed, and last one that carries its statements and its rows of each tidy table."""
     found = findings(Plan((case,), estimators, controls), Runner(workers=1))
     ((stock, model),) = found.plan.cases

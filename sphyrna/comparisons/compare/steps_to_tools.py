@@ -11,75 +11,30 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import cast
 
-from sphyrna.comparisons.plan import UNPOOLED, Plan
+from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.wording import QUANTITY_WORDS, listed, number
 from sphyrna.engines.controls import Controls
-from sphyrna.estimators.registry import ESTIMATORS, Case, model_for, refit
+from sphyrna.estimators.estimator import Case, Estimator
+from sphyrna.estimators.registry import (
+    STATE_SPACE,
+)
+from sphyrna.estimators.running import refit
 from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.inputs.studies.section import Section
 from sphyrna.inputs.studies.settings import FitSettings
 from sphyrna.model.model import Model
-from sphyrna.model.peers.models import PEERS, case_of
 from sphyrna.model.penalties import flat
 from sphyrna.model.priors import Prior
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
 from sphyrna.runs.jobs import Job
+from sphyrna.tools.registry import tool_models
+from sphyrna.tools.tool import CURVE, TIME, Assumption, ToolModel
 
 _STEP_ESS = 400
-_KINDS = {
-    "jabba": "a state-space fit to start-of-year indices",
-    "spict": "a random walk in F, with catch error",
-    "aspic": "continuous time, with index error only",
-}
-
-
-@dataclass(frozen=True)
-class _Assumption:
-    """The priors, the options of ``[model]`` and the neutral values of the tool's own settings that it consists of."""
-
-    words: str
-    priors: tuple[str, ...] = ()
-    options: tuple[str, ...] = ()
-    neutral: tuple[tuple[str, object], ...] = ()
-
-
-_CURVE = _Assumption("its production curve", ("shape",))
-_START = _Assumption("its initial depletion", ("initial_depletion",))
-_R_AND_K = _Assumption("its priors on r and K", ("r", "K"))
-_TIME = _Assumption("the time of its status")
-_NO_ASPIC_BOUNDS = tuple((name, None) for name in ("K_bounds", "MSY_bounds", "Fmsy_bounds", "Fmsy"))
-_ASSUMPTIONS = {
-    "jabba": (
-        _Assumption("its series of effort", neutral=(("auxiliary", ()),)),
-        _CURVE,
-        _START,
-        _R_AND_K,
-        _Assumption("its prior on q", ("q",), ("same_q",)),
-        _Assumption("its index errors", ("observation_variance",), ("added_sd", "same_variance")),
-        _Assumption("its process error", ("process_variance",), ("process_from", "process_scaling")),
-        _Assumption("its catch error", (), ("catch_sd", "catch_errors")),
-        _Assumption("its prior on status", ("depletion", "B_Bmsy", "F_Fmsy")),
-        _Assumption("its soft bounds", (), ("soft_bounds", "depletion_floor")),
-    ),
-    "spict": (
-        _Assumption("its series of effort", neutral=(("obsE", ""),)),
-        _CURVE,
-        _START,
-        _R_AND_K,
-        _Assumption("stochastic reference points", options=("reference_points",)),
-        _TIME,
-    ),
-    "aspic": (
-        _CURVE,
-        replace(_START, neutral=(("penalty", 0.0), ("B1K_bounds", None))),
-        _Assumption("its bounds and fixed values", ("K",), neutral=_NO_ASPIC_BOUNDS),
-        _Assumption("least absolute values", options=("objective",)),
-        _Assumption("its weights and series types", options=("average_indices",), neutral=(("series", {}),)),
-        _Assumption("conditioning on effort", neutral=(("conditioning", "YLD"),)),
-        _TIME,
-    ),
-}
+Leg = tuple[Estimator, Estimator]
 
 
 @dataclass(frozen=True)
@@ -93,31 +48,26 @@ class Step:
     after: Fit
 
 
-def _legs(plan: Plan) -> list[tuple[str, str]]:
+def _legs(plan: Plan) -> list[Leg]:
     """From one of Sphyrna's own estimators, the state-space fit if it was run, through each tool in turn."""
-    own = [name for name in plan.estimators if name in ESTIMATORS and name not in PEERS]
-    first = [UNPOOLED] if UNPOOLED in own else own[-1:]
-    return list(itertools.pairwise([*first, *(name for name in plan.estimators if name in PEERS)]))
+    own = [estimator for estimator in plan.estimators if not (estimator.is_own or estimator.tool)]
+    first = [STATE_SPACE] if STATE_SPACE in own else own[-1:]
+    return list(itertools.pairwise([*first, *(estimator for estimator in plan.estimators if estimator.tool)]))
 
 
-def _as_the_source_has_it(prior: Prior, source: str, target: str) -> Prior:
-    if prior.is_fixed:
+def _as_the_source_has_it(prior: Prior, source: Estimator, target: Estimator) -> Prior:
+    if prior.is_fixed or target.is_bayesian:
         return prior
-    has_priors = source.startswith(("bayes", "assessment", "jabba"))
-    if target == "jabba":
-        return prior
-    # spict uses only the priors that were stated, and here a default one stands for that.
-    return (
-        replace(prior, source=prior.source.replace("default", "model"))
-        if target == "spict" and has_priors
-        else flat("model")
-    )
+    if source.is_bayesian and target.paradigm == "likelihood":
+        # A likelihood uses only the priors that were stated, and here a default one stands for that.
+        return replace(prior, source=prior.source.replace("default", "model"))
+    return flat("model")
 
 
-def _borrowed(leg: tuple[str, str], stock: Stock, lender: Model, model: Model, assumption: _Assumption) -> Model:
+def _borrowed(leg: Leg, stock: Stock, lender: Model, model: Model, assumption: Assumption) -> Model:
     """The model, with one assumption as the source has it."""
-    if assumption is _TIME:
-        within = (1 - 1 / lender.settings.steps_per_year) * lender.is_random_walk
+    if assumption is TIME:
+        within = 1 - 1 / lender.settings.steps_per_year if lender.is_random_walk else 0
         return model.with_options(status_time=lender.settings.status_time or stock.last_year + within)
     priors = {name: prior for name, prior in model.priors if name.partition("[")[0] not in assumption.priors}
     for name, prior in lender.priors:
@@ -125,47 +75,45 @@ def _borrowed(leg: tuple[str, str], stock: Stock, lender: Model, model: Model, a
             priors[name] = _as_the_source_has_it(prior, *leg)
     options = {name: getattr(lender.settings, name) for name in assumption.options}
     return replace(
-        model,
-        production=lender.production if assumption is _CURVE else model.production,
+        assumption.without(model),
+        production=lender.production if assumption is CURVE else model.production,
         settings=model.settings.model_copy(update=options),
         priors=tuple(priors.items()),
-        tool=model.tool.model_copy(update=dict(assumption.neutral)),
     )
 
 
-def _substance(estimator: str, model: Model) -> tuple[object, ...]:
+def _substance(estimator: Estimator, model: Model) -> dict[str, object]:
     """What a fit depends on, without where each setting came from."""
-    used = {name: prior for name, prior in model.priors if prior.is_fixed or estimator != "aspic"}
-    priors = {name: replace(prior, source="") for name, prior in used.items()}
-    return model.production, model.settings.model_dump(), priors, model.tool.model_dump()
+    used = [(name, prior) for name, prior in model.priors if prior.is_fixed or estimator.paradigm != "least squares"]
+    fields = {name: own.model_dump() if isinstance(own, Section) else own for name, own in vars(model).items()}
+    return fields | {"priors": {name: replace(prior, source="") for name, prior in used}}
 
 
-def _waypoints(leg: tuple[str, str], stock: Stock, model: Model) -> list[tuple[str, Model]]:
+def _waypoints(leg: Leg, stock: Stock, model: Model) -> list[tuple[str, Model]]:
     """Each change and the model after it. The last is the tool's own."""
     source, target = leg
-    lender = case_of(source, stock, model_for(source, model))[1]
-    borrow, assumptions = functools.partial(_borrowed, leg, stock, lender), _ASSUMPTIONS[target]
-    changes = [_KINDS[target], *(assumption.words for assumption in assumptions)]
-    models = [functools.reduce(borrow, assumptions[done:], model.peers[target]) for done in range(len(changes))]
-    substances = [None, *(_substance(target, own) for own in models)]
-    found = [
-        pair
-        for pair, old, new in zip(zip(changes, models, strict=True), substances, substances[1:], strict=False)
-        if old != new
-    ]
-    is_same_fit = source == UNPOOLED and target == "jabba" and case_of(target, stock, model)[0] == stock
+    seen, own = target.case(stock, model)
+    assert isinstance(own, ToolModel)
+    borrow = functools.partial(_borrowed, leg, stock, source.case(stock, model)[1])
+    found, before = list[tuple[str, Model]](), None
+    for done, change in enumerate([own.kind, *(assumption.words for assumption in own.assumptions)]):
+        between = functools.reduce(borrow, own.assumptions[done:], cast(Model, own))
+        if (substance := _substance(target, between)) != before:
+            found.append((change, between))
+        before = substance
+    is_same_fit = source == STATE_SPACE and target.is_bayesian and seen == stock
     return found[1:] if is_same_fit and found[1:] else found
 
 
-def _name(target: str, position: int) -> str:
+def _name(target: Estimator, position: int) -> str:
     return f"step {position} to {target}"
 
 
-def _fit_step(target: str, position: int, case: Case, controls: Controls) -> list[Fit]:
+def _fit_step(target: Estimator, position: int, case: Case, controls: Controls) -> list[Fit]:
     """Only the estimates are used, so there is no bootstrap, and sampling is short."""
     stock, model = case
-    if target == "aspic" and (own := model.peers[target]).tool.mode == "BOT":
-        model = replace(model, peers={target: replace(own, tool=own.tool.model_copy(update={"mode": "FIT"}))})
+    (own,) = tool_models(model)
+    model = replace(model, tools={target.name: own.without_intervals()})
     settings = FitSettings(target_ess=min(controls.settings.target_ess, _STEP_ESS))
     (fit,) = refit(target, [(stock, model)], replace(controls, settings=settings))
     return [replace(fit, estimator=_name(target, position), draws={}, tables={})]
@@ -174,7 +122,7 @@ def _fit_step(target: str, position: int, case: Case, controls: Controls) -> lis
 def walk_jobs(plan: Plan) -> list[Job]:
     """The fits that lie between the plan's estimators."""
     return [
-        Job(_fit_step, (leg[1], position, (stock, replace(model, peers={leg[1]: between}))), plan.controls)
+        Job(_fit_step, (leg[1], position, (stock, replace(model, tools={leg[1].name: between}))), plan.controls)
         for stock, model in plan.cases
         for leg in _legs(plan)
         for position, (_, between) in enumerate(_waypoints(leg, stock, model)[:-1], 1)
@@ -185,14 +133,14 @@ def walked(plan: Plan, stock: Stock, model: Model, fits: Sequence[Fit]) -> list[
     """A stock's steps. One whose fit is not sound merges with the next."""
     found, steps = {fit.estimator: fit for fit in fits if not fit.failure}, []
     for source, target in _legs(plan):
-        if source not in found or target not in found:
+        if source.name not in found or target.name not in found:
             continue
-        waypoints, before, changes = _waypoints((source, target), stock, model), found[source], []
+        waypoints, before, changes = _waypoints((source, target), stock, model), found[source.name], []
         for position, (change, _) in enumerate(waypoints, 1):
             changes.append(change)
-            after = found[target] if position == len(waypoints) else found.get(_name(target, position))
-            if after and (after is found[target] or not after.flag):
-                steps.append(Step(source, target, listed(changes), before, after))
+            after = found[target.name] if position == len(waypoints) else found.get(_name(target, position))
+            if after and (after is found[target.name] or not after.flag):
+                steps.append(Step(source.name, target.name, listed(changes), before, after))
                 before, changes = after, []
     return steps
 

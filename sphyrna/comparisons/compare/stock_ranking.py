@@ -12,15 +12,13 @@ from sphyrna.comparisons.compare.assessment import LIKELY
 from sphyrna.comparisons.names import fits_named
 from sphyrna.comparisons.tables import status_year
 from sphyrna.comparisons.wording import CANNOT_TELL, listed
+from sphyrna.estimators.registry import (
+    estimator_named,
+)
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Estimate, Fit
 
-_PREFERRED = (
-    "assessment", "bayes-hierarchical", "jabba", "spict", "likelihood-state-space", "bayes-observation", "likelihood",
-    "aspic", "least-squares",
-)  # fmt: skip
-"""Those that allow for most come first. One estimator ranks all the stocks, so that like is set beside like."""
 _MOST_NAMED = 5
 
 
@@ -45,8 +43,9 @@ def _row(fit: Fit, stock: Stock, caveat: str) -> dict[str, Any]:
 
 def ranking_table(fits: Sequence[Fit], stocks: Sequence[Stock], statements: Sequence[Statement]) -> pd.DataFrame:
     """One row for each stock, in the order of B/Bmsy. Those without an estimate of it come last, and have no rank."""
-    used = {fit.estimator for fit in fits}
-    estimator = next((name for name in _PREFERRED if name in used), fits[0].estimator)
+    # One estimator ranks all the stocks, so that like is set beside like.
+    chosen = [estimator_named(fit.estimator) for fit in fits]
+    estimator = max((own for own in chosen if own.runs != "step"), key=lambda own: own.breadth).name
     own = {fit.subject: fit for fit in fits if fit.estimator == estimator}
     caveats = {line.subject: line.text for line in statements if line.text.startswith(CANNOT_TELL)}
     table = pd.DataFrame([_row(own[stock.name], stock, caveats.get(stock.name, "")) for stock in stocks])

@@ -22,7 +22,13 @@ from sphyrna.comparisons.compare.verdict import caveat, status_interval_checks, 
 from sphyrna.comparisons.compare.why_they_differ import explain, explanation_table
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.status_time import at_status
-from sphyrna.estimators.registry import ASSESSMENT, POSTERIOR_MODE, refit
+from sphyrna.estimators.registry import (
+    ASSESSMENT,
+    BAYES_OBSERVATION,
+    LIKELIHOOD,
+    POSTERIOR_MODE,
+)
+from sphyrna.estimators.running import refit
 from sphyrna.model.reference_points import SUMMARY_QUANTITIES
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
@@ -55,9 +61,9 @@ def caveats(plan: Plan, fits: Sequence[Fit], runner: Runner) -> dict[str, list[S
 
     Priors hide the answer, so a likelihood fit is made for the purpose where none without them was asked for.
     """
-    brief, asked = replace(plan.controls, brief=True), "likelihood" in plan.estimators
+    brief, asked = replace(plan.controls, brief=True), LIKELIHOOD in plan.estimators
     jobs = [
-        Job(refit, ("likelihood", ((stock, model.with_options(likelihood_priors="none")),)), brief)
+        Job(refit, (LIKELIHOOD, ((stock, model.with_options(likelihood_priors="none")),)), brief)
         for stock, model in plan.cases
         if plan.has_own_model and not (asked and model.settings.likelihood_priors == "none")
     ]
@@ -69,27 +75,32 @@ def caveats(plan: Plan, fits: Sequence[Fit], runner: Runner) -> dict[str, list[S
 def findings(plan: Plan, runner: Runner) -> Findings:
     """Test each stock's assumptions, fit the plan's estimators, and say where and why they differ."""
     (plan,) = settled([plan], runner)
-    explained = {"likelihood", "bayes-observation"} <= set(plan.estimators)
+    explained = {LIKELIHOOD, BAYES_OBSERVATION} <= set(plan.estimators)
     mode_jobs = [Job(refit, (POSTERIOR_MODE, (case,)), plan.controls) for case in plan.cases if explained]
     chosen, tables, others = _fit_plan(plan, runner, [*mode_jobs, *leading_jobs(plan), *walk_jobs(plan)])
-    leading = [*(fit for fit in others if fit.estimator == ASSESSMENT), *stated_assessments(plan, chosen)]
+    leading = [*(fit for fit in others if fit.estimator == ASSESSMENT.name), *stated_assessments(plan, chosen)]
     fits = screened(plan, plan.ordered([chosen, leading]))
     fits = [replace(fit, checks=(*fit.checks, *status_interval_checks(fit))) for fit in fits]
-    listed = [fit for fit in fits if fit.estimator != ASSESSMENT or ASSESSMENT in plan.estimators]
+    listed = [fit for fit in fits if fit.estimator != ASSESSMENT.name or ASSESSMENT in plan.estimators]
     statements: list[Statement] = []
     steps, doubts = [], caveats(plan, listed, runner)
-    grouped, between = tidy.by_subject(fits), tidy.by_subject([fit for fit in others if fit.estimator != ASSESSMENT])
+    grouped, between = (
+        tidy.by_subject(fits),
+        tidy.by_subject([fit for fit in others if fit.estimator != ASSESSMENT.name]),
+    )
     switches = {line.subject: [line] for line in switch_statements(plan)}
     for stock, model in plan.cases:
         own = grouped[stock.name]
-        compared = [fit for fit in own if fit.estimator != ASSESSMENT]
+        compared = [fit for fit in own if fit.estimator != ASSESSMENT.name]
         on_the_way = [*own, *between.get(stock.name, []), *narrower_K(model, own)]
         walks = walked(plan, stock, model, on_the_way)
         steps.append(explanation_table(stock.name, model, on_the_way, walks))
         dated = at_status(stock, model)
         statements += doubts[stock.name]
         for fit in own:
-            statements += leading_statements(dated, model, fit, plan.controls) if fit.estimator == ASSESSMENT else []
+            statements += (
+                leading_statements(dated, model, fit, plan.controls) if fit.estimator == ASSESSMENT.name else []
+            )
         statements += switches.get(stock.name, [])
         statements += verdict(dated, compared, bool(doubts[stock.name])) if compared else []
         statements += [*warnings_of(stock.name, own), *explain(stock.name, steps[-1]), *which_to_trust(stock.name, own)]

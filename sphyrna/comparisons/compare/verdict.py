@@ -103,7 +103,7 @@ def _why_scale_is_unknown(fits: Sequence[Fit]) -> str:
 def caveat(stock: Stock, model: Model, fits: Sequence[Fit]) -> list[Statement]:
     """One statement if the data do not determine the stock's size, else none."""
     finished = [fit for fit in fits if not fit.failure]
-    if "jabba" in model.peers and not stock.indices and not efforts_of(stock, model.peers["jabba"]):
+    if "jabba" in model.tools and not stock.indices and not efforts_of(stock, model.tools["jabba"]):
         text = f"{CANNOT_TELL} the size or the status of {stock.name} from catches alone."
         return [Statement("verdict", f"{text} Every figure from jabba rests on the priors.", stock.name)]
     if not (unknown := _why_scale_is_unknown(finished)):

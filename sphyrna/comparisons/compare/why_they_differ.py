@@ -10,22 +10,33 @@ from typing import Any
 import pandas as pd
 
 from sphyrna.comparisons.compare.steps_to_tools import Step
-from sphyrna.comparisons.plan import UNPOOLED
 from sphyrna.comparisons.wording import QUANTITY_WORDS, listed, number
-from sphyrna.estimators.registry import ASSESSMENT, FREE_START, NARROWER_K, POSTERIOR_MODE
+from sphyrna.estimators.estimator import Estimator
+from sphyrna.estimators.registry import (
+    ASSESSMENT,
+    BAYES_OBSERVATION,
+    FREE_START,
+    HIERARCHICAL,
+    LEAST_SQUARES,
+    LIKELIHOOD,
+    NARROWER_K,
+    POSTERIOR_MODE,
+    STATE_SPACE,
+    estimator_named,
+)
 from sphyrna.model.model import Model
-from sphyrna.model.peers.models import PEERS
 from sphyrna.model.reference_points import QUANTITIES
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
+from sphyrna.tools.registry import TOOLS
 
 STEPS = {
-    "least-squares": "least squares",
-    "likelihood": "weighting the indices",
+    LEAST_SQUARES: "least squares",
+    LIKELIHOOD: "weighting the indices",
     POSTERIOR_MODE: "adding the priors",
-    "bayes-observation": "integrating instead of maximising",
-    "bayes-state-space": "process error",
-    "bayes-hierarchical": "the multilevel prior",
+    BAYES_OBSERVATION: "integrating instead of maximising",
+    STATE_SPACE: "process error",
+    HIERARCHICAL: "the multilevel prior",
 }
 _OPENING = {"initial_depletion": "leaving the first year's depletion open", "shape": "leaving the curve's shape open"}
 _COLUMNS = [
@@ -48,7 +59,9 @@ ORDER_MATTERS = (
 )
 
 
-def _steps(labels: Mapping[str, Any], found: Collection[str]) -> dict[tuple[str, str], list[str]]:
+def _steps(
+    labels: Mapping[Estimator, Any], found: Collection[Estimator]
+) -> dict[tuple[Estimator, Estimator], list[str]]:
     """From each fit that was made to the next, the changes between them."""
     order = list(labels)
     return {
@@ -62,24 +75,24 @@ def explanation_table(subject: str, model: Model, fits: Sequence[Fit], walks: Se
 
     The steps of `walks`, which lead to other tools' models, come last.
     """
-    found = {fit.estimator: fit for fit in fits if not fit.failure}
+    found = {estimator_named(fit.estimator): fit for fit in fits if not fit.failure}
     labels = dict(STEPS)
     if model.settings.errors != "lognormal":
-        labels["likelihood"] += f" with {model.settings.errors} errors"
+        labels[LIKELIHOOD] += f" with {model.settings.errors} errors"
     if model.settings.objective == "absolute":
-        labels["likelihood"] += ", after least absolute values"
+        labels[LIKELIHOOD] += ", after least absolute values"
     if model.settings.likelihood_priors != "none":
-        labels["likelihood"] += ", under the likelihood's priors"
+        labels[LIKELIHOOD] += ", under the likelihood's priors"
         labels[POSTERIOR_MODE] = "adding any other priors"
     steps, rows = _steps(labels, found), []
-    if model.unstated and {UNPOOLED, ASSESSMENT} <= set(found):
+    if model.unstated and {STATE_SPACE, ASSESSMENT} <= set(found):
         # The way to the assessment branches off before the multilevel prior.
-        way: dict[str, Any] = (
-            {UNPOOLED: "", NARROWER_K: "a narrower prior on K"} if NARROWER_K in found else {UNPOOLED: ""}
+        way: dict[Estimator, Any] = (
+            {STATE_SPACE: "", NARROWER_K: "a narrower prior on K"} if NARROWER_K in found else {STATE_SPACE: ""}
         )
         way |= zip((FREE_START, ASSESSMENT)[-len(model.unstated) :], map(_OPENING.get, model.unstated), strict=True)
         steps |= _steps(way, found)
-    taken = [(listed(changes), second, found[first], found[second]) for (first, second), changes in steps.items()]
+    taken = [(listed(changes), second.name, found[first], found[second]) for (first, second), changes in steps.items()]
     taken += [(f"{step.target}: {step.change}", step.target, step.before, step.after) for step in walks]
     for quantity, (step, second, start, end) in itertools.product(QUANTITIES, taken):
         before, after = start[quantity], end[quantity]
@@ -96,7 +109,7 @@ def explanation_table(subject: str, model: Model, fits: Sequence[Fit], walks: Se
 
 def explain(subject: str, table: pd.DataFrame) -> list[Statement]:
     """A sentence for each main quantity, with its steps from the largest to the smallest."""
-    lines, table = [], table[~table["estimator"].isin(PEERS)]
+    lines, table = [], table[~table["estimator"].isin(TOOLS)]
     for quantity in ("r", "K", "MSY", "B_Bmsy", "F_Fmsy"):
         steps = table[(table["quantity"] == quantity) & (table["flag"] == "")].dropna(subset="ratio")
         if steps.empty:

@@ -16,11 +16,11 @@ from sphyrna.comparisons.compare.verdict import status_interval_checks
 from sphyrna.comparisons.diagnose.residuals import predictive_checks, process_deviations, residual_tests
 from sphyrna.comparisons.diagnose.retrospective import Peels, hindcast, retrospective
 from sphyrna.comparisons.plan import Plan
+from sphyrna.comparisons.study import Study
 from sphyrna.comparisons.wording import listed
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError, UnusableStockError
-from sphyrna.estimators.registry import Case
-from sphyrna.inputs.studies.study import Study
+from sphyrna.estimators.estimator import Case
 from sphyrna.model.observations import Observations
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Check, Fit
@@ -48,7 +48,7 @@ def _peeled(plan: Plan, years: int) -> tuple[Plan, list[Fit]]:
         try:
             cases.append((stock.until(stock.last_year - years).usable(model.settings.first_year), model))
         except UnusableStockError as error:
-            failed += [Fit(str(name), stock.name, flag="failed", failure=str(error)) for name in plan.estimators]
+            failed += [Fit(name, stock.name, flag="failed", failure=str(error)) for name in plan.names]
     return replace(plan, cases=tuple(cases)), failed
 
 

@@ -56,7 +56,7 @@ def interim_of(advice: AdviceSettings | None, stock: Stock) -> list[float | None
 
 def check_advice(advice: AdviceSettings | None, cases: Sequence[tuple[Stock, Model]]) -> None:
     for stock, model in cases:
-        if 0 in interim_of(advice, stock) and any(own.is_random_walk for own in (model, *model.peers.values())):
+        if 0 in interim_of(advice, stock) and any(own.is_random_walk for own in (model, *model.tools.values())):
             raise InputError(
                 "[advice]: with a random walk in F, as in spict, an interim_catch is an observation in logs. "
                 "Give one above 0."

@@ -20,7 +20,7 @@ from sphyrna.comparisons.project.advice import (
     from_random_walk,
     interim_of,
 )
-from sphyrna.comparisons.project.futures import APPROXIMATED, Futures
+from sphyrna.comparisons.project.futures import Futures
 from sphyrna.comparisons.wording import listed, number, span
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError, InputError
@@ -31,6 +31,7 @@ from sphyrna.model.forward import Future
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit
 from sphyrna.results.tables import Tables, as_held
+from sphyrna.tools.registry import tool_models
 
 COLLAPSE = 0.2
 SERIES = "catches: "
@@ -70,11 +71,9 @@ class Policies(Section):
             raise InputError("reference_year is the year whose catch catch_multiple multiplies. Give both, or neither.")
         for stock, _ in plan.cases:
             self.reference_catch(stock)
-        hangs_on_mode = plan.estimators == ("aspic",) and "bootstrap" not in plan.controls.settings.model_fields_set
-        if hangs_on_mode and plan.cases[0][1].peers["aspic"].tool.mode != "BOT":
-            raise InputError(
-                'Projections of aspic need its bootstrap. Give mode = "BOT" under [aspic], or --bootstrap.'
-            )
+        if len(plan.estimators) == 1 and plan.estimators[0].tool:
+            for tool in tool_models(plan.cases[0][1]):
+                tool.check_projectable(plan.controls.settings)
 
 
 def _futures_by_policy(
@@ -211,7 +210,7 @@ def _methods(plan: Plan, policies: Policies) -> list[Statement]:
         "error where the fit has it. Horizon h is the start of the h-th year after that. A stock that could not supply "
         "the catch went to zero and stayed there. For least squares, a chance is a share of the bootstrap refits."
     )
-    if names := [name for name in plan.estimators if name in APPROXIMATED]:
+    if names := [own.name for own in plan.estimators if own.paradigm == "likelihood"]:
         text += f" Draws of {listed(names)} come from a normal approximation at the maximum, so their tails are rough."
     if names := plan.in_continuous_time:
         text += f" For {listed(names)}, time is continuous, and F is an instantaneous rate and not C/B."

@@ -11,21 +11,22 @@ import numpy as np
 
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError
+from sphyrna.estimators.registry import (
+    estimator_named,
+)
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.forward import Future, carry_forward
 from sphyrna.model.model import Model
 from sphyrna.results.fit import Fit
-
-APPROXIMATED = ("likelihood", "likelihood-state-space", "spict")
-"""The estimators whose draws come from a normal approximation."""
 
 
 def draws_of(fit: Fit, stock: Stock, model: Model, controls: Controls) -> Mapping[str, np.ndarray]:
     """Draws to project. Without any, a `FitError` gives the reason as a clause."""
     if "biomass" in fit.draws:
         return fit.draws
-    if fit.estimator not in APPROXIMATED:
-        raise FitError('it has no bootstrap: give mode = "BOT" under [aspic]' * (fit.estimator == "aspic"))
+    estimator = estimator_named(fit.estimator)
+    if estimator.paradigm != "likelihood":
+        raise FitError(f'it has no bootstrap: give mode = "BOT" under [{estimator}]' if estimator.tool else "")
     from sphyrna.estimators.approximate_draws import likelihood_draws, random_walk_draws
 
     with np.errstate(all="ignore"):

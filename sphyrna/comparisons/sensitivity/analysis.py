@@ -19,10 +19,10 @@ from sphyrna.comparisons.names import fits_named
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.sensitivity.overlays import by_scenario, outline, overlay_tables
 from sphyrna.comparisons.sensitivity.scenario_sets import built_in
+from sphyrna.comparisons.study import Study
 from sphyrna.comparisons.wording import counted, listed
 from sphyrna.errors import InputError, UnusableStockError
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.inputs.studies.study import Study
 from sphyrna.model.reference_points import STATUS
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit
@@ -108,7 +108,7 @@ def _fit_variants(
             structures |= {name: tables["structures"]} if tables else {}
     for name, variant in variants.items():
         fits[name] += [
-            Fit(str(estimator), stock, flag="failed", failure=reason)
+            Fit(estimator, stock, flag="failed", failure=reason)
             for stock, reason in variant.failures.items()
             for estimator in estimators
         ]
@@ -203,13 +203,14 @@ def sensitivity(study: Study, runner: Runner) -> Analysis:
     """
     settings = study.settings
     base = Plan.of(settings, study.stocks).with_unpooled()
-    study = replace(study, settings=settings.model_copy(update={"estimators": base.estimators}))
+    chosen = tuple(estimator.function or estimator.name for estimator in base.estimators)
+    study = replace(study, settings=settings.model_copy(update={"estimators": chosen}))
     automatic, empty = built_in(study, base, settings.scenario_sets or (() if settings.scenarios else ("all",)))
     variants = _variants(study, base, automatic)
     plans = {name: variant.plan for name, variant in variants.items() if variant.plan}
     for name, plan in zip(plans, settled(list(plans.values()), runner), strict=True):
         variants[name], base = replace(variants[name], plan=plan), plan if name == BASE else base
-    fits, structures = _fit_variants(variants, base.estimators, runner)
+    fits, structures = _fit_variants(variants, base.names, runner)
     named = {name: scenario.model_dump(exclude_unset=True) for name, scenario in settings.scenarios.items()}
     changes = [(name, json.dumps(own, ensure_ascii=False, default=plain)) for name, own in (named | automatic).items()]
     tables = {

@@ -6,10 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from sphyrna.comparisons.plan import Plan
+from sphyrna.comparisons.study import Study
 from sphyrna.errors import InputError
-from sphyrna.estimators.registry import ASSESSMENT, model_for
+from sphyrna.estimators.estimator import Estimator
 from sphyrna.inputs.studies.settings import unknown
-from sphyrna.inputs.studies.study import Study
 from sphyrna.model.curves import CURVES
 from sphyrna.model.life_history import DERIVED
 from sphyrna.model.model import MAX_R, Model
@@ -43,7 +43,12 @@ def _each_weighting(study: Study, plan: Plan) -> Scenarios:
 
 def _models(plan: Plan) -> list[Model]:
     """Every model that the plan fits."""
-    return [own for _, model in plan.cases for own in [model] * plan.has_own_model + [*model.peers.values()]]
+    return [
+        own
+        for _, model in plan.cases
+        for own in (model, *model.tools.values())
+        if own is not model or plan.has_own_model
+    ]
 
 
 def _each_curve(study: Study, plan: Plan) -> Scenarios:
@@ -66,8 +71,8 @@ def _wider(study: Study, stock: str, name: str, prior: Prior) -> dict[str, Any]:
     return table | {"upper": max(MAX_R, prior.upper)} if name == "r" and table.get("upper", 0) > MAX_R else table
 
 
-def _wider_for_jabba(study: Study, plan: Plan) -> Scenarios:
-    models = {stock.name: model.peers["jabba"] for stock, model in plan.cases if "jabba" in model.peers}
+def _wider_for_tool(study: Study, plan: Plan, estimator: Estimator) -> Scenarios:
+    models = {stock.name: estimator.case(stock, model)[1] for stock, model in plan.cases}
     return {
         f"wider prior on {name}": {"stocks": stocks}
         for name in ("r", "K")
@@ -83,9 +88,11 @@ def _wider_for_jabba(study: Study, plan: Plan) -> Scenarios:
 
 def _wider_priors(study: Study, plan: Plan) -> Scenarios:
     scenarios: Scenarios = {}
-    if not (bayesian := [name for name in plan.estimators if name.startswith(("bayes", ASSESSMENT))]):
-        return _wider_for_jabba(study, plan)
-    cases = [(stock, model_for(bayesian[0], model)) for stock, model in plan.cases]
+    if (estimator := next((own for own in plan.estimators if own.is_bayesian), None)) is None:
+        return scenarios
+    if estimator.tool:
+        return _wider_for_tool(study, plan, estimator)
+    cases = [estimator.case(*case) for case in plan.cases]
     for label, names in {"r": ["r"], "K": ["K"], "variances": ["observation_variance", "process_variance"]}.items():
         changes: dict[str, Any] = {"priors": {}, "stocks": {}}
         for stock, model in cases:

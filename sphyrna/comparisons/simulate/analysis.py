@@ -20,19 +20,23 @@ from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.simulate.joint_gain import gain_statements, gain_table
 from sphyrna.comparisons.simulate.operating_model import OperatingModel
 from sphyrna.comparisons.simulate.performance import covers_too_seldom, performance_table
-from sphyrna.comparisons.simulate.replicates import TRUTH, joint_names, replicate
+from sphyrna.comparisons.simulate.replicates import TRUTH, joint_estimators, replicate
+from sphyrna.comparisons.study import Study
 from sphyrna.comparisons.tables import by_subject
 from sphyrna.comparisons.wording import listed
 from sphyrna.errors import InputError
-from sphyrna.estimators.registry import refit
+from sphyrna.estimators.registry import (
+    LIKELIHOOD,
+)
+from sphyrna.estimators.running import refit
 from sphyrna.inputs.studies.settings import Design, FitSettings, StudySettings, unknown
-from sphyrna.inputs.studies.study import Study
 from sphyrna.model.effort import efforts_of
 from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import QUANTITIES
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit
 from sphyrna.runs.jobs import Job, Runner
+from sphyrna.tools.registry import tool_models
 
 Truths = dict[tuple[str, str], OperatingModel]
 """By scenario and stock."""
@@ -142,7 +146,7 @@ def _truths(plan: Plan, designs: dict[str, Design]) -> Truths:
     for name, design in designs.items():
         if strangers := [stock for stock in design.stocks if stock not in stocks]:
             raise InputError(f"{_table_name(name, 'stocks')}: {unknown('stock', strangers[0], stocks)}")
-    fits = [refit("likelihood", [case], plan.controls)[0] for case in plan.cases]
+    fits = [refit(LIKELIHOOD, [case], plan.controls)[0] for case in plan.cases]
     for name, design in designs.items():
         for stock, case, fit in zip(stocks, plan.cases, fits, strict=True):
             place = _table_name(name, "stocks", stock) if len(stocks) > 1 or design.stocks else _table_name(name)
@@ -160,13 +164,10 @@ def _batches(plan: Plan, scenarios: Sequence[str], replicates: int) -> list[tupl
 
 
 def _check_simulable(plan: Plan) -> None:
-    if any(model.peers["aspic"].tool.conditioning == "EFT" for _, model in plan.cases if "aspic" in model.peers):
-        raise InputError(
-            "simulate does not support aspic's conditioning on effort (EFT): its data have exact catches, and no "
-            'effort. Give conditioning = "YLD" under [aspic], or leave aspic out.'
-        )
     for stock, model in plan.cases:
-        if not stock.indices or any(efforts_of(stock, own) for own in model.peers.values()):
+        for tool in tool_models(model):
+            tool.check_simulable()
+        if not stock.indices or any(efforts_of(stock, own) for own in model.tools.values()):
             raise InputError(
                 "simulate needs an index, and cannot draw a series of effort (obsE, auxiliary), so it cannot test "
                 f"this fit of '{stock.name}'. Give an index, and leave the effort out."
@@ -189,7 +190,7 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
         **plan.controls.settings.model_dump(exclude_unset=True),
     }
     (plan,) = settled([replace(plan, controls=replace(plan.controls, settings=FitSettings(**fit)))], runner)
-    brief, joint = replace(plan.controls, brief=True), joint_names(plan)
+    brief, joint = replace(plan.controls, brief=True), joint_estimators(plan)
     truths, batches = _truths(replace(plan, controls=brief), chosen), _batches(plan, list(chosen), replicates)
     jobs = [
         Job(
@@ -199,7 +200,10 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
         )
         for scenario, stocks, number in batches
     ]
-    estimators, rows = list(dict.fromkeys([*plan.estimators, *joint])), {key: row for row, key in enumerate(truths)}
+    estimators, rows = (
+        list(dict.fromkeys(map(str, [*plan.estimators, *joint]))),
+        {key: row for row, key in enumerate(truths)},
+    )
     numbers = np.empty((len(truths), replicates, len(estimators), len(QUANTITIES), 6))
     reasons = Counter[tuple[str, ...]]()
     for position, fits in runner.run(jobs, "Replicates"):
@@ -218,7 +222,7 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
     }
     statements = [*_statements(tables["performance"], brief.settings.level), *switch_statements(plan)]
     if joint:
-        tables["gain"] = gain_table(table, joint)
+        tables["gain"] = gain_table(table, list(map(str, joint)))
         statements = [*gain_statements(tables["gain"], tables["designs"], brief.settings.level), *statements]
     if (names := plan.in_continuous_time) and not all(model.is_continuous for _, model in plan.cases):
         statements.append(Statement("warning", _OTHER_KIND_OF_TIME.format(listed(names))))
@@ -235,7 +239,7 @@ def _replicate_table(
     keys: Sequence[tuple[str, str, int]], estimators: Sequence[str], numbers: np.ndarray
 ) -> pd.DataFrame:
     table = pd.DataFrame(keys, columns=["scenario", "stock", "replicate"])
-    for name, values in (("estimator", list(map(str, estimators))), ("quantity", QUANTITIES)):
+    for name, values in (("estimator", estimators), ("quantity", QUANTITIES)):
         table = table.merge(pd.DataFrame({name: values}), how="cross")
     table[["truth", "estimate", "lower", "upper"]] = numbers.reshape(-1, 6)[:, :4]
     outcomes = np.array(_OUTCOMES, dtype=object)[numbers[..., 5].ravel().astype(int)]

@@ -10,9 +10,11 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons.names import fits_named
-from sphyrna.comparisons.plan import UNPOOLED
 from sphyrna.comparisons.simulate.performance import covers_too_seldom, measures, relative_errors
 from sphyrna.comparisons.wording import QUANTITY_WORDS, listed, span
+from sphyrna.estimators.registry import (
+    STATE_SPACE,
+)
 from sphyrna.results.analysis import Statement
 
 FEWEST_PAIRS = 10
@@ -59,7 +61,7 @@ def gain_table(replicates: pd.DataFrame, joint: Sequence[str]) -> pd.DataFrame:
     """One row for each scenario, stock, joint fit and quantity, over the replicates with both estimates."""
     groups: dict[Any, pd.DataFrame] = dict(iter(replicates.groupby(_KEYS, sort=False)))
     return pd.DataFrame(
-        dict(zip(_KEYS, key, strict=True)) | _gain(key[3], rows, groups[*key[:2], UNPOOLED, key[3]])
+        dict(zip(_KEYS, key, strict=True)) | _gain(key[3], rows, groups[*key[:2], STATE_SPACE.name, key[3]])
         for key, rows in groups.items()
         if key[2] in joint
     )

@@ -11,7 +11,8 @@ from sphyrna.comparisons.plan import Plan, model_of
 from sphyrna.comparisons.simulate.operating_model import OperatingModel
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError
-from sphyrna.estimators.registry import guarded
+from sphyrna.estimators.estimator import Estimator
+from sphyrna.estimators.running import guarded
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import StudySettings
 from sphyrna.model.model import Model
@@ -22,19 +23,21 @@ from sphyrna.runs.jobs import Runner
 TRUTH = "truth"
 
 
-def joint_names(plan: Plan) -> list[str]:
-    """The names under which a plan's joint fits are reported."""
-    return [name for structure, name in plan.structures.items() if structure != "M1"]
+def joint_estimators(plan: Plan) -> list[Estimator]:
+    """Those under which a plan's joint fits are reported."""
+    return [estimator for estimator in plan.structures.values() if estimator.is_multilevel]
 
 
 def _like_the_truth(stock: Stock, model: Model) -> Model:
     """The model, with other tools' models and any random walk in F reading status when the truth does."""
     time = model.settings.status_time or stock.last_year
-    peers = {name: own.with_options(status_time=time) for name, own in model.peers.items()}
-    return replace(model.with_options(status_time=time) if model.is_random_walk else model, peers=peers)
+    tools = {name: own.with_options(status_time=time) for name, own in model.tools.items()}
+    return replace(model.with_options(status_time=time) if model.is_random_walk else model, tools=tools)
 
 
-def _plan(stocks: Sequence[Stock], settings: StudySettings, estimators: Sequence[str], controls: Controls) -> Plan:
+def _plan(
+    stocks: Sequence[Stock], settings: StudySettings, estimators: Sequence[Estimator], controls: Controls
+) -> Plan:
     """The default priors and the initial depletion follow the replicate's own data, as they would for a user."""
     largest = max(max(stock.catch) for stock in stocks)
     cases = tuple((stock, _like_the_truth(stock, model_of(stock, settings, largest))) for stock in stocks)
@@ -46,11 +49,11 @@ def _plan(stocks: Sequence[Stock], settings: StudySettings, estimators: Sequence
 def replicate(
     truths: Sequence[OperatingModel],
     settings: StudySettings,
-    estimators: Sequence[str],
-    joint: Sequence[str],
+    estimators: Sequence[Estimator],
+    joint: Sequence[Estimator],
     controls: Controls,
 ) -> list[Fit]:
-    """Draw data for each stock, and fit them: together under the names in `joint`, and otherwise each alone.
+    """Draw data for each stock, and fit them: together by those in `joint`, and otherwise each alone.
 
     A stock's true values come as a fit named `TRUTH`. One that collapsed has no fits, and is left out of the others'.
     """
@@ -63,13 +66,13 @@ def replicate(
             fits.append(Fit(TRUTH, stock.name, tuple(Estimate(name, values[name]) for name in QUANTITIES)))
     plan = functools.cache(lambda: _plan(stocks, settings, estimators, controls))
 
-    def fitted(name: str) -> list[Fit]:
-        if name in joint and name not in joint_names(plan()):
+    def fitted(estimator: Estimator) -> list[Fit]:
+        if estimator in joint and estimator not in joint_estimators(plan()):
             raise FitError("So many stocks collapsed that the rest had nothing to share.")
-        return [fit for job in plan().jobs() if job.arguments[0] == name for fit in job.run()]
+        return [fit for job in plan().jobs() if job.arguments[0] == estimator for fit in job.run()]
 
-    for name in dict.fromkeys([*estimators, *joint]) if stocks else ():
-        for fit in guarded(name, [stock.name for stock in stocks], functools.partial(fitted, name)):
+    for estimator in dict.fromkeys([*estimators, *joint]) if stocks else ():
+        for fit in guarded(estimator.name, [stock.name for stock in stocks], functools.partial(fitted, estimator)):
             estimates = tuple(row for row in fit.estimates if row.quantity in QUANTITIES)
-            fits.append(Fit(str(name), fit.subject, estimates, flag=fit.flag, failure=fit.failure))
+            fits.append(Fit(estimator.name, fit.subject, estimates, flag=fit.flag, failure=fit.failure))
     return fits

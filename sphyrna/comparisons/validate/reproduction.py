@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sphyrna.estimators.registry import ASSESSMENT
+from sphyrna.estimators.registry import (
+    ASSESSMENT,
+)
 from sphyrna.inputs.studies.published import Published
 from sphyrna.inputs.studies.settings import unknown
 from sphyrna.results.analysis import Analysis
@@ -126,7 +128,7 @@ def reproduction_table(analysis: Analysis, published: Sequence[Published], rel: 
             elif not math.isfinite(own):
                 note = row.get("note") or f"the fit has no {value.statistic} for this quantity"
             else:
-                fit = fits.get((subject, ASSESSMENT if value.estimator == LEADING else value.estimator))
+                fit = fits.get((subject, ASSESSMENT.name if value.estimator == LEADING else value.estimator))
                 error = _monte_carlo_error(row, value.statistic, fit if is_base else None, level)
         number = float(value.printed)
         allowed = rel * abs(number) + value.rounding + MONTE_CARLO_ERRORS * error

@@ -13,7 +13,6 @@ from sphyrna.engines.banded import BandedLaplace, Term
 from sphyrna.engines.wald import Search, Wald
 from sphyrna.errors import FitError
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.inputs.studies.peers.spict import SpictSettings
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS
 from sphyrna.model.curves import exponent_of
 from sphyrna.model.effort import Efforts
@@ -39,17 +38,15 @@ _STARTS = (
 class Grid:
     """The grid reaches the end of the catches, any later index, and the time `until`.
 
-    Points beyond the last observation leave the likelihood as it is. `spict` holds what only that tool can set: the
-    starting values, steps before the data, and robust errors whose share and spread are estimated.
+    Points beyond the last observation leave the likelihood as it is.
     """
 
     def __init__(self, stock: Stock, model: Model, until: float = -math.inf) -> None:
         self.stock, self.model, self.observations = stock, model, Observations.of(stock, model)
-        self.spict: SpictSettings = model.tool or SpictSettings()
-        observations, spict = self.observations, self.spict
+        observations, options = self.observations, model.walk
         self.walk, self.steps = RandomWalk(model), model.settings.steps_per_year
         self.index_times = stock.first_year + observations.year + observations.timing
-        self.start = math.floor(self.index_times.min(initial=stock.first_year)) - spict.nspinup / self.steps
+        self.start = math.floor(self.index_times.min(initial=stock.first_year)) - options.spin_up / self.steps
         self.index_points = self.nearest(self.index_times)
         self.size = int(max(self.nearest(max(stock.last_year + 1, until)), self.index_points.max(initial=0))) + 1
         self.q_owners = [f"q[{name}]" for name in first_of_each(observations.index_names, model.settings.same_q)]
@@ -57,11 +54,14 @@ class Grid:
         self.efforts = Efforts.of(stock, model)
         if not (stock.indices or self.efforts.names):
             raise FitError("There is neither an index nor effort to fit.")
-        self.names += ["qf", "effort_variance"] * bool(self.efforts.names)
+        if self.efforts.names:
+            self.names += ["qf", "effort_variance"]
         self.q = self.positions(*self.q_owners)[observations.index]
         self.sd = self.positions(*observations.variance_names)[observations.group]
-        self.robust = np.array([spict.robflagi.get(name, False) for name in observations.index_names], bool)
-        self.has_robust = bool(spict.robflagc or self.robust.any() or (spict.robflage and self.efforts.names))
+        self.robust = np.array([name in options.robust_indices for name in observations.index_names], bool)
+        self.has_robust = bool(
+            options.robust_catch or self.robust.any() or (model.effort.is_robust and self.efforts.names)
+        )
 
     def positions(self, *names: str) -> np.ndarray:
         return np.array([self.names.index(name) for name in names], dtype=int)
@@ -103,8 +103,8 @@ class Grid:
         return own + [penalty for penalty in model.penalties if used and penalty.quantity not in replaced]
 
     def point_of(self, penalty: Penalty) -> int:
-        """A study's initial depletion is that of the first catch year. SPiCT's own is at the grid's start."""
-        if penalty.quantity == "initial_depletion" and penalty.prior.source not in ("spict", "stabilise"):
+        """A study's initial depletion is that of the first catch year. A tool's own is at the grid's start."""
+        if penalty.quantity == "initial_depletion" and not penalty.prior.is_from_tool:
             return int(self.nearest(self.stock.first_year))
         return 0 if penalty.time is None else int(self.nearest(penalty.time))
 
@@ -124,7 +124,7 @@ class Grid:
         }
         data = np.array([(math.log(catch), multipliers.get(year, 1.0)) for year, catch in seen.items()])
         parameters = np.tile([self.names.index("catch_variance"), *mixture], (len(seen), 1))
-        cost = functools.partial(walk.catch_cost, self.spict.robflagc)
+        cost = functools.partial(walk.catch_cost, self.model.walk.robust_catch)
         terms.append(Term(cost, self.removals(list(seen)), parameters, data))
         parameters = np.column_stack(np.broadcast_arrays(self.names.index("K"), self.q, self.sd, *mixture))
         data = np.column_stack([observations.log_value, observations.weight, observations.known_variance])
@@ -134,7 +134,7 @@ class Grid:
         if self.efforts.names:
             data = np.column_stack([self.efforts.log_value, self.efforts.sdfac])
             parameters = np.tile([*self.positions("K", "qf", "effort_variance"), *mixture], (len(data), 1))
-            cost = functools.partial(walk.effort_cost, self.spict.robflage)
+            cost = functools.partial(walk.effort_cost, self.model.effort.is_robust)
             terms.append(Term(cost, self.effort_states, parameters, data))
         # A retrospective peel may end before the time of a prior, which then goes with the data.
         for point in sorted({point for point in map(self.point_of, self.penalties) if point < self.size}):
@@ -153,11 +153,10 @@ class Grid:
         return Search(BandedLaplace(self._terms(catches or {}, changes or {}), 2 * self.size), lower, upper)
 
     def _limits(self, name: str) -> tuple[float, float]:
-        model, spict, catch = self.model, self.spict, math.log(max(self.stock.catch))
+        model, catch = self.model, math.log(max(self.stock.catch))
         if name.startswith("robust"):
-            key = "logitpp" if name == "robust_odds" else "logp1robfac"
-            is_free = self.has_robust and getattr(spict.phases, key) >= 0
-            return (-6, 8) if is_free else (getattr(spict.ini, key),) * 2
+            is_free = self.has_robust and name not in model.walk.held
+            return (-6, 8) if is_free else (model.walk.mixture[name != "robust_odds"],) * 2
         if name == "n":
             least, most = np.log(exponent_of(np.array(SHAPE_LIMITS)))
             return (least, most) if model.fixed("shape") is None else (math.log(2),) * 2
@@ -173,24 +172,18 @@ class Grid:
 
     def starts(self) -> list[np.ndarray]:
         """The study's own start if it gives one, and stocks of several kinds."""
-        ini, largest, mean = self.spict.ini, max(self.stock.catch), float(np.mean(self.stock.catch))
+        given, largest, mean = dict(self.model.walk.start), max(self.stock.catch), float(np.mean(self.stock.catch))
         points = [self._start(K * largest, MSY * mean, depletion, sds) for K, MSY, depletion, sds in _STARTS]
-        if ini.model_fields_set - {"logn"}:
-            K = math.exp(ini.logK) if ini.logK is not None else 4 * largest
-            MSY = mean if ini.logr is None else math.exp(ini.logr) * K / 4
-            own = self._start(K, MSY if ini.logm is None else math.exp(ini.logm), 0.5, (0.2,) * 4)
-            own[2:6] = ini.logn, ini.logsdb, ini.logsdf, ini.logsdc
-            for prefix, logs in (("q", ini.logq), ("observation_variance", ini.logsdi)):
-                for name in (name for name in logs if f"{prefix}[{name}]" in self.names):
-                    own[self.names.index(f"{prefix}[{name}]")] = logs[name]
-            if self.efforts.names:
-                own[-2:] = own[-2] if ini.logqf is None else ini.logqf, ini.logsde
-            points.insert(0, own)
-        return points
+        if not given:
+            return points
+        K = math.exp(given.pop("K")) if "K" in given else 4 * largest
+        MSY = math.exp(given["r"]) * K / 4 if "r" in given else mean
+        own = self._start(K, math.exp(given["MSY"]) if "MSY" in given else MSY, 0.5, (0.2,) * 4)
+        return [np.array([given.get(name, usual) for name, usual in zip(self.names, own, strict=True)]), *points]
 
     def _start(self, K: float, MSY: float, depletion: float, sds: Sequence[float]) -> np.ndarray:
-        ini, K, point = self.spict.ini, self.model.fixed("K") or K, np.full(len(self.names), math.log(sds[3]))
-        point[: len(COMMON)] = *np.log([MSY, K, 2, *sds[:3]]), ini.logitpp, ini.logp1robfac
+        K, point = self.model.fixed("K") or K, np.full(len(self.names), math.log(sds[3]))
+        point[: len(COMMON)] = *np.log([MSY, K, 2, *sds[:3]]), *self.model.walk.mixture
         for position in np.unique(self.q):
             point[position] = self.observations.log_value[self.q == position].mean() - math.log(K * depletion)
         if self.efforts.names:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import contextlib
 import difflib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any, Literal, TypeVar, get_args
 
@@ -281,7 +281,7 @@ class StudySettings(Scenario):
 
     format: Literal[1] = 1
     title: str = ""
-    estimators: tuple[InstanceOf[str], ...] = ()
+    estimators: tuple[InstanceOf[str] | Callable[..., Any], ...] = ()
     seed: int = Field(default=1, ge=0)
     scenarios: dict[str, Scenario] = {}
     scenario_sets: tuple[str, ...] = ()

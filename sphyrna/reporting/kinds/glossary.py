@@ -4,6 +4,9 @@ from __future__ import annotations
 
 import pandas as pd
 
+from sphyrna.estimators.registry import (
+    estimator_named,
+)
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.layout import Tabled
 from sphyrna.reporting.table import Table
@@ -26,22 +29,6 @@ MEANINGS = {
     "F": "catch over abundance",
     "shape": "shape of the production curve",
 }
-_JOINT = "The Bayesian state-space model of all the stocks at once, sharing"
-_ESTIMATORS = {
-    "assessment": "The Bayesian state-space model, also uncertain of the first year's depletion and the curve's shape "
-    "unless the study states them.",
-    "least-squares": "No priors, and all error is in the indices, which count alike. Intervals are from a bootstrap.",
-    "likelihood": "No priors, and all error is in the indices, which are weighted. Intervals are from profiles.",
-    "likelihood-state-space": "No priors. Abundance itself varies at random too (process error).",
-    "bayes-observation": "Priors on the parameters. All error is in the indices.",
-    "bayes-state-space": "Priors on the parameters. Abundance itself varies at random too (process error).",
-    "bayes-hierarchical": "The Bayesian state-space model, with priors whose own centre and spread are estimated.",
-    **{f"bayes-hierarchical-M{number}": f"{_JOINT} what structure M{number} shares." for number in range(2, 6)},
-    "bayes-stacked": "The structures averaged, each weighted by how well it predicts left-out observations.",
-    "jabba": "Sphyrna's implementation of JABBA's model: Bayesian and state-space, with that tool's priors.",
-    "spict": "Sphyrna's implementation of SPiCT's model: state-space in continuous time, with errors in the catch.",
-    "aspic": "Sphyrna's implementation of ASPIC's model: continuous time, with observation error only.",
-}
 
 
 def _names(view: View) -> list[str]:
@@ -50,7 +37,7 @@ def _names(view: View) -> list[str]:
 
 
 def _assumes(view: View, name: str) -> str:
-    text = _ESTIMATORS.get(name, "The user's own.")
+    text = estimator_named(name).assumes
     model = view.analysis.settings.get("study", {}).get("model", {})
     if name.startswith("likelihood") and model.get("likelihood_priors", "none") != "none":
         return text.replace("No priors", "Priors multiply the likelihood")

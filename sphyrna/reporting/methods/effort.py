@@ -16,12 +16,12 @@ _OPENING = "It takes the effort $E_t$ ({}) as an observation of fishing mortalit
 def observations(estimator: str, groups: Sequence[tuple[Sequence[Stock], Model]]) -> Iterator[Passage]:
     """Nothing for a fit to indices alone."""
     cases = [
-        (stock, model.peers[estimator]) for stocks, model in groups if estimator in model.peers for stock in stocks
+        (stock, model.tools[estimator]) for stocks, model in groups if estimator in model.tools for stock in stocks
     ]
     if names := list(dict.fromkeys(effort.name for case in cases for effort in efforts_of(*case))):
         yield say(_OPENING, listed(names))
-        tool = cases[0][1].tool
-        yield from _of_spict(tool.robflage) if estimator == "spict" else _of_jabba(tool.auxiliary_lag)
+        model = cases[0][1]
+        yield from _of_spict(model.effort.is_robust) if model.is_random_walk else _of_jabba(model.effort.lag)
     if alone := [stock.name for stock, model in cases if not stock.indices and not efforts_of(stock, model)]:
         yield say(
             "For {} there was no index, and so no likelihood. The posterior is the prior on the parameters and the"

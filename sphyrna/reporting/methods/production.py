@@ -7,7 +7,9 @@ from collections.abc import Callable, Iterator, Sequence
 from sphyrna.comparisons.plan import STRUCTURES, model_of
 from sphyrna.comparisons.wording import listed
 from sphyrna.errors import InputError
-from sphyrna.estimators.registry import ASSESSMENT
+from sphyrna.estimators.registry import (
+    ASSESSMENT,
+)
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import StudySettings, validated
 from sphyrna.model.model import Model
@@ -25,7 +27,7 @@ _WITH_PROCESS_ERROR = {
     "likelihood-state-space": "the maximum-likelihood state-space fit",
     "bayes-state-space": "the Bayesian state-space fit",
     _HIERARCHICAL: "the Bayesian hierarchical fit",
-    ASSESSMENT: "the leading assessment",
+    ASSESSMENT.name: "the leading assessment",
 }
 _DESCRIBED = _WITHOUT_PROCESS_ERROR | _WITH_PROCESS_ERROR
 _VARIANTS = (*(f"{_HIERARCHICAL}-{structure}" for structure in STRUCTURES), "bayes-stacked")
@@ -207,11 +209,11 @@ def production_model(analysis: Analysis) -> Iterator[Passage]:
     """The model of the estimators whose equations are known here. The others are only named."""
     estimators, groups = estimators_of(analysis), _groups(analysis)
     known = [name for name in _DESCRIBED if name in estimators]
-    if known == [ASSESSMENT] and groups:
+    if known == [ASSESSMENT.name] and groups:
         yield from _equations(analysis, [(stocks, model.opened()) for stocks, model in groups], known, estimators)
     elif known and groups:
         yield from _equations(analysis, groups, known, estimators)
-        yield from _for_each(groups if ASSESSMENT in known else (), _assessment)
+        yield from _for_each(groups if ASSESSMENT.name in known else (), _assessment)
     for name in estimators:
         if name in _TOOLS:
             yield say(

@@ -3,20 +3,21 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import numpy as np
 
 from sphyrna.errors import InputError
-from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.inputs.studies.peers.jabba import JabbaSettings
-from sphyrna.inputs.studies.settings import SHAPE_LIMITS
+from sphyrna.inputs.stocks.stock import Stock, year_spans
+from sphyrna.inputs.studies.settings import SHAPE_LIMITS, FitSettings
 from sphyrna.model.curves import shape_of
-from sphyrna.model.model import Model
-from sphyrna.model.peers.recipe import Recipe, groups
+from sphyrna.model.effort import Efforts
 from sphyrna.model.penalties import ExponentPrior, fixed, lognormal
 from sphyrna.model.priors import Prior, parse_prior
+from sphyrna.model.tool_options import EffortOptions
+from sphyrna.tools.jabba.settings import JabbaSettings
+from sphyrna.tools.tool import CURVE, EFFORT, R_AND_K, START, Assumption, StudyModel, ToolModel, groups
 
 MISSING_SE = 0.09
 _STATUS = {"bk": "depletion", "bbmsy": "B_Bmsy", "ffmsy": "F_Fmsy"}
@@ -96,39 +97,69 @@ def _status_prior(stock: Stock, jabba: JabbaSettings) -> dict[str, Prior]:
     return {f"{_STATUS[kind]}[{year}]": lognormal(median, sdlog, "jabba")}
 
 
-def recipe(stock: Stock, jabba: JabbaSettings) -> Recipe:
-    usual_error = 0.001 if any(index.se for index in stock.indices) else 0.1
-    options = {
-        **_curve(jabba),
-        "initial_depletion": "estimate",
-        "depensation": jabba.Plim,
-        "depletion_floor": 0.001,
-        "added_sd": usual_error if jabba.fixed_obsE is None else jabba.fixed_obsE,
-        "same_q": groups(jabba.sets_q),
-        "same_variance": groups(jabba.sets_var),
-        **({"catch_sd": jabba.catch_cv, "catch_errors": jabba.catch_error} if jabba.add_catch_cv else {}),
-        "process_from": None if jabba.proc_dev_all else "first_index",
-        "process_scaling": jabba.proc_dyn,
-        "soft_bounds": {
-            "depletion": jabba.P_bound,
-            "K": jabba.K_bounds,
-            "process_sd": (0, jabba.sigmaproc_bound),
-            "observation_sd": (0, jabba.sigmaobs_bound),
-        },
-    }
-    priors = _priors(stock, jabba)
-    if jabba.auxiliary:
-        priors["qA"] = _prior("auxiliary", "uniform", lower=1e-30, upper=1e30)
-        priors["effort_variance"] = _prior("auxiliary", "inverse_gamma", shape=0.001, scale=0.001)
-    if prior := _first_q(jabba):
-        priors |= {f"q[{name}]": prior for name, number in jabba.sets_q.items() if number == 1}
-    return Recipe(jabba, options, priors | _status_prior(stock, jabba))
+@dataclass(frozen=True)
+class JabbaModel(ToolModel):
+    kind = "a state-space fit to start-of-year indices"
+    assumptions = (
+        EFFORT,
+        CURVE,
+        START,
+        R_AND_K,
+        Assumption("its prior on q", ("q",), ("same_q",)),
+        Assumption("its index errors", ("observation_variance",), ("added_sd", "same_variance")),
+        Assumption("its process error", ("process_variance",), ("process_from", "process_scaling")),
+        Assumption("its catch error", (), ("catch_sd", "catch_errors")),
+        Assumption("its prior on status", ("depletion", "B_Bmsy", "F_Fmsy")),
+        Assumption("its soft bounds", (), ("soft_bounds", "depletion_floor")),
+    )
 
+    @classmethod
+    def of(cls, stock: Stock, jabba: JabbaSettings, study: StudyModel) -> Self:
+        usual_error = 0.001 if any(index.se for index in stock.indices) else 0.1
+        options = {
+            **_curve(jabba),
+            "initial_depletion": "estimate",
+            "depensation": jabba.Plim,
+            "depletion_floor": 0.001,
+            "added_sd": usual_error if jabba.fixed_obsE is None else jabba.fixed_obsE,
+            "same_q": groups(jabba.sets_q),
+            "same_variance": groups(jabba.sets_var),
+            **({"catch_sd": jabba.catch_cv, "catch_errors": jabba.catch_error} if jabba.add_catch_cv else {}),
+            "process_from": None if jabba.proc_dev_all else "first_index",
+            "process_scaling": jabba.proc_dyn,
+            "soft_bounds": {
+                "depletion": jabba.P_bound,
+                "K": jabba.K_bounds,
+                "process_sd": (0, jabba.sigmaproc_bound),
+                "observation_sd": (0, jabba.sigmaobs_bound),
+            },
+        }
+        priors = _priors(stock, jabba)
+        if jabba.auxiliary:
+            priors["qA"] = _prior("auxiliary", "uniform", lower=1e-30, upper=1e30)
+            priors["effort_variance"] = _prior("auxiliary", "inverse_gamma", shape=0.001, scale=0.001)
+        if prior := _first_q(jabba):
+            priors |= {f"q[{name}]": prior for name, number in jabba.sets_q.items() if number == 1}
+        effort = EffortOptions(jabba.auxiliary, jabba.auxiliary_lag) if jabba.auxiliary else EffortOptions()
+        return replace(cls(**study.over(stock, options, priors | _status_prior(stock, jabba))), effort=effort)
 
-def data(stock: Stock, model: Model) -> Stock:
-    """Every index sees the start of its year, and where some have standard errors, all do."""
-    missing = (MISSING_SE,) * any(index.se for index in stock.indices)
-    indices = [
-        replace(index, timing=0.0, timings=(), se=index.se or missing * len(index.years)) for index in stock.indices
-    ]
-    return replace(stock, indices=tuple(indices))
+    def sees(self, stock: Stock) -> Stock:
+        """Every index sees the start of its year, and where some have standard errors, all do."""
+        missing = (MISSING_SE,) if any(index.se for index in stock.indices) else ()
+        indices = [
+            replace(index, timing=0.0, timings=(), se=index.se or missing * len(index.years)) for index in stock.indices
+        ]
+        return replace(stock, indices=tuple(indices))
+
+    def check(self, stock: Stock, fit: FitSettings) -> None:
+        efforts = Efforts.of(stock, self)
+        if fit.sampler == "pymc" and (efforts.names or not stock.indices):
+            raise InputError(
+                '[fit]: sampler = "pymc" does not combine with auxiliary, or the catch-only mode. Remove it.'
+            )
+        caught = efforts.mean_before(np.array(stock.catch), stock.first_year, self.effort.lag)
+        if not caught.all():
+            raise InputError(
+                f"[jabba]: the effort of '{stock.name}' in {year_spans(efforts.year[caught == 0].tolist())} follows "
+                "the harvest rate of years without any catch. Leave those values blank, or change auxiliary.lag."
+            )

@@ -5,19 +5,23 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Any, Literal
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, field_validator
 
 from sphyrna.inputs.studies.model_options import Positive
 from sphyrna.inputs.studies.section import Section
+from sphyrna.inputs.studies.settings import validated
+from sphyrna.tools.r_keys import RSettings
 
-OF_EFFORT = (
+_OF_EFFORT = (
+    "obsE",
     "stdevfacE",
     "robflage",
     *(f"{table}.{name}" for table in ("priors", "ini", "phases") for name in ("logsde", "logqf")),
 )
-UNSUPPORTED = {
+_UNSUPPORTED = {
     ("seasontype", "splineorder", "ini.logphi", "ini.loglambda", "ini.logsdu", "dtc"): (
         "Sphyrna has no seasons within the year. Add up the catches by year, and remove it."
     ),
@@ -103,7 +107,13 @@ class SpictStarts(Section):
     logp1robfac: Log = 2.6390573296152584
 
 
-class SpictSettings(Section):
+class SpictSettings(RSettings):
+    place, unsupported, of_effort, for_reading = "[spict]", _UNSUPPORTED, _OF_EFFORT, ("obsE",)
+    by_index = {
+        **dict.fromkeys(("mapq", "mapsdi", "robflagi", "stdevfacI"), ""),
+        **{"priors.logq": "mapq", "ini.logq": "mapq", "priors.logsdi": "mapsdi", "ini.logsdi": "mapsdi"},
+    }
+
     priors: SpictPriors = SpictPriors()
     phases: SpictPhases = SpictPhases()
     ini: SpictStarts = SpictStarts()
@@ -121,6 +131,18 @@ class SpictSettings(Section):
     obsE: str = ""
     stdevfacE: tuple[Positive, ...] = ()
     robflage: bool = False
+
+    @classmethod
+    def of(cls, table: Mapping[str, Any]) -> Self:
+        cls.refuse_unsupported(table)
+        nested: dict[str, Any] = {}
+        for key, value in table.items():
+            group, dot, name = key.partition(".")
+            if dot and group in ("priors", "phases", "ini"):
+                nested.setdefault(group, {})[name] = value
+            else:
+                nested[key] = value
+        return validated(cls, nested, cls.place)
 
     @property
     def effort_names(self) -> tuple[str, ...]:

@@ -5,13 +5,16 @@
 
 from __future__ import annotations
 
-from typing import Annotated, Literal
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field
 
+from sphyrna.errors import InputError
 from sphyrna.inputs.studies.model_options import NotNegative, Positive, Range
 from sphyrna.inputs.studies.section import Section
-from sphyrna.inputs.studies.settings import SHAPE_LIMITS
+from sphyrna.inputs.studies.settings import SHAPE_LIMITS, unknown, validated
+from sphyrna.tools.tool import ToolSettings
 
 SERIES_TIMING = {"CC": 0.5, "CE": 0.5, "I0": 0.0, "I1": 0.5, "I2": 1.0, "B0": 0.0, "B1": 0.5, "B2": 1.0}
 """The time of year that each type of series sees. The middle stands for the year's average."""
@@ -40,7 +43,7 @@ class AspicSeries(Section):
         return SERIES_TIMING.get(self.type or "") == 0.5
 
 
-class AspicSettings(Section):
+class AspicSettings(ToolSettings):
     """A value for `B1K`, `MSY`, `K`, `Fmsy` or a series' `q` fixes it. Shapes are Bmsy/K."""
 
     mode: Literal["FIT", "BOT", "IRF"] = "BOT"
@@ -63,3 +66,13 @@ class AspicSettings(Section):
     K_bounds: Range | None = None
     Fmsy_bounds: Range | None = None
     series: dict[str, AspicSeries] = {}
+
+    @classmethod
+    def of(cls, table: Mapping[str, Any]) -> Self:
+        return validated(cls, table, "[aspic]")
+
+    @classmethod
+    def with_index_names(cls, table: Mapping[str, Any], read: Sequence[str], kept: Sequence[str]) -> dict[str, Any]:
+        if strangers := [name for name in cls.of(table).series if name not in read]:
+            raise InputError(f"[aspic]: series: {unknown('index', strangers[0], list(read))}")
+        return dict(table)

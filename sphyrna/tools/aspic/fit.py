@@ -11,7 +11,6 @@ import pandas as pd
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.search import Optima
 from sphyrna.errors import FitError
-from sphyrna.estimators.continuous.regression import YearlyRegression
 from sphyrna.estimators.deterministic.fitting import best_fits, bootstrapped, inside_bounds, reweighted
 from sphyrna.estimators.outputs.dating import with_status_time
 from sphyrna.estimators.outputs.point_checks import blank_undetermined, spare_observations
@@ -24,22 +23,23 @@ from sphyrna.estimators.outputs.summaries import (
 )
 from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.model.curves import CURVES, Production
-from sphyrna.model.model import Model
 from sphyrna.model.penalties import fixed
 from sphyrna.model.reference_points import STATUS
 from sphyrna.results.fit import Check, Estimate, Fit
+from sphyrna.tools.aspic.model import AspicModel
+from sphyrna.tools.aspic.regression import YearlyRegression
 
 _NO_BOOTSTRAP = 'no interval without a bootstrap: give mode = "BOT" under [aspic]'
 
 
-def _with_curve(model: Model, curve: Production, shape: float) -> Model:
+def _with_curve(model: AspicModel, curve: Production, shape: float) -> AspicModel:
     production = replace(curve.shaped(shape), depensation=model.production.depensation)
     return replace(model, production=production, priors=(*model.priors, ("shape", fixed(shape, "model"))))
 
 
-def _fitted(stock: Stock, model: Model) -> tuple[YearlyRegression, Optima]:
+def _fitted(stock: Stock, model: AspicModel) -> tuple[YearlyRegression, Optima]:
     """ASPIC's other curves keep MSY within a factor of the logistic fit's."""
-    aspic, models = model.tool, [model]
+    aspic, models = model.aspic, [model]
     bounds = aspic.MSY_bounds
     if aspic.curve != "LOGISTIC" and not (model.fixed("r") or model.fixed("MSY")):
         logistic = YearlyRegression(stock, _with_curve(model, CURVES["schaefer"], 0.5), bounds)
@@ -55,12 +55,12 @@ def _fitted(stock: Stock, model: Model) -> tuple[YearlyRegression, Optima]:
     return min(fits, key=lambda pair: pair[1].costs[0])
 
 
-def _controls(model: Model, controls: Controls) -> Controls | None:
+def _controls(model: AspicModel, controls: Controls) -> Controls | None:
     """ASPIC's own intervals wherever ``[fit]`` is silent, or None without a bootstrap."""
-    aspic, given = model.tool, controls.settings.model_fields_set
+    aspic, given = model.aspic, controls.settings.model_fields_set
     own = {"level": 0.8, "bootstrap_interval": "bias_corrected", "bootstrap": aspic.trials or 1000}
     settings = controls.settings.model_copy(update={key: value for key, value in own.items() if key not in given})
-    return replace(controls, settings=settings) if aspic.mode == "BOT" or "bootstrap" in given else None
+    return replace(controls, settings=settings) if model.has_bootstrap(controls.settings) else None
 
 
 def _conditioning(problem: YearlyRegression) -> str:
@@ -81,8 +81,8 @@ def _conditioning(problem: YearlyRegression) -> str:
     return text
 
 
-def _method(problem: YearlyRegression, model: Model) -> str:
-    aspic, names = model.tool, problem.observations.index_names
+def _method(problem: YearlyRegression, model: AspicModel) -> str:
+    aspic, names = model.aspic, problem.observations.index_names
     weights = ", ".join(f"{name} {weight:.3g}" for name, weight in zip(names, problem.weights, strict=True))
     shape = problem.model.fixed("shape")
     sentences = [
@@ -100,7 +100,7 @@ def _method(problem: YearlyRegression, model: Model) -> str:
 
 
 def _max_F_check(problem: YearlyRegression, F: np.ndarray) -> Check:
-    years = problem.observations.years[problem.model.tool.max_F <= F].tolist()
+    years = problem.observations.years[problem.model.most_F <= F].tolist()
     note = f"F is at its maximum in {year_spans(years)}, so the fitted stock does not supply those catches."
     return Check("years_at_max_F", len(years), "0", "fail" if years else "pass", note=note * bool(years))
 
@@ -118,10 +118,10 @@ def _bound_check(problem: YearlyRegression, optima: Optima, everywhere: Optima) 
     return Check("better_fit_on_a_bound", gain, "0", "warn" if note else "pass", note=note)
 
 
-def _unimposed_bounds(model: Model, values: dict[str, float]) -> list[Check]:
+def _unimposed_bounds(model: AspicModel, values: dict[str, float]) -> list[Check]:
     """The search does not hold q within bounds, nor Fmsy where it has to move K, nor MSY where r is fixed."""
-    given = {f"q[{name}]": own.q_bounds for name, own in model.tool.series.items()} | {"Fmsy": model.tool.Fmsy_bounds}
-    given |= {"MSY": model.tool.MSY_bounds} if model.fixed("r") else {}
+    given = {f"q[{name}]": own.q_bounds for name, own in model.aspic.series.items()} | {"Fmsy": model.aspic.Fmsy_bounds}
+    given |= {"MSY": model.aspic.MSY_bounds} if model.fixed("r") else {}
     bounds = {name: ends for name, ends in given.items() if ends and name in values}
     notes = [
         f"{name} is {values[name]:.4g}, outside its bounds of {lower:.4g} to {upper:.4g}, which this fit does not "
@@ -132,7 +132,7 @@ def _unimposed_bounds(model: Model, values: dict[str, float]) -> list[Check]:
     return [Check("outside_bounds", len(notes), "0", "fail" if notes else "pass", note=" ".join(notes))] * bool(bounds)
 
 
-def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
+def fit(stock: Stock, model: AspicModel, controls: Controls) -> Fit:
     """Fit by weighted least squares or least absolute values and, in BOT mode, refit to resampled residuals."""
     problem, everywhere = _fitted(stock, model)
     optima = inside_bounds(everywhere)
@@ -152,7 +152,7 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     if bootstrap:
         draws = {name: quantities[name][1:] for name in best}
         estimates, tables["intervals"] = bootstrap.estimates(best, draws)
-        if level := model.tool.second_level:
+        if level := model.aspic.second_level:
             second = replace(
                 bootstrap.controls, settings=bootstrap.controls.settings.model_copy(update={"level": level})
             )

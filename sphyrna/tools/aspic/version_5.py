@@ -6,7 +6,7 @@ import math
 from typing import Any
 
 from sphyrna.inputs.limits import MAX_INDICES, MAX_YEARS
-from sphyrna.inputs.studies.peers.aspic_lines import NUMBER, Lines, bootstrap, model_words
+from sphyrna.tools.aspic.input_lines import NUMBER, Lines, bootstrap, model_words
 
 
 def _model_line(lines: Lines) -> dict[str, Any]:

@@ -16,11 +16,11 @@ from sphyrna.inputs.stocks.efforts import read_with_efforts
 from sphyrna.inputs.stocks.reading import Reading
 from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.inputs.studies.examples import locate
-from sphyrna.inputs.studies.peers.aspic_file import is_aspic, read_aspic
-from sphyrna.inputs.studies.peers.keys import with_dotted_keys
-from sphyrna.inputs.studies.peers.tables import effort_names, index_is_optional, with_index_names
+from sphyrna.inputs.studies.overrides import override
 from sphyrna.inputs.studies.settings import CatchChange, StudySettings, merged, unknown, validated
 from sphyrna.inputs.studies.toml import check_path, read_toml
+from sphyrna.tools.aspic.input_file import is_aspic, read_aspic
+from sphyrna.tools.registry import effort_names, index_is_optional, with_index_names, with_plain_keys
 
 Data: TypeAlias = str | Path | pd.DataFrame
 _FILE_OPTIONS = ("index_file", "se_file")
@@ -42,7 +42,11 @@ def study_document(data: Data, overrides: Mapping[str, Any]) -> tuple[dict[str, 
     # Paths that the caller gives are relative to the caller, not to the study file.
     if isinstance(read := changes.get("read"), Mapping):
         changes["read"] = {**read, **_files_under(Path.cwd(), read)}
-    return override(document, changes), path.parent, locate(document["data"], path.parent)
+    return (
+        override(with_plain_keys(document), with_plain_keys(changes)),
+        path.parent,
+        locate(document["data"], path.parent),
+    )
 
 
 def study_files(data: Data, overrides: Mapping[str, Any]) -> tuple[Path, ...]:
@@ -72,42 +76,6 @@ def _files_under(folder: Path, read: Mapping[str, Any]) -> dict[str, Any]:
         return folder / Path(given).expanduser() if isinstance(given, str | Path) else given
 
     return {key: placed(read[key]) for key in _FILE_OPTIONS if read.get(key)}
-
-
-def override(document: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """Lay changes over a study.
-
-    A study-wide change also displaces each stock's own setting, and what belonged only to the option that it replaces.
-    """
-    changed = {
-        table: values if isinstance(values := changes.get(table), Mapping) else {} for table in ("model", "priors")
-    }
-    model, dropped = changed["model"], {(table, key) for table, values in changed.items() for key in values}
-    if model.get("initial_depletion", "estimate") != "estimate":
-        dropped.add(("priors", "initial_depletion"))
-    if model.get("production", "pella-tomlinson") not in ("pella-tomlinson", "pella_tomlinson"):
-        dropped |= {("model", "shape"), ("priors", "shape")}
-    if model.get("shape", "estimate") != "estimate":
-        dropped.add(("priors", "shape"))
-    if model.get("errors", "student-t") not in ("student-t", "student_t"):
-        dropped.add(("model", "degrees_of_freedom"))
-    robust_catches = isinstance(before := document.get("model"), Mapping) and before.get("catch_errors") == "robust"
-    if model.get("errors", "robust") != "robust" and not robust_catches:
-        dropped |= {("model", "outlier_share"), ("model", "outlier_spread")}
-    if model.get("weighting", "fixed") != "fixed":
-        dropped.add(("model", "fixed_variance"))
-
-    def without_dropped(values: Any, table: str = "") -> Any:
-        if not isinstance(values, Mapping):
-            return values
-        if table:
-            return {key: value for key, value in values.items() if (table, key) not in dropped}
-        return {key: without_dropped(value, key) if key in changed else value for key, value in values.items()}
-
-    base = without_dropped(document)
-    if isinstance(base.get("stocks"), Mapping):
-        base["stocks"] = {name: without_dropped(own) for name, own in base["stocks"].items()}
-    return merged(with_dotted_keys(base), with_dotted_keys(changes))
 
 
 @dataclass(frozen=True, eq=False)
@@ -145,7 +113,7 @@ class Study:
     @classmethod
     def _of(cls, settings: StudySettings, reading: Reading, source: Path | pd.DataFrame, folder: Path) -> Study:
         stocks = _selected(reading.stocks, settings)
-        settings = with_index_names(settings, reading.stocks, stocks)
+        settings = with_index_names(settings, _index_names(reading.stocks), _index_names(stocks))
         stocks = tuple(
             stock if stock.indices else replace(stock, index_optional=index_is_optional(settings, stock))
             for stock in stocks
@@ -154,7 +122,9 @@ class Study:
 
     def changed(self, changes: Mapping[str, Any]) -> Study:
         """The study under a scenario. The data are read again only if the scenario names other data or options."""
-        settings = validated(StudySettings, override(self.document, changes), "Scenario")
+        settings = validated(
+            StudySettings, override(with_plain_keys(self.document), with_plain_keys(changes)), "Scenario"
+        )
         source = locate(changes["data"], self.folder) if changes.get("data") else self.source
         # Effort that a scenario does not fit is still effort, and must not be read as an index.
         efforts = list(dict.fromkeys([*(before := effort_names(self.settings)), *effort_names(settings)]))
@@ -191,6 +161,23 @@ def _read(
     return read_with_efforts(source, options, efforts, index_is_optional(settings)), {}
 
 
+def _index_names(stocks: tuple[Stock, ...]) -> list[str]:
+    return list(dict.fromkeys(index.name for stock in stocks for index in stock.indices))
+
+
+def _names_in(given: Any) -> list[str]:
+    """Of a setting that has yet to be checked: a name, or lists of them."""
+    if isinstance(given, list | tuple):
+        return [name for part in given for name in _names_in(part)]
+    return [given] if isinstance(given, str) else []
+
+
+def _check_index_options(options: Mapping[str, Any], known: list[str]) -> None:
+    for key in ("average_indices", "same_q", "same_variance"):
+        if strangers := [name for name in _names_in(options.get(key)) if name not in known]:
+            raise InputError(f"[model]: {key}: {unknown('index', strangers[0], known)}")
+
+
 def _check_index_priors(place: str, priors: Mapping[str, Any], known: list[str]) -> None:
     for name in priors:
         if (
@@ -202,17 +189,19 @@ def _check_index_priors(place: str, priors: Mapping[str, Any], known: list[str])
 
 
 def _selected(stocks: tuple[Stock, ...], settings: StudySettings) -> tuple[Stock, ...]:
-    known = list(dict.fromkeys(index.name for stock in stocks for index in stock.indices))
+    known = _index_names(stocks)
     for key in ("indices", "drop_indices"):
         for name in getattr(settings, key):
             if name not in known:
                 raise InputError(f"{key}: {unknown('index', name, known)}")
     # An index that is left out still counts as known, so that a scenario may drop one that has its own prior.
     _check_index_priors("priors", settings.priors, known)
+    _check_index_options(settings.model, known)
     for name, own in settings.stocks.items():
         if name not in (names := [stock.name for stock in stocks]):
             raise InputError(f"[stocks]: {unknown('stock', name, names)}")
         _check_index_priors(f"stocks.{name}.priors", own.priors, known)
+        _check_index_options(own.model, known)
     wanted, chosen = set(settings.indices or known) - set(settings.drop_indices), []
     for stock in stocks:
         if dropped := [index.name for index in stock.indices if index.name not in wanted]:
@@ -234,6 +223,9 @@ def _with_catch(stock: Stock, change: CatchChange) -> Stock:
         change.values.get(year, value * (change.multiply if year in years else 1))
         for year, value in zip(stock.years, stock.catch, strict=True)
     )
-    notices = [f"Catches of {year_spans(years)} are multiplied by {change.multiply:g}."] * (change.multiply != 1)
-    notices += [f"Catches of {year_spans(change.values)} are replaced as asked."] * bool(change.values)
-    return replace(stock, catch=catch, notices=(*stock.notices, *notices))
+    notices = list(stock.notices)
+    if change.multiply != 1:
+        notices.append(f"Catches of {year_spans(years)} are multiplied by {change.multiply:g}.")
+    if change.values:
+        notices.append(f"Catches of {year_spans(change.values)} are replaced as asked.")
+    return replace(stock, catch=catch, notices=tuple(notices))

@@ -16,13 +16,14 @@ from sphyrna.estimators.continuous.yearly import yearly_path
 from sphyrna.estimators.deterministic.paths import PROPORTIONAL_TO_K, PROPORTIONAL_TO_R
 from sphyrna.estimators.deterministic.regression import Regression
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.inputs.studies.peers.aspic import AspicSeries
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS
 from sphyrna.model.continuous import Years
 from sphyrna.model.equations import Equations
-from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import Population
+from sphyrna.tools.aspic.effort import fleet_effort
+from sphyrna.tools.aspic.model import AspicModel
+from sphyrna.tools.aspic.settings import AspicSeries
 
 Bounds = tuple[float, float]
 
@@ -40,16 +41,16 @@ def _coordinate(name: str, given: Bounds | None, wide: Bounds, usual: Bounds, af
     return Coordinate(name, limits[0], limits[1], (low, high) if high - low > 0.5 else ends)
 
 
-def _is_by_Fmsy(model: Model) -> bool:
+def _is_by_Fmsy(model: AspicModel) -> bool:
     """Whether Fmsy is searched, or fixed, in the place of K."""
-    needs_K = model.fixed("r") or model.fixed("K") or model.tool.K_bounds
-    if model.tool.Fmsy and needs_K:
+    needs_K = model.fixed("r") or model.fixed("K") or model.aspic.K_bounds
+    if model.aspic.Fmsy and needs_K:
         raise FitError("A fixed Fmsy under [aspic] does not combine with a fixed r or K, or with K_bounds. Remove one.")
-    return bool(model.tool.Fmsy or model.tool.Fmsy_bounds) and not needs_K
+    return bool(model.aspic.Fmsy or model.aspic.Fmsy_bounds) and not needs_K
 
 
-def _coordinates(stock: Stock, model: Model, MSY_bounds: Bounds | None) -> list[Coordinate]:
-    aspic, mean, largest = model.tool, float(np.mean(stock.catch)), max(stock.catch)
+def _coordinates(stock: Stock, model: AspicModel, MSY_bounds: Bounds | None) -> list[Coordinate]:
+    aspic, mean, largest = model.aspic, float(np.mean(stock.catch)), max(stock.catch)
     of_K, of_start = (*PROPORTIONAL_TO_K, "r", "Fmsy"), ("initial_depletion", "depletion", "B_Bmsy", "B_Binit")
     of_MSY: tuple[str, ...] = PROPORTIONAL_TO_R
     if _is_by_Fmsy(model):
@@ -71,13 +72,13 @@ def _fleet_coordinate(name: str) -> Coordinate:
     return _coordinate(name, None, (1e-3, 1e4), (0.8, 8), affected)
 
 
-def _history(observations: Observations, model: Model, effort: Effort, row: Any, xp: Tracer) -> tuple[Any, ...]:
+def _history(observations: Observations, model: AspicModel, effort: Effort, row: Any, xp: Tracer) -> tuple[Any, ...]:
     """r and the `yearly_path`, from MSY, or r if the model fixes that; K, initial depletion, shape and fleets' q."""
     rate, K, initial, shape, *q = xp.unstack(row)
     production = model.production.shaped(shape, xp)
     r = rate if model.fixed("r") else rate / (K * production.Bmsy_K * production.Fmsy(1.0, xp))
     equations = Equations(observations, model, xp, r, K, initial, 0.0, shape)
-    return r, *yearly_path(equations, model.tool.max_F, xp, effort, q)
+    return r, *yearly_path(equations, model.most_F, xp, effort, q)
 
 
 class YearlyRegression(Regression):
@@ -86,13 +87,15 @@ class YearlyRegression(Regression):
     The q of a fleet whose effort sets F has no closed form. It is a coordinate, and the log ratios are net of it.
     """
 
-    def __init__(self, stock: Stock, model: Model, MSY_bounds: Bounds | None) -> None:
+    model: AspicModel
+
+    def __init__(self, stock: Stock, model: AspicModel, MSY_bounds: Bounds | None) -> None:
         super().__init__(observations := Observations.of(stock, model), model)
-        aspic = model.tool
+        aspic = model.aspic
         series = [aspic.series.get(name, AspicSeries()) for name in observations.index_names]
         self.weights = np.array([own.weight for own in series])
         self.strata = np.append(observations.index, -1)
-        self.effort, self._by_Fmsy = Effort.of(stock, model, observations), _is_by_Fmsy(model)
+        self.effort, self._by_Fmsy = fleet_effort(stock, model, observations), _is_by_Fmsy(model)
         fleets, size = self.effort.fleets, aspic.Fmsy if self._by_Fmsy else model.fixed("K")
         curve = model.fixed("r") or model.fixed("MSY"), size, model.fixed("initial_depletion"), model.fixed("shape")
         self._fixed = np.array([*curve, *np.exp(self.fixed_log_q[fleets])], float)
@@ -139,7 +142,7 @@ class YearlyRegression(Regression):
         names = [coordinate.name for coordinate in self.coordinates]
         start = points[:, names.index("initial_depletion")] if "initial_depletion" in names else np.zeros(len(points))
         weighted = self.errors(points) * np.sqrt(self.weights)[self.observations.index]
-        return np.column_stack([weighted, math.sqrt(self.model.tool.penalty) * np.maximum(start, 0)])
+        return np.column_stack([weighted, math.sqrt(self.model.aspic.penalty) * np.maximum(start, 0)])
 
     def unabsorbed(self, changes: np.ndarray) -> np.ndarray:
         return np.column_stack([super().unabsorbed(changes[:, :-1]), np.zeros(len(changes))])

@@ -1,4 +1,4 @@
-"""Sphyrna's implementation of JABBA's model: the Bayesian state-space fit under `model.peers.jabba`."""
+"""Sphyrna's implementation of JABBA's model: the Bayesian state-space fit."""
 
 from __future__ import annotations
 
@@ -24,7 +24,7 @@ def _bounds_check(fit: Fit, model: Model) -> Check:
         row.quantity
         for row in fit.estimates
         if row.quantity.startswith("q[") and model.prior("q") == model.prior(row.quantity)
-        if model.prior("q").source == "jabba" and row.upper > 0.9 * model.prior("q").upper
+        if model.prior("q").is_from_tool and row.upper > 0.9 * model.prior("q").upper
     ]
     lower, upper = model.settings.soft_bounds.K or (0, float("inf"))
     reached += ["K"] * bool(fit["K"].lower < lower or fit["K"].upper > upper)

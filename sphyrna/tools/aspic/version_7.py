@@ -7,8 +7,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from sphyrna.inputs.limits import MAX_INDICES, MAX_YEARS
-from sphyrna.inputs.studies.peers.aspic_lines import Lines, bootstrap, model_words
 from sphyrna.inputs.tables.names import clean
+from sphyrna.tools.aspic.input_lines import Lines, bootstrap, model_words
 
 MARK = "ASPIC-V7"
 

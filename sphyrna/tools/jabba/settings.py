@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, Self
 
 from pydantic import Field, StrictBool, field_validator
 
+from sphyrna.errors import InputError
 from sphyrna.inputs.studies.model_options import NotNegative, Positive, Range
-from sphyrna.inputs.studies.section import Section
+from sphyrna.inputs.studies.settings import validated
+from sphyrna.tools.r_keys import RSettings
 
-UNSUPPORTED = {
+_UNSUPPORTED = {
     ("auxiliary.se", "auxiliary.obsE", "auxiliary.sigma", "qA.cv", "qA_bounds", "sets.varA"): (
         "The error of an auxiliary series, and the prior on its qA, cannot be set. Remove it."
     ),
@@ -23,8 +26,12 @@ UNSUPPORTED = {
 Pair = tuple[Positive, Positive]
 
 
-class JabbaSettings(Section):
+class JabbaSettings(RSettings):
     """A field's alias is its name in JABBA and in the study."""
+
+    place, unsupported, for_reading = "[jabba]", _UNSUPPORTED, ("auxiliary", "b.prior")
+    by_index = dict.fromkeys(("sets.q", "sets.var"), "")
+    of_effort = ("auxiliary", "auxiliary.type", "auxiliary.lag")
 
     curve: Literal["Schaefer", "Fox", "Pella", "Pella_m"] = Field(default="Schaefer", alias="model.type")
     BmsyK: float = Field(default=0.4, ge=0.078, le=0.774)
@@ -60,6 +67,26 @@ class JabbaSettings(Section):
     auxiliary: tuple[str, ...] = ()
     auxiliary_type: str = Field(default="", alias="auxiliary.type")
     auxiliary_lag: int = Field(default=1, ge=0, le=50, alias="auxiliary.lag")
+
+    @classmethod
+    def of(cls, table: Mapping[str, Any]) -> Self:
+        cls.refuse_unsupported(table)
+        settings = validated(cls, table, cls.place)
+        if settings.auxiliary and settings.auxiliary_type != "effort":
+            raise InputError('[jabba]: auxiliary needs auxiliary.type = "effort". No other type is supported.')
+        return settings
+
+    @classmethod
+    def with_index_names(cls, table: Mapping[str, Any], read: Sequence[str], kept: Sequence[str]) -> dict[str, Any]:
+        named = super().with_index_names(table, read, kept)
+        if "q1.prior" in named:
+            # It belongs to the first index of the file, whichever a scenario leaves out.
+            named.setdefault("sets.q", {name: number for number, name in enumerate(read, 1)})
+        return named
+
+    @property
+    def fits_catches_alone(self) -> bool:
+        return self.b_prior is not None
 
     @property
     def effort_names(self) -> tuple[str, ...]:

@@ -13,12 +13,12 @@ from sphyrna.errors import InputError
 from sphyrna.inputs.options import ReadOptions, option
 from sphyrna.inputs.stocks.reading import ColumnRole, Reading
 from sphyrna.inputs.stocks.stock import Index, Stock
-from sphyrna.inputs.studies.peers import aspic5, aspic7
-from sphyrna.inputs.studies.peers.aspic import SERIES_TIMING
-from sphyrna.inputs.studies.peers.aspic_lines import NUMBER, Lines
 from sphyrna.inputs.tables.delimited import to_utf8
 from sphyrna.inputs.tables.names import clean
 from sphyrna.inputs.tables.sources import file_content, source_name
+from sphyrna.tools.aspic import version_5, version_7
+from sphyrna.tools.aspic.input_lines import NUMBER, Lines
+from sphyrna.tools.aspic.settings import SERIES_TIMING
 
 _OWN_SEARCH = (
     "Its settings are for the aspic estimator alone. Sphyrna makes its own search, so the file's starting guesses, "
@@ -81,8 +81,10 @@ def read_aspic(path: Path, options: ReadOptions) -> tuple[Reading, dict[str, Any
     name = clean(path.name)
     content, notices = to_utf8(name, file_content(path), options.encoding)
     lines = Lines(name, content.decode())
-    is_7 = path.suffix.lower() == ".a7inp" or any(line.upper().startswith(aspic7.MARK) for _, line in lines.left[-1:])
-    table, own, count = aspic7.read_head(lines) if is_7 else aspic5.read_head(lines)
+    is_7 = path.suffix.lower() == ".a7inp" or any(
+        line.upper().startswith(version_7.MARK) for _, line in lines.left[-1:]
+    )
+    table, own, count = version_7.read_head(lines) if is_7 else version_5.read_head(lines)
     series = list[_Series]()
     for _ in own:
         series.append(_series(lines, count, series))

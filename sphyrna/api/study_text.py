@@ -9,11 +9,11 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
+from sphyrna.comparisons.study import Study
 from sphyrna.errors import InputError
 from sphyrna.inputs.options import ReadOptions
 from sphyrna.inputs.stocks.given import COLUMN_OPTIONS, OWNED_ROLES, PLAIN_ROLES
 from sphyrna.inputs.studies.examples import locate
-from sphyrna.inputs.studies.study import Study
 from sphyrna.inputs.tables.names import clean
 from sphyrna.inputs.tables.table import ColumnRole
 

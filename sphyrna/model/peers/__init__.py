@@ -1,1 +1,0 @@
-"""JABBA's, SPiCT's and ASPIC's models, each as settings and priors of the one model."""

@@ -1,0 +1,1 @@
+"""Sphyrna's implementation of the model of ASPIC 5."""

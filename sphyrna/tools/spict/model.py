@@ -1,0 +1,196 @@
+"""SPiCT's model: continuous time with a random walk in F, and these priors on a likelihood fit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
+
+from sphyrna.errors import InputError
+from sphyrna.inputs.stocks.given import named
+from sphyrna.inputs.stocks.stock import Stock, year_spans
+from sphyrna.inputs.studies.settings import FitSettings
+from sphyrna.model.curves import shape_of
+from sphyrna.model.effort import efforts_of
+from sphyrna.model.penalties import Penalty, fixed, flat, lognormal
+from sphyrna.model.priors import Prior
+from sphyrna.model.tool_options import EffortOptions, WalkOptions
+from sphyrna.tools.spict.settings import SpictSettings
+from sphyrna.tools.tool import CURVE, EFFORT, R_AND_K, START, TIME, Assumption, StudyModel, ToolModel, groups
+
+_PARAMETERS = {
+    "logr": ("r", 1),
+    "logK": ("K", 1),
+    "logm": ("MSY", 1),
+    "logbkfrac": ("initial_depletion", 1),
+    "logsdb": ("process_variance", 2),
+    "logsdf": ("F_variance", 2),
+    "logsdc": ("catch_variance", 2),
+    "logq": ("q", 1),
+    "logsdi": ("observation_variance", 2),
+}
+_OF_EFFORT = {"logqf": ("qf", 1), "logsde": ("effort_variance", 2)}
+"""For each of SPiCT's logs, the model's parameter and the power of it that this is."""
+_STATES = {"logB": "B", "logF": "F", "logBBmsy": "B_Bmsy", "logFFmsy": "F_Fmsy"}
+_STABLE_START = (-0.2234, 10.0)
+STABLE_SDE = (-0.9163, 10.0)
+
+
+def _of_log(normal: tuple[float, ...], power: int = 1, source: str = "spict") -> Prior:
+    if abs(normal[0]) > 100:
+        raise InputError(f"[spict]: a prior has the mean {normal[0]:g}. Give the mean of the log, as SPiCT takes it.")
+    return lognormal(math.exp(power * normal[0]), power * normal[1], source)
+
+
+def _priors(stock: Stock, spict: SpictSettings) -> dict[str, Prior]:
+    parameters = _PARAMETERS | (_OF_EFFORT if spict.obsE else {})
+    priors = {name: flat("spict") for name in ("shape", *(name for name, _ in parameters.values()))}
+    if spict.stabilise and spict.obsE:
+        priors["effort_variance"] = _of_log(STABLE_SDE, 2, "stabilise")
+    if spict.stabilise:
+        priors["initial_depletion"] = _of_log(_STABLE_START, source="stabilise")
+    for key, (name, power) in parameters.items():
+        normal = getattr(spict.priors, key)
+        start: Any = getattr(spict.ini, key, None)
+        owners = {name: (normal, start)}
+        if isinstance(normal, dict):
+            usual = math.log(0.2) if key == "logsdi" else None
+            owners = {f"{name}[{i.name}]": (normal.get(i.name), start.get(i.name, usual)) for i in stock.indices}
+        for owner, (normal, start) in owners.items():
+            if getattr(spict.phases, key, 1) < 0:
+                if start is None:
+                    raise InputError(f"[spict]: phases.{key} fixes a parameter at its start. Give ini.{key} too.")
+                priors[owner] = fixed(math.exp(power * start), "spict")
+            elif normal:
+                priors[owner] = _of_log(normal, power)
+    return priors
+
+
+def _penalties(stock: Stock, spict: SpictSettings) -> list[Penalty]:
+    given, penalties = spict.priors, []
+    for quantity, normal, centre in (("n", given.logn, 2), ("alpha", given.logalpha, 1), ("beta", given.logbeta, 1)):
+        if (normal or spict.stabilise) and (stock.indices or quantity != "alpha"):
+            penalties.append(Penalty(quantity, _of_log(normal) if normal else lognormal(centre, 10, "stabilise")))
+    if spict.stabilise and not given.logF:
+        penalties.append(Penalty("F", _of_log(_STABLE_START, source="stabilise")))
+    if given.logngamma:
+        arguments = tuple(zip(("shape", "rate"), given.logngamma, strict=True))
+        penalties.append(Penalty("log_n", Prior("gamma", arguments, -math.inf, source="spict")))
+    if given.BmsyB0:
+        arguments = tuple(zip(("mean", "sd"), given.BmsyB0, strict=True))
+        penalties.append(Penalty("shape", Prior("normal", arguments, -math.inf, source="spict")))
+    for key, quantity in _STATES.items():
+        if normal := getattr(given, key):
+            if not stock.first_year <= normal[2] <= stock.last_year + 1:
+                years = year_spans(stock.years)
+                raise InputError(f"[spict]: priors.{key} is for the time {normal[2]:g}. Give one within {years}.")
+            # SPiCT 1.3.9 adds the prior on F/Fmsy twice.
+            penalties += [Penalty(quantity, _of_log(normal), normal[2])] * (2 if key == "logFFmsy" else 1)
+    return penalties
+
+
+def _check_multipliers(stock: Stock, spict: SpictSettings) -> None:
+    observed = [effort for effort in stock.efforts if named(spict.effort_names, [effort.name])]
+    series = [("stdevfacC", "catch", spict.stdevfacC, stock.catch, stock.catch_sdfac)]
+    series += [("stdevfacI", i.name, spict.stdevfacI.get(i.name, ()), i.values, i.sdfac) for i in stock.indices]
+    series += [("stdevfacE", own.name, spict.stdevfacE, own.values, own.sdfac) for own in observed]
+    for key, name, given, values, column in series:
+        if given and column:
+            raise InputError(f"[spict]: {key} does not combine with the column {name}_sdfac. Remove one of them.")
+        if given and len(given) != len(values):
+            raise InputError(f"[spict]: {key} has {len(given)} values for the {len(values)} of {name}. Give one each.")
+
+
+def _walk_options(spict: SpictSettings) -> WalkOptions:
+    ini, start = spict.ini, dict[str, float]()
+    if ini.model_fields_set - {"logn"}:
+        for key, (name, _) in (_PARAMETERS | _OF_EFFORT | {"logn": ("n", 1)}).items():
+            if isinstance(given := getattr(ini, key, None), dict):
+                start |= {f"{name}[{index}]": value for index, value in given.items()}
+            elif given is not None:
+                start[name] = given
+    phases = {"robust_odds": spict.phases.logitpp, "robust_excess": spict.phases.logp1robfac}
+    return WalkOptions(
+        spict.nspinup,
+        spict.robflagc,
+        tuple(name for name, is_robust in spict.robflagi.items() if is_robust),
+        (ini.logitpp, ini.logp1robfac),
+        tuple(name for name, phase in phases.items() if phase < 0),
+        tuple(start.items()),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpictModel(ToolModel):
+    """`as_read` is the stock before anything was left out of it."""
+
+    spict: SpictSettings = field(hash=False)
+    as_read: Stock = field(hash=False, repr=False)
+
+    kind = "a random walk in F, with catch error"
+    assumptions = (
+        EFFORT,
+        CURVE,
+        START,
+        R_AND_K,
+        Assumption("stochastic reference points", options=("reference_points",)),
+        TIME,
+    )
+
+    @classmethod
+    def of(cls, stock: Stock, spict: SpictSettings, study: StudyModel) -> Self:
+        n = math.exp(spict.ini.logn)
+        if spict.phases.logn < 0 and not 0.06 < n < 34:
+            raise InputError(f"[spict]: ini.logn fixes n at {n:g}. Give the log of an n from 0.06 to 34.")
+        shape = "estimate" if spict.phases.logn >= 0 else float(shape_of(n + 1e-6 * (abs(n - 1) < 1e-7)))
+        options = {
+            "time": "continuous",
+            "fishing": "random_walk",
+            "steps_per_year": round(1 / spict.dteuler),
+            "reference_points": "stochastic" if spict.msytype == "s" else "deterministic",
+            "likelihood_priors": "stated",
+            "production": "pella-tomlinson",
+            "shape": shape,
+            "initial_depletion": "estimate",
+            "same_q": groups(spict.mapq),
+            "same_variance": groups(spict.mapsdi),
+        }
+        _check_multipliers(stock, spict)
+        fields = study.over(stock, options, _priors(stock, spict))
+        fields["penalties"], fields["walk"] = tuple(_penalties(stock, spict)), _walk_options(spict)
+        fields["effort"] = EffortOptions(spict.effort_names, is_robust=spict.robflage)
+        return cls(**fields, spict=spict, as_read=stock)
+
+    def sees(self, stock: Stock) -> Stock:
+        """With the multipliers of ``[spict]``, and without standard errors unless the study says how to use them.
+
+        Since F is a state, index values from before and after the catches can be used too.
+        """
+        spict, weighted, whole = self.spict, "weighting" in self.settings.model_fields_set, self.as_read
+        indices = [
+            replace(index, se=index.se if weighted else (), sdfac=spict.stdevfacI.get(index.name, index.sdfac))
+            for index in whole.indices
+        ]
+        whole = replace(whole, indices=tuple(indices), catch_sdfac=spict.stdevfacC or whole.catch_sdfac)
+        known = whole.until(stock.last_year) if stock.last_year < whole.last_year else whole
+        kept = {index.name for index in stock.indices}
+        efforts = [
+            replace(effort, sdfac=spict.stdevfacE or effort.sdfac).between(stock.first_year, stock.last_year)
+            for effort in efforts_of(whole, self)
+            if effort.name in {own.name for own in stock.efforts}
+        ]
+        indices = [index for index in known.indices if index.name in kept]
+        return replace(known, indices=tuple(indices), efforts=tuple(efforts))
+
+    def check(self, stock: Stock, fit: FitSettings) -> None:
+        settings = self.settings
+        if (settings.errors == "robust" and self.walk.robust_indices) or (
+            settings.catch_errors == "robust" and self.walk.robust_catch
+        ):
+            raise InputError(
+                "[spict]: robflagi and robflagc do not combine with robust errors under [model]. Remove one."
+            )
+        if settings.reference_points == "stochastic" and not isinstance(settings.production, str):
+            raise InputError(
+                'Stochastic reference points are not known for this curve. Give msytype = "d" under [spict].'
+            )
