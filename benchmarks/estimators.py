@@ -22,6 +22,7 @@ from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import build_model
 from sphyrna.model.posterior import Posterior
 from sphyrna.results.fit import Fit
+from tests.lmfit_loop import lmfit_optimum
 
 
 def _priors(r: Sequence[float], K: Sequence[float], observation: Sequence[float], process: Sequence[float]) -> dict:
@@ -75,7 +76,7 @@ def bootstrap() -> None:
 
     def looped() -> None:
         # The loop gets the same compiled residuals and coordinates, and starts from the best fit.
-        found["looped"] = np.array([refits.lmfit_optimum(problem, optima.best, change) for change in changes])
+        found["looped"] = np.array([lmfit_optimum(problem, optima.best, change) for change in changes])
 
     ours, loop = medians(lambda _: cpu_seconds(batched), lambda _: cpu_seconds(looped))
     squares = {name: ((problem.residuals(points) + changes) ** 2).sum(axis=1) for name, points in found.items()}

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-import lmfit
 import numpy as np
 import pandas as pd
+from scipy.optimize import leastsq
 from scipy.special import ndtr, ndtri
 
 from sphyrna.arrays import batches
@@ -57,21 +57,19 @@ def _slopes(problem: Regression, points: np.ndarray, residuals: np.ndarray) -> n
     return slopes
 
 
-def lmfit_optimum(problem: Regression, start: np.ndarray, change: np.ndarray | float = 0.0) -> np.ndarray:
-    """The least-squares optimum that lmfit finds from one start, with `change` added to the residuals."""
-    parameters = lmfit.Parameters()
-    for coordinate, value in zip(problem.coordinates, start, strict=True):
-        lower, upper = coordinate.lower.value, coordinate.upper.value
-        # lmfit's transformation for bounds has no slope on them, so a start there would never move.
-        parameters.add(coordinate.name, float(np.clip(value, lower + 1e-3, upper - 1e-3)), min=lower, max=upper)
+def minpack_optimum(problem: Regression, start: np.ndarray) -> np.ndarray:
+    """The least-squares optimum that MINPACK finds from one start. It moves angles, whose sines keep to the limits."""
+    lower, upper = limits_of(problem.coordinates)
 
-    def point(values: lmfit.Parameters) -> np.ndarray:
-        return np.array([parameter.value for parameter in values.values()])
+    def point(angles: np.ndarray) -> np.ndarray:
+        return lower + (np.sin(angles) + 1) * (upper - lower) / 2
 
-    def residuals(values: lmfit.Parameters) -> np.ndarray:
-        return np.nan_to_num(problem.residuals(point(values)[None])[0] + change, nan=1e3)
+    def residuals(angles: np.ndarray) -> np.ndarray:
+        return np.nan_to_num(problem.residuals(point(angles)[None])[0], nan=1e3)
 
-    return point(lmfit.minimize(residuals, parameters, calc_covar=False, max_nfev=500).params)
+    # The sine has no slope on the limits, so a start there would never move.
+    first = np.arcsin(2 * (np.clip(start, lower + 1e-3, upper - 1e-3) - lower) / (upper - lower) - 1)
+    return point(leastsq(residuals, first, full_output=True, ftol=1.5e-8, xtol=1.5e-8, maxfev=500, epsfcn=1e-10)[0])
 
 
 def gauss_newton(
@@ -107,7 +105,7 @@ def gauss_newton(
 
 
 def least_squares_optima(problem: Regression, *known: np.ndarray) -> Optima:
-    """Fit with lmfit from several starts. Any `known` optima are polished with those that it finds."""
+    """Fit with MINPACK from several starts. Any `known` optima are polished with those that it finds."""
 
     def cost(points: np.ndarray) -> np.ndarray:
         return len(problem.strata) / 2 * np.log(sums_of_squares(problem, points) + 1e-16)
@@ -120,10 +118,10 @@ def least_squares_optima(problem: Regression, *known: np.ndarray) -> Optima:
     def polished(found: np.ndarray) -> np.ndarray:
         return gauss_newton(problem, found, np.zeros((len(found), len(problem.strata))))[0]
 
-    # Where every start leads to one optimum, lmfit need only confirm it.
+    # Where every start leads to one optimum, MINPACK need only confirm it.
     ends = polished(starts)
     agreed = ends[1:] if np.ptp(cost(ends)) < 1e-6 else ends[:0]
-    found = [lmfit_optimum(problem, start) for start in (starts[:1] if len(agreed) else starts)]
+    found = [minpack_optimum(problem, start) for start in (starts[:1] if len(agreed) else starts)]
     return Optima.of(cost, problem.coordinates, polished(np.array([*found, *agreed, *known])))
 
 

@@ -10,8 +10,8 @@ from typing import Protocol
 import numpy as np
 from scipy.special import gammaln, logsumexp, softmax
 
-from sphyrna.engines.arviz_bridge import MAX_PARETO_K, smoothed_weights
 from sphyrna.engines.controls import Controls
+from sphyrna.engines.pareto import MAX_PARETO_K, smoothed_weights
 from sphyrna.errors import FitError
 from sphyrna.progress import report_progress
 from sphyrna.results.finding import Finding

@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 from typing import Any, Literal, Protocol
 
 import numpy as np
-from scipy import stats
 from scipy.optimize import differential_evolution
+from scipy.special import gammaincinv
 
 from sphyrna.engines.search import Coordinate, Frame, Optima, active_limits, descend, limits_of, solve
 from sphyrna.results.finding import Finding
@@ -21,6 +21,11 @@ from sphyrna.results.finding import Finding
 _CURVE_ROOTS = (0.4, 0.9, 1.4)
 _HERD, _PATIENCE, _GENERATIONS = 40, 20, 300
 _FAR_ROOTS = (3.5, 5.0)
+
+
+def critical_deviance(level: float) -> float:
+    """The quantile of χ² with one degree of freedom."""
+    return float(2 * gammaincinv(0.5, level))
 
 
 class Surface(Protocol):
@@ -75,7 +80,7 @@ class Profiler:
         """Deviances are divided by `inflation`, which is how far they run above χ²."""
         self.surface, self.optima, self._least_cost, self.inflation = piece.surface, piece.optima, least_cost, inflation
         self.least_deviance = float(self.deviance(piece.optima.costs[0]))
-        self.critical = float(stats.chi2.ppf(level, 1))
+        self.critical = critical_deviance(level)
         self.frame = Frame.around(self.cost, self.optima.best)
         self.points, self.deviances = np.empty((0, len(self.optima.best))), np.empty(0)
         self._quantities: dict[str, np.ndarray] = {}

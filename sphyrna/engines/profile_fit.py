@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import ndtr
 
 from sphyrna.engines.controls import Controls
-from sphyrna.engines.profile import BetterOptimumError, End, Piece, Profiler
+from sphyrna.engines.profile import BetterOptimumError, End, Piece, Profiler, critical_deviance
 from sphyrna.engines.search import SAME_OPTIMUM, Optima
 from sphyrna.errors import FitError
 from sphyrna.progress import report_progress
@@ -112,7 +112,7 @@ def _profile(
     for name, (ratio, bad_side) in probabilities.items():
         side = 1 if best[ratio] <= 1 else -1
         root = side * math.sqrt(min(profiler.deviance_beyond(ratio, 1.0, side) for profiler in profilers))
-        estimates.append(Estimate(name, float(stats.norm.sf(bad_side * root)), interval="confidence, from the profile"))
+        estimates.append(Estimate(name, float(ndtr(-bad_side * root)), interval="confidence, from the profile"))
     tables = {"intervals": pd.DataFrame(intervals)}
     tables |= {"profiles": pd.concat(profiles, ignore_index=True)} if profiles else {}
     first_curves = {name: points[0] for name, points in curves.items()}
@@ -180,6 +180,6 @@ def profile_method(controls: Controls, inflation: float = 1.0) -> str:
     """The sentence that describes the intervals."""
     level = controls.settings.level
     return joined(
-        Finding("estimation.profile", level=level, ratio=math.exp(stats.chi2.ppf(level, 1) * inflation / 2)),
+        Finding("estimation.profile", level=level, ratio=math.exp(critical_deviance(level) * inflation / 2)),
         Finding("estimation.calibrated", inflation=inflation) if inflation > 1 else "",
     )

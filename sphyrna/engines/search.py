@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import functools
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,8 +9,8 @@ from typing import Any, Literal
 
 import numpy as np
 from scipy.optimize import minimize
-from scipy.stats import qmc
 
+from sphyrna.engines.sobol import sobol
 from sphyrna.errors import FitError
 from sphyrna.results.finding import Finding, joined
 from sphyrna.results.fit import Check
@@ -71,17 +70,12 @@ def active_limits(coordinates: Sequence[Coordinate], point: np.ndarray) -> list[
     ]
 
 
-@functools.cache
-def _unit_scatter(size: int) -> np.ndarray:
-    return qmc.Sobol(size, scramble=False).random_base2(min(7 + 2 * size, 12))[1:]
-
-
 def scatter(coordinates: Sequence[Coordinate]) -> np.ndarray:
     """Evenly spread points over the usual ranges. They are the same in every run, so optima need no seed."""
     if not coordinates:
         raise FitError("Every parameter of the curve is fixed, so there is nothing to estimate. Free at least one.")
     low, high = np.array([coordinate.usual for coordinate in coordinates]).T
-    return low + (high - low) * _unit_scatter(len(coordinates))
+    return low + (high - low) * sobol(len(coordinates), min(7 + 2 * len(coordinates), 12))[1:]
 
 
 def promising_starts(points: np.ndarray, costs: np.ndarray, count: int = 6) -> np.ndarray:

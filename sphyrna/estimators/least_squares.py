@@ -24,7 +24,7 @@ from sphyrna.model.model import Model
 from sphyrna.results.fit import Fit
 
 _OBJECTIVES = {
-    "squares": ("sum_of_squares", "Least squares minimised the sum of squared log residuals with lmfit"),
+    "squares": ("sum_of_squares", "Least squares minimised the sum of squared log residuals with MINPACK"),
     "absolute": ("objective", "In place of least squares, a simplex minimised the sum of absolute log residuals"),
 }
 

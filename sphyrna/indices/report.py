@@ -65,12 +65,8 @@ def _index_figure(view: View, sheet: Sheet) -> None:
 
 
 def _residual_figure(view: View, sheet: Sheet) -> None:
-    import seaborn as sns
-
     scatter, quantiles, yearly, presence = sheet.panels(4, 2, 1.7)
-    sns.scatterplot(
-        view.rows("residuals"), x="fitted", y="residual", ax=scatter, color=_COLOUR, s=4, alpha=0.4, linewidth=0
-    )
+    scatter.scatter("fitted", "residual", data=view.rows("residuals"), color=_COLOUR, s=4, alpha=0.4, linewidth=0)
     scatter.set(title="Positive sets", xlabel="Fitted log catch rate", ylabel="Residual (SDs)")
     rows = view.rows("residual_quantiles")
     quantiles.plot(rows["theoretical"].to_numpy(), rows["observed"].to_numpy(), ".", color=_COLOUR, markersize=2.5)

@@ -68,14 +68,20 @@ class Node:
         return -0.5 * ((value - mean) / sd) ** 2 - xp.log(sd * twice_mass * math.sqrt(math.pi / 2))
 
     def quantile(self, probabilities: np.ndarray, parents: Sequence[Any]) -> np.ndarray:
-        from scipy import stats
+        from scipy.special import log_ndtr, ndtri_exp
 
         if self.prior:
             return self.prior.quantile(probabilities)
         if self.link == "below":
             return self.lower + probabilities * (parents[0] - self.lower)
         mean, sd = self._normal(parents, NUMPY)
-        return stats.truncnorm.ppf(probabilities, (self.lower - mean) / sd, (self.upper - mean) / sd, mean, sd)
+        low, high = (self.lower - mean) / sd, (self.upper - mean) / sd
+        side = np.where(low > 0, -1.0, 1.0)
+        with np.errstate(divide="ignore"):
+            tail = np.logaddexp(
+                np.log1p(-probabilities) + log_ndtr(side * low), np.log(probabilities) + log_ndtr(side * high)
+            )
+        return np.clip(mean + sd * side * ndtri_exp(tail), self.lower, self.upper)
 
 
 @dataclass

@@ -6,7 +6,7 @@ import functools
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from sphyrna.arrays import NUMPY, Arrays
 from sphyrna.errors import InputError
 
 Pair = tuple[float, float]
+_ROOT_2PI = math.sqrt(2 * math.pi)
 
 
 def _lognormal_forms() -> dict[tuple[str, ...], Callable[..., Pair]]:
@@ -49,6 +50,46 @@ FAMILIES: dict[str, dict[tuple[str, ...], Callable[..., Pair]]] = {
     "inverse_gamma": {("shape", "scale"): lambda shape, scale: (shape, scale)},
     "fixed": {("value",): lambda value: (value, 0)},
 }
+
+
+class _Whole(NamedTuple):
+    """A family before it is truncated. `log_constant` makes a density of its kernel."""
+
+    cdf: Callable[[Any], Any]
+    quantile: Callable[[Any], Any]
+    log_constant: float
+
+
+def _whole(dist: str, a: float, b: float, lower: float, upper: float) -> _Whole:
+    """From SciPy's special functions. Its distributions take half a second to import, and far longer to call."""
+    from scipy import special
+
+    match dist:
+        case "normal":
+            return _Whole(
+                lambda x: special.ndtr((x - a) / b), lambda p: special.ndtri(p) * b + a, -math.log(b * _ROOT_2PI)
+            )
+        case "lognormal":
+            median = math.exp(a)
+            return _Whole(
+                lambda x: special.ndtr(np.log(x / median) / b),
+                lambda p: np.exp(b * special.ndtri(p)) * median,
+                -math.log(b * _ROOT_2PI),
+            )
+        case "uniform":
+            width = upper - lower
+            return _Whole(lambda x: (x - lower) / width, lambda p: p * width + lower, -math.log(width))
+        case "log_uniform":
+            first, width = np.log(lower), np.log(upper) - np.log(lower)
+            return _Whole(lambda x: (np.log(x) - first) / width, lambda p: np.exp(first + p * width), -np.log(width))
+        case "beta":
+            return _Whole(
+                lambda x: special.betainc(a, b, x), lambda p: special.betaincinv(a, b, p), -special.betaln(a, b)
+            )
+    constant = a * math.log(b) - math.lgamma(a)
+    if dist == "gamma":
+        return _Whole(lambda x: special.gammainc(a, x * b), lambda p: special.gammaincinv(a, p) * (1 / b), constant)
+    return _Whole(lambda x: special.gammaincc(a, b / x), lambda p: 1 / special.gammainccinv(a, p) * b, constant)
 
 
 @dataclass(frozen=True)
@@ -120,9 +161,8 @@ class Prior:
         """What makes a proper prior's kernel a density."""
         if not self.is_proper:
             return 0.0
-        (family, arguments), (low, high) = self._untruncated(), self._mass_limits
-        at = np.clip(self.quantile(0.5), -1e100, 1e100)
-        return float(family.logpdf(at, *arguments) - math.log(high - low) - self.log_kernel(at))
+        low, high = self._mass_limits
+        return float(self._untruncated().log_constant - math.log(high - low))
 
     def log_density_of_log(self, values: np.ndarray) -> np.ndarray:
         """The log density, less a constant, of the *log* of a positive parameter, or of a signed one itself."""
@@ -132,37 +172,30 @@ class Prior:
             density = self.log_kernel(values) + (np.log(values) if self.lower >= 0 else 0)
         return np.where((self.lower <= values) & (values <= self.upper), density, -np.inf)
 
-    def _untruncated(self) -> tuple[Any, tuple[float, ...]]:
-        from scipy import stats
-
-        a, b = self.parameters
-        forms: dict[str, Callable[[], tuple[Any, tuple[float, ...]]]] = {
-            "normal": lambda: (stats.norm, (a, b)),
-            "lognormal": lambda: (stats.lognorm, (b, 0, math.exp(a))),
-            "uniform": lambda: (stats.uniform, (self.lower, self.upper - self.lower)),
-            "log_uniform": lambda: (stats.loguniform, (self.lower, self.upper)),
-            "beta": lambda: (stats.beta, (a, b)),
-            "gamma": lambda: (stats.gamma, (a, 0, 1 / b)),
-            "inverse_gamma": lambda: (stats.invgamma, (a, 0, b)),
-        }
-        return forms[self.dist]()
+    def _untruncated(self) -> _Whole:
+        return _whole(self.dist, *self.parameters, self.lower, self.upper)
 
     @functools.cached_property
     def _mass_limits(self) -> np.ndarray:
-        family, arguments = self._untruncated()
-        return family.cdf([self.lower, self.upper], *arguments)
+        return self._whole_cdf([self.lower, self.upper])
+
+    def _whole_cdf(self, values: Any) -> np.ndarray:
+        with np.errstate(divide="ignore"):
+            return self._untruncated().cdf(np.clip(np.asarray(values, float), self.lower, self.upper))
 
     def cdf(self, values: Any) -> np.ndarray:
         """The distribution function of a proper prior."""
-        (family, arguments), (low, high) = self._untruncated(), self._mass_limits
-        return np.clip((family.cdf(values, *arguments) - low) / (high - low), 0, 1)
+        low, high = self._mass_limits
+        return np.clip((self._whole_cdf(values) - low) / (high - low), 0, 1)
 
     def quantile(self, probabilities: Any) -> np.ndarray:
         """Quantiles of a proper prior or a fixed value."""
         if self.is_fixed:
             return np.full(np.shape(probabilities), self.parameters[0], dtype=float)
-        (family, arguments), (low, high) = self._untruncated(), self._mass_limits
-        return np.clip(family.ppf(low + np.asarray(probabilities) * (high - low), *arguments), self.lower, self.upper)
+        low, high = self._mass_limits
+        with np.errstate(divide="ignore"):
+            values = self._untruncated().quantile(low + np.asarray(probabilities) * (high - low))
+        return np.clip(values, self.lower, self.upper)
 
     @property
     def mass_cut_at_zero(self) -> float:

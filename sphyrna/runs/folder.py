@@ -40,7 +40,7 @@ from sphyrna.runs.storage import (
     with_findings,
 )
 
-_PACKAGES = ("sphyrna", "numpy", "scipy", "pandas", "casadi", "lmfit", "nutpie", "pymc", "arviz-stats", "statsmodels")
+_PACKAGES = ("sphyrna", "numpy", "scipy", "pandas", "casadi", "nutpie", "pymc", "arviz-stats", "statsmodels")
 
 
 @dataclass(frozen=True)

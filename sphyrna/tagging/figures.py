@@ -102,8 +102,6 @@ def residuals(view: View, sheet: Sheet) -> None:
 
 def joint_posteriors(view: View, sheet: Sheet) -> None:
     """Draws of L∞ and k, with one panel for each Bayesian estimator and one colour for each group."""
-    import seaborn as sns
-
     fits = [fit for fit in view.fits if fit.chains and "Linf" in fit.draws]
     names, estimators = (
         _chosen(sheet, list(dict.fromkeys(fit.subject for fit in fits)), 18),
@@ -121,18 +119,7 @@ def joint_posteriors(view: View, sheet: Sheet) -> None:
                 linestyle="",
             )
             Linf, k = (fit.draws[name][::step] for name in ("Linf", "k"))
-            sns.scatterplot(
-                x=Linf,
-                y=k,
-                ax=axes,
-                color=style["color"],
-                marker=style["marker"],
-                s=6,
-                alpha=0.5,
-                linewidth=0.5 * bool(fit.flag),
-                zorder=2 - is_predicted,
-                legend=False,
-            )
+            axes.plot(Linf, k, **style, markersize=2.45, mew=0.5 if fit.flag else 0, alpha=0.5, zorder=2 - is_predicted)
             axes.plot(np.median(Linf), np.median(k), **style, markersize=7, mec=INK if fit.flag else "white", zorder=3)
         sheet.log(axes)
         sheet.log(axes, "y")

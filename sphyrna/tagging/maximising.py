@@ -151,7 +151,7 @@ def least_squares(sample: Sample, model: GrowthModel, controls: Controls) -> Fit
         (*bootstrap.checks(), spare),
         draws=draws,
         tables={**tables, "intervals": intervals[intervals["quantity"] != _YEARS]},
-        method=f"Least squares fitted each group alone, with lmfit from several starts. {bootstrap.method()}",
+        method=f"Least squares fitted each group alone, with MINPACK from several starts. {bootstrap.method()}",
         flag=bootstrap.flag,
     )
 

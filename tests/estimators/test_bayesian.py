@@ -8,10 +8,10 @@ from scipy import stats
 from scipy.special import logsumexp, softmax
 
 from sphyrna.engines import nuts
-from sphyrna.engines.arviz_bridge import power_scaling, smoothed_weights
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.importance import Weighted
 from sphyrna.engines.nuts import Nutpie
+from sphyrna.engines.pareto import power_scaling, smoothed_weights
 from sphyrna.engines.target import Effort
 from sphyrna.estimators.outputs.posterior_reports import criteria
 from sphyrna.estimators.sampling.target import target_of

@@ -11,7 +11,6 @@ from sphyrna.comparisons.simulate.operating_model import OperatingModel
 from sphyrna.engines.bootstrap import (
     bias_corrected,
     least_squares_optima,
-    lmfit_optimum,
     other_starts,
     refit,
     resampled_changes,
@@ -24,6 +23,7 @@ from sphyrna.estimators.deterministic.regression import IndexRegression
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import Design
 from sphyrna.model.model import build_model
+from tests.lmfit_loop import lmfit_optimum
 from tests.stocks import biomass, check_of, covers, example, fitted, fixed, simulated
 
 

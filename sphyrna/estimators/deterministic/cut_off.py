@@ -10,8 +10,8 @@ from __future__ import annotations
 from dataclasses import replace
 
 import numpy as np
-from scipy import stats
 
+from sphyrna.engines.profile import critical_deviance
 from sphyrna.engines.search import Frame
 from sphyrna.estimators.deterministic.concentrated import concentrated_likelihood, fixed_values
 from sphyrna.estimators.deterministic.paths import DeterministicModel
@@ -46,4 +46,4 @@ def inflation(dynamics: DeterministicModel, frame: Frame, level: float) -> float
 
     best = least_cost(slopes)
     deviances = [2 * (least_cost(np.delete(slopes, held, axis=0)) - best) for held in range(size)]
-    return max(float(np.quantile(deviances, level) / stats.chi2.ppf(level, 1)), 1.0)
+    return max(float(np.quantile(deviances, level) / critical_deviance(level)), 1.0)

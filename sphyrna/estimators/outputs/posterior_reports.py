@@ -8,8 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import pandas as pd
 
-from sphyrna.engines.arviz_bridge import MAX_PARETO_K, power_scaling
-from sphyrna.engines.leave_one_out import leave_one_out
+from sphyrna.engines.pareto import MAX_PARETO_K, leave_one_out, power_scaling
 from sphyrna.model.graph import Graph, Node
 from sphyrna.model.priors import Prior
 from sphyrna.results.fit import Check, Status

@@ -42,14 +42,14 @@ def _shown(view: View, sheet: Sheet) -> dict[str, Fit]:
 
 
 def _traces(view: View, sheet: Sheet) -> None:
-    import seaborn as sns
+    from matplotlib.colors import LinearSegmentedColormap
 
     fits = _shown(view, sheet)
     wanted = [(title, fit, name) for title, fit in fits.items() for name in _TRACED if name in fit.draws]
     panels = sheet.panels(len(wanted), len(wanted) // len(fits), 0.8, gap=0.55)
     for axes, (title, fit, quantity) in zip(panels, wanted, strict=True):
-        colour = estimator_colour(fit.estimator)
-        shades = sns.blend_palette([sns.dark_palette(colour)[1], colour, sns.light_palette(colour)[2]], fit.chains)
+        scale = LinearSegmentedColormap.from_list("", ["#1c1c1c", estimator_colour(fit.estimator), "white"])
+        shades = scale(np.linspace(0.15, 0.78, fit.chains))
         chains = fit.draws[quantity].reshape(fit.chains, -1)
         kept = np.arange(0, chains.shape[1], -(-chains.shape[1] // _TRACE_POINTS))
         sheet.log(axes, "y")

@@ -7,9 +7,10 @@ from functools import cache
 from typing import Any
 
 import matplotlib as mpl
-import seaborn as sns
 from matplotlib import font_manager
 from matplotlib.figure import Figure
+
+from sphyrna.reporting.figures.colours import INK
 
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "PingFang SC", "Microsoft YaHei", "Arial Unicode MS")
 # Journals refuse Type 3 fonts, which are matplotlib's default. The salt keeps an SVG file's bytes the same.
@@ -31,8 +32,11 @@ def settings() -> dict[Any, Any]:
     sizes = dict.fromkeys(("font.size", "axes.labelsize", "legend.fontsize"), 8.0)
     return {
         **{key: value for key, value in mpl.rcParamsDefault.items() if key.startswith(("savefig", "figure", "axes"))},
-        **sns.axes_style("whitegrid"),
-        **sns.plotting_context("paper"),
+        **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), INK),
+        **{"axes.grid": True, "axes.axisbelow": True, "axes.edgecolor": "#cccccc", "grid.linestyle": "-"},
+        **{"xtick.bottom": False, "ytick.left": False, "xtick.top": False, "ytick.right": False},
+        **{"lines.linewidth": 1.2, "lines.solid_capstyle": "round"},
+        **{"patch.linewidth": 0.8, "patch.edgecolor": "white", "patch.force_edgecolor": True},
         **sizes,
         # An SVG file names its fonts, so its reader needs one to fall back on.
         **{"font.family": [*fonts()[0], "sans-serif"], "font.sans-serif": ["DejaVu Sans"]},

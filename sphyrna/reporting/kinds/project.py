@@ -99,9 +99,7 @@ def _advice(view: View) -> Table:
 
 
 def _matrix_figure(view: View, sheet: Sheet) -> None:
-    import seaborn as sns
-
-    rows, shades = _matrix_rows(view), sns.color_palette("Blues", as_cmap=True)
+    rows = _matrix_rows(view)
     policies, fits = list(sheet.first(list(rows["policy"].unique()), 20, "policies")), groups(rows, "estimator")
     for axes, (name, own) in zip(
         sheet.panels(len(fits), 1, 0.19 * len(policies) + 0.04, policies), fits.items(), strict=True
@@ -109,7 +107,7 @@ def _matrix_figure(view: View, sheet: Sheet) -> None:
         grid = own.pivot(index="policy", columns="year", values="p_green").loc[policies]
         across, down = ([place - 0.5 for place in range(size + 1)] for size in grid.shape[::-1])
         axes.pcolormesh(
-            across, down, grid.to_numpy(float), cmap=shades, vmin=0, vmax=1, edgecolors="white", linewidth=0.5
+            across, down, grid.to_numpy(float), cmap="Blues", vmin=0, vmax=1, edgecolors="white", linewidth=0.5
         )
         for y, line in enumerate(grid.to_numpy(float)):
             for x, value in enumerate(line):
