@@ -12,8 +12,8 @@ from typing import Any
 import pandas as pd
 
 import sphyrna
-from sphyrna.comparisons.wording import number
 from sphyrna.inputs.studies.examples import example_folder
+from sphyrna.reporting.wording.phrases import number
 
 REPORTS = Path(__file__).parent
 Run = Callable[..., sphyrna.Result]

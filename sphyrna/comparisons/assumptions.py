@@ -8,12 +8,12 @@ from dataclasses import replace
 import numpy as np
 
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.wording import number
 from sphyrna.estimators.registry import (
     ASSUMPTIONS,
     estimator_named,
 )
 from sphyrna.estimators.running import refit
+from sphyrna.reporting.wording.phrases import number
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Check, Fit
 from sphyrna.runs.jobs import Job, Runner

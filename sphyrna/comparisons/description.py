@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.wording import listed, span
 from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.inputs.studies.settings import StudySettings
 from sphyrna.model.effort import efforts_of
 from sphyrna.model.equations import EARLY_PROCESS_SD
 from sphyrna.model.model import Model
+from sphyrna.reporting.wording.phrases import listed, span
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
 from sphyrna.tools.registry import TOOLS, tool_models

@@ -6,10 +6,10 @@ from collections.abc import Sequence
 
 from sphyrna.comparisons import tables as tidy
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.wording import listed
 from sphyrna.estimators.outputs.dating import harvest_rate_in, status_time_of
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
+from sphyrna.reporting.wording.phrases import listed
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
 

@@ -9,10 +9,10 @@ from typing import Any
 
 import pandas as pd
 
-from sphyrna.comparisons.names import estimator_heading, in_words
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.text import chance, decimals, formatted, interval, is_missing, label, marked, printable
 from sphyrna.reporting.view import View
+from sphyrna.reporting.wording.names import estimator_heading, in_words
 
 MAX_ROWS = 300
 Record = Mapping[str, Any]

@@ -8,8 +8,8 @@ import re
 import unicodedata
 from numbers import Integral, Real
 
-from sphyrna.comparisons.names import estimator_heading, parameter_words
-from sphyrna.comparisons.wording import capitalised, number
+from sphyrna.reporting.wording.names import estimator_heading, parameter_words
+from sphyrna.reporting.wording.phrases import capitalised, number
 
 _LABELS = {
     "B_Bmsy": "B/Bmsy",

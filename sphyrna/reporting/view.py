@@ -9,10 +9,10 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from sphyrna.comparisons.names import in_words
 from sphyrna.comparisons.tables import status_year
-from sphyrna.comparisons.wording import CANNOT_TELL
 from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.reporting.wording.names import in_words
+from sphyrna.reporting.wording.phrases import CANNOT_TELL
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit
 from sphyrna.results.tables import TableByStock, as_held

@@ -13,9 +13,7 @@ import pandas as pd
 from sphyrna.comparisons import tables as tidy
 from sphyrna.comparisons.compare.concerns import warnings_of
 from sphyrna.comparisons.compare.joint_structures import structure_statement, structure_table
-from sphyrna.comparisons.names import fits_named
 from sphyrna.comparisons.sensitivity.analysis import BASE
-from sphyrna.comparisons.wording import listed, number
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
 from sphyrna.estimators.registry import chosen_estimators
@@ -23,6 +21,8 @@ from sphyrna.estimators.running import guarded
 from sphyrna.inputs.limits import MAX_TAGS, check_limit
 from sphyrna.inputs.studies.settings import GrowthSettings, unknown
 from sphyrna.progress import report_progress
+from sphyrna.reporting.wording.names import fits_named
+from sphyrna.reporting.wording.phrases import listed, number
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit
 from sphyrna.tagging.covariate import covariate_tables

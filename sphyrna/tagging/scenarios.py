@@ -7,12 +7,12 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from sphyrna.comparisons.names import fits_named, parameter_words
 from sphyrna.comparisons.sensitivity.analysis import BASE, marked_statements
 from sphyrna.comparisons.sensitivity.overlays import by_scenario, outline, overlay_tables
-from sphyrna.comparisons.wording import number
 from sphyrna.errors import InputError
 from sphyrna.inputs.studies.settings import GrowthSettings, merged, validated
+from sphyrna.reporting.wording.names import fits_named, parameter_words
+from sphyrna.reporting.wording.phrases import number
 from sphyrna.results.analysis import Analysis, Statement
 
 DENSITIES = ("Linf", "k", "Linf_mean", "k_mean", "Linf_variance", "k_variance")

@@ -3,7 +3,7 @@
 import pytest
 
 from sphyrna.comparisons.compare.concerns import limits_in_words, warnings_of
-from sphyrna.comparisons.names import fits_named, in_words
+from sphyrna.reporting.wording.names import fits_named, in_words
 from sphyrna.results.fit import Check, Estimate, Fit
 
 BAYESIAN = ["bayes-observation", "bayes-state-space"]

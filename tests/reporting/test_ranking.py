@@ -8,12 +8,12 @@ import docx
 import pytest
 
 from sphyrna.comparisons.compare.stock_ranking import ranking_statements, ranking_table
-from sphyrna.comparisons.wording import CANNOT_TELL
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.reporting.catalogue import figure_makers
 from sphyrna.reporting.document import Document
 from sphyrna.reporting.folder import write_report
 from sphyrna.reporting.layout import Tabled
+from sphyrna.reporting.wording.phrases import CANNOT_TELL
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Estimate, Fit
 

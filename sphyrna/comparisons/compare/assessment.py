@@ -10,7 +10,6 @@ import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.wording import listed, number, probability
 from sphyrna.engines.controls import Controls
 from sphyrna.estimators.estimator import Case
 from sphyrna.estimators.outputs.prior_status import with_prior_status
@@ -24,6 +23,7 @@ from sphyrna.estimators.running import refit
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
 from sphyrna.model.reference_points import QUANTITIES
+from sphyrna.reporting.wording.phrases import listed, number, probability
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Estimate, Fit
 from sphyrna.runs.jobs import Job

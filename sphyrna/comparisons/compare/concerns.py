@@ -5,8 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 
-from sphyrna.comparisons.names import check_words, fits_named, in_words, parameter_words
-from sphyrna.comparisons.wording import capitalised, listed
+from sphyrna.reporting.wording.names import check_words, fits_named, in_words, parameter_words
+from sphyrna.reporting.wording.phrases import capitalised, listed
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Check, Fit
 

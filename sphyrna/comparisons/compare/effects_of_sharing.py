@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from sphyrna.comparisons.plan import STRUCTURES, Plan
 from sphyrna.comparisons.tables import by_subject
-from sphyrna.comparisons.wording import listed, number
+from sphyrna.reporting.wording.phrases import listed, number
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
 

@@ -11,7 +11,6 @@ import pandas as pd
 from sphyrna.comparisons.assumptions import screened
 from sphyrna.comparisons.plan import STRUCTURES, Plan
 from sphyrna.comparisons.tables import estimate_table
-from sphyrna.comparisons.wording import listed
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.draws import summarise
 from sphyrna.estimators.outputs.summaries import status_probabilities, without_stand_ins
@@ -21,6 +20,7 @@ from sphyrna.estimators.registry import (
     STATE_SPACE,
 )
 from sphyrna.model.reference_points import SUMMARY_QUANTITIES
+from sphyrna.reporting.wording.phrases import listed
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Check, Fit
 

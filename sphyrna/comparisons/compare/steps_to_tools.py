@@ -14,7 +14,6 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.wording import QUANTITY_WORDS, listed, number
 from sphyrna.engines.controls import Controls
 from sphyrna.estimators.estimator import Case, Estimator
 from sphyrna.estimators.registry import (
@@ -27,6 +26,7 @@ from sphyrna.inputs.studies.settings import FitSettings
 from sphyrna.model.model import Model
 from sphyrna.model.penalties import flat
 from sphyrna.model.priors import Prior
+from sphyrna.reporting.wording.phrases import QUANTITY_WORDS, listed, number
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
 from sphyrna.runs.jobs import Job

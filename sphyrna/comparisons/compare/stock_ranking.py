@@ -9,13 +9,13 @@ from typing import Any
 import pandas as pd
 
 from sphyrna.comparisons.compare.assessment import LIKELY
-from sphyrna.comparisons.names import fits_named
 from sphyrna.comparisons.tables import status_year
-from sphyrna.comparisons.wording import CANNOT_TELL, listed
 from sphyrna.estimators.registry import (
     estimator_named,
 )
 from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.reporting.wording.names import fits_named
+from sphyrna.reporting.wording.phrases import CANNOT_TELL, listed
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Estimate, Fit
 

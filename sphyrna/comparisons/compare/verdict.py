@@ -11,14 +11,14 @@ import numpy as np
 
 from sphyrna.comparisons.compare.concerns import limits_in_words
 from sphyrna.comparisons.compare.concerns import warnings_of as warnings_of
-from sphyrna.comparisons.names import fits_named, in_words
 from sphyrna.comparisons.tables import status_year
-from sphyrna.comparisons.wording import CANNOT_TELL as CANNOT_TELL
-from sphyrna.comparisons.wording import QUANTITY_WORDS, capitalised, counted, listed, span
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.effort import efforts_of
 from sphyrna.model.model import Model
 from sphyrna.model.reference_points import STATUS
+from sphyrna.reporting.wording.names import fits_named, in_words
+from sphyrna.reporting.wording.phrases import CANNOT_TELL as CANNOT_TELL
+from sphyrna.reporting.wording.phrases import QUANTITY_WORDS, capitalised, counted, listed, span
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Check, Fit, Status
 

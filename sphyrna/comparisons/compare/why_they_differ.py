@@ -10,7 +10,6 @@ from typing import Any
 import pandas as pd
 
 from sphyrna.comparisons.compare.steps_to_tools import Step
-from sphyrna.comparisons.wording import QUANTITY_WORDS, listed, number
 from sphyrna.estimators.estimator import Estimator
 from sphyrna.estimators.registry import (
     ASSESSMENT,
@@ -26,6 +25,7 @@ from sphyrna.estimators.registry import (
 )
 from sphyrna.model.model import Model
 from sphyrna.model.reference_points import QUANTITIES
+from sphyrna.reporting.wording.phrases import QUANTITY_WORDS, listed, number
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
 from sphyrna.tools.registry import TOOLS

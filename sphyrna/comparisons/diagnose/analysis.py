@@ -17,11 +17,11 @@ from sphyrna.comparisons.diagnose.residuals import predictive_checks, process_de
 from sphyrna.comparisons.diagnose.retrospective import Peels, hindcast, retrospective
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.study import Study
-from sphyrna.comparisons.wording import listed
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError, UnusableStockError
 from sphyrna.estimators.estimator import Case
 from sphyrna.model.observations import Observations
+from sphyrna.reporting.wording.phrases import listed
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Check, Fit
 from sphyrna.runs.jobs import Runner

@@ -11,13 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sphyrna.comparisons.names import fits_named
 from sphyrna.comparisons.project.futures import Futures
-from sphyrna.comparisons.wording import listed, number
 from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.advice import AdviceSettings
 from sphyrna.model.model import Model
+from sphyrna.reporting.wording.names import fits_named
+from sphyrna.reporting.wording.phrases import listed, number
 from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
 

@@ -21,13 +21,13 @@ from sphyrna.comparisons.project.advice import (
     interim_of,
 )
 from sphyrna.comparisons.project.futures import Futures
-from sphyrna.comparisons.wording import listed, number, span
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError, InputError
 from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.inputs.studies.advice import AdviceSettings
 from sphyrna.inputs.studies.settings import Section
 from sphyrna.model.forward import Future
+from sphyrna.reporting.wording.phrases import listed, number, span
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit
 from sphyrna.results.tables import Tables, as_held

@@ -15,15 +15,15 @@ from sphyrna.comparisons.assumptions import screened, settled, switch_statements
 from sphyrna.comparisons.compare.analysis import study_analysis
 from sphyrna.comparisons.compare.joint_structures import pooled
 from sphyrna.comparisons.compare.stock_results import caveats
-from sphyrna.comparisons.names import fits_named
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.sensitivity.overlays import by_scenario, outline, overlay_tables
 from sphyrna.comparisons.sensitivity.scenario_sets import built_in
 from sphyrna.comparisons.study import Study
-from sphyrna.comparisons.wording import counted, listed
 from sphyrna.errors import InputError, UnusableStockError
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.reference_points import STATUS
+from sphyrna.reporting.wording.names import fits_named
+from sphyrna.reporting.wording.phrases import counted, listed
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit
 from sphyrna.runs.jobs import Job, Runner

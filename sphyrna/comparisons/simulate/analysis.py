@@ -15,7 +15,6 @@ import pandas as pd
 
 from sphyrna.comparisons.assumptions import settled, switch_statements
 from sphyrna.comparisons.compare.analysis import study_analysis
-from sphyrna.comparisons.names import fits_named
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.simulate.joint_gain import gain_statements, gain_table
 from sphyrna.comparisons.simulate.operating_model import OperatingModel
@@ -23,7 +22,6 @@ from sphyrna.comparisons.simulate.performance import covers_too_seldom, performa
 from sphyrna.comparisons.simulate.replicates import TRUTH, joint_estimators, replicate
 from sphyrna.comparisons.study import Study
 from sphyrna.comparisons.tables import by_subject
-from sphyrna.comparisons.wording import listed
 from sphyrna.errors import InputError
 from sphyrna.estimators.registry import (
     LIKELIHOOD,
@@ -33,6 +31,8 @@ from sphyrna.inputs.studies.settings import Design, FitSettings, StudySettings, 
 from sphyrna.model.effort import efforts_of
 from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import QUANTITIES
+from sphyrna.reporting.wording.names import fits_named
+from sphyrna.reporting.wording.phrases import listed
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.fit import Fit
 from sphyrna.runs.jobs import Job, Runner

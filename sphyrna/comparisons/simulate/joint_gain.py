@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sphyrna.comparisons.names import fits_named
 from sphyrna.comparisons.simulate.performance import covers_too_seldom, measures, relative_errors
-from sphyrna.comparisons.wording import QUANTITY_WORDS, listed, span
 from sphyrna.estimators.registry import (
     STATE_SPACE,
 )
+from sphyrna.reporting.wording.names import fits_named
+from sphyrna.reporting.wording.phrases import QUANTITY_WORDS, listed, span
 from sphyrna.results.analysis import Statement
 
 FEWEST_PAIRS = 10

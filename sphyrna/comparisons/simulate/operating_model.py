@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sphyrna.comparisons.wording import listed
 from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import StockDesign
@@ -17,6 +16,7 @@ from sphyrna.model.forward import Future, carry_forward
 from sphyrna.model.model import Model, production_curve
 from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import Population
+from sphyrna.reporting.wording.phrases import listed
 from sphyrna.results.fit import Fit
 
 # F/Fmsy at shares of the way through the series.

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
-from sphyrna.comparisons.names import fits_named
 from sphyrna.reporting.figures.colours import GREY, INK
 from sphyrna.reporting.figures.marks import RATIOS, band, from_zero, groups, line_of, reference
 from sphyrna.reporting.figures.series import index_panels, observed_points
 from sphyrna.reporting.text import label, marked, with_flag
 from sphyrna.reporting.view import View
+from sphyrna.reporting.wording.names import fits_named
 
 if TYPE_CHECKING:
     from sphyrna.reporting.figures.sheet import Sheet

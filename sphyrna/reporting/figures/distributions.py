@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sphyrna.comparisons.names import fits_named
 from sphyrna.comparisons.sensitivity.overlays import smoothed
 from sphyrna.reporting.figures.colours import GREY
 from sphyrna.reporting.figures.intervals import QUANTITIES
 from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference, shade_under
 from sphyrna.reporting.text import label
 from sphyrna.reporting.view import View
+from sphyrna.reporting.wording.names import fits_named
 from sphyrna.results.fit import Estimate, Fit
 
 if TYPE_CHECKING:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sphyrna.comparisons.names import fits_named
 from sphyrna.reporting.figures.colours import estimator_look
 from sphyrna.reporting.figures.marks import RATIOS, forest, groups
 from sphyrna.reporting.text import label, marked
 from sphyrna.reporting.view import View
+from sphyrna.reporting.wording.names import fits_named
 
 if TYPE_CHECKING:
     from sphyrna.reporting.figures.sheet import Sheet

@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import pandas as pd
 
-from sphyrna.comparisons.names import check_words, in_words
-from sphyrna.comparisons.wording import capitalised
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.layout import Tabled
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Named, Record, crossing, listing
 from sphyrna.reporting.text import marked, printable
 from sphyrna.reporting.view import View
+from sphyrna.reporting.wording.names import check_words, in_words
+from sphyrna.reporting.wording.phrases import capitalised
 
 _NOT_PASSED = ("fail", "warn")
 

@@ -8,8 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from sphyrna.comparisons.names import fits_named, in_words
-from sphyrna.comparisons.wording import listed
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.kinds.checks import CHECKS as CHECKS
 from sphyrna.reporting.kinds.glossary import MEANINGS
@@ -19,6 +17,8 @@ from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Named, Record, among, crossing, listing, shown_as
 from sphyrna.reporting.text import decimals, formatted, interval, is_missing, label, marked, printable
 from sphyrna.reporting.view import View
+from sphyrna.reporting.wording.names import fits_named, in_words
+from sphyrna.reporting.wording.phrases import listed
 
 _OF_THE_STATUS_YEAR = ("depletion", "B_Bmsy", "F_Fmsy", "C_MSY", "B_Binit", "B_last", "F", "C_RY")
 _STYLE_REMARKS = {

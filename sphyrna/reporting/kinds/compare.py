@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from sphyrna.comparisons.names import in_words
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.figures import abundance, chains, differences, distributions, intervals, series, status
 from sphyrna.reporting.kinds import assessment, checks, common, glossary, ranking
@@ -13,6 +12,7 @@ from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Record, among, crossing, listing
 from sphyrna.reporting.text import decimals, formatted, interval, percent, printable
 from sphyrna.reporting.view import View
+from sphyrna.reporting.wording.names import in_words
 
 _SENSITIVE = 0.05
 _FEW_STOCKS = 12

@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sphyrna.comparisons.names import parameter_words
 from sphyrna.inputs.tables.names import quoted
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.figures import overlays
@@ -21,6 +20,7 @@ from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Record, among, crossing, listing
 from sphyrna.reporting.text import label, marked, printable
 from sphyrna.reporting.view import View
+from sphyrna.reporting.wording.names import parameter_words
 
 if TYPE_CHECKING:
     from sphyrna.reporting.figures.sheet import Sheet

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from sphyrna.comparisons.wording import listed
 from sphyrna.model.continuous import MOST_F
 from sphyrna.model.model import Model
 from sphyrna.model.random_walk import START_SD
 from sphyrna.reporting.prose import Equation, Passage, say
+from sphyrna.reporting.wording.phrases import listed
 
 
 def dynamics() -> Iterator[Passage]:

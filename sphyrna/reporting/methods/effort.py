@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 
-from sphyrna.comparisons.wording import listed
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.effort import AUXILIARY_SD, efforts_of
 from sphyrna.model.model import Model
 from sphyrna.reporting.prose import Equation, Passage, say
+from sphyrna.reporting.wording.phrases import listed
 
 _OPENING = "It takes the effort $E_t$ ({}) as an observation of fishing mortality, and not of abundance:"
 

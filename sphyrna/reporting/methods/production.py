@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator, Sequence
 
 from sphyrna.comparisons.plan import STRUCTURES, model_of
-from sphyrna.comparisons.wording import listed
 from sphyrna.errors import InputError
 from sphyrna.estimators.registry import (
     ASSESSMENT,
@@ -15,6 +14,7 @@ from sphyrna.inputs.studies.settings import StudySettings, validated
 from sphyrna.model.model import Model
 from sphyrna.reporting.methods import continuous, effort, errors
 from sphyrna.reporting.prose import Equation, Passage, say
+from sphyrna.reporting.wording.phrases import listed
 from sphyrna.results.analysis import Analysis
 
 _HIERARCHICAL = "bayes-hierarchical"

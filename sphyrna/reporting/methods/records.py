@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from sphyrna.comparisons.wording import listed
 from sphyrna.reporting.prose import Equation, Passage, say
+from sphyrna.reporting.wording.phrases import listed
 from sphyrna.results.analysis import Analysis
 
 _STRUCTURES = {

@@ -5,12 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sphyrna.comparisons.wording import listed
 from sphyrna.reporting.methods.production import estimators_of
 from sphyrna.reporting.prose import Paragraph, say
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.text import printable
 from sphyrna.reporting.view import View
+from sphyrna.reporting.wording.phrases import listed
 from sphyrna.results.analysis import Analysis
 
 _MAX_ROWS = 120

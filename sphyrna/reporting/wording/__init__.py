@@ -13,9 +13,9 @@ import string
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from sphyrna.comparisons.names import check_words, fits_named, parameter_words
-from sphyrna.comparisons.wording import listed, number, probability, span
 from sphyrna.inputs.stocks.stock import year_spans
+from sphyrna.reporting.wording.names import check_words, fits_named, parameter_words
+from sphyrna.reporting.wording.phrases import listed, number, probability, span
 
 _FORMS: dict[str, Callable[[Any], str]] = {
     "number": number,

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from sphyrna.comparisons.names import parameter_words
+from sphyrna.reporting.wording.names import parameter_words
 
 # Searches and profiles
 at_limits = "At the best fit {limits:semicolons}."

@@ -5,10 +5,10 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterable
 
-from sphyrna.comparisons.wording import capitalised, counted, listed
 from sphyrna.estimators.registry import (
     estimator_named,
 )
+from sphyrna.reporting.wording.phrases import capitalised, counted, listed
 
 _PARAMETERS = {
     "B_Bmsy": "B/Bmsy",
