@@ -122,5 +122,4 @@ _CHECKS = (
 LAYOUT = Layout(
     "A delta-lognormal index of abundance from set-by-set records.",
     body=(common.VERDICT, common.WARNINGS, common.COLUMNS, Section("Index", _INDEX), Section("Checks", _CHECKS)),
-    closing=common.CLOSING,
 )

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 from sphyrna.reporting.document import STOCKS_WITH_SECTIONS, Document, Item, Part
-from sphyrna.reporting.layout import Bibliography, Plot, Statements, Tabled
+from sphyrna.reporting.kinds.common import PRIORS
+from sphyrna.reporting.layout import REFERENCES, Plot, Prose, Statements, Tabled
 from sphyrna.reporting.methods.settings import setting_rows, settings_table
 from sphyrna.reporting.methods.writing import estimation_prose, model_prose, software_prose
 from sphyrna.reporting.prose import Paragraph
@@ -33,41 +34,29 @@ def _series(view: View) -> Table:
             error = f"{index.se[place]:.3g}" if index.se else ""
             both = zip((earlier.text, earlier.detail), (shown(value), error), strict=True)
             cells[year] = Cell(*("; ".join(filter(None, pair)) for pair in both))
-        columns.append((printable(index.name) + " (effort)" * (index in stock.efforts), cells))
+        columns.append((printable(f"{index.name} (effort)" if index in stock.efforts else index.name), cells))
     years = sorted({year for _, cells in columns for year in cells})
     rows = tuple((Cell(str(year)), *(cells.get(year, Cell("")) for _, cells in columns)) for year in years)
-    errors = "Standard errors on the log scale are in brackets." * any(index.se for index in stock.indices)
+    errors = "Standard errors on the log scale are in brackets." if any(own.se for own in stock.indices) else ""
     return Table((Cell("Year"), *(Cell(name) for name, _ in columns)), rows).remarking(errors)
 
 
 _SERIES = Tabled("data", "data", _series, "The catches and abundance indices", folded=True)
-_SETTINGS = Tabled("settings", lambda _: True, settings_table, "The settings of the run", folded=True)
+_SETTINGS = Tabled(
+    "settings", lambda view: bool(setting_rows(view.analysis)), settings_table, "The settings of the run", folded=True
+)
 
 
-def _has_statements(part: Part, topic: str) -> bool:
-    return not part.stock and any(isinstance(i.block, Statements) and i.block.topic == topic for i in part.items)
-
-
-def _extended(parts: Sequence[Part], topic: str, title: str, items: Sequence[Item]) -> list[Part]:
-    """The parts with more items in the one that has a topic's statements, or in a new one."""
-    place = next((place for place, part in enumerate(parts) if _has_statements(part, topic)), None)
-    if place is None:
-        return [*parts, Part(title, tuple(items))] if items else list(parts)
-    return [replace(part, items=(*part.items, *items)) if at == place else part for at, part in enumerate(parts)]
-
-
-def _with_methods(parts: Sequence[Part], view: View, versions: Mapping[str, str]) -> list[Part]:
+def _closing(view: View, versions: Mapping[str, str]) -> Iterator[Part]:
+    """The data as they were read, and the methods."""
+    stocks = [view.only(stock.name) for stock in view.stocks[:STOCKS_WITH_SECTIONS]] if view.several else [view]
+    notices = Item(Statements("data"), view)
+    series = tuple(Item(_SERIES, own) for own in stocks if own.stocks)
+    yield Part("Data as read", (notices, *series) if notices.has_content else series)
     model = model_prose(view.analysis)
-
-    def rewritten(item: Item) -> list[Item]:
-        if item.block != Statements("method") or item.view.stock_name is not None:
-            return [item]
-        return [Item(block, view) for block in (model, estimation_prose(item.lines, model)) if block.lines]
-
-    closing = [Item(block, view) for block in [software_prose(versions)] if block.lines]
-    closing += [Item(_SETTINGS, view)] * bool(setting_rows(view.analysis))
-    extended = _extended(parts, "method", "Methods", closing)
-    return [replace(part, items=tuple(new for item in part.items for new in rewritten(item))) for part in extended]
+    estimation = estimation_prose(Item(Statements("method"), view).lines, model)
+    methods = (Item(block, view) for block in (model, estimation, PRIORS, software_prose(versions), _SETTINGS))
+    yield Part("Methods", tuple(item for item in methods if item.has_content))
 
 
 def _with_published(parts: Sequence[Part], view: View) -> list[Part]:
@@ -97,12 +86,8 @@ def whole_report(
     """An analysis's layout, with its data by year, equations, software, settings, published values and references."""
     document = Document.of(analysis, style, figures)
     view = document.view
-    stocks = [view.only(stock.name) for stock in view.stocks[:STOCKS_WITH_SECTIONS]] if view.several else [view]
-    is_laid_out = any(item.name.partition("/")[0] == _SERIES.name for item in document.items(Tabled))
-    series = [Item(_SERIES, own) for own in stocks if own.stocks and not is_laid_out]
-    parts = _extended(document.parts, "data", "Data as read", series)
-    parts = _with_published(_with_methods(parts, view, versions or {}), view)
-    if works := cited_in("\n".join(_texts(parts))):
-        listing = Bibliography("method", "", tuple(("", Paragraph((str(work),))) for work in works), works)
-        parts.append(Part("References", (Item(listing, view),)))
-    return replace(document, parts=tuple(parts))
+    parts = [*_with_published(document.parts, view), *_closing(view, versions or {})]
+    works = cited_in("\n".join(_texts(parts)))
+    listing = Prose("method", "", tuple(("", Paragraph((str(work),))) for work in works))
+    parts.append(Part(REFERENCES, (Item(listing, view),) if works else ()))
+    return replace(document, parts=tuple(part for part in parts if part.items), references=works)

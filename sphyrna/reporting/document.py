@@ -9,6 +9,7 @@ from typing import Any
 
 from sphyrna.reporting.kinds.registry import layout_of
 from sphyrna.reporting.layout import Block, Plot, Prose, Section, Statements, Tabled, is_met
+from sphyrna.reporting.references import Reference
 from sphyrna.reporting.table import Table
 from sphyrna.reporting.text import file_stem, printable
 from sphyrna.reporting.view import TableStyle, View
@@ -31,14 +32,17 @@ class Item:
     @property
     def name(self) -> str:
         """Such as ``kobe``, or ``kobe/<stock>`` among several stocks."""
-        own = self.block.topic if isinstance(self.block, Statements) else self.block.name
-        return own if self.view.stock_name is None else f"{own}/{self.view.stock_name}"
+        return self.block.name if self.view.stock_name is None else f"{self.block.name}/{self.view.stock_name}"
 
     @property
     def stem(self) -> str:
         """The name of its files, without their endings."""
-        own = self.name.partition("/")[0]
-        return own if self.view.stock_name is None else f"{own}-{file_stem(self.view.stock_name)}"
+        stock = self.view.stock_name
+        return self.block.name if stock is None else f"{self.block.name}-{file_stem(stock)}"
+
+    @property
+    def has_content(self) -> bool:
+        return bool(self.lines) if isinstance(self.block, Statements) else is_met(self.block.need, self.view)
 
     @cached_property
     def table(self) -> Table:
@@ -50,8 +54,7 @@ class Item:
         """A figure's caption. It names the stock and says if the data are simulated, as the figure has no heading."""
         assert isinstance(self.block, Plot)
         first, stop, rest = self.block.caption.removesuffix(".").partition(". ")
-        simulated = f" {self.view.simulated}." * bool(self.view.simulated)
-        return f"{first} ({printable(self.view.heading)}){stop}{rest}.{simulated}"
+        return self.view.labelled(f"{first} ({printable(self.view.heading)}){stop}{rest}.")
 
     @cached_property
     def lines(self) -> Sequence[tuple[str, Any]]:
@@ -72,11 +75,12 @@ class Item:
             elif len(found) - len(shown) <= (MAX_STATEMENTS if topic in ("data", "method") else MAX_OPENING):
                 shown = found
         shown = shown[:MAX_STATEMENTS]
-        lines = [(printable(line.subject) * view.several, printable(line.text)) for line in shown]
+        lines = [(printable(line.subject) if view.several else "", printable(line.text)) for line in shown]
         if left := len(found) - len(shown):
-            sections = view.several and topic in ("verdict", "warning")
-            where = "the stocks' own sections of report.html, and " * sections + "statements.csv"
-            lines.append(("", f"For {left:,} {'more ' * bool(shown)}{_NOUNS.get(topic, 'statements')}, see {where}."))
+            where, noun = "statements.csv", _NOUNS.get(topic, "statements")
+            if view.several and topic in _NOUNS:
+                where = f"the stocks' own sections of report.html, and {where}"
+            lines.append(("", f"For {left:,} {'more ' if shown else ''}{noun}, see {where}."))
         return lines
 
 
@@ -91,22 +95,23 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class Document:
-    """The parts of a report, and sentences on what it leaves out."""
+    """The parts of a report, sentences on what it leaves out, and the works that it cites."""
 
     view: View
     purpose: str
     parts: tuple[Part, ...]
     omissions: tuple[str, ...]
+    references: tuple[Reference, ...] = ()
 
     @classmethod
     def of(cls, analysis: Analysis, style: TableStyle = "intervals", figures: bool = True) -> Document:
         """Lay out an analysis. No table is built and no figure drawn until it is asked for."""
-        view, layout = View.of(analysis, style), layout_of(analysis)
-        parts = list(_parts(layout.overview if view.several else layout.body, view, figures, figures))
-        for place, stock in enumerate(view.stocks[:STOCKS_WITH_SECTIONS] if view.several else ()):
-            parts += _parts(layout.body, view.only(stock.name), figures, figures and place < STOCKS_WITH_ALL_FIGURES)
-        parts += _parts(layout.closing, view, figures, figures)
-        return cls(view, layout.purpose, tuple(parts), tuple(_omissions(len(view.stocks), figures)))
+        view, parts = View.of(analysis, style), []
+        for section, own, place in _sections(view, STOCKS_WITH_SECTIONS):
+            items = [Item(block, own) for block in section.blocks if _is_wanted(block, figures, place)]
+            if shown := tuple(item for item in items if item.has_content):
+                parts.append(Part(section.title, shown, printable(own.stock_name or "")))
+        return cls(view, layout_of(analysis).purpose, tuple(parts), tuple(_omissions(len(view.stocks), figures)))
 
     def items(self, kind: type) -> list[Item]:
         """The items whose block is of a kind."""
@@ -116,24 +121,26 @@ class Document:
         """The verdict, the main tables and the warnings; or what was read, if nothing was fitted."""
         whole = [item for part in self.parts if not part.stock for item in part.items]
         if self.view.analysis.kind == "check":
-            return [item for item in whole if item.name in ("data", "columns", "warning")]
+            read = [*whole, Item(Statements("data"), self.view)]
+            return [item for item in read if item.name in ("warning", "columns", "data") and item.has_content]
         main = [item for item in whole if isinstance(item.block, Tabled) and item.block.main]
         said = [item for item in whole if isinstance(item.block, Statements)]
         opening = [item for item in said if item.name in ("ranking", "verdict")]
         return [*opening, *main, *(item for item in said if item.name == "warning")]
 
 
-def _parts(sections: Sequence[Section], view: View, main_figures: bool, other_figures: bool) -> Iterator[Part]:
-    def is_shown(item: Item) -> bool:
-        if isinstance(item.block, Statements):
-            return bool(item.lines)
-        if isinstance(item.block, Plot) and not (main_figures if item.block.main else other_figures):
-            return False
-        return is_met(item.block.need, view)
+def _sections(view: View, most_stocks: int | None = None) -> Iterator[tuple[Section, View, int]]:
+    """Each section of a layout, with the view that it shows and that view's place among the stocks."""
+    layout = layout_of(view.analysis)
+    yield from ((section, view, 0) for section in (layout.overview if view.several else layout.body))
+    for place, stock in enumerate(view.stocks[:most_stocks] if view.several else ()):
+        own = view.only(stock.name)
+        yield from ((section, own, place) for section in layout.body)
+    yield from ((section, view, 0) for section in layout.closing)
 
-    for section in sections:
-        if items := tuple(filter(is_shown, (Item(block, view) for block in section.blocks))):
-            yield Part(section.title, items, printable(view.stock_name or ""))
+
+def _is_wanted(block: Block, figures: bool, place: int) -> bool:
+    return not isinstance(block, Plot) or (figures and (block.main or place < STOCKS_WITH_ALL_FIGURES))
 
 
 def _omissions(stocks: int, figures: bool) -> Iterator[str]:
@@ -152,8 +159,6 @@ def _omissions(stocks: int, figures: bool) -> Iterator[str]:
 
 def all_plots(analysis: Analysis) -> Iterator[Item]:
     """Every figure that an analysis can give, whether or not its report shows it."""
-    view, layout = View.of(analysis), layout_of(analysis)
-    own = [(layout.body, view.only(stock.name)) for stock in view.stocks] if view.several else []
-    for sections, part in [(layout.overview if own else layout.body, view), *own, (layout.closing, view)]:
-        plots = (block for section in sections for block in section.blocks if isinstance(block, Plot))
-        yield from (Item(plot, part) for plot in plots if is_met(plot.need, part))
+    for section, view, _ in _sections(View.of(analysis)):
+        plots = (Item(block, view) for block in section.blocks if isinstance(block, Plot))
+        yield from (plot for plot in plots if plot.has_content)

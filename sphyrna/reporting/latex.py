@@ -9,10 +9,11 @@ from sphyrna.reporting.latex_text import escape, opening_for, plain_escape
 from sphyrna.reporting.table import Cell, Row, Table
 
 # The characters in a line and the lines of a table on a page, at each size in a 12-point report.
-_SIZES = {"footnotesize": (82, 35), "scriptsize": (101, 44)}
+_ACROSS, _DOWN = {"footnotesize": 82, "scriptsize": 101}, {"footnotesize": 35, "scriptsize": 44}
 # The characters in a line of Sphyrna's own document.
 _WIDTHS = {"footnotesize": 98, "scriptsize": 110}
 _LINES_KEPT_TOGETHER = 36
+_SPACE = r" \addlinespace[2pt]"
 
 
 def _wrapped(cell: Cell, width: int) -> tuple[list[str], list[str]]:
@@ -62,7 +63,15 @@ def _sides(table: Table, widths: Mapping[int, int]) -> str:
 
 
 def _rows(table: Table, rows: Sequence[Row], widths: Mapping[int, int]) -> list[str]:
-    return [_line(table, row, widths) + r" \addlinespace[2pt]" * any(cell.detail for cell in row) for row in rows]
+    return [_line(table, row, widths) + (_SPACE if any(cell.detail for cell in row) else "") for row in rows]
+
+
+def _sized(table: Table, sizes: Mapping[str, int]) -> tuple[str, list[dict[int, int]]]:
+    """The first size at which a table fits across the page, or else the last, with its groups of columns."""
+    for size, across in sizes.items():  # noqa: B007
+        if len(parts := list(table.fitted(across, gap=2, padding=2))) == 1:
+            break
+    return size, parts
 
 
 def _notes(table: Table, cells: Iterable[Cell]) -> list[str]:
@@ -103,26 +112,22 @@ def _labels(name: str, run: str) -> str:
 
 def latex_table(table: Table, name: str, run: str = "") -> str:
     """A float labelled ``tab:<run>:<name>``, continued in further floats if it is too wide or too long for a page."""
-    for size, (across, down) in _SIZES.items():  # noqa: B007
-        if len(parts := list(table.fitted(across, gap=2, padding=2))) == 1:
-            break
+    size, parts = _sized(table, _ACROSS)
     floats: list[str] = []
     for widths in parts:
-        for rows in _pages(table, widths, down):
+        for rows in _pages(table, widths, _DOWN[size]):
             caption = latex_caption(table.caption) + _labels(name, run)
             if floats:
                 caption = f"\\addtocounter{{table}}{{-1}}\\caption[]{{Continued. {escape(table.caption)}}}"
             floats.append(_float(table, rows, widths, caption, size))
     # LaTeX can hold only so many floats back at a time.
-    joined = "".join(f"{own}\n" + "\\clearpage\n" * (count % 8 == 0) for count, own in enumerate(floats, 1))
+    joined = "".join(f"{own}\n" if count % 8 else f"{own}\n\\clearpage\n" for count, own in enumerate(floats, 1))
     return "% Needs \\usepackage{booktabs}\n" + "".join(opening_for(joined)) + joined
 
 
 def long_table(table: Table, label: str) -> str:
     """A table that stays in its place, and runs on over pages if it is long or wide."""
-    for size, across in _WIDTHS.items():  # noqa: B007
-        if len(parts := list(table.fitted(across, gap=2, padding=2))) == 1:
-            break
+    size, parts = _sized(table, _WIDTHS)
     if len(parts) == 1 and len(list(_pages(table, parts[0], _LINES_KEPT_TOGETHER))) == 1:
         caption = f"\\setlength{{\\parskip}}{{0pt}}{latex_caption(table.caption)}\\label{{{label}}}"
         return _float(table, table.rows, parts[0], caption, size, "H")
@@ -131,7 +136,8 @@ def long_table(table: Table, label: str) -> str:
     for number, widths in enumerate(parts):
         header = [r"\toprule", _line(table, table.header, widths, "b"), r"\midrule"]
         continued = r"\caption[]{Continued.}\\"
-        lines += [r"\addtocounter{table}{-1}"] * bool(number)
+        if number:
+            lines.append(r"\addtocounter{table}{-1}")
         lines.append(f"\\begin{{longtable}}{{{_sides(table, widths)}}}")
         lines.append(continued if number else f"{latex_caption(table.caption)}\\label{{{label}}}\\\\")
         lines += [*header, r"\endfirsthead", continued, *header, r"\endhead", r"\bottomrule", r"\endfoot"]

@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from sphyrna.reporting.prose import Passage
-from sphyrna.reporting.references import Reference
 from sphyrna.reporting.table import Table
 from sphyrna.reporting.text import printable
 from sphyrna.reporting.view import View
@@ -18,6 +17,8 @@ if TYPE_CHECKING:
 
 OPENING = "All stocks"
 """The title of a section that comes first in every format, even before a document's Data and Methods."""
+REFERENCES = "References"
+
 Need = str | Callable[[View], bool]
 """The name of a table that must have rows, or a quick test of the view."""
 
@@ -33,6 +34,10 @@ class Statements:
 
     topic: Topic
 
+    @property
+    def name(self) -> str:
+        return self.topic
+
 
 @dataclass(frozen=True)
 class Prose(Statements):
@@ -40,13 +45,6 @@ class Prose(Statements):
 
     heading: str
     lines: tuple[tuple[str, Passage], ...]
-
-
-@dataclass(frozen=True)
-class Bibliography(Prose):
-    """The works that the report cites."""
-
-    works: tuple[Reference, ...]
 
 
 @dataclass(frozen=True)
@@ -71,8 +69,7 @@ class Tabled:
     def table(self, view: View) -> Table:
         """The table, with a caption that names its stock and status year, and says if the data are simulated."""
         view = view.for_table(self.name)
-        caption = f"{self.caption} ({printable(view.heading)})." + (f" {view.simulated}." if view.simulated else "")
-        return replace(self.build(view), caption=caption)
+        return replace(self.build(view), caption=view.labelled(f"{self.caption} ({printable(view.heading)})."))
 
 
 @dataclass(frozen=True)
@@ -110,7 +107,7 @@ class Layout:
     overview
         With several stocks, what comes before those.
     closing
-        What comes last, once.
+        What follows those, once.
     """
 
     purpose: str

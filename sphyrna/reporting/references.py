@@ -8,6 +8,8 @@ from dataclasses import dataclass
 from functools import cache
 from importlib.resources import files
 
+from sphyrna.reporting.wording.phrases import listed
+
 
 @dataclass(frozen=True)
 class Reference:
@@ -26,17 +28,15 @@ class Reference:
     @property
     def mention(self) -> str:
         """A pattern for ``Lo et al. (1992)``, ``Lo, Jacobson and Squire 1992`` and the like."""
-        *first, last = [re.escape(author.partition(",")[0]) for author in self.authors]
-        names = f"{', '.join(first)} and {last}" if first else last
-        names += rf"|{first[0]} et al\." if len(first) > 1 else ""
+        surnames = [re.escape(author.partition(",")[0]) for author in self.authors]
+        names = listed(surnames) + (rf"|{surnames[0]} et al\." if len(surnames) > 2 else "")
         return rf"\b(?:{names}) (?:\({self.year}\)|{self.year}\b)"
 
     def __str__(self) -> str:
-        *first, last = self.authors
-        authors = f"{', '.join(first)} and {last}" if first else last
         place = " ".join(filter(None, (self.source, ":".join(filter(None, (self.volume, self.pages))))))
-        thesis = "MSc thesis, " * (self.kind == "mastersthesis")
-        return f"{authors} {self.year}. {self.title}. {thesis}{place}." + (f" doi:{self.doi}" if self.doi else "")
+        thesis = "MSc thesis, " if self.kind == "mastersthesis" else ""
+        doi = f" doi:{self.doi}" if self.doi else ""
+        return f"{listed(self.authors)} {self.year}. {self.title}. {thesis}{place}.{doi}"
 
 
 @cache

@@ -61,6 +61,14 @@ class Table:
         notes = dict.fromkeys(cell.note for row in (self.header, *self.rows) for cell in row if cell.note)
         return {note: ascii_lowercase[place % 26] + str(place // 26 or "") for place, note in enumerate(notes)}
 
+    def mark(self, cell: Cell) -> str:
+        """What points from a cell to its note in plain text."""
+        return f"[{self.footnotes[cell.note]}]" if cell.note else ""
+
+    @property
+    def plain_notes(self) -> list[str]:
+        return [*(f"[{letter}] {note}" for note, letter in self.footnotes.items()), *self.remarks]
+
     @cached_property
     def is_prose(self) -> tuple[bool, ...]:
         """For each column, whether it holds words, which are set flush left, rather than numbers."""
@@ -75,7 +83,7 @@ class Table:
         """The least and the unwrapped width of each column in characters, with `padding` around each detail."""
         widths = []
         for column in zip(self.header, *self.rows, strict=True):
-            lines = [cell.text + "xxx" * bool(cell.note) for cell in column]
+            lines = [f"{cell.text}xxx" if cell.note else cell.text for cell in column]
             details = [cell.detail + "x" * padding for cell in column if cell.detail]
             words = [word for line in lines + details for word in re.split(r" |(?<=[a-z]-)", line)]
             widths.append((min(max(1, *map(len, words)), 30), max(1, *map(len, lines + details))))

@@ -63,7 +63,7 @@ def flagged(column: str) -> Column:
 def estimator_cell(name: str, detail: str = "") -> Named:
     """An estimator's plain name, with anything that is wrong with it underneath."""
     released = str(Cell(printable(name), detail))
-    return Named(printable(estimator_heading(name)), detail, tone="warn" * bool(detail), released=released)
+    return Named(printable(estimator_heading(name)), detail, tone="warn" if detail else "", released=released)
 
 
 def fit_name(row: Record) -> Cell:
@@ -77,7 +77,7 @@ estimator: Column = fit_name
 def marked_fits(view: View) -> str:
     """A remark that names the marked fits, for a table that might not."""
     names = dict.fromkeys(marked(name, flag) for (_, name), flag in view.flags.items())
-    return printable(f"Marked fits: {'; '.join(names)}.") * bool(names)
+    return printable(f"Marked fits: {'; '.join(names)}.") if names else ""
 
 
 def quantity(row: Record) -> Cell:
@@ -140,7 +140,9 @@ def _stubs(view: View, rows: pd.DataFrame, stubs: Mapping[str, Column]) -> dict[
 
 
 def _cut(shown: int, total: int) -> str:
-    return f"Only the first {shown:,} of {total:,} rows are shown. The CSV files have them all." * (shown < total)
+    return (
+        f"Only the first {shown:,} of {total:,} rows are shown. The CSV files have them all." if shown < total else ""
+    )
 
 
 def listing(view: View, rows: pd.DataFrame, stubs: Mapping[str, Column], columns: Mapping[str, Column]) -> Table:

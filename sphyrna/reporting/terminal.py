@@ -46,7 +46,7 @@ def show_statements(statements: Iterable[Statement], console: Console) -> None:
     found = list(statements)
     several = len({statement.subject for statement in found} - {""}) > 1
     for statement in found:
-        _say(console, statement.topic, printable(statement.subject) * several, printable(statement.text))
+        _say(console, statement.topic, printable(statement.subject) if several else "", printable(statement.text))
 
 
 def show_table(dataframe: pd.DataFrame, console: Console, title: str = "") -> None:
@@ -55,17 +55,16 @@ def show_table(dataframe: pd.DataFrame, console: Console, title: str = "") -> No
 
 
 def _say(console: Console, topic: str, subject: str, text: str) -> None:
-    opening = ("Warning: " * (topic == "warning"), "yellow")
+    opening = ("Warning: " if topic == "warning" else "", "yellow")
     console.print(Text.assemble(opening, (f"{subject}: " if subject else "", "bold"), text))
 
 
 def _print(table: Table, console: Console) -> None:
     def shown(cell: Cell, width: int) -> Text:
-        mark = f"[{table.footnotes[cell.note]}]" if cell.note else ""
-        text = Text(textwrap.fill(cell.text + mark, width), _STYLES.get(cell.tone, ""))
-        return (
-            text.append(f"\n{textwrap.fill(cell.detail, width)}", "" if cell.tone else "dim") if cell.detail else text
-        )
+        text = Text(textwrap.fill(cell.text + table.mark(cell), width), _STYLES.get(cell.tone, ""))
+        if cell.detail:
+            text.append(f"\n{textwrap.fill(cell.detail, width)}", "" if cell.tone else "dim")
+        return text
 
     if table.caption:
         console.print(Text(table.caption, "italic"))
@@ -79,5 +78,5 @@ def _print(table: Table, console: Console) -> None:
         for row in table.rows_with(widths):
             grid.add_row(*(shown(row[place], width) for place, width in widths.items()))
         console.print(grid)
-    for line in (*(f"[{letter}] {note}" for note, letter in table.footnotes.items()), *table.remarks):
+    for line in table.plain_notes:
         console.print(Text(line, "dim"))

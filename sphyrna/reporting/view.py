@@ -137,6 +137,10 @@ class View:
             return "Simulated data"
         return _FOR_SOME if any(simulated) else ""
 
+    def labelled(self, caption: str) -> str:
+        """A caption that goes on to say so if the data are simulated."""
+        return f"{caption} {self.simulated}.".strip() if self.simulated else caption
+
     @property
     def is_mixed(self) -> bool:
         """Whether some stocks in this view are simulated, and others not."""

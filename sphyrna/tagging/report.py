@@ -138,5 +138,4 @@ LAYOUT = Layout(
         Section("Checks and other parameters", _CHECKS),
         common.COLUMNS,
     ),
-    closing=common.CLOSING,
 )

@@ -10,7 +10,7 @@ from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.study import Study
 from sphyrna.reporting.contents import whole_report
 from sphyrna.reporting.exports.word_math import office_math
-from sphyrna.reporting.layout import Bibliography, Prose
+from sphyrna.reporting.layout import Prose
 from sphyrna.reporting.prose import Equation, Math, say
 from sphyrna.reporting.references import cited_in
 from sphyrna.results.analysis import Analysis
@@ -28,7 +28,7 @@ def described(estimators=("likelihood",), names=("cod",), fished_start=(), check
         if isinstance(piece, Math | Equation):
             assert "\\" not in "".join(parse_xml(office_math(piece.latex)).itertext()) + str(piece)
     equations = " ".join(passage.latex for passage in passages if isinstance(passage, Equation))
-    works = {work.key for item in report.items(Bibliography) for work in item.block.works}
+    works = {work.key for work in report.references}
     return equations, " ".join(map(str, passages)), works
 
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 from sphyrna.reporting.document import Document, Item, Part
 from sphyrna.reporting.images import Image
-from sphyrna.reporting.layout import OPENING, Bibliography, Prose, Statements, Tabled
+from sphyrna.reporting.layout import OPENING, REFERENCES, Plot, Prose, Statements, Tabled
 from sphyrna.reporting.prose import Equation, Paragraph
 from sphyrna.reporting.references import Reference
 from sphyrna.reporting.text import file_stem, printable
@@ -21,8 +21,12 @@ from sphyrna.runs.storage import plain
 _DESIGN_TABLES = ("estimators", "scenarios", "designs")
 _CHAPTERS = {"data": "Data", "columns": "Data"}
 _CHAPTERS |= dict.fromkeys(("method", "priors", "settings", *_DESIGN_TABLES), "Methods")
-_NOTHING = {"Data": "No data were read.", "Methods": "No model was fitted.", "Results": "Nothing was estimated."}
-NO_REFERENCES = "This report cites no published work."
+_NOTHING = {
+    "Data": "No data were read.",
+    "Methods": "No model was fitted.",
+    "Results": "Nothing was estimated.",
+    REFERENCES: "This report cites no published work.",
+}
 
 
 @dataclass(frozen=True)
@@ -87,13 +91,11 @@ def run_key(analysis: Analysis) -> str:
 
 
 def _chapter(part: Part, item: Item) -> str:
-    if part.title == OPENING:
-        return OPENING
-    if isinstance(item.block, Statements):
-        return _CHAPTERS.get(item.block.topic, "Results")
-    if isinstance(item.block, Tabled):
-        return _CHAPTERS.get(item.block.name, "Results")
-    return "Data" if item.block.need == "data" or item.block.name in ("data", "catch") else "Results"
+    if part.title in (OPENING, REFERENCES):
+        return part.title
+    if isinstance(item.block, Plot):
+        return "Data" if item.block.need == "data" or item.block.name in ("data", "catch") else "Results"
+    return _CHAPTERS.get(item.block.name, "Results")
 
 
 def _plain(text: str) -> Text:
@@ -126,16 +128,11 @@ def outline(document: Document, images: Mapping[str, Image]) -> Outline:
             yield NumberedFigure(next(figures), item, images[item.name])
 
     def chapter(title: str) -> Iterator[Element]:
-        own = [
-            (part, item)
-            for part in document.parts
-            for item in part.items
-            if not isinstance(item.block, Bibliography) and _chapter(part, item) == title
-        ]
+        own = [(part, item) for part in document.parts for item in part.items if _chapter(part, item) == title]
         if title == "Data":
             own.sort(key=lambda pair: not isinstance(pair[1].block, Statements))
         if title == "Methods":
-            own.sort(key=lambda pair: pair[1].name.partition("/")[0] in _DESIGN_TABLES)
+            own.sort(key=lambda pair: pair[1].block.name in _DESIGN_TABLES)
         if title == "Results":
             yield from map(_plain, document.omissions)
         previous = None
@@ -147,8 +144,5 @@ def outline(document: Document, images: Mapping[str, Image]) -> Outline:
 
     chapters = {OPENING: opening} if (opening := tuple(chapter(OPENING))) else {}
     chapters |= {title: tuple(chapter(title)) or (_plain(nothing),) for title, nothing in _NOTHING.items()}
-    blocks = [item.block for item in document.items(Bibliography)]
-    works = tuple(work for block in blocks if isinstance(block, Bibliography) for work in block.works)
-    view = document.view
-    subtitle = f"{document.purpose} {view.simulated}." if view.simulated else document.purpose
-    return Outline(printable(view.analysis.title), subtitle.strip(), run_key(view.analysis), chapters, works)
+    analysis, subtitle = document.view.analysis, document.view.labelled(document.purpose)
+    return Outline(printable(analysis.title), subtitle, run_key(analysis), chapters, document.references)

@@ -6,17 +6,10 @@ import re
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from sphyrna.reporting.exports.outline import (
-    NO_REFERENCES,
-    Element,
-    Heading,
-    NumberedFigure,
-    NumberedTable,
-    Outline,
-    Text,
-)
+from sphyrna.reporting.exports.outline import Element, Heading, NumberedFigure, NumberedTable, Outline, Text
 from sphyrna.reporting.latex import latex_caption, long_table
 from sphyrna.reporting.latex_text import encodings_in, escape, opening_for
+from sphyrna.reporting.layout import REFERENCES
 from sphyrna.reporting.prose import Equation, Math
 from sphyrna.reporting.references import Reference
 
@@ -49,27 +42,29 @@ def write_latex(outline: Outline, path: Path) -> None:
         for name in encodings_in(body)
     )
     comment, definitions = opening_for(body)
-    build = f"% To make the PDF: latexmk -{'xelatex' if definitions else 'pdf'} {path.name}\n"
-    program = "% !TeX program = xelatex\n" * bool(definitions)
-    path.write_bytes(f"{program}{build}{comment}{_PREAMBLE}{encodings}\\fi\n{definitions}\n{body}\n".encode())
-    entries = "\n".join(map(_bibtex, outline.references)) or f"% {NO_REFERENCES}\n"
+    if definitions:
+        build = f"% !TeX program = xelatex\n% To make the PDF: latexmk -xelatex {path.name}\n"
+    else:
+        build = f"% To make the PDF: latexmk -pdf {path.name}\n"
+    path.write_bytes(f"{build}{comment}{_PREAMBLE}{encodings}\\fi\n{definitions}\n{body}\n".encode())
+    entries = "\n".join(map(_bibtex, outline.references)) or "% This report cites no published work.\n"
     path.with_suffix(".bib").write_bytes(entries.encode())
 
 
 def _body(outline: Outline, name: str) -> Iterator[str]:
-    subtitle = f"\\\\[0.5em]\\normalsize {escape(outline.subtitle)}" * bool(outline.subtitle)
+    subtitle = f"\\\\[0.5em]\\normalsize {escape(outline.subtitle)}" if outline.subtitle else ""
     yield f"\\title{{{escape(outline.title)}{subtitle}}}\n\\author{{}}\n\\date{{}}"
     yield "\\begin{document}\n\\maketitle"
     for title, elements in outline.chapters.items():
+        if title == REFERENCES and outline.references:
+            keys = ",".join(work.key for work in outline.references)
+            yield f"% References\n\\nocite{{{keys}}}\n\\bibliographystyle{{apalike}}\n\\bibliography{{{name}}}"
+            continue
+        command = "section*" if title == REFERENCES else "section"
         text = "\n\n".join(_element(element, outline) for element in elements)
         text = _HEADINGS_OF_A_LONG_TABLE.sub(lambda found: f"\\roomforheading\n{found[0]}", text)
         # An equation belongs to the sentence that leads to it, and a blank line would add space above it.
-        yield f"\\section{{{title}}}\n\n" + text.replace("\n\n\\begin{equation}", "\n\\begin{equation}")
-    if outline.references:
-        keys = ",".join(work.key for work in outline.references)
-        yield f"% References\n\\nocite{{{keys}}}\n\\bibliographystyle{{apalike}}\n\\bibliography{{{name}}}"
-    else:
-        yield f"\\section*{{References}}\n\n{NO_REFERENCES}"
+        yield f"\\{command}{{{title}}}\n\n" + text.replace("\n\n\\begin{equation}", "\n\\begin{equation}")
     yield "\\end{document}"
 
 
@@ -88,7 +83,7 @@ def _element(element: Element, outline: Outline) -> str:
         case Heading():
             return f"\\{'sub' * (element.level - 1)}section{{{escape(element.text)}}}"
         case Text():
-            subject = f"\\textbf{{{escape(element.subject)}:}} " * bool(element.subject)
+            subject = f"\\textbf{{{escape(element.subject)}:}} " if element.subject else ""
             return subject + "".join(
                 f"${piece.latex}$" if isinstance(piece, Math) else _cited(piece, outline.references)
                 for piece in element.paragraph.pieces

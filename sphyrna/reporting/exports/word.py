@@ -14,17 +14,10 @@ from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls, qn
 from docx.shared import Cm, Emu, Pt, RGBColor
 
-from sphyrna.reporting.exports.outline import (
-    NO_REFERENCES,
-    Element,
-    Heading,
-    NumberedFigure,
-    NumberedTable,
-    Outline,
-    Text,
-)
+from sphyrna.reporting.exports.outline import Element, Heading, NumberedFigure, NumberedTable, Outline, Text
 from sphyrna.reporting.exports.word_math import office_math
 from sphyrna.reporting.exports.word_tables import word_tables
+from sphyrna.reporting.layout import REFERENCES
 from sphyrna.reporting.prose import Equation, Math
 from sphyrna.reporting.text import printable
 
@@ -57,10 +50,7 @@ def write_word(outline: Outline, path: Path) -> None:
     for title, elements in outline.chapters.items():
         document.add_heading(title, 1)
         for element in elements:
-            _add(document, element)
-    document.add_heading("References", 1)
-    for text in map(str, outline.references or [NO_REFERENCES]):
-        document.add_paragraph(text, "Bibliography")
+            _add(document, element, "Bibliography" if title == REFERENCES else None)
     document.save(str(path))
 
 
@@ -112,7 +102,7 @@ def _add_field(paragraph: Any, instruction: str, value: int, bold: bool = False)
         '<w:fldChar w:fldCharType="end"/>',
     ]
     for content in contents:
-        _append(paragraph, f"<w:r {nsdecls('w')}>{'<w:rPr><w:b/></w:rPr>' * bold}{content}</w:r>")
+        _append(paragraph, f"<w:r {nsdecls('w')}>{'<w:rPr><w:b/></w:rPr>' if bold else ''}{content}</w:r>")
 
 
 def _add_caption(document: Any, kind: str, number: int, text: str) -> Any:
@@ -149,12 +139,12 @@ def _add_figure(document: Any, figure: NumberedFigure) -> None:
     _add_caption(document, "Figure", figure.number, figure.item.caption)
 
 
-def _add(document: Any, element: Element) -> None:
+def _add(document: Any, element: Element, text_style: str | None) -> None:
     match element:
         case Heading():
             document.add_heading(element.text, element.level)
         case Text():
-            paragraph = document.add_paragraph()
+            paragraph = document.add_paragraph(style=text_style)
             if element.subject:
                 paragraph.add_run(f"{element.subject}: ").bold = True
             for piece in element.paragraph.pieces:

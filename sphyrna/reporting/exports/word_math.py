@@ -29,7 +29,7 @@ def _tagged(tag: str, content: str) -> str:
 
 
 def _run(text: str, is_word: bool = False) -> str:
-    upright = "<m:rPr><m:nor/></m:rPr>" * is_word
+    upright = "<m:rPr><m:nor/></m:rPr>" if is_word else ""
     return f'<m:r>{upright}{_FONT}<m:t xml:space="preserve">{escape(text)}</m:t></m:r>'
 
 

@@ -22,14 +22,14 @@ def _run(text: str, properties: str = "") -> str:
 
 
 def _cell(table: Table, cell: Cell, place: int, width: int, is_header: bool, keeps_next: bool) -> str:
-    weight = "<w:b/>" * (is_header or cell.tone == "fail")
+    weight = "<w:b/>" if is_header or cell.tone == "fail" else ""
     runs = _run(printable(cell.text), weight)
     runs += _run(table.footnotes.get(cell.note, ""), '<w:vertAlign w:val="superscript"/>')
     if cell.detail:
         runs += "<w:r><w:br/></w:r>" + _run(f"({printable(cell.detail)})")
-    below = f'<w:tcBorders><w:bottom {_RULE} w:sz="4"/></w:tcBorders><w:vAlign w:val="bottom"/>' * is_header
+    below = f'<w:tcBorders><w:bottom {_RULE} w:sz="4"/></w:tcBorders><w:vAlign w:val="bottom"/>' if is_header else ""
     side = "left" if table.is_prose[place] else "right"
-    paragraph = f'<w:pStyle w:val="{TEXT_STYLE}"/>{"<w:keepNext/>" * keeps_next}<w:jc w:val="{side}"/>'
+    paragraph = f'<w:pStyle w:val="{TEXT_STYLE}"/>{"<w:keepNext/>" if keeps_next else ""}<w:jc w:val="{side}"/>'
     return (
         f'<w:tc><w:tcPr><w:tcW w:w="{width}" w:type="dxa"/>{below}</w:tcPr>'
         f"<w:p><w:pPr>{paragraph}</w:pPr>{runs}</w:p></w:tc>"
@@ -45,7 +45,7 @@ def _grid(table: Table, widths: Mapping[int, int]) -> str:
         is_header = number == 0
         keeps_next = (is_short or number < 2) if number < len(rows) else has_notes
         cells = "".join(_cell(table, row[at], at, width, is_header, keeps_next) for at, width in widths.items())
-        return f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' * is_header}</w:trPr>{cells}</w:tr>"
+        return f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' if is_header else ''}</w:trPr>{cells}</w:tr>"
 
     properties = (
         f'<w:tblW w:w="{sum(widths.values())}" w:type="dxa"/>'

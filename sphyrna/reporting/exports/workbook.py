@@ -17,15 +17,7 @@ from openpyxl.drawing.image import Image
 from openpyxl.styles import Alignment, Border, Font, Side
 from openpyxl.utils import get_column_letter
 
-from sphyrna.reporting.exports.outline import (
-    NO_REFERENCES,
-    Element,
-    Heading,
-    NumberedFigure,
-    NumberedTable,
-    Outline,
-    Text,
-)
+from sphyrna.reporting.exports.outline import Element, Heading, NumberedFigure, NumberedTable, Outline, Text
 from sphyrna.reporting.prose import Equation
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.text import is_missing, printable
@@ -114,7 +106,7 @@ class _Page:
         number = float((whole + fraction + exponent).replace(",", "").replace("−", "-"))
         cell = WriteOnlyCell(self.sheet, number / 100 if percent else number)
         digits = ("#,##0" if "," in whole else "0") + re.sub(r"\d", "0", fraction)
-        cell.number_format = digits + "E+00" * bool(exponent) + percent
+        cell.number_format = digits + ("E+00" if exponent else "") + percent
         cell.alignment = Alignment(horizontal="left", vertical="top")
         return cell
 
@@ -122,9 +114,7 @@ class _Page:
         """A table as the report rounds it. What stands in brackets there has a row of its own here."""
 
         def beneath(cell: Cell) -> str:
-            return " ".join(
-                [f"({cell.detail})"] * bool(cell.detail) + [f"[{table.footnotes.get(cell.note)}]"] * bool(cell.note)
-            )
+            return f"({cell.detail}) {table.mark(cell)}".strip() if cell.detail else table.mark(cell)
 
         is_numeric = [at >= table.stubs or cell.text == "Year" for at, cell in enumerate(table.header)]
         for number, row in enumerate((table.header, *table.rows)):
@@ -134,7 +124,7 @@ class _Page:
                 for cell in () if number else cells:
                     cell.font, cell.border = _BOLD, Border(bottom=Side("thin"))
                 self._append(cells, max(1 + len(text) // _COLUMN_WIDTH for text in texts))
-        for line in (*(f"[{letter}] {note}" for note, letter in table.footnotes.items()), *table.remarks):
+        for line in table.plain_notes:
             self.write(line)
 
     def _add_figure(self, figure: NumberedFigure) -> None:
@@ -150,7 +140,7 @@ class _Page:
             case Heading():
                 self.write(element.text, bold=True)
             case Text():
-                self.write(f"{element.subject}: " * bool(element.subject) + str(element.paragraph))
+                self.write(f"{element.subject}: {element.paragraph}" if element.subject else str(element.paragraph))
             case Equation():
                 self.write(f"({element.number})    {element}")
             case NumberedTable():
@@ -174,10 +164,6 @@ def write_workbook(outline: Outline, tables: Mapping[str, Tidy], path: Path) -> 
             page.write(outline.subtitle)
         for element in elements:
             page.add(element)
-    page = _Page(workbook, "References", tables)
-    page.write("References", bold=True)
-    for text in map(str, outline.references or [NO_REFERENCES]):
-        page.write(text)
     for name, table in tables.items():
         _add_tidy_sheet(workbook, name, table)
     workbook.save(path)

@@ -209,10 +209,4 @@ STATISTICS = Tabled(
 )
 STRUCTURES = Tabled("structures", "structures", structures, "The model's structures compared")
 COLUMNS = Section("Columns read", (Tabled("columns", "columns", _columns, "What each column was taken for"),))
-CLOSING = (
-    Section("Data as read", (Statements("data"),)),
-    Section(
-        "Methods",
-        (Statements("method"), Tabled("priors", "priors", _priors, "The priors, as they were fitted")),
-    ),
-)
+PRIORS = Tabled("priors", "priors", _priors, "The priors, as they were fitted")

@@ -227,5 +227,4 @@ LAYOUT = Layout(
         Section("Across stocks", _POOLING),
         common.COLUMNS,
     ),
-    closing=common.CLOSING,
 )

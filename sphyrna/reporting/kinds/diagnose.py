@@ -140,5 +140,4 @@ LAYOUT = Layout(
         Section("The fits", (glossary.ESTIMATORS, common.SUMMARY, chains.TRACES, chains.AUTOCORRELATION)),
     ),
     overview=(Section("Checklist", (*common.VERDICT.blocks, *common.WARNINGS.blocks, _FAILURES)), common.COLUMNS),
-    closing=common.CLOSING,
 )

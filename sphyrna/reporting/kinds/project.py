@@ -191,5 +191,4 @@ LAYOUT = Layout(
         Section("The fits behind them", (common.SUMMARY, replace(common.CHECKS, folded=True))),
     ),
     overview=(common.VERDICT, common.WARNINGS, common.COLUMNS, Section("Overview", (_ADVICE, _DECISIONS))),
-    closing=common.CLOSING,
 )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import importlib
 
-from sphyrna.reporting.kinds.common import CLOSING, COLUMNS, VERDICT, WARNINGS
+from sphyrna.reporting.kinds.common import COLUMNS, VERDICT, WARNINGS
 from sphyrna.reporting.layout import Layout
 from sphyrna.results.analysis import Analysis
 
@@ -23,5 +23,5 @@ LAYOUTS = {
 def layout_of(analysis: Analysis) -> Layout:
     """The layout registered for an analysis's kind."""
     if analysis.kind not in LAYOUTS:
-        return Layout("", (VERDICT, WARNINGS, COLUMNS), closing=CLOSING)
+        return Layout("", (VERDICT, WARNINGS, COLUMNS))
     return importlib.import_module(LAYOUTS[analysis.kind]).LAYOUT

@@ -176,5 +176,5 @@ LAYOUT = Layout(
     "How the estimates and the status change with the assumptions.",
     body=(common.VERDICT, common.WARNINGS, Section("Results", _RESULTS), Section("Checks", _CHECKS), common.COLUMNS),
     overview=(common.VERDICT, common.WARNINGS, common.COLUMNS, Section("Overview", (replace(_REVERSALS, main=True),))),
-    closing=(Section("Scenarios", (SCENARIOS, common.STRUCTURES)), *common.CLOSING),
+    closing=(Section("Scenarios", (SCENARIOS, common.STRUCTURES)),),
 )

@@ -297,5 +297,4 @@ LAYOUT = Layout(
         Section("Designs", (Tabled("designs", "designs", _designs, "The truth in each scenario"),)),
     ),
     overview=(common.VERDICT, common.WARNINGS, _GAIN, common.COLUMNS, Section("Overview", (_MAIN,))),
-    closing=common.CLOSING,
 )
