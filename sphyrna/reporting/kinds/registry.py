@@ -14,8 +14,8 @@ LAYOUTS = {
     "project": "sphyrna.reporting.kinds.project",
     "diagnose": "sphyrna.reporting.kinds.diagnose",
     "simulate": "sphyrna.reporting.kinds.simulate",
-    "growth": "sphyrna.tagging.report",
-    "standardize": "sphyrna.indices.report",
+    "growth": "sphyrna.reporting.kinds.growth",
+    "standardize": "sphyrna.reporting.kinds.standardize",
 }
 """The module that holds each kind's ``LAYOUT``. It is imported when a report of that kind is made."""
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from sphyrna.reporting import tabulate as cells
-from sphyrna.reporting.figures import chains, distributions
+from sphyrna.reporting.figures import chains, distributions, growth
 from sphyrna.reporting.kinds import checks, common
 from sphyrna.reporting.kinds.sensitivity import SCENARIOS
 from sphyrna.reporting.layout import Layout, Plot, Section, Statements, Tabled
@@ -13,7 +13,6 @@ from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Record, crossing
 from sphyrna.reporting.text import printable
 from sphyrna.reporting.view import View
-from sphyrna.tagging import figures as growth
 
 
 def _estimates(view: View, name: str) -> Table:
