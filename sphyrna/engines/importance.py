@@ -186,6 +186,6 @@ class Weighted:
                 "< 1; fails above 10",
                 "pass" if ratio < 1 else "warn" if ratio <= 10 else "fail",
                 "SEDAR 11",
-                Finding("checks.weight_cv"),
+                Finding("sampling.weight_cv"),
             ),
         ]

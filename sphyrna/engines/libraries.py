@@ -51,7 +51,7 @@ class _ArviZOnFirstUse(ModuleType):
 
 
 def nutpie_module(name: str) -> Any:
-    """A module of nutpie. It needs ArviZ only to wrap draws that are taken raw here, and ArviZ is slow to load."""
+    """A module of nutpie, without the second or more that ArviZ takes to load. Draws are taken raw, and need none."""
     stand_in = _ArviZOnFirstUse("arviz")
     sys.modules.setdefault("arviz", stand_in)
     try:

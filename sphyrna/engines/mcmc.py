@@ -90,12 +90,12 @@ class Convergence:
     def disagreement(self) -> Check:
         """What later runs must carry along: new chains may agree only because none of them found a second mode."""
         value, name = self.r_hat
-        note = Finding("checks.earlier_run", name=name)
+        note = Finding("sampling.earlier_run", name=name)
         return Check("r_hat_earlier_run", value, f"≤ {_STUCK_R_HAT}", "warn", _SOURCE, note)
 
     def checks(self, target_ess: int) -> list[Check]:
         def check(name: str, found: tuple[float, str], threshold: str, passed: bool) -> Check:
-            note = Finding("checks.worst", name=found[1])
+            note = Finding("sampling.worst", name=found[1])
             return Check(name, found[0], threshold, "pass" if passed else "fail", _SOURCE, note)
 
         allowed_error, share = MAX_END_ERROR * math.sqrt(1000 / target_ess), self.divergences / self.draws
@@ -115,14 +115,14 @@ class Convergence:
                 f"0; fails above {MAX_DIVERGENT_SHARE:.1%}",
                 "pass" if not share else "warn" if share <= MAX_DIVERGENT_SHARE else "fail",
                 "Betancourt 2017",
-                Finding("checks.divergent", count=self.divergences, draws=self.draws) if share else "",
+                Finding("sampling.divergent", count=self.divergences, draws=self.draws) if share else "",
             ),
             Check(
                 "interval_end_error",
                 error,
                 f"≤ {allowed_error:.2g}",
                 "not run" if math.isnan(error) else "pass" if error <= allowed_error else "warn",
-                note="" if math.isnan(error) else Finding("checks.end_error", name=worst, error=error),
+                note="" if math.isnan(error) else Finding("sampling.end_error", name=worst, error=error),
             ),
         ]
 
@@ -157,6 +157,7 @@ def sample(sampler: Sampler, monitor: Monitor, controls: Controls, purpose: str,
     doubts: list[Check] = []
 
     starts = sampler.piloted(settings.chains, rng)
+    starts_from_pilots = starts[0] is not None
     for number in range(1, MAX_RUNS + 1):
         report_progress("MCMC", number - 1, None)
         effort, held = _CARE[care], kept.points.shape[1] if kept else 0
@@ -164,11 +165,12 @@ def sample(sampler: Sampler, monitor: Monitor, controls: Controls, purpose: str,
         kept = kept.extended(run) if kept else run
         found = Convergence.of(kept, monitor, controls)
         method = Finding(
-            "estimation.nuts",
+            "sampling.nuts",
             sampler=sampler.name,
             chains=settings.chains,
             draws=wanted,
-            warm_up=sampler.warm_up(effort),
+            pilots=starts_from_pilots,
+            warm_up=sampler.extra_warm_up + effort.warm_up,
             acceptance=effort.acceptance,
             run=number,
             most=MAX_RUNS,

@@ -36,7 +36,7 @@ _THREADED_INSTRUCTIONS = 40_000
 def _recorder(draws: int) -> Callable[[np.ndarray], dict[str, np.ndarray]]:
     """What a chain calls with each draw, which also keeps Python's record of the chain's thread alive meanwhile.
 
-    Otherwise Python makes and destroys that record for every gradient, at several times the gradient's cost.
+    Otherwise Python makes and destroys that record for every gradient, which doubles the time of a fit.
     """
     count, held = itertools.count(1), []
 
@@ -65,7 +65,7 @@ def _on_a_slope(density: Compiled, point: np.ndarray, rng: np.random.Generator) 
 class Nutpie:
     """The `Sampler` of a target. Draws do not depend on `cores`, which is how many chains may run at once."""
 
-    name = "nutpie"
+    name, extra_warm_up = "nutpie", 0
 
     def __init__(self, target: Target, cores: int | None = None) -> None:
         self.target, self.size, self.whitening = target, len(target.start), Whitening.none(target)
@@ -92,7 +92,7 @@ class Nutpie:
         for number, (effort, draws) in enumerate((*_PILOTS, *_FURTHER_PILOTS), 1):
             report_progress("MCMC", 0, None)
             may_be_last = number >= len(_PILOTS)
-            self.learn(run := self.run(effort, max(draws, enough, ample * may_be_last), starts, rng))
+            self.learn(run := self.run(effort, max(draws, enough, ample if may_be_last else 0), starts, rng))
             starts = list(run.points[:, -1])
             if may_be_last and self._has_settled(run):
                 break
@@ -103,9 +103,6 @@ class Nutpie:
 
     def learn(self, run: Run) -> None:
         self.whitening = Whitening.of(self.target, self.density, np.concatenate(run.points))
-
-    def warm_up(self, effort: Effort) -> str:
-        return f"pilot runs and {effort.warm_up:,}"
 
     def _stepping(self, effort: Effort, starts: Starts) -> dict[str, str]:
         """nutpie's setting for a fixed step, if one is called for. Rejections go with the square of the step."""

@@ -78,7 +78,7 @@ class PyMC:
         What makes up a draw, in order: the name of each variable, or a fixed number.
     """
 
-    name = "PyMC"
+    name, extra_warm_up = "PyMC", 800
 
     def __init__(self, model: Any, layout: Sequence[str | float]) -> None:
         self._model, self._layout = model, layout
@@ -93,12 +93,6 @@ class PyMC:
     def learn(self, run: Run) -> None:
         """PyMC tunes each run afresh."""
 
-    def _tune(self, effort: Effort) -> int:
-        return 800 + effort.warm_up
-
-    def warm_up(self, effort: Effort) -> str:
-        return f"{self._tune(effort):,}"
-
     def _named(self, point: np.ndarray) -> dict[str, np.ndarray]:
         parts = zip(self._shapes.items(), np.split(point, self._ends[:-1]), strict=True)
         return {name: part.reshape(shape) for (name, shape), part in parts}
@@ -110,7 +104,7 @@ class PyMC:
                 trace = pm.sample(
                     draws,
                     model=self._model,
-                    tune=self._tune(effort),
+                    tune=self.extra_warm_up + effort.warm_up,
                     chains=len(starts),
                     # More processes would need a guard in the user's script, and cannot start from a worker.
                     cores=1,

@@ -72,10 +72,11 @@ class Run:
 
 
 class Sampler(Protocol):
-    """A library's NUTS, set up for one model of `size` dimensions."""
+    """A library's NUTS, set up for one model of `size` dimensions. It adds `extra_warm_up` to that of each effort."""
 
     name: str
     size: int
+    extra_warm_up: int
 
     def piloted(self, chains: int, rng: np.random.Generator) -> Starts:
         """Get ready, and say where the chains should start."""
@@ -84,6 +85,3 @@ class Sampler(Protocol):
 
     def learn(self, run: Run) -> None:
         """Use these draws to make later runs quicker."""
-
-    def warm_up(self, effort: Effort) -> str:
-        """What comes before a run's draws, in words."""

@@ -10,21 +10,13 @@ from sphyrna.estimators.sampling.production import fit_by_mcmc
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
 from sphyrna.model.posterior import Posterior
+from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Fit
-
-_OPENED = {
-    "initial_depletion": "the first year's depletion",
-    "shape": "the shape of a Pella-Tomlinson curve, scaled so that Fmsy is r/2 at every shape",
-}
 
 
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     """Sample the state-space model in which `Model.opened` has freed each unstated assumption."""
-    estimated = " and ".join(_OPENED[name] for name in model.unstated)
-    description = "The assessment was the Bayesian state-space model"
-    description += f", with what the study left unstated estimated too: {estimated}." if estimated else " as stated."
-    if model.unstated and model.prior("K").source == "default":
-        description += " Its prior on K was JABBA's default."
+    description = Finding("sampling.assessment", opened=model.unstated, default_K=model.prior("K").source == "default")
     # With nothing to open it is the state-space fit, down to the random numbers.
     purpose = "assessment" if model.unstated else "bayes-state-space"
     (found,) = fit_by_mcmc(purpose, Posterior([(stock, model)]), description, controls)

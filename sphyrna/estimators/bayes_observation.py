@@ -19,18 +19,13 @@ from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
 from sphyrna.model.posterior import Posterior
 from sphyrna.model.reference_points import Population
+from sphyrna.results.finding import Finding, joined
 from sphyrna.results.fit import Fit
 
 NAME = "bayes-observation"
 _CELLS = 4_000_000
-_DESCRIPTION = "The Bayesian observation-error model had no process error."
 _MAX_STORED_NUMBERS = 80_000_000
 """Every draw keeps each index's q and variance, so this bounds the memory of a stock with very many indices."""
-_FUNCTIONS = {
-    "adaptive": "an adapted mixture of multivariate t distributions",
-    "t": "a multivariate t distribution at the posterior mode, its variance expanded {:g} times",
-    "prior": "the priors",
-}
 
 
 class CurvePosterior:
@@ -100,8 +95,9 @@ def _proposal(
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     """Sample the posterior of the model without process error."""
     posterior, settings = Posterior([(stock, model)], process_error=False), controls.settings
+    description = Finding("sampling.observation_error")
     if settings.observation_sampler == "mcmc" or settings.sampler == "pymc":
-        return fit_by_mcmc(NAME, posterior, _DESCRIPTION, controls)[0]
+        return fit_by_mcmc(NAME, posterior, description, controls)[0]
     target, rng, member = CurvePosterior(stock, model), controls.rng(NAME), posterior.members[0]
     dynamics = target.dynamics
     if not dynamics.names:
@@ -118,11 +114,15 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     names = [*dynamics.names, *dynamics.observations.q_names, *dynamics.observations.variance_names]
     drawn = np.column_stack([dynamics.values(weighted.points[chosen], population), weighted.extras[chosen]])
     values[:, [nodes[name] for name in names if name in nodes]] = drawn[:, [name in nodes for name in names]]
-    method = (
-        f"{_DESCRIPTION} Sampling-importance-resampling took {weighted.drawn:,} draws from "
-        f"{_FUNCTIONS[settings.importance_function].format(settings.variance_expansion)}, "
-        f"with an effective sample size of {weighted.effective_size:,.0f}."
+    method = Finding(
+        "sampling.resampling",
+        function=settings.importance_function,
+        expansion=settings.variance_expansion,
+        drawn=weighted.drawn,
+        effective=weighted.effective_size,
     )
     checks = weighted.checks(controls, dynamics.log_jacobian(weighted.points))
     draws = StockDraws(posterior.graph, member, values, population.depletion)
-    return posterior_fit(NAME, draws, checks, method, controls, effective_size=weighted.effective_size)
+    return posterior_fit(
+        NAME, draws, checks, joined(description, method), controls, effective_size=weighted.effective_size
+    )

@@ -11,10 +11,16 @@ import pandas as pd
 from sphyrna.engines.pareto import MAX_PARETO_K, leave_one_out, power_scaling
 from sphyrna.model.graph import Graph, Node
 from sphyrna.model.priors import Prior
-from sphyrna.results.fit import Check, Status
+from sphyrna.results.finding import Finding
+from sphyrna.results.fit import Check
 
 MAX_SENSITIVITY = 0.05
 STORED_DRAWS = 4000
+
+
+def _check(name: str, value: float, threshold: str, warning: str, source: str = "") -> Check:
+    """A check that passes unless there is a warning."""
+    return Check(name, value, threshold, "warn" if warning else "pass", source, warning)
 
 
 def thinned(total: int, chains: int) -> np.ndarray:
@@ -40,24 +46,11 @@ def criteria(log_likelihood: np.ndarray, at_mean: np.ndarray) -> tuple[dict[str,
         "p_loo": float((within_sample - elpd).sum()),
     }
     unreliable = int((~(k <= MAX_PARETO_K)).sum())
-    note = f"LOO is unreliable: {unreliable} of {len(k)} observations are too influential to leave out by reweighting."
+    of_loo = Finding("sampling.loo_unreliable", count=unreliable, observations=len(k)) if unreliable else ""
+    of_dic = "" if effective_parameters > 0 else Finding("sampling.dic_unusable")
     checks = [
-        Check(
-            "loo_pareto_k",
-            float(np.max(k)),
-            f"≤ {MAX_PARETO_K}",
-            "warn" if unreliable else "pass",
-            "Vehtari et al. 2017",
-            note if unreliable else "",
-        ),
-        Check(
-            "dic_pD",
-            effective_parameters,
-            "> 0",
-            "pass" if effective_parameters > 0 else "warn",
-            "Spiegelhalter et al. 2002",
-            "" if effective_parameters > 0 else "The posterior is too far from normal for DIC to be used.",
-        ),
+        _check("loo_pareto_k", float(np.max(k)), f"≤ {MAX_PARETO_K}", of_loo, "Vehtari et al. 2017"),
+        _check("dic_pD", effective_parameters, "> 0", of_dic, "Spiegelhalter et al. 2002"),
     ]
     return statistics, pd.DataFrame({"elpd_loo": elpd, "pareto_k": k}), checks
 
@@ -80,10 +73,10 @@ def prior_table(graph: Graph, numbers: Sequence[int], others: Iterable[tuple[str
             rows[name] = (name, _linked(node, graph), "multilevel", "")
         elif node.name.startswith("catch_error"):
             label = f"catch_error, as in {node.name[12:-1]}"
-            rows.setdefault(str(node.prior), (label, str(node.prior), "model", "the true catch over the recorded"))
+            rows.setdefault(str(node.prior), (label, str(node.prior), "model", Finding("sampling.catch_error")))
         elif not (node.name in ("C0", "shape") and node.prior.source == "model"):
             cut = node.prior.mass_cut_at_zero
-            note = f"truncated at 0, which cuts off {cut:.1%} of the stated prior" if cut >= 0.0005 else node.prior.note
+            note = Finding("sampling.cut_at_zero", share=cut) if cut >= 0.0005 else node.prior.note
             rows[node.name] = (node.name, str(node.prior), node.prior.source, note)
     rows |= {name: (name, str(prior), prior.source, "") for name, prior in others}
     return pd.DataFrame(rows.values(), columns=["parameter", "prior", "source", "note"])
@@ -108,30 +101,26 @@ def prior_sensitivity(
     priors: Mapping[str, Prior], draws: Mapping[str, np.ndarray], likelihood: np.ndarray, quantities: Sequence[str]
 ) -> tuple[pd.DataFrame, Check]:
     """Power-scaling sensitivity of each quantity to each kind of prior, to all of them, and to the likelihood."""
-    factors: dict[str, np.ndarray] = {}
+    kinds: dict[str, np.ndarray] = {}
     for name, prior in priors.items():
-        label = f"prior on {name.partition('[')[0]}"
-        factors[label] = factors.get(label, 0) + prior.log_density_of_log(draws[name])
-    factors = {label: values for label, values in factors.items() if np.ptp(values) > 1e-9}
-    if factors:
-        factors["all priors"] = np.sum(list(factors.values()), axis=0)
+        kind = name.partition("[")[0]
+        kinds[kind] = kinds.get(kind, 0) + prior.log_density_of_log(draws[name])
+    kinds = {kind: values for kind, values in kinds.items() if np.ptp(values) > 1e-9}
+    factors = {f"prior on {kind}": values for kind, values in kinds.items()}
+    if kinds:
+        factors["all priors"] = np.sum(list(kinds.values()), axis=0)
     if likelihood.any():
         factors["likelihood"] = likelihood
     logs = {name: np.log(draws[name]) for name in quantities if np.ptp(draws[name]) > 0}
-    rows = [
-        (name, label, value) for label, values in factors.items() for name, value in power_scaling(logs, values).items()
-    ]
-    table = pd.DataFrame(rows, columns=["quantity", "factor", "sensitivity"])
-    single = table[table["factor"].str.startswith("prior on")]
-    if single.empty:
-        return table, Check(
-            "prior_sensitivity", math.nan, f"< {MAX_SENSITIVITY}", "not run", note="All priors are flat."
-        )
-    quantity, factor, value = single.loc[single["sensitivity"].idxmax()]
-    sensitive = value >= MAX_SENSITIVITY
-    note = f"The {factor} has a say in the result, most of all in {quantity}." if sensitive else ""
-    status: Status = "warn" if sensitive else "pass"
-    return table, Check("prior_sensitivity", value, f"< {MAX_SENSITIVITY}", status, "Kallioinen et al. 2024", note)
+    found = {label: power_scaling(logs, values) for label, values in factors.items()}
+    rows = [(name, label, value) for label, own in found.items() for name, value in own.items()]
+    table, threshold = pd.DataFrame(rows, columns=["quantity", "factor", "sensitivity"]), f"< {MAX_SENSITIVITY}"
+    single = [(found[f"prior on {kind}"][name], kind, name) for kind in kinds for name in logs]
+    if not single:
+        return table, Check("prior_sensitivity", math.nan, threshold, "not run", note=Finding("sampling.flat_priors"))
+    value, kind, quantity = max(single, key=lambda row: row[0])
+    warning = Finding("sampling.sensitive", parameter=kind, quantity=quantity) if value >= MAX_SENSITIVITY else ""
+    return table, _check("prior_sensitivity", value, threshold, warning, "Kallioinen et al. 2024")
 
 
 def learning(priors: Mapping[str, Prior], draws: Mapping[str, np.ndarray], names: Sequence[str]) -> list[Check]:
@@ -143,8 +132,8 @@ def learning(priors: Mapping[str, Prior], draws: Mapping[str, np.ndarray], names
         # Widths in prior probability, which no change of scale alters.
         low, position, high = prior.cdf(np.quantile(draws[name], [0.1, 0.5, 0.9]))
         ratio = float(high - low) / 0.8
-        note = f"The data say little about {name}: its posterior is nearly as wide as its prior." * (ratio > 0.7)
+        warning = Finding("sampling.little_learnt", name=name) if ratio > 0.7 else ""
         if prior.dist not in ("uniform", "log_uniform") and not 0.01 < position < 0.99:
-            note = f"The data conflict with the prior on {name}: the posterior median is outside its central 98%."
-        checks.append(Check(f"posterior_to_prior_width_{name}", ratio, "≤ 0.7", "warn" if note else "pass", note=note))
+            warning = Finding("sampling.prior_conflict", name=name)
+        checks.append(_check(f"posterior_to_prior_width_{name}", ratio, "≤ 0.7", warning))
     return checks

@@ -9,6 +9,7 @@ from sphyrna.engines.mcmc import sample
 from sphyrna.engines.target import Sampler
 from sphyrna.estimators.outputs.posterior import StockDraws, posterior_fit
 from sphyrna.model.posterior import Member, Posterior
+from sphyrna.results.finding import joined
 from sphyrna.results.fit import Fit
 
 
@@ -71,7 +72,7 @@ def fit_by_mcmc(estimator: str, posterior: Posterior, description: str, controls
     # A steep curve pins the states to K far more tightly than a flat one, so with an open shape long steps diverge.
     careful = any(graph.nodes[member.shape].is_free for member in posterior.members)
     drawn = sample(_sampler(posterior, controls), monitor, controls, estimator, careful)
-    method = f"{description} {drawn.method}"
+    method = joined(description, drawn.method)
     return [
         posterior_fit(estimator, draws, drawn.checks, method, controls, diverging=drawn.diverging)
         for draws in stock_draws(drawn.values)
