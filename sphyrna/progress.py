@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from typing import Any
 
@@ -10,6 +10,15 @@ Listener = Callable[[str, int, int | None], None]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _viewer: ContextVar[Callable[[Any], None] | None] = ContextVar("viewer", default=None)
 _announced: ContextVar[list[str] | None] = ContextVar("announced", default=None)
+
+
+@contextmanager
+def _holding(variable: ContextVar[Any], value: Any) -> Iterator[Any]:
+    token = variable.set(value)
+    try:
+        yield value
+    finally:
+        variable.reset(token)
 
 
 def current_listener() -> Listener | None:
@@ -23,22 +32,15 @@ def report_progress(task: str, done: int, total: int | None) -> None:
         listener(task, done, total)
 
 
-@contextmanager
-def listening(listener: Listener | None) -> Iterator[None]:
+def listening(listener: Listener | None) -> AbstractContextManager[object]:
     """Send progress reports made inside the block to `listener`, or to nobody."""
-    token = _listener.set(listener)
-    try:
-        yield
-    finally:
-        _listener.reset(token)
+    return _holding(_listener, listener)
 
 
-@contextmanager
-def labelled(label: str) -> Iterator[None]:
+def labelled(label: str) -> AbstractContextManager[object]:
     """Put a label before the name of every task reported inside the block."""
     outer = _listener.get()
-    with listening((lambda task, done, total: outer(f"{label}: {task}", done, total)) if outer else None):
-        yield
+    return listening((lambda task, done, total: outer(f"{label}: {task}", done, total)) if outer else None)
 
 
 def preview(reading: Callable[[], Any]) -> None:
@@ -47,14 +49,9 @@ def preview(reading: Callable[[], Any]) -> None:
         viewer(reading())
 
 
-@contextmanager
-def previewing(viewer: Callable[[Any], None]) -> Iterator[None]:
+def previewing(viewer: Callable[[Any], None]) -> AbstractContextManager[object]:
     """Send the previews made inside the block to `viewer`."""
-    token = _viewer.set(viewer)
-    try:
-        yield
-    finally:
-        _viewer.reset(token)
+    return _holding(_viewer, viewer)
 
 
 def announce(line: str) -> None:
@@ -65,12 +62,6 @@ def announce(line: str) -> None:
         lines.append(line)
 
 
-@contextmanager
-def announcements() -> Iterator[list[str]]:
+def announcements() -> AbstractContextManager[list[str]]:
     """Collect what is announced inside the block, to be shown where it will be seen."""
-    lines: list[str] = []
-    token = _announced.set(lines)
-    try:
-        yield lines
-    finally:
-        _announced.reset(token)
+    return _holding(_announced, [])

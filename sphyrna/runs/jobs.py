@@ -6,7 +6,12 @@ A job carries its own seed, so results do not depend on where or in what order i
 from __future__ import annotations
 
 import itertools
+import multiprocessing
+import os
+import signal
 import sys
+import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
@@ -19,8 +24,6 @@ from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError, InputError
 from sphyrna.progress import current_listener, listening, report_progress
 from sphyrna.results.fit import Fit
-from sphyrna.runs.children import bound_to_parent, starting_children
-from sphyrna.runs.cores import placement
 from sphyrna.runs.journal import Journal
 
 FEW_JOBS = 12
@@ -106,7 +109,7 @@ class Runner:
                     fits = jobs[position].run()
                 yield position, fits
             return
-        pool = _cluster(self.scheduler) if self.scheduler else _processes(self.workers, len(positions))
+        pool = _cluster(self.scheduler) if self.scheduler else _processes(self.workers)
         with pool as (submit, window):
             queue = iter(positions)
             running: dict[Future[list[Fit]], int] = {}
@@ -132,7 +135,7 @@ _Pool = tuple[Callable[[Job], Future[list[Fit]]], Callable[[], int]]
 
 
 @contextmanager
-def _processes(workers: int | None, jobs: int) -> Iterator[_Pool]:
+def _processes(workers: int | None) -> Iterator[_Pool]:
     # Unlike the standard pool, loky's needs no `if __name__ == "__main__"` in the user's script.
     import loky
 
@@ -142,21 +145,54 @@ def _processes(workers: int | None, jobs: int) -> Iterator[_Pool]:
     if sys.platform == "win32":
         count = min(count, _MOST_ON_WINDOWS)
     one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-    with starting_children():
-        executor = loky.get_reusable_executor(count, timeout=60, env=one_thread, **bound_to_parent())
+    with _starting_children():
+        executor = loky.get_reusable_executor(
+            count, timeout=60, env=one_thread, initializer=_bind_to, initargs=(os.getpid(),)
+        )
+
+    def submit(job: Job) -> Future[list[Fit]]:
+        with _starting_children():
+            return executor.submit(job.run if job.outlasts else job.run_on_one_core)
+
     try:
-        with placement(min(count, jobs)) as place:
-
-            def submit(job: Job) -> Future[list[Fit]]:
-                with starting_children():
-                    return executor.submit(job.run) if job.outlasts else executor.submit(place, job.run_on_one_core)
-
-            yield submit, lambda: 2 * count
+        yield submit, lambda: 2 * count
     except BrokenExecutor as error:
         raise FitError(f"A worker process died, perhaps for lack of memory. {_LOST}") from error
     except BaseException:
         executor.shutdown(wait=False, kill_workers=True)
         raise
+
+
+def _bind_to(parent: int) -> None:
+    """Make a worker end with its parent, however that ends, and leave Ctrl-C to it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=_end_with, args=(parent,), daemon=True).start()
+
+
+def _end_with(parent: int) -> None:
+    # An orphan keeps its parent's number on Windows, but has a handle to wait on.
+    if sys.platform == "win32" and (process := multiprocessing.parent_process()):
+        process.join()
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.2)
+    os._exit(1)
+
+
+@contextmanager
+def _starting_children() -> Iterator[None]:
+    """Children started inside the block do not hear Ctrl-C while they load, where the system has signal masks."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    resource_tracker.ensure_running()  # Its own start would lift the mask.
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 @contextmanager

@@ -14,7 +14,7 @@ from pathlib import Path
 from sphyrna.errors import InputError
 from sphyrna.progress import announce
 from sphyrna.results.fit import Fit
-from sphyrna.runs.manifest import DAMAGE
+from sphyrna.runs.folder import DAMAGE
 from sphyrna.runs.storage import load_fits, save_fits
 
 UNFINISHED = "unfinished"

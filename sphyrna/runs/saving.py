@@ -7,6 +7,7 @@ import errno
 import os
 import secrets
 import shutil
+import sys
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
@@ -14,8 +15,7 @@ from typing import Any
 
 from sphyrna.errors import InputError
 from sphyrna.progress import announce
-from sphyrna.runs.folder import Origin
-from sphyrna.runs.manifest import is_run
+from sphyrna.runs.folder import Origin, is_run
 from sphyrna.runs.staging import Staging, keep_whole, left_behind, sole_use
 from sphyrna.runs.succession import Clash, is_same_run, plan_succession
 
@@ -40,6 +40,8 @@ class NotInPlaceError(InputError):
 
 def check_destination(folder: Path) -> None:
     """Refuse a destination that cannot be written, before any time is spent on fitting."""
+    if sys.platform == "win32" and folder.name.endswith(" "):
+        raise InputError(f"Cannot write to '{folder}': on Windows a name cannot end in a space. Remove it from --out.")
     try:
         whole = Path(os.path.abspath(folder))
         existing = next((path for path in (whole, *whole.parents) if os.path.lexists(path)), None)
@@ -120,7 +122,9 @@ def _rescued(
     if saved is None:
         outcome = "No other place could be written either. Make room or choose another --out, and run it again."
     elif is_whole:
-        outcome = f"The results are in {saved} instead." + " Move them to a lasting place." * (saved.parent != folder)
+        outcome = f"The results are in {saved} instead."
+        if saved.parent != folder:
+            outcome += " Move them to a lasting place."
     else:
         outcome = f'The fits are in {saved} instead. To write their report, run: sphyrna report "{saved}"'
     if staging and not is_undone:

@@ -15,12 +15,14 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from sphyrna.progress import announce
-from sphyrna.runs.manifest import DAMAGE, MANIFEST, files_in, is_run, own_files
+from sphyrna.runs.folder import DAMAGE, MANIFEST, files_in, is_run, own_files
 from sphyrna.runs.succession import Succession
 
 _LOCK, _MOVES = ".saving.lock", "moves.json"
 _PATIENCE = 300
 """Seconds to wait for another command that is saving in the same folder."""
+_MOST_IN_TURN = 100
+"""How often to take a lock whose file is then not there. Where the system renames folders, it never is."""
 
 
 @dataclass(frozen=True)
@@ -134,11 +136,15 @@ def sole_use(folder: Path) -> Iterator[None]:
     with contextlib.ExitStack() as stack:
         try:
             lock = stack.enter_context(FileLock(folder / _LOCK, timeout=_PATIENCE))
-            while not (folder / _LOCK).exists():  # Its last holder has just deleted it.
-                lock.release()
+            for _ in range(_MOST_IN_TURN):
+                if (folder / _LOCK).exists():
+                    break
+                lock.release()  # Its last holder has just deleted it.
                 lock.acquire()
+            else:
+                raise Timeout(lock.lock_file)
         except Timeout:
-            raise OSError(0, "another command is saving there", str(folder)) from None
+            raise OSError(0, "another command is saving there, or it cannot be locked", str(folder)) from None
         except (OSError, NotImplementedError):
             pass  # Some network drives have no locks. A staging folder there may be in use, and is left alone.
         else:

@@ -1,4 +1,5 @@
 """Fits as files: a NumPy archive of the draws, with everything else as JSON inside it. Nothing is pickled.
+A table in JSON keeps every digit, and keeps text that looks like a number as text.
 
 Packed draws and tables are copied in and out as bytes, one value at a time. Each set of them is one member of the
 archive, which the JSON describes as ``[member, {name: size}]``.
@@ -10,7 +11,7 @@ import io
 import json
 import sys
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import fields, replace
+from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
 from types import MappingProxyType
@@ -40,16 +41,6 @@ def plain(value: Any) -> Any:
     if isinstance(value, Path):
         return value.name
     raise TypeError(f"Cannot save a {type(value).__name__}.")
-
-
-def encode_tables(tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
-    """Tables as JSON values that keep every digit, and keep text that looks like a number as text."""
-    return {name: table.to_dict("list") for name, table in tables.items()}
-
-
-def decode_tables(encoded: Mapping[str, Any]) -> dict[str, pd.DataFrame]:
-    """The inverse of `encode_tables`."""
-    return {name: pd.DataFrame(columns) for name, columns in encoded.items()}
 
 
 def spelled_out(value: Any) -> Any:
@@ -86,10 +77,6 @@ def _table(content: bytes) -> pd.DataFrame:
     return pd.DataFrame(json.loads(content))
 
 
-def _fields(row: Any) -> dict[str, Any]:
-    return {field.name: getattr(row, field.name) for field in fields(row)}
-
-
 def _rows(kind: Callable[..., T], records: Iterable[Mapping[str, Any]]) -> tuple[T, ...]:
     """Estimates or checks that share their words with those of every other fit."""
     return tuple(kind(**{k: sys.intern(v) if type(v) is str else v for k, v in row.items()}) for row in records)
@@ -103,8 +90,8 @@ def packed(fit: Fit, shelf: Shelf | None = None) -> Fit:
 
     return replace(
         fit,
-        estimates=_rows(Estimate, map(_fields, fit.estimates)),
-        checks=_rows(Check, map(_fields, fit.checks)),
+        estimates=_rows(Estimate, map(vars, fit.estimates)),
+        checks=_rows(Check, map(vars, fit.checks)),
         draws=Packed.of(_array, contents(fit.draws, _npy), shelf),
         tables=Packed.of(_table, contents(fit.tables, lambda table: _json(table.to_dict("list"))), shelf),
     )
@@ -124,8 +111,8 @@ def _write_packed(archive: ZipFile, member: str, values: Packed[Any]) -> list[An
 
 def _write_fit(archive: ZipFile, number: int, fit: Fit) -> bytes:
     """Write what is not in a fit's record, and return that record."""
-    rows = {"estimates": list(map(_fields, fit.estimates)), "checks": list(map(_fields, fit.checks))}
-    record = _fields(fit) | spelled_out(rows | {"method": fit.method, "statistics": dict(fit.statistics)})
+    rows = {"estimates": list(map(vars, fit.estimates)), "checks": list(map(vars, fit.checks))}
+    record = vars(fit) | spelled_out(rows | {"method": fit.method, "statistics": dict(fit.statistics)})
     if isinstance(fit.draws, Packed):
         record["packed_draws"], record["draws"] = _write_packed(archive, f"{number}.draws", fit.draws), []
     else:
@@ -135,7 +122,7 @@ def _write_fit(archive: ZipFile, number: int, fit: Fit) -> bytes:
     if isinstance(fit.tables, Packed):
         record["packed_tables"], record["tables"] = _write_packed(archive, f"{number}.tables", fit.tables), {}
     else:
-        record["tables"] = encode_tables(fit.tables)
+        record["tables"] = {name: table.to_dict("list") for name, table in fit.tables.items()}
     return _json(record)
 
 
@@ -175,7 +162,7 @@ def load_fits(path: Path, shelf: Shelf | None = None) -> list[Fit]:
             "estimates": _rows(Estimate, record["estimates"]),
             "checks": _rows(Check, record["checks"]),
             "draws": {name: _array(archive.read(f"{number}_{at}.npy")) for at, name in enumerate(record["draws"])},
-            "tables": decode_tables(record["tables"]),
+            "tables": {name: pd.DataFrame(columns) for name, columns in record["tables"].items()},
         }
         if entry := record.pop("packed_draws", None):
             record["draws"] = _read_packed(archive, entry, _array, shelf)

@@ -11,8 +11,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sphyrna.errors import InputError
-from sphyrna.runs.folder import Origin
-from sphyrna.runs.manifest import MANIFEST, digest, fingerprint, is_run, own_files, read_manifest, write_manifest
+from sphyrna.runs.folder import MANIFEST, Origin, digest, fingerprint, is_run, own_files, read_manifest, write_manifest
 
 PREVIOUS, EARLIER = "previous", "earlier"
 
@@ -149,7 +148,8 @@ def _check_free(moves: list[tuple[Path, Path]], folder: Path) -> None:
     for _, target in moves:
         parents = [folder / parent for parent in target.relative_to(folder).parents]
         blocked += [path for path in parents if os.path.lexists(path) and not path.is_dir()]
-        blocked += [target] * (target not in vacated and os.path.lexists(target))
+        if target not in vacated and os.path.lexists(target):
+            blocked.append(target)
     for path in blocked:
         if path.name == MANIFEST and path.is_file():
             try:

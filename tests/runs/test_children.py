@@ -16,7 +16,7 @@ class Endless:
         print("working", flush=True)
         threading.Event().wait()
 
-with _processes(1, 1) as (submit, _):
+with _processes(1) as (submit, _):
     submit(Endless()).result()
 """
 

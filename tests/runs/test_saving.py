@@ -8,6 +8,7 @@ import shutil
 import tempfile
 import threading
 from pathlib import Path
+from types import SimpleNamespace
 
 import pandas as pd
 import pytest
@@ -313,3 +314,17 @@ def test_a_closed_folder_is_tried_once_and_no_private_folder_is_used(out, monkey
     with pytest.raises(sphyrna.InputError, match="Access is denied"):
         fit("D", out / "new")
     assert len(tried) == 1
+
+
+def test_a_lock_that_never_shows_is_given_up_and_the_run_saved_elsewhere(out, monkeypatch):
+    exists = Path.exists
+    monkeypatch.setattr(Path, "exists", lambda path, **more: path.name != ".saving.lock" and exists(path, **more))
+    with pytest.raises(NotInPlaceError, match="cannot be locked") as refusal:
+        fit("A", out)
+    assert sphyrna.load(refusal.value.folder).summary["title"].tolist() == ["A"]
+
+
+def test_windows_refuses_a_name_that_ends_in_a_space_before_fitting(out, monkeypatch):
+    monkeypatch.setattr("sphyrna.runs.saving.sys", SimpleNamespace(platform="win32"))
+    with pytest.raises(sphyrna.InputError, match="cannot end in a space"):
+        run_and_save(pytest.fail, Origin(), out / "results ", None)
