@@ -8,8 +8,9 @@ import numpy as np
 from benchmarks.jags import jags_draws
 from benchmarks.measures import cpu_seconds, like_swordfish, medians, report, sized_stock
 from sphyrna.comparisons.study import Study
-from sphyrna.engines import bootstrap as refits
+from sphyrna.engines import objectives as refits
 from sphyrna.engines.arviz_bridge import effective_size
+from sphyrna.engines.bootstrap import resampled_changes
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.nuts import Nutpie
 from sphyrna.engines.target import Effort
@@ -69,10 +70,10 @@ def bootstrap() -> None:
     stock = Study.load("albacore").stocks[0]
     problem = IndexRegression(stock, build_model(stock))
     optima = refits.least_squares_optima(problem)
-    changes, found = refits.resampled_changes(problem, optima.best, 1000, np.random.default_rng(1)), {}
+    changes, found = resampled_changes(problem, optima.best, 1000, np.random.default_rng(1)), {}
 
     def batched() -> None:
-        found["batched"] = refits.refit(ESTIMATORS[problem], optima, changes, refits.other_starts(problem, optima))[0]
+        found["batched"] = refits.refit(problem, optima, changes, refits.other_starts(problem, optima))[0]
 
     def looped() -> None:
         # The loop gets the same compiled residuals and coordinates, and starts from the best fit.

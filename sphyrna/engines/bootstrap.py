@@ -1,177 +1,65 @@
-"""Least squares and the residual bootstrap, for any model that has residuals."""
+"""The residual bootstrap, for any regression and objective."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Protocol
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import leastsq
 from scipy.special import ndtr, ndtri
 
-from sphyrna.arrays import batches
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.draws import summarise
-from sphyrna.engines.search import Coordinate, Optima, active_limits, limits_of, promising_starts, scatter
+from sphyrna.engines.objectives import SQUARES, Objective, Regression
+from sphyrna.engines.search import Optima, active_limits, limits_of
 from sphyrna.errors import FitError
 from sphyrna.progress import report_progress
+from sphyrna.results.finding import Finding, joined
 from sphyrna.results.fit import Check, Estimate
 
-_BATCH, _CELLS = 1000, 500_000
+_CELLS = 500_000
 
 
-class Regression(Protocol):
-    """Data that are a prediction plus a residual."""
+@dataclass(frozen=True)
+class Resampling:
+    """How residuals are drawn.
 
-    coordinates: tuple[Coordinate, ...]
-    strata: np.ndarray
-    """Residuals are resampled among observations with the same label."""
-
-    def residuals(self, points: np.ndarray) -> np.ndarray:
-        """Observed minus predicted for each row of points; NaN where a point is impossible."""
-
-    def unabsorbed(self, changes: np.ndarray) -> np.ndarray:
-        """What is left of changes to the data after closed-form parameters have taken their share."""
-
-    def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        """What to report at each point."""
-
-
-def sums_of_squares(problem: Regression, points: np.ndarray) -> np.ndarray:
-    """At each point, or inf where it is impossible. Long data sets take a few points at a time, to bound memory."""
-    parts = batches(points, len(problem.strata))
-    return np.nan_to_num(
-        np.concatenate([(problem.residuals(part) ** 2).sum(axis=1) for part in parts]), nan=np.inf, posinf=np.inf
-    )
-
-
-def _slopes(problem: Regression, points: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-    """How the residuals at each point change with each coordinate: points by coordinates by residuals."""
-    size = points.shape[1]
-    nudged = problem.residuals((points[:, None] + 1e-6 * np.eye(size)).reshape(-1, size)).reshape(len(points), size, -1)
-    slopes = (nudged - residuals[:, None]) / 1e-6
-    slopes[np.isnan(slopes[:, :, 0])] = 0
-    return slopes
-
-
-def minpack_optimum(problem: Regression, start: np.ndarray) -> np.ndarray:
-    """The least-squares optimum that MINPACK finds from one start. It moves angles, whose sines keep to the limits."""
-    lower, upper = limits_of(problem.coordinates)
-
-    def point(angles: np.ndarray) -> np.ndarray:
-        return lower + (np.sin(angles) + 1) * (upper - lower) / 2
-
-    def residuals(angles: np.ndarray) -> np.ndarray:
-        return np.nan_to_num(problem.residuals(point(angles)[None])[0], nan=1e3)
-
-    # The sine has no slope on the limits, so a start there would never move.
-    first = np.arcsin(2 * (np.clip(start, lower + 1e-3, upper - 1e-3) - lower) / (upper - lower) - 1)
-    return point(leastsq(residuals, first, full_output=True, ftol=1.5e-8, xtol=1.5e-8, maxfev=500, epsfcn=1e-10)[0])
-
-
-def gauss_newton(
-    problem: Regression, starts: np.ndarray, changes: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Damped Gauss-Newton steps for many changed data sets at once: the optima, sums of squares and convergence."""
-    (lower, upper), size = limits_of(problem.coordinates), starts.shape[1]
-    points, residuals = starts.copy(), problem.residuals(starts) + changes
-    squares = np.nan_to_num((residuals**2).sum(axis=1), nan=np.inf)
-    damping, converged = 1e-4 * squares + 1e-12, np.zeros(len(starts), dtype=bool)
-    rows = np.flatnonzero(np.isfinite(squares))
-    for _ in range(300):
-        if not len(rows):
-            break
-        here, current = points[rows], residuals[rows]
-        jacobian = _slopes(problem, here, current - changes[rows])
-        gradient = (jacobian @ current[:, :, None])[:, :, 0]
-        free = ~(((here <= lower) & (gradient > 0)) | ((here >= upper) & (gradient < 0)))
-        normal = jacobian @ jacobian.transpose(0, 2, 1) * free[:, :, None] * free[:, None, :]
-        normal += (damping[rows] + 1e-13 * np.trace(normal, axis1=1, axis2=2))[:, None, None] * np.eye(size)
-        step = -np.linalg.solve(normal, (gradient * free)[:, :, None])[:, :, 0]
-        promised = -(step * gradient).sum(axis=1)
-        trial = np.clip(here + step / np.maximum(np.abs(step).max(axis=1, keepdims=True) / 2, 1), lower, upper)
-        trial_residuals = problem.residuals(trial) + changes[rows]
-        gain = squares[rows] - (trial_residuals**2).sum(axis=1)
-        better = gain > 0
-        points[rows[better]], residuals[rows[better]] = trial[better], trial_residuals[better]
-        squares[rows[better]] -= gain[better]
-        damping[rows] *= np.where(gain > 0.5 * promised, 0.2, np.where(gain > 0.2 * promised, 1.5, 8))
-        converged[rows] = promised <= 1e-10 * squares[rows] + 1e-20
-        rows = rows[~converged[rows]]
-    return points, squares, converged
-
-
-def least_squares_optima(problem: Regression, *known: np.ndarray) -> Optima:
-    """Fit with MINPACK from several starts. Any `known` optima are polished with those that it finds."""
-
-    def cost(points: np.ndarray) -> np.ndarray:
-        return len(problem.strata) / 2 * np.log(sums_of_squares(problem, points) + 1e-16)
-
-    points = scatter(problem.coordinates)
-    if len(problem.strata) <= len(problem.coordinates):
-        raise FitError(f"{len(problem.strata)} observations cannot determine {len(problem.coordinates)} parameters.")
-    starts = points[promising_starts(points, cost(points))]
-
-    def polished(found: np.ndarray) -> np.ndarray:
-        return gauss_newton(problem, found, np.zeros((len(found), len(problem.strata))))[0]
-
-    # Where every start leads to one optimum, MINPACK need only confirm it.
-    ends = polished(starts)
-    agreed = ends[1:] if np.ptp(cost(ends)) < 1e-6 else ends[:0]
-    found = [minpack_optimum(problem, start) for start in (starts[:1] if len(agreed) else starts)]
-    return Optima.of(cost, problem.coordinates, polished(np.array([*found, *agreed, *known])))
-
-
-def resampled_changes(problem: Regression, best: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
-    """For each replicate, what replacing the residuals by a sample of them, with replacement, does to the data.
-
-    They are centred first. Where no free parameter absorbs their mean, it would shift every replicate the same way.
+    Attributes
+    ----------
+    is_centred
+        Whether their mean is taken out. Where no free parameter absorbs it, it shifts every replicate the same way.
+    inflation
+        What they are multiplied by.
+    stream
+        The name of the random numbers.
     """
+
+    is_centred: bool = True
+    inflation: float = 1.0
+    stream: str = "bootstrap"
+
+
+_PLAIN = Resampling()
+
+
+def resampled_changes(
+    problem: Regression, best: np.ndarray, count: int, rng: np.random.Generator, how: Resampling = _PLAIN
+) -> np.ndarray:
+    """For each replicate, what replacing the residuals by a sample of them, with replacement, does to the data."""
     residuals = problem.residuals(best[None])[0]
-    resampled = np.empty((count, len(residuals)))
-    for label in np.unique(problem.strata):
-        members = np.flatnonzero(problem.strata == label)
-        resampled[:, members] = rng.choice(residuals[members] - residuals[members].mean(), (count, len(members)))
+    resampled = np.tile(residuals, (count, 1))
+    for label in np.unique(problem.strata[problem.strata >= 0]):
+        own = residuals[members := problem.strata == label]
+        pool = own - own.mean() if how.is_centred else own
+        resampled[:, members] = how.inflation * rng.choice(pool, (count, len(own)))
     return problem.unabsorbed(resampled - residuals)
-
-
-def other_starts(problem: Regression, optima: Optima) -> tuple[np.ndarray, np.ndarray]:
-    """The optima and scattered points that fit best, and their residuals."""
-    points = np.concatenate([optima.distinct, scatter(problem.coordinates)])
-    squares = sums_of_squares(problem, points)
-    close = points[np.argsort(squares)[: min(200, np.isfinite(squares).sum())]]
-    return close, problem.residuals(close)
-
-
-def refit(
-    problem: Regression, optima: Optima, changes: np.ndarray, starts: tuple[np.ndarray, np.ndarray]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The optimum of each replicate, and whether its search converged.
-
-    Each starts from the best fit, and again from any of `other_starts` that already fits it better.
-    """
-    points, squares, converged = gauss_newton(problem, np.tile(optima.best, (len(changes), 1)), changes)
-    others, residuals = starts
-    totals = np.einsum("ij,ij->i", residuals, residuals) + 2 * changes @ residuals.T + (changes**2).sum(axis=1)[:, None]
-    retries = [(np.flatnonzero(~converged | (totals.min(axis=1) < squares - 1e-9)), others[totals.argmin(axis=1)])]
-    # A rival optimum within 12 units of deviance can be the best one for some replicates.
-    rivals = optima.distinct[1:][np.unique(optima.costs.round(2))[1 : len(optima.distinct)] - optima.costs[0] < 6]
-    retries += [(np.arange(len(changes)), np.tile(rival, (len(changes), 1))) for rival in rivals[:2]]
-    for rows, origins in retries:
-        if len(rows):
-            found, found_squares, found_converged = gauss_newton(problem, origins[rows], changes[rows])
-            wins = (found_squares < squares[rows] - 1e-9) | (found_converged & (found_squares < squares[rows] + 1e-6))
-            points[rows[wins]], squares[rows[wins]] = found[wins], found_squares[wins]
-            converged[rows[wins]] = found_converged[wins]
-    return points, converged
 
 
 @dataclass(frozen=True, eq=False)
 class Bootstrap:
-    """A least-squares fit and its refits. `points` holds the refits that converged."""
+    """A regression's fit and its refits. `points` holds the refits that converged."""
 
     problem: Regression
     optima: Optima
@@ -179,14 +67,20 @@ class Bootstrap:
     controls: Controls
 
     @classmethod
-    def run(cls, problem: Regression, optima: Optima, controls: Controls) -> Bootstrap:
-        count = controls.settings.bootstrap
-        changes = resampled_changes(problem, optima.best, count, controls.rng("bootstrap"))
+    def run(
+        cls,
+        problem: Regression,
+        optima: Optima,
+        controls: Controls,
+        objective: Objective = SQUARES,
+        how: Resampling = _PLAIN,
+    ) -> Bootstrap:
+        count, refitted = controls.settings.bootstrap, objective.refitter(problem, optima)
+        changes = resampled_changes(problem, optima.best, count, controls.rng(how.stream), how)
         # Long data sets go in smaller batches, so that memory does not grow with both.
-        size, refits = min(_BATCH, max(_CELLS // len(problem.strata), 10)), []
-        others = other_starts(problem, optima)
+        size, refits = min(objective.batch, max(_CELLS // len(problem.strata), 10)), []
         for start in range(0, count, size):
-            refits.append(refit(problem, optima, changes[start : start + size], others))
+            refits.append(refitted(changes[start : start + size]))
             report_progress("Bootstrap refits", min(start + size, count), count)
         points, converged = (np.concatenate(parts) for parts in zip(*refits, strict=True))
         if converged.sum() < count / 2:
@@ -198,8 +92,12 @@ class Bootstrap:
         return self.controls.settings.bootstrap - len(self.points)
 
     @property
+    def many_failed(self) -> bool:
+        return self.failed > 0.025 * len(self.points)
+
+    @property
     def flag(self) -> str:
-        return self.optima.flag or ("many refits failed" if self.failed > 0.025 * len(self.points) else "")
+        return self.optima.flag or ("many refits failed" if self.many_failed else "")
 
     def _limits_reached(self) -> list[tuple[str, tuple[str, ...], np.ndarray]]:
         """Each limit's meaning, the quantities it leaves without a value, and the refits that ended on it."""
@@ -226,7 +124,7 @@ class Bootstrap:
             }
             for kind, probabilities in kinds.items():
                 estimate = self._estimate(summary, best[quantity], values, probabilities, runaways)
-                estimate = replace(estimate, interval=f"{self.controls.percent} bootstrap {kind.replace('_', '-')}")
+                estimate = replace(estimate, interval=self._described("notes.bootstrap_interval", kind))
                 ends = {"lower": estimate.lower, "upper": estimate.upper}
                 statuses = {f"{name}_status": "open" if math.isnan(end) else "closed" for name, end in ends.items()}
                 rows.append({"quantity": quantity, "interval": estimate.interval, **ends, **statuses})
@@ -251,41 +149,43 @@ class Bootstrap:
                 in_tail = side * (runaway - ends[position]) >= -0.02 * abs(ends[position])
                 if len(runaway) >= tail and in_tail.sum() >= tail / 2:
                     ends[position] = math.nan
-                    notes.append(f"{name} end open: {meaning} in {len(runaway) / len(values):.0%} of refits")
+                    share = len(runaway) / len(values)
+                    notes.append(Finding("notes.end_open_in_refits", side=name, reason=meaning, share=share))
         if any(len(runaway) for _, runaway in runaways):
             row = replace(row, mean=math.nan, cv=math.nan)
-            notes += [] if notes else [f"no mean: {runaways[0][0]} in {len(runaways[0][1])} of the refits"]
-        note = "; ".join(notes) or row.note
+            notes = notes or [Finding("notes.no_mean", reason=runaways[0][0], count=len(runaways[0][1]))]
+        note = joined(*notes, by="; ") or row.note
         return replace(row, estimate=math.nan if missing else best, lower=ends[0], upper=ends[1], note=note, mcse=0.0)
 
     def checks(self) -> list[Check]:
         count, reached = self.controls.settings.bootstrap, self._limits_reached()
         on_limit = len({row for _, _, rows in reached for row in rows})
-        where = "; ".join(f"{meaning} in {len(rows)}" for meaning, _, rows in reached)
+        tail, limits = self.controls.tails[0] * count, [(meaning, len(rows)) for meaning, _, rows in reached]
         return [
             *self.optima.checks(),
             Check(
                 "bootstrap_failed",
                 self.failed,
                 "0",
-                "pass" if not self.failed else "fail" if self.failed > 0.025 * len(self.points) else "warn",
-                note=f"{self.failed} of {count} refits did not converge, and are left out." if self.failed else "",
+                "fail" if self.many_failed else "warn" if self.failed else "pass",
+                note=Finding("checks.refits_failed", failed=self.failed, count=count) if self.failed else "",
             ),
             Check(
                 "bootstrap_at_limit",
                 on_limit,
-                f"< {self.controls.tails[0] * count:.0f}",
-                "pass" if on_limit < self.controls.tails[0] * count else "warn",
-                note=f"Of {count} refits, {where}. They are kept in the intervals." if on_limit else "",
+                f"< {tail:.0f}",
+                "pass" if on_limit < tail else "warn",
+                note=Finding("checks.refits_at_limits", count=count, limits=limits) if on_limit else "",
             ),
         ]
 
     def method(self) -> str:
-        kind = self.controls.settings.bootstrap_interval.replace("_", "-")
-        return (
-            f"{self.controls.percent} {kind} intervals come from {self.controls.settings.bootstrap:,} refits to "
-            f"residuals resampled with replacement ({self.failed} failed)."
-        )
+        settings = self.controls.settings
+        kind, count = settings.bootstrap_interval, settings.bootstrap
+        return self._described("estimation.bootstrap", kind, count=count, failed=self.failed)
+
+    def _described(self, code: str, kind: str, **values: int) -> Finding:
+        return Finding(code, level=self.controls.settings.level, kind=kind.replace("_", "-"), **values)
 
 
 def bias_corrected(values: np.ndarray, estimate: float, tails: tuple[float, float]) -> np.ndarray:

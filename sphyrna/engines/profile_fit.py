@@ -97,7 +97,7 @@ def _profile(
         curves[name] = [profiler.curve(name, not controls.brief) for profiler in inside]
         report_progress("Profiles", done, len(profiled))
     ends = {name: [_furthest_end(inside, name, side) for side in (-1, 1)] for name in profiled}
-    optima, kind = profilers[0].optima, f"{controls.percent} profile likelihood"
+    optima, kind = profilers[0].optima, Finding("notes.profile_interval", level=controls.settings.level)
     best, estimates, intervals, profiles = profilers[0].quantities_at(optima.best), [], [], []
     for name, source in quantities.items():
         if source is None:

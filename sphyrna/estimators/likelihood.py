@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.arrays import batches
-from sphyrna.engines.bootstrap import least_squares_optima
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.delta import wald_intervals
+from sphyrna.engines.objectives import least_squares_optima
 from sphyrna.engines.profile import Piece, Profiler
 from sphyrna.engines.profile_fit import Profiled, information_criteria, profile_fit, profile_method
 from sphyrna.engines.search import SAME_OPTIMUM, Frame, Optima, find_optima, scatter

@@ -9,8 +9,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from sphyrna.engines.bootstrap import Bootstrap, least_squares_optima, sums_of_squares
+from sphyrna.engines.bootstrap import Bootstrap
 from sphyrna.engines.controls import Controls
+from sphyrna.engines.objectives import least_squares_optima, sums_of_squares
 from sphyrna.engines.profile import Piece
 from sphyrna.engines.profile_fit import information_criteria, profile_fit, profile_method
 from sphyrna.engines.search import Coordinate, Limit, find_optima, scatter

@@ -8,14 +8,9 @@ import pytest
 from scipy import stats
 
 from sphyrna.comparisons.simulate.operating_model import OperatingModel
-from sphyrna.engines.bootstrap import (
-    bias_corrected,
-    least_squares_optima,
-    other_starts,
-    refit,
-    resampled_changes,
-)
+from sphyrna.engines.bootstrap import bias_corrected, resampled_changes
 from sphyrna.engines.controls import Controls
+from sphyrna.engines.objectives import least_squares_optima, other_starts, refit
 from sphyrna.engines.profile import Piece
 from sphyrna.engines.profile_fit import profile_fit
 from sphyrna.engines.search import Coordinate, Limit, find_optima, scatter
@@ -188,7 +183,7 @@ def test_refits_that_fail_are_counted(monkeypatch):
         points, converged = refit(*arguments)
         return points, converged & (np.arange(len(points)) % 10 > 0)
 
-    monkeypatch.setattr("sphyrna.engines.bootstrap.refit", every_tenth_fails)
+    monkeypatch.setattr("sphyrna.engines.objectives.refit", every_tenth_fails)
     fit = fitted("least-squares", example("hake"))
     assert (check_of(fit, "bootstrap_failed").value, len(fit.draws["r"]), fit.flag) == (20, 180, "many refits failed")
 

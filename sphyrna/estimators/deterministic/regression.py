@@ -1,25 +1,70 @@
-"""The indices as a regression on the biomass, and when that is the likelihood by another name."""
+"""A stock's data as a regression, and when that is the likelihood by another name."""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
+from sphyrna.engines.bootstrap import Bootstrap, Resampling
+from sphyrna.engines.controls import Controls
+from sphyrna.engines.objectives import ABSOLUTE_VALUES, SQUARES
 from sphyrna.engines.search import Coordinate, Optima
 from sphyrna.estimators.deterministic.concentrated import fixed_values
 from sphyrna.estimators.deterministic.paths import DeterministicModel
+from sphyrna.estimators.outputs.summaries import fitted_table, reported_quantities
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.error_families import LOGNORMAL
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
+from sphyrna.model.reference_points import Population
 
 _LIVELY_R = 0.8
 """From about here a stock overshoots K, and the likelihood has narrow optima that a scatter of starts can miss."""
 
 
-class Regression(ABC):
+class StockRegression(ABC):
+    """The engines' `Regression`, with what a `Fit` reports of it. Points are rows of `coordinates`."""
+
+    coordinates: tuple[Coordinate, ...]
+    strata: np.ndarray
+
+    def __init__(self, stock: Stock, model: Model) -> None:
+        self.stock, self.model, self.observations = stock, model, Observations.of(stock, model)
+        self.reported = list(reported_quantities(stock, model))
+        self.is_absolute = model.settings.objective == "absolute"
+        self.objective = ABSOLUTE_VALUES if self.is_absolute else SQUARES
+        self.statistic = "objective" if self.is_absolute else "sum_of_squares"
+
+    @abstractmethod
+    def residuals(self, points: np.ndarray) -> np.ndarray: ...
+
+    @abstractmethod
+    def population(self, points: np.ndarray) -> Population: ...
+
+    @abstractmethod
+    def fitted(self, point: np.ndarray) -> pd.DataFrame:
+        """The ``fitted`` table."""
+
+    @abstractmethod
+    def nuisance(self, point: np.ndarray) -> dict[str, float]:
+        """The parameters that get no interval."""
+
+    @property
+    def parameters(self) -> int:
+        return len(self.coordinates)
+
+    def unabsorbed(self, changes: np.ndarray) -> np.ndarray:
+        return changes
+
+    def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        return self.population(points).quantities(self.observations.catch[-1])
+
+
+class LogRegression(StockRegression):
     """Log residuals of all indices. A free q is the mean log ratio or, for absolute values, the median.
 
     Attributes
@@ -28,20 +73,15 @@ class Regression(ABC):
         Of each index in the objective.
     """
 
-    coordinates: tuple[Coordinate, ...]
-
-    def __init__(self, observations: Observations, model: Model) -> None:
-        self.model, self.observations, self.strata = model, observations, observations.index
-        self.is_absolute, self.weights = model.settings.objective == "absolute", np.ones(len(observations.q_names))
-        self.fixed_log_q = np.log(fixed_values(model, observations.q_names))
-        self._averages = np.isnan(self.fixed_log_q) / np.bincount(observations.index)
+    def __init__(self, stock: Stock, model: Model) -> None:
+        super().__init__(stock, model)
+        self.strata, self.weights = self.observations.index, np.ones(len(self.observations.q_names))
+        self.fixed_log_q = np.log(fixed_values(model, self.observations.q_names))
+        self._averages = np.isnan(self.fixed_log_q) / np.bincount(self.observations.index)
 
     @abstractmethod
     def log_ratios(self, points: np.ndarray) -> np.ndarray:
         """log(index/B) for each observation."""
-
-    @abstractmethod
-    def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]: ...
 
     @property
     def parameters(self) -> int:
@@ -51,6 +91,7 @@ class Regression(ABC):
         """What the free q's take up."""
         if not self.is_absolute:
             return self.observations.sum_by_index(logs) * self._averages
+        # This is several times quicker than np.median, on the single rows of a simplex.
         ordered = [np.sort(own, axis=1) for own in self.observations.by_index(logs)]
         levels = np.array([own[:, own.shape[1] // 2] + own[:, (own.shape[1] - 1) // 2] for own in ordered]).T / 2
         return levels * np.isnan(self.fixed_log_q)
@@ -58,9 +99,9 @@ class Regression(ABC):
     def log_q(self, log_ratios: np.ndarray) -> np.ndarray:
         return self._levels(log_ratios) + np.nan_to_num(self.fixed_log_q)
 
-    def errors(self, points: np.ndarray, changes: np.ndarray | None = None) -> np.ndarray:
-        """The log residuals, with any `changes` added to the log indices."""
-        ratios = self.log_ratios(points) if changes is None else self.log_ratios(points) + changes
+    def errors(self, points: np.ndarray) -> np.ndarray:
+        """The log residuals, without weights."""
+        ratios = self.log_ratios(points)
         return ratios - self.log_q(ratios)[:, self.observations.index]
 
     def residuals(self, points: np.ndarray) -> np.ndarray:
@@ -69,32 +110,36 @@ class Regression(ABC):
     def unabsorbed(self, changes: np.ndarray) -> np.ndarray:
         return changes - self._levels(changes)[:, self.observations.index]
 
-    def objective(self, points: np.ndarray, changes: np.ndarray | None = None) -> np.ndarray:
-        """The weighted sum of squares; or of absolute values, for which the data may be changed."""
-        if self.is_absolute:
-            total = np.abs(self.errors(points, changes)) @ self.weights[self.observations.index]
-        else:
-            total = (self.residuals(points) ** 2).sum(axis=1)
-        return np.where(np.isnan(total), np.inf, total)
+    def fitted(self, point: np.ndarray) -> pd.DataFrame:
+        errors, weights = self.errors(point[None])[0], self.weights[self.observations.index]
+        return fitted_table(self.observations, errors, np.mean(weights * errors**2) / weights)
 
-    def cost(self, points: np.ndarray) -> np.ndarray:
-        """The objective on the scale of a negative log likelihood."""
-        return len(self.observations.index) * np.log(self.objective(points) + 1e-16) / (1 if self.is_absolute else 2)
+    def inflated_bootstrap(self, optima: Optima, controls: Controls) -> Bootstrap:
+        """With ASPIC's allowance for the part of the errors that the fitted parameters take up."""
+        inflation = 1 / math.sqrt(1 - self.parameters / len(self.observations.index))
+        how = Resampling(is_centred=False, inflation=inflation, stream="aspic bootstrap")
+        # A depleted stock's good fits lie on a thin, curved ridge, along which a few refits need many more steps.
+        return Bootstrap.run(self, optima, controls, replace(self.objective, further_rounds=10), how)
 
 
-class IndexRegression(Regression):
+class IndexRegression(LogRegression):
     """Every observation with the same weight, in the coordinates of `DeterministicModel`."""
 
     def __init__(self, stock: Stock, model: Model) -> None:
+        super().__init__(stock, model)
         self.dynamics = DeterministicModel.of(stock, model)
         self.coordinates = self.dynamics.coordinates
-        super().__init__(self.dynamics.observations, model)
+
+    def population(self, points: np.ndarray) -> Population:
+        return self.dynamics.population(points)
 
     def log_ratios(self, points: np.ndarray) -> np.ndarray:
-        return self.dynamics.log_ratios(self.dynamics.population(points))
+        return self.dynamics.log_ratios(self.population(points))
 
-    def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        return self.dynamics.population(points).quantities(self.observations.catch[-1])
+    def nuisance(self, point: np.ndarray) -> dict[str, float]:
+        q = np.exp(self.log_q(self.log_ratios(point[None]))[0])
+        sigma = math.sqrt(np.mean(self.errors(point[None]) ** 2))
+        return dict(zip(self.observations.q_names, q, strict=True)) | {"sigma": sigma}
 
 
 def is_the_likelihood(observations: Observations, model: Model) -> bool:

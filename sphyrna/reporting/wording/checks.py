@@ -15,6 +15,15 @@ def open_ends(ends: list[list[str]]) -> str:
     return f"The data do not close these interval ends: {', '.join(named)}."
 
 
+# The bootstrap
+refits_failed = "{failed} of {count} refits did not converge, and are left out."
+
+
+def refits_at_limits(count: int, limits: list[tuple[str, int]]) -> str:
+    where = "; ".join(f"{meaning} in {refits}" for meaning, refits in limits)
+    return f"Of {count} refits, {where}. They are kept in the intervals."
+
+
 # Sampling
 worst = "Worst for {name:parameter}."
 earlier_run = (

@@ -14,3 +14,16 @@ calibrated = (
     "That cut-off is {inflation:.2f} times χ² in deviance, as calibrated by a parametric bootstrap, and the profiles "
     "are divided by the same factor."
 )
+bootstrap = (
+    "{level:level} {kind} intervals come from {count:,} refits to residuals resampled with replacement "
+    "({failed} failed)."
+)
+least_squares = (
+    "Least squares minimised the sum of squared log residuals with MINPACK from several starts. All observations had "
+    "equal weight, whatever their standard errors, and residuals were resampled within each index."
+)
+least_absolute_values = (
+    "In place of least squares, a simplex minimised the sum of absolute log residuals from several starts. All "
+    "observations had equal weight, whatever their standard errors, and residuals were resampled within each index, "
+    "and inflated for the fitted parameters."
+)

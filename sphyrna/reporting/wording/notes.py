@@ -9,3 +9,12 @@ end_not_closed = "{side} end {status}: {reason}"
 
 def no_estimate(limits: list[str]) -> str:
     return f"no estimate: {' and '.join(limits)}"
+
+
+end_open_in_refits = "{side} end open: {reason} in {share:.0%} of refits"
+no_mean = "no mean: {reason} in {count} of the refits"
+
+# The kinds of interval and of probability
+bootstrap_interval = "{level:level} bootstrap {kind}"
+profile_interval = "{level:level} profile likelihood"
+wald_interval = "{level:level} Wald"

@@ -14,13 +14,14 @@ from sphyrna.errors import FitError
 from sphyrna.estimators.continuous.effort import Effort
 from sphyrna.estimators.continuous.yearly import yearly_path
 from sphyrna.estimators.deterministic.paths import PROPORTIONAL_TO_K, PROPORTIONAL_TO_R
-from sphyrna.estimators.deterministic.regression import Regression
+from sphyrna.estimators.deterministic.regression import LogRegression
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS
 from sphyrna.model.continuous import Years
 from sphyrna.model.equations import Equations
 from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import Population
+from sphyrna.results.finding import Finding
 from sphyrna.tools.aspic.effort import fleet_effort
 from sphyrna.tools.aspic.model import AspicModel
 from sphyrna.tools.aspic.settings import AspicSeries
@@ -30,12 +31,13 @@ Bounds = tuple[float, float]
 
 def _coordinate(name: str, given: Bounds | None, wide: Bounds, usual: Bounds, affected: tuple[str, ...]) -> Coordinate:
     """The log of a parameter. A limit that was not `given` stands for zero or infinity."""
-    limits = [
-        Limit(math.log(bound), "cap", f"{name} is at its bound of {bound:.4g}", capped=affected)
-        if bound
-        else Limit(math.log(far), "open", f"{name} runs to {end}", affected)
-        for bound, far, end in zip(given or (0, 0), wide, ("0", "infinity"), strict=True)
-    ]
+    limits = []
+    for bound, far, runaway in zip(given or (0, 0), wide, ("limits.to_zero", "limits.to_infinity"), strict=True):
+        if bound:
+            meaning = Finding("limits.at_bound", name=name, value=bound)
+            limits.append(Limit(math.log(bound), "cap", meaning, capped=affected))
+        else:
+            limits.append(Limit(math.log(far), "open", Finding(runaway, name=name), affected))
     ends = limits[0].value, limits[1].value
     low, high = np.clip(np.log(usual), *ends).tolist()
     return Coordinate(name, limits[0], limits[1], (low, high) if high - low > 0.5 else ends)
@@ -81,8 +83,8 @@ def _history(observations: Observations, model: AspicModel, effort: Effort, row:
     return r, *yearly_path(equations, model.most_F, xp, effort, q)
 
 
-class YearlyRegression(Regression):
-    """Each log residual times the root of its series' weight, and then one residual for a start above K.
+class YearlyRegression(LogRegression):
+    """The log residuals, scaled so that each has its series' weight; and for least squares, one for a start above K.
 
     The q of a fleet whose effort sets F has no closed form. It is a coordinate, and the log ratios are net of it.
     """
@@ -90,11 +92,12 @@ class YearlyRegression(Regression):
     model: AspicModel
 
     def __init__(self, stock: Stock, model: AspicModel, MSY_bounds: Bounds | None) -> None:
-        super().__init__(observations := Observations.of(stock, model), model)
-        aspic = model.aspic
+        super().__init__(stock, model)
+        aspic, observations, self.statistic = model.aspic, self.observations, "objective"
         series = [aspic.series.get(name, AspicSeries()) for name in observations.index_names]
         self.weights = np.array([own.weight for own in series])
-        self.strata = np.append(observations.index, -1)
+        if not self.is_absolute:
+            self.strata = np.append(observations.index, -1)
         self.effort, self._by_Fmsy = fleet_effort(stock, model, observations), _is_by_Fmsy(model)
         fleets, size = self.effort.fleets, aspic.Fmsy if self._by_Fmsy else model.fixed("K")
         curve = model.fixed("r") or model.fixed("MSY"), size, model.fixed("initial_depletion"), model.fixed("shape")
@@ -124,34 +127,36 @@ class YearlyRegression(Regression):
         logs[:, self.effort.fleets] = np.log(self._values(points)[:, 4:])
         return logs
 
-    def q(self, point: np.ndarray) -> dict[str, float]:
+    def nuisance(self, point: np.ndarray) -> dict[str, float]:
         (logs,) = self.log_q(self.log_ratios(point[None])) + self._fleet_log_q(point[None])
         return dict(zip(self.observations.q_names, np.exp(logs), strict=True))
 
-    def population(self, points: np.ndarray) -> Population:
+    def _undated(self, points: np.ndarray) -> Population:
         values = self._values(points)
         (r, depletion, F, average), K = self._histories(values), values[:, 1]
         years = Years(F, depletion[:, 1:], average)
         return Population(self.model.production.shaped(values[:, 3]), r[:, 0], K, 0 * K, depletion, years)
 
     def log_ratios(self, points: np.ndarray) -> np.ndarray:
-        ratios = self.population(points).log_ratios(self.observations)
+        ratios = self._undated(points).log_ratios(self.observations)
         return ratios - self._fleet_log_q(points)[:, self.observations.index] if len(self.effort.fleets) else ratios
 
     def residuals(self, points: np.ndarray) -> np.ndarray:
+        weighted = self.errors(points) * self.weights[self.observations.index] ** (1 / self.objective.power)
+        if self.is_absolute:
+            return weighted
         names = [coordinate.name for coordinate in self.coordinates]
         start = points[:, names.index("initial_depletion")] if "initial_depletion" in names else np.zeros(len(points))
-        weighted = self.errors(points) * np.sqrt(self.weights)[self.observations.index]
         return np.column_stack([weighted, math.sqrt(self.model.aspic.penalty) * np.maximum(start, 0)])
 
     def unabsorbed(self, changes: np.ndarray) -> np.ndarray:
-        return np.column_stack([super().unabsorbed(changes[:, :-1]), np.zeros(len(changes))])
+        count = len(self.observations.index)
+        return np.hstack([super().unabsorbed(changes[:, :count]), changes[:, count:]])
 
     @property
     def status_time(self) -> float:
         years, time = self.observations.years, self.model.settings.status_time
         return float(years[-1] + 1 if time is None else np.clip(time, years[0], years[-1] + 1))
 
-    def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        dated = self.population(points).read_at(self.status_time, self.observations)
-        return dated.quantities(self.observations.catch[-1])
+    def population(self, points: np.ndarray) -> Population:
+        return self._undated(points).read_at(self.status_time, self.observations)
