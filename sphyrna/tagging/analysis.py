@@ -1,10 +1,11 @@
-"""Growth from tagging data, across estimators and the five structures of Jiao et al. (2010)."""
+"""Growth from tagging data, across estimators, scenarios and the five structures of Jiao et al. (2010)."""
 
 from __future__ import annotations
 
 import functools
+import json
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,73 +14,127 @@ import pandas as pd
 from sphyrna.comparisons import tables as tidy
 from sphyrna.comparisons.compare.concerns import warnings_of
 from sphyrna.comparisons.compare.joint_structures import structure_statement, structure_table
-from sphyrna.comparisons.sensitivity.analysis import BASE
+from sphyrna.comparisons.sensitivity.analysis import BASE, marked_statements
+from sphyrna.comparisons.sensitivity.overlays import by_scenario, outline, overlay_tables
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
-from sphyrna.estimators.registry import chosen_estimators
+from sphyrna.estimators import registry
+from sphyrna.estimators.estimator import Estimator
 from sphyrna.estimators.running import guarded
 from sphyrna.inputs.limits import MAX_TAGS, check_limit
-from sphyrna.inputs.studies.settings import GrowthSettings, unknown
+from sphyrna.inputs.studies.settings import GrowthSettings, merged, unknown, validated
 from sphyrna.progress import report_progress
-from sphyrna.reporting.wording.names import fits_named
-from sphyrna.reporting.wording.phrases import listed, number
 from sphyrna.results.analysis import Analysis, Statement
-from sphyrna.results.fit import Fit
-from sphyrna.tagging.covariate import covariate_tables
-from sphyrna.tagging.model import NEVER_REACHED, GrowthModel, Sample
+from sphyrna.results.finding import Finding, joined, within
+from sphyrna.results.fit import Estimate, Fit
+from sphyrna.tagging.model import CURVE, YEARS, GrowthModel, Sample
+from sphyrna.tagging.outputs import covariate_tables
 from sphyrna.tagging.records import Tags
-from sphyrna.tagging.scenarios import scenario_settings, scenario_statements, scenario_tables
 
-ESTIMATORS = ("least-squares", "likelihood", "bayes-observation", "bayes-hierarchical")
-STRUCTURES = {
-    "M1": "hierarchical by group",
-    "M2": "hierarchical by merged groups",
-    "M3": "multilevel prior on pooled data",
-    "M4": "pooled",
-    "M5": "separate",
-}
+ESTIMATORS = (registry.LEAST_SQUARES, registry.LIKELIHOOD, registry.BAYES_OBSERVATION, registry.HIERARCHICAL)
 MAX_GROUPS = 200
-_QUANTITIES = ("Linf", "k", "years_to_legal_size")
+_DENSITIES = (*CURVE, "Linf_mean", "k_mean", "Linf_variance", "k_variance")
+
+
+def growth(tags: Tags, settings: GrowthSettings) -> Analysis:
+    """Fit each group, the pooled data and the hierarchical structures, and again under each scenario.
+
+    ``summary`` and ``parameters`` have the usual columns with ``group`` for ``stock``, and ``structure``. Groups are
+    the user's, ``pooled``, the merged groups of M2 and ``new group`` (the predictive distribution). Only the base
+    case's fits are kept.
+    """
+    if BASE in settings.scenarios:
+        raise InputError(f"[scenarios.{BASE}]: that name is taken by the study as it stands. Rename it.")
+    # Every scenario is checked before anything is fitted.
+    study, plans = settings.model_dump(exclude_unset=True, exclude={"scenarios"}), {BASE: _Plan.of(tags, settings)}
+    changes = {name: own.model_dump(exclude_unset=True) for name, own in settings.scenarios.items()}
+    for name, change in changes.items():
+        changed = validated(GrowthSettings, merged(study, change), f"Scenario '{name}'")
+        try:
+            plans[name] = _Plan.of(tags, changed)
+        except InputError as error:
+            raise InputError(f"Scenario '{name}': {error}") from None
+    analyses = {name: _analysis(plan) for name, plan in plans.items()}
+    return _with_scenarios(analyses, changes) if changes else analyses[BASE]
 
 
 @dataclass(frozen=True)
-class _Run:
-    """One call of one estimator."""
+class _Plan:
+    """A checked study. Each of its `runs` is one call of an estimator, on the samples of a structure."""
 
-    estimator: str
-    structure: str
-    samples: tuple[Sample, ...]
+    tags: Tags
+    settings: GrowthSettings
+    model: GrowthModel
+    groups: list[str]
+    runs: list[tuple[Estimator, str, list[Sample]]]
 
-    def fits(self, model: GrowthModel, new_group: str, controls: Controls) -> list[Fit]:
-        if self.estimator.startswith("bayes"):
+    @classmethod
+    def of(cls, tags: Tags, settings: GrowthSettings) -> _Plan:
+        groups = sorted(np.unique(tags.group).tolist(), key=_with_numbers_by_value)
+        check_limit(tags.name, len(tags.group), MAX_TAGS, "animals")
+        if len(groups) > MAX_GROUPS:
+            raise InputError(
+                f"There are {len(groups):,} groups, and the limit is {MAX_GROUPS}. Choose another --group."
+            )
+        model = GrowthModel.of(tags, settings.model, settings.priors)
+        estimators = registry.chosen_estimators(settings.estimators, [own.name for own in ESTIMATORS])
+        larger = [Sample.of(name, tags, own) for name, own in _merged(groups, settings.model.merge).items()]
+        separate = [Sample.of(name, tags, (name,)) for name in groups if len(groups) > 1]
+        pooled = Sample.of(_unused("pooled", groups) if separate else groups[0], tags, groups)
+        alone = [own for own in estimators if not own.is_multilevel]
+        runs = [(own, "M5", [sample]) for sample in separate for own in alone]
+        runs += [(own, "M4", [pooled]) for own in alone]
+        if registry.HIERARCHICAL in estimators:
+            if separate:
+                runs.append((registry.HIERARCHICAL, "M1", separate))
+            if len(larger) > 1:
+                runs.append((registry.STRUCTURE_VARIANTS["M2"], "M2", larger))
+            runs.append((registry.HIERARCHICAL, "M3", [pooled]))
+        elif tags.covariate:
+            raise InputError(
+                "A covariate acts in the hierarchical fits alone. Add bayes-hierarchical to the estimators."
+            )
+        return cls(tags, settings, model, groups, runs)
+
+    @property
+    def controls(self) -> Controls:
+        return Controls(self.settings.fit, self.settings.seed)
+
+    @functools.cached_property
+    def subjects(self) -> list[str]:
+        """What the fits are of, in the order of the tables. The last is the new group."""
+        names = list(dict.fromkeys(sample.name for _, _, samples in self.runs for sample in samples))
+        return [*names, _unused("new group", names)]
+
+    def fit(self, estimator: Estimator, samples: Sequence[Sample]) -> list[Fit]:
+        # These take seconds to import, which a refusal should not wait for.
+        if estimator.is_bayesian:
             from sphyrna.tagging.bayes import fit_groups
 
-            return fit_groups(
-                self.estimator, self.samples, model, "hierarchical" in self.estimator, new_group, controls
-            )
+            return fit_groups(estimator, samples, self.model, self.subjects[-1], self.controls)
         from sphyrna.tagging.maximising import least_squares, likelihood
 
-        fit = likelihood if self.estimator == "likelihood" else least_squares
-        return [fit(self.samples[0], model, controls)]
+        fit = likelihood if estimator.paradigm == "likelihood" else least_squares
+        return [fit(samples[0], self.model, self.controls)]
 
 
-def _in_order(names: Sequence[str]) -> list[str]:
-    """Sorted with numbers by value, so that period 10 follows period 9."""
-    return sorted(names, key=lambda name: [int(p) if at % 2 else p for at, p in enumerate(re.split(r"([0-9]+)", name))])
+def _with_numbers_by_value(name: str) -> list[str | int]:
+    """A key by which period 10 follows period 9."""
+    return [int(part) if at % 2 else part for at, part in enumerate(re.split(r"([0-9]+)", name))]
 
 
 def _unused(name: str, taken: Sequence[str]) -> str:
     return _unused(f"({name})", taken) if name in taken else name
 
 
-def _merged(groups: Sequence[str], merge: dict[str, tuple[str, ...]]) -> dict[str, tuple[str, ...]]:
+def _merged(groups: list[str], merge: dict[str, tuple[str, ...]]) -> Mapping[str, Sequence[str]]:
     """The groups of M2: as the study merges them, or else neighbours in pairs, as the paper does with its years."""
     if not merge:
-        return {" + ".join(groups[at : at + 2]): tuple(groups[at : at + 2]) for at in range(0, len(groups), 2)}
+        return {" + ".join(groups[at : at + 2]): groups[at : at + 2] for at in range(0, len(groups), 2)}
     members = [name for own in merge.values() for name in own]
     for name in members:
         if name not in groups:
-            raise InputError(f"[model] merge: {unknown('group', name, list(groups))}")
+            raise InputError(f"[model] merge: {unknown('group', name, groups)}")
         if members.count(name) > 1:
             raise InputError(f"[model] merge: the group '{name}' is listed twice. List it once.")
     alone = {name: (name,) for name in groups if name not in members}
@@ -88,195 +143,129 @@ def _merged(groups: Sequence[str], merge: dict[str, tuple[str, ...]]) -> dict[st
     return merge | alone
 
 
-def _runs(tags: Tags, groups: list[str], settings: GrowthSettings) -> list[_Run]:
-    estimators = [own.name for own in chosen_estimators(settings.estimators, ESTIMATORS)]
-    merged = tuple(Sample.of(name, tags, own) for name, own in _merged(groups, settings.model.merge).items())
-    pooled = Sample.of(_unused("pooled", groups) if len(groups) > 1 else groups[0], tags, tuple(groups))
-    separate = tuple(Sample.of(name, tags, (name,)) for name in groups) if len(groups) > 1 else ()
-    runs = [
-        _Run(name, "M4" if sample is pooled else "M5", (sample,))
-        for sample in (*separate, pooled)
-        for name in estimators
-        if name != "bayes-hierarchical"
-    ]
-    if "bayes-hierarchical" in estimators:
-        runs += [_Run("bayes-hierarchical", "M1", separate)] * bool(separate)
-        runs += [_Run("bayes-hierarchical-M2", "M2", merged)] * (len(merged) > 1)
-        runs.append(_Run("bayes-hierarchical", "M3", (pooled,)))
-    elif tags.covariate:
-        raise InputError("A covariate acts in the hierarchical fits alone. Add bayes-hierarchical to the estimators.")
-    return runs
-
-
-def _interval(fit: Fit, quantity: str) -> str:
-    row = fit[quantity]
-    ends = " to ".join("an open end" if np.isnan(end) else number(end) for end in (row.lower, row.upper))
-    missing = NEVER_REACHED if NEVER_REACHED in row.note else "not determined"
-    return missing if np.isnan(row.estimate) else f"{number(row.estimate)} ({ends})"
-
-
-def _verdict(fits: Sequence[Fit], new_group: str, model: GrowthModel, controls: Controls) -> list[Statement]:
+def _analysis(plan: _Plan) -> Analysis:
+    settings = plan.settings
+    structure_of: dict[Fit, str] = {}
+    for done, (estimator, structure, samples) in enumerate(plan.runs, 1):
+        run = functools.partial(plan.fit, estimator, samples)
+        structure_of |= dict.fromkeys(guarded(estimator.name, [sample.name for sample in samples], run), structure)
+        report_progress("Fits", done, len(plan.runs))
+    fits = sorted(structure_of, key=lambda fit: plan.subjects.index(fit.subject))
+    tables = _tables(plan, fits, structure_of)
     statements = []
-    for subject, own in tidy.by_subject([fit for fit in fits if not fit.estimator.endswith("M2")]).items():
-        sound = [fit for fit in own if not fit.flag]
-        if not sound:
-            statements.append(Statement("verdict", f"No fit of {subject} is sound enough to quote.", subject))
-            continue
-        leads = {"pooled": "Pooled, the animals have", new_group: "A new group is predicted to have"}
-        fit, lead = sound[-1], leads.get(subject, f"The animals of {subject} have")
-        text = (
-            f"{lead} an asymptotic length L∞ of {_interval(fit, 'Linf')} and a growth rate k of {_interval(fit, 'k')} "
-            f"per year, by {fits_named([fit.estimator])} with {controls.percent} intervals."
-        )
-        if model.settings.legal_size:
-            sizes = f"{model.settings.start_length:g} to {model.settings.legal_size:g}"
-            text += f" Years to grow from {sizes}: {_interval(fit, 'years_to_legal_size')}."
-        if any(other.flag == "not determined" for other in own):
-            text += " Its own data cannot tell L∞ from k, so these figures rest on the priors or on other groups."
-        statements.append(Statement("verdict", text, subject))
-    return statements
-
-
-def _describe(tags: Tags, groups: Sequence[str], runs: Sequence[_Run], model: GrowthModel) -> list[Statement]:
-    sizes = [f"{name} ({(tags.group == name).sum()})" for name in groups]
-    data = [
-        f"{len(tags.group):,} recaptures" + (f", in the groups {listed(sizes)}." if len(groups) > 1 else "."),
-        *tags.notices,
-    ]
-    warnings = ["These tagging data are simulated."] * tags.simulated
+    for subject, own in tidy.by_subject([fit for fit in fits if structure_of[fit] != "M2"]).items():
+        statements.append(Statement("verdict", _verdict(plan, subject, own), subject))
+    statements += _description(plan)
+    for subject, own in tidy.by_subject(fits).items():
+        statements += [replace(line, text=joined(f"{subject}:", line.text)) for line in warnings_of(subject, own)]
+    if "structures" in tables:
+        statements += structure_statement(tables["structures"])
     methods = [
-        "Increments were normal about Fabens' form of the von Bertalanffy curve, (L∞ − "
-        "L)(1 − exp(−k·Δt)). Ages count "
-        "from length zero. In the hierarchical structures each group's L∞ and k were normal about a common mean, "
-        "truncated to their priors' limits, with "
-        f"{'a' if model.settings.variance_by_group else 'one'} residual variance "
-        f"for {'each group' if model.settings.variance_by_group else 'all groups'}."
+        joined(f"{structure_of[fit]}:", fit.method) if fit.chains else fit.method
+        for fit in sorted(fits, key=lambda fit: (fit.chains, structure_of[fit]))
+        if fit.method
     ]
-    if any(run.structure == "M1" for run in runs):
-        merged = next((run.samples for run in runs if run.structure == "M2"), ())
-        data.append(
-            f"M2 uses the groups {listed(s.name for s in merged)}."
-            if merged
-            else "M2 is not fitted: merging leaves one group, which is M3."
-        )
-        few = (
-            f"With {len(groups)} groups, the spread among groups and the prediction for a new one "
-            "rest largely on the priors."
-        )
-        warnings += [few] * (len(groups) < 5)
-    if model.covariate_centre is not None:
-        at = model.covariate_centre if model.settings.new_covariate is None else model.settings.new_covariate
-        methods.append(
-            f"In M1 and M2, {tags.covariate_name} multiplied each parameter by exp(slope·(x − "
-            f"{model.covariate_centre:.4g})). "
-            f"The new group has {tags.covariate_name} = {at:.4g}."
-        )
-    topics = {"warning": warnings, "data": data, "method": methods}
-    return [Statement(topic, text) for topic, texts in topics.items() for text in texts]  # type: ignore[arg-type]
+    methods.append(Finding("estimation.seed", seed=settings.seed))
+    statements += [Statement("method", text) for text in dict.fromkeys(methods)]
+    saved = {
+        "study": settings.model_dump(exclude_unset=True) | {"seed": settings.seed},
+        "fit": settings.fit.model_dump(),
+    }
+    title = settings.title or plan.tags.name
+    return Analysis("growth", title, tables, tuple(statements), saved, tuple(fits), failures=tidy.failure_lines(fits))
 
 
-def _structures(labelled: Sequence[tuple[str, Fit]], new_group: str) -> pd.DataFrame | None:
-    found: dict[str, list[Fit]] = {}
-    for structure, fit in sorted(labelled, key=lambda pair: pair[0]):
-        if fit.estimator.startswith("bayes") and fit.subject != new_group:
-            found.setdefault(structure, []).append(fit)
-    if not found:
-        return None
-    table = structure_table(found)
-    table.insert(1, "description", table["structure"].map(STRUCTURES))
-    return table
-
-
-def _analysis(tags: Tags, settings: GrowthSettings) -> Analysis:
-    groups = _in_order(np.unique(tags.group).tolist())
-    check_limit(tags.name, len(tags.group), MAX_TAGS, "animals")
-    if len(groups) > MAX_GROUPS:
-        raise InputError(f"There are {len(groups):,} groups, and the limit is {MAX_GROUPS}. Choose another --group.")
-    model, controls = GrowthModel.of(tags, settings.model, settings.priors), Controls(settings.fit, settings.seed)
-    runs = _runs(tags, groups, settings)
-    subjects = list(dict.fromkeys(sample.name for run in runs for sample in run.samples))
-    new_group, labelled = _unused("new group", subjects), []
-    for done, run in enumerate(runs, 1):
-        names = [sample.name for sample in run.samples]
-        labelled += [
-            (run.structure, fit)
-            for fit in guarded(run.estimator, names, functools.partial(run.fits, model, new_group, controls))
-        ]
-        report_progress("Fits", done, len(runs))
-    labelled.sort(key=lambda pair: [*subjects, new_group].index(pair[1].subject))
-    fits = [fit for _, fit in labelled]
-    keys = pd.DataFrame(
-        [(fit.subject, fit.estimator, name) for name, fit in labelled], columns=["group", "estimator", "structure"]
-    )
-    quantities = _QUANTITIES[: 3 if settings.model.legal_size else 2]
+def _tables(plan: _Plan, fits: Sequence[Fit], structure_of: Mapping[Fit, str]) -> dict[str, pd.DataFrame]:
+    rows = [(fit.subject, fit.estimator, structure_of[fit]) for fit in fits]
+    keys = pd.DataFrame(rows, columns=["group", "estimator", "structure"])
+    quantities = (*CURVE, YEARS) if plan.settings.model.legal_size else CURVE
+    bayesian: dict[str, list[Fit]] = {}
+    for fit in sorted(fits, key=structure_of.__getitem__):
+        if registry.estimator_named(fit.estimator).is_bayesian and fit.subject != plan.subjects[-1]:
+            bayesian.setdefault(structure_of[fit], []).append(fit)
     tables = {
         "summary": tidy.estimate_table(fits, quantities, subject="group").merge(keys),
         "parameters": tidy.estimate_table(fits, quantities, others=True, subject="group").merge(keys),
         "checks": tidy.check_table([(fit, fit.checks) for fit in fits], "group"),
         "criteria": tidy.criteria_table(fits, "group"),
         **tidy.stacked_tables(fits, "group"),
-        **covariate_tables(tags, [fit for name, fit in labelled if name == "M1"], controls.tails),
-        "columns": tidy.column_table(tags.columns),
+        **covariate_tables(plan.tags, bayesian.get("M1", ()), plan.controls.tails),
+        "columns": tidy.column_table(plan.tags.columns),
     }
-    tables["summary"]["data"] = "simulated" if tags.simulated else "observed"
-    statements = [*_verdict(fits, new_group, model, controls), *_describe(tags, groups, runs, model)]
-    statements += [
-        replace(line, text=f"{subject}: {line.text}")
-        for subject, own in tidy.by_subject(fits).items()
-        for line in warnings_of(subject, own)
+    tables["summary"]["data"] = "simulated" if plan.tags.simulated else "observed"
+    if bayesian:
+        tables["structures"] = structure_table(bayesian)
+        tables["structures"].insert(1, "description", [Finding("growth.structure", name=name) for name in bayesian])
+    return tables
+
+
+def _quoted(row: Estimate) -> Finding:
+    never = any("estimate" in note.values["blanked"] for note in within(row.note, "growth.never_reached"))
+    return Finding("growth.estimate", value=row.estimate, ends=(row.lower, row.upper), never=never)
+
+
+def _verdict(plan: _Plan, group: str, fits: Sequence[Fit]) -> str:
+    """A group's curve, by its last sound fit."""
+    sound, settings = [fit for fit in fits if not fit.flag], plan.settings
+    if not sound:
+        return Finding("growth.no_sound_fit", group=group)
+    fit, kind = sound[-1], "new" if group == plan.subjects[-1] else "own" if group in plan.groups else "pooled"
+    curve = {name: _quoted(fit[name]) for name in CURVE}
+    parts = [
+        Finding("growth.curve", group=group, kind=kind, estimator=fit.estimator, level=settings.fit.level, **curve)
     ]
-    if (structures := _structures(labelled, new_group)) is not None:
-        tables["structures"] = structures
-        statements += structure_statement(structures)
-    methods = dict.fromkeys(
-        f"{name}: " * bool(fit.chains) + fit.method
-        for name, fit in sorted(labelled, key=lambda p: (p[1].chains, p[0]))
-        if fit.method
-    )
-    statements += [Statement("method", text) for text in (*methods, f"The random seed was {controls.seed}.")]
-    saved = {
-        "study": {**settings.model_dump(exclude_unset=True), "seed": controls.seed},
-        "fit": settings.fit.model_dump(),
-    }
-    return Analysis(
-        "growth",
-        settings.title or tags.name,
-        tables,
-        tuple(statements),
-        saved,
-        tuple(fits),
-        (),
-        tidy.failure_lines(fits),
-    )
+    if legal := settings.model.legal_size:
+        years = _quoted(fit[YEARS])
+        parts.append(Finding("growth.years_to_size", start=settings.model.start_length, legal=legal, years=years))
+    if any(other.flag == "not determined" for other in fits):
+        parts.append(Finding("growth.borrowed"))
+    return joined(*parts)
 
 
-def growth(tags: Tags, settings: GrowthSettings) -> Analysis:
-    """Fit each group, the pooled data and the hierarchical structures.
+def _description(plan: _Plan) -> Iterator[Statement]:
+    tags, model = plan.tags, plan.model
+    groups_of = {structure: [sample.name for sample in samples] for _, structure, samples in plan.runs}
+    if tags.simulated:
+        yield Statement("warning", Finding("growth.simulated"))
+    if "M1" in groups_of and len(plan.groups) < 5:
+        yield Statement("warning", Finding("growth.few_groups", count=len(plan.groups)))
+    counts = {name: (tags.group == name).sum() for name in plan.groups}
+    for text in (Finding("growth.recaptures", counts=counts), *tags.notices):
+        yield Statement("data", text)
+    if "M2" in groups_of:
+        yield Statement("data", Finding("growth.merged", groups=groups_of["M2"]))
+    elif "M1" in groups_of:
+        yield Statement("data", Finding("growth.not_merged"))
+    yield Statement("method", Finding("growth.model", variance_by_group=model.settings.variance_by_group))
+    if tags.covariate:
+        values = {"name": tags.covariate_name, "centre": model.covariate_centre, "new": model.new_covariate}
+        yield Statement("method", Finding("growth.covariate", **values))
 
-    ``summary`` and ``parameters`` have the usual columns with ``group`` for ``stock``, and ``structure``. Groups are
-    the user's, ``pooled``, the merged groups of M2 and ``new group`` (the predictive distribution). By group and
-    estimator there are also ``fitted`` (release_length, years_at_liberty, observed, fitted, residual, and
-    annual_increment: the observed one rescaled to a year), ``increments`` (one year's growth by release_length),
-    ``curves`` (length by age), ``profiles``, ``intervals``, ``priors``, ``criteria`` and ``checks``. ``structures``
-    compares M1 to M5. Bootstrap and posterior draws are ``Linf`` and ``k``. A covariate adds the tables of
-    `covariate_tables`, and scenarios those of `scenario_tables`. Only the base case's fits are kept.
-    """
-    variants = scenario_settings(settings)
-    for name, own in variants.items():
-        try:
-            GrowthModel.of(tags, own.model, own.priors)
-            _merged(np.unique(tags.group).tolist(), own.model.merge)
-        except InputError as error:
-            raise InputError(f"Scenario '{name}': {error}") from None
-    base = _analysis(tags, settings)
-    if not variants:
-        return base
-    others = {name: _analysis(tags, own) for name, own in variants.items()}
-    tables = scenario_tables(settings, {BASE: base, **others})
-    failures = [line for name, own in others.items() for line in tidy.failure_lines(own.fits, f" in '{name}'")]
-    return replace(
-        base,
-        tables={**base.tables, **tables},
-        statements=(*base.statements, *scenario_statements(tables["sensitivity"])),
-        failures=(*base.failures, *failures),
-    )
+
+def _with_scenarios(analyses: Mapping[str, Analysis], changes: Mapping[str, object]) -> Analysis:
+    """The base case with the scenarios beside it, as in the three tables of Jiao et al. (2010)."""
+    base, keys = analyses[BASE], ["group", "estimator", "quantity"]
+    summary = base.tables["summary"].rename(columns={"estimate": "base_estimate"})
+    table = by_scenario({name: own.tables["summary"] for name, own in analyses.items()})
+    table = table.merge(summary[[*keys, "base_estimate"]], how="left", on=keys)
+    listing = [(name, json.dumps(change, ensure_ascii=False)) for name, change in changes.items()]
+    tables = {**base.tables, "sensitivity": table, "scenarios": pd.DataFrame(listing, columns=["scenario", "changes"])}
+    if structures := {name: own.tables["structures"] for name, own in analyses.items() if "structures" in own.tables}:
+        tables["scenario_structures"] = by_scenario(structures)
+    outlines = {name: [outline(fit, _DENSITIES) for fit in own.fits] for name, own in analyses.items()}
+    tables |= overlay_tables(outlines, "group")
+    others = table[table["scenario"] != BASE]
+    sound = others[(others["flag"] == "") & (others["structure"] != "M2")].merge(summary[summary["flag"] == ""][keys])
+    statements = (*base.statements, *_largest_changes(sound), *marked_statements(others, ""))
+    failures = [line for name in changes for line in tidy.failure_lines(analyses[name].fits, f" in '{name}'")]
+    return replace(base, tables=tables, statements=statements, failures=(*base.failures, *failures))
+
+
+def _largest_changes(sound: pd.DataFrame) -> Iterator[Statement]:
+    sound = sound.assign(change=(sound["estimate"] / sound["base_estimate"] - 1).astype(float).abs())
+    for quantity in CURVE:
+        rows = sound[sound["quantity"] == quantity].dropna(subset="change")
+        if len(rows):
+            row = rows.loc[rows["change"].idxmax()]
+            values = row[["quantity", "change", "scenario", "group", "estimator", "base_estimate", "estimate"]]
+            yield Statement("verdict", Finding("growth.unmoved" if row["change"] < 0.01 else "growth.moved", **values))

@@ -4,107 +4,196 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from sphyrna.arrays import batches
+from sphyrna.arrays import NUMPY, Arrays, batches
+from sphyrna.engines import mcmc
+from sphyrna.engines.compiler.tracing import Tracer
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.draws import summarise
-from sphyrna.engines.mcmc import sample as run_mcmc
-from sphyrna.engines.target import Sampler
+from sphyrna.engines.target import Sampler, Target
+from sphyrna.estimators.estimator import Estimator
 from sphyrna.estimators.outputs import posterior_reports as reports
+from sphyrna.estimators.sampling.graph_coordinates import GraphCoordinates
+from sphyrna.model.graph import Graph, Node
 from sphyrna.results.fit import Fit
-from sphyrna.tagging.maximising import growth_tables, without_never
-from sphyrna.tagging.model import GrowthModel, Sample, log_density
-from sphyrna.tagging.posterior import CURVE, GrowthPosterior
+from sphyrna.tagging.model import CURVE, GrowthModel, Sample, increment, log_density, squares_at_one_time
+from sphyrna.tagging.outputs import curve_tables, fitted_table, without_never
 
 _MAX_LOG_LIKELIHOODS, _BATCH = 20_000_000, 100_000
 
 
-def _sampler(posterior: GrowthPosterior, controls: Controls) -> Sampler:
-    if controls.settings.sampler == "pymc":
-        from sphyrna.tagging.pymc_model import pymc_sampler
+class GrowthPosterior:
+    """One curve for each sample. With `multilevel`, each parameter is normal about a mean that the samples share.
 
-        return pymc_sampler(posterior)
+    Attributes
+    ----------
+    shared, nodes
+        The numbers of the graph's nodes, by name: those that all samples share, and all that bear on each sample.
+    """
+
+    def __init__(self, samples: Sequence[Sample], model: GrowthModel, multilevel: bool) -> None:
+        self.samples, self.model, self.graph = samples, model, Graph()
+        self.shared: dict[str, int] = {}
+        for name in CURVE:
+            if multilevel and not model.priors[name].is_fixed:
+                self._share(f"{name}_mean", f"{name}_variance")
+        if len(samples) > 1 and model.covariate_centre is not None:
+            self._share("Linf_slope", "k_slope")
+        if len(samples) > 1 and not model.settings.variance_by_group:
+            self._share("variance")
+        own = [name for name in (*CURVE, "variance") if name not in self.shared]
+        self.nodes = [self.shared | {name: self._add(name, sample.name) for name in own} for sample in samples]
+
+    def _share(self, *names: str) -> None:
+        self.shared |= {name: self._add(name) for name in names}
+
+    def _add(self, name: str, subject: str = "") -> int:
+        prior, longest = self.model.priors[name], self.model.longest
+        if f"{name}_mean" not in self.shared:
+            starts = {"Linf": longest, "k": 0.2, "variance": (0.05 * longest) ** 2, "Linf_slope": 0.0, "k_slope": 0.0}
+            return self.graph.add_prior(name, prior, starts.get(name.removesuffix("_mean")), subject)
+        # A sample's own parameter is truncated to the limits of the prior that it would have alone.
+        parents = self.shared[f"{name}_mean"], self.shared[f"{name}_variance"]
+        start = float(np.clip(self.graph.nodes[parents[0]].start, *prior.quantile([0.05, 0.95])))
+        return self.graph.add(Node(name, start, None, "variance", parents, prior.lower, prior.upper, subject))
+
+    def effect(self, values: Any, name: str, covariate: float, xp: Arrays = NUMPY) -> Any:
+        """What a covariate x multiplies a parameter by: exp(slope·(x − centre)). `values` are those of the nodes."""
+        if f"{name}_slope" not in self.shared:
+            return 1.0
+        return xp.exp(values[self.shared[f"{name}_slope"]] * (covariate - (self.model.covariate_centre or 0)))
+
+    def curve(self, values: Any, number: int, xp: Arrays = NUMPY) -> list[Any]:
+        """A sample's L∞ and k."""
+        nodes, covariate = self.nodes[number], self.samples[number].covariate
+        return [values[nodes[name]] * self.effect(values, name, covariate, xp) for name in CURVE]
+
+    def log_density(self, point: Any, xp: Tracer) -> tuple[Any, Any]:
+        """At a point in the graph's coordinates: the log posterior, and every node's value."""
+
+        def at_one_time(curve: Any, *row: Any) -> Any:
+            Linf, k = xp.unstack(curve)
+            return squares_at_one_time(Linf, k, row, xp)
+
+        coordinates = dict(zip(self.graph.free, xp.unstack(point), strict=True))
+        values, total = GraphCoordinates(self.graph).values(coordinates, xp)
+        for number, sample in enumerate(self.samples):
+            count = len(sample.rows)
+            squares = xp.summed(at_one_time, xp.stack(self.curve(values, number, xp)), sample.by_time())
+            total += count * log_density(squares / count, values[self.nodes[number]["variance"]], xp)
+        return total + self.graph.log_prior(values, xp), xp.stack(values)
+
+    def target(self) -> Target:
+        """What nutpie needs."""
+        start, free = GraphCoordinates(self.graph).start(), [node for node in self.graph.nodes if node.is_free]
+        # A slope is in the covariate's units, so its chains start within its prior's spread.
+        jitter = [np.ptp(own.prior.quantile([0.3, 0.7])) if own.prior and own.lower == -np.inf else 0.7 for own in free]
+        return Target(self.log_density, start, np.array(jitter), np.ones(len(start), dtype=int))
+
+    def monitored(self, drawn: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
+        """The draws by which convergence is judged: those of L∞ and k, and those of the other parameters."""
+        main: dict[str, np.ndarray] = {}
+        others: dict[str, np.ndarray] = {}
+        for node, values in zip(self.graph.nodes, drawn.T, strict=True):
+            if node.is_free:
+                label = f"{node.name} of {node.subject}" if node.subject else node.name
+                (main if node.name in CURVE else others)[label] = values
+        return main, others
+
+
+def growth_model(posterior: GrowthPosterior) -> Any:
+    """The same posterior as a ``pm.Model``."""
+    from sphyrna.engines.pymc_bridge import TENSORS, pm, pt
+    from sphyrna.estimators.sampling.names import variable_name
+    from sphyrna.estimators.sampling.pymc_graph import graph_variables
+
+    several = len(posterior.samples) > 1
+    with pm.Model() as model:
+        variables = graph_variables(posterior.graph, several)
+        for number, sample in enumerate(posterior.samples):
+            Linf, k = posterior.curve(variables, number, TENSORS)
+            expected = increment(sample.release_length, sample.years, Linf, k, TENSORS)
+            sd = pt.sqrt(variables[posterior.nodes[number]["variance"]])
+            pm.Normal(variable_name("increment", sample.name, several), expected, sd, observed=sample.increment)
+    return model
+
+
+def _sampler(posterior: GrowthPosterior, controls: Controls) -> Sampler:
+    # Each takes seconds to import, so only the one that is used is.
+    if controls.settings.sampler == "pymc":
+        from sphyrna.engines.pymc_bridge import PyMC
+        from sphyrna.estimators.sampling.pymc_graph import layout_of
+
+        return PyMC(growth_model(posterior), layout_of(posterior.graph, len(posterior.samples) > 1))
     from sphyrna.engines.nuts import Nutpie
 
     return Nutpie(posterior.target(), controls.cores)
 
 
-def _summarised(fit: Fit, draws: dict[str, np.ndarray], controls: Controls, interval: str) -> Fit:
-    estimates = [summarise(name, values, controls, f"{controls.percent} {interval}") for name, values in draws.items()]
-    kept = reports.thinned(len(draws["k"]), fit.chains)
-    return replace(
-        fit, estimates=without_never(estimates, draws), draws={name: values[kept] for name, values in draws.items()}
-    )
+def fit_groups(
+    estimator: Estimator, samples: Sequence[Sample], model: GrowthModel, new_group: str, controls: Controls
+) -> list[Fit]:
+    """One fit for each sample and, if there are several, one for a new group under the name `new_group`."""
+    posterior = GrowthPosterior(samples, model, estimator.is_multilevel)
+    drawn = mcmc.sample(_sampler(posterior, controls), posterior.monitored, controls, "growth")
+    shared = Fit(estimator.name, "", (), tuple(drawn.checks), chains=drawn.chains, method=drawn.method, flag=drawn.flag)
+    fits = [_group_fit(shared, posterior, number, drawn.values.T, controls) for number in range(len(samples))]
+    if len(samples) > 1:
+        draws = model.quantities(*_new_curve(posterior, drawn.values.T, controls.rng("new group")))
+        fits.append(_summarised(replace(shared, subject=new_group), model, draws, controls, "predictive"))
+    return fits
 
 
-def _log_likelihoods(
-    sample: Sample, Linf: np.ndarray, k: np.ndarray, sigma: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """Each animal's, by draws and at the posterior mean. A few draws are taken at a time, to bound memory."""
+def _new_curve(posterior: GrowthPosterior, values: np.ndarray, rng: np.random.Generator) -> list[np.ndarray]:
+    """The curve of a group that was not sampled: one draw from the groups' distribution for each posterior draw."""
+    curve = []
+    for name in CURVE:
+        number = posterior.nodes[0][name]
+        node, own = posterior.graph.nodes[number], values[number]
+        if node.parents:
+            own = node.quantile(rng.random(len(own)), [values[parent] for parent in node.parents])
+        curve.append(own * posterior.effect(values, name, posterior.model.new_covariate))
+    return curve
+
+
+def _summarised(fit: Fit, model: GrowthModel, draws: dict[str, np.ndarray], controls: Controls, interval: str) -> Fit:
+    """A fit with the estimates and curves of some draws. It keeps a thinned set of them."""
+    estimates = {name: summarise(name, own, controls, f"{controls.percent} {interval}") for name, own in draws.items()}
+    rows = reports.thinned(len(draws["k"]), fit.chains)
+    kept = {name: own[rows] for name, own in draws.items()}
+    best = [estimates[name].estimate for name in CURVE]
+    tables = curve_tables(model, best, np.array([kept[name] for name in CURVE]), controls.tails)
+    return replace(fit, estimates=without_never(list(estimates.values()), draws), draws=kept, tables=tables)
+
+
+def _group_fit(shared: Fit, posterior: GrowthPosterior, number: int, values: np.ndarray, controls: Controls) -> Fit:
+    sample, nodes, model = posterior.samples[number], posterior.nodes[number], posterior.model
+    draws = model.quantities(*posterior.curve(values, number)) | {"sigma": np.sqrt(values[nodes["variance"]])}
+    draws |= {name: values[at] for name, at in nodes.items() if name not in (*CURVE, "variance")}
+    fit = _summarised(replace(shared, subject=sample.name), model, draws, controls, "credible")
+    statistics, pointwise, checks = reports.criteria(*_log_likelihoods(sample, fit))
+    priors = {
+        name: prior for name in CURVE if (prior := posterior.graph.nodes[nodes[name]].prior) and not prior.is_fixed
+    }
+    checks += reports.learning(priors, fit.draws, CURVE)
+    tables = {
+        "fitted": fitted_table(sample, fit["Linf"].estimate, fit["k"].estimate).join(pointwise),
+        **fit.tables,
+        "priors": reports.prior_table(posterior.graph, list(nodes.values())),
+    }
+    return replace(fit, checks=(*fit.checks, *checks), statistics=statistics, tables=tables)
+
+
+def _log_likelihoods(sample: Sample, fit: Fit) -> tuple[np.ndarray, np.ndarray]:
+    """Each animal's, by draws and at the posterior mean. Draws are thinned and taken in batches, to bound memory."""
+    step = max(len(fit.draws["k"]) * len(sample.rows) // _MAX_LOG_LIKELIHOODS, 1)
+    Linf, k, sigma = (fit.draws[name][::step] for name in (*CURVE, "sigma"))
     by_draw, total = np.empty((len(k), len(sample.rows))), np.zeros(len(sample.rows))
     for part in batches(np.arange(len(k)), len(sample.rows), _BATCH):
         residuals = sample.residuals(Linf[part], k[part])
         by_draw[part] = log_density(residuals**2, sigma[part, None] ** 2)
         total += residuals.sum(axis=0)
     return by_draw, log_density((total / len(k)) ** 2, np.exp(2 * np.log(sigma).mean()))
-
-
-def _group_fit(shared: Fit, posterior: GrowthPosterior, number: int, values: np.ndarray, controls: Controls) -> Fit:
-    sample, nodes = posterior.samples[number], posterior.graph.nodes
-    own = [at for at, node in enumerate(nodes) if node.subject in ("", sample.name) and node.name != "no slope"]
-    draws = posterior.model.quantities(*posterior.curve(values.T, number))
-    draws["sigma"] = np.sqrt(values[:, posterior.nodes[number][2]])
-    draws |= {nodes[at].name: values[:, at] for at in own if nodes[at].name not in (*CURVE, "variance")}
-    fit = _summarised(replace(shared, subject=sample.name), draws, controls, "credible")
-    step = max(len(fit.draws["k"]) * len(sample.rows) // _MAX_LOG_LIKELIHOODS, 1)
-    Linf, k, sigma = (fit.draws[name][::step] for name in (*CURVE, "sigma"))
-    statistics, pointwise, checks = reports.criteria(*_log_likelihoods(sample, Linf, k, sigma))
-    tables = growth_tables(
-        sample, posterior.model, [fit[name].estimate for name in CURVE], np.array([Linf, k]), controls.tails
-    )
-    tables |= {"fitted": tables["fitted"].join(pointwise), "priors": reports.prior_table(posterior.graph, own)}
-    priors = {nodes[at].name: prior for at in own if (prior := nodes[at].prior) and nodes[at].is_free}
-    checks += reports.learning(priors, fit.draws, CURVE)
-    return replace(fit, checks=(*fit.checks, *checks), statistics=statistics, tables=tables)
-
-
-def _new_group(shared: Fit, posterior: GrowthPosterior, values: np.ndarray, controls: Controls) -> Fit:
-    """The curve of a group that was not sampled: one draw from the groups' distribution for each posterior draw."""
-    model, rng, curve = posterior.model, controls.rng("new group"), []
-    covariate = model.settings.new_covariate
-    offset = 0.0 if covariate is None else covariate - (model.covariate_centre or 0)
-    for position, name in enumerate(CURVE):
-        own = values[:, posterior.nodes[0][position]]
-        if name in posterior.parents:
-            node = posterior.graph.nodes[posterior.nodes[0][position]]
-            own = node.quantile(rng.random(len(values)), list(values[:, node.parents].T))
-        curve.append(own * np.exp(values[:, posterior.nodes[0][3 + position]] * offset))
-    fit = _summarised(shared, model.quantities(*curve), controls, "predictive")
-    bands = np.array([fit.draws[name] for name in CURVE])
-    tables = growth_tables(posterior.samples[0], model, [fit[name].estimate for name in CURVE], bands, controls.tails)
-    return replace(fit, tables={name: tables[name] for name in ("curves", "increments")})
-
-
-def fit_groups(
-    estimator: str, samples: Sequence[Sample], model: GrowthModel, multilevel: bool, new_group: str, controls: Controls
-) -> list[Fit]:
-    """One fit for each sample and, if there are several, one for a new group under the name `new_group`."""
-    posterior = GrowthPosterior(samples, model, multilevel)
-
-    def monitor(drawn: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
-        columns = zip(posterior.graph.nodes, drawn.T, strict=True)
-        free = {
-            (node.name, f" of {node.subject}" * bool(node.subject)): values for node, values in columns if node.is_free
-        }
-        main = {name + whose: values for (name, whose), values in free.items() if name in CURVE}
-        return main, {name + whose: values for (name, whose), values in free.items() if name not in CURVE}
-
-    drawn = run_mcmc(_sampler(posterior, controls), monitor, controls, "growth")
-    values = drawn.values
-    shared = Fit(
-        estimator, new_group, checks=tuple(drawn.checks), chains=drawn.chains, method=drawn.method, flag=drawn.flag
-    )
-    fits = [_group_fit(shared, posterior, number, values, controls) for number in range(len(samples))]
-    return [*fits, _new_group(shared, posterior, values, controls)] if len(samples) > 1 else fits

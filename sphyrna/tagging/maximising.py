@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
@@ -17,11 +16,20 @@ from sphyrna.engines.profile_fit import information_criteria, profile_fit, profi
 from sphyrna.engines.search import Coordinate, Limit, find_optima, scatter
 from sphyrna.errors import FitError
 from sphyrna.estimators.outputs.point_checks import spare_observations
+from sphyrna.estimators.registry import LEAST_SQUARES, LIKELIHOOD
+from sphyrna.results.finding import Finding, joined
 from sphyrna.results.fit import Estimate, Fit
-from sphyrna.tagging.model import NEVER, NEVER_REACHED, GrowthModel, Sample, increment, log_density
+from sphyrna.tagging.model import CURVE, YEARS, GrowthModel, Sample, log_density
+from sphyrna.tagging.outputs import curve_tables, fitted_table, without_never
 
-_CURVE = ("Linf", "k")
-_YEARS = "years_to_legal_size"
+
+def _coordinate(
+    name: str, limits: tuple[float, float], usual: tuple[float, float], lost: tuple[str, ...]
+) -> Coordinate:
+    """The log of a parameter. Neither L∞ nor k is determined at its lower limit, nor the `lost` ones at its upper."""
+    lower = Limit(limits[0], "open", Finding("limits.to_zero", name=name), CURVE)
+    upper = Limit(limits[1], "open", Finding("limits.to_infinity", name=name), lost)
+    return Coordinate(name, lower, upper, usual)
 
 
 class Increments:
@@ -32,20 +40,10 @@ class Increments:
         self.signed_scales: Mapping[str, float] = {}
         size = math.log(model.longest)
         coordinates = [
-            Coordinate(
-                "Linf",
-                Limit(size - 5, "open", "Linf runs to 0", _CURVE),
-                Limit(size + 4, "open", "Linf runs to infinity", _CURVE),
-                (size - 1, size + 1.5),
-            ),
-            Coordinate(
-                "k",
-                Limit(-11, "open", "k runs to 0", _CURVE),
-                Limit(4, "open", "k runs to infinity", ("k",)),
-                (-4.5, 1.5),
-            ),
+            _coordinate("Linf", (size - 5, size + 4), (size - 1, size + 1.5), lost=CURVE),
+            _coordinate("k", (-11, 4), (-4.5, 1.5), lost=("k",)),
         ]
-        self._free = np.array([not model.priors[name].is_fixed for name in _CURVE])
+        self._free = np.array([not model.priors[name].is_fixed for name in CURVE])
         self.coordinates = tuple(coordinate for coordinate, free in zip(coordinates, self._free, strict=True) if free)
         if self._free.all() and np.ptp(sample.release_length) == np.ptp(sample.years) == 0:
             raise FitError(
@@ -54,7 +52,7 @@ class Increments:
 
     def curve(self, points: np.ndarray) -> np.ndarray:
         """L∞ and k, as two rows."""
-        values = np.tile([self.model.priors[name].parameters[0] for name in _CURVE], (len(points), 1)).astype(float)
+        values = np.tile([self.model.priors[name].parameters[0] for name in CURVE], (len(points), 1)).astype(float)
         values[:, self._free] = np.exp(points)
         return values.T
 
@@ -75,62 +73,19 @@ class Increments:
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         return self.cost(points), self.quantities(points)
 
+    def sigma(self, best: np.ndarray) -> Estimate:
+        return Estimate("sigma", float(np.sqrt(np.mean(self.residuals(best[None]) ** 2))), note=Finding("growth.sigma"))
 
-def without_never(estimates: Sequence[Estimate], draws: Mapping[str, np.ndarray]) -> tuple[Estimate, ...]:
-    """Blank each figure for the time to legal size that stands for "never", and say why."""
-
-    def cleaned(row: Estimate) -> Estimate:
-        blanks = {name: math.nan for name in ("estimate", "lower", "upper") if getattr(row, name) > NEVER / 1e3}
-        share = float(np.mean(draws[_YEARS] == NEVER)) if _YEARS in draws else 0.0
-        if not (blanks or share):
-            return row
-        when = (
-            f"in {100 * share:.2g}% of draws"
-            if share
-            else "at the estimate"
-            if "estimate" in blanks
-            else "within the interval"
-        )
-        note = "upper end open: " * ("upper" in blanks) + f"the legal size is above Linf, and {NEVER_REACHED}, {when}"
-        return replace(row, **blanks, mean=math.nan, cv=math.nan, note=note)  # type: ignore[arg-type]
-
-    return tuple(cleaned(row) if row.quantity == _YEARS else row for row in estimates)
-
-
-def growth_tables(
-    sample: Sample, model: GrowthModel, best: Iterable[float], curves: np.ndarray, tails: Sequence[float]
-) -> dict[str, pd.DataFrame]:
-    """``fitted``, ``curves`` and ``increments``, from the best L∞ and k and two rows of others for the bands."""
-    Linf, k = best
-    expected = increment(sample.release_length, sample.years, Linf, k)
-    fitted = {
-        "row": sample.rows,
-        "release_length": sample.release_length,
-        "years_at_liberty": sample.years,
-        "observed": sample.increment,
-        "fitted": expected,
-        "residual": sample.increment - expected,
-        "annual_increment": sample.increment * np.expm1(-k) / np.expm1(-k * sample.years),
-    }
-
-    def band(name: str, lengths: np.ndarray | float, years: np.ndarray | float) -> pd.DataFrame:
-        lower, upper = np.quantile(increment(lengths, years, *curves[:, :, None]), tails, axis=0)
-        along = years if name == "age" else lengths
-        return pd.DataFrame(
-            {name: along, "estimate": increment(lengths, years, Linf, k), "lower": lower, "upper": upper}
-        )
-
-    return {
-        "fitted": pd.DataFrame(fitted),
-        "curves": band("age", 0.0, np.linspace(0, min(math.ceil(3.5 / k), 80), 61)),
-        "increments": band("release_length", np.linspace(0, model.longest, 41), 1.0),
-    }
-
-
-def _sigma(problem: Increments, point: np.ndarray) -> Estimate:
-    return Estimate(
-        "sigma", float(np.sqrt(np.mean(problem.residuals(point[None]) ** 2))), note="root mean square residual"
-    )
+    def tables(
+        self, best: np.ndarray, others: np.ndarray, tails: tuple[float, float], **by_quantity: pd.DataFrame
+    ) -> dict[str, pd.DataFrame]:
+        """A fit's tables. Those by quantity lose the time to legal size, whose numbers may stand for "never"."""
+        curve = self.curve(best[None])[:, 0]
+        return {
+            "fitted": fitted_table(self.sample, *curve),
+            **curve_tables(self.model, curve, self.curve(others), tails),
+            **{name: table[table["quantity"] != YEARS] for name, table in by_quantity.items()},
+        }
 
 
 def least_squares(sample: Sample, model: GrowthModel, controls: Controls) -> Fit:
@@ -139,20 +94,16 @@ def least_squares(sample: Sample, model: GrowthModel, controls: Controls) -> Fit
     spare = spare_observations(len(sample.rows), len(problem.coordinates))
     bootstrap = Bootstrap.run(problem, least_squares_optima(problem), controls)
     best, draws = bootstrap.optima.best, problem.quantities(bootstrap.points)
-    estimates, intervals = bootstrap.estimates(
-        {n: float(v[0]) for n, v in problem.quantities(best[None]).items()}, draws
-    )
-    tables = growth_tables(
-        sample, model, problem.curve(best[None])[:, 0], problem.curve(bootstrap.points), controls.tails
-    )
+    at_best = {name: float(values[0]) for name, values in problem.quantities(best[None]).items()}
+    estimates, intervals = bootstrap.estimates(at_best, draws)
     return Fit(
-        "least-squares",
+        LEAST_SQUARES.name,
         sample.name,
-        without_never([*estimates, _sigma(problem, best)], draws),
+        without_never([*estimates, problem.sigma(best)], draws),
         (*bootstrap.checks(), spare),
         draws=draws,
-        tables={**tables, "intervals": intervals[intervals["quantity"] != _YEARS]},
-        method=f"Least squares fitted each group alone, with MINPACK from several starts. {bootstrap.method()}",
+        tables=problem.tables(best, bootstrap.points, controls.tails, intervals=intervals),
+        method=joined(Finding("growth.least_squares"), bootstrap.method()),
         flag=bootstrap.flag,
     )
 
@@ -162,23 +113,18 @@ def likelihood(sample: Sample, model: GrowthModel, controls: Controls) -> Fit:
     problem, count = Increments(sample, model), len(sample.rows)
     spare = spare_observations(count, len(problem.coordinates))
     piece = Piece(problem, find_optima(problem.cost, problem.coordinates), scatter(problem.coordinates))
-    names = {
-        name: None if name in _CURVE and model.priors[name].is_fixed else name
-        for name in problem.quantities(piece.seeds)
-    }
+    fixed = [name for name, prior in model.priors.items() if prior.is_fixed]
+    names = {name: None if name in fixed else name for name in problem.quantities(piece.seeds)}
     profiled = profile_fit([piece], names, {}, controls)
     best, angles = profiled.optima.best, np.linspace(0, np.pi, 40, endpoint=False)
     region = profiled.profilers[0].region(np.column_stack([np.cos(angles), np.sin(angles)])[:, : len(best)])[0]
-    tables = growth_tables(sample, model, problem.curve(best[None])[:, 0], problem.curve(region), (0, 1))
-    tables |= {name: table[table["quantity"] != _YEARS] for name, table in profiled.tables.items()}
-    parameters = len(best) + (not model.priors["variance"].is_fixed)
     return Fit(
-        "likelihood",
+        LIKELIHOOD.name,
         sample.name,
-        without_never([*profiled.estimates, _sigma(problem, best)], {}),
+        without_never([*profiled.estimates, problem.sigma(best)], {}),
         (*profiled.checks, spare),
-        information_criteria(float(profiled.optima.costs[0]), parameters, count),
-        tables=tables,
-        method=f"Maximum likelihood fitted each group alone, with normal errors. {profile_method(controls)}",
+        information_criteria(float(profiled.optima.costs[0]), len(best) + ("variance" not in fixed), count),
+        tables=problem.tables(best, region, (0, 1), **profiled.tables),
+        method=joined(Finding("growth.likelihood"), profile_method(controls)),
         flag=profiled.flag,
     )

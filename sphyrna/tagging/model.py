@@ -14,9 +14,10 @@ from sphyrna.inputs.studies.settings import GrowthModelSettings, unknown
 from sphyrna.model.priors import Prior, parse_prior
 from sphyrna.tagging.records import Tags
 
+CURVE = ("Linf", "k")
+YEARS = "years_to_legal_size"
 NEVER = 1e6
 """Stands in for the years to a size that the curve never reaches."""
-NEVER_REACHED = "never reached"
 
 
 def increment(release_length: Any, years: Any, Linf: Any, k: Any, xp: Arrays = NUMPY) -> Any:
@@ -41,7 +42,7 @@ class Sample:
     covariate: float = 0.0
 
     @classmethod
-    def of(cls, name: str, tags: Tags, groups: tuple[str, ...]) -> Sample:
+    def of(cls, name: str, tags: Tags, groups: Sequence[str]) -> Sample:
         """The animals of the given groups, with the mean of those groups' covariates."""
         rows = np.flatnonzero(np.isin(tags.group, groups))
         lengths, covariate = tags.release_length[rows], float(np.mean([tags.covariate.get(g, 0.0) for g in groups]))
@@ -75,13 +76,7 @@ def squares_at_one_time(Linf: Any, k: Any, row: Sequence[Any], xp: Arrays = NUMP
 
 @dataclass(frozen=True, eq=False)
 class GrowthModel:
-    """The settings and priors of a growth study.
-
-    Attributes
-    ----------
-    covariate_centre
-        The mean of the groups' covariates, at which the covariate has no effect; None without a covariate.
-    """
+    """The settings and priors of a growth study. A covariate has no effect at its centre, the mean over groups."""
 
     settings: GrowthModelSettings
     priors: Mapping[str, Prior]
@@ -91,11 +86,9 @@ class GrowthModel:
     @classmethod
     def of(cls, tags: Tags, settings: GrowthModelSettings, given: Mapping[str, Any]) -> GrowthModel:
         """Check the priors, and fill in weak defaults that scale with the longest animal."""
-        longest, covariates = (
-            float(max(tags.recapture_length.max(), tags.release_length.max())),
-            list(tags.covariate.values()),
-        )
-        if covariates and (len(covariates) < 3 or np.ptp(covariates) == 0):
+        longest = float(max(tags.recapture_length.max(), tags.release_length.max()))
+        covariates = list(tags.covariate.values())
+        if 0 < len(covariates) < 3:
             raise InputError(
                 f"The covariate '{tags.covariate_name}' needs at least 3 groups, and must vary among them."
             )
@@ -125,12 +118,16 @@ class GrowthModel:
             raise InputError(
                 "new_covariate needs a covariate. Name its column with --covariate, or remove new_covariate."
             )
-        if settings.start_length >= (settings.legal_size or np.inf) or (
-            settings.start_length and not settings.legal_size
-        ):
+        if settings.start_length and settings.start_length >= (settings.legal_size or 0):
             raise InputError("start_length needs a legal_size above it. Give one, or remove start_length.")
-        means = {f"{name}_mean": priors[name] for name in ("Linf", "k")}
+        means = {f"{name}_mean": priors[name] for name in CURVE}
         return cls(settings, means | priors, longest, float(np.mean(covariates)) if covariates else None)
+
+    @property
+    def new_covariate(self) -> float:
+        """The covariate of a new group."""
+        given = self.settings.new_covariate
+        return (self.covariate_centre or 0.0) if given is None else given
 
     def quantities(self, Linf: np.ndarray, k: np.ndarray) -> dict[str, np.ndarray]:
         """L∞, k and, if there is a legal size, the years it takes to grow to it from `start_length`."""
@@ -138,4 +135,4 @@ class GrowthModel:
             return {"Linf": Linf, "k": k}
         with np.errstate(all="ignore"):
             years = np.log((Linf - self.settings.start_length) / (Linf - legal)) / k
-        return {"Linf": Linf, "k": k, "years_to_legal_size": np.where(Linf > legal, years, NEVER)}
+        return {"Linf": Linf, "k": k, YEARS: np.where(Linf > legal, years, NEVER)}

@@ -18,10 +18,9 @@ from sphyrna.estimators.sampling.target import target_of
 from sphyrna.inputs.studies.settings import GrowthModelSettings
 from sphyrna.model.model import build_model
 from sphyrna.model.posterior import Posterior
+from sphyrna.tagging.bayes import GrowthPosterior, growth_model
 from sphyrna.tagging.model import GrowthModel, Sample
 from sphyrna.tagging.options import TagOptions
-from sphyrna.tagging.posterior import GrowthPosterior
-from sphyrna.tagging.pymc_model import growth_model
 from sphyrna.tagging.records import read_tags
 from tests.stocks import fixed, simulated
 

@@ -109,11 +109,18 @@ def test_growth_that_hardly_slows_leaves_both_ends_open(estimator):
     assert np.isnan([fit["Linf"].upper, fit["k"].lower]).all()
 
 
+def test_a_group_that_is_called_pooled_is_not_taken_for_all_animals():
+    result = sphyrna.growth(tags({"pooled": (150, 0.3), "b": (250, 0.3)}), estimators="likelihood")
+    for lead, group in (("The animals of pooled have", "pooled"), ("Pooled, the animals have", "(pooled)")):
+        Linf = result.fit("likelihood", group)["Linf"].estimate
+        assert f"{lead} an asymptotic length L∞ of {Linf:.0f} " in result.verdict
+
+
 @pytest.mark.parametrize("estimator", ["least-squares", "likelihood", "bayes-observation"])
 def test_a_size_above_Linf_is_never_reached(estimator):
-    row = sphyrna.growth(tags({"a": (180, 0.3)}), estimators=estimator, model={"legal_size": 250}, fit=QUICK).fit(
-        estimator
-    )["years_to_legal_size"]
+    result = sphyrna.growth(tags({"a": (180, 0.3)}), estimators=estimator, model={"legal_size": 250}, fit=QUICK)
+    row = result.fit(estimator)["years_to_legal_size"]
+    assert "Years to grow from 0 to 250: never reached." in result.verdict
     assert np.isnan([row.estimate, row.lower, row.upper, row.mean]).all()
     assert "never reached" in row.note
 

@@ -186,8 +186,9 @@ def against_covariate(view: View, sheet: Sheet) -> None:
 
 def scenario_densities(view: View, sheet: Sheet) -> None:
     """What the groups share, then each group's L∞ and k, under each scenario and by the last estimator with draws."""
+    fits = view.rows("sensitivity").query("structure != 'M2'")
     table = view.rows("scenario_densities")
-    table = table[~table["estimator"].str.endswith("M2")]
+    table = table[table["estimator"].isin(fits["estimator"])]
     table = table[table["estimator"] == table["estimator"].iloc[-1]]
     found = groups(table, "group")
     shared = groups(next(iter(found.values())), "quantity")

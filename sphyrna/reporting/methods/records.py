@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+from sphyrna.estimators.registry import estimator_named
 from sphyrna.reporting.prose import Equation, Passage, say
 from sphyrna.reporting.wording.phrases import listed
 from sphyrna.results.analysis import Analysis
@@ -20,7 +21,6 @@ _STRUCTURES = {
 def growth_model(analysis: Analysis) -> Iterator[Passage]:
     """Fabens' curve, with the levels and the covariate that the run had."""
     model = analysis.settings.get("study", {}).get("model", {})
-    quantities = {row.quantity for fit in analysis.fits for row in fit.estimates}
     yield say(
         "Growth followed the von Bertalanffy curve, in the form that Fabens (1965) gave it for tagging data."
         r" Animal $j$, released at length $L_j$ and recaptured $\Delta t_j$ years later, grew by"
@@ -30,7 +30,7 @@ def growth_model(analysis: Analysis) -> Iterator[Passage]:
         r"\varepsilon_j\sim\mathrm{Normal}\left(0,\sigma^2\right),"
     )
     yield say(r"where $L_{\infty}$ is the asymptotic length and $k$ the growth coefficient, per year.")
-    if any(fit.estimator.startswith("bayes-hierarchical") for fit in analysis.fits):
+    if any(estimator_named(fit.estimator).is_multilevel for fit in analysis.fits):
         yield say("In the Bayesian hierarchical fits (Jiao et al. 2010) the parameters of group $g$ were")
         yield Equation(
             r"L_{\infty,g}\sim\mathrm{Normal}\left(\mu_L,v_L\right),\quad k_g\sim\mathrm{Normal}\left(\mu_k,v_k\right),"
@@ -39,7 +39,7 @@ def growth_model(analysis: Analysis) -> Iterator[Passage]:
             r"truncated to the limits of their priors. In the CSV files $\mu_L$, $v_L$, $\mu_k$ and $v_k$ are"
             " Linf_mean, Linf_variance, k_mean and k_variance."
         )
-    if any(name.endswith("_slope") for name in quantities):
+    if any(row.quantity == "k_slope" for fit in analysis.fits for row in fit.estimates):
         yield say(r"The group's covariate $x_g$, measured from the groups' mean $x_0$, multiplied each parameter by")
         yield Equation(r"\exp\left(\beta\left(x_g-x_0\right)\right),")
         yield say(r"with one slope $\beta$ for $L_{\infty}$ and another for $k$.")
@@ -64,7 +64,7 @@ def index_model(analysis: Analysis) -> Iterator[Passage]:
     )
     yield Equation(rf"\mathrm{{logit}}\left(p_{{y,j}}\right)=\alpha_y{presence},")
     yield Equation(rf"\log U_j\sim\mathrm{{Normal}}\left(\mu_{{y,j}},\sigma^2\right),\quad\mu_{{y,j}}=\beta_y{rate},")
-    others = ", $x_j$ holds the set's {}, and $a$ and $b$ are their coefficients" * bool(terms)
+    others = ", $x_j$ holds the set's {}, and $a$ and $b$ are their coefficients" if terms else ""
     yield say(
         rf"where $\alpha_y$ and $\beta_y$ are the effects of the year{others}. The index of a year is the mean over all"
         " $N$ sets, as if each had been made in that year:",
