@@ -1,4 +1,4 @@
-"""Laplace's method for long chains of latent values, with its exact gradient.
+"""Laplace's method for long chains of latent values, with its exact gradient, and the search for its maximum.
 
 The cost is a sum of small terms, each repeated over the rows of a table and compiled once, so compiling takes no longer
 for a thousand latent values than for ten. Each row touches latent values that lie close together, which makes the
@@ -7,6 +7,7 @@ Hessian H banded.
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import math
 from collections.abc import Callable, Sequence
@@ -16,8 +17,15 @@ from typing import Any
 import casadi
 import numpy as np
 from scipy.linalg import cho_solve_banded, lapack
+from scipy.optimize import minimize
 
 from sphyrna.engines.compiler.tracing import Compiled, Tracer
+from sphyrna.engines.search import SAME_OPTIMUM
+from sphyrna.errors import FitError
+from sphyrna.progress import report_progress
+
+_STEP = 1e-3
+_MOST_FAILURES = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,3 +178,90 @@ class BandedLaplace:
         gradient += by_latent @ sensitivity
         is_finite = math.isfinite(cost) and np.isfinite(gradient).all()
         return Mode(parameters, latent, cost, gradient, factor, sensitivity) if is_finite else None
+
+
+class _LostError(Exception):
+    """A search has come to where Laplace's method breaks down."""
+
+
+@dataclass(frozen=True, eq=False)
+class Search:
+    """Parameters between limits. Where the two limits are equal, a parameter is fixed."""
+
+    laplace: BandedLaplace
+    lower: np.ndarray
+    upper: np.ndarray
+
+    def near(self, known: Mode, parameters: np.ndarray) -> Mode | None:
+        """The mode at other parameters, found from where a known one would move to."""
+        move = known.sensitivity @ (parameters - known.parameters)
+        guess = known.latent + move / max(np.abs(move).max(), 1)
+        return self.laplace.mode(parameters, guess) or self.laplace.mode(parameters, known.latent)
+
+    def descend(self, start: Mode) -> Mode:
+        """The best point that SciPy's SLSQP reaches, before it converges or is lost."""
+        best, free, failures = start, self.lower < self.upper, 0
+        # The first step is as long as the gradient, so it is measured in units that make that about 1.
+        steepness = max(float(np.linalg.norm(start.gradient[free])), 1)
+        unit = steepness**-0.5
+
+        def cost(scaled: np.ndarray) -> tuple[float, np.ndarray]:
+            nonlocal best, failures
+            if failures > _MOST_FAILURES or np.linalg.norm(best.gradient[free]) > max(10 * steepness, 1000):
+                raise _LostError
+            parameters = start.parameters.copy()
+            parameters[free] = scaled * unit
+            if (mode := self.near(best, parameters)) is None:
+                failures += 1
+                return best.cost + 100, np.zeros(len(scaled))
+            best = mode if mode.cost < best.cost else best
+            return mode.cost, mode.gradient[free] * unit
+
+        bounds = np.column_stack([self.lower, self.upper])[free] / unit
+        options = {"ftol": 1e-6, "maxiter": 200}
+        with contextlib.suppress(_LostError):
+            minimize(cost, start.parameters[free] / unit, jac=True, method="SLSQP", bounds=bounds, options=options)
+        return best
+
+    def is_level(self, mode: Mode) -> bool:
+        """Whether a search ended at an optimum.
+
+        Where the Hessian of the latent values turns singular, Laplace's method fails, and its cost falls without end.
+        Such a pit is never level.
+        """
+        return bool(np.abs(mode.gradient[self.free(mode)]).max(initial=0) < 0.2)
+
+    def optima(self, starts: Sequence[np.ndarray], guess: Callable[[np.ndarray], np.ndarray], least: int) -> list[Mode]:
+        """Where each search ends: the optima first, and the best first among them.
+
+        Starts beyond the `least` are used until two searches agree. `guess` gives latent values for any parameters.
+        """
+        ends: list[Mode] = []
+        for number, start in enumerate(np.clip(starts, self.lower, self.upper), 1):
+            report_progress("Searches", number - 1, None)
+            if mode := self.laplace.mode(start, guess(start)):
+                ends = sorted([*ends, self.descend(mode)], key=lambda end: (not self.is_level(end), end.cost))
+            costs = [end.cost for end in ends if self.is_level(end)]
+            if number >= least and len(costs) > 1 and costs[1] - costs[0] < SAME_OPTIMUM:
+                break
+        report_progress("Searches", 1, 1)
+        if not ends:
+            raise FitError("Laplace's method found no mode of the states from any starting point.")
+        return ends
+
+    def at_limit(self, parameters: np.ndarray) -> np.ndarray:
+        """Which of the estimated parameters lie on a limit."""
+        return (self.lower < self.upper) & (np.minimum(parameters - self.lower, self.upper - parameters) < 2 * _STEP)
+
+    def free(self, mode: Mode) -> np.ndarray:
+        """Which parameters are neither fixed nor on a limit."""
+        return (self.lower < self.upper) & ~self.at_limit(mode.parameters)
+
+    def curvature(self, mode: Mode, free: np.ndarray) -> np.ndarray:
+        """The Hessian in some parameters, by central differences of the exact gradient."""
+        rows = []
+        for step in _STEP * np.eye(len(free))[free]:
+            above, below = (self.near(mode, mode.parameters + sign * step) for sign in (1, -1))
+            rows.append((above.gradient - below.gradient) / (2 * _STEP) if above and below else np.nan * step)
+        hessian = np.array(rows)[:, free]
+        return (hessian + hessian.T) / 2

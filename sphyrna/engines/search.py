@@ -13,12 +13,14 @@ from scipy.optimize import minimize
 from sphyrna.engines.sobol import sobol
 from sphyrna.errors import FitError
 from sphyrna.results.finding import Finding, joined
-from sphyrna.results.fit import Check
+from sphyrna.results.fit import Check, Status
 
 Cost = Callable[[np.ndarray], np.ndarray]
 """A negative log likelihood, or the like, of points given one per row; inf or NaN where impossible."""
 IMPOSSIBLE = 1e9
 SAME_OPTIMUM = 0.01
+AS_WELL = 3.84
+"""A gap in deviance that the data cannot tell from none: the 95% point of χ² with one degree of freedom."""
 
 
 @dataclass(frozen=True)
@@ -230,29 +232,22 @@ class Optima:
 
     def checks(self) -> list[Check]:
         """Whether the best fit is inside the limits, and whether it depends on where a search starts."""
-        gaps = 2 * (self.costs - self.costs[0])
-        agreeing, rivals = int((gaps <= 2 * SAME_OPTIMUM).sum()), gaps[(gaps > 2 * SAME_OPTIMUM) & (gaps < 3.84)]
-        note = joined(
-            Finding("checks.searches_agree", agreeing=agreeing, searches=len(gaps)),
-            Finding("checks.rival_optimum", gap=rivals[0]) if len(rivals) else "",
-        )
         meanings = [limit.meaning for limit in self.limits]
-        return [
-            Check(
-                "limits_reached",
-                len(self.limits),
-                "0",
-                "fail" if self.flag else "warn" if self.limits else "pass",
-                note=Finding("checks.at_limits", limits=meanings) if meanings else "",
-            ),
-            Check(
-                "starting_values",
-                agreeing,
-                "≥ 2 agree, no close rival",
-                "pass" if agreeing >= 2 and not len(rivals) else "warn",
-                note=note,
-            ),
-        ]
+        status: Status = "fail" if self.flag else "warn" if meanings else "pass"
+        note = Finding("checks.at_limits", limits=meanings) if meanings else ""
+        return [Check("limits_reached", len(meanings), "0", status, note=note), agreement_check(self.costs)]
+
+
+def agreement_check(costs: np.ndarray) -> Check:
+    """Whether several searches reached the best fit, whose cost is the first, and none a close rival."""
+    gaps = 2 * (costs - costs[0])
+    agreeing, rivals = int((gaps <= 2 * SAME_OPTIMUM).sum()), gaps[(gaps > 2 * SAME_OPTIMUM) & (gaps < AS_WELL)]
+    note = joined(
+        Finding("checks.searches_agree", agreeing=agreeing, searches=len(gaps)),
+        Finding("checks.rival_optimum", gap=rivals[0]) if len(rivals) else "",
+    )
+    status: Status = "pass" if agreeing >= 2 and not len(rivals) else "warn"
+    return Check("starting_values", agreeing, "≥ 2 agree, no close rival", status, note=note)
 
 
 def find_optima(cost: Cost, coordinates: Sequence[Coordinate], starts: np.ndarray | None = None) -> Optima:

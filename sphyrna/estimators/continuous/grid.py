@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from sphyrna.engines.banded import BandedLaplace, Term
-from sphyrna.engines.wald import Search, Wald
+from sphyrna.engines.banded import BandedLaplace, Search, Term
+from sphyrna.engines.delta import Wald
 from sphyrna.errors import FitError
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS

@@ -5,17 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from sphyrna.arrays import NUMPY
-from sphyrna.engines.banded import Mode
+from sphyrna.engines.banded import Mode, Search
 from sphyrna.engines.controls import Controls
-from sphyrna.engines.search import SAME_OPTIMUM
-from sphyrna.engines.wald import Search, Wald
+from sphyrna.engines.delta import Wald, wald_band, wald_estimate
+from sphyrna.engines.search import agreement_check
 from sphyrna.estimators.continuous.grid import Grid
 from sphyrna.estimators.outputs.dating import with_status_time
 from sphyrna.estimators.outputs.summaries import (
@@ -30,27 +30,12 @@ from sphyrna.model.curves import shape_of
 from sphyrna.model.model import Model
 from sphyrna.model.random_walk import is_variance
 from sphyrna.model.reference_points import STATUS
-from sphyrna.results.fit import Check, Estimate, Fit
+from sphyrna.results.finding import Finding, joined
+from sphyrna.results.fit import Check, Estimate, Fit, convergence_flag
 
 _PATHS = ("B", "depletion", "B_Bmsy", "F_Fmsy", "F")
 _LEAST_SEARCHES = 3
 _SIGNED = "replacement_yield"
-_LOGGED = (
-    "r",
-    "K",
-    "MSY",
-    "Bmsy",
-    "Fmsy",
-    "shape",
-    "n",
-    *_PATHS,
-    "initial_depletion",
-    "B_Binit",
-    "C_MSY",
-    "B_first",
-    "B_last",
-    "C_RY",
-)
 _SIGMAS = {
     "process_variance": "sigma_process",
     "F_variance": "sigma_F",
@@ -71,6 +56,7 @@ def _status_points(grid: Grid) -> tuple[int, int]:
 def _values(grid: Grid, wald: Wald, B_points: Sequence[int], F_points: Sequence[int]) -> dict[str, np.ndarray]:
     """For each quantity, rows of its log and that log's standard error."""
     stock = grid.stock
+    names = list(dict.fromkeys(["n", *_PATHS, *reported_quantities(stock, grid.model)]))
     catch = stock.catch[int(np.clip(grid.time(F_points[0]) - stock.first_year, 0, len(stock.catch) - 1))]
 
     def logs(states: Any, parameters: Any, _: Any, xp: Any) -> Any:
@@ -79,29 +65,22 @@ def _values(grid: Grid, wald: Wald, B_points: Sequence[int], F_points: Sequence[
         found |= {"initial_depletion": first["depletion"], "B_Binit": found["depletion"] / first["depletion"]}
         found |= {"B_first": first["B"], "B_last": found["B"], "F": fished["F"]}
         found["C_RY"] = catch / found[_SIGNED]
-        return xp.stack([*(xp.log(found[name] + 0 * states[0]) for name in _LOGGED), found[_SIGNED]])
+        return xp.stack([found[name] if name == _SIGNED else xp.log(found[name] + 0 * states[0]) for name in names])
 
     first = [int(grid.nearest(grid.stock.first_year))] * len(B_points)
     values, errors = wald.estimates(grid.at_points(logs, B_points, F_points, first))
-    return {name: np.array([values[:, at], errors[:, at]]) for at, name in enumerate((*_LOGGED, _SIGNED))}
-
-
-def _band(name: str, pair: Any, controls: Controls) -> np.ndarray:
-    """The lower end, the estimate and the upper end, from a value and its standard error."""
-    value, error = pair
-    reach = NormalDist().inv_cdf(controls.tails[1]) * error
-    ends = np.array([value - reach, value, value + reach])
-    return ends if name == _SIGNED else np.where(np.isinf(np.exp(ends)), np.nan, np.exp(ends))
+    return {name: np.array([values[:, at], errors[:, at]]) for at, name in enumerate(names)}
 
 
 def _estimate(name: str, pair: Any, controls: Controls) -> Estimate:
     value, error = pair
     if value == -math.inf:
-        return Estimate(name, 0.0, 0.0, 0.0, note="fixed")
-    lower, estimate, upper = _band(name, pair, controls).tolist()
-    negative = "the replacement yield is" if name == "C_RY" else "the stochastic reference points are"
-    note = f"no estimate: {negative} negative" if math.isnan(value) else "fixed" * (not error)
-    return Estimate(name, estimate, lower, upper, interval=f"{controls.percent} Wald", note=note)
+        return Estimate(name, 0.0, 0.0, 0.0, note=Finding("notes.fixed"))
+    row = wald_estimate(name, value, error, controls, is_logged=name != _SIGNED)
+    if math.isnan(value):
+        reason = Finding("tools.negative_yield" if name == "C_RY" else "tools.negative_points")
+        return replace(row, note=Finding("notes.no_estimate", limits=[reason]))
+    return row
 
 
 def _shape(pair: Any, controls: Controls) -> Estimate:
@@ -109,10 +88,6 @@ def _shape(pair: Any, controls: Controls) -> Estimate:
     row = _estimate("n", pair, controls)
     ends: Any = {name: float(shape_of(getattr(row, name))) for name in ("estimate", "lower", "upper")}
     return replace(row, quantity="shape", **ends)
-
-
-def _chance(values: np.ndarray, side: int) -> np.ndarray:
-    return np.array([NormalDist().cdf(z) for z in side * values[0] / values[1]])
 
 
 def _parameters(grid: Grid, wald: Wald, controls: Controls) -> list[Estimate]:
@@ -138,56 +113,34 @@ def _limits_check(grid: Grid, search: Search, wald: Wald) -> Check:
         if not grid.point_of(penalty) and not penalty.prior.lower < values[penalty.quantity][0] < penalty.prior.upper
     ]
     names = ["MSY" if name == "rate" else name for name in dict.fromkeys([*reached, *serious])]
-    note = f"At the best fit these lie on a limit, and the intervals take them as known: {', '.join(names)}."
-    return Check(
-        "limits_reached", len(names), "0", "fail" if serious else "warn" if names else "pass", note=note * bool(names)
-    )
+    note = Finding("tools.held_at_limits", names=names) if names else ""
+    return Check("limits_reached", len(names), "0", "fail" if serious else "warn" if names else "pass", note=note)
 
 
-def _checks(grid: Grid, search: Search, wald: Wald, costs: Sequence[float], values: Mapping[str, Any]) -> list[Check]:
-    gaps = 2 * (np.array(costs) - wald.mode.cost)
-    agreeing, rivals = int((gaps <= 2 * SAME_OPTIMUM).sum()), gaps[(gaps > 2 * SAME_OPTIMUM) & (gaps < 3.84)]
-    searches = f"{agreeing} of {len(gaps)} searches reached the best fit."
-    searches += f" Another optimum fits nearly as well (deviance {rivals[0]:.2g} higher)." if len(rivals) else ""
-    converged = wald.shortfall < 1e-3 and search.is_level(wald.mode)
-    flat = "The search did not end at a maximum that is curved in every direction. Fix n, or add a prior."
+def _convergence_check(search: Search, wald: Wald) -> Check:
+    if wald.shortfall < 1e-3 and search.is_level(wald.mode):
+        return Check("distance_to_optimum", wald.shortfall, "< 0.001", "pass")
+    return Check("distance_to_optimum", wald.shortfall, "< 0.001", "fail", note=Finding("tools.not_curved"))
+
+
+def _process_checks(grid: Grid, values: Mapping[str, np.ndarray]) -> list[Check]:
+    """The process error may be too large for the reference points or, without an index, have nothing to hold it up."""
     negative = sum(math.isnan(values[name][0, 0]) for name in ("MSY", "Bmsy", "Fmsy"))
-    advice = "The process error is too large beside Fmsy for stochastic reference points. Use deterministic ones."
-    is_sure = agreeing >= 2 and not len(rivals)
-    return [
-        _limits_check(grid, search, wald),
-        Check("starting_values", agreeing, "≥ 2 agree, no close rival", "pass" if is_sure else "warn", note=searches),
-        Check(
-            "distance_to_optimum",
-            wald.shortfall,
-            "< 0.001",
-            "pass" if converged else "fail",
-            note=flat * (not converged),
-        ),
-        Check("negative_reference_points", negative, "0", "fail" if negative else "pass", note=advice * bool(negative)),
-        *_process_check(grid),
-    ]
-
-
-def _process_check(grid: Grid) -> list[Check]:
-    """Without an index, no prior on a ratio of errors keeps the process error from zero."""
+    note = Finding("tools.process_error_too_large") if negative else ""
+    checks = [Check("negative_reference_points", negative, "0", "fail" if negative else "pass", note=note)]
     is_held = any(penalty.quantity == "process_variance" for penalty in grid.penalties)
-    if grid.stock.indices or is_held or grid.model.fixed("process_variance") is not None:
-        return []
-    note = (
-        "Without an index the process error is often estimated at zero, and the intervals are then too narrow. "
-        "Give it a prior with 'priors.logsdb'."
-    )
-    return [Check("process_error_priors", 0, "≥ 1", "warn", note=note)]
+    if not (grid.stock.indices or is_held) and grid.model.fixed("process_variance") is None:
+        checks.append(Check("process_error_priors", 0, "≥ 1", "warn", note=Finding("tools.process_error_unheld")))
+    return checks
 
 
 def _tables(grid: Grid, wald: Wald, paths: Mapping[str, np.ndarray], controls: Controls) -> dict[str, pd.DataFrame]:
     observations, logs = grid.observations, wald.mode.parameters
     residuals = observations.log_value - logs[grid.q] - logs[1] - wald.mode.latent[2 * grid.index_points]
     variances = observations.weight * np.exp(2 * logs[grid.sd]) + observations.known_variance
-    bands = {name: _band(name, paths[name], controls) for name in _PATHS}
+    bands = {name: wald_band(paths[name][0], paths[name][1], controls) for name in _PATHS}
     for name, (ratio, side) in STATUS.items():
-        bands[name] = np.outer([np.nan, 1, np.nan], _chance(paths[ratio], side))
+        bands[name] = np.outer([np.nan, 1, np.nan], ndtr(side * paths[ratio][0] / paths[ratio][1]))
     return {
         "fitted": fitted_table(observations, residuals, variances),
         "trajectory": trajectory_table(observations.years, bands),
@@ -202,20 +155,18 @@ def _effort_table(grid: Grid, mode: Mode) -> pd.DataFrame:
     return effort_table(grid.efforts, residuals, (math.exp(log_sd) * grid.efforts.sdfac) ** 2)
 
 
-def _method(grid: Grid, controls: Controls) -> str:
-    stock, settings = grid.stock, grid.model.settings
-    outside = ((grid.index_times < stock.first_year) | (grid.index_times > stock.last_year + 1)).any()
-    sentences = [
-        f"Time was continuous, in {grid.steps} steps a year, with process error. F was an instantaneous rate that "
-        "followed a random walk, and each catch above zero was an observation with error. The states were integrated "
-        f"out by Laplace's method, and the likelihood{' times the priors' * bool(grid.penalties)} was maximised. "
-        f"{controls.percent} intervals are Wald intervals of the logs. Reference points are "
-        f"{settings.reference_points}. Trajectories give biomass at the start of each year and F at its last step.",
-        "Each year's effort was lognormal about that year's mean F over qf." * bool(grid.efforts.names),
-        "Errors were robust mixtures where flagged." * grid.has_robust,
-        "It also used the index values outside the catch years, which other estimators leave out." * bool(outside),
-    ]
-    return " ".join(filter(None, sentences))
+def _method(grid: Grid, controls: Controls) -> Finding:
+    stock = grid.stock
+    return Finding(
+        "tools.random_walk",
+        steps=grid.steps,
+        level=controls.settings.level,
+        reference_points=grid.model.settings.reference_points,
+        has_priors=bool(grid.penalties),
+        has_effort=bool(grid.efforts.names),
+        has_robust=grid.has_robust,
+        goes_outside=((grid.index_times < stock.first_year) | (grid.index_times > stock.last_year + 1)).any(),
+    )
 
 
 def _wald(grid: Grid, search: Search, best: Mode) -> Wald:
@@ -223,7 +174,7 @@ def _wald(grid: Grid, search: Search, best: Mode) -> Wald:
     robust = np.array([name.startswith("robust") for name in grid.names])
     held = robust & search.at_limit(best.parameters)[robust].any()
     lower, upper = (np.where(held, best.parameters, limits) for limits in (search.lower, search.upper))
-    return Search(search.laplace, lower, upper).wald(best)
+    return Wald.at(Search(search.laplace, lower, upper), best)
 
 
 def fit_random_walk(estimator: str, description: str, stock: Stock, model: Model, controls: Controls) -> Fit:
@@ -237,22 +188,23 @@ def fit_random_walk(estimator: str, description: str, stock: Stock, model: Model
     estimates = [_estimate(name, values[name][:, 0], controls) for name in reported_quantities(stock, model)]
     estimates = [_shape(values["n"][:, 0], controls) if row.quantity == "shape" else row for row in estimates]
     for name, (ratio, side) in STATUS.items():
-        estimates.append(Estimate(name, float(_chance(values[ratio], side)[0]), interval="Wald probability"))
+        estimates.append(
+            Estimate(name, float(ndtr(side * np.divide(*values[ratio][:, 0]))), interval="Wald probability")
+        )
     estimates += [_estimate("n", values["n"][:, 0], controls), *_parameters(grid, wald, controls)]
     estimates.append(_estimate("B_next", values["B"][:, -1], controls))
     costs = [wald.mode.cost, *(end.cost if search.is_level(end) else math.inf for end in ends[1:])]
-    checks = _checks(grid, search, wald, costs, values)
-    failed = {check.check for check in checks if check.status == "fail"}
+    limits, convergence = _limits_check(grid, search, wald), _convergence_check(search, wald)
     stored = {"parameters": wald.mode.parameters, "states": wald.mode.latent, "covariance": wald.covariance}
     found = Fit(
         estimator,
         stock.name,
         tuple(estimates),
-        tuple(checks),
+        (limits, agreement_check(np.array(costs)), convergence, *_process_checks(grid, values)),
         {"objective": wald.mode.cost},
         {name: array[None].copy() for name, array in stored.items()},
         tables=_tables(grid, wald, {name: values[name][:, 1:-1] for name in _PATHS}, controls),
-        method=f"{description} {_method(grid, controls)}",
-        flag="at a limit" if "limits_reached" in failed else "not converged" * ("distance_to_optimum" in failed),
+        method=joined(description, _method(grid, controls)),
+        flag="at a limit" if limits.status == "fail" else convergence_flag([convergence]),
     )
     return with_status_time(found, grid.time(B_point), f"instantaneous F at {grid.time(F_point):.8g}")

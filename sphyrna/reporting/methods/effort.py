@@ -35,8 +35,7 @@ def _of_spict(is_robust: bool) -> Iterator[Passage]:
     yield say(
         r"The sum is over the year's steps $k$, each of $d$ years. $q_f$ is F per unit of effort, $\sigma_E$ the"
         " standard deviation of the error, and $m_t$ any given multiplier of it."
-        + " The errors are a mixture of this distribution and a wider one."
-        * is_robust
+        + (" The errors are a mixture of this distribution and a wider one." if is_robust else "")
     )
 
 
@@ -45,7 +44,9 @@ def _of_jabba(lag: int) -> Iterator[Passage]:
     rate = {0: "the harvest rate of year $t$", 1: "the harvest rate of the year before $t$"}.get(
         lag, f"the mean harvest rate of the {lag} years before $t$"
     )
+    if lag:
+        rate += ", or that of the first year where the catches start too late"
     yield say(
-        f"$H_t$ is {rate}{', or that of the first year where the catches start too late' * bool(lag)}. Each series has"
-        " its own $q_A$ and variance $v_E$, and $m_t$ is any given multiplier of the error."
+        f"$H_t$ is {rate}. Each series has its own $q_A$ and variance $v_E$, and $m_t$ is any given multiplier of"
+        " the error."
     )

@@ -6,7 +6,70 @@ from typing import Any
 
 from sphyrna.inputs.stocks.stock import year_spans
 
+# JABBA
+meets_bounds = "The posterior of {names:commas} meets q_bounds or K_bounds. Widen them, or change the data's units."
+
+
+def jabba(has_index: bool, has_effort: bool) -> str:
+    text = "jabba is Sphyrna's implementation of the Bayesian state-space model of JABBA 2.3.5, not JABBA itself."
+    if has_index:
+        text += " As there, every index saw the start of its year, whatever its timing."
+    if has_effort:
+        text += " Effort was lognormal about qA times the harvest rate. DIC and LOO leave it out."
+    if not (has_index or has_effort):
+        text += " It was run in the catch-only mode, with no index, so its results rest on the priors."
+    return text
+
+
+# SPiCT, and any other fit with a random walk in F
+negative_yield = "the replacement yield is negative"
+negative_points = "the stochastic reference points are negative"
+held_at_limits = "At the best fit these lie on a limit, and the intervals take them as known: {names:commas}."
+not_curved = "The search did not end at a maximum that is curved in every direction. Fix n, or add a prior."
+process_error_too_large = (
+    "The process error is too large beside Fmsy for stochastic reference points. Use deterministic ones."
+)
+process_error_unheld = (
+    "Without an index the process error is often estimated at zero, and the intervals are then too narrow. Give it a "
+    "prior with 'priors.logsdb'."
+)
+
+
+def spict(uses_se: bool) -> str:
+    text = "spict is Sphyrna's implementation of the model of SPiCT 1.3.9, not SPiCT itself."
+    return text if uses_se else f"{text} Given standard errors did not apply."
+
+
+def random_walk(
+    *,
+    steps: int,
+    level: float,
+    reference_points: str,
+    has_priors: bool,
+    has_effort: bool,
+    has_robust: bool,
+    goes_outside: bool,
+) -> str:
+    text = (
+        f"Time was continuous, in {steps} steps a year, with process error. F was an instantaneous rate that followed "
+        "a random walk, and each catch above zero was an observation with error. The states were integrated out by "
+        f"Laplace's method, and the likelihood{' times the priors' if has_priors else ''} was maximised. "
+        f"{100 * level:g}% intervals are Wald intervals of the logs. Reference points are {reference_points}. "
+        "Trajectories give biomass at the start of each year and F at its last step."
+    )
+    if has_effort:
+        text += " Each year's effort was lognormal about that year's mean F over qf."
+    if has_robust:
+        text += " Errors were robust mixtures where flagged."
+    if goes_outside:
+        text += " It also used the index values outside the catch years, which other estimators leave out."
+    return text
+
+
 # ASPIC
+no_weight = "aspic leaves out '{index}', whose weight is 0."
+after_the_catches = "aspic leaves out '{index}' in {years:years}, as its type needs that year's catch."
+q_of_biomass = "The q given for '{index}' does not apply: type {type} is biomass itself."
 no_bootstrap = 'no interval without a bootstrap: give mode = "BOT" under [aspic]'
 at_max_F = "F is at its maximum in {years:years}, so the fitted stock does not supply those catches."
 better_on_a_bound = (

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sphyrna.engines.bootstrap import Bootstrap
 from sphyrna.engines.controls import Controls
-from sphyrna.engines.search import Optima, active_limits
+from sphyrna.engines.search import AS_WELL, Optima, active_limits
 from sphyrna.errors import FitError
 from sphyrna.estimators.deterministic.fitting import regression_fit, spare_residuals
 from sphyrna.estimators.outputs.dating import with_status_time
@@ -24,9 +24,6 @@ from sphyrna.results.finding import Finding, joined
 from sphyrna.results.fit import Check, Fit
 from sphyrna.tools.aspic.model import AspicModel
 from sphyrna.tools.aspic.regression import YearlyRegression
-
-_AS_WELL = 3.84
-"""In deviance: the 95% point of χ² with one degree of freedom."""
 
 
 def _with_curve(model: AspicModel, curve: Production, shape: float) -> AspicModel:
@@ -72,7 +69,7 @@ def _inside_bounds(optima: Optima) -> Optima:
     A fit on a bound owes its values to the bound, and is no estimate.
     """
     inside = np.array([not active_limits(optima.coordinates, point) for point in optima.points])
-    if inside[0] or not inside.any() or 2 * (optima.costs[inside][0] - optima.costs[0]) > _AS_WELL:
+    if inside[0] or not inside.any() or 2 * (optima.costs[inside][0] - optima.costs[0]) > AS_WELL:
         return optima
     return Optima(optima.coordinates, optima.points[inside], optima.costs[inside])
 

@@ -43,7 +43,8 @@ def _series(lines: Lines, count: int, earlier: Sequence[_Series]) -> _Series:
     name = lines.title("the title of the next series") or f"series {len(earlier) + 1}"
     if earlier and name.split()[1:] and all(map(NUMBER.fullmatch, name.replace(",", " ").split())):
         raise lines.fault(f"'{earlier[-1].name}' has more rows than the {count} years stated. Correct that number.")
-    name += f" ({len(earlier) + 1})" * any(name == other.name for other in earlier)
+    if any(name == other.name for other in earlier):
+        name += f" ({len(earlier) + 1})"
     kind = lines.choice(lines.words(f"the type of '{name}'"), f"the type of '{name}'", list(SERIES_TIMING))
     values, catches, first = {}, {}, earlier[0].years[0] if earlier else None
     for position in range(count):

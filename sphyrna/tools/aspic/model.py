@@ -7,9 +7,10 @@ from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 from sphyrna.errors import InputError
-from sphyrna.inputs.stocks.stock import Stock, year_spans
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import FitSettings
 from sphyrna.model.penalties import fixed, flat
+from sphyrna.results.finding import Finding
 from sphyrna.tools.aspic.settings import SERIES_TIMING, AspicSettings
 from sphyrna.tools.tool import CURVE, START, TIME, Assumption, StudyModel, ToolModel
 
@@ -47,7 +48,7 @@ class AspicModel(ToolModel):
         }
         options |= {"objective": "absolute" if aspic.objective == "LAV" else "squares"}
         known = {"initial_depletion": aspic.B1K, "MSY": aspic.MSY, "K": aspic.K}
-        known |= {f"q[{name}]": 1.0 if str(own.type)[0] == "B" else own.q for name, own in aspic.series.items()}
+        known |= {f"q[{name}]": 1.0 if own.is_biomass else own.q for name, own in aspic.series.items()}
         priors = {"MSY": flat("aspic")} | {name: fixed(value, "aspic") for name, value in known.items() if value}
         return replace(cls(**study.over(stock, options, priors), aspic=aspic), most_F=aspic.max_F)
 
@@ -62,17 +63,15 @@ class AspicModel(ToolModel):
         return replace(stock, indices=tuple(indices))
 
     def unused(self, stock: Stock) -> list[str]:
-        years, lines = {index.name: index.years for index in self.sees(stock).indices}, []
+        years, lines = {index.name: index.years for index in self.sees(stock).indices}, list[str]()
         for index in stock.indices:
             series = self.aspic.series.get(index.name)
             if index.name not in years:
-                lines.append(f"aspic leaves out '{index.name}', whose weight is 0.")
+                lines.append(Finding("tools.no_weight", index=index.name))
             elif late := set(index.years) - set(years[index.name]):
-                lines.append(
-                    f"aspic leaves out '{index.name}' in {year_spans(late)}, as its type needs that year's catch."
-                )
-            elif series and series.q not in (None, self.fixed(f"q[{index.name}]")) and str(series.type)[0] == "B":
-                lines.append(f"The q given for '{index.name}' does not apply: type {series.type} is biomass itself.")
+                lines.append(Finding("tools.after_the_catches", index=index.name, years=sorted(late)))
+            elif series and series.is_biomass and series.q not in (None, self.fixed(f"q[{index.name}]")):
+                lines.append(Finding("tools.q_of_biomass", index=index.name, type=series.type))
         return lines
 
     def has_bootstrap(self, fit: FitSettings) -> bool:

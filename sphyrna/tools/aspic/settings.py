@@ -39,6 +39,10 @@ class AspicSeries(Section):
         return self.type in ("CC", "CE")
 
     @property
+    def is_biomass(self) -> bool:
+        return self.type in ("B0", "B1", "B2")
+
+    @property
     def is_average(self) -> bool:
         return SERIES_TIMING.get(self.type or "") == 0.5
 

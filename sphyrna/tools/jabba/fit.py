@@ -11,11 +11,8 @@ from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.effort import efforts_of
 from sphyrna.model.model import Model
 from sphyrna.model.posterior import Posterior
+from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Fit
-
-_METHOD = "jabba is Sphyrna's implementation of the Bayesian state-space model of JABBA 2.3.5, not JABBA itself."
-_TIMING = " As there, every index saw the start of its year, whatever its timing."
-_CATCH_ONLY = " It was run in the catch-only mode, with no index, so its results rest on the priors."
 
 
 def _bounds_check(fit: Fit, model: Model) -> Check:
@@ -27,9 +24,10 @@ def _bounds_check(fit: Fit, model: Model) -> Check:
         if model.prior("q").is_from_tool and row.upper > 0.9 * model.prior("q").upper
     ]
     lower, upper = model.settings.soft_bounds.K or (0, float("inf"))
-    reached += ["K"] * bool(fit["K"].lower < lower or fit["K"].upper > upper)
-    note = f"The posterior of {', '.join(reached)} meets q_bounds or K_bounds. Widen them, or change the data's units."
-    return Check("bounds_reached", len(reached), "0", "warn" if reached else "pass", note=note * bool(reached))
+    if fit["K"].lower < lower or fit["K"].upper > upper:
+        reached.append("K")
+    note = Finding("tools.meets_bounds", names=reached) if reached else ""
+    return Check("bounds_reached", len(reached), "0", "warn" if reached else "pass", note=note)
 
 
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
@@ -38,7 +36,6 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     is_catch_only = not (stock.indices or efforts)
     if is_catch_only and not any(int(name.partition("[")[2][:-1]) in stock.years for name, _ in model.status_priors):
         raise FitError("The catch-only mode rests on b.prior, and these catches end before its year.")
-    method = _METHOD + _TIMING * bool(stock.indices) + _CATCH_ONLY * is_catch_only
-    method += " Effort was lognormal about qA times the harvest rate. DIC and LOO leave it out." * bool(efforts)
+    method = Finding("tools.jabba", has_index=bool(stock.indices), has_effort=bool(efforts))
     (found,) = fit_by_mcmc("jabba", Posterior([(stock, model)]), method, controls)
     return replace(found, checks=(*found.checks, _bounds_check(found, model)))
