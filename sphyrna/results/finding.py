@@ -11,7 +11,7 @@ import numpy as np
 class Finding(str):
     """Text that remembers what it says, so that no program has to read its words.
 
-    ``Finding("checks.divergent", count=3, draws=4000)`` is worded by ``divergent`` in ``reporting/wording/checks.py``.
+    ``Finding("checks.rival_optimum", gap=1.2)`` is worded by ``rival_optimum`` in ``reporting/wording/checks.py``.
     Its values are numbers, text, other findings, and lists and mappings of those. Whatever is made from it as text,
     such as a slice or a sum, is plain text.
     """

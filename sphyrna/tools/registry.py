@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from sphyrna.inputs.stocks.given import named
@@ -11,32 +11,18 @@ from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import Scenario, StudySettings, validated
 from sphyrna.model.model import Model
 from sphyrna.tools.aspic.model import AspicModel
-from sphyrna.tools.aspic.settings import AspicSettings
 from sphyrna.tools.jabba.model import JabbaModel
-from sphyrna.tools.jabba.settings import JabbaSettings
 from sphyrna.tools.spict.model import SpictModel
-from sphyrna.tools.spict.settings import SpictSettings
 from sphyrna.tools.tool import StudyModel, ToolModel, ToolSettings
 
-
-@dataclass(frozen=True)
-class Tool:
-    settings: type[ToolSettings]
-    model: Callable[[Stock, Any, StudyModel], ToolModel]
-
-
-TOOLS = {
-    "jabba": Tool(JabbaSettings, JabbaModel.of),
-    "spict": Tool(SpictSettings, SpictModel.of),
-    "aspic": Tool(AspicSettings, AspicModel.of),
-}
+TOOLS: dict[str, type[ToolModel]] = {tool.name: tool for tool in (JabbaModel, SpictModel, AspicModel)}
 """Each by the name of its estimator, which is that of its table in a study file too."""
 
 
 def with_tools(stock: Stock, settings: StudySettings, study: StudyModel) -> Model:
     """The model of Sphyrna's own estimators, which brings along those of the tools that the study runs."""
     models = {
-        name: tool.model(stock, tool.settings.of(getattr(settings, name)), study)
+        name: tool.of(stock, tool.table.of(getattr(settings, name)), study)
         for name, tool in TOOLS.items()
         if name in settings.estimators
     }
@@ -51,14 +37,14 @@ def tool_models(model: Model) -> list[ToolModel]:
 
 def with_plain_keys(document: Mapping[str, Any]) -> dict[str, Any]:
     """A study with one spelling for each key of a tool's table."""
-    return {key: TOOLS[key].settings.plain(value) if key in TOOLS else value for key, value in document.items()}
+    return {key: TOOLS[key].table.plain(value) if key in TOOLS else value for key, value in document.items()}
 
 
 def _before_reading(tables: Scenario, name: str) -> ToolSettings:
     """Only the settings that bear on how the data are read. The others cannot be checked before that."""
-    kind = TOOLS[name].settings
+    kind = TOOLS[name].table
     table = {key: value for key, value in kind.plain(getattr(tables, name)).items() if key in kind.for_reading}
-    return validated(kind, table, f"[{name}]")
+    return validated(kind, table, kind.place)
 
 
 def effort_names(settings: StudySettings) -> list[str]:
@@ -85,6 +71,6 @@ def with_index_names(settings: StudySettings, read: Sequence[str], kept: Sequenc
     tables = {}
     for name, tool in TOOLS.items():
         if table := getattr(settings, name):
-            tables[name] = tool.settings.with_index_names(tool.settings.plain(table), read, kept)
-            tool.settings.of(tables[name])
+            tables[name] = tool.table.with_index_names(tool.table.plain(table), read, kept)
+            tool.table.of(tables[name])
     return settings.model_copy(update=tables)

@@ -10,38 +10,54 @@ from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.overrides import override
 from sphyrna.inputs.studies.section import Section
-from sphyrna.inputs.studies.settings import FitSettings
+from sphyrna.inputs.studies.settings import FitSettings, validated
 from sphyrna.model.model import Model
 from sphyrna.model.priors import Prior
 from sphyrna.model.tool_options import EffortOptions
+from sphyrna.results.finding import Finding
 
 
 @dataclass(frozen=True)
 class Assumption:
     """The priors and the options of ``[model]`` that it consists of, and how to take out what else it does."""
 
-    words: str
+    name: str
     priors: tuple[str, ...] = ()
     options: tuple[str, ...] = ()
     without: Callable[[Any], Model] = lambda model: model
 
+    @property
+    def words(self) -> str:
+        return Finding(f"tools.{self.name}")
 
-CURVE = Assumption("its production curve", ("shape",))
-START = Assumption("its initial depletion", ("initial_depletion",))
-R_AND_K = Assumption("its priors on r and K", ("r", "K"))
-TIME = Assumption("the time of its status")
-EFFORT = Assumption("its series of effort", without=lambda model: replace(model, effort=EffortOptions()))
+
+CURVE = Assumption("curve", ("shape",))
+START = Assumption("start", ("initial_depletion",))
+R_AND_K = Assumption("r_and_K", ("r", "K"))
+TIME = Assumption("time")
+EFFORT = Assumption("effort", without=lambda model: replace(model, effort=EffortOptions()))
 
 
 @dataclass(frozen=True)
 class ToolModel(Model):
     """The one model as a tool has it.
 
-    `kind` and `assumptions` are the steps by which "why they differ" reaches it from another estimator.
+    Its kind of model, and then each of its `assumptions`, are the steps by which "why they differ" reaches it from
+    another estimator.
     """
 
-    kind: ClassVar[str]
+    name: ClassVar[str]
+    table: ClassVar[type[ToolSettings]]
     assumptions: ClassVar[tuple[Assumption, ...]]
+
+    @classmethod
+    def of(cls, stock: Stock, settings: Any, study: StudyModel) -> Self:
+        """From its checked `table`, wherever the study is silent."""
+        raise NotImplementedError
+
+    @property
+    def kind(self) -> str:
+        return Finding(f"tools.{self.name}_kind")
 
     def check(self, stock: Stock, fit: FitSettings) -> None:
         """Refuse what the tool cannot fit."""
@@ -95,14 +111,15 @@ class StudyModel:
 
 
 class ToolSettings(Section):
-    """A tool's table in a study file. `for_reading` are the keys that bear on how the data are read."""
+    """A tool's table in a study file. `place` is its heading. The keys `for_reading` bear on how the data are read."""
 
+    place: ClassVar[str]
     for_reading: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
     def of(cls, table: Mapping[str, Any]) -> Self:
         """The table, checked."""
-        raise NotImplementedError
+        return validated(cls, table, cls.place)
 
     @classmethod
     def plain(cls, table: Any) -> Any:
@@ -140,3 +157,88 @@ def groups(numbers: Mapping[str, int]) -> list[list[str]]:
     """The indices that have a number in common."""
     members = [[name for name, own in numbers.items() if own == number] for number in dict.fromkeys(numbers.values())]
     return [group for group in members if len(group) > 1]
+
+
+class RSettings(ToolSettings):
+    """Settings under their names in R: dotted names as keys, and settings by position as settings by name.
+
+    Attributes
+    ----------
+    by_index
+        The keys with a value for each index. Each has the key that numbers its values, if any does.
+    unsupported
+        Arguments that the tool has and Sphyrna does not, with what to do instead.
+    of_effort
+        The key that names a series of effort, followed by those that need one.
+    sections
+        The fields that are tables of their own, as ``priors`` is in ``priors.logr``.
+    """
+
+    by_index: ClassVar[Mapping[str, str]]
+    unsupported: ClassVar[Mapping[tuple[str, ...], str]]
+    of_effort: ClassVar[tuple[str, ...]]
+    sections: ClassVar[tuple[str, ...]] = ()
+
+    @classmethod
+    def plain(cls, table: Any, prefix: str = "") -> Any:
+        """Undo TOML's nesting of ``r.prior`` and ``r.dist``, which in R are two plain names."""
+        if not isinstance(table, Mapping):
+            return table
+        flat: dict[str, Any] = {}
+        for key, value in table.items():
+            # TOML cannot give auxiliary both a value and keys of its own, so that value may be auxiliary.column.
+            name = "auxiliary" if f"{prefix}{key}" == "auxiliary.column" else f"{prefix}{key}"
+            is_nested = isinstance(value, Mapping) and name not in cls.by_index
+            flat |= cls.plain(value, f"{name}.") if is_nested else {name: value}
+        return flat
+
+    @classmethod
+    def with_index_names(cls, table: Mapping[str, Any], read: Sequence[str], kept: Sequence[str]) -> dict[str, Any]:
+        """Give each value of a list to its index, so that it stays with that index when a scenario drops another."""
+        named = dict(table)
+        for key in filter(table.__contains__, cls.by_index):
+            values = table[key]
+            if isinstance(values, Mapping):
+                if strangers := [name for name in values if name not in read]:
+                    raise InputError(
+                        f"{cls.place}: {key} names '{strangers[0]}', but the indices are {', '.join(read)}."
+                    )
+                continue
+            is_list = _is_list(values)
+            one_for_all = key.startswith(("priors", "stdevfac")) and is_list and not any(map(_is_list, values))
+            if not is_list or one_for_all:
+                named[key] = dict.fromkeys(read, values)
+            elif numbers := named.get(cls.by_index[key]):
+                if set(numbers.values()) != set(range(1, len(values) + 1)):
+                    raise InputError(f"{cls.place}: {key} needs one value for each number in {cls.by_index[key]}.")
+                named[key] = {name: values[int(number) - 1] for name, number in numbers.items()}
+            elif len(values) in (len(read), len(kept)):
+                named[key] = dict(zip(read if len(values) == len(read) else kept, values, strict=True))
+            else:
+                raise InputError(
+                    f"{cls.place}: {key} has {len(values)} values. Give one for each index: {', '.join(read)}."
+                )
+        return named
+
+    @classmethod
+    def of(cls, table: Mapping[str, Any]) -> Self:
+        for names, reason in cls.unsupported.items():
+            if given := [key for key in table if key in names]:
+                raise InputError(f"{cls.place}: {given[0]} is not supported. {reason}")
+        needed, *others = cls.of_effort
+        if needed not in table and (given := [key for key in others if key in table]):
+            raise InputError(
+                f'{cls.place}: {given[0]} needs a series of effort. Name its column, as in {needed} = "effort".'
+            )
+        nested: dict[str, Any] = {}
+        for key, value in table.items():
+            group, dot, name = key.partition(".")
+            if dot and group in cls.sections:
+                nested.setdefault(group, {})[name] = value
+            else:
+                nested[key] = value
+        return super().of(nested)
+
+
+def _is_list(value: Any) -> bool:
+    return isinstance(value, list | tuple)

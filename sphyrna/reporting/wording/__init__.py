@@ -1,6 +1,6 @@
 """The words of every finding.
 
-The code ``checks.divergent`` names ``divergent`` in this folder's ``checks.py``. That is a template, or a function of
+The code ``checks.at_limits`` names ``at_limits`` in this folder's ``checks.py``. That is a template, or a function of
 the finding's values where the words depend on them. A template is filled as by `str.format`, and also knows the forms
 in `_FORMS`, as in ``{names:listed}``.
 """

@@ -22,17 +22,3 @@ refits_failed = "{failed} of {count} refits did not converge, and are left out."
 def refits_at_limits(count: int, limits: list[tuple[str, int]]) -> str:
     where = "; ".join(f"{meaning} in {refits}" for meaning, refits in limits)
     return f"Of {count} refits, {where}. They are kept in the intervals."
-
-
-# Sampling
-worst = "Worst for {name:parameter}."
-earlier_run = (
-    "The chains of an earlier run disagreed about {name:parameter}, and were started afresh. A second explanation may "
-    "fit the data: try other seeds."
-)
-end_error = "An interval end of {name:parameter} has a Monte Carlo error of {error:.1%} of the interval's width."
-divergent = (
-    "{count} of {draws:,} draws ended a divergent path. The sampler may have missed part of a tail, which makes an "
-    "interval too narrow."
-)
-weight_cv = "CV of the weights over CV of likelihood times prior."

@@ -3,10 +3,6 @@
 from __future__ import annotations
 
 seed = "The random seed was {seed}."
-nuts = (
-    "NUTS ({sampler}) gave {chains} chains of {draws:,} draws after {warm_up} of warm-up, at a target acceptance of "
-    "{acceptance} (run {run} of at most {most})."
-)
 profile = (
     "{level:level} intervals hold every value whose profile likelihood is within a ratio of {ratio:.3g} of the maximum."
 )

@@ -6,6 +6,27 @@ from typing import Any
 
 from sphyrna.inputs.stocks.stock import year_spans
 
+# The steps from another estimator to a tool's model
+curve = "its production curve"
+start = "its initial depletion"
+r_and_K = "its priors on r and K"
+time = "the time of its status"
+effort = "its series of effort"
+q = "its prior on q"
+index_errors = "its index errors"
+process_error = "its process error"
+catch_error = "its catch error"
+status_prior = "its prior on status"
+soft_bounds = "its soft bounds"
+stochastic_points = "stochastic reference points"
+bounds = "its bounds and fixed values"
+absolute_values = "least absolute values"
+series = "its weights and series types"
+conditioning = "conditioning on effort"
+jabba_kind = "a state-space fit to start-of-year indices"
+spict_kind = "a random walk in F, with catch error"
+aspic_kind = "continuous time, with index error only"
+
 # JABBA
 meets_bounds = "The posterior of {names:commas} meets q_bounds or K_bounds. Widen them, or change the data's units."
 

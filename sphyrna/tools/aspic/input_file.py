@@ -16,9 +16,8 @@ from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.tables.delimited import to_utf8
 from sphyrna.inputs.tables.names import clean
 from sphyrna.inputs.tables.sources import file_content, source_name
-from sphyrna.tools.aspic import version_5, version_7
-from sphyrna.tools.aspic.input_lines import NUMBER, Lines
-from sphyrna.tools.aspic.settings import SERIES_TIMING
+from sphyrna.tools.aspic.input_head import MARK_7, NUMBER, Lines, head_5, head_7
+from sphyrna.tools.aspic.model import SERIES_TIMING
 
 _OWN_SEARCH = (
     "Its settings are for the aspic estimator alone. Sphyrna makes its own search, so the file's starting guesses, "
@@ -82,33 +81,30 @@ def read_aspic(path: Path, options: ReadOptions) -> tuple[Reading, dict[str, Any
     name = clean(path.name)
     content, notices = to_utf8(name, file_content(path), options.encoding)
     lines = Lines(name, content.decode())
-    is_7 = path.suffix.lower() == ".a7inp" or any(
-        line.upper().startswith(version_7.MARK) for _, line in lines.left[-1:]
-    )
-    table, own, count = version_7.read_head(lines) if is_7 else version_5.read_head(lines)
+    is_7 = path.suffix.lower() == ".a7inp" or any(line.upper().startswith(MARK_7) for _, line in lines.left[-1:])
+    table, own, count = head_7(lines) if is_7 else head_5(lines)
     series = list[_Series]()
     for _ in own:
         series.append(_series(lines, count, series))
-    if not any(one.type[0] == "C" for one in series):
+    fleets, seen = [one for one in series if one.type[0] == "C"], [one for one in series if one.values]
+    if not fleets:
         raise lines.fault("no series is of type CC or CE, so there are no catches. Add one.")
-    if table["conditioning"] == "EFT" and not any(one.type[0] == "C" and one.values for one in series):
+    if table["conditioning"] == "EFT" and not any(one.values for one in fleets):
         raise lines.fault("no CC or CE series has an effort, which conditioning on effort (EFT) needs. Give YLD.")
     while lines.left:
         first = re.split(r"[\s,]+", lines.text("the end"))[0]
         if NUMBER.fullmatch(first):
             raise lines.fault(f"there are more data than the {len(own)} series of {count} years. Correct those counts.")
-    indices = tuple(
-        Index(one.name, tuple(one.values), tuple(one.values.values()), timing=SERIES_TIMING[one.type])
-        for one in series
-        if one.values
-    )
+    indices = [
+        Index(one.name, tuple(one.values), tuple(one.values.values()), timing=SERIES_TIMING[one.type]) for one in seen
+    ]
     catch = tuple(sum(one.catch[year] for one in series) for year in series[0].years)
     simulated = options.simulated or "simulated" in name.lower()
-    fleets = tuple((one.name, tuple(one.catch.values())) for one in series if one.type[0] == "C")
-    stock = Stock(source_name(path, "stock"), series[0].years[0], catch, indices, simulated=simulated)
-    stock = replace(stock, fleets=fleets) if fleets[1:] else stock
+    stock = Stock(source_name(path, "stock"), series[0].years[0], catch, tuple(indices), simulated=simulated)
+    if len(fleets) > 1:
+        stock = replace(stock, fleets=tuple((one.name, tuple(one.catch.values())) for one in fleets))
     table["series"] = {one.name: {"type": one.type} | more for one, more in zip(series, own, strict=True) if one.values}
-    columns = [ColumnRole(name, f"catch of {one.name}", "catch") for one in series if one.type[0] == "C"]
-    columns += [ColumnRole(name, one.name, "index", f"ASPIC series of type {one.type}") for one in series if one.values]
+    columns = [ColumnRole(name, f"catch of {one.name}", "catch") for one in fleets]
+    columns += [ColumnRole(name, one.name, "index", f"ASPIC series of type {one.type}") for one in seen]
     notice = f"{name} was read as an ASPIC {7 if is_7 else 5} input file. {_OWN_SEARCH}"
     return Reading((stock,), tuple(columns), (*notices, notice)), table
