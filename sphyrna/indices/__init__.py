@@ -1,1 +1,1 @@
-"""Standardized abundance indices: their records, models, tables and figures."""
+"""Standardized abundance indices: their records, models and tables."""

@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from sphyrna.errors import InputError
 from sphyrna.indices.delta_lognormal import DeltaFit, fit_delta_lognormal
 from sphyrna.indices.glm import INTERCEPT
 from sphyrna.indices.records import Sets
@@ -22,33 +21,13 @@ _PRESENCE_BINS = 20
 
 
 def standardize(sets: Sets, *, level: float = 0.95, seed: int = 1) -> Analysis:
-    """Standardize catch rates by the delta-lognormal method.
+    """Standardize catch rates by the delta-lognormal method, with intervals of coverage `level`.
 
-    Parameters
-    ----------
-    sets
-        From `sphyrna.indices.records.read_sets`.
-    level
-        The coverage of the intervals.
-    seed
-        Chooses the residuals to plot when there are too many. No estimate depends on it.
-
-    Returns
-    -------
-    Analysis
-        With the tables ``index`` (in catch per unit of effort), ``coefficients``, ``checks``, ``residuals``,
-        ``residual_quantiles``, ``residuals_by_year`` and ``presence_residuals``.
-
-    Raises
-    ------
-    InputError
-        If the data cannot determine an index.
+    `seed` chooses the residuals to plot when there are too many. No estimate depends on it.
     """
-    if not 0 < level < 1:
-        raise InputError(f"The level of an interval lies between 0 and 1, as in 0.95, not {level:g}. Correct --level.")
     fit = fit_delta_lognormal(sets)
-    index, residuals = _index_table(sets, fit, level), _residuals(fit)
-    checks = _checks(fit, residuals)
+    index, residuals, presence = _index_table(sets, fit, level), _residuals(fit), _presence_residuals(fit)
+    checks = _checks(fit, residuals, presence["residual"])
     plotted = residuals.sample(min(len(residuals), _PLOTTED_SETS), random_state=np.random.default_rng(seed))
     tables = {
         "index": index,
@@ -57,7 +36,7 @@ def standardize(sets: Sets, *, level: float = 0.95, seed: int = 1) -> Analysis:
         "residuals": plotted.sort_index().reset_index(drop=True),
         "residual_quantiles": _quantiles(residuals["residual"].to_numpy()),
         "residuals_by_year": _by_year(residuals),
-        "presence_residuals": _presence_residuals(fit),
+        "presence_residuals": presence,
     }
     statements = [
         *(Statement("data", text) for text in _data(sets, index)),
@@ -72,7 +51,7 @@ def standardize(sets: Sets, *, level: float = 0.95, seed: int = 1) -> Analysis:
         "covariates": list(sets.covariates),
         "simulated": sets.simulated,
     }
-    title = f"Standardized index: {sets.name}" + (" (simulated data)" if sets.simulated else "")
+    title = Finding("index.title", name=sets.name, simulated=sets.simulated)
     return Analysis("standardize", title, tables, tuple(statements), settings)
 
 
@@ -157,12 +136,11 @@ def _presence_residuals(fit: DeltaFit) -> pd.DataFrame:
     return table.reset_index(drop=True)
 
 
-def _checks(fit: DeltaFit, residuals: pd.DataFrame) -> list[tuple[str, float, str, str, str]]:
+def _checks(fit: DeltaFit, residuals: pd.DataFrame, binned: pd.Series) -> list[tuple[str, float, str, str, str]]:
     grouped = residuals.groupby("year")["residual"]
     positives = grouped.size()
     few = positives.index[positives < FEW_POSITIVE_SETS].tolist()
     rough = Finding("index.few_sets", least=FEW_POSITIVE_SETS, years=few)
-    binned = _presence_residuals(fit)["residual"]
     presence_p = float(stats.chi2.sf((binned**2).sum(), len(binned) - 2)) if len(binned) > 2 else np.nan
     samples = [values.to_numpy() for _, values in grouped if len(values) >= FEW_POSITIVE_SETS]
     spread_p = float(stats.levene(*samples).pvalue) if len(samples) > 1 else np.nan

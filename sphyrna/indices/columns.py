@@ -156,12 +156,14 @@ def _gives_whole_numbers(catch: np.ndarray, effort: np.ndarray) -> bool:
     return False
 
 
-def note_effort_without_effect(table: Table, names: tuple[str, str], sets: pd.DataFrame) -> None:
+def note_effort_without_effect(
+    table: Table, names: tuple[str, str], year: np.ndarray, catch: np.ndarray, effort: np.ndarray
+) -> None:
     """Warn if, within years, a set's catch does not rise with its effort, as a rate does not."""
-    caught = sets[sets["catch"] > 0]
-    logs = np.log(caught[["effort", "catch"]])
-    effort, catch = (logs - logs.groupby(caught["year"]).transform("mean")).to_numpy().T
-    if len(caught) < 20 or (spread := effort @ effort) < 1e-9:
+    caught = catch > 0
+    logs = pd.DataFrame(np.log([effort[caught], catch[caught]]).T)
+    effort, catch = (logs - logs.groupby(year[caught]).transform("mean")).to_numpy().T
+    if len(logs) < 20 or (spread := effort @ effort) < 1e-9:
         return
     slope = effort @ catch / spread
     error = np.std(catch - slope * effort) / np.sqrt(spread)

@@ -31,12 +31,7 @@ _TERMS = "values of year, catch, effort, factors and covariates"
 class Sets:
     """Fishing sets, one to each element of the arrays.
 
-    Attributes
-    ----------
-    catch, effort
-        In the user's units. Catch may be zero; effort is positive.
-    factors, covariates
-        Categories and numbers, by the user's column name.
+    Catch may be zero and effort is positive, in the user's units. Factors and covariates are by the user's column name.
     """
 
     name: str
@@ -51,20 +46,7 @@ class Sets:
 
 
 def read_sets(source: Source, options: SetOptions | None = None) -> Sets:
-    """Read each set's year, catch and effort, and the factors and covariates that the user names.
-
-    Parameters
-    ----------
-    source
-        A text file, a workbook or a DataFrame.
-    options
-        The columns to adjust for, and whatever the headers do not say.
-
-    Raises
-    ------
-    InputError
-        If a column is not found or could be read in two ways, or a row is invalid and is not to be dropped.
-    """
+    """Read each set's year, catch, effort, factors and covariates. What could be read in two ways is refused."""
     options = options or SetOptions()
     expected = [*headers.YEAR, *headers.CATCH, options.year, options.catch, options.effort]
     table, titles = read_with_units(source, options, expected)
@@ -90,28 +72,25 @@ def read_sets(source: Source, options: SetOptions | None = None) -> Sets:
     }
     kept = valid_rows(table, problems, options.drop_invalid)
     table, catch, effort = table.select(kept), catch[kept], effort[kept]
+    covariates = {name: values[kept] for name, values in covariates.items()}
     years = calendar_years(table, year_column, options.date_order).astype(int)
     check_limit(table.name, len(np.unique(years)), MAX_YEARS, "years")
     _note_unused(table, options, years, effort)
     if effort_column and not options.divide_by_effort:
         names = titles[catch_column], effort_column
         columns.question_rate(table, names, catch, effort)
-        columns.note_effort_without_effect(
-            table, names, pd.DataFrame({"year": years, "catch": catch, "effort": effort})
-        )
+        columns.note_effort_without_effect(table, names, years, catch, effort)
     for name, values, factor in ((catch_column, catch, 5), (effort_column, effort, 3)):
         records.question_codes(table, name, values, records.coded(values, factor), options.keep_outliers)
-    for name, values in {catch_column: catch, effort_column: effort}.items():
+    for name, values in {catch_column: catch, effort_column: effort, **covariates}.items():
         _note_sentinels(table, name, values)
-    for name, values in covariates.items():
-        _note_sentinels(table, name, values[kept])
     return Sets(
         name=source_name(source, "sets"),
         year=years,
         catch=catch,
         effort=effort,
         factors={name: pd.Categorical(levels[kept]) for name, levels in factors.items()},
-        covariates={name: values[kept] for name, values in covariates.items()},
+        covariates=covariates,
         columns=table.column_roles(),
         notices=tuple(dict.fromkeys(table.notices)),
         simulated=is_simulated(table),
@@ -129,12 +108,12 @@ def _terms(table: Table, wanted: tuple[str, ...], role: str, year_column: str) -
 
 def _catch_column(table: Table, options: SetOptions) -> str:
     catch_like = {key(name) for name in table.columns if headers.is_catch(name)}
-    if not table.recognise(options.catch, "catch", headers.CATCH, catch_like):
-        for name in filter(headers.is_index, table.free()):
-            raise InputError(
-                f"{table.name} has no column recognised as catch. Its columns are {quoted(table.columns, 30)}. Name it "
-                f"with --catch COLUMN, or if '{name}' is each set's catch rate, give --catch '{name}' --effort none."
-            )
+    rates = list(filter(headers.is_index, table.free()))
+    if rates and not table.recognise(options.catch, "catch", headers.CATCH, catch_like):
+        raise InputError(
+            f"{table.name} has no column recognised as catch. Its columns are {quoted(table.columns, 30)}. Name it "
+            f"with --catch COLUMN, or if '{rates[0]}' is each set's catch rate, give --catch '{rates[0]}' --effort none."
+        )
     return _not_logarithm(table, table.require(options.catch, "catch", headers.CATCH, catch_like), "catch", options)
 
 

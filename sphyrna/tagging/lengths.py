@@ -1,4 +1,7 @@
-"""Check that lengths at release and recapture are in one unit, and are lengths."""
+"""Find the lengths at release and recapture, and check that they are lengths, in one unit.
+
+`animals` have the columns release, recapture, years and group, and the file's row numbers as their index.
+"""
 
 from __future__ import annotations
 
@@ -9,10 +12,19 @@ import pandas as pd
 
 from sphyrna.errors import InputError
 from sphyrna.inputs.records import coded, looks_like_code
-from sphyrna.inputs.tables.names import vocabulary, words
+from sphyrna.inputs.tables.grid import row_list
+from sphyrna.inputs.tables.names import key, vocabulary, words
 from sphyrna.inputs.tables.table import Table
 from sphyrna.tagging.options import TagOptions
 
+RELEASE = vocabulary(
+    "releaselength lengthrelease lengthatrelease releasesize rellength rellen lrel l1 len1 length1 initiallength "
+    "tagginglength lengthattagging"
+)
+RECAPTURE = vocabulary(
+    "recapturelength lengthrecapture lengthatrecapture recapturesize reclength reclen lrec l2 len2 length2 "
+    "finallength recaplength"
+)
 _SPELLINGS = {
     1.0: "mm millimetres millimeters milimetros",
     10.0: "cm cms centimetres centimeters centimetros",
@@ -29,7 +41,14 @@ _NO_UNIT = vocabulary(
 _SETTLE = "Give --release-scale, the number by which to multiply release lengths; 1 says that the two are alike."
 
 
-def without_unit(column: str) -> str:
+def length_column(table: Table, given: str | None, event: str, known: frozenset[str]) -> str:
+    """The column of lengths at an `event`, whatever unit and kind of length its header adds."""
+    respelled = {key(name) for name in table.columns if _without_unit(name) in known}
+    bare = {key(name) for name in table.columns if _without_unit(name) == event}
+    return table.require(given, f"{event}_length", known, {event}, respelled, bare)
+
+
+def _without_unit(column: str) -> str:
     """A header's words run together, without its brackets, its unit and its kind of length."""
     said = words(re.sub(r"[(\[].*", "", column))
     return "".join(word for word in said if word not in _MILLIMETRES and word not in _MEASURES)
@@ -64,10 +83,53 @@ def coded_lengths(own: np.ndarray, other: np.ndarray) -> np.ndarray:
     return coded(own, 1.5) | repeated | (is_code & ((change < low - margin) | (change > high + margin)))
 
 
-def odd_growth(release: np.ndarray, recapture: np.ndarray, years: np.ndarray) -> np.ndarray:
-    """Mark the animals of one group that lie very far from a rough growth curve, which medians keep clear of them."""
-    if len(release) < 12:
-        return np.zeros(len(release), dtype=bool)
+def without_slips(table: Table, columns: tuple[str, str], animals: pd.DataFrame, options: TagOptions) -> pd.DataFrame:
+    """Refuse, drop or keep the lengths that a lost decimal point or another unit would explain."""
+    ratio, groups = (animals["recapture"] / animals["release"]).to_numpy(), animals.groupby("group")
+    at_release = groups["release"].transform(_apart, 4).to_numpy(bool)
+    at_recapture = groups["recapture"].transform(_apart, 2.5).to_numpy(bool) | ((ratio < 0.5) & ~at_release)
+    slips = np.array([at_release, at_recapture])
+    if options.drop_negative:
+        slips &= ratio >= 1
+    for column, odd in zip(columns, slips, strict=True):
+        if not odd.any():
+            continue
+        if not (options.keep_outliers or options.drop_invalid):
+            fix = (
+                "Look for a slip or another unit. Correct the rows, leave them out with --drop-invalid, or use them "
+                "with --keep-outliers."
+            )
+            raise table.refusal(column, odd, "is far from the other lengths", fix)
+        table.notices.append(
+            f"{table.name}: '{column}' is far from the other lengths in {row_list(table.rows[odd])}, "
+            f"{'kept' if options.keep_outliers else 'dropped'} as asked."
+        )
+    return animals if options.keep_outliers else animals[~slips.any(axis=0)]
+
+
+def _apart(column: pd.Series, gap: float) -> np.ndarray:
+    """Mark the smaller of two clusters that lie far apart, with nothing between them."""
+    lengths, ordered = column.to_numpy(), np.sort(column)
+    steps = ordered[1:] / ordered[:-1]
+    if len(lengths) < 4 or steps.max() < gap:
+        return np.zeros(len(lengths), dtype=bool)
+    high = lengths > ordered[steps.argmax()]
+    far = np.median(lengths[high]) > 5 * np.median(lengths[~high])
+    return (high if 2 * high.sum() <= len(high) else ~high) & far
+
+
+def note_odd_growth(table: Table, animals: pd.DataFrame) -> None:
+    """Name the animals that lie very far from a rough curve for their group, which medians keep clear of them."""
+    odd = [row for _, own in animals.groupby("group") if len(own) >= 12 for row in own.index[_is_odd(own)]]
+    if odd:
+        table.notices.append(
+            f"{table.name}: growth in {row_list(np.sort(odd))} is far from that of the other animals, and is used "
+            "as it stands. Check the lengths and times there, and their units."
+        )
+
+
+def _is_odd(animals: pd.DataFrame) -> np.ndarray:
+    release, recapture, years = animals[["release", "recapture", "years"]].to_numpy().T
 
     def misfits(k: float) -> np.ndarray:
         grown = -np.expm1(-k * years)
@@ -78,24 +140,19 @@ def odd_growth(release: np.ndarray, recapture: np.ndarray, years: np.ndarray) ->
     return (misfit > 12 * np.median(misfit)) & (misfit > 0.15 * recapture)
 
 
-def slips(release: np.ndarray, recapture: np.ndarray, group: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Mark the lengths at release and at recapture that a lost decimal point or another unit would explain."""
-    found = np.zeros((2, len(release)), dtype=bool)
-    for rows in pd.Series(group).groupby(group).indices.values():
-        found[0, rows], found[1, rows] = _apart(release[rows], 4), _apart(recapture[rows], 2.5)
-    found[1] |= (recapture < release / 2) & ~found[0]
-    return found[0], found[1]
-
-
-def _apart(lengths: np.ndarray, gap: float) -> np.ndarray:
-    """Mark the smaller of two clusters that lie far apart, with nothing between them."""
-    ordered = np.sort(lengths)
-    steps = ordered[1:] / ordered[:-1]
-    if len(lengths) < 4 or steps.max() < gap:
-        return np.zeros(len(lengths), dtype=bool)
-    high = lengths > ordered[steps.argmax()]
-    far = np.median(lengths[high]) > 5 * np.median(lengths[~high])
-    return (high if 2 * high.sum() <= len(high) else ~high) & far
+def without_negatives(table: Table, animals: pd.DataFrame, drop: bool) -> pd.DataFrame:
+    """Count the animals that were shorter at recapture, and leave them out if the user has asked to `drop` them."""
+    negative = animals["recapture"] < animals["release"]
+    count = f"{negative.sum():,} of {len(animals):,} increments are negative"
+    if not negative.any():
+        table.notices.append(f"{count}.")
+    elif not drop:
+        table.notices.append(f"{count} and are kept, as measurement error goes both ways; --drop-negative drops them.")
+    elif negative.all():
+        raise InputError(f"In {table.name}, {count}, so --drop-negative leaves none. Check which column is which.")
+    else:
+        table.notices.append(f"{count} and are dropped as asked ({row_list(animals.index[negative].to_numpy())}).")
+    return animals[~negative] if drop else animals
 
 
 def _question_headers(table: Table, first: str, second: str) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sphyrna.errors import InputError
-from sphyrna.inputs.records import categories
+from sphyrna.inputs.records import categories, coded, question_codes
 from sphyrna.inputs.tables.cells import is_value
 from sphyrna.inputs.tables.dates import day_numbers, has_dates
 from sphyrna.inputs.tables.names import bare_words, key, quoted, vocabulary, words
@@ -53,20 +53,29 @@ _GIVE_UNIT = "Give --time-unit years, quarters, months, weeks, days or hours."
 
 @dataclass(frozen=True, eq=False)
 class Liberty:
-    """Times at liberty, and what is needed to judge them.
-
-    Attributes
-    ----------
-    problems
-        The rows where the time is invalid, by the reason.
-    assumed
-        Whether nothing said that the numbers are years.
-    """
+    """Times at liberty, with the rows that are invalid for each reason, and whether years were only `assumed`."""
 
     years: np.ndarray
     columns: list[str]
     problems: dict[str, np.ndarray]
-    assumed: bool = False
+    assumed: bool
+
+    def question_unit(self, table: Table, growth: np.ndarray) -> None:
+        """Ask about times that are long for years. `growth` is each animal's increment as a fraction of its length."""
+        usable = (self.years > 0) & np.isfinite(growth)
+        if not usable.any():
+            return
+        typical = np.median(self.years[usable])
+        # Months taken for years show as a long time in which the animals hardly grew.
+        slow = typical > 4 and np.median(growth[usable] / self.years[usable]) < 0.04
+        if not (typical > 10 or (slow and self.assumed)):
+            return
+        doubt = f"{table.name}: by {quoted(self.columns)}, the median time at liberty is {typical:.4g} years."
+        if self.assumed:
+            raise InputError(f"{doubt} That is long, and no header states a unit. {_GIVE_UNIT}")
+        if (self.years > _LONGEST_LIBERTY).any():
+            raise InputError(f"{doubt} If not, give --time-unit.")
+        table.notices.append(f"{doubt} If not, give --time-unit.")
 
 
 def time_columns(table: Table, options: TagOptions) -> list[str]:
@@ -95,6 +104,8 @@ def read_liberty(table: Table, titles: dict[str, str], options: TagOptions) -> L
         years, assumed = _in_years(table, columns[0], titles[columns[0]], options)
         problems = {f"'{columns[0]}' is missing or not positive": ~(years > 0)}
         _compare_with_dates(table, columns[0], years, options)
+        written = table.numbers(columns[0])
+        question_codes(table, columns[0], written, coded(written, 3), options.keep_outliers)
     else:
         years, assumed = _between(table, titles, options)
         problems = {
@@ -106,24 +117,6 @@ def read_liberty(table: Table, titles: dict[str, str], options: TagOptions) -> L
     return Liberty(years, columns, problems, assumed)
 
 
-def question_unit(table: Table, liberty: Liberty, growth: np.ndarray) -> None:
-    """Ask about times that are long for years. `growth` is each animal's increment as a fraction of its length."""
-    usable = (liberty.years > 0) & np.isfinite(growth)
-    if not usable.any():
-        return
-    typical = np.median(liberty.years[usable])
-    # Months taken for years show as a long time in which the animals hardly grew.
-    slow = typical > 4 and np.median(growth[usable] / liberty.years[usable]) < 0.04
-    if not (typical > 10 or (slow and liberty.assumed)):
-        return
-    doubt = f"{table.name}: by {quoted(liberty.columns)}, the median time at liberty is {typical:.4g} years."
-    if liberty.assumed:
-        raise InputError(f"{doubt} That is long, and no header states a unit. {_GIVE_UNIT}")
-    if (liberty.years > _LONGEST_LIBERTY).any():
-        raise InputError(f"{doubt} If not, give --time-unit.")
-    table.notices.append(f"{doubt} If not, give --time-unit.")
-
-
 def _is_liberty(name: str) -> bool:
     said = bare_words(name)
     stem = "".join(word for word in said if word not in _UNITS and word != "in")
@@ -133,9 +126,13 @@ def _is_liberty(name: str) -> bool:
     return key(name) in ("years", "yrs", "months", "weeks", "days", "dal")
 
 
+def _before_brackets(column: str) -> int:
+    return len(words(re.split(r"[(\[]", column)[0]))
+
+
 def _stated_units(column: str) -> set[str]:
     said = words(column)
-    bracketed = said[len(words(re.split(r"[(\[]", column)[0])) :]
+    bracketed = said[_before_brackets(column) :]
     # A single letter is a unit only in brackets or at the end: in 'tiempo a la recaptura' it is none.
     found = [word for word in said if len(word) > 2 or word in bracketed or word in ("yr", "mo", "wk", "hr")]
     found += said[-1:] if len(said) > 1 else ()
@@ -146,8 +143,7 @@ def _stated_units(column: str) -> set[str]:
 def _unknown_unit(column: str) -> list[str]:
     """The words that stand where a header's unit would: in brackets, or after a word for time."""
     said = words(column)
-    brackets = len(words(re.split(r"[(\[]", column)[0]))
-    start = min([brackets, *(position for position, word in enumerate(said) if word in _TIME)])
+    start = min([_before_brackets(column), *(position for position, word in enumerate(said) if word in _TIME)])
     return [word for word in said[start:] if word not in _NO_UNIT]
 
 

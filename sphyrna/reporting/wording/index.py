@@ -8,6 +8,10 @@ simulated = "These data are simulated."
 sets = "{count:,} sets in {years:years}, of which {empty:.0%} were empty."
 
 
+def title(name: str, simulated: bool) -> str:
+    return f"Standardized index: {name} (simulated data)" if simulated else f"Standardized index: {name}"
+
+
 def columns(roles: list[list[str]]) -> str:
     return "Columns used: " + ", ".join(f"'{column}' as {role}" for column, role in roles) + "."
 
