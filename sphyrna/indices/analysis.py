@@ -68,32 +68,42 @@ def _index_table(sets: Sets, fit: DeltaFit, level: float) -> pd.DataFrame:
     table = pd.DataFrame(estimates, index=fit.years).reindex(counts.index).join(counts)
     table["proportion_positive"] = pd.Series(fit.proportion, index=fit.years)
     positives = table["positive_sets"]
-    table["note"] = np.select(
-        [positives == 0, positives < FEW_POSITIVE_SETS, positives == table["sets"]],
-        [Finding("index.year_without_catch"), Finding("index.year_with_few"), Finding("index.year_without_zeros")],
-        default="",
-    )
-    return table.reset_index()
+    notes = {
+        "index.year_without_catch": positives == 0,
+        "index.year_with_few": positives < FEW_POSITIVE_SETS,
+        "index.year_without_zeros": positives == table["sets"],
+    }
+    return table.assign(note=_first_note(notes)).reset_index()
+
+
+def _first_note(notes: dict[str, np.ndarray]) -> np.ndarray:
+    """For each row, the first of the findings that applies to it."""
+    return np.select(list(notes.values()), [Finding(code) for code in notes], default="")
 
 
 def _coefficients(fit: DeltaFit, level: float) -> pd.DataFrame:
     design, tables = fit.design, []
-    for name, model in (("presence", fit.presence), ("positive", fit.positive)):
-        is_estimated = np.isin(np.arange(len(design.term)), model.estimated)
+    for name, model, distribution, certain in (
+        ("presence", fit.presence, stats.norm, fit.certain),
+        ("positive", fit.positive, stats.t(fit.positive.degrees_of_freedom), np.zeros_like(fit.certain)),
+    ):
+        is_estimated = model.status == "estimated"
         estimate = np.where(is_estimated, model.coefficients / design.scale, np.nan)
+        estimate[model.status == "reference"] = 0.0
         se = np.where(is_estimated, np.sqrt(np.diag(model.covariance)) / design.scale, np.nan)
-        quantile = (stats.norm if name == "presence" else stats.t(model.degrees_of_freedom)).ppf((1 + level) / 2)
-        note = np.where(is_estimated, "", Finding("index.uninformed")).astype(object)
-        estimate[model.reference], note[model.reference] = 0.0, Finding("index.reference")
-        note[model.aliased] = Finding("index.repeats")
-        note[is_estimated & (design.level == "")] = Finding("index.slope")
-        if is_estimated[INTERCEPT]:
-            note[INTERCEPT] = Finding("index.intercept")
-        if name == "presence":
-            note[fit.certain > 0], note[fit.certain < 0] = Finding("index.certain"), Finding("index.impossible")
+        quantile = distribution.ppf((1 + level) / 2)
+        notes = {
+            "index.certain": certain > 0,
+            "index.impossible": certain < 0,
+            "index.intercept": is_estimated & (design.term == INTERCEPT),
+            "index.slope": is_estimated & (design.level == ""),
+            "index.reference": model.status == "reference",
+            "index.repeats": model.status == "aliased",
+            "index.uninformed": model.status == "uninformed",
+        }
         columns = {"model": name, "term": np.array(design.terms)[design.term], "level": design.level}
         interval = {"lower": estimate - quantile * se, "upper": estimate + quantile * se}
-        tables.append(pd.DataFrame({**columns, "estimate": estimate, "se": se, **interval, "note": note}))
+        tables.append(pd.DataFrame({**columns, "estimate": estimate, "se": se, **interval, "note": _first_note(notes)}))
     return pd.concat(tables, ignore_index=True)
 
 
@@ -146,7 +156,7 @@ def _checks(fit: DeltaFit, residuals: pd.DataFrame, binned: pd.Series) -> list[t
     spread_p = float(stats.levene(*samples).pvalue) if len(samples) > 1 else np.nan
     skewness, inflation = abs(float(stats.skew(residuals["residual"]))), _inflation(fit, positives.to_numpy())
     most_skew = max(0.5, 3 * np.sqrt(6 / len(residuals)))
-    support = len(residuals) / len(fit.positive.estimated)
+    support = len(residuals) / np.sum(fit.positive.status == "estimated")
     rows = [
         ("fewest_positive_sets", positives.min(), f"≥ {FEW_POSITIVE_SETS}", bool(few), rough),
         ("positive_sets_per_coefficient", support, "≥ 10", support < 10, Finding("index.many_coefficients")),
@@ -192,7 +202,7 @@ def _warnings(fit: DeltaFit, index: pd.DataFrame) -> Iterator[str]:
             yield Finding("index.not_empty", years=full)
         listed = design.is_year & np.isin(design.level, full.astype(str))
         for sign, chance in ((1, 1), (-1, 0)):
-            if len(columns := np.flatnonzero((sign * fit.certain > 0) & ~listed)):
+            if (columns := (sign * fit.certain > 0) & ~listed).any():
                 yield Finding("index.unanimous", levels=design.describe(columns), chance=chance)
-    if len(aliased := np.union1d(fit.presence.aliased, fit.positive.aliased)):
+    if (aliased := (fit.presence.status == "aliased") | (fit.positive.status == "aliased")).any():
         yield Finding("index.aliased", terms=design.describe(aliased))

@@ -48,11 +48,6 @@ def fit_delta_lognormal(sets: Sets) -> DeltaFit:
 
     A year's index is the mean catch rate that the models predict if every set of every year had been made in that
     year. The mix of factors and covariates is then the same in all years.
-
-    Raises
-    ------
-    InputError
-        If fewer than two years have a catch, a term is confounded with year, or presence is perfectly predicted.
     """
     years = np.unique(sets.year[sets.catch > 0])
     if len(years) < 2:
@@ -101,9 +96,9 @@ def _yearly_index(
     unknown = (design.level != "") & (certain == 0) & (matrix.T @ uncertain == 0)
     if (unknown & is_year).any():
         raise InputError(
-            f"The chance of a catch in {design.describe(np.flatnonzero(unknown & is_year))} cannot be estimated: the "
+            f"The chance of a catch in {design.describe(unknown & is_year)} cannot be estimated: the "
             f"sets there are all at levels where a catch is certain or never made (separation), such as "
-            f"{design.describe(np.flatnonzero(certain * ~is_year)[:4])}. Merge those levels, or drop the factor."
+            f"{design.describe(np.flatnonzero((certain != 0) & ~is_year)[:4])}. Merge those levels, or drop the factor."
         )
     ranks = np.where(is_year, 0, certain)[matrix.indices].reshape(matrix.shape[0], -1)
     decided = np.where(ranks.max(axis=1) > -ranks.min(axis=1), ranks.max(axis=1), ranks.min(axis=1))

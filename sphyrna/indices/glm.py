@@ -31,10 +31,8 @@ class Design:
 
     Attributes
     ----------
-    terms
-        The name of each term: the intercept, the factors, the covariates, and year.
     term, level
-        For each column, its position in `terms` and its level, which is empty for an intercept or a covariate.
+        For each column, its position among the names in `terms`, and its level if it is of a factor or a year.
     scale
         For each column, the standard deviation that a covariate was divided by, and otherwise 1.
     """
@@ -50,30 +48,31 @@ class Design:
         """Marks the columns of years."""
         return self.term == len(self.terms) - 1
 
+    def terms_of(self, columns: np.ndarray) -> str:
+        """Name the terms of some columns for a message, apart from the intercept."""
+        return quoted(self.terms[term] for term in np.unique(self.term[columns]) if term != INTERCEPT)
+
     def describe(self, columns: np.ndarray) -> str:
-        """Name some columns for a message."""
-        return quoted(f"{self.terms[self.term[column]]} {self.level[column]}".strip() for column in columns)
+        """Name some columns for a message, given their positions or a mask."""
+        names = zip(self.term[columns], self.level[columns], strict=True)
+        return quoted(f"{self.terms[term]} {level}".strip() for term, level in names)
 
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """A fitted model, with zero in `coefficients` and `covariance` for every column that was not `estimated`.
+    """A fitted model. Its residual `variance` is 1 if it is binomial.
 
     Attributes
     ----------
-    reference
-        The most common level of each factor and the most common year, against which the others are measured.
-    aliased
-        Columns that repeat what earlier ones say, and were left out.
-    variance
-        The residual variance, which is 1 for a binomial model.
+    status
+        For each column: ``estimated``; ``reference``, the most common level of a factor or the most common year;
+        ``aliased``, if it repeats what earlier ones say; or ``uninformed``. All but the first have zero in
+        `coefficients` and `covariance`.
     """
 
     coefficients: np.ndarray
     covariance: np.ndarray
-    estimated: np.ndarray
-    reference: np.ndarray
-    aliased: np.ndarray
+    status: np.ndarray
     variance: float = 1.0
     degrees_of_freedom: int = 0
 
@@ -134,19 +133,14 @@ def build_design(sets: Sets, rows: np.ndarray) -> Design:
 
 
 def fit_regression(design: Design, rows: np.ndarray, response: np.ndarray, *, binomial: bool, among: str) -> Regression:
-    """Fit a logistic or a normal model to the rows where `rows` is true, which `among` describes in messages.
-
-    Raises
-    ------
-    InputError
-        If the year effects cannot be told from other terms, or some coefficient has no finite estimate.
-    """
+    """Fit a logistic or a normal model to the rows where `rows` is true, which `among` describes in messages."""
     size = len(design.term)
     coefficients, covariance = np.zeros(size), np.zeros((size, size))
     if not rows.any():
-        return Regression(coefficients, covariance, *np.empty((3, 0), dtype=int))
+        return Regression(coefficients, covariance, np.full(size, "uninformed"))
     matrix = design.matrix[rows]
-    estimated, reference, aliased = _estimable(design, (matrix.T @ matrix).toarray(), among)
+    status = _statuses(design, (matrix.T @ matrix).toarray(), among)
+    estimated = np.flatnonzero(status == "estimated")
     freedom = len(response) - len(estimated)
     if freedom < 1 and not binomial:
         raise InputError(
@@ -164,27 +158,26 @@ def fit_regression(design: Design, rows: np.ndarray, response: np.ndarray, *, bi
     inverse = (axes / np.maximum(curvature, 1e-12)) @ axes.T
     diverged = estimated[np.diag(inverse) > _DIVERGED**2]
     if binomial and (len(diverged) or not result.mle_retvals["converged"]):
-        terms = dict.fromkeys(design.term[diverged if len(diverged) else estimated])
         raise InputError(
-            f"Together, {quoted(design.terms[term] for term in terms if term != INTERCEPT)} predict perfectly whether "
+            f"Together, {design.terms_of(diverged if len(diverged) else estimated)} predict perfectly whether "
             "some sets have a catch (separation), so the model of presence has no finite estimate. Merge sparse "
             "levels, drop a factor or covariate, or leave out the stratum where the species does not occur."
         )
     variance = 1.0 if binomial else -2 * model.loglike(result.params) / freedom
     coefficients[estimated] = result.params
     covariance[np.ix_(estimated, estimated)] = variance * inverse
-    return Regression(coefficients, covariance, estimated, reference, aliased, variance, freedom)
+    return Regression(coefficients, covariance, status, variance, freedom)
 
 
-def _estimable(design: Design, gram: np.ndarray, among: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Split the columns into estimated, reference and aliased. Years come last, so an aliased year is confounded."""
+def _statuses(design: Design, gram: np.ndarray, among: str) -> np.ndarray:
+    """Which columns can be estimated. Years come last, so a year that repeats earlier columns is confounded."""
     counts, is_level = np.diag(gram), design.level != ""
-    factors = [np.flatnonzero(design.term == term) for term in np.unique(design.term[is_level])]
-    reference = [columns[np.argmax(counts[columns])] for columns in factors]
+    status = np.where((counts > 0) | ~is_level, "aliased", "uninformed")
+    for term in np.unique(design.term[is_level]):
+        status[np.argmax(np.where(design.term == term, counts, -1))] = "reference"
     kept: list[int] = []
-    aliased: list[int] = []
     root = np.zeros_like(gram)
-    for column in np.setdiff1d(np.flatnonzero((counts > 0) | ~is_level), reference):
+    for column in np.flatnonzero(status == "aliased"):
         rank = len(kept)
         remainder = gram[column] - root[:, :rank] @ root[column, :rank]
         if remainder[column] > _ALIASED * counts[column]:
@@ -193,12 +186,10 @@ def _estimable(design: Design, gram: np.ndarray, among: str) -> tuple[np.ndarray
         elif design.is_year[column]:
             weights = linalg.solve(gram[np.ix_(kept, kept)], gram[kept, column], assume_a="pos")
             involved = np.array(kept)[(np.abs(weights) > 1e-6) & ~design.is_year[kept]]
-            terms = dict.fromkeys(design.terms[term] for term in design.term[involved] if term != INTERCEPT)
             raise InputError(
-                f"{quoted(terms)} is confounded with year among {among}: its effect cannot be told from a change "
-                f"in abundance (first at {design.level[column]}). Leave it out, merge its levels so that they "
+                f"{design.terms_of(involved)} is confounded with year among {among}: its effect cannot be told from a "
+                f"change in abundance (first at {design.level[column]}). Leave it out, merge its levels so that they "
                 "overlap in time, or standardize each period as an index of its own with --where."
             )
-        else:
-            aliased.append(column)
-    return np.array(kept), np.array(reference), np.array(aliased, dtype=int)
+    status[kept] = "estimated"
+    return status

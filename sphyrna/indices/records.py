@@ -108,11 +108,11 @@ def _terms(table: Table, wanted: tuple[str, ...], role: str, year_column: str) -
 
 def _catch_column(table: Table, options: SetOptions) -> str:
     catch_like = {key(name) for name in table.columns if headers.is_catch(name)}
-    rates = list(filter(headers.is_index, table.free()))
-    if rates and not table.recognise(options.catch, "catch", headers.CATCH, catch_like):
+    rate = next(filter(headers.is_index, table.free()), None)
+    if rate and not table.recognise(options.catch, "catch", headers.CATCH, catch_like):
         raise InputError(
             f"{table.name} has no column recognised as catch. Its columns are {quoted(table.columns, 30)}. Name it "
-            f"with --catch COLUMN, or if '{rates[0]}' is each set's catch rate, give --catch '{rates[0]}' --effort none."
+            f"with --catch COLUMN, or if '{rate}' is each set's catch rate, give --catch '{rate}' --effort none."
         )
     return _not_logarithm(table, table.require(options.catch, "catch", headers.CATCH, catch_like), "catch", options)
 
