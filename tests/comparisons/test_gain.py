@@ -11,7 +11,8 @@ import pytest
 
 import sphyrna
 from sphyrna.comparisons.simulate.analysis import simulate
-from sphyrna.comparisons.simulate.joint_gain import gain_statements, gain_table, rmse_ratio
+from sphyrna.comparisons.simulate.performance import gain_table, rmse_ratio
+from sphyrna.comparisons.simulate.verdict import gain_statements
 from sphyrna.comparisons.study import Study
 from sphyrna.engines.controls import Controls
 from sphyrna.estimators.registry import ESTIMATORS

@@ -4,29 +4,42 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sphyrna.engines.controls import Controls
+from sphyrna.estimators.registry import estimator_named
 from sphyrna.model.continuous import Years
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
+from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Fit
 
 MIN_RESIDUALS = 6
-MAX_RMSE = 0.3
 COOKBOOK = "Carvalho et al. 2021"
 
 
-def judged(
-    name: str, value: float, threshold: str, passes: Callable[[float], bool], source: str, note: str = ""
-) -> Check:
-    """A line of the checklist. Without a value it is ``not run``."""
-    return Check(
-        name, value, threshold, "not run" if math.isnan(value) else "pass" if passes(value) else "fail", source, note
-    )
+@dataclass(frozen=True)
+class Criterion:
+    """What a value must be to pass, in words and as a test, and who says so."""
+
+    threshold: str
+    passes: Callable[[float], bool]
+    source: str = "Sphyrna"
+
+    def check(self, name: str, value: float = math.nan, note: str = "") -> Check:
+        """A line of the checklist. Without a value it is ``not run``."""
+        if math.isnan(value):
+            return Check(name, value, self.threshold, "not run", self.source, note)
+        return Check(name, value, self.threshold, "pass" if self.passes(value) else "fail", self.source, note)
+
+
+_RMSE = Criterion("≤ 0.3", lambda rmse: rmse <= 0.3)
+_P_VALUE = Criterion("> 0.05", lambda p: p > 0.05, COOKBOOK)
+_BAYESIAN_P_VALUE = Criterion("0.025 to 0.975", lambda p: 0.025 <= p <= 0.975, "Gelman et al. 1996")
 
 
 def _p_values(scaled: np.ndarray, runs_test: str) -> dict[str, float]:
@@ -57,14 +70,10 @@ def residual_tests(fit: Fit, runs_test: str = "two-sided") -> tuple[pd.DataFrame
         rmse = math.sqrt((own["residual"] ** 2).mean())
         rows.append({"index": index, "n": len(own), "rmse": rmse, **{f"{k}_p": p for k, p in p_values.items()}})
         for test, p in p_values.items():
-            note = f"Needs {MIN_RESIDUALS} residuals that differ." if math.isnan(p) else ""
-            threshold = "> 0.05" + f", {runs_test}" * (test == "runs")
-            checks.append(judged(f"{test}_test[{index}]", p, threshold, lambda p: p > 0.05, COOKBOOK, note))
-    rmse = math.sqrt((fitted["residual"] ** 2).mean())
-    return pd.DataFrame(rows), [
-        *checks,
-        judged("rmse", rmse, f"≤ {MAX_RMSE}", lambda value: value <= MAX_RMSE, "Sphyrna"),
-    ]
+            note = Finding("diagnose.too_few_residuals", fewest=MIN_RESIDUALS) if math.isnan(p) else ""
+            criterion = replace(_P_VALUE, threshold=f"> 0.05, {runs_test}") if test == "runs" else _P_VALUE
+            checks.append(criterion.check(f"{test}_test[{index}]", p, note))
+    return pd.DataFrame(rows), [*checks, _RMSE.check("rmse", math.sqrt((fitted["residual"] ** 2).mean()))]
 
 
 def _dynamics(values: Mapping[str, np.ndarray], model: Model, observations: Observations) -> tuple[Any, Any, Any]:
@@ -80,12 +89,12 @@ def process_deviations(
     fit: Fit, model: Model, observations: Observations, controls: Controls
 ) -> tuple[pd.DataFrame | None, Check]:
     """log B[t+1] less the log of its expectation, by the year t+1, and whether the deviations lean one way."""
-    name, threshold, source = "process_deviations_positive", "0.025 to 0.975", "Gelman et al. 1996"
-    own = not fit.statistics  # A user's estimator, whose dynamics are not known.
+    name, estimator = "process_deviations_positive", estimator_named(fit.estimator)
     if model.is_random_walk:
-        return None, Check(name, math.nan, threshold, "not run", source, "Not computed for a random walk in F.")
-    if own or not any(row.quantity == "sigma_process" for row in fit.estimates) or math.isnan(fit["MSY"].estimate):
-        return None, Check(name, math.nan, threshold, "not run", source, "This fit has no process deviations.")
+        return None, _BAYESIAN_P_VALUE.check(name, note=Finding("diagnose.not_for_random_walk"))
+    has_deviations = estimator.process_error and any(row.quantity == "sigma_process" for row in fit.estimates)
+    if not has_deviations or math.isnan(fit["MSY"].estimate):
+        return None, _BAYESIAN_P_VALUE.check(name, note=Finding("diagnose.no_deviations"))
     values = dict(fit.draws) or {row.quantity: np.array([row.estimate]) for row in fit.estimates}
     path = fit.tables["trajectory"].query("quantity == 'depletion'")["estimate"].to_numpy()[None]
     K = values["K"][:, None]
@@ -98,20 +107,18 @@ def process_deviations(
     lower, median, upper = np.quantile(deviations, [controls.tails[0], 0.5, controls.tails[1]], axis=0)
     table = pd.DataFrame({"year": observations.years[1:], "estimate": median, "lower": lower, "upper": upper})
     if not fit.draws:
-        return table.assign(lower=math.nan, upper=math.nan), Check(
-            name, math.nan, threshold, "not run", source, "Needs draws."
-        )
-    share, note = float(np.mean(deviations.mean(axis=1) > 0)), "The posterior probability that their mean is above 0."
-    return table, judged(name, share, threshold, lambda value: 0.025 <= value <= 0.975, source, note)
+        unjudged = _BAYESIAN_P_VALUE.check(name, note=Finding("diagnose.needs_draws"))
+        return table.assign(lower=math.nan, upper=math.nan), unjudged
+    share = float(np.mean(deviations.mean(axis=1) > 0))
+    return table, _BAYESIAN_P_VALUE.check(name, share, Finding("diagnose.chance_of_positive_mean"))
 
 
 def predictive_checks(
     fit: Fit, model: Model, observations: Observations, controls: Controls
 ) -> tuple[pd.DataFrame | None, list[Check]]:
     """Each observation's predictive interval, and each index's p-values for its scatter and its autocorrelation."""
-    threshold, source = "0.025 to 0.975", "Gelman et al. 1996"
     if "log_likelihood" not in fit.draws:
-        return None, [Check("posterior_predictive", math.nan, threshold, "not run", source, "Needs a posterior.")]
+        return None, [_BAYESIAN_P_VALUE.check("posterior_predictive", note=Finding("diagnose.needs_posterior"))]
     log_q, fitted = (
         np.column_stack([fit.draws[n] for n in names]) for names in (observations.q_names, observations.variance_names)
     )
@@ -137,5 +144,5 @@ def predictive_checks(
     for index, (start, end) in zip(observations.index_names, observations.spans, strict=True):
         for name, measure in discrepancies.items():
             p = float(np.mean(measure(made[:, start:end]) >= measure(real[:, start:end])))
-            checks.append(judged(f"predictive_{name}[{index}]", p, threshold, lambda p: 0.025 <= p <= 0.975, source))
+            checks.append(_BAYESIAN_P_VALUE.check(f"predictive_{name}[{index}]", p))
     return table, checks

@@ -9,13 +9,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sphyrna.comparisons.diagnose.residuals import COOKBOOK, judged
+from sphyrna.comparisons.diagnose.residuals import COOKBOOK, Criterion
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.model.continuous import Years, fished
 from sphyrna.model.model import Model
+from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Fit
 
-RHO_RANGE = (-0.15, 0.20)
+_RHO = Criterion("−0.15 to 0.20", lambda rho: -0.15 <= rho <= 0.20, "Hurtado-Ferro et al. 2015")
+_MASE = Criterion("< 1", lambda mase: mase < 1, COOKBOOK)
+_FAILED_PEELS = Criterion("0", lambda count: count == 0)
 QUANTITIES = ("B_Bmsy", "F_Fmsy", "B")
 Peels = Mapping[int, Fit]
 """Each peel's fit, by its last year."""
@@ -33,7 +36,7 @@ def retrospective(full: Fit, peels: Peels, last_year: int) -> tuple[pd.DataFrame
     """
     rows, paths = [], []
     for year, fit in {last_year: full, **peels}.items():
-        labels = {"peel": last_year - year, "last_year": year, "flag": fit.flag}
+        labels = {"peel": last_year - year, "last_year": year, "peel_flag": fit.flag}
         if not fit.failure:
             paths.append(fit.tables["trajectory"].query("quantity in @QUANTITIES").assign(**labels))
         for quantity in QUANTITIES if year < last_year else ():
@@ -42,19 +45,21 @@ def retrospective(full: Fit, peels: Peels, last_year: int) -> tuple[pd.DataFrame
             difference = (peeled - whole) / whole if whole else math.nan
             values = {"quantity": quantity, "peeled": peeled, "full": whole, "relative_difference": difference}
             rows.append({**labels, **values, "note": fit.failure})
-    table, failed = pd.DataFrame(rows), [f"{year} ({fit.flag})" for year, fit in peels.items() if fit.flag]
-    checks = []
+    table, checks = pd.DataFrame(rows), []
+    sound = table[table["peel_flag"] == ""]
     for quantity in QUANTITIES:
-        differences = table.loc[(table["quantity"] == quantity) & (table["flag"] == ""), "relative_difference"].dropna()
-        rho = math.nan if full.flag == "not determined" else float(differences.mean())
-        note = f"From {len(differences)} of {len(peels)} peels." if not math.isnan(rho) else "No sound fits to compare."
-        within = "−0.15 to 0.20", lambda value: RHO_RANGE[0] <= value <= RHO_RANGE[1]
-        checks.append(judged(f"mohn_rho_{quantity}", rho, *within, "Hurtado-Ferro et al. 2015", note))
-    note = f"Left out of rho and MASE: the peels ending in {', '.join(failed)}." if failed else ""
+        differences = sound.loc[sound["quantity"] == quantity, "relative_difference"].dropna()
+        if differences.empty or full.flag == "not determined":
+            checks.append(_RHO.check(f"mohn_rho_{quantity}", note=Finding("diagnose.no_sound_peels")))
+        else:
+            note = Finding("diagnose.peels_used", used=len(differences), total=len(peels))
+            checks.append(_RHO.check(f"mohn_rho_{quantity}", float(differences.mean()), note))
+    flags = {year: fit.flag for year, fit in peels.items() if fit.flag}
+    left_out = Finding("diagnose.peels_left_out", flags=flags) if flags else ""
     return (
         table,
-        pd.concat(paths),
-        [*checks, judged("failed_peels", len(failed), "0", lambda n: n == 0, "Sphyrna", note)],
+        pd.concat(paths, ignore_index=True),
+        [*checks, _FAILED_PEELS.check("failed_peels", len(flags), left_out)],
     )
 
 
@@ -103,16 +108,14 @@ def hindcast(stock: Stock, model: Model, peels: Peels) -> tuple[pd.DataFrame, li
             if not math.isnan(predicted):
                 rows.append((index.name, unseen, observed[unseen], predicted, observed.loc[: unseen - 1].iloc[-1]))
     table = pd.DataFrame(rows, columns=["index", "year", "observed", "predicted", "naive"])
+    by_index = [_mase(f"mase[{index.name}]", table[table["index"] == index.name]) for index in stock.indices]
+    return table, [_mase("mase", table), *by_index]
 
-    def mase(name: str, own: pd.DataFrame) -> Check:
-        with np.errstate(all="ignore"):
-            errors = [
-                np.abs(np.log((own["observed"] / own[column]).to_numpy(float))).sum()
-                for column in ("predicted", "naive")
-            ]
-            value = float(errors[0] / errors[1])
-        note = f"From {len(own)} forecasts." if len(own) else "No sound peel is followed by an observation."
-        return judged(name, value, "< 1", lambda value: value < 1, COOKBOOK, note)
 
-    by_index = [mase(f"mase[{index.name}]", table[table["index"] == index.name]) for index in stock.indices]
-    return table, [mase("mase", table), *by_index]
+def _mase(name: str, forecasts: pd.DataFrame) -> Check:
+    if forecasts.empty:
+        return _MASE.check(name, note=Finding("diagnose.no_forecasts"))
+    observed, predicted, naive = forecasts[["observed", "predicted", "naive"]].to_numpy(float).T
+    with np.errstate(all="ignore"):
+        mase = np.abs(np.log(observed / predicted)).sum() / np.abs(np.log(observed / naive)).sum()
+    return _MASE.check(name, float(mase), Finding("diagnose.forecasts_used", count=len(forecasts)))

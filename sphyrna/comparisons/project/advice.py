@@ -9,20 +9,15 @@ from statistics import NormalDist
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from sphyrna.comparisons.project.futures import Futures
 from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.advice import AdviceSettings
 from sphyrna.model.model import Model
-from sphyrna.reporting.wording.names import fits_named
-from sphyrna.reporting.wording.phrases import listed, number
-from sphyrna.results.analysis import Statement
 from sphyrna.results.fit import Fit
 
 MAX_INTERIM_YEARS = 10
-COLUMNS = ["stock", "estimator", "year", "catch", "B_Bmsy", "F_Fmsy", "flag", "note"]
 
 
 @dataclass(frozen=True)
@@ -100,30 +95,3 @@ def from_random_walk(fit: Fit, stock: Stock, model: Model, advice: AdviceSetting
     total = Term(lambda removals, _, __, xp: grid.walk.log_catch(removals, xp), grid.removals([year]), unused, unused)
     log_catch, error = (part.item() for part in managed.estimates(total))
     return Advised(math.exp(log_catch + z(advice.catch_fractile) * error), B_Bmsy, F_Fmsy)
-
-
-def _rule(advice: AdviceSettings) -> str:
-    (low, high), parts = advice.breakpoints, ["The advice sets F at Fmsy"]
-    if high:
-        parts.append(f"falling in a straight line from B/Bmsy = {high:.3g} to zero at {low:.3g}")
-    if advice.limit:
-        parts.append(f"with no catch below {advice.limit:.3g}")
-    fractiles = f"{advice.B_fractile:g} of B/Bmsy, {advice.F_fractile:g} of F/Fmsy and {advice.catch_fractile:g}"
-    return f"{', '.join(parts)}. Its fractiles are {fractiles} of the catch."
-
-
-def advice_statements(table: pd.DataFrame, stocks: Sequence[Stock], advice: AdviceSettings) -> list[Statement]:
-    statements = [Statement("method", _rule(advice))]
-    for stock in stocks:
-        own, interim = table[table["stock"] == stock.name], interim_of(advice, stock)
-        year, sound = stock.last_year + 1 + len(interim), own[(own["flag"] == "") & own["catch"].notna()]
-        amounts = [f"{number(row.catch)} by {fits_named([str(row.estimator)])}" for row in sound.itertuples()]
-        text = f"No fit of {stock.name} is sound enough to advise a catch for {year}."
-        if amounts:
-            text = f"The advised catch of {stock.name} in {year} is {listed(amounts)}, in the units of the catch."
-        if interim:
-            taken = [number(catch) for catch in interim if catch is not None]
-            before = f"the catch is {listed(taken)}" if taken else f"F goes on from {stock.last_year}"
-            text += f" Before {year}, here and under every policy, {before}."
-        statements.append(Statement("verdict", text, stock.name))
-    return statements

@@ -3,23 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
-from dataclasses import astuple, replace
+from dataclasses import asdict, replace
 from typing import Annotated
 
 import numpy as np
 import pandas as pd
 from pydantic import Field
 
-from sphyrna.comparisons.compare.verdict import CANNOT_TELL
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.project.advice import (
-    COLUMNS,
-    Advised,
-    advice_statements,
-    from_draws,
-    from_random_walk,
-    interim_of,
-)
+from sphyrna.comparisons.project.advice import Advised, from_draws, from_random_walk, interim_of
 from sphyrna.comparisons.project.futures import Futures
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError, InputError
@@ -27,8 +19,8 @@ from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.inputs.studies.advice import AdviceSettings
 from sphyrna.inputs.studies.settings import Section
 from sphyrna.model.forward import Future
-from sphyrna.reporting.wording.phrases import listed, number, span
 from sphyrna.results.analysis import Analysis, Statement
+from sphyrna.results.finding import Finding, within
 from sphyrna.results.fit import Fit
 from sphyrna.results.tables import Tables, as_held
 from sphyrna.tools.registry import tool_models
@@ -37,7 +29,7 @@ COLLAPSE = 0.2
 SERIES = "catches: "
 """How the policy of a named series of catches begins."""
 _Level = Annotated[float, Field(ge=0)]
-_KEPT_TABLES = ("summary", "status", "checks", "priors", "data", "columns")
+_KEPT_TABLES = ("summary", "status", "checks", "priors", "data", "columns", "trajectory")
 
 
 class Policies(Section):
@@ -56,6 +48,10 @@ class Policies(Section):
         given = [(kind, level) for kind in kinds for level in dict.fromkeys(getattr(self, kind))]
         return given or [*(("catch_multiple", level) for level in (0.0, 0.5, 1.0)), ("Fmsy_multiple", 1.0)]
 
+    @property
+    def has_reference(self) -> bool:
+        return any(kind == "catch_multiple" for kind, _ in self.listing())
+
     def reference_catch(self, stock: Stock) -> float:
         """The catch that `catch_multiple` multiplies."""
         year = stock.last_year if self.reference_year is None else self.reference_year
@@ -67,7 +63,7 @@ class Policies(Section):
 
     def check(self, plan: Plan) -> None:
         """Refuse what cannot be projected, before anything is fitted."""
-        if self.reference_year is not None and not any(kind == "catch_multiple" for kind, _ in self.listing()):
+        if self.reference_year is not None and not self.has_reference:
             raise InputError("reference_year is the year whose catch catch_multiple multiplies. Give both, or neither.")
         for stock, _ in plan.cases:
             self.reference_catch(stock)
@@ -114,11 +110,9 @@ def _yearly(futures: Futures, future: Future, years: int, controls: Controls) ->
     return pd.DataFrame(columns).head(years + 1)
 
 
-def _projected(
-    fit: Fit, plan: Plan, policies: Policies, advice: AdviceSettings | None
-) -> tuple[list[pd.DataFrame], Advised]:
+def _projected(fit: Fit, plan: Plan, policies: Policies) -> tuple[list[pd.DataFrame], Advised]:
     """A fit's table of years under each policy, and its advice."""
-    stock, model = plan.case_of(fit)
+    (stock, model), advice = plan.case_of(fit), plan.advice
     interim, parts = interim_of(advice, stock), []
     futures = Futures.of(fit, stock, model, max(*policies.years, len(interim)) + 1, plan.controls, interim)
     for policy, level, future in _futures_by_policy(futures, policies, advice):
@@ -131,20 +125,39 @@ def _projected(
     return parts, from_random_walk(fit, stock, model, advice) if model.is_random_walk else from_draws(futures, advice)
 
 
-def _verdict(stock: Stock, table: pd.DataFrame) -> list[Statement]:
-    last = table[(table["horizon"] == table["horizon"].max()) & (table["flag"] == "")]
-    lines = []
-    for (policy, level), rows in last.groupby(["policy", "level"], sort=False):
-        words = {"catch": "a catch of {:g}", "catch_multiple": "{:g} times the reference catch", "F": "F = {:g}"}
-        above, below = (span(rows[name], is_probability=True) for name in ("p_above_Bmsy", "p_collapse"))
-        what = words.get(policy, "{:g} times Fmsy").format(level)
-        what = f"the catches '{str(policy).removeprefix(SERIES)}'" if str(policy).startswith(SERIES) else what
-        lines.append(
-            f"With {what}, the chance that {stock.name} is above Bmsy at "
-            f"the start of {rows['year'].iloc[0]} is {above}, and that it is below {COLLAPSE}K, {below}."
+def _advice_statements(table: pd.DataFrame, plan: Plan, advice: AdviceSettings) -> Iterator[Statement]:
+    rule = advice.model_dump(include={"breakpoints", "limit", "B_fractile", "F_fractile", "catch_fractile"})
+    yield Statement("method", Finding("project.rule", **rule))
+    sound = table[(table["flag"] == "") & table["catch"].notna()]
+    for stock, _ in plan.cases:
+        catches = sound[sound["stock"] == stock.name].set_index("estimator")["catch"].to_dict()
+        interim = interim_of(advice, stock)
+        finding = Finding(
+            "project.advice", stock=stock.name, last_year=stock.last_year, interim=interim, catches=catches
         )
-    lines = lines or [f"No fit of {stock.name} is sound enough for advice."]
-    return [Statement("verdict", line, stock.name) for line in lines]
+        yield Statement("verdict", finding, stock.name)
+
+
+def _outcomes(decisions: pd.DataFrame, plan: Plan) -> Iterator[Statement]:
+    """Where each policy leaves each stock at the last horizon, by the sound fits."""
+    last = decisions[(decisions["horizon"] == decisions["horizon"].max()) & (decisions["flag"] == "")]
+    by_stock = dict(iter(last.groupby("stock")))
+    for stock in (stock.name for stock, _ in plan.cases):
+        if stock not in by_stock:
+            yield Statement("verdict", Finding("project.no_sound_fit", stock=stock), stock)
+            continue
+        for (policy, level), rows in by_stock[stock].groupby(["policy", "level"], sort=False):
+            finding = Finding(
+                "project.outcome",
+                stock=stock,
+                policy=str(policy).removeprefix(SERIES),
+                level=None if str(policy).startswith(SERIES) else level,
+                year=rows["year"].iloc[0],
+                above_Bmsy=rows["p_above_Bmsy"],
+                collapse=COLLAPSE,
+                collapsed=rows["p_collapse"],
+            )
+            yield Statement("verdict", finding, stock)
 
 
 def project(fitted: Analysis, plan: Plan, policies: Policies) -> Analysis:
@@ -160,33 +173,31 @@ def project(fitted: Analysis, plan: Plan, policies: Policies) -> Analysis:
     """
     parts, advised, skipped = list[pd.DataFrame](), [], dict[str, list[str]]()
     for fit in fitted.fits:
-        found, note = Advised(), fit.failure
+        stock, found, note = plan.case_of(fit)[0], Advised(), fit.failure
         try:
             if not fit.failure:
-                yearly, found = _projected(fit, plan, policies, plan.advice)
+                yearly, found = _projected(fit, plan, policies)
                 parts += yearly
         except FitError as error:
-            note = str(error) or "it has no draws"
-            skipped.setdefault(f", as {error}" if str(error) else ", for lack of draws", []).append(fit.estimator)
-        stock = plan.case_of(fit)[0]
+            note = str(error)
+            skipped.setdefault(note, []).append(fit.estimator)
         year = stock.last_year + 1 + len(interim_of(plan.advice, stock))
-        advised.append((fit.subject, fit.estimator, year, *astuple(found), fit.flag, note))
-    tables, statements = (
-        _tables(parts, policies),
-        [line for line in fitted.statements if line.text.startswith(CANNOT_TELL)],
-    )
+        about = {"stock": stock.name, "estimator": fit.estimator, "year": year}
+        advised.append(about | asdict(found) | {"flag": fit.flag, "note": note})
+    tables = _tables(parts, policies)
+    statements = [line for line in fitted.statements if within(line.text, "verdict.cannot_tell")]
     if plan.advice:
-        tables["advice"] = pd.DataFrame(advised, columns=COLUMNS)
-        statements += advice_statements(tables["advice"], [stock for stock, _ in plan.cases], plan.advice)
-    by_stock = dict(list(tables["decisions"].groupby("stock")))
-    for stock, _ in plan.cases:
-        statements += _verdict(stock, by_stock.get(stock.name, tables["decisions"].iloc[:0]))
+        tables["advice"] = pd.DataFrame(advised)
+        statements += _advice_statements(tables["advice"], plan, plan.advice)
+    statements += _outcomes(tables["decisions"], plan)
     for reason, names in skipped.items():
-        statements.append(Statement("warning", f"Not projected{reason}: {listed(dict.fromkeys(names))}."))
-    statements += [s for s in fitted.statements if s.topic in ("warning", "data", "method")]
+        statements.append(
+            Statement("warning", Finding("project.skipped", reason=reason, fits=list(dict.fromkeys(names))))
+        )
+    statements += [line for line in fitted.statements if line.topic in ("warning", "data", "method")]
     statements += _methods(plan, policies)
     held = as_held(fitted.tables)
-    whole = Tables({**tables, **{name: held[name] for name in (*_KEPT_TABLES, "trajectory") if name in held}})
+    whole = Tables({**tables, **{name: held[name] for name in _KEPT_TABLES if name in held}})
     settings = {**fitted.settings, "command": {**policies.model_dump(), "seed": plan.controls.seed}}
     return replace(fitted, kind="project", tables=whole, statements=tuple(statements), settings=settings)
 
@@ -204,18 +215,10 @@ def _tables(parts: Sequence[pd.DataFrame], policies: Policies) -> dict[str, pd.D
     }
 
 
-def _methods(plan: Plan, policies: Policies) -> list[Statement]:
-    text = (
-        "Each bootstrap or posterior draw was projected from the start of the year after the last catch, with process "
-        "error where the fit has it. Horizon h is the start of the h-th year after that. A stock that could not supply "
-        "the catch went to zero and stayed there. For least squares, a chance is a share of the bootstrap refits."
-    )
-    if names := [own.name for own in plan.estimators if own.paradigm == "likelihood"]:
-        text += f" Draws of {listed(names)} come from a normal approximation at the maximum, so their tails are rough."
-    if names := plan.in_continuous_time:
-        text += f" For {listed(names)}, time is continuous, and F is an instantaneous rate and not C/B."
-    statements = [Statement("method", text)]
-    for stock, _ in plan.cases if any(kind == "catch_multiple" for kind, _ in policies.listing()) else ():
-        year, catch = policies.reference_year or stock.last_year, number(policies.reference_catch(stock), 4)
-        statements.append(Statement("verdict", f"The reference catch is that of {year}, {catch}.", stock.name))
-    return statements
+def _methods(plan: Plan, policies: Policies) -> Iterator[Statement]:
+    approximate = [own.name for own in plan.estimators if own.paradigm == "likelihood"]
+    yield Statement("method", Finding("project.method", approximate=approximate, continuous=plan.in_continuous_time))
+    if policies.has_reference:
+        for stock, _ in plan.cases:
+            year, catch = policies.reference_year or stock.last_year, policies.reference_catch(stock)
+            yield Statement("verdict", Finding("project.reference_catch", year=year, catch=catch), stock.name)

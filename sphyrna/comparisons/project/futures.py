@@ -11,9 +11,7 @@ import numpy as np
 
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError
-from sphyrna.estimators.registry import (
-    estimator_named,
-)
+from sphyrna.estimators.registry import estimator_named
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.forward import Future, carry_forward
 from sphyrna.model.model import Model
@@ -26,7 +24,8 @@ def draws_of(fit: Fit, stock: Stock, model: Model, controls: Controls) -> Mappin
         return fit.draws
     estimator = estimator_named(fit.estimator)
     if estimator.paradigm != "likelihood":
-        raise FitError(f'it has no bootstrap: give mode = "BOT" under [{estimator}]' if estimator.tool else "")
+        remedy = f'bootstrap: give mode = "BOT" under [{estimator}]' if estimator.tool else "draws"
+        raise FitError(f"it has no {remedy}")
     from sphyrna.estimators.approximate_draws import likelihood_draws, random_walk_draws
 
     with np.errstate(all="ignore"):

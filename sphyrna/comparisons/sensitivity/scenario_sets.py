@@ -8,11 +8,10 @@ from typing import Any
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.study import Study
 from sphyrna.errors import InputError
-from sphyrna.estimators.estimator import Estimator
 from sphyrna.inputs.studies.settings import unknown
 from sphyrna.model.curves import CURVES
 from sphyrna.model.life_history import DERIVED
-from sphyrna.model.model import MAX_R, Model
+from sphyrna.model.model import MAX_R
 from sphyrna.model.priors import Prior
 
 Scenarios = dict[str, dict[str, Any]]
@@ -35,24 +34,18 @@ def _each_index_alone(study: Study, plan: Plan) -> Scenarios:
 
 
 def _each_weighting(study: Study, plan: Plan) -> Scenarios:
-    has_errors = all(any(index.se for index in stock.indices) for stock, _ in plan.cases)
-    weightings = ["by_index", "equal", "fixed", *["inverse_variance"] * has_errors]
+    weightings = ["by_index", "equal", "fixed"]
+    if all(any(index.se for index in stock.indices) for stock, _ in plan.cases):
+        weightings.append("inverse_variance")
     current = {model.settings.weighting for _, model in plan.cases}
     return {f"weighting {name}": {"model": {"weighting": name}} for name in weightings if {name} != current}
 
 
-def _models(plan: Plan) -> list[Model]:
-    """Every model that the plan fits."""
-    return [
-        own
-        for _, model in plan.cases
-        for own in (model, *model.tools.values())
-        if own is not model or plan.has_own_model
-    ]
-
-
 def _each_curve(study: Study, plan: Plan) -> Scenarios:
-    current, scenarios = {(model.production.name, model.settings.shape) for model in _models(plan)}, {}
+    models = [own for _, model in plan.cases for own in model.tools.values()]
+    if plan.has_own_model:
+        models += [model for _, model in plan.cases]
+    current, scenarios = {(model.production.name, model.settings.shape) for model in models}, {}
     for name, curve in CURVES.items():
         for shape in (None,) if curve.Bmsy_K else SHAPES:
             if {(name, shape)} != current:
@@ -71,38 +64,23 @@ def _wider(study: Study, stock: str, name: str, prior: Prior) -> dict[str, Any]:
     return table | {"upper": max(MAX_R, prior.upper)} if name == "r" and table.get("upper", 0) > MAX_R else table
 
 
-def _wider_for_tool(study: Study, plan: Plan, estimator: Estimator) -> Scenarios:
-    models = {stock.name: estimator.case(stock, model)[1] for stock, model in plan.cases}
-    return {
-        f"wider prior on {name}": {"stocks": stocks}
-        for name in ("r", "K")
-        if (
-            stocks := {
-                stock: {"priors": {name: _wider(study, stock, name, model.prior(name))}}
-                for stock, model in models.items()
-                if model.fixed(name) is None
-            }
-        )
-    }
-
-
 def _wider_priors(study: Study, plan: Plan) -> Scenarios:
     scenarios: Scenarios = {}
     if (estimator := next((own for own in plan.estimators if own.is_bayesian), None)) is None:
         return scenarios
-    if estimator.tool:
-        return _wider_for_tool(study, plan, estimator)
-    cases = [estimator.case(*case) for case in plan.cases]
-    for label, names in {"r": ["r"], "K": ["K"], "variances": ["observation_variance", "process_variance"]}.items():
+    cases, groups = [estimator.case(*case) for case in plan.cases], {"r": ["r"], "K": ["K"]}
+    if not estimator.tool:
+        groups["variances"] = ["observation_variance", "process_variance"]
+    for label, names in groups.items():
         changes: dict[str, Any] = {"priors": {}, "stocks": {}}
         for stock, model in cases:
             for name, prior in model.priors:
                 if name.partition("[")[0] not in names or prior.is_fixed:
                     continue
                 # A prior on K is often scaled by the stock's own catch.
-                differs = any(other.prior(name) != prior for _, other in cases)
-                own = prior.source == "stock" or (differs and name == "K")
-                place = changes["stocks"].setdefault(stock.name, {"priors": {}}) if own else changes
+                differs = name == "K" and any(other.prior(name) != prior for _, other in cases)
+                is_own = prior.source == "stock" or differs or estimator.tool
+                place = changes["stocks"].setdefault(stock.name, {"priors": {}}) if is_own else changes
                 place["priors"][name] = _wider(study, stock.name, name, prior)
         if changes["priors"] or changes["stocks"]:
             scenarios[f"wider prior on {label}"] = changes

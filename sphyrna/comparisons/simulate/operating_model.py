@@ -16,7 +16,6 @@ from sphyrna.model.forward import Future, carry_forward
 from sphyrna.model.model import Model, production_curve
 from sphyrna.model.observations import Observations
 from sphyrna.model.reference_points import Population
-from sphyrna.reporting.wording.phrases import listed
 from sphyrna.results.fit import Fit
 
 # F/Fmsy at shares of the way through the series.
@@ -58,12 +57,11 @@ class OperatingModel:
         if fit.flag and not (design.r and design.K and design.observation_sd):
             # A study's table replaces a built-in design of the same name, so it must repeat that design's keys.
             kept = design.model_dump(exclude_unset=True, exclude={"r", "K", "observation_sd", "stocks"})
-            keys = listed(f"{key} = {json.dumps(value)}" for key, value in kept.items()) if kept else ""
+            keys = ", ".join(f"{key} = {json.dumps(value)}" for key, value in kept.items())
+            also = f" The design also has {keys}, which that file must state." if kept else ""
             raise InputError(
                 f"The likelihood fit of '{stock.name}' is {fit.flag.replace('failed', 'not available')}, so it cannot "
-                f"serve as the truth. Give r, K and observation_sd under {place} in a study file."
-                + f" The design also has {keys}, which that file must state."
-                * bool(keys)
+                f"serve as the truth. Give r, K and observation_sd under {place} in a study file.{also}"
             )
         production = model.production.shaped(found.get("shape") or float(model.prior("shape").quantile(0.5)))
         if design.production or design.shape:

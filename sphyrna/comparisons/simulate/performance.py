@@ -1,14 +1,21 @@
-"""How each estimator did over replicates, each figure with its Monte Carlo error (Morris et al. 2019)."""
+"""How each estimator did over replicates, with Monte Carlo errors (Morris et al. 2019), and what joint fits gain."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from sphyrna.estimators.registry import STATE_SPACE
 from sphyrna.model.reference_points import STATUS
 
+FEWEST_PAIRS = 10
+"""With fewer, the spread of a few squared errors says little about that of their mean."""
+_KEYS = ["scenario", "stock", "estimator", "quantity"]
+_SIDE_BY_SIDE = ("rmse", "bias", "coverage", "width", "wrong_status")
 _SIDES = dict(STATUS.values())
 
 
@@ -42,21 +49,13 @@ def relative_errors(rows: pd.DataFrame) -> np.ndarray:
         return np.where(estimate == truth, 0, estimate / truth - 1)
 
 
-def covers_too_seldom(coverage: pd.Series, count: pd.Series, level: float) -> pd.Series:
-    """Judged by the error that the nominal level would have, which a coverage of 0 or 1 does not hide."""
-    return coverage < level - 2 * np.sqrt(level * (1 - level) / count)
-
-
 def measures(quantity: str, rows: pd.DataFrame) -> dict[str, float]:
     """The measures of `performance_table`, from one estimator's replicates of one quantity."""
     alive = rows[rows["outcome"] != "collapsed"]
     fitted = alive[alive["outcome"] != "failed"]
     truth, estimate = fitted["truth"].to_numpy(float), fitted["estimate"].to_numpy(float)
     # An open end excludes nothing, so it covers the truth and makes the interval unbounded on that side.
-    lower, upper = (
-        fitted["lower"].astype(float).fillna(0).to_numpy(),
-        fitted["upper"].astype(float).fillna(np.inf).to_numpy(),
-    )
+    lower, upper = fitted[["lower", "upper"]].astype(float).fillna({"lower": 0, "upper": np.inf}).to_numpy().T
     known, bounded = ~np.isnan(estimate), fitted["has_interval"].to_numpy(bool)
     errors = relative_errors(fitted)[known]
     with np.errstate(all="ignore"):
@@ -81,9 +80,10 @@ def measures(quantity: str, rows: pd.DataFrame) -> dict[str, float]:
         "flagged": int((fitted["outcome"] != "sound").sum()),
         "open_intervals": int((fitted["lower"].isna() | fitted["upper"].isna())[bounded].sum()),
     }
-    return {
-        f"{name}{end}": value for name, pair in pairs.items() for end, value in zip(("", "_se"), pair, strict=True)
-    } | counts
+    found = {}
+    for name, (value, error) in pairs.items():
+        found |= {name: value, f"{name}_se": error}
+    return found | counts
 
 
 def performance_table(replicates: pd.DataFrame) -> pd.DataFrame:
@@ -92,8 +92,42 @@ def performance_table(replicates: pd.DataFrame) -> pd.DataFrame:
     Bias, RMSE and width (the median) are relative to the truth. They and `wrong_status` use every fit that gave an
     estimate, flagged or not. Coverage uses every fit that gave an interval. The counts say how many are left out.
     """
-    keys = ["scenario", "stock", "estimator", "quantity"]
-    rows = [
-        dict(zip(keys, key, strict=True)) | measures(key[-1], own) for key, own in replicates.groupby(keys, sort=False)
-    ]
-    return pd.DataFrame(rows)
+    groups = replicates.groupby(_KEYS, sort=False)
+    return pd.DataFrame(dict(zip(_KEYS, key, strict=True)) | measures(key[-1], own) for key, own in groups)
+
+
+def rmse_ratio(joint: np.ndarray, alone: np.ndarray) -> tuple[float, float, float]:
+    """The ratio of the RMSEs of paired errors, and its 95% interval if there are enough pairs."""
+    from scipy import stats
+
+    squares, count = np.square([joint, alone]), len(joint)
+    totals = squares.sum(axis=1, keepdims=True)
+    with np.errstate(all="ignore"):
+        ratio = math.sqrt(totals[0, 0] / totals[1, 0])
+        if count < FEWEST_PAIRS:
+            return ratio, math.nan, math.nan
+        without_each = np.log(np.divide(*(totals - squares))) / 2
+        factor = np.exp(stats.t.ppf(0.975, count - 1) * without_each.std() * math.sqrt(count - 1))
+        return ratio, ratio / factor, ratio * factor
+
+
+def _gain(quantity: str, joint: pd.DataFrame, alone: pd.DataFrame) -> dict[str, float]:
+    both = joint["estimate"].notna().to_numpy() & alone["estimate"].notna().to_numpy()
+    sides = {"joint": joint[both], "alone": alone[both]}
+    ratio = rmse_ratio(*map(relative_errors, sides.values()))
+    found = {side: measures(quantity, rows) for side, rows in sides.items()}
+    return {
+        "pairs": int(both.sum()),
+        **dict(zip(("rmse_ratio", "rmse_ratio_lower", "rmse_ratio_upper"), ratio, strict=True)),
+        **{f"{name}_{side}": found[side][name] for name in _SIDE_BY_SIDE for side in ("alone", "joint")},
+    }
+
+
+def gain_table(replicates: pd.DataFrame, joint: Sequence[str]) -> pd.DataFrame:
+    """One row for each scenario, stock, joint fit and quantity, over the replicates with both estimates."""
+    groups: dict[Any, pd.DataFrame] = dict(iter(replicates.groupby(_KEYS, sort=False)))
+    return pd.DataFrame(
+        dict(zip(_KEYS, key, strict=True)) | _gain(key[3], rows, groups[*key[:2], STATE_SPACE.name, key[3]])
+        for key, rows in groups.items()
+        if key[2] in joint
+    )
