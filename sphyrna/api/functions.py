@@ -9,18 +9,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sphyrna.api.published import beside_published, published_files
 from sphyrna.api.result import Result
 from sphyrna.api.result import load as load
-from sphyrna.api.running import Folder, run_and_save, write_new_study
+from sphyrna.api.running import Folder, Report, beside_published, origin_of, run_and_save
 from sphyrna.api.saved import comparison_in, is_saved, saved_comparison
+from sphyrna.api.study_text import write_new_study
 from sphyrna.comparisons.compare import analysis as comparison
 from sphyrna.comparisons.diagnose import analysis as diagnostics
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.project import analysis as projection
 from sphyrna.comparisons.sensitivity import analysis as sensitivity_analysis
 from sphyrna.comparisons.simulate import analysis as simulation
-from sphyrna.comparisons.study import Data, Study, study_document, study_files
+from sphyrna.comparisons.study import Data, Study, study_document
 from sphyrna.comparisons.tables import column_table
 from sphyrna.indices.options import SetOptions
 from sphyrna.indices.records import Sets, read_sets
@@ -31,22 +31,15 @@ from sphyrna.progress import preview
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.runs.folder import Origin
 from sphyrna.runs.jobs import Runner
-from sphyrna.tagging import analysis as growth_analysis
 from sphyrna.tagging.options import TagOptions
 from sphyrna.tagging.records import Tags, read_tags
 
 
 def _names(names: Any) -> Any:
-    """Names given as ``"a,b"`` become a list."""
-    return [name.strip() for name in names.split(",")] if isinstance(names, str) else names
-
-
-def _numbers(values: float | Sequence[float] | None) -> list[float] | None:
-    return None if values is None else np.atleast_1d(values).tolist()
-
-
-def _estimators(given: Any) -> Any:
-    return [given] if callable(given) else _names(given)
+    """Names given as ``"a,b"``, or one function, become a list."""
+    if isinstance(names, str):
+        return [name.strip() for name in names.split(",")]
+    return [names] if callable(names) else names
 
 
 def _curves_as_tables(settings: Any) -> Any:
@@ -56,8 +49,14 @@ def _curves_as_tables(settings: Any) -> Any:
     return {key: _curves_as_tables(own) for key, own in settings.items()} if isinstance(settings, Mapping) else settings
 
 
+def _spelled_out(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """Keyword arguments as a study file would have them."""
+    lists = {key: _names(settings[key]) for key in ("estimators", "scenario_sets") if key in settings}
+    return {**_curves_as_tables(settings), **lists}
+
+
 def _study(data: Data, settings: Mapping[str, Any]) -> Study:
-    study = Study.load(data, {**_curves_as_tables(settings), "estimators": _estimators(settings.get("estimators"))})
+    study = Study.load(data, _spelled_out(settings))
     preview(lambda: comparison.as_read(study))
     return study
 
@@ -67,15 +66,11 @@ def _preview_columns(read: Tags | Sets) -> None:
     preview(lambda: Analysis("check", read.name, {"columns": column_table(read.columns)}, statements))
 
 
-def _origin(data: Data, settings: Mapping[str, Any]) -> Origin:
-    return Origin(study_files(data, settings) + published_files(data, settings))
-
-
 def compare(
     data: Data = "albacore",
     *,
     out: Folder = None,
-    report: Mapping[str, Any] | None = None,
+    report: Report = None,
     workers: int | None = None,
     scheduler: str | None = None,
     **study: Any,
@@ -113,14 +108,14 @@ def compare(
     def analyse(runner: Runner) -> Analysis:
         return comparison.compare(_study(data, study), runner)
 
-    return run_and_save(beside_published(analyse, data, study), _origin(data, study), out, report, workers, scheduler)
+    return run_and_save(beside_published(analyse, data, study), origin_of(data, study), out, report, workers, scheduler)
 
 
 def sensitivity(
     data: Data,
     *,
     out: Folder = None,
-    report: Mapping[str, Any] | None = None,
+    report: Report = None,
     workers: int | None = None,
     scheduler: str | None = None,
     **study: Any,
@@ -129,12 +124,11 @@ def sensitivity(
 
     The arguments are those of `compare`. The main table marks each scenario that reverses the status.
     """
-    settings = {**study, "scenario_sets": _names(study.get("scenario_sets"))}
 
     def analyse(runner: Runner) -> Analysis:
-        return sensitivity_analysis.sensitivity(_study(data, settings), runner)
+        return sensitivity_analysis.sensitivity(_study(data, study), runner)
 
-    return run_and_save(beside_published(analyse, data, study), _origin(data, study), out, report, workers, scheduler)
+    return run_and_save(beside_published(analyse, data, study), origin_of(data, study), out, report, workers, scheduler)
 
 
 def diagnose(
@@ -142,7 +136,7 @@ def diagnose(
     *,
     peels: int = 5,
     out: Folder = None,
-    report: Mapping[str, Any] | None = None,
+    report: Report = None,
     workers: int | None = None,
     scheduler: str | None = None,
     **study: Any,
@@ -156,7 +150,7 @@ def diagnose(
     def analyse(runner: Runner) -> Analysis:
         return diagnostics.diagnose(_study(data, study), peels, runner)
 
-    return run_and_save(beside_published(analyse, data, study), _origin(data, study), out, report, workers, scheduler)
+    return run_and_save(beside_published(analyse, data, study), origin_of(data, study), out, report, workers, scheduler)
 
 
 def simulate(
@@ -165,7 +159,7 @@ def simulate(
     replicates: int = 100,
     designs: str | Sequence[str] = (),
     out: Folder = None,
-    report: Mapping[str, Any] | None = None,
+    report: Report = None,
     workers: int | None = None,
     scheduler: str | None = None,
     **study: Any,
@@ -180,7 +174,7 @@ def simulate(
     def analyse(runner: Runner) -> Analysis:
         return simulation.simulate(_study(data, study), replicates, _names(designs) or (), runner)
 
-    return run_and_save(analyse, _origin(data, study), out, report, workers, scheduler)
+    return run_and_save(analyse, origin_of(data, study), out, report, workers, scheduler)
 
 
 def project(
@@ -193,7 +187,7 @@ def project(
     Fmsy_multiple: float | Sequence[float] | None = None,
     years: int | Sequence[int] | None = None,
     out: Folder = None,
-    report: Mapping[str, Any] | None = None,
+    report: Report = None,
     workers: int | None = None,
     scheduler: str | None = None,
     **study: Any,
@@ -216,12 +210,12 @@ def project(
     The other arguments are those of `compare`.
     """
     levels = {"catch": catch, "catch_multiple": catch_multiple, "F": F, "Fmsy_multiple": Fmsy_multiple, "years": years}
-    given = {name: _numbers(values) for name, values in levels.items() if values is not None}
+    given = {name: np.atleast_1d(values).tolist() for name, values in levels.items() if values is not None}
     policies = validated(projection.Policies, {**given, "reference_year": reference_year}, "Projection")
 
     if isinstance(data, Result) or (isinstance(data, str | Path) and is_saved(data)):
         saved = data if isinstance(data, Result) else comparison_in(Path(data))
-        fitted, plan = saved_comparison(saved._analysis, {**study, "estimators": _estimators(study.get("estimators"))})
+        fitted, plan = saved_comparison(saved._analysis, _spelled_out(study))
         policies.check(plan)
         origin = Origin(saved._origin.inputs, made_from=saved._origin.loaded)
         return run_and_save(
@@ -234,10 +228,10 @@ def project(
         compared = comparison.compare(loaded, runner)
         return projection.project(compared, plan.with_fished_start(compared.settings.get("fished_start", ())), policies)
 
-    return run_and_save(analyse, _origin(data, study), out, report, workers, scheduler)
+    return run_and_save(analyse, origin_of(data, study), out, report, workers, scheduler)
 
 
-def growth(data: Data, *, out: Folder = None, report: Mapping[str, Any] | None = None, **study: Any) -> Result:
+def growth(data: Data, *, out: Folder = None, report: Report = None, **study: Any) -> Result:
     """Estimate von Bertalanffy growth from tag recaptures, by several estimators and group structures.
 
     Parameters
@@ -254,12 +248,14 @@ def growth(data: Data, *, out: Folder = None, report: Mapping[str, Any] | None =
     """
 
     def analyse(runner: Runner) -> Analysis:
-        document, _, source = study_document(data, {**study, "estimators": _names(study.get("estimators"))})
+        document, _, source = study_document(data, _spelled_out(study))
         settings = validated(GrowthSettings, document, "Growth study")
         _preview_columns(tags := read_tags(source, validated(TagOptions, settings.read, "[read]")))
+        from sphyrna.tagging import analysis as growth_analysis
+
         return growth_analysis.growth(tags, settings)
 
-    return run_and_save(beside_published(analyse, data, study), _origin(data, study), out, report)
+    return run_and_save(beside_published(analyse, data, study), origin_of(data, study), out, report)
 
 
 def standardize(
@@ -268,7 +264,7 @@ def standardize(
     level: float = 0.95,
     seed: int = 1,
     out: Folder = None,
-    report: Mapping[str, Any] | None = None,
+    report: Report = None,
     **read: Any,
 ) -> Result:
     """Make a yearly abundance index from set-by-set records, by the delta-lognormal method.
@@ -285,14 +281,12 @@ def standardize(
 
     def analyse(runner: Runner) -> Analysis:
         options, fit = validated(SetOptions, read, "Options"), validated(FitSettings, {"level": level}, "Options")
-        sets = read_sets(source, options)
-        _preview_columns(sets)
+        study = validated(StudySettings, {"seed": seed}, "Options")
+        _preview_columns(sets := read_sets(source, options))
         # Only now, so that a refusal does not wait for statsmodels.
         from sphyrna.indices import analysis as standardization
 
-        return standardization.standardize(
-            sets, level=fit.level, seed=validated(StudySettings, {"seed": seed}, "Options").seed
-        )
+        return standardization.standardize(sets, level=fit.level, seed=study.seed)
 
     return run_and_save(analyse, Origin(() if isinstance(source, pd.DataFrame) else (source.absolute(),)), out, report)
 
@@ -307,8 +301,9 @@ def check(data: Data, *, write_study: str | Path | None = None, **study: Any) ->
     write_study
         A new TOML file in which to spell out the role of every column, to be corrected and used as the data.
     """
-    sensitivity_analysis.check_scenarios(loaded := _study(data, study))
-    result = Result(comparison.as_read(loaded), _origin=_origin(data, study))
+    loaded = _study(data, study)
+    result = Result(comparison.as_read(loaded), _origin=origin_of(data, study))
+    sensitivity_analysis.check_scenarios(loaded)
     if write_study is not None:
         write_new_study(loaded, Path(write_study))
     return result

@@ -12,6 +12,7 @@ import pandas as pd
 
 from sphyrna.errors import InputError
 from sphyrna.inputs.studies.settings import SaveSettings, unknown, validated
+from sphyrna.progress import preview
 from sphyrna.results.analysis import Analysis
 from sphyrna.results.fit import Fit
 from sphyrna.results.tables import public
@@ -185,6 +186,14 @@ class Result:
         return self._save(Path(folder), options)
 
     def _save(self, folder: Path, options: SaveSettings) -> Path:
+        # Whoever is watching need not wait for the figures, and a closed pipe must not cost them the run.
+        try:
+            preview(lambda: self._analysis)
+        finally:
+            self._write(folder, options)
+        return folder / "report.html"
+
+    def _write(self, folder: Path, options: SaveSettings) -> None:
         from sphyrna.reporting.folder import write_report
 
         render = partial(write_report, self._analysis, versions=self.versions, **options.model_dump())
@@ -193,7 +202,6 @@ class Result:
         except NotInPlaceError as error:
             error.result = self
             raise
-        return folder / "report.html"
 
     def _repr_html_(self) -> str:
         from sphyrna.reporting.page import html_fragment

@@ -1,30 +1,36 @@
-"""What the public functions write: a run folder, and a study file."""
+"""What the public functions share: run an analysis, set it beside any published values, and save it."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from sphyrna.api.result import Result
-from sphyrna.api.study_text import study_text
-from sphyrna.comparisons.study import Study
+from sphyrna.comparisons.study import Data, study_document, study_files
+from sphyrna.comparisons.validate.reproduction import reproduction_table
 from sphyrna.errors import InputError
-from sphyrna.inputs.studies.settings import RunSettings, validated
-from sphyrna.results.analysis import Analysis
+from sphyrna.inputs.studies.published import read_published
+from sphyrna.inputs.studies.settings import PublishedSettings, RunSettings, validated
+from sphyrna.results.analysis import Analysis, Statement
+from sphyrna.results.finding import Finding
+from sphyrna.results.tables import Tables, as_held
 from sphyrna.runs.folder import Origin
 from sphyrna.runs.jobs import Runner
 from sphyrna.runs.journal import UNFINISHED
 from sphyrna.runs.saving import NotInPlaceError, check_destination
 
 Folder = str | Path | None
+Report = Mapping[str, Any] | None
+Analyse = Callable[[Runner], Analysis]
 
 
 def run_and_save(
-    analyse: Callable[[Runner], Analysis],
+    analyse: Analyse,
     origin: Origin,
     out: Folder,
-    report: Mapping[str, Any] | None,
+    report: Report,
     workers: int | None = None,
     scheduler: str | None = None,
 ) -> Result:
@@ -47,21 +53,38 @@ def run_and_save(
     return result
 
 
-def write_new_study(study: Study, path: Path) -> None:
-    """Write a study as a file that does not exist yet."""
-    if path.suffix.lower() != ".toml":
-        raise InputError(f"A study file's name ends in .toml, and {path} does not. Change --write-study.")
-    content = study_text(study, path.parent).encode(errors="backslashreplace")
-    if path.exists() or path.is_symlink():
-        raise InputError(f"{path} already exists, and was not replaced. Give --write-study another name.")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        file = path.open("xb")
-        try:
-            with file:
-                file.write(content)
-        except BaseException:
-            path.unlink()  # Half a study would still be read, with other roles.
-            raise
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}. Give --write-study another place.") from None
+def _published(data: Data, given: Mapping[str, Any]) -> PublishedSettings | None:
+    """The ``published`` key. A file that the caller names is relative to the caller, not to the study file."""
+    document, folder, _ = study_document(data, {})
+    own = given.get("published")
+    if own is None and "published" not in document:
+        return None
+    settings = validated(PublishedSettings, document["published"] if own is None else own, "[published]")
+    if settings.file is None:
+        return settings
+    if settings.values:
+        raise InputError("[published]: there is both a file and a table of values. Remove one.")
+    path = (folder if own is None else Path()) / Path(settings.file).expanduser()
+    return settings.model_copy(update={"file": str(path.absolute())})
+
+
+def origin_of(data: Data, given: Mapping[str, Any]) -> Origin:
+    """Every file that a study reads."""
+    files, published = study_files(data, given), _published(data, given)
+    return Origin((*files, Path(published.file)) if published and published.file else files)
+
+
+def beside_published(analyse: Analyse, data: Data, given: Mapping[str, Any]) -> Analyse:
+    """The same analysis, with the table ``published`` if the study has such values. They are read before any fit."""
+    if (settings := _published(data, given)) is None:
+        return analyse
+    values = read_published(settings.file or settings.values)
+
+    def compared(runner: Runner) -> Analysis:
+        analysis = analyse(runner)
+        table, statements = reproduction_table(analysis, values, settings.rel), analysis.statements
+        if missed := (~table["agrees"]).sum():
+            statements += (Statement("warning", Finding("diagnose.not_reproduced", missed=missed, total=len(table))),)
+        return replace(analysis, tables=Tables(as_held(analysis.tables) | {"published": table}), statements=statements)
+
+    return compared

@@ -10,10 +10,7 @@ from typing import Any
 from sphyrna.api.result import Result, load
 from sphyrna.comparisons.plan import Plan, saved_plan
 from sphyrna.errors import InputError
-from sphyrna.estimators.registry import (
-    chosen_estimators,
-    estimator_named,
-)
+from sphyrna.estimators.registry import chosen_estimators, estimator_named
 from sphyrna.inputs.studies.advice import AdviceSettings
 from sphyrna.inputs.studies.examples import EXAMPLES
 from sphyrna.inputs.studies.settings import StudySettings, merged, validated

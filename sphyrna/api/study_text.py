@@ -26,6 +26,26 @@ _GUIDE = (
 )
 
 
+def write_new_study(study: Study, path: Path) -> None:
+    """Write a study as a file that does not exist yet."""
+    if path.suffix.lower() != ".toml":
+        raise InputError(f"A study file's name ends in .toml, and {path} does not. Change --write-study.")
+    content = study_text(study, path.parent).encode(errors="backslashreplace")
+    if path.exists() or path.is_symlink():
+        raise InputError(f"{path} already exists, and was not replaced. Give --write-study another name.")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        file = path.open("xb")
+        try:
+            with file:
+                file.write(content)
+        except BaseException:
+            path.unlink()  # Half a study would still be read, with other roles.
+            raise
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}. Give --write-study another place.") from None
+
+
 def study_text(study: Study, folder: Path) -> str:
     """The text of a study file that, saved in `folder`, reads back to the same stocks with the same settings.
 

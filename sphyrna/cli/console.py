@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -26,7 +27,7 @@ _DOCUMENTS = {"docx": ("Word", "report.docx"), "xlsx": ("Excel", "results.xlsx")
 
 
 @contextmanager
-def progress_bars(console: Console) -> Iterator[None]:
+def _progress_bars(console: Console) -> Iterator[None]:
     """Bars on a terminal, and nothing in a log."""
     columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     tasks: dict[str, TaskID] = {}
@@ -82,16 +83,24 @@ def say_documents(out: Path, formats: Sequence[str]) -> None:
         say(f"{_DOCUMENTS[name][0]}: {out / _DOCUMENTS[name][1]}")
 
 
-def finish(produce: Callable[[], sphyrna.Result], out: Path, options: ReportSettings) -> None:
-    """Show the result that `produce` saves in `out`, and exit with status 1 if a fit in it failed."""
-    with saying_moves():
+def finish(produce: Callable[[], sphyrna.Result], out: Path, options: ReportSettings, reads: bool = False) -> None:
+    """Show what `produce` `reads`, and then its result before that is saved in `out`. Exit with 1 if a fit failed."""
+    from sphyrna.reporting.terminal import show_analysis
+
+    console = Console()
+
+    def show(analysis: Analysis) -> None:
+        if reads and analysis.kind == "check":
+            show_reading(analysis, console)
+        else:
+            show_analysis(analysis, console, table_style=options.table)
+            console.print()
+
+    with saying_moves(), previewing(show), _progress_bars(console):
         try:
             result = produce()
         except InputError as error:
-            # A run that could not be put in its place is shown all the same.
             if displaced := getattr(error, "result", None):
-                with suppress(OSError):  # The log may be on the disk that is full.
-                    _show(displaced, options.table)
                 for line in displaced.failures:
                     complain(line)
             raise
@@ -100,7 +109,6 @@ def finish(produce: Callable[[], sphyrna.Result], out: Path, options: ReportSett
                 advise(note)
             raise
         advise(f"The run is saved in {out}, so there is nothing to resume.")
-        _show(result, options.table)
     say_documents(out, options.formats)
     say(f"Report: {out / 'report.html'}")
     if result.failures:
@@ -108,32 +116,21 @@ def finish(produce: Callable[[], sphyrna.Result], out: Path, options: ReportSett
         raise typer.Exit(1)
 
 
-def _show(result: sphyrna.Result, table_style: Any) -> None:
-    from sphyrna.reporting.terminal import show_analysis
-
-    show_analysis(result._analysis, Console(), table_style=table_style)
-    say("")
-
-
 def run(
     function: str, data: str, out: Path, *, report: Mapping[str, Any], restart: bool = False, **arguments: Any
 ) -> None:
-    """Call a public function with progress shown, save its result and show it."""
+    """Call a public function with progress shown, show its result and save it."""
     from sphyrna.runs.journal import UNFINISHED, discard, saved_jobs
 
-    console, options = Console(), validated(ReportSettings, report, "Options")
+    options = validated(ReportSettings, report, "Options")
     if restart:
         discard(out / UNFINISHED)
-    given = {name: value for name, value in arguments.items() if value is not None and value != {}}
-
-    def produce() -> sphyrna.Result:
-        with previewing(lambda reading: show_reading(reading, console)), progress_bars(console):
-            return getattr(sphyrna, function)(data, out=out, report=options.for_saving(), **given)
-
+    given = {name: value for name, value in arguments.items() if value != {}}
+    produce = partial(getattr(sphyrna, function), data, out=out, report=options.for_saving(), **given)
     try:
-        finish(produce, out, options)
+        finish(produce, out, options, reads=True)
     except KeyboardInterrupt as stop:
         if not hasattr(stop, "__notes__") and (jobs := len(saved_jobs(out / UNFINISHED))):
-            again = "the same command again" + " without --restart" * restart
+            again = "the same command again without --restart" if restart else "the same command again"
             advise(f"To resume, run {again}. The finished jobs ({jobs:,}) are kept in {out / UNFINISHED}.")
         raise

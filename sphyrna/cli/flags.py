@@ -1,106 +1,259 @@
-"""Command-line flags made from the settings' own definitions, so that flags and study keys cannot drift apart."""
+"""Every command's flags. Most are made from the settings' own definitions, so that they cannot drift from study keys.
+
+No repeated flag is dropped: lists are combined, and two values for one setting are refused.
+"""
 
 from __future__ import annotations
 
 import functools
 import inspect
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from types import UnionType
 from typing import Any, Union, get_args, get_origin
 
 import typer
 from pydantic import BaseModel
-from pydantic.fields import FieldInfo
 
-from sphyrna.cli import repeats
+from sphyrna.errors import InputError
+from sphyrna.indices.options import SetOptions
+from sphyrna.inputs.options import ReadOptions
+from sphyrna.inputs.studies.advice import AdviceSettings
+from sphyrna.inputs.studies.settings import (
+    FitSettings,
+    FormatSettings,
+    GrowthModelSettings,
+    ModelSettings,
+    ReportSettings,
+)
+from sphyrna.tagging.options import TagOptions
+
+_METAVARS = {str: "TEXT", int: "INTEGER", float: "NUMBER", Path: "PATH"}
+"""For the help, which would otherwise say that every option takes a list."""
 
 
 @dataclass(frozen=True)
-class Flags:
-    """The flags for one table of settings: for the fields in `only`, or else for all that have a description."""
+class Flag:
+    """One option of a command.
 
-    section: type[BaseModel]
-    panel: str
-    only: tuple[str, ...] = ()
-    renamed: Mapping[str, tuple[str, ...]] = field(default_factory=dict)
-
-    @property
-    def fields(self) -> dict[str, FieldInfo]:
-        described = {name: info for name, info in self.section.model_fields.items() if info.description}
-        return {name: described[name] for name in self.only or described}
-
-    def _spellings(self, name: str) -> tuple[str, ...]:
-        return self.renamed.get(name, (f"--{name.replace('_', '-')}",))
-
-    def _kinds(self, name: str) -> set[Any]:
-        annotation = self.fields[name].annotation
-        is_union = get_origin(annotation) in (Union, UnionType)
-        return set(get_args(annotation) if is_union else [annotation]) - {type(None)}
-
-    def _form(self, name: str) -> str | None:
-        """How several values are written, if the setting takes several."""
-        for kind in self._kinds(name):
-            if get_origin(kind) is dict:
-                return "A=X,B=Y"
-            if get_origin(kind) is tuple:
-                return "FILE" if Path in get_args(kind) else "CONDITION" if name == "where" else "A,B"
-        return None
-
-    def parameter(self, table: str, name: str) -> inspect.Parameter:
-        kinds = self._kinds(name)
-        kind: Any = next(iter(kinds)) if kinds in ({bool}, {int}, {float}) else str
-        option = typer.Option(
-            None,
-            *self._spellings(name),
-            help=self.fields[name].description,
-            rich_help_panel=self.panel,
-            metavar=self._form(name) or repeats.METAVARS.get(kind),
-            show_default=False,
-        )
-        annotation = (bool if kind is bool else list[kind]) | None
-        return inspect.Parameter(
-            f"{table}__{name}", inspect.Parameter.KEYWORD_ONLY, default=option, annotation=annotation
-        )
-
-    def value(self, name: str, given: Any) -> Any:
-        """The setting that every use of its flag adds up to."""
-        flag = self._spellings(name)[0]
-        match self._form(name):
-            case "A=X,B=Y":
-                return repeats.pairs(flag, given)
-            case "A,B":
-                return repeats.listed(given)
-            case "CONDITION":
-                return repeats.conditions(given)
-            case "FILE":
-                return list(dict.fromkeys(given))
-        return given if isinstance(given, bool) else repeats.only_value(flag, given)
-
-
-def with_flags(
-    common: Callable[..., None] = lambda: None, **tables: Flags
-) -> Callable[[Callable[..., None]], Callable[..., None]]:
-    """Give a command the flags of each table. Those that are used reach it as one dictionary under the table's name.
-
-    The command also gets the parameters of `common`, unless it has its own of the same name.
+    Attributes
+    ----------
+    form
+        How several values are written, if it takes several.
+    table
+        The table of settings in which its value reaches the command, if it is not an argument by itself.
     """
 
-    def decorate(command: Callable[..., None]) -> Callable[..., None]:
-        @functools.wraps(command)
-        def with_tables(**arguments: Any) -> None:
-            for table, flags in tables.items():
-                given = {name: arguments.pop(f"{table}__{name}") for name in flags.fields}
-                arguments[table] = {name: flags.value(name, value) for name, value in given.items() if value}
-            command(**arguments | {one.name: repeats.settled(one, arguments[one.name]) for one in named})
+    name: str
+    help: str
+    kind: Any = str
+    form: str = ""
+    default: Any = None
+    panel: str | None = None
+    table: str = ""
+    spelled: tuple[str, ...] = ()
 
-        shared, own = (dict(inspect.signature(source, eval_str=True).parameters) for source in (common, command))
-        named = [one for one in (shared | own).values() if one.kind is not one.VAR_KEYWORD]
-        parameters = [repeats.repeatable(one).replace(kind=one.KEYWORD_ONLY) for one in named]
-        parameters += [flags.parameter(table, name) for table, flags in tables.items() for name in flags.fields]
-        with_tables.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-        with_tables.__annotations__ = {one.name: one.annotation for one in parameters}
-        return with_tables
+    @property
+    def spellings(self) -> tuple[str, ...]:
+        return self.spelled or (f"--{self.name.replace('_', '-')}",)
 
-    return decorate
+    @property
+    def key(self) -> str:
+        return f"{self.table}__{self.name}" if self.table else self.name
+
+    def parameter(self) -> inspect.Parameter:
+        """A parameter that collects every value. The parser would keep only the last."""
+        option = typer.Option(
+            None,
+            *self.spellings,
+            help=self.help,
+            rich_help_panel=self.panel,
+            metavar=self.form or _METAVARS.get(self.kind),
+            show_default=False if self.default is None else str(self.default),
+        )
+        annotation = bool if self.kind is bool else list[self.kind]  # type: ignore[name-defined]
+        return inspect.Parameter(self.key, inspect.Parameter.KEYWORD_ONLY, default=option, annotation=annotation | None)
+
+    def value(self, given: Any) -> Any:
+        """The setting that every use of the flag adds up to."""
+        match self.form:
+            case "A=X,B=Y":
+                return _pairs(self.spellings[0], given)
+            case "A,B":
+                return _listed(given) if self.table else ",".join(dict.fromkeys(given))
+            case "X,Y":
+                return _numbers(self.name, ",".join(dict.fromkeys(given)))
+            case "CONDITION":
+                return conditions(given)
+            case "FILE":
+                return list(dict.fromkeys(given))
+        value = given if self.kind is bool else _only_value(self.spellings[0], given)
+        # Windows shells leave ~ to the program.
+        return value.expanduser() if isinstance(value, Path) else value
+
+
+def _only_value(flag: str, values: Sequence[Any]) -> Any:
+    if others := [value for value in values if value != values[0]]:
+        raise InputError(f"{flag} is given as both '{values[0]}' and '{others[0]}', and takes one value. Remove one.")
+    return values[0]
+
+
+def _listed(texts: Sequence[str]) -> list[str]:
+    return [item.strip() for text in texts for item in text.split(",") if item.strip()]
+
+
+def _numbers(name: str, text: str) -> list[float]:
+    try:
+        return [float(item) for item in text.split(",")]
+    except ValueError:
+        raise InputError(f"{name} is '{text}'. Give numbers separated by commas, such as 0,10.") from None
+
+
+def _pairs(flag: str, texts: Sequence[str]) -> dict[str, str]:
+    found: dict[str, list[str]] = {}
+    for item in _listed(texts):
+        name, equals, value = item.rpartition("=")
+        if not equals:
+            raise InputError(f"{flag} takes name=number pairs, such as survey=0.5, not '{item}'.")
+        found.setdefault(name.strip(), []).append(value.strip())
+    return {name: _only_value(f"{flag} for '{name}'", values) for name, values in found.items()}
+
+
+def conditions(texts: Sequence[str]) -> list[str]:
+    """The conditions of every ``a=1,b>2``. A comma that starts no new condition is part of a name or a value."""
+    found: list[str] = []
+    for text in texts:
+        own: list[str] = []
+        for piece in filter(str.strip, text.split(",")):
+            if own and not all(re.search("[=<>≠≤≥]", part) for part in (own[-1], piece)):
+                own[-1] += f",{piece}"
+            else:
+                own.append(piece)
+        found += map(str.strip, own)
+    return found
+
+
+def flags_of(table: str, section: type[BaseModel], panel: str, *only: str, **spelled: tuple[str, ...]) -> list[Flag]:
+    """The flags of a table of settings: for the fields in `only`, or else for all that have a description."""
+    flags = []
+    for name in only or section.model_fields:
+        field, form = section.model_fields[name], ""
+        is_union = get_origin(field.annotation) in (Union, UnionType)
+        kinds = set(get_args(field.annotation) if is_union else [field.annotation]) - {type(None)}
+        for kind in kinds:
+            if get_origin(kind) is dict:
+                form = "A=X,B=Y"
+            elif get_origin(kind) is tuple:
+                form = "FILE" if Path in get_args(kind) else "CONDITION" if name == "where" else "A,B"
+        kind = kinds.pop() if kinds in ({bool}, {int}, {float}) else str
+        if field.description:
+            flags.append(Flag(name, field.description, kind, form, None, panel, table, spelled.get(name, ())))
+    return flags
+
+
+def with_flags(command: Callable[..., None]) -> Callable[..., None]:
+    """A command with its flags. Of each table, those that are used reach it as one dictionary."""
+    flags = _FLAGS[command.__name__]
+
+    @functools.wraps(command)
+    def flagged(**parsed: Any) -> None:
+        arguments: dict[str, Any] = {flag.table: {} for flag in flags if flag.table}
+        for flag in flags:
+            if given := parsed.pop(flag.key):
+                (arguments[flag.table] if flag.table else arguments)[flag.name] = flag.value(given)
+            elif flag.default is not None:
+                arguments[flag.name] = flag.default
+        command(**parsed, **arguments)
+
+    positional = next(iter(inspect.signature(command, eval_str=True).parameters.values()))
+    parameters = [positional, *(flag.parameter() for flag in flags)]
+    flagged.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    flagged.__annotations__ = {one.name: one.annotation for one in parameters}
+    return flagged
+
+
+_OUT = Flag(
+    "out",
+    "Folder for the results. Runs already there move to its subfolders 'previous' and 'earlier'.",
+    Path,
+    default=Path("sphyrna-results"),
+)
+_SEED = Flag("seed", "Random seed; 1 unless the study sets another.", int)
+_ESTIMATORS = (
+    "Any of least-squares, likelihood, bayes-observation, bayes-state-space, bayes-hierarchical (the default five) and "
+    "likelihood-state-space; or all of those; and assessment, jabba, spict and aspic."
+)
+_RUN = [
+    _OUT,
+    Flag("estimators", _ESTIMATORS, form="A,B"),
+    _SEED,
+    Flag("workers", "Local processes; one per core for a long run.", int, panel="Jobs"),
+    Flag("scheduler", "A Dask scheduler to use.", form="ADDRESS", panel="Jobs"),
+    Flag("restart", "Discard an unfinished run in --out.", bool, panel="Jobs"),
+]
+_MODEL = flags_of("model", ModelSettings, "Model")
+_REPORT = flags_of("report", ReportSettings, "Report")
+_READ = flags_of("read", ReadOptions, "Reading the data", catch=("--catch", "--catch-column"))
+_FITTING = [*_RUN, *_MODEL, *flags_of("fit", FitSettings, "Fitting"), *_REPORT]
+_SETS = (
+    "Built-in scenarios: drop-index, single-index, weighting, production, wider-priors, or all. Without it: the "
+    "study's own, or else all."
+)
+_DESIGNS = (
+    "as-fitted, one-way, contrast, process-error, noisy-indices, wrong-curve, drifting-catchability, the study's own, "
+    "or all."
+)
+_GROWTH_ESTIMATORS = "Any of least-squares, likelihood, bayes-observation and bayes-hierarchical; all unless given."
+_GROWTH_FIT = ("level", "bootstrap", "bootstrap_interval", "target_ess", "chains", "max_draws", "sampler")
+_FLAGS = {
+    "compare": [
+        *_FITTING,
+        Flag("published", "A CSV file of published values, to be shown beside those of the run.", Path),
+        *_READ,
+    ],
+    "check": [
+        Flag("out", "Folder for the data as read.", Path),
+        Flag("write_study", "A new TOML study file, with every column's role spelled out to be corrected.", Path),
+        *_MODEL,
+        *flags_of("report", ReportSettings, "Report", "formats"),
+        *_READ,
+    ],
+    "sensitivity": [*_FITTING, Flag("scenario_sets", _SETS, form="A,B", spelled=("--sets",)), *_READ],
+    "project": [
+        *_FITTING,
+        Flag("catch", "Constant yearly catches.", form="X,Y"),
+        Flag("catch_multiple", "Multiples of one year's catch.", form="X,Y"),
+        Flag("reference_year", "That year; the last unless given.", int),
+        Flag("F", "Constant harvest rates, C/B.", form="X,Y", spelled=("--F", "--f")),
+        Flag("Fmsy_multiple", "Multiples of Fmsy; 1 is Fmsy.", form="X,Y", spelled=("--fmsy-multiple",)),
+        Flag("years", "Horizons, counted from the year after the last catch; 5,10,20 unless given.", form="X,Y"),
+        *flags_of("read", ReadOptions, "Reading the data", catch=("--catch-column",), years=("--data-years",)),
+        *flags_of("advice", AdviceSettings, "Catch advice", year=("--advice-year",)),
+    ],
+    "diagnose": [*_FITTING, Flag("peels", "Calendar years to peel off, one by one.", int, default=5), *_READ],
+    "simulate": [
+        *_FITTING,
+        Flag("replicates", "Simulated data sets for each design.", int, default=100),
+        Flag("designs", _DESIGNS, form="A,B"),
+        *_READ,
+    ],
+    "growth": [
+        _OUT,
+        Flag("estimators", _GROWTH_ESTIMATORS, form="A,B"),
+        _SEED,
+        *flags_of("model", GrowthModelSettings, "Model"),
+        *flags_of("fit", FitSettings, "Fitting", *_GROWTH_FIT),
+        *_REPORT,
+        *flags_of("read", TagOptions, "Reading the data"),
+    ],
+    "standardize": [
+        _OUT,
+        Flag("level", "Level of the intervals.", float, default=0.95),
+        _SEED,
+        *flags_of("read", SetOptions, "Columns, and reading the data"),
+        *flags_of("report", ReportSettings, "Report", "no_figures", *FormatSettings.model_fields),
+    ],
+    "report": [Flag("out", "Where to write; DIR unless given.", Path), *_REPORT],
+}

@@ -22,17 +22,14 @@ def main() -> None:
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
         prepare_streams()
-        from sphyrna.cli.commands import app
+        from sphyrna.cli.commands import application
 
         try:
             # Otherwise, on Windows, a value such as --missing "*" would become the names of files.
-            app(windows_expand_args=False)
-        except InputError as error:
-            complain(f"Error: {error}")
-            sys.exit(2)
+            application(sys.argv[1:])(windows_expand_args=False)
         except OSError as error:
             complain(f"Error: {error.filename}: {error.strerror}." if error.filename else f"Error: {error}")
             sys.exit(1)
-        except FitError as error:
+        except (InputError, FitError) as error:
             complain(f"Error: {error}")
-            sys.exit(1)
+            sys.exit(2 if isinstance(error, InputError) else 1)

@@ -111,3 +111,19 @@ def test_excel_is_told_the_encoding_of_a_table_that_needs_it(tmp_path, text, sta
     write_csv(pd.DataFrame({"note": [text]}), tmp_path / "a.csv")
     assert (tmp_path / "a.csv").read_bytes().startswith(start)
     assert pd.read_csv(tmp_path / "a.csv").to_dict("list") == {"note": [text]}
+
+
+def test_the_verdict_is_shown_before_the_report_is_written(sphyrna, monkeypatch, capsys):
+    shown = []
+    monkeypatch.setattr("sphyrna.reporting.folder.write_report", lambda *_, **__: shown.append(capsys.readouterr().out))
+    sphyrna("report", SAVED, "--out", "r")
+    assert "albacore was overfished" in " ".join(shown[0].split())
+
+
+def test_a_run_is_saved_even_if_it_cannot_be_shown(sphyrna, monkeypatch):
+    def full(*arguments, **options):
+        raise OSError(28, "No space left on device")
+
+    monkeypatch.setattr("sphyrna.reporting.terminal.show_analysis", full)
+    assert sphyrna("report", SAVED, "--out", "r", "--no-figures")[0] == 1
+    assert Path("r/summary.csv").is_file()

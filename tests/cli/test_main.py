@@ -100,3 +100,4 @@ def test_help_checks_and_refusals_import_nothing_heavy(arguments, tmp_path):
     imported = {line.rpartition("|")[2].strip() for line in run.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"pymc", "numba", "scipy.stats", "matplotlib", "statsmodels", "arviz"}
+    assert ("pandas" in imported) == (arguments != ["--help"])

@@ -6,11 +6,11 @@ import pytest
 import typer
 from pydantic import BaseModel, Field
 
-from sphyrna.cli.commands import app
-from sphyrna.cli.flags import Flags
-from sphyrna.cli.repeats import conditions
+from sphyrna.cli.commands import COMMANDS as FUNCTIONS
+from sphyrna.cli.commands import application
+from sphyrna.cli.flags import conditions, flags_of
 
-COMMANDS = typer.main.get_command(app).commands
+COMMANDS = typer.main.get_command(application([function.__name__ for function in FUNCTIONS])).commands
 
 
 @pytest.mark.parametrize("command", COMMANDS)
@@ -40,7 +40,7 @@ def test_two_values_for_one_setting_are_refused(sphyrna, arguments):
 
 def test_lists_are_combined_and_a_value_may_be_repeated(sphyrna, monkeypatch):
     given = {}
-    monkeypatch.setattr("sphyrna.cli.commands.run", lambda function, **arguments: given.update(arguments))
+    monkeypatch.setattr("sphyrna.cli.commands.run", lambda function, data, **arguments: given.update(arguments))
     flags = "--estimators a,b --estimators c --F 0.1 --f 0.2 --seed 0 --seed 0 --timing a=0 --timing b=1,a=0 --level .9"
     assert sphyrna("project", "hake", *flags.split())[0] == 0
     assert (given["estimators"], given["F"], given["seed"]) == ("a,b,c", [0.1, 0.2], 0)
@@ -52,7 +52,7 @@ def test_paths_are_not_split_at_commas():
     class Options(BaseModel):
         files: tuple[Path, ...] = Field(default=(), description="Files.")
 
-    assert Flags(Options, "").value("files", ["north, 2020.csv", "b.csv"]) == ["north, 2020.csv", "b.csv"]
+    assert flags_of("read", Options, "")[0].value(["north, 2020.csv", "b.csv"]) == ["north, 2020.csv", "b.csv"]
 
 
 @pytest.mark.parametrize(

@@ -135,8 +135,8 @@ def marked_statements(rows: pd.DataFrame, subject: str) -> list[Statement]:
 def _statements(stock: str, rows: pd.DataFrame) -> list[Statement]:
     """Which scenarios change each half of a stock's status, and by which fits."""
     others, statements = rows[rows["scenario"] != BASE], []
-    estimates = others[["estimate", "base_estimate"]].to_numpy(float).T
-    changing = others.loc[~np.isclose(*estimates, rtol=1e-6, atol=0, equal_nan=True), "scenario"]
+    estimate, base = others[["estimate", "base_estimate"]].to_numpy(float).T
+    changing = others.loc[~np.isclose(estimate, base, rtol=1e-6, atol=0, equal_nan=True), "scenario"]
     is_tested = others["scenario"].isin(changing)
     if idle := list(others.loc[~is_tested, "scenario"].unique()):
         statements.append(Statement("warning", Finding("sensitivity.idle", stock=stock, scenarios=idle), stock))

@@ -165,7 +165,7 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
     _check_simulable(plan)
     # With the level stated, aspic's intervals have it too, and coverages compare.
     level, stated = plan.controls.settings.level, plan.controls.settings.model_dump(exclude_unset=True)
-    settings = FitSettings(**{"target_ess": TARGET_ESS, "level": level} | stated)
+    settings = FitSettings.model_validate({"target_ess": TARGET_ESS, "level": level} | stated)
     (plan,) = settled([replace(plan, controls=replace(plan.controls, settings=settings))], runner)
     brief = replace(plan, controls=replace(plan.controls, brief=True))
     truths = _truths(brief, chosen)

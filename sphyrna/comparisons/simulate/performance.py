@@ -80,7 +80,7 @@ def measures(quantity: str, rows: pd.DataFrame) -> dict[str, float]:
         "flagged": int((fitted["outcome"] != "sound").sum()),
         "open_intervals": int((fitted["lower"].isna() | fitted["upper"].isna())[bounded].sum()),
     }
-    found = {}
+    found: dict[str, float] = {}
     for name, (value, error) in pairs.items():
         found |= {name: value, f"{name}_se": error}
     return found | counts

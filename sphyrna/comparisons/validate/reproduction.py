@@ -9,9 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sphyrna.estimators.registry import (
-    ASSESSMENT,
-)
+from sphyrna.estimators.registry import ASSESSMENT
 from sphyrna.inputs.studies.published import Published
 from sphyrna.inputs.studies.settings import unknown
 from sphyrna.results.analysis import Analysis

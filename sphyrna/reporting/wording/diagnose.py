@@ -1,4 +1,4 @@
-"""The checklist's verdict, its methods and the notes on its checks."""
+"""The checklist's verdict, its methods and the notes on its checks; and the check against published values."""
 
 from __future__ import annotations
 
@@ -25,6 +25,7 @@ no_sound_peels = "No sound fits to compare."
 peels_used = "From {used} of {total} peels."
 no_forecasts = "No sound peel is followed by an observation."
 forecasts_used = "From {count} forecasts."
+not_reproduced = "This run does not reproduce {missed} of the {total} published values. The report lists them."
 
 
 def peels_left_out(flags: dict[str, str]) -> str:
