@@ -42,6 +42,8 @@ class Estimator:
         Whether it gives r a second level, through which it can fit several stocks jointly.
     opens_unstated
         Whether it estimates the assumptions that a study leaves unstated.
+    is_shortcut
+        Whether it is a simplification that is kept for comparison, and never leads a verdict.
     tool
         The program whose model it fits in place of the study's own.
     """
@@ -60,6 +62,7 @@ class Estimator:
     needs: tuple[str, ...] = ()
     is_multilevel: bool = False
     opens_unstated: bool = False
+    is_shortcut: bool = False
     tool: str = ""
 
     @property
@@ -74,7 +77,7 @@ class Estimator:
     def breadth(self) -> tuple[bool, ...]:
         """Sorts estimators from those that allow for least uncertainty to those that allow for most."""
         kind = self.is_bayesian, self.paradigm == "likelihood", not self.is_own
-        return self.opens_unstated, self.is_multilevel, self.process_error, *kind, bool(self.tool)
+        return not self.is_shortcut, self.opens_unstated, self.is_multilevel, self.process_error, *kind, bool(self.tool)
 
     def honoured(self, model: Model) -> frozenset[str]:
         return RANDOM_WALK_OPTIONS if model.is_random_walk and "fishing" in self.honours else self.honours
