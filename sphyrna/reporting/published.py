@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from functools import partial
 
 from sphyrna.comparisons.validate.reproduction import MONTE_CARLO_ERRORS
 from sphyrna.reporting import tabulate as cells
@@ -19,18 +20,12 @@ def _quantity(row: Record) -> Cell:
     return Cell(printable(label(row["quantity"])) + _STATISTICS[row["statistic"]])
 
 
-def _difference(row: Record) -> Cell:
-    if is_missing(row["difference"]) or not row["published"]:
-        return Cell(formatted(row["difference"]))
-    return Cell("+" * (row["difference"] > 0) + percent(row["difference"] / abs(row["published"]), 1))
-
-
-def _allowed(row: Record) -> Cell:
+def _relative(column: str, sign: str, row: Record) -> Cell:
+    """As a share of the published value, unless that is zero."""
     if is_missing(row["difference"]):
         return Cell("–")
-    return Cell(
-        "±" + (percent(row["allowed"] / abs(row["published"]), 1) if row["published"] else formatted(row["allowed"]))
-    )
+    text = percent(row[column] / abs(row["published"]), 1) if row["published"] else formatted(row[column])
+    return Cell(sign + text if row[column] > 0 else text)
 
 
 def _agreement(row: Record) -> Cell:
@@ -40,18 +35,20 @@ def _agreement(row: Record) -> Cell:
 
 def _table(view: View) -> Table:
     rows = view.rows("published")
-    stubs: dict[str, Column] = {"Stock" if view.stocks else "Group": "subject"} if rows["subject"].nunique() > 1 else {}
-    stubs = {} if len(view.stocks) == 1 else stubs
-    stubs |= {"Scenario": "scenario"} if (rows["scenario"] != "").any() else {}
+    stubs: dict[str, Column] = {}
+    if rows["subject"].nunique() > 1 and len(view.stocks) != 1:
+        stubs["Stock" if view.stocks else "Group"] = "subject"
+    if (rows["scenario"] != "").any():
+        stubs["Scenario"] = "scenario"
     columns: dict[str, Column] = {
         "Published": lambda row: Cell(decimals(row["published"], max(row["decimals"], 0))),
         "Reproduced": lambda row: Cell(formatted(row["reproduced"], 4)),
-        "Difference": _difference,
-        "Allowed": _allowed,
+        "Difference": partial(_relative, "difference", "+"),
+        "Allowed": partial(_relative, "allowed", "±"),
         "Agrees": _agreement,
     }
     table = listing(view, rows, {**stubs, "Estimator": cells.estimator, "Quantity": _quantity}, columns)
-    share = f"{100 * rows['rel'].iloc[0]:g}% of the published value, " * bool(rows["rel"].iloc[0])
+    share = f"{100 * rel:g}% of the published value, " if (rel := rows["rel"].iloc[0]) else ""
     return table.remarking(
         f"{rows['agrees'].sum()} of {len(rows)} agree. The difference allowed is the sum of {share}half a unit in the "
         f"last printed digit and {MONTE_CARLO_ERRORS} Monte Carlo errors."

@@ -14,6 +14,10 @@ from sphyrna.reporting.text import decimals, formatted, interval, percent
 from sphyrna.reporting.view import View
 
 
+def _any_failure(view: View) -> bool:
+    return bool((view.rows("checks")["status"] == "fail").any())
+
+
 def _failures(view: View) -> Table:
     rows = view.rows("checks")
     return checks.check_listing(view, rows[rows["status"] == "fail"], {"Estimator": cells.estimator})
@@ -22,7 +26,7 @@ def _failures(view: View) -> Table:
 def _retrospective(view: View) -> Table:
     def difference(row: Record) -> Cell:
         text = percent(row["relative_difference"], 1)
-        return Cell(text, row["peel_flag"], row["note"], "warn" * bool(row["peel_flag"]))
+        return Cell(text, row["peel_flag"], row["note"], "warn" if row["peel_flag"] else "")
 
     stubs: dict[str, Column] = {"Quantity": cells.quantity, "Peel ends in": "last_year"}
     rows = view.rows("retrospective").sort_values("quantity", kind="stable")
@@ -41,9 +45,8 @@ def _residual_tests(view: View) -> Table:
     def p_value(value: float) -> str:
         return "<0.001" if value < 0.001 else decimals(value, 3)
 
-    tests = {
-        f"{name.capitalize()} p": shown_as(p_value, f"{name}_p") for name in ("runs", "autocorrelation", "normality")
-    }
+    names = "runs", "autocorrelation", "normality"
+    tests = {f"{name.capitalize()} p": shown_as(p_value, f"{name}_p") for name in names}
     stubs = {"Index": "index", "Estimator": cells.estimator}
     return listing(view, view.rows("residual_tests"), stubs, {"n": "n", "RMSE": "rmse", **tests}).remarking(
         "Runs, Ljung-Box (lag 1) and Shapiro-Wilk tests. A small p says that the residuals are not independent "
@@ -54,17 +57,16 @@ def _residual_tests(view: View) -> Table:
 def _deviations(view: View) -> Table:
     def deviation(row: Record) -> Cell:
         ends = f"{decimals(row['lower'], 3)} to {decimals(row['upper'], 3)}"
-        return Cell(decimals(row["estimate"], 3), ends * (row["lower"] <= row["upper"]))
+        return Cell(decimals(row["estimate"], 3), ends if row["lower"] <= row["upper"] else "")
 
     return crossing(view, view.rows("process_deviations"), {"Year": "year"}, cells.estimator, deviation)
 
 
 def _predictive(view: View) -> Table:
     def predicted(row: Record) -> Cell:
-        outside = not row["lower"] <= row["observed"] <= row["upper"]
-        return Cell(
-            formatted(row["median"]) + "*" * outside, interval(row["lower"], row["upper"]), tone="warn" * outside
-        )
+        median, ends = formatted(row["median"]), interval(row["lower"], row["upper"])
+        is_inside = row["lower"] <= row["observed"] <= row["upper"]
+        return Cell(median, ends) if is_inside else Cell(f"{median}*", ends, tone="warn")
 
     stubs = {"Index": "index", "Year": "year", "Observed": "observed"}
     table = crossing(view, view.rows("predictive"), stubs, cells.estimator, predicted)
@@ -112,13 +114,8 @@ _PREDICTIVE = (
         "little error, and all of them near the line, too much.",
     ),
 )
-_FAILURES = Tabled(
-    "failed_checks",
-    lambda view: (view.rows("checks")["status"] == "fail").any(),
-    _failures,
-    "The checks that fail",
-    main=True,
-)
+_RESIDUAL_TESTS = Tabled("residual_tests", "residual_tests", _residual_tests, "Tests of the log residuals")
+_FAILURES = Tabled("failed_checks", _any_failure, _failures, "The checks that fail", main=True)
 
 LAYOUT = Layout(
     "Diagnostic checks of each estimator's fit.",
@@ -127,14 +124,7 @@ LAYOUT = Layout(
         common.COLUMNS,
         Section("Retrospective analysis", _RETROSPECTIVE),
         Section("Hindcast", _HINDCAST),
-        Section(
-            "Residuals",
-            (
-                Tabled("residual_tests", "residual_tests", _residual_tests, "Tests of the log residuals"),
-                series.INDEX_FITS,
-                series.LOG_INDEX_FITS,
-            ),
-        ),
+        Section("Residuals", (_RESIDUAL_TESTS, series.INDEX_FITS, series.LOG_INDEX_FITS)),
         Section("Process deviations", _DEVIATIONS),
         Section("Predictive checks", _PREDICTIVE),
         Section("The fits", (glossary.ESTIMATORS, common.SUMMARY, chains.TRACES, chains.AUTOCORRELATION)),

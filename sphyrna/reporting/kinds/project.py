@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
 from sphyrna.reporting import tabulate as cells
@@ -31,9 +32,13 @@ _COLLAPSE, _MATRIX_YEARS, _PAST_YEARS = 0.2, 10, 15
 _CHANCES = "Chances are posterior probabilities, or shares of bootstrap refits or of draws about a maximum."
 
 
-def _gathered(rows: pd.DataFrame, column: str) -> pd.DataFrame:
-    """Bring together each stock's rows that share a value of ``column``, in order of first appearance."""
-    return rows.iloc[rows.groupby(["stock", column], sort=False).ngroup().argsort(kind="stable")]
+def _gathered(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
+    """Bring together each stock's rows that share their values of some columns, in order of first appearance."""
+    return rows.iloc[rows.groupby(["stock", *columns], sort=False).ngroup().argsort(kind="stable")]
+
+
+def _year(row: Record) -> Cell:
+    return Cell(f"{row['year']}")
 
 
 def _named(view: View, table: str) -> pd.DataFrame:
@@ -45,18 +50,14 @@ def _named(view: View, table: str) -> pd.DataFrame:
 
 
 def _decisions(view: View) -> Table:
-    def year(row: Record) -> Cell:
-        return Cell(f"{row['year']}")
-
-    rows = _named(view, "decisions")
-    rows = rows.iloc[rows.groupby(["stock", "policy", "year"], sort=False).ngroup().argsort(kind="stable")]
+    rows = _gathered(_named(view, "decisions"), "policy", "year")
     columns = {
         "Mean B/K": shown_as(lambda value: decimals(value, 2), "mean_depletion"),
         f"P(B < {_COLLAPSE}K)": shown_as(chance, "p_collapse"),
         "P(B > Bmsy)": shown_as(chance, "p_above_Bmsy"),
         "Catch not taken": "catch_not_taken",
     }
-    return listing(view, rows, {"Policy": "policy", "Year": year, "Estimator": cells.estimator}, columns).remarking(
+    return listing(view, rows, {"Policy": "policy", "Year": _year, "Estimator": cells.estimator}, columns).remarking(
         f"Biomass is at the start of the year. {_CHANCES} Catch not taken is the mean total, before that year, that "
         "the stock could not supply."
     )
@@ -80,8 +81,7 @@ def _strategy(view: View) -> Table:
     """As the tuna commissions print it: for each aim, policies down and years across, in per cent."""
     rows = _matrix_rows(view)
     parts = [rows.assign(aim=aim, share=rows[column]) for column, aim in _AIMS.items() if column in rows]
-    rows = pd.concat(parts, ignore_index=True)
-    rows = _gathered(rows, "estimator")
+    rows = _gathered(pd.concat(parts, ignore_index=True), "estimator")
     stubs = {"Estimator": cells.estimator, "Chance that": "aim", "Policy": "policy"}
     percent = shown_as(lambda share: f"{100 * share:.0f}", "share")
     return crossing(view, rows, stubs, "year", percent).remarking(f"Biomass is at the start of the year. {_CHANCES}")
@@ -90,7 +90,7 @@ def _strategy(view: View) -> Table:
 def _advice(view: View) -> Table:
     ratios = {"B/Bmsy at its fractile": "B_Bmsy", "F/Fmsy set": "F_Fmsy"}
     columns = {
-        "Year": lambda row: Cell(f"{row['year']}"),
+        "Year": _year,
         "Advised catch": "catch",
         **{title: shown_as(lambda value: decimals(value, 2), name) for title, name in ratios.items()},
         "Note": "note",
@@ -101,19 +101,14 @@ def _advice(view: View) -> Table:
 def _matrix_figure(view: View, sheet: Sheet) -> None:
     rows = _matrix_rows(view)
     policies, fits = list(sheet.first(list(rows["policy"].unique()), 20, "policies")), groups(rows, "estimator")
-    for axes, (name, own) in zip(
-        sheet.panels(len(fits), 1, 0.19 * len(policies) + 0.04, policies), fits.items(), strict=True
-    ):
+    panels = sheet.panels(len(fits), 1, 0.19 * len(policies) + 0.04, policies)
+    for axes, (name, own) in zip(panels, fits.items(), strict=True):
         grid = own.pivot(index="policy", columns="year", values="p_green").loc[policies]
-        across, down = ([place - 0.5 for place in range(size + 1)] for size in grid.shape[::-1])
-        axes.pcolormesh(
-            across, down, grid.to_numpy(float), cmap="Blues", vmin=0, vmax=1, edgecolors="white", linewidth=0.5
-        )
-        for y, line in enumerate(grid.to_numpy(float)):
-            for x, value in enumerate(line):
-                axes.text(
-                    x, y, chance(value), ha="center", va="center", size=7, color="white" if value > 0.6 else "black"
-                )
+        values = grid.to_numpy(float)
+        down, across = (np.arange(size + 1) - 0.5 for size in values.shape)
+        axes.pcolormesh(across, down, values, cmap="Blues", vmin=0, vmax=1, edgecolors="white", linewidth=0.5)
+        for (y, x), value in np.ndenumerate(values):
+            axes.text(x, y, chance(value), ha="center", va="center", size=7, color="white" if value > 0.6 else "black")
         axes.set_xticks(range(len(grid.columns)), [str(year) for year in grid.columns])
         axes.set(title=f"{marked(name, own['flag'].iloc[0])}: P(B > Bmsy and F ≤ Fmsy)", ylim=(down[-1], down[0]))
         axes.grid(False)
@@ -123,18 +118,14 @@ def _fan(view: View, sheet: Sheet) -> None:
     rows, last = _named(view, "projections"), view.stocks[0].last_year
     policies = sheet.first(list(groups(rows, "policy").items()), 12, "policies")
     past = view.rows("trajectory") if view.has("trajectory") else rows.iloc[:0].assign(quantity="", estimate=0.0)
-    past = past[
-        (past["quantity"] == "depletion")
-        & (past["year"] > last - _PAST_YEARS)
-        & past["estimator"].isin(rows["estimator"])
-    ]
+    past = past[(past["quantity"] == "depletion") & (past["year"] > last - _PAST_YEARS)]
+    past = past[past["estimator"].isin(rows["estimator"])]
     for axes, (policy, own) in zip(sheet.panels(len(policies), 2, 1.5), policies, strict=True):
         for name, future in groups(own, "estimator").items():
             whole = pd.concat([past[past["estimator"] == name], future.rename(columns={"median": "estimate"})])
             band(axes, whole, style := line_of(sheet, future), alpha=0.07)
-            axes.fill_between(
-                future["year"], future["q25"], future["q75"], color=style["color"], alpha=0.13, linewidth=0
-            )
+            quartiles = future["q25"], future["q75"]
+            axes.fill_between(future["year"], *quartiles, color=style["color"], alpha=0.13, linewidth=0)
         from_zero(axes, pd.concat([rows["median"], past["estimate"]]), rows["upper"])
         reference(axes, x=last + 1)
         reference(axes, y=_COLLAPSE, dotted=True)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -25,36 +26,27 @@ from sphyrna.reporting.wording.names import parameter_words
 if TYPE_CHECKING:
     from sphyrna.reporting.figures.sheet import Sheet
 
+_STATUS = ("MSY", *RATIOS, "p_overfished", "p_overfishing")
+_SCALE = ("r", "K", "Bmsy", "Fmsy", "depletion")
+_STUBS: dict[str, Column] = {"Scenario": "scenario", "Estimator": cells.estimator}
 _REVERSED = "REVERSED: on the other side of 1 from the same estimator's base case."
 
 
-def _estimate(view: View) -> Column:
-    def cell(row: Record) -> Cell:
+def _scenarios(quantities: tuple[str, ...], view: View) -> Table:
+    def estimate(row: Record) -> Cell:
         plain = cells.estimate(view)(row)
         return replace(plain, text=f"{plain.text} REVERSED", tone="fail") if row["reverses_status"] else plain
 
-    return cell
-
-
-def _scenarios(view: View, quantities: tuple[str, ...]) -> Table:
     rows = among(view.rows("sensitivity"), quantities)
-    table = crossing(
-        view, rows, {"Scenario": "scenario", "Estimator": cells.estimator}, cells.quantity, _estimate(view)
-    )
-    judged = " It is judged by the median or optimum, not the mean." * (view.style == "means")
-    return common.explained(view, table).remarking(
-        common.kinds_remark(rows), (_REVERSED + judged) * bool(rows["reverses_status"].any())
-    )
+    table = common.explained(view, crossing(view, rows, _STUBS, cells.quantity, estimate))
+    judged = " It is judged by the median or optimum, not the mean." if view.style == "means" else ""
+    return table.remarking(common.kinds_remark(rows), _REVERSED + judged if rows["reverses_status"].any() else "")
 
 
 def _reversals(view: View) -> Table:
-    rows = view.rows("sensitivity")
-    stubs: dict[str, Column] = {"Scenario": "scenario", "Estimator": cells.estimator, "Quantity": cells.quantity}
-    columns: dict[str, Column] = {
-        "Base case": "base_estimate",
-        "In the scenario": cells.estimate(replace(view, style="intervals")),
-    }
-    return listing(view, rows[rows["reverses_status"]], stubs, columns)
+    rows, estimate = view.rows("sensitivity"), cells.estimate(replace(view, style="intervals"))
+    columns: dict[str, Column] = {"Base case": "base_estimate", "In the scenario": estimate}
+    return listing(view, rows[rows["reverses_status"]], _STUBS | {"Quantity": cells.quantity}, columns)
 
 
 def _with_flags(view: View, name: str) -> pd.DataFrame:
@@ -64,16 +56,13 @@ def _with_flags(view: View, name: str) -> pd.DataFrame:
 
 def _doubts(view: View) -> Table:
     rows = _with_flags(view, "checks")
-    stubs = {"Scenario": "scenario", "Estimator": cells.estimator}
-    return checks.check_listing(view, rows[rows["status"].isin(("warn", "fail"))], stubs)
+    return checks.check_listing(view, rows[rows["status"].isin(("warn", "fail"))], _STUBS)
 
 
 def _figure(view: View, sheet: Sheet) -> None:
     table = view.rows("sensitivity")
-    scenarios, names = (
-        list(sheet.first(list(table["scenario"].unique()), 40, "scenarios")),
-        list(table["estimator"].unique()),
-    )
+    scenarios = list(sheet.first(list(table["scenario"].unique()), 40, "scenarios"))
+    names = list(table["estimator"].unique())
     found = groups(table[table["scenario"].isin(scenarios)], "quantity")
     height = max(0.075 * len(names) + 0.05, 0.2) * len(scenarios) + 0.1
     panels = sheet.panels(3, 3, height, [sheet.text(name, 30) for name in scenarios])
@@ -92,10 +81,8 @@ def _figure(view: View, sheet: Sheet) -> None:
     for name in names:
         sheet.point(name)
     for flag, rows in groups(table[table["flag"] != ""], "flag").items():
-        where = "; ".join(
-            f"{marked(name)} in {quoted(own['scenario'].unique(), 6)}"
-            for name, own in groups(rows, "estimator").items()
-        )
+        fits = groups(rows, "estimator").items()
+        where = "; ".join(f"{marked(name)} in {quoted(own['scenario'].unique(), 6)}" for name, own in fits)
         sheet.note(f"Marked as {flag} ({'not drawn' if flag == 'failed' else 'hollow'}): {where}.")
     sheet.flags_shown = True
 
@@ -113,8 +100,15 @@ def _described(key: str, value: Any) -> list[str]:
     return inner if key in ("", "model", "priors", "fit", "stocks") else [f"{name} ({', '.join(inner)})"]
 
 
-def _changes(row: Record) -> Cell:
-    return Cell(printable("; ".join(_described("", json.loads(row["changes"])))))
+def _changes(view: View) -> Table:
+    def changes(row: Record) -> Cell:
+        return Cell(printable("; ".join(_described("", json.loads(row["changes"])))))
+
+    return listing(view, view.rows("scenarios"), {"Scenario": "scenario"}, {"Changes": changes})
+
+
+def _criteria(view: View) -> Table:
+    return common.criteria(view, _with_flags(view, "criteria"), {"Scenario": "scenario"})
 
 
 def _any_reversed(view: View) -> bool:
@@ -131,46 +125,17 @@ _RESULTS = (
         "same estimator's base case. An arrow is an end that the data do not close, and a hollow point a marked fit.",
         main=True,
     ),
-    Tabled(
-        "sensitivity",
-        "sensitivity",
-        lambda view: _scenarios(view, ("MSY", *RATIOS, "p_overfished", "p_overfishing")),
-        "Status under each scenario",
-        main=True,
-    ),
+    Tabled("sensitivity", "sensitivity", partial(_scenarios, _STATUS), "Status under each scenario", main=True),
     replace(_REVERSALS, folded=True),
     glossary.ESTIMATORS,
     *overlays.PLOTS,
-    Tabled(
-        "parameters",
-        "sensitivity",
-        lambda view: _scenarios(view, ("r", "K", "Bmsy", "Fmsy", "depletion")),
-        "Parameters under each scenario",
-        folded=True,
-    ),
+    Tabled("parameters", "sensitivity", partial(_scenarios, _SCALE), "Parameters under each scenario", folded=True),
 )
 _CHECKS = (
-    Tabled(
-        "checks",
-        checks.any_not_passed,
-        _doubts,
-        "The checks that did not pass",
-        folded=True,
-    ),
-    Tabled(
-        "criteria",
-        "criteria",
-        lambda view: common.criteria(view, _with_flags(view, "criteria"), {"Scenario": "scenario"}),
-        "Information criteria under each scenario",
-        folded=True,
-    ),
+    Tabled("checks", checks.any_not_passed, _doubts, "The checks that did not pass", folded=True),
+    Tabled("criteria", "criteria", _criteria, "Information criteria under each scenario", folded=True),
 )
-SCENARIOS = Tabled(
-    "scenarios",
-    "scenarios",
-    lambda view: listing(view, view.rows("scenarios"), {"Scenario": "scenario"}, {"Changes": _changes}),
-    "What each scenario changes",
-)
+SCENARIOS = Tabled("scenarios", "scenarios", _changes, "What each scenario changes")
 
 LAYOUT = Layout(
     "How the estimates and the status change with the assumptions.",

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.figures.colours import estimator_colour
@@ -19,6 +20,8 @@ from sphyrna.reporting.text import decimals, is_missing, label, marked, percent
 from sphyrna.reporting.view import View
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
     from sphyrna.reporting.figures.sheet import Sheet
 
 _QUANTITIES = ("r", "K", "MSY", *RATIOS)
@@ -37,6 +40,7 @@ _DESIGN_WORDS = {
     "observation_sd": "Observation SD",
     "catchability_drift": "Yearly drift in q",
 }
+_STUBS: dict[str, Column] = {"Scenario": "scenario", "Estimator": "estimator"}
 _MOST_SCENARIOS, _MOST_LINES, _MOST_POINTS = 12, 30, 300
 
 
@@ -45,16 +49,13 @@ def _estimator(row: Record) -> Cell:
     return cells.estimator_cell(row["estimator"], ", ".join(counts))
 
 
-_STUBS: dict[str, Column] = {"Scenario": "scenario", "Estimator": _estimator}
-
-
-def _performance(view: View, quantities: tuple[str, ...]) -> Table:
-    columns = {
-        words: shown_as(percent, name, f"{name}_se")
-        for name, words in _MEASURES.items()
-        if len(quantities) > 1 or name != "median_bias"
-    }
-    stubs = _STUBS | ({"Quantity": cells.quantity} if len(quantities) > 1 else {})
+def _performance(quantities: tuple[str, ...], view: View) -> Table:
+    stubs = _STUBS | {"Estimator": _estimator}
+    columns = {words: shown_as(percent, name, f"{name}_se") for name, words in _MEASURES.items()}
+    if len(quantities) > 1:
+        stubs["Quantity"] = cells.quantity
+    else:
+        del columns[_MEASURES["median_bias"]]
     return listing(view, among(view.rows("performance"), quantities), stubs, columns).remarking(
         "Each ± is a Monte Carlo standard error. Bias, RMSE and median interval width are relative to the truth. "
         f"Coverage should be {100 * view.level:g}%. Marked fits are included; failed fits and collapsed "
@@ -85,23 +86,16 @@ def _gain(view: View) -> Table:
 
 
 def _outcomes(view: View) -> Table:
-    counts = {"replicates": "Replicates", "collapsed": "Collapsed", "failed": "Failed", "flagged": "Marked"}
-    counts |= {"no_estimate": "No estimate of B/Bmsy", "open_intervals": "Open interval of B/Bmsy"}
-    columns = {words: name for name, words in counts.items()} | {
-        "Failure rate": shown_as(percent, "failure_rate", "failure_rate_se")
+    columns: dict[str, Column] = {
+        **{"Replicates": "replicates", "Collapsed": "collapsed", "Failed": "failed", "Marked": "flagged"},
+        **{"No estimate of B/Bmsy": "no_estimate", "Open interval of B/Bmsy": "open_intervals"},
+        "Failure rate": shown_as(percent, "failure_rate", "failure_rate_se"),
     }
-    return listing(
-        view, among(view.rows("performance"), ("B_Bmsy",)), {"Scenario": "scenario", "Estimator": "estimator"}, columns
-    )
+    return listing(view, among(view.rows("performance"), ("B_Bmsy",)), _STUBS, columns)
 
 
 def _failures(view: View) -> Table:
-    return listing(
-        view,
-        view.rows("failures"),
-        {"Scenario": "scenario", "Estimator": "estimator"},
-        {"Reason": "reason", "Count": "count"},
-    )
+    return listing(view, view.rows("failures"), _STUBS, {"Reason": "reason", "Count": "count"})
 
 
 def _designs(view: View) -> Table:
@@ -120,40 +114,38 @@ def _troubles(view: View, sheet: Sheet) -> None:
         sheet.note(f"{collapsed:,} replicates collapsed, and have no fits.")
 
 
-def _measure_figure(panels: Mapping[str, tuple[str, ...]], view: View, sheet: Sheet) -> None:
-    """One panel for each measure and quantity, with the scenarios down it."""
-    table, wanted = view.rows("performance"), [(name, quantity) for name, own in panels.items() for quantity in own]
-    scenarios = list(sheet.first(list(table["scenario"].unique()), _MOST_SCENARIOS, "scenarios"))
-    table, names = table[table["scenario"].isin(scenarios)], list(table["estimator"].unique())
-    height = max((0.09 * len(names) + 0.08) * len(scenarios), 0.7)
-    for axes, (measure, quantity) in zip(
-        sheet.panels(len(wanted), 3, height, [sheet.text(name, 26) for name in scenarios]), wanted, strict=True
-    ):
-        for name, own in groups(among(table, (quantity,)), "estimator").items():
-            places = own["scenario"].map(scenarios.index).to_numpy(float) + 0.8 * (
-                (names.index(name) + 0.5) / len(names) - 0.5
+def _lines_by_quantity(
+    sheet: Sheet, table: pd.DataFrame, lines: list[str], quantities: tuple[str, ...], shown: list[str]
+) -> Iterator[tuple[Axes, str, pd.DataFrame]]:
+    """A panel for each quantity, and its rows. Each has a ``place`` in its ``line``, apart from other estimators'."""
+    table = table[table["line"].isin(lines)]
+    names = list(table["estimator"].unique())
+    shifts = 0.8 * ((table["estimator"].map(names.index) + 0.5) / len(names) - 0.5)
+    table = table.assign(place=table["line"].map(lines.index) + shifts)
+    height = max((0.09 * len(names) + 0.08) * len(lines), 0.7)
+    for axes, quantity in zip(sheet.panels(len(quantities), 3, height, shown), quantities, strict=True):
+        stripes(axes, len(lines))
+        yield axes, quantity, among(table, (quantity,))
+
+
+def _measure_figure(measure: str, view: View, sheet: Sheet) -> None:
+    table = view.rows("performance").rename(columns={"scenario": "line"})
+    lines = list(sheet.first(list(table["line"].unique()), _MOST_SCENARIOS, "scenarios"))
+    quantities = RATIOS if measure == "wrong_status" else _QUANTITIES
+    limits = -np.inf if measure == "bias" else 0, 100 if measure in ("coverage", "wrong_status") else np.inf
+    shown = [sheet.text(name, 26) for name in lines]
+    for axes, quantity, rows in _lines_by_quantity(sheet, table, lines, quantities, shown):
+        for name, own in groups(rows, "estimator").items():
+            colour, places = estimator_colour(name), own["place"].to_numpy(float)
+            values, errors = 100 * own[[measure, f"{measure}_se"]].to_numpy(float).T
+            axes.hlines(
+                places, *np.clip([values - 2 * errors, values + 2 * errors], *limits), color=colour, linewidth=1.1
             )
-            value, error = (100 * own[column].to_numpy(float) for column in (measure, f"{measure}_se"))
-            ends = np.clip(
-                [value - 2 * error, value + 2 * error],
-                -np.inf if measure == "bias" else 0,
-                100 if measure in ("coverage", "wrong_status") else np.inf,
-            )
-            axes.hlines(places, *ends, color=estimator_colour(name), linewidth=1.1)
-            axes.plot(value, places, **sheet.point(name))
-            for place in places[~np.isfinite(value)]:
-                words = "unbounded" if np.isinf(value[places == place][0]) else "no estimate"
-                axes.text(
-                    0.97,
-                    place,
-                    words,
-                    transform=axes.get_yaxis_transform(),
-                    ha="right",
-                    va="center",
-                    size=6,
-                    color=estimator_colour(name),
-                )
-        stripes(axes, len(scenarios))
+            axes.plot(values, places, **sheet.point(name))
+            for place, value in zip(places, values, strict=True):
+                if not np.isfinite(value):
+                    words, edge = "unbounded" if np.isinf(value) else "no estimate", axes.get_yaxis_transform()
+                    axes.text(0.97, place, words, transform=edge, ha="right", va="center", size=6, color=colour)
         reference(axes, x=100 * view.level if measure == "coverage" else 0)
         if measure == "wrong_status":
             axes.set_xlim(-1, max(axes.get_xlim()[1], 10))
@@ -166,13 +158,10 @@ def _errors(view: View, sheet: Sheet) -> None:
     if (table["replicate"] > _MOST_POINTS).any():
         sheet.note(f"Only the first {_MOST_POINTS} replicates are drawn. replicates.csv has them all.")
     table = table[table["replicate"] <= _MOST_POINTS].assign(ratio=lambda rows: rows["estimate"] / rows["truth"])
-    names, scenarios = (
-        list(table["estimator"].unique()),
-        sheet.first(list(groups(table, "scenario").items()), _MOST_SCENARIOS, "scenarios"),
-    )
-    for axes, (scenario, rows) in zip(
-        sheet.panels(len(scenarios), 3, 0.27 * len(names) + 0.1, list(map(marked, names))), scenarios, strict=True
-    ):
+    names = list(table["estimator"].unique())
+    scenarios = sheet.first(list(groups(table, "scenario").items()), _MOST_SCENARIOS, "scenarios")
+    panels = sheet.panels(len(scenarios), 3, 0.27 * len(names) + 0.1, list(map(marked, names)))
+    for axes, (scenario, rows) in zip(panels, scenarios, strict=True):
         axes.set_title(sheet.text(scenario, 24))
         if not (rows["ratio"] > 0).any():
             nothing(axes, "no estimates")
@@ -193,76 +182,42 @@ def _gain_figure(view: View, sheet: Sheet) -> None:
     varying = [key for key in ("stock", "scenario") if table[key].nunique() > 1] or ["scenario"]
     table = table.assign(line=[", ".join(keys) for keys in table[varying].to_numpy()], flag="")
     table = table.rename(columns={"rmse_ratio": "estimate", "rmse_ratio_lower": "lower", "rmse_ratio_upper": "upper"})
-    lines, names = list(sheet.first(table["line"].unique(), _MOST_LINES, "rows")), list(table["estimator"].unique())
-    height = max((0.09 * len(names) + 0.08) * len(lines), 0.7)
+    lines = list(sheet.first(table["line"].unique(), _MOST_LINES, "rows"))
     table = among(table[table["line"].isin(lines)], _QUANTITIES)
+    table = table.assign(interval=np.where(table["lower"].isna(), "", "95%"))
     # On scales of their own, a change of 4% would look as large as one of 70%.
     limits = log_range([0.8, 1.25, *table[["estimate", "lower", "upper"]].to_numpy().ravel()], 0.06)
-    for axes, quantity in zip(sheet.panels(len(_QUANTITIES), 3, height, lines), _QUANTITIES, strict=True):
-        rows = among(table, (quantity,))
-        places = rows["line"].map(lines.index) + 0.8 * ((rows["estimator"].map(names.index) + 0.5) / len(names) - 0.5)
-        stripes(axes, len(lines))
-        forest(sheet, axes, rows.assign(interval=np.where(rows["lower"].isna(), "", "95%")), places, ratio=True)
+    for axes, quantity, rows in _lines_by_quantity(sheet, table, lines, _QUANTITIES, lines):
+        forest(sheet, axes, rows, rows["place"], ratio=True)
         axes.set(title=label(quantity), xlabel="RMSE, joint / alone", xlim=limits)
-    for name in names:
+    for name in table["estimator"].unique():
         sheet.point(name)
 
 
-def _plot(name: str, caption: str, main: bool = False, **panels: tuple[str, ...]) -> Plot:
-    return Plot(
-        name,
-        "performance",
-        partial(_measure_figure, panels),
-        f"{caption} Lines are two Monte Carlo errors either side.",
-        main,
-    )
+def _plot(measure: str, caption: str, main: bool = False) -> Plot:
+    caption += " Lines are two Monte Carlo errors either side."
+    return Plot(measure, "performance", partial(_measure_figure, measure), caption, main)
 
 
-_MAIN = Tabled(
-    "performance",
-    "performance",
-    partial(_performance, quantities=("B_Bmsy",)),
-    "How well each estimator recovers B/Bmsy",
-    main=True,
-)
-_GAIN_TABLE = Tabled("gain", "gain", _gain, "What a joint fit gains")
+_RECOVERS = "How well each estimator recovers"
+_MAIN = Tabled("performance", "performance", partial(_performance, ("B_Bmsy",)), f"{_RECOVERS} B/Bmsy", main=True)
+_GAIN = Tabled("gain", "gain", _gain, "What a joint fit gains")
 _TABLES = (
     _MAIN,
-    _GAIN_TABLE,
+    _GAIN,
     glossary.ESTIMATORS,
     Tabled(
-        "performance_all",
-        "performance",
-        partial(_performance, quantities=_QUANTITIES),
-        "How well each estimator recovers each quantity",
-        folded=True,
+        "performance_all", "performance", partial(_performance, _QUANTITIES), f"{_RECOVERS} each quantity", folded=True
     ),
     Tabled("outcomes", "performance", _outcomes, "What became of the replicates"),
     Tabled("failures", "failures", _failures, "Why fits failed"),
 )
 _FIGURES = (
-    _plot(
-        "bias",
-        "Mean error relative to the truth. Zero is best, and a few wild estimates can pull it far.",
-        bias=_QUANTITIES,
-    ),
-    _plot(
-        "rmse",
-        "Root mean square error relative to the truth. It joins bias and scatter, and smaller is better.",
-        rmse=_QUANTITIES,
-    ),
-    _plot(
-        "coverage",
-        "How often the intervals hold the truth. Left of the line they are too narrow.",
-        True,
-        coverage=_QUANTITIES,
-    ),
-    _plot(
-        "width",
-        "Median interval width relative to the truth. Narrow is good only where coverage holds.",
-        width=_QUANTITIES,
-    ),
-    _plot("wrong_status", "How often the estimate is on the other side of 1 from the truth.", wrong_status=RATIOS),
+    _plot("bias", "Mean error relative to the truth. Zero is best, and a few wild estimates can pull it far."),
+    _plot("rmse", "Root mean square error relative to the truth. It joins bias and scatter, and smaller is better."),
+    _plot("coverage", "How often the intervals hold the truth. Left of the line they are too narrow.", main=True),
+    _plot("width", "Median interval width relative to the truth. Narrow is good only where coverage holds."),
+    _plot("wrong_status", "How often the estimate is on the other side of 1 from the truth."),
     Plot(
         "errors",
         "replicates",
@@ -271,20 +226,15 @@ _FIGURES = (
         "points are marked fits.",
     ),
 )
-_GAIN = Section(
-    "Borrowing strength",
-    (
-        Plot(
-            "gain",
-            "gain",
-            _gain_figure,
-            "The error of a joint fit over that of the stock's own fit. Left of the line the stock gains from the "
-            "others, and right of it the stock loses. Lines are 95% Monte Carlo intervals.",
-            True,
-        ),
-        _GAIN_TABLE,
-    ),
+_GAIN_FIGURE = Plot(
+    "gain",
+    "gain",
+    _gain_figure,
+    "The error of a joint fit over that of the stock's own fit. Left of the line the stock gains from the others, and "
+    "right of it the stock loses. Lines are 95% Monte Carlo intervals.",
+    main=True,
 )
+_BORROWING = Section("Borrowing strength", (_GAIN_FIGURE, _GAIN))
 
 LAYOUT = Layout(
     "How each estimator does on data sets whose truth is known.",
@@ -296,5 +246,5 @@ LAYOUT = Layout(
         Section("Figures", _FIGURES),
         Section("Designs", (Tabled("designs", "designs", _designs, "The truth in each scenario"),)),
     ),
-    overview=(common.VERDICT, common.WARNINGS, _GAIN, common.COLUMNS, Section("Overview", (_MAIN,))),
+    overview=(common.VERDICT, common.WARNINGS, _BORROWING, common.COLUMNS, Section("Overview", (_MAIN,))),
 )
