@@ -127,6 +127,7 @@ def ods_package(path, body):
             "content.xml",
             f'<office:document-content {spaces}><office:automatic-styles><style:style style:name="T1" '
             'style:family="text"><style:text-properties style:text-position="super 58%"/></style:style>'
+            '<style:style style:name="hidden"><style:table-properties table:display="false"/></style:style>'
             '</office:automatic-styles><office:body><office:spreadsheet><table:table table:name="Sheet">'
             f"{body}</table:table></office:spreadsheet></office:body></office:document-content>",
         )

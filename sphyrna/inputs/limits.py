@@ -36,7 +36,7 @@ def check_shape(subject: str, rows: int, columns: int) -> None:
     check_limit(subject, rows * columns, MAX_CELLS, "cells")
 
 
-def check_workbook_shape(subject: str, rows: int, columns: int, other_cells: int = 0) -> None:
-    """Likewise for a sheet, whose cells take more memory, and may be held together with those of other sheets."""
-    check_limit(subject, rows * columns + other_cells, MAX_WORKBOOK_CELLS, "cells")
+def check_workbook_shape(subject: str, rows: int, columns: int) -> None:
+    """Likewise for a sheet, whose cells take more memory."""
+    check_limit(subject, rows * columns, MAX_WORKBOOK_CELLS, "cells")
     check_shape(subject, rows, columns)

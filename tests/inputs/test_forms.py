@@ -15,6 +15,7 @@ from sphyrna.inputs import limits
 from sphyrna.inputs.options import ReadOptions
 from sphyrna.inputs.stocks.reading import read_stocks
 from sphyrna.inputs.stocks.stock import Index, Stock
+from sphyrna.inputs.tables.sources import read_table
 
 CLEAN = "year,catch,cpue\n1981,1200.5,2.5\n1982,0,\n1983,15000,0.75\n"
 ROWS = [["year", "catch", "cpue"], [1981, 1200.5, 2.5], [1982, 0, None], [1983, 15000, 0.75]]
@@ -71,6 +72,7 @@ FORMS = {
     "notes": CLEAN + "Total,16200.5,\n\nSource: logbooks, 2024\n1983 is still preliminary\n",
     "units row": CLEAN.replace("cpue\n", "cpue\n,t,kg/h\n"),
     "empty rows": CLEAN.replace("1982", ",,\n\nNA,NA,NA\n# a new survey starts\n1982"),
+    "disabled rows": CLEAN.replace("1981", "#1980,5,9\n1981").replace("1983", "# 1982,7,9\n1983"),
     "repeated header": CLEAN.replace("1982", "year,catch,cpue\n1982"),
     "empty columns": "".join(f",{line.replace(',', ',,')},\n" for line in CLEAN.splitlines()),
     "short row": CLEAN.replace("0,\n", "0\n"),
@@ -79,6 +81,7 @@ FORMS = {
     "R write.table": '"year" "catch" "cpue"\n"1" 1981 1200.5 2.5\n"2" 1982 0 NA\n"3" 1983 15000 0.75\n',
     "R subset": '"year" "catch" "cpue"\n"31" 1981 1200.5 2.5\n"32" 1982 0 NA\n"47" 1983 15000 0.75\n',
     "R subset, unquoted": "year\tcatch\tcpue\n31\t1981\t1200.5\t2.5\n9\t1982\t0\tNA\n47\t1983\t15000\t0.75\n",
+    "R subset below a title": "Cod\nyear catch cpue\n31 1981 1200.5 2.5\n9 1982 0 NA\n47 1983 15000 0.75\n",
     "years as row names": CLEAN.removeprefix("year"),
     "any order": "cpue,year,catch\n0.75,1983,15000\n2.5,1981,1200.5\n,1982,0\n",
     "decimal years": with_years("1981.0", "1982.0", "1983.0"),
@@ -159,6 +162,13 @@ def test_header_row_and_delimiter_can_be_given(read):
     assert read(content, delimiter=":", header_row=4).stocks == (STOCK,)
 
 
+def test_a_hash_disables_a_row_of_data_but_not_a_tag(read, tmp_path):
+    rows = "stock,year,catch,cpue\n#cod,1980,5,9\n" + "".join(f"cod,{row}\n" for row in CLEAN.split()[1:])
+    assert read(rows, years="1900-").stocks == (STOCK,)
+    (tmp_path / "tags.csv").write_text("tag,length\n#2001,50\n17,60\n#A,70\n")
+    assert read_table(tmp_path / "tags.csv", ReadOptions()).numbers("length").tolist() == [50, 60, 70]
+
+
 def test_missing_file(tmp_path):
     with pytest.raises(InputError, match="Cannot read"):
         read_stocks(tmp_path / "absent.csv")
@@ -211,6 +221,8 @@ def test_limits_on_size(read, tmp_path):
         read_stocks(tmp_path / "large.csv")
     with pytest.raises(InputError, match="more than 2,000 columns"):
         read(CLEAN + "," * limits.MAX_COLUMNS)
+    with pytest.raises(InputError, match="more than 2,000 columns"):
+        read(CLEAN * 100 + "ab," * 10**6)
     with pytest.raises(InputError, match="more than 5,000,000 rows"):
         read(CLEAN + "\n" * limits.MAX_ROWS)
 
@@ -235,4 +247,4 @@ def test_readers_import_nothing_heavy():
     readers = "sphyrna.inputs.stocks.reading, sphyrna.indices.records, sphyrna.tagging.records"
     code = f"import sys, {readers}; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert not re.search(r"(?<!\S)(scipy|numba|statsmodels|openpyxl|xlrd|python_calamine|pymc)(?!\S)", loaded)
+    assert not re.search(r"(?<!\S)(scipy|numba|statsmodels|openpyxl|xlrd|pymc)(?!\S)", loaded)

@@ -91,6 +91,22 @@ def test_ods_error_comment_and_uncalculated_formula(tmp_path):
         cells(sheet('<table:table-cell table:formula="of:=A1"/>'))
 
 
+def test_ods_values_are_those_stored_and_a_hidden_sheet_is_passed_over(tmp_path):
+    stored = {
+        '"currency" office:value="1200.5"': 1200.5,
+        '"date" office:date-value="1998-03-13T06:30:00"': "1998-03-13T06:30:00",
+        '"time" office:time-value="PT06H30M00S"': "06:30:00",
+        '"boolean" office:boolean-value="true"': "True",
+    }
+    row = "".join(
+        f"<table:table-cell office:value-type={kind}><text:p>1</text:p></table:table-cell>" for kind in stored
+    )
+    rows = f'<table:table-row table:number-rows-repeated="2">{row}</table:table-row>'
+    hidden = f'</table:table><table:table table:name="Old" table:style-name="hidden">{rows}'
+    ods_package(tmp_path / "cod.ods", rows + hidden)
+    assert cells(tmp_path / "cod.ods") == [list(stored.values())] * 2
+
+
 @given(st.sampled_from(FORMATS), st.data())
 def test_any_formatting_reads_as_the_clean_table(tmp_path_factory, suffix, data):
     rows = [list(row) for row in ROWS]
@@ -118,7 +134,6 @@ def test_far_cell_is_refused_before_any_are_read(tmp_path, monkeypatch):
     cell = ods_cell(1, ' table:number-columns-repeated="1000"')
     ods_package(tmp_path / "far.ods", f'<table:table-row table:number-rows-repeated="900000">{cell}</table:table-row>')
     monkeypatch.delattr("openpyxl.load_workbook")
-    monkeypatch.delattr("sphyrna.inputs.tables.ods.CalamineWorkbook")
     for name in ("far.xlsx", "far.ods"):
         with pytest.raises(InputError, match="more than 20,000,000 cells"):
             cells(tmp_path / name)

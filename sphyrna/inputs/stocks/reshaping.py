@@ -13,8 +13,7 @@ from sphyrna.inputs.options import ReadOptions, option
 from sphyrna.inputs.stocks import headers
 from sphyrna.inputs.stocks.given import listed, named
 from sphyrna.inputs.tables.cells import as_text, is_missing, trim
-from sphyrna.inputs.tables.grid import row_list
-from sphyrna.inputs.tables.headings import year_headings
+from sphyrna.inputs.tables.grid import row_list, year_headings
 from sphyrna.inputs.tables.names import key, quoted
 from sphyrna.inputs.tables.selection import condition_columns
 from sphyrna.inputs.tables.table import Table

@@ -62,7 +62,7 @@ def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path.name} is not Unicode text (see line {line}). Save it as UTF-8.") from None
-    bare = _TEXT_OR_COMMENT.sub(lambda found: '""' * (found[0][0] != "#") + "\n" * found[0].count("\n"), text)
+    bare = _TEXT_OR_COMMENT.sub(_blanked, text)
     _check_nesting(path.name, bare)
     try:
         return tomllib.loads(text), text
@@ -79,6 +79,11 @@ def check_path(name: str, text: str, path: object) -> None:
         found = (n for n, line in enumerate(lines, 1) if re.search(r'(data|_file)\s*=[^#]*"[^"]*\\', line[:500]))
         place = f", at {_shown(number, lines)}" if (number := next(found, 0)) else "."
         raise InputError(f"{name} has a path that cannot be meant{place}\n{_BACKSLASH}")
+
+
+def _blanked(found: re.Match[str]) -> str:
+    """Nothing for a comment, and for a text an empty one that takes as many lines."""
+    return "" if found[0].startswith("#") else '""' + "\n" * found[0].count("\n")
 
 
 def _check_nesting(name: str, bare: str) -> None:
@@ -119,7 +124,7 @@ def _fault(message: str, text: str, bare: str) -> str:
 def _unclosed(blanked: list[str], number: int, at_end: bool) -> int | None:
     """The line that opens a list, if the list runs into another setting or the end of the file."""
     opened: list[int] = []
-    for own, line in enumerate(blanked[: number - (not at_end)], 1):
+    for own, line in enumerate(blanked[: number if at_end else number - 1], 1):
         for bracket in re.findall(r"[][]", line):
             if bracket == "[":
                 opened.append(own)
@@ -131,4 +136,4 @@ def _unclosed(blanked: list[str], number: int, at_end: bool) -> int | None:
 
 def _shown(number: int, lines: list[str]) -> str:
     line = lines[number - 1].strip()
-    return f"line {number}: {line[:100]}{'…' * (len(line) > 100)}"
+    return f"line {number}: {line[:100]}…" if len(line) > 100 else f"line {number}: {line}"

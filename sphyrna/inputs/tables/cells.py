@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 
 import numpy as np
 
@@ -107,6 +107,12 @@ def moment(cell: object) -> tuple[int, float, str] | None:
         if (time := number(trim(as_text(cell)), mark)) and 1000 <= time < 3000:
             return int(time), round(time % 1, 9), "decimal"
     return None
+
+
+def holds_years(column: Iterable[object]) -> bool:
+    """Whether some cells are given, and all of those are calendar years or times."""
+    found = [moment(cell) for cell in column if cell not in ("", "NA")]
+    return bool(found) and all(time and time[0] in CALENDAR for time in found)
 
 
 def years_in(cell: object) -> list[int]:

@@ -68,7 +68,7 @@ def calendar_years(table: Table, column: str, order: str | None) -> np.ndarray:
         years = np.full(len(codes), np.nan)
         years[~missing] = table.select(~missing).years(column)
         return years
-    table.notices.append(f"{table.name}: each date in '{column}' is read as its calendar year.")
+    table.note(f"each date in '{column}' is read as its calendar year.")
     return _read(table, column, order or _infer_order(table, [column]), _year_of)
 
 
@@ -93,7 +93,7 @@ def _read(table: Table, column: str, order: str, measure: Callable[[int, int, in
         raise table.refusal(column, bad, "has no valid date", _FIX)
     if short:
         span = " to ".join(map(str, sorted({min(short.values()), max(short.values())})))
-        table.notices.append(f"{table.name}: the two-digit years in '{column}' are read as {span}.")
+        table.note(f"the two-digit years in '{column}' are read as {span}.")
     return measures
 
 

@@ -29,23 +29,25 @@ _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "
 _SPACED_FIELD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+(?: [(\[][^()\[\]]*[)\]](?!\S))?)', re.ASCII)
 _TEXT = np.dtypes.StringDType()
 _CHUNK_ROWS = 2_000
-_BLOCK_BYTES = 2**21
-_ROW_NAME = re.compile(r"\d{1,9}(?:\.\d{1,4})?")
-_YEAR = re.compile(r"(?:18|19|20)\d\d")
+_LONG_LINE = 20_000
 
 
 def read_delimited(name: str, content: bytes, options: TableOptions) -> Grid:
     """Split the bytes of a CSV, TSV or white-space-separated file into cells."""
     content, notices = to_utf8(name, content, options.encoding)
-    check_limit(name, max(content.count(b"\n"), content.count(b"\r")), MAX_ROWS, "rows")
+    line_count = max(content.count(b"\n"), content.count(b"\r"))
+    check_limit(name, line_count, MAX_ROWS, "rows")
+    sample = [line[:_LONG_LINE] for line in islice(filter(str.strip, _lines(content[:200_000])), 200)]
     try:
-        delimiter = _delimiter(content, options.delimiter)
-        _check_size(name, content, delimiter)
-        cells, lengths = _gather(name, _split(_lines(content), delimiter), delimiter)
+        delimiter = _delimiter(sample, options.delimiter)
+        # The first rows show most tables to be too large in a small part of the time that splitting them takes.
+        check_shape(name, line_count, max(map(len, _split(sample, delimiter)), default=1))
+        cells, lengths = _gather(name, _split(_guarded(name, _lines(content), delimiter), delimiter), delimiter)
     except csv.Error as error:
         raise InputError(f"{name} cannot be split into cells ({error}). Look for a quote that is not closed.") from None
-    _head_row_names(content, cells, lengths)
-    return Grid(name, cells, lengths, delimiter, notices)
+    second = "".join(sample[1:2])
+    is_quoted = second.startswith('"') and second.count('"') < 2 * cells.shape[1]
+    return Grid(name, cells, lengths, delimiter, notices, second.split('"')[1] if is_quoted else "")
 
 
 def to_utf8(name: str, content: bytes, declared: str | None) -> tuple[bytes, tuple[str, ...]]:
@@ -56,109 +58,44 @@ def to_utf8(name: str, content: bytes, declared: str | None) -> tuple[bytes, tup
         encoding = "utf-16-be" if even.count(0) > odd.count(0) else "utf-16-le"
     notices: tuple[str, ...] = ()
     try:
-        try:
-            content = _transcode(content, encoding or "utf-8")
-        except UnicodeDecodeError:
-            if encoding:
-                raise
-            content = _from_legacy(content)
-            notices = (
-                f"{name} is not Unicode and was read as Windows-1252. If names look wrong, give {option('encoding')}.",
-            )
-        content = content.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a\0")
+        content = content.decode(encoding or "utf-8").encode()
     except LookupError:
         raise InputError(f"'{encoding}' is not a known text encoding. Correct {option('encoding')}.") from None
     except ValueError:
-        raise InputError(f"{name} is not valid {encoding}. Save it as UTF-8, or give {option('encoding')}.") from None
+        if encoding:
+            raise InputError(
+                f"{name} is not valid {encoding}. Save it as UTF-8, or give {option('encoding')}."
+            ) from None
+        content = _from_legacy(content).encode()
+        notices = (
+            f"{name} is not Unicode and was read as Windows-1252. If names look wrong, give {option('encoding')}.",
+        )
+    content = content.replace(codecs.BOM_UTF8, b"").rstrip(b"\x1a\0")
     if b"\0" in content:
         raise InputError(f"{name} is not a text file or a workbook. Save the table as CSV or xlsx.")
     return content, notices
 
 
-def _decoded(content: bytes, encoding: str, errors: str = "strict") -> Iterator[str]:
-    """Text in pieces, since all of it at once can take four times the file's size."""
-    file = io.TextIOWrapper(io.BytesIO(content), encoding, errors, newline="")
-    return iter(lambda: file.read(_BLOCK_BYTES), "")
-
-
-def _encoded(pieces: Iterable[str]) -> bytes:
-    file = io.BytesIO()
-    file.writelines(piece.encode() for piece in pieces)
-    return file.getvalue()
-
-
-def _transcode(content: bytes, encoding: str) -> bytes:
-    if encoding == "utf-16" and not content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16-le"
-    return content if encoding == "utf-8" and content.isascii() else _encoded(_decoded(content, encoding))
-
-
-def _from_legacy(content: bytes) -> bytes:
+def _from_legacy(content: bytes) -> str:
     """Decode as Windows-1252, or, where a few such bytes were pasted into UTF-8, decode only those so."""
     start = content[:1_000_000].decode("utf-8", errors="surrogateescape")
     sample = [letter for letter in start if not letter.isascii()]
     if 2 * sum("\udc80" <= letter <= "\udcff" for letter in sample) >= len(sample) > 0:
-        return _encoded(_decoded(content, "cp1252", "replace"))
+        return content.decode("cp1252", errors="replace")
     strays = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
-    return _encoded(piece.translate(strays) for piece in _decoded(content, "utf-8", "surrogateescape"))
-
-
-def _check_size(name: str, content: bytes, delimiter: str) -> None:
-    """Refuse a table by counting its separators, in a small part of the time that splitting it takes."""
-    end_of_line = b"\n" if b"\n" in content else b"\r"
-    rows = width = start = 0
-    while start < len(content):
-        end = content.find(end_of_line, start + _BLOCK_BYTES) + 1 or len(content)
-        separators, line_ends = [], []
-        # A line of any length is scanned a block at a time.
-        for offset in range(start, end, 2 * _BLOCK_BYTES):
-            block = np.frombuffer(content, np.uint8, min(2 * _BLOCK_BYTES, end - offset), offset)
-            unquoted = ~np.logical_xor.accumulate(block == ord('"'))
-            line_ends.append(np.flatnonzero((block == ord(end_of_line)) & unquoted) + offset)
-            separators.append(np.flatnonzero(_separates(block, delimiter) & unquoted) + offset)
-            check_limit(name, sum(map(len, separators)) / (sum(map(len, line_ends)) + 1), MAX_COLUMNS, "columns")
-        ends = np.concatenate(line_ends)
-        before = np.searchsorted(np.concatenate(separators), np.r_[start, ends, end])
-        rows, width, start = rows + len(ends), max(width, int(np.diff(before).max()) + 1), end
-        check_shape(name, rows, width)
-
-
-def _separates(block: np.ndarray, delimiter: str) -> np.ndarray:
-    """Mark one byte between each two fields of a line."""
-    if delimiter != " ":
-        return block == delimiter.encode()[-1] if delimiter.isascii() else np.zeros(len(block), dtype=bool)
-    blank = (block == ord(" ")) | (block == ord("\t"))
-    follows_field = np.r_[False, block[:-1] > ord(" ")]
-    # Padding at the end of a line separates nothing, and a unit in brackets stays with its name.
-    runs = np.flatnonzero(blank & ~np.r_[False, blank[:-1]])
-    after = np.flatnonzero(blank & ~np.r_[blank[1:], False]) + 1
-    following = np.r_[block, 0][after]
-    marked = np.zeros(len(block), dtype=bool)
-    marked[runs] = follows_field[runs] & (following > ord(" ")) & (following != ord("(")) & (following != ord("["))
-    return marked
-
-
-def _head_row_names(content: bytes, cells: np.ndarray, lengths: np.ndarray) -> None:
-    """Move the header one place right where R's write.table has put none over its row names.
-
-    After a subset those are any numbers at all. They are known by their quotes, or by the years that follow them.
-    """
-    used = np.flatnonzero(lengths)
-    if len(used) < 2 or (lengths[used[1:]] != lengths[used[0]] + 1).any():
-        return
-    top, rows = used[0], used[1:_CHUNK_ROWS]
-    names, following = cells[rows, 0].tolist(), cells[rows, 1].tolist()
-    if len(set(names)) < len(names) or not all(map(_ROW_NAME.fullmatch, names)) or (cells[rows, -1] == "").all():
-        return
-    line = next(islice(filter(str.strip, _lines(content[:200_000])), 1, None), "")
-    only_text_is_quoted = line.startswith('"') and line.count('"') < 2 * lengths[rows[0]]
-    if only_text_is_quoted or (all(map(_YEAR.fullmatch, following)) and not any(map(_YEAR.fullmatch, names))):
-        cells[top] = ["", *cells[top, :-1].tolist()]
-        lengths[top] += 1
+    return content.decode("utf-8", errors="surrogateescape").translate(strays)
 
 
 def _lines(content: bytes) -> io.TextIOWrapper:
     return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", errors="ignore")
+
+
+def _guarded(name: str, lines: Iterable[str], delimiter: str) -> Iterator[str]:
+    """The lines, unless one has so many fields that splitting all of it could use up the memory."""
+    for line in lines:
+        if len(line) > _LONG_LINE:
+            check_limit(name, len(next(_split([line[:1_000_000]], delimiter))), MAX_COLUMNS, "columns")
+        yield line
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -170,25 +107,17 @@ def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     )
 
 
-def _delimiter(content: bytes, declared: str | None) -> str:
+def _delimiter(sample: list[str], declared: str | None) -> str:
     if declared is not None:
         delimiter = _DELIMITER_NAMES.get(declared.lower(), declared)
         if len(delimiter) != 1 or delimiter in '"\r\n':
             raise InputError(f"Give {option('delimiter')} one character other than a quote, or tab or space.")
         return delimiter
-    sample = list(islice(filter(str.strip, _lines(content[:200_000])), 200))
     # The right separator leaves the most digits standing in cells that are whole values.
-    scores = {
-        delimiter: sum(
-            sum(map(str.isdigit, cell))
-            for line in sample
-            for row in _split([line[:20_000]], delimiter)
-            if len(row) > 1
-            for cell in row
-            if is_value(cell)
-        )
-        for delimiter in "\t;|, "
-    }
+    scores = {}
+    for delimiter in "\t;|, ":
+        rows = [row for line in sample for row in _split([line], delimiter) if len(row) > 1]
+        scores[delimiter] = sum(sum(map(str.isdigit, cell)) for row in rows for cell in row if is_value(cell))
     if 2 * scores["\t"] >= scores[" "]:
         del scores[" "]
     return max(scores, key=scores.__getitem__) if any(scores.values()) else ","

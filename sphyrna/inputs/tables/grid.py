@@ -2,22 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+import re
+from collections import Counter
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from sphyrna.errors import InputError
 from sphyrna.inputs.options import option
-from sphyrna.inputs.tables.cells import as_text, is_missing, is_text, is_value, years_in
-from sphyrna.inputs.tables.headings import joined, needs_both, told_apart, year_headings
-from sphyrna.inputs.tables.names import clean, key, quoted, vocabulary, words
+from sphyrna.inputs.tables.cells import CALENDAR, as_text, holds_years, is_missing, is_text, is_value, moment, years_in
+from sphyrna.inputs.tables.names import UNITS, clean, key, quoted, vocabulary, words
 
 _SEARCHED_ROWS = 200
 _NOTE_WORDS = vocabulary(
     "total totals totales totaux grand sum suma somme soma mean average media moyenne min max "
     "source sources fuente fonte note notes nota notas"
 )
+# These say something of the column before them, so a table may repeat them.
+_QUALIFIERS = vocabulary(
+    "cv se sd stdev stderr sdlog selog logse n lower upper lo hi low high lcl ucl lci uci lwr upr unit units"
+)
+# R puts X before a name that is a number.
+_YEAR_PREFIX = re.compile(r"^(?:x|y|yr|year)[ _.]?(?=\d{4})", re.IGNORECASE)
+_ROW_NAME = re.compile(r"\d{1,9}(?:\.\d{1,4})?")
+_YEAR = re.compile(r"(?:18|19|20)\d\d")
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +41,8 @@ class Grid:
         The number of fields written in each row of a text file. None for a sheet, whose cells cannot slip sideways.
     delimiter
         A space stands for any run of white space.
+    quoted_start
+        The first field of the second line, if it is quoted and some others are not, as R writes row names.
     """
 
     name: str
@@ -39,6 +50,7 @@ class Grid:
     lengths: np.ndarray | None = None
     delimiter: str = ""
     notices: tuple[str, ...] = ()
+    quoted_start: str = ""
 
 
 def locate_table(
@@ -73,7 +85,7 @@ def locate_table(
     notices, width = [], 0 if grid.lengths is None else int(grid.lengths[top])
     if header_row is None and not across and (other := _second_header(grid, top, rows, expected)) is not None:
         upper, lower = sorted((top, other))
-        header, used = joined(_names(grid, upper), _names(grid, lower), expected), used[used != other]
+        header, used = _joined(_names(grid, upper), _names(grid, lower), expected), used[used != other]
         width = 0 if grid.lengths is None else max(width, int(grid.lengths[other]))
         notices.append(f"{grid.name}: the names of the columns are made from rows {upper + 1} and {lower + 1}.")
     for place, skipped in (("above", used[used < top]), ("below", used[(used > top) & ~np.isin(used, rows)])):
@@ -84,8 +96,13 @@ def locate_table(
                 f"as titles, totals or notes: {quoted(texts, 3)}."
             )
     if grid.lengths is not None:
-        header = _align(grid, header, width, rows, grid.lengths[rows], notices)
-    return told_apart(header, grid.cells[rows[:20]]), rows, notices
+        lengths = grid.lengths[rows]
+        if (lengths == width + 1).all() and (grid.cells[rows, width] != "").any() and _has_row_names(grid, rows):
+            header = ["", *header[:-1]]
+            grid.cells[top] = header
+        else:
+            notices += _check_lengths(grid, header, width, rows, lengths)
+    return _told_apart(header, grid.cells[rows[:20]]), rows, notices
 
 
 def row_list(rows: np.ndarray, most: int = 10) -> str:
@@ -108,9 +125,75 @@ def _second_header(grid: Grid, top: int, rows: np.ndarray, expected: Collection[
     for row in (top + 1, top - 1):
         if 0 <= row < rows[0] and not any(map(is_value, grid.cells[row])):
             other = _names(grid, row)
-            if any(map(words, other)) and needs_both(_names(grid, top), other, filled, expected):
+            if any(map(words, other)) and _needs_both(_names(grid, top), other, filled, expected):
                 return row
     return None
+
+
+def year_headings(header: Sequence[str]) -> dict[int, str]:
+    """The names that are years, by position, if the table has its years across the columns."""
+    texts = [_YEAR_PREFIX.sub("", name) for name in header]
+    found = {place: time[0] + time[1] for place, text in enumerate(texts) if (time := moment(text.strip("*† ")))}
+    steps = np.diff(list(found.values()))
+    if len(found) < 3 or not all(int(time) in CALENDAR for time in found.values()):
+        return {}
+    in_order = ((steps > 0).all() or (steps < 0).all()) and np.median(np.abs(steps)) <= 5
+    return {place: texts[place] for place in found} if in_order else {}
+
+
+def _needs_both(header: list[str], other: list[str], filled: np.ndarray, expected: Collection[str]) -> bool:
+    """Whether the row next to the header is needed to name the `filled` columns, and so is no title or row of units."""
+    places = np.flatnonzero(filled).tolist()
+    if not any(other[place] for place in places[1:]):
+        return False
+    counts = Counter(header[place] for place in places)
+    if any(other[place] and (not header[place] or counts[header[place]] > 1) for place in places):
+        return True
+    # Over or under a fleet's name, CV or effort changes what its column is.
+    for place in places:
+        is_new = key(header[place]) not in expected and key(other[place]) not in "".join(words(header[place]))
+        if is_new and key(other[place]) in ("cv", "se", "sd", "effort", "lower", "upper"):
+            return True
+    known, more = ({key(row[place]) for place in places if key(row[place]) in expected} for row in (header, other))
+    return len(known) < 2 and bool(more - known)
+
+
+def _joined(upper: list[str], lower: list[str], expected: Collection[str]) -> list[str]:
+    """One name for each column. A name in the upper row also covers the blanks to its right, if it heads a group."""
+    groups: list[str] = []
+    for place, (above, below) in enumerate(zip(upper, lower, strict=True)):
+        stands_alone = key(below) in expected and lower.count(below) == 1
+        continues = place > 0 and below and lower[place - 1] not in ("", upper[place - 1]) and not stands_alone
+        groups.append(above or (groups[-1] if continues else ""))
+    names = []
+    for group, below in zip(groups, lower, strict=True):
+        if not group or not below or group == below:
+            names.append(group or below)
+        elif _is_unit(below):
+            names.append(f"{group} ({below.strip('()[]')})")
+        else:
+            names.append(f"{group} {below}")
+    return names
+
+
+def _told_apart(header: list[str], first_rows: np.ndarray) -> list[str]:
+    """Rename the repeats that have a plain meaning: a CV after each index, and tables side by side."""
+    counts = Counter(filter(None, header))
+    repeated = [place for place, name in enumerate(header) if counts[name] > 1]
+    side_by_side = any(holds_years(first_rows[:, place]) for place in repeated)
+    names, subject, seen = [], "", Counter[str]()
+    for name in header:
+        seen[name] += 1
+        if name and key(name) in _QUALIFIERS:
+            names.append(f"{subject} {name}" if counts[name] > 1 and subject else name)
+            continue
+        subject = f"{name} {seen[name]}" if name and side_by_side and seen[name] > 1 else name
+        names.append(subject)
+    return names
+
+
+def _is_unit(name: str) -> bool:
+    return "/" in name or name[0] in "([" or all(word in UNITS for word in words(name))
 
 
 def _find_header(grid: Grid, used: np.ndarray, expected: Collection[str]) -> int:
@@ -149,6 +232,7 @@ def _data_rows(grid: Grid, top: int, rows: np.ndarray) -> np.ndarray:
     repeats = [row for row in rows[leading == grid.cells[top, first]] if (grid.cells[row] == grid.cells[top]).all()]
     marked = rows[np.fromiter((str(cell).startswith(("#", "---", "===", "NA")) for cell in leading), bool, len(rows))]
     comments = [row for row in marked if _is_comment(grid.cells[row].tolist(), first)]
+    comments += _disabled(grid.cells[:, first], marked, np.setdiff1d(rows, marked)[:_SEARCHED_ROWS])
     rows = rows[~np.isin(rows, repeats + comments)]
     sample = grid.cells[rows[:20]].tolist()
     values = np.array([[is_value(cell) for cell in row] for row in sample], dtype=bool)
@@ -162,6 +246,14 @@ def _data_rows(grid: Grid, top: int, rows: np.ndarray) -> np.ndarray:
 def _is_comment(row: list[object], first: int) -> bool:
     """Whether a row is a comment, a ruled line, or an empty row as R writes it."""
     return all(map(is_missing, row)) or not (str(row[first]).startswith("NA") or any(map(is_value, row)))
+
+
+def _disabled(leading: np.ndarray, marked: np.ndarray, others: np.ndarray) -> list[int]:
+    """The rows of data with # before a year, or before a name that other rows start with. A tag may be called #12."""
+    usual = set(map(as_text, leading[others]))
+    are_years = holds_years(leading[others][:5])
+    rests = {row: as_text(leading[row]).lstrip("# ") for row in marked.tolist() if as_text(leading[row])[0] == "#"}
+    return [row for row, rest in rests.items() if rest in usual or (are_years and holds_years([rest]))]
 
 
 def _is_note(row: list[object], numeric: np.ndarray) -> bool:
@@ -186,13 +278,8 @@ def _is_note(row: list[object], numeric: np.ndarray) -> bool:
     return announced or bool(prose)
 
 
-def _align(
-    grid: Grid, header: list[str], width: int, rows: np.ndarray, lengths: np.ndarray, notices: list[str]
-) -> list[str]:
-    """Make sure that every value of a text file is under its own header."""
-    one_more = (lengths == width + 1).all() and (grid.cells[rows, width] != "").any()
-    if one_more and _has_row_names(grid.cells[rows, 0], grid.cells[rows, 1]):
-        return ["", *header[:-1]]
+def _check_lengths(grid: Grid, header: list[str], width: int, rows: np.ndarray, lengths: np.ndarray) -> list[str]:
+    """Make sure that every value of a text file is under its own header, with a notice of any short rows."""
     # A trailing separator on some rows only is what an unquoted comma before a blank last cell looks like.
     long = (grid.cells[rows, width:] != "").any(axis=1) | ((lengths > width) & (lengths == width).any())
     if long.any():
@@ -207,13 +294,15 @@ def _align(
                 f"{grid.name} has fewer values than its {width} column names in {row_list(rows[short] + 1)}, and "
                 "spaces do not show which is missing. Write NA in the gaps, and quote names that contain spaces."
             )
-        notices.append(f"{grid.name}: the last columns are absent from {row_list(rows[short] + 1)}, and read as blank.")
-    return header
+        return [f"{grid.name}: the last columns are absent from {row_list(rows[short] + 1)}, and read as blank."]
+    return []
 
 
-def _has_row_names(first: np.ndarray, second: np.ndarray) -> bool:
-    """R's write.table puts no header over its row names."""
-    names = first.tolist()
-    if len(set(names)) < len(names) or not all(name.isdecimal() and len(name) < 10 for name in names):
+def _has_row_names(grid: Grid, rows: np.ndarray) -> bool:
+    """R's write.table puts no header over its row names, which after a subset are any numbers at all."""
+    names, second = grid.cells[rows, 0].tolist(), grid.cells[rows, 1].tolist()
+    if len(set(names)) < len(names) or not all(map(_ROW_NAME.fullmatch, names)):
         return False
-    return min(map(int, names)) <= len(names) or names == second.tolist()
+    from_one = all(map(str.isdecimal, names)) and min(map(int, names)) <= len(names)
+    before_years = all(map(_YEAR.fullmatch, second)) and not any(map(_YEAR.fullmatch, names))
+    return from_one or before_years or names[0] == grid.quoted_start or names == second

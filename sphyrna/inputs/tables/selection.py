@@ -102,7 +102,7 @@ def _narrow(
     if not meets.any():
         among = "" if kept.all() else ", among those that meet the other conditions,"
         raise InputError(f"{table.name} has no row{among} where {condition}. Correct {option('where')}.")
-    table.notices.append(f"{table.name}: kept the {meets.sum():,} of {kept.sum():,} rows where {condition}.")
+    table.note(f"kept the {meets.sum():,} of {kept.sum():,} rows where {condition}.")
     return meets
 
 
@@ -130,8 +130,8 @@ def _compare(table: Table, kept: np.ndarray, column: str, sign: str, value: str)
     else:
         found = rows.numbers(column)
     if (blank := np.isnan(found)).any():
-        table.notices.append(
-            f"{table.name}: '{column}' is missing in {row_list(rows.rows[blank])}, which cannot meet "
+        table.note(
+            f"'{column}' is missing in {row_list(rows.rows[blank])}, which cannot meet "
             f"'{column}{sign}{value}' and so are left out."
         )
     meets = np.zeros(len(kept), dtype=bool)
@@ -170,5 +170,5 @@ def valid_rows(table: Table, problems: Mapping[str, np.ndarray], drop: bool) -> 
         raise InputError(f"No row of {table.name} is valid: {found}. Check which column is which.")
     if not drop:
         raise InputError(f"In {table.name}, {found}. Correct these rows, or leave them out with --drop-invalid.")
-    table.notices.append(f"{table.name}: dropped {invalid.sum():,} of {len(invalid):,} rows as asked: {found}.")
+    table.note(f"dropped {invalid.sum():,} of {len(invalid):,} rows as asked: {found}.")
     return ~invalid

@@ -17,9 +17,9 @@ from sphyrna.inputs.tables.delimited import read_delimited
 from sphyrna.inputs.tables.grid import Grid, locate_table
 from sphyrna.inputs.tables.names import clean, key, quoted, words
 from sphyrna.inputs.tables.selection import condition_columns
-from sphyrna.inputs.tables.sheet import Percent, plain_cell
 from sphyrna.inputs.tables.table import Table
 from sphyrna.inputs.tables.workbook import is_workbook, read_workbook
+from sphyrna.inputs.tables.workbook_formats import Percent, plain_cell
 
 Source: TypeAlias = Path | str | pd.DataFrame
 

@@ -64,14 +64,14 @@ def without_summaries(table: Table, measures: Sequence[str]) -> Table:
 def _report(table: Table, labelled: list[tuple[str, np.ndarray]], summary: np.ndarray, measures: Sequence[str]) -> None:
     if summary.any() and not summary.all():
         names = quoted((label for label, rows in labelled if summary[rows].all()), 5)
-        table.notices.append(
-            f"{table.name}: passed over {row_list(table.rows[summary])}{f' ({names})' if names else ''} "
+        table.note(
+            f"passed over {row_list(table.rows[summary])}{f' ({names})' if names else ''} "
             f"as means, totals or other summaries of {quoted(measures)}."
         )
     for label, rows in labelled:
         if not summary[rows].any() and _is_bare(label, _AVERAGES | _TOTALS) and 4 * len(rows) < len(summary):
-            table.notices.append(
-                f"{table.name}: '{label}' in {row_list(table.rows[rows])} is read like any other row, since its "
+            table.note(
+                f"'{label}' in {row_list(table.rows[rows])} is read like any other row, since its "
                 "numbers are no mean or total of the others. If it is a summary, leave it out with --where."
             )
 

@@ -65,6 +65,10 @@ class Table:
     owners: dict[str, tuple[str, ...]] = field(default_factory=dict)
     headings: Sequence[str] = ()
 
+    def note(self, text: str) -> None:
+        """Add a notice about this table."""
+        self.notices.append(f"{self.name}: {text}")
+
     def find(self, wanted: str, option_name: str) -> str:
         """The column that the user means by `wanted`, which they gave in the option `option_name`."""
         found = matches(wanted, self.columns)
@@ -191,7 +195,7 @@ class Table:
             raise self.refusal(column, bad, "has no year", fix)
         for form, rule in (("season", "the year in which it starts"), ("date", "its calendar year")):
             if any(form == seen for _, seen in parsed):
-                self.notices.append(f"{self.name}: each {form} in '{column}' is read as {rule}.")
+                self.note(f"each {form} in '{column}' is read as {rule}.")
         return years
 
     def labels(self, column: str) -> np.ndarray:
@@ -200,8 +204,8 @@ class Table:
         names = [clean(cells.as_text(cell)) for cell in found]
         spellings = Counter(name.casefold() for name in set(names))
         if alike := sorted(name for name in set(names) if spellings[name.casefold()] > 1):
-            self.notices.append(
-                f"{self.name}: {quoted(alike)} in '{column}' differ only in case, and are kept apart. "
+            self.note(
+                f"{quoted(alike)} in '{column}' differ only in case, and are kept apart. "
                 "Spell them alike if they are the same."
             )
         return np.array(names, dtype=object)[codes]
@@ -272,8 +276,8 @@ class Table:
                 f"thousands. Say which with {option('decimal', 'point or --decimal comma')}."
             )
         mark = "comma" if "comma" in proven else "point"
-        self.notices.append(
-            f"{self.name}: '{example}' in '{column}' is read as {cells.number(example, mark):g}, with a decimal "
+        self.note(
+            f"'{example}' in '{column}' is read as {cells.number(example, mark):g}, with a decimal "
             f"{mark}. If that is wrong, give {option('decimal')}."
         )
         return mark
