@@ -177,7 +177,7 @@ def _statuses(design: Design, gram: np.ndarray, among: str) -> np.ndarray:
         status[np.argmax(np.where(design.term == term, counts, -1))] = "reference"
     kept: list[int] = []
     root = np.zeros_like(gram)
-    for column in np.flatnonzero(status == "aliased"):
+    for column in np.flatnonzero(status == "aliased").tolist():
         rank = len(kept)
         remainder = gram[column] - root[:, :rank] @ root[column, :rank]
         if remainder[column] > _ALIASED * counts[column]:

@@ -236,7 +236,8 @@ def _description(plan: _Plan) -> Iterator[Statement]:
         yield Statement("data", Finding("growth.merged", groups=groups_of["M2"]))
     elif "M1" in groups_of:
         yield Statement("data", Finding("growth.not_merged"))
-    yield Statement("method", Finding("growth.model", variance_by_group=model.settings.variance_by_group))
+    levels = Finding("growth.levels", variance_by_group=model.settings.variance_by_group) if "M3" in groups_of else ""
+    yield Statement("method", joined(Finding("growth.ages"), levels))
     if tags.covariate:
         values = {"name": tags.covariate_name, "centre": model.covariate_centre, "new": model.new_covariate}
         yield Statement("method", Finding("growth.covariate", **values))

@@ -7,8 +7,8 @@ from scipy import stats
 from scipy.optimize import curve_fit
 
 import sphyrna
-from tests.stocks import QUICK
 
+QUICK = {"target_ess": 200, "bootstrap": 200, "chains": 2}
 TRUTH = {"1": (180, 0.2), "2": (200, 0.3), "9": (220, 0.25), "10": (190, 0.35)}
 
 
@@ -109,6 +109,12 @@ def test_growth_that_hardly_slows_leaves_both_ends_open(estimator):
     assert np.isnan([fit["Linf"].upper, fit["k"].lower]).all()
 
 
+def test_the_methods_speak_of_levels_only_if_they_were_fitted(result):
+    alone = sphyrna.growth(tags({"a": (180, 0.3)}), estimators="likelihood")
+    for run, expected in ((result, True), (alone, False)):
+        assert any("about a common mean" in line.text for line in run._analysis.statements) == expected
+
+
 def test_a_group_that_is_called_pooled_is_not_taken_for_all_animals():
     result = sphyrna.growth(tags({"pooled": (150, 0.3), "b": (250, 0.3)}), estimators="likelihood")
     for lead, group in (("The animals of pooled have", "pooled"), ("Pooled, the animals have", "(pooled)")):
@@ -123,6 +129,13 @@ def test_a_size_above_Linf_is_never_reached(estimator):
     assert "Years to grow from 0 to 250: never reached." in result.verdict
     assert np.isnan([row.estimate, row.lower, row.upper, row.mean]).all()
     assert "never reached" in row.note
+
+
+def test_a_size_that_is_never_reached_is_not_drawn_as_any_time():
+    study = {"estimators": "likelihood", "model": {"legal_size": 250}}
+    Linf, _, years = sphyrna.growth(tags({"a": (180, 0.3)}), **study).figure("intervals").axes
+    assert Linf.collections
+    assert not years.collections
 
 
 @pytest.mark.parametrize(

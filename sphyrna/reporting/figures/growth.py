@@ -10,7 +10,7 @@ import pandas as pd
 
 from sphyrna.reporting.figures.colours import GREY, INK, series_colour, series_look
 from sphyrna.reporting.figures.distributions import distribution_panel, note_lost_draws
-from sphyrna.reporting.figures.marks import band, forest, groups, line_of, log_range, reference, stripes
+from sphyrna.reporting.figures.marks import band, forest, groups, line_of, log_range, nothing, reference, stripes
 from sphyrna.reporting.figures.overlays import density_panel
 from sphyrna.reporting.text import label, marked, with_flag
 from sphyrna.reporting.view import View
@@ -103,10 +103,8 @@ def residuals(view: View, sheet: Sheet) -> None:
 def joint_posteriors(view: View, sheet: Sheet) -> None:
     """Draws of L∞ and k, with one panel for each Bayesian estimator and one colour for each group."""
     fits = [fit for fit in view.fits if fit.chains and "Linf" in fit.draws]
-    names, estimators = (
-        _chosen(sheet, list(dict.fromkeys(fit.subject for fit in fits)), 18),
-        list(dict.fromkeys(fit.estimator for fit in fits)),
-    )
+    names = _chosen(sheet, list(dict.fromkeys(fit.subject for fit in fits)), 18)
+    estimators = list(dict.fromkeys(fit.estimator for fit in fits))
     for axes, estimator in zip(sheet.panels(len(estimators), 2, 2.4), estimators, strict=True):
         own = [fit for fit in fits if fit.estimator == estimator and fit.subject in names]
         for fit in own:
@@ -136,14 +134,19 @@ def intervals(view: View, sheet: Sheet) -> None:
     table = view.rows("summary")
     names, estimators = _chosen(sheet, list(table["group"].unique()), 30), list(table["estimator"].unique())
     found = groups(table[table["group"].isin(names)], "quantity")
-    panels = sheet.panels(
-        len(found), 3, (0.08 * len(estimators) + 0.08) * len(names) + 0.1, [sheet.text(name, 26) for name in names]
-    )
+    height = 0.08 * (len(estimators) + 1) * len(names) + 0.1
+    panels = sheet.panels(len(found), 3, height, [sheet.text(name, 26) for name in names])
     for axes, (quantity, rows) in zip(panels, found.items(), strict=True):
-        places = rows["group"].map(names.index) + 0.8 * (
-            (rows["estimator"].map(estimators.index) + 0.5) / len(estimators) - 0.5
-        )
-        forest(sheet, axes, rows, places)
+        within_row = (rows["estimator"].map(estimators.index) + 0.5) / len(estimators) - 0.5
+        places = rows["group"].map(names.index) + 0.8 * within_row
+        # A sound fit has no figure at all only for a size that is never reached. Two arrows would say "any time".
+        never = rows[["estimate", "lower"]].isna().all(axis=1) & (rows["flag"] == "")
+        if never.all():
+            nothing(axes, "never reached")
+        else:
+            forest(sheet, axes, rows[~never], places[~never])
+        if never.any():
+            sheet.note("No time is drawn where the legal size is above the whole interval of L∞.")
         stripes(axes, len(names))
         axes.set_title(quantity_label(quantity))
     for name in estimators:
@@ -156,11 +159,9 @@ def distributions(view: View, sheet: Sheet) -> None:
     names = _chosen(sheet, list(dict.fromkeys(fit.subject for fit in fits)), 8)
     panels = iter(sheet.panels(2 * len(names), 2, 0.95, gap=0.35))
     for name in names:
-        lost = {}
+        own, lost = [fit for fit in fits if fit.subject == name], {}
         for quantity, axes in zip(("Linf", "k"), panels, strict=False):
-            lost[f"{label(quantity)} of {name}"] = distribution_panel(
-                sheet, axes, [fit for fit in fits if fit.subject == name], quantity
-            )
+            lost[f"{label(quantity)} of {name}"] = distribution_panel(sheet, axes, own, quantity)
             axes.set_title(f"{label(quantity)}, {sheet.text(name)}")
         note_lost_draws(sheet, lost)
 

@@ -15,15 +15,21 @@ from sphyrna.reporting.text import printable
 from sphyrna.reporting.view import View
 
 
-def _estimates(view: View, name: str) -> Table:
+def _estimates(name: str, caption: str, **shown: bool) -> Tabled:
+    """A table of groups and estimators down, and quantities across."""
+
     def quantity(row: Record) -> Cell:
         return Cell(printable(growth.quantity_label(row["quantity"])))
 
-    rows, stubs = view.rows(name), {"Group": "group", "Estimator": cells.estimator, "Structure": "structure"}
-    stubs |= {"Scenario": "scenario"} if "scenario" in rows else {}
-    rows = rows.iloc[rows.groupby(["group", "estimator"], sort=False).ngroup().argsort(kind="stable")]
-    table = crossing(view, rows, stubs, quantity, cells.estimate(view))
-    return common.explained(view, table).remarking(common.kinds_remark(rows))
+    def build(view: View) -> Table:
+        rows, stubs = view.rows(name), {"Group": "group", "Estimator": cells.estimator, "Structure": "structure"}
+        if "scenario" in rows:
+            stubs["Scenario"] = "scenario"
+        rows = rows.iloc[rows.groupby(["group", "estimator"], sort=False).ngroup().argsort(kind="stable")]
+        table = crossing(view, rows, stubs, quantity, cells.estimate(view))
+        return common.explained(view, table).remarking(common.kinds_remark(rows))
+
+    return Tabled(name, name, build, caption, **shown)
 
 
 def _checks(view: View) -> Table:
@@ -94,13 +100,7 @@ _SCENARIOS = (
         lambda view: common.structures(view, "scenario_structures"),
         "The model's structures compared under each scenario",
     ),
-    Tabled(
-        "sensitivity",
-        "sensitivity",
-        lambda view: _estimates(view, "sensitivity"),
-        "Growth under each scenario",
-        folded=True,
-    ),
+    _estimates("sensitivity", "Growth under each scenario", folded=True),
 )
 _CHECKS = (
     Tabled(
@@ -110,7 +110,7 @@ _CHECKS = (
         "Information criteria",
     ),
     replace(common.CHECKS, build=_checks, caption="Checks of each fit", folded=True),
-    Tabled("parameters", "parameters", lambda view: _estimates(view, "parameters"), "Other parameters", folded=True),
+    _estimates("parameters", "Other parameters", folded=True),
 )
 
 LAYOUT = Layout(
@@ -118,19 +118,7 @@ LAYOUT = Layout(
     body=(
         common.VERDICT,
         common.WARNINGS,
-        Section(
-            "Estimates",
-            (
-                Tabled(
-                    "summary",
-                    "summary",
-                    lambda view: _estimates(view, "summary"),
-                    "Growth by group and estimator",
-                    main=True,
-                ),
-                common.STATISTICS,
-            ),
-        ),
+        Section("Estimates", (_estimates("summary", "Growth by group and estimator", main=True), common.STATISTICS)),
         Section("Structures", (Statements("explanation"), common.STRUCTURES)),
         Section("Figures", _FIGURES),
         Section("Scenarios", _SCENARIOS),

@@ -56,6 +56,7 @@ def recaptures(counts: dict[str, int]) -> str:
 
 
 # Methods
+ages = "Ages count from length zero."
 least_squares = "Least squares fitted each group alone, with MINPACK from several starts."
 likelihood = "Maximum likelihood fitted each group alone, with normal errors."
 sigma = "root mean square residual"
@@ -76,9 +77,9 @@ def structure(name: str) -> str:
     return _STRUCTURES[name]
 
 
-def model(variance_by_group: bool) -> str:
+def levels(variance_by_group: bool) -> str:
     variance = "a residual variance for each group" if variance_by_group else "one residual variance for all groups"
     return (
-        "Ages count from length zero. In the hierarchical structures each group's L∞ and k were normal about a common "
-        f"mean, truncated to their priors' limits, with {variance}."
+        "In the hierarchical structures each group's L∞ and k were normal about a common mean, truncated to their "
+        f"priors' limits, with {variance}."
     )
