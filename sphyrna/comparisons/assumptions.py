@@ -2,10 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from sphyrna.comparisons.plan import Plan
 from sphyrna.estimators.registry import (
@@ -13,17 +11,12 @@ from sphyrna.estimators.registry import (
     estimator_named,
 )
 from sphyrna.estimators.running import refit
-from sphyrna.reporting.wording.phrases import number
 from sphyrna.results.analysis import Statement
+from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Fit
 from sphyrna.runs.jobs import Job, Runner
 
 FAR_ABOVE_K = 1.5
-_WORDS = {"initial_depletion": "B/K in the first year", "shape": "Bmsy/K"}
-_ADVICE = {
-    "initial_depletion": 'Set initial_depletion = "estimate", or leave it out.',
-    "shape": 'Set shape = "estimate" with no other curve, or leave the curve out.',
-}
 
 
 def settled(plans: Sequence[Plan], runner: Runner) -> list[Plan]:
@@ -50,16 +43,11 @@ def switch_statements(plan: Plan) -> list[Statement]:
     for stock, model in plan.cases:
         test = plan.tests.get(stock.name)
         if test and model.fished_start:
-            check = _rejected(test)["initial_depletion"]
-            text = (
-                f"The data speak against {stock.name} having been unfished in {stock.first_year}: a start near "
-                f"{test['initial_depletion'].estimate:.0%} of K fits better than chance would explain "
-                f"(a deviance of {number(check.value)}). So every estimator of this model estimates the first year's "
-                "depletion. To hold it at K, state initial_depletion = 1."
-            )
+            found = {"depletion": test["initial_depletion"].estimate, "deviance": _rejected(test)["initial_depletion"].value}
+            text = Finding("verdict.fished_start", stock=stock.name, year=stock.first_year, **found)
             statements.append(Statement("verdict", text, stock.name))
         elif test and test.failure and "initial_depletion" in model.unstated:
-            text = f"Whether {stock.name} started unfished could not be tested, so that is assumed. {test.failure}"
+            text = Finding("description.start_not_tested", stock=stock.name, failure=test.failure)
             statements.append(Statement("data", text, stock.name))
     return statements
 
@@ -71,31 +59,26 @@ def _highest_depletion(fit: Fit, start_is_stated: bool) -> list[Check]:
     if path.empty:
         return []
     # A study may ask for a start above K.
-    limit, top = (
-        max(FAR_ABOVE_K, 1.1 * path["estimate"].iloc[0] * start_is_stated),
-        path.iloc[int(np.argmax(path["estimate"]))],
-    )
-    note = (
-        f"This fit needs the stock at {top['estimate']:.1f} times K in {top['year']}, which its own curve cannot "
-        "sustain. Look for a change in catchability or productivity, or an initial depletion held at a wrong value."
-    ) * bool(top["estimate"] > limit)
-    return [Check("highest_depletion", top["estimate"], f"≤ {limit:.2g}", "fail" if note else "pass", note=note)]
+    limit = max(FAR_ABOVE_K, 1.1 * path["estimate"].iloc[0]) if start_is_stated else FAR_ABOVE_K
+    year, highest = path.loc[path["estimate"].idxmax(), ["year", "estimate"]]
+    note = Finding("concerns.needs_more_than_K", depletion=highest, year=year) if highest > limit else ""
+    return [Check("highest_depletion", highest, f"≤ {limit:.2g}", "fail" if note else "pass", note=note)]
+
+
+def _stated(test: Fit, model: Model) -> Iterator[Check]:
+    """The tests of the values that the study states."""
+    for check in test.checks:
+        if (name := check.check.removeprefix("assumed_")) not in model.unstated:
+            note = Finding(f"concerns.rejected_{name}", stated=model.fixed(name), best=test[name].estimate)
+            yield replace(check, note=note) if check.status == "fail" else check
 
 
 def screened(plan: Plan, fits: Sequence[Fit]) -> list[Fit]:
     """The fits, each flagged if it needs the stock far above K, or rests on a stated value that the data reject."""
     models, found = {stock.name: model for stock, model in plan.cases}, []
     for fit in fits:
-        model, test, stated = models[fit.subject], plan.tests.get(fit.subject), []
-        estimator = estimator_named(fit.estimator)
-        if test and not (fit.failure or estimator.tool or estimator.is_own):
-            for check in test.checks:
-                if (name := check.check.removeprefix("assumed_")) not in model.unstated:
-                    note = (
-                        f"The data reject the stated {_WORDS[name]} of {model.fixed(name):.3g}, and prefer about "
-                        f"{test[name].estimate:.2g}. {_ADVICE[name]}"
-                    )
-                    stated.append(replace(check, note=note * (check.status == "fail")))
+        model, test, estimator = models[fit.subject], plan.tests.get(fit.subject), estimator_named(fit.estimator)
+        stated = list(_stated(test, model)) if test and estimator.fits_the_model and not fit.failure else []
         above = _highest_depletion(fit, bool(estimator.tool) or "initial_depletion" not in model.unstated)
         flags = {"assumption rejected": stated, "far above K": above}
         flag = next((flag for flag, checks in flags.items() if any(check.status == "fail" for check in checks)), "")

@@ -41,7 +41,8 @@ def _check_honoured(estimator: Estimator, model: Model) -> None:
     for option in sorted(_RESTRICTED, key=lambda option: option not in ("fishing", "time")):
         if _is_set(model, option) and option not in estimator.honoured(model):
             raise InputError(
-                f"[model]: {estimator} cannot honour {option}. It is for {_able(option)}. Remove one or the other."
+                f"[model]: {estimator} cannot honour {option}. It is for {_able(option)}. Remove one or the other. "
+                f"({option}: {ModelSettings.model_fields[option].description})"
             )
     for option in estimator.needs:
         if not _is_set(model, option):

@@ -24,10 +24,11 @@ from sphyrna.estimators.registry import (
 )
 from sphyrna.estimators.running import refit
 from sphyrna.inputs import limits
-from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.advice import AdviceSettings
 from sphyrna.inputs.studies.overrides import override
 from sphyrna.inputs.studies.settings import FitSettings, StockSettings, StudySettings, validated
+from sphyrna.model.effort import efforts_of
 from sphyrna.model.model import Model, build_model, pooled_surveys
 from sphyrna.results.analysis import Analysis
 from sphyrna.results.fit import Fit
@@ -129,6 +130,15 @@ class Plan:
             elif settings.compare_structures and not _unshareable(self.cases, share):
                 names[structure] = STRUCTURE_VARIANTS[structure]
         return names
+
+    def fitted_efforts(self, stock: Stock, model: Model) -> dict[str, Sequence[Index]]:
+        """The series of effort of each estimator that fits any."""
+        return {name: own for name in self.names if (own := efforts_of(stock, model.tools.get(name, model)))}
+
+    def catch_only(self, stock: Stock, model: Model) -> list[str]:
+        """The estimators that fit a stock to its catches alone, as only priors allow."""
+        with_data = self.names if stock.indices else self.fitted_efforts(stock, model)
+        return [own.name for own in self.estimators if own.is_bayesian and own.name not in with_data]
 
     def with_unpooled(self) -> Plan:
         """A joint fit is always shown beside each stock's own."""

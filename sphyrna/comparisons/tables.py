@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from itertools import zip_longest
+from typing import Any
 
 import pandas as pd
 
@@ -12,9 +14,22 @@ from sphyrna.estimators.outputs.dating import STATUS_TIME
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.tables.table import ColumnRole
 from sphyrna.model.reference_points import MAIN_QUANTITIES, SUMMARY_QUANTITIES
-from sphyrna.results.fit import Check, Fit
+from sphyrna.results.finding import within
+from sphyrna.results.fit import Check, Estimate, Fit
+from sphyrna.results.tables import MARKS
 
-_ESTIMATE_COLUMNS = ["quantity", "estimate", "lower", "upper", "mean", "interval", "note", "cv", "mcse", "flag"]
+_ESTIMATE_COLUMNS = ["quantity", "estimate", "lower", "upper", "mean", "interval", "note", "cv", "mcse", "flag", MARKS]
+
+
+def estimate_of(fit: Fit, quantity: str) -> Estimate:
+    """A fit's estimate of a quantity, which is blank if it has none."""
+    return next((row for row in fit.estimates if row.quantity == quantity), Estimate(quantity, math.nan))
+
+
+def _marks(note: str) -> str:
+    """What a report must know of a note: see `MARKS`."""
+    marks = [mark for mark in ("fixed", "no_mean") if getattr(note, "code", "") == f"notes.{mark}"]
+    return " ".join([*marks, *(end.values["side"] for end in within(note, "notes.end_at_bound"))])
 
 
 def estimate_table(
@@ -26,16 +41,14 @@ def estimate_table(
     """
     rows = []
     for fit in fits:
-        found = {row.quantity: asdict(row) for row in fit.estimates}
+        found = {row.quantity: row for row in fit.estimates}
         if fit.failure and not others:
             expected = [name for name in quantities if name in MAIN_QUANTITIES] or quantities
-            found = {name: {"quantity": name, "interval": "", "note": fit.failure} for name in expected}
+            found = {name: Estimate(name, math.nan, note=fit.failure) for name in expected}
         names = [name for name in found if name not in quantities] if others else [n for n in quantities if n in found]
-        for name in names:
-            note = "; ".join(part for part in (fit.flag, found[name]["note"]) if part)
-            rows.append(
-                {subject: fit.subject, "estimator": fit.estimator, **found[name], "note": note, "flag": fit.flag}
-            )
+        for row in (found[name] for name in names):
+            labels = {subject: fit.subject, "estimator": fit.estimator, "flag": fit.flag, MARKS: _marks(row.note)}
+            rows.append(vars(row) | labels | {"note": "; ".join(filter(None, (fit.flag, row.note)))})
     return pd.DataFrame(rows, columns=[subject, "estimator", *_ESTIMATE_COLUMNS])
 
 
@@ -69,7 +82,7 @@ def criteria_table(fits: Sequence[Fit], subject: str = "stock") -> pd.DataFrame:
     rows = []
     for fit in fits:
         warnings = [check.note for check in fit.checks if check.check in ("loo_pareto_k", "dic_pD") and check.note]
-        note = " ".join([f"{fit.flag}."] * bool(fit.flag) + warnings)
+        note = " ".join([f"{fit.flag}.", *warnings] if fit.flag else warnings)
         if fit.statistics:
             rows.append({subject: fit.subject, "estimator": fit.estimator, **fit.statistics, "note": note})
     table = pd.DataFrame(rows, columns=None if rows else [subject, "estimator", "note"])
@@ -91,21 +104,14 @@ def data_table(stocks: Sequence[Stock]) -> pd.DataFrame:
     """The catches, indices and effort in long form. `kind` tells a catch from an index that happens to be called so."""
     rows = []
     for stock in stocks:
-        rows += [(stock.name, "catch", "catch", *pair, math.nan) for pair in zip(stock.years, stock.catch, strict=True)]
-        for kind, index in (*(("index", own) for own in stock.indices), *(("effort", own) for own in stock.efforts)):
-            values = zip(index.years, index.values, index.se or [math.nan] * len(index.years), strict=True)
-            rows += [(stock.name, kind, index.name, *value) for value in values]
-    table = pd.DataFrame(rows, columns=["stock", "kind", "series", "year", "value", "se"])
-    multipliers = [
-        factor
-        for stock in stocks
-        for given, years in [
-            (stock.catch_sdfac, stock.years),
-            *((own.sdfac, own.years) for own in (*stock.indices, *stock.efforts)),
-        ]
-        for factor in given or [math.nan] * len(years)
-    ]
-    return table if all(map(math.isnan, multipliers)) else table.assign(sdfac=multipliers)
+        series: list[tuple[Any, ...]] = [("catch", "catch", stock.years, stock.catch, (), stock.catch_sdfac)]
+        for kind, given in (("index", stock.indices), ("effort", stock.efforts)):
+            series += [(kind, own.name, own.years, own.values, own.se, own.sdfac) for own in given]
+        for kind, name, years, values, se, sdfac in series:
+            by_year = zip_longest(years, values, se or (), sdfac or (), fillvalue=math.nan)
+            rows += [(stock.name, kind, name, *row) for row in by_year]
+    table = pd.DataFrame(rows, columns=["stock", "kind", "series", "year", "value", "se", "sdfac"])
+    return table if table["sdfac"].notna().any() else table.drop(columns="sdfac")
 
 
 def column_table(columns: Sequence[ColumnRole]) -> pd.DataFrame:

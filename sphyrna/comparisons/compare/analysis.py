@@ -7,25 +7,16 @@ from dataclasses import replace
 
 import pandas as pd
 
+from sphyrna.comparisons import description
 from sphyrna.comparisons import tables as tidy
-from sphyrna.comparisons.compare.effects_of_sharing import sharing_warnings
-from sphyrna.comparisons.compare.joint_structures import structure_statement
-from sphyrna.comparisons.compare.many_stocks import are_many, notice_if_joint, stock_by_stock
+from sphyrna.comparisons.compare.concerns import said_once
+from sphyrna.comparisons.compare.joint_structures import sharing_warnings, structure_statement
 from sphyrna.comparisons.compare.stock_ranking import ranking_statements, ranking_table
-from sphyrna.comparisons.compare.stock_results import findings
-from sphyrna.comparisons.compare.verdict import said_once
-from sphyrna.comparisons.compare.why_they_differ import ORDER_MATTERS
-from sphyrna.comparisons.description import (
-    catch_only_warnings,
-    data_statements,
-    method_statements,
-    unused_priors,
-    unused_settings,
-)
+from sphyrna.comparisons.compare.stock_results import notice_if_joint, stock_results
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.status_time import timing_statements
 from sphyrna.comparisons.study import Study
 from sphyrna.results.analysis import Analysis, Statement
+from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Fit
 from sphyrna.results.tables import Tables, as_held
 from sphyrna.runs.jobs import Runner
@@ -44,13 +35,13 @@ def study_analysis(
     """An analysis of a study, with its data, its settings and the description of its `fits` added."""
     stocks = [stock for stock, _ in plan.cases]
     described = [
-        *data_statements(stocks, study.reading.notices),
-        *catch_only_warnings(plan),
+        *description.data_statements(plan, study.reading.notices),
         *statements,
-        *method_statements(plan, fits),
+        *description.method_statements(plan, fits),
+        *description.unused_priors(plan, fits),
+        *description.timing_statements(plan, fits),
+        *description.unused_settings(plan, study.settings),
     ]
-    described += unused_priors(plan, fits) if fits else []
-    described += [*timing_statements(plan, fits), *unused_settings(plan, study.settings)]
     data = {"data": tidy.data_table(stocks), "columns": tidy.column_table(study.reading.columns)}
     document = {**study.document, "estimators": plan.names, "seed": plan.controls.seed}
     settings: dict[str, object] = {
@@ -77,10 +68,10 @@ def as_read(study: Study) -> Analysis:
 def compare(study: Study, runner: Runner) -> Analysis:
     """Fit the study's estimators, and say where and why they differ."""
     plan = Plan.of(study.settings, study.stocks).with_unpooled()
-    found = stock_by_stock(plan, runner) if are_many(plan) else findings(plan, runner)
+    found = stock_results(plan, runner)
     statements, tables = said_once(found.statements, len(plan.cases)), as_held(found.tables)
     if "explanation" in tables:
-        statements.append(Statement("explanation", ORDER_MATTERS))
+        statements.append(Statement("explanation", Finding("differences.order_matters")))
     if "structures" in tables:
         statements += [*structure_statement(found.tables["structures"]), *sharing_warnings(plan, found.fits)]
     if len(plan.cases) > 1:

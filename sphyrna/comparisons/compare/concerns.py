@@ -1,135 +1,101 @@
-"""The warnings: what could change a conclusion, and what to do about it. Smaller points stay in the checks."""
+"""The warnings: what could change a conclusion. Smaller points stay in the checks."""
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Sequence
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
-from sphyrna.reporting.wording.names import check_words, fits_named, in_words, parameter_words
-from sphyrna.reporting.wording.phrases import capitalised, listed
 from sphyrna.results.analysis import Statement
+from sphyrna.results.finding import Finding, within
 from sphyrna.results.fit import Check, Fit
 
+_OF_CONVERGENCE = ("ess_bulk", "r_hat", "divergences", "importance_", "largest_weight", "weight_cv_ratio")
+_PRIOR_WIDTH, _INTERVAL_RATIO = "posterior_to_prior_width_", "interval_ratio_"
 _SMALL_POINTS = (
     "prior_sensitivity", "loo_pareto_k", "dic_pD", "weight_cv_ratio", "importance_pareto_k", "bootstrap_at_limit",
     "bootstrap_failed", "divergences", "interval_end_error", "open_interval_ends", "observations_per_parameter",
-    "process_sd",
+    "process_sd", "limits_reached", "starting_values", "variances_at_floor", "last_catch_not_supplied",
 )  # fmt: skip
-_OF_CONVERGENCE = ("ess_bulk", "r_hat", "divergences", "importance_", "largest_weight", "weight_cv_ratio")
-_LIMITS = {
-    "K runs to infinity": "set no upper limit on the size of the stock",
-    "r runs to 0": "are fitted best by a stock that produces no surplus at all",
-    "initial depletion runs to 0": "are fitted best by a stock that began at a vanishing share of its unfished size",
-    "Linf runs to infinity": "set no upper limit on the length that the animals grow to",
-    "k runs to 0": "show no slowing of growth with length",
-}
 _MANY_EMPTY_DRAWS = 0.05
 
 
-def limits_in_words(fits: Sequence[Fit]) -> str:
-    """What the data do where best fits run off to a limit, as words to follow "the data"."""
-    notes = (check.note for fit in fits for check in fit.checks if check.check == "limits_reached" and check.note)
-    meanings = dict.fromkeys(part for note in notes for part in note.removeprefix("At the best fit ")[:-1].split("; "))
-    known = [_LIMITS[meaning] for meaning in meanings if meaning in _LIMITS]
-    if known or not meanings:
-        return ", or ".join(known) or "give no finite best fit"
-    return f"are fitted best where {in_words(listed(meanings))}"
+def limits_reached(checks: Iterable[Check]) -> list[str]:
+    """What it means for each parameter that a best fit has it on a limit."""
+    found = within([check.note for check in checks], "checks.at_limits")
+    return list(dict.fromkeys(limit for note in found for limit in note.values["limits"]))
 
 
-def _from_check(check: Check, fit: Fit) -> str:
-    """A warning with ``{fits}`` where it names the fits, or nothing if the check is a small point."""
-    name, note = check.check, in_words(check.note)
-    if name == "limits_reached" and fit.flag == "not determined":
-        return (
-            "There is no best estimate from {fits}. Quote only the interval ends that the data close, and bring in "
-            "what else is known as priors."
-        )
-    if name == "limits_reached" and fit.flag:
-        limit = note.removeprefix("At the best fit ")[:-1]
-        return f"In {{fits}}, {limit}. Do not quote those estimates: check the data, or use a fit with priors."
-    if check.status == "fail" and name.startswith(_OF_CONVERGENCE):
-        remedy = "--max-draws" if fit.chains else "'max_importance_draws'"
-        return (
-            f"Sampling failed to converge in {{fits}}. Do not quote those estimates: raise {remedy}, or narrow priors."
-        )
-    if name == "highest_depletion":
-        return (
-            "The stock is far above its carrying capacity in {fits}, which the model cannot sustain. Look for a change "
-            "in catchability or productivity, and check that the initial depletion is not held at a wrong value."
-        )
-    if name.startswith("assumed_"):
-        return f"{check.note} Until then, do not quote {{fits}}."
-    if check.status == "fail":
-        return f"The check of {check_words(name)} failed in {{fits}}. Do not quote those estimates. {note}".strip()
-    if name == "starting_values":
-        return (
-            "Quite different values fit the data almost equally well in {fits}. Read the profiles before quoting "
-            "one estimate."
-        ) * ("Another optimum" in note)
-    if name == "variances_at_floor":
-        return (
-            "One index is matched exactly by {fits}, and so drowns out any others. Give the indices standard errors, "
-            "or weight them equally."
-        ) * ("estimated at zero" in note)
-    if name == "spare_observations":
-        return "There are too few observations for {fits}. Take those intervals as too narrow."
-    if name == "last_catch_not_supplied":
-        return (
-            "Many draws of {fits} leave too few fish to supply the last catch, and their projections start from "
-            "zero. Check the last catches and index values."
-        ) * (check.value >= _MANY_EMPTY_DRAWS)
-    if name in (*_SMALL_POINTS, "limits_reached") or name.startswith(("interval_ratio_", "posterior_to_prior_width_")):
-        return ""
-    return f"In {{fits}}: {note}" * bool(note)
+def _failure(check: Check, fit: Fit) -> tuple[str, ...]:
+    """The code of the warning about a failed check, and then the details that it gives."""
+    if check.check == "limits_reached" and fit.flag == "not determined":
+        return ("no_best_estimate",)
+    if limits := limits_reached([check]):
+        return "at_limits", *limits
+    if check.check.startswith(_OF_CONVERGENCE):
+        return "not_converged", "--max-draws" if fit.chains else "'max_importance_draws'"
+    if check.check == "highest_depletion":
+        return ("far_above_K",)
+    if check.check.startswith("assumed_"):
+        return "assumption_rejected", check.note
+    return "failed_check", check.check, check.note
 
 
-def _about_priors(fits: Sequence[Fit], among: Sequence[str]) -> Iterator[str]:
-    """One sentence for the priors that the data contradict, and one for those that they hardly move."""
-    found = [
-        (fit.estimator, parameter_words(check.check.removeprefix("posterior_to_prior_width_")), check.note)
-        for fit in fits
-        for check in fit.checks
-        if check.check.startswith("posterior_to_prior_width_") and check.status == "warn"
-    ]
-    for conflicts, text in (
-        (True, "The data conflict with the prior on {} in {}. Check that prior and its units, and try a wider one."),
-        (False, "The data say little about {}, so the priors decide it in {}. Justify them, and try others."),
-    ):
-        if own := [(estimator, name) for estimator, name, note in found if ("conflict" in note) == conflicts]:
-            estimators, names = zip(*own, strict=True)
-            text = text.replace("decide it", "decide these") if len(set(names)) > 1 else text
-            yield text.format(listed(dict.fromkeys(names)), fits_named(estimators, among))
+def _doubt(check: Check) -> tuple[str, ...]:
+    """The same for a check that warns, or nothing if it is a small point."""
+    if within(check.note, "checks.rival_optimum"):
+        return ("rival_optimum",)
+    if within(check.note, "checks.variance_at_zero"):
+        return ("index_matched_exactly",)
+    if check.check == "spare_observations":
+        return ("few_observations",)
+    if check.check == "last_catch_not_supplied" and check.value >= _MANY_EMPTY_DRAWS:
+        return ("last_catch_not_supplied",)
+    if not check.note or check.check in _SMALL_POINTS or check.check.startswith((_PRIOR_WIDTH, _INTERVAL_RATIO)):
+        return ()
+    return "other", check.note
 
 
-def _about_status(fits: Sequence[Fit], among: Sequence[str]) -> Iterator[str]:
-    """One sentence for status intervals that are very wide and reach across 1."""
-    vague = [
-        (fit.estimator, parameter_words(row.quantity))
-        for fit in fits
-        for check in fit.checks
-        if check.status == "warn" and (found := re.fullmatch("interval_ratio_(.+)", check.check))
-        if not ((row := fit[found[1]]).lower > 1 or row.upper < 1)
-    ]
-    if vague:
-        estimators, ratios = zip(*vague, strict=True)
-        yield (
-            f"The status is very uncertain in {fits_named(estimators, among)}: the interval of "
-            f"{' or '.join(sorted(set(ratios)))} reaches across 1, and is open or spans more than a factor of ten. "
-            "Quote the intervals, and not the estimates alone."
-        )
+def _concerns(fit: Fit) -> list[tuple[str, ...]]:
+    """What else is wrong with a fit that is set aside changes nothing, so a failure hides the doubts."""
+    if fit.failure:
+        return [("no_result", fit.failure)]
+    failures = [_failure(check, fit) for check in fit.checks if check.status == "fail"]
+    return failures or [doubt for check in fit.checks if check.status == "warn" and (doubt := _doubt(check))]
+
+
+def _about_quantities(fit: Fit) -> Iterator[tuple[str, str]]:
+    """Priors that the data contradict or hardly move, and wide intervals of status that reach across 1."""
+    for check in (check for check in fit.checks if check.status == "warn"):
+        if check.check.startswith(_PRIOR_WIDTH):
+            code = "prior_conflict" if within(check.note, "checks.prior_conflict") else "priors_decide"
+            yield code, check.check.removeprefix(_PRIOR_WIDTH)
+        elif check.check.startswith(_INTERVAL_RATIO):
+            row = fit[check.check.removeprefix(_INTERVAL_RATIO)]
+            if not (row.lower > 1 or row.upper < 1):
+                yield "vague_status", row.quantity
 
 
 def warnings_of(subject: str, fits: Sequence[Fit]) -> list[Statement]:
     """One warning for each thing that could change the conclusion, naming the fits that it concerns."""
-    concerns: dict[str, list[str]] = {}
+    concerned: dict[tuple[str, ...], list[str]] = {}
     for fit in fits:
-        texts = [f"No result came from {{fits}}. {fit.failure}"] if fit.failure else []
-        # What else is wrong with a fit that is set aside changes nothing.
-        serious = ("fail",) if any(check.status == "fail" for check in fit.checks) else ("warn",)
-        texts += [_from_check(check, fit) for check in fit.checks if check.status in serious]
-        for text in filter(None, texts):
-            concerns.setdefault(text, []).append(fit.estimator)
-    everyone, sound = [fit.estimator for fit in fits], [fit for fit in fits if not fit.flag]
-    lines = [text.replace("{fits}", fits_named(names, everyone), 1) for text, names in concerns.items()]
-    lines += [*_about_priors(sound, everyone), *_about_status(sound, everyone)]
-    return [Statement("warning", capitalised(line), subject) for line in lines]
+        for concern in _concerns(fit):
+            concerned.setdefault(concern, []).append(fit.estimator)
+    found = [(*pair, fit.estimator) for fit in fits if not fit.flag for pair in _about_quantities(fit)]
+    for code in ("prior_conflict", "priors_decide", "vague_status"):
+        if own := [(quantity, estimator) for kind, quantity, estimator in found if kind == code]:
+            quantities, estimators = zip(*own, strict=True)
+            concerned[code, *dict.fromkeys(quantities)] = list(estimators)
+    statements = []
+    for (code, *details), names in concerned.items():
+        named = Finding("names.fits_named", names=names, among=[fit.estimator for fit in fits])
+        statements.append(Statement("warning", Finding(f"concerns.{code}", fits=named, details=details), subject))
+    return statements
+
+
+def said_once(statements: Sequence[Statement], subjects: int) -> list[Statement]:
+    """Give a warning that every subject shares, such as one about a joint fit, to the whole analysis instead."""
+    counts = Counter(line.text for line in statements if line.topic == "warning" and line.subject)
+    shared = {text for text, count in counts.items() if count == subjects > 1}
+    return list(dict.fromkeys(replace(line, subject="") if line.text in shared else line for line in statements))

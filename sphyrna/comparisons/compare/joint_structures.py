@@ -1,18 +1,20 @@
-"""Structures of a joint fit side by side: DIC, LOO, stacking and shrinkage."""
+"""Structures of a joint fit side by side: DIC, LOO, stacking, shrinkage, and what sharing does to each stock."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons.assumptions import screened
 from sphyrna.comparisons.plan import STRUCTURES, Plan
-from sphyrna.comparisons.tables import estimate_table
+from sphyrna.comparisons.tables import by_subject, estimate_table
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.draws import summarise
+from sphyrna.estimators.outputs.dating import dated
 from sphyrna.estimators.outputs.summaries import status_probabilities, without_stand_ins
 from sphyrna.estimators.registry import (
     HIERARCHICAL,
@@ -20,10 +22,11 @@ from sphyrna.estimators.registry import (
     STATE_SPACE,
 )
 from sphyrna.model.reference_points import SUMMARY_QUANTITIES
-from sphyrna.reporting.wording.phrases import listed
 from sphyrna.results.analysis import Statement
+from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Fit
 
+Shared = tuple[str, ...]
 _RESAMPLES = 200
 _WEIGHTS = ("stacking_weight", "stacking_lower", "stacking_upper")
 _HYPERPARAMETERS = ("r_mean", "r_cv", "r_variance", "K_max_mean", "K_max_cv", "q_mean", "q_cv")
@@ -98,31 +101,22 @@ def structure_table(structures: Mapping[str, Sequence[Fit]]) -> pd.DataFrame:
 
 def structure_statement(table: pd.DataFrame) -> list[Statement]:
     """Which structure predicts best, and whether the data can tell."""
-    sound = table.dropna(subset="stacking_weight")
+    sound = table.dropna(subset="stacking_weight").set_index("structure")
     if len(sound) < 2:
         return []
-    best = sound.loc[sound["elpd_loo"].idxmax(), "structure"]
-    close = sound[(sound["structure"] != best) & (-sound["elpd_diff"] < np.maximum(2 * sound["elpd_diff_se"], 4))]
-    by_dic = sound.loc[sound["DIC"].idxmin(), "structure"]
-    text = f"{best} predicts left-out observations best, and {f'{by_dic} ' * (by_dic != best)}has the lowest DIC."
-    if len(marked := sound[sound["flag"] != ""]):
-        text += (
-            f" Some stocks' fits under {listed(marked['structure'])} are marked ({listed(marked['flag'].unique())}): "
-            "a structure can predict the indices well and still be implausible."
-        )
-    if len(close):
-        text += f" The data cannot tell {best} from {listed(close['structure'])}: "
-        text += "LOO differs by less than 4, or by less than twice its standard error."
-    name, lower, upper = sound.loc[(sound[_WEIGHTS[2]] - sound[_WEIGHTS[1]]).idxmax(), ["structure", *_WEIGHTS[1:]]]
-    if upper - lower > 0.5:
-        text += (
-            f" The stacking weights are uncertain: that of {name} runs from {lower:.2f} to {upper:.2f} when the "
-            "observations are resampled."
-        )
-    if (doubtful := sound["high_pareto_k"].max()) > 0:
-        text += (
-            f" LOO and the stacking weights are approximate: up to {doubtful:.0f} observations have Pareto k above 0.7."
-        )
+    best = sound["elpd_loo"].idxmax()
+    is_close = -sound["elpd_diff"] < np.maximum(2 * sound["elpd_diff_se"], 4)
+    spread = sound["stacking_upper"] - sound["stacking_lower"]
+    widest = spread.idxmax()
+    text = Finding(
+        "differences.structures",
+        best=best,
+        by_DIC=sound["DIC"].idxmin(),
+        marked=sound.loc[sound["flag"] != "", "flag"].to_dict(),
+        close=[name for name in sound.index[is_close] if name != best],
+        uncertain=[widest, *sound.loc[widest, list(_WEIGHTS[1:])]] if spread.max() > 0.5 else [],
+        high_pareto_k=sound["high_pareto_k"].max(),
+    )
     return [Statement("explanation", text)]
 
 
@@ -150,7 +144,7 @@ def _stacked_fit(fits: Sequence[Fit], weights: Sequence[float], controls: Contro
     estimates = [
         without_stand_ins(summarise(name, draws[name], controls, f"{controls.percent} credible")) for name in reported
     ]
-    method = "The stacked estimates mix the draws of the structures in proportion to their stacking weights."
+    method = Finding("description.stacked")
     estimates += status_probabilities(draws, "posterior probability")
     flag, checks = _inherited(fits, weights, controls)
     return Fit(STACKED.name, fits[0].subject, tuple(estimates), checks=checks, draws=draws, method=method, flag=flag)
@@ -174,7 +168,7 @@ def pooled(plan: Plan, fits: Sequence[Fit]) -> tuple[list[Fit], dict[str, pd.Dat
     table.insert(1, "shared", [", ".join(STRUCTURES.get(name, ("nothing",))) for name in table["structure"]])
     weights = table.dropna(subset="stacking_weight").set_index("structure")["stacking_weight"]
     by_stock = zip(*(structures[name] for name in weights.index), strict=True) if len(weights) > 1 else ()
-    stacked = [_stacked_fit(own, list(weights), plan.controls) for own in by_stock]
+    stacked = [dated(_stacked_fit(own, list(weights), plan.controls), *plan.case_of(own[0])) for own in by_stock]
     shared = estimate_table([own[0] for name, own in structures.items() if name != "M1"], (), others=True)
     shared = shared[shared["quantity"].map(lambda name: name.partition("[")[0] in _HYPERPARAMETERS).astype(bool)]
     tables = {"structures": table, "hyperparameters": shared.drop(columns="stock"), "shrinkage": _shrinkage(judged)}
@@ -195,3 +189,38 @@ def _shrinkage(fits: Sequence[Fit]) -> pd.DataFrame:
         np.log(table[f"{side}_upper"] / table[f"{side}_lower"].replace(0, math.nan)) for side in ("pooled", "unpooled")
     ]
     return table.assign(width_ratio=widths[0] / widths[1])
+
+
+def _sharing_steps(MSY: Mapping[Shared, float]) -> Iterator[tuple[Shared, float, float]]:
+    """MSY before and after each thing is shared, from the simplest structures that differ in it."""
+    seen: set[str] = set()
+    for share, after in MSY.items():
+        if simpler := [other for other in MSY if set(other) < set(share)]:
+            before = max(simpler, key=len)
+            if not seen.issuperset(added := tuple(name for name in share if name not in before)):
+                seen.update(added)
+                yield added, MSY[before], after
+
+
+def sharing_warnings(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:
+    """A warning wherever sharing more than doubles or halves a stock's MSY, and one for all stocks if that is common.
+
+    DIC and LOO do not show this: the indices are fitted as well by a stock of any size.
+    """
+
+    def warning(kind: str, shared: Shared, **values: object) -> Finding:
+        premise = Finding("concerns.premise", shared=shared)
+        return Finding(f"concerns.sharing_moves_{kind}", shared=shared, premise=premise, **values)
+
+    shares = {own.name: STRUCTURES.get(structure, ()) for structure, own in plan.structures.items()}
+    statements, counts = [], Counter[Shared]()
+    for stock, own in by_subject(fits).items():
+        usable = {fit.estimator: fit for fit in own if fit.flag not in ("failed", "not converged")}
+        MSY = {share: usable[name]["MSY"].estimate for name, share in shares.items() if name in usable}
+        for added, before, after in _sharing_steps(MSY):
+            if after > 2 * before or after < before / 2:
+                counts[added] += 1
+                text = warning("one", added, stock=stock, before=before, after=after)
+                statements.append(Statement("warning", text, stock))
+    common = [warning("many", added, count=count, stocks=len(plan.cases)) for added, count in counts.items() if count > 1]
+    return [*(Statement("warning", text) for text in common), *statements]

@@ -1,42 +1,44 @@
-"""The fits of a comparison, with the tables and sentences that are about each stock."""
+"""The fits of a comparison, with the tables and statements that are about each stock.
+
+Of many stocks that share nothing, the whole comparison of each is one job, and its bulk waits on disk. This process
+only files what the workers send, so its memory hardly grows with the number of stocks.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
 from sphyrna.comparisons.assumptions import screened, settled, switch_statements
-from sphyrna.comparisons.compare.assessment import (
-    leading_jobs,
-    leading_statements,
-    leading_tables,
-    narrower_K,
-    stated_assessments,
-)
+from sphyrna.comparisons.compare import assessment, why_they_differ
+from sphyrna.comparisons.compare.concerns import warnings_of
 from sphyrna.comparisons.compare.joint_structures import pooled
-from sphyrna.comparisons.compare.steps_to_tools import walk_jobs, walk_statements, walked
-from sphyrna.comparisons.compare.verdict import caveat, status_interval_checks, verdict, warnings_of, which_to_trust
-from sphyrna.comparisons.compare.why_they_differ import explain, explanation_table
+from sphyrna.comparisons.compare.verdict import caveat, status_interval_checks, verdict, which_to_trust
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.status_time import at_status
-from sphyrna.estimators.registry import (
-    ASSESSMENT,
-    BAYES_OBSERVATION,
-    LIKELIHOOD,
-    POSTERIOR_MODE,
-)
+from sphyrna.engines.controls import Controls
+from sphyrna.estimators.estimator import Case, Estimator
+from sphyrna.estimators.registry import ASSESSMENT, HIERARCHICAL, LIKELIHOOD
 from sphyrna.estimators.running import refit
 from sphyrna.model.reference_points import SUMMARY_QUANTITIES
 from sphyrna.results.analysis import Statement
+from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Fit
+from sphyrna.results.packed import Packed, Shelf
+from sphyrna.results.tables import TableByStock, Tables
 from sphyrna.runs.jobs import FEW_JOBS, Job, Runner
+from sphyrna.runs.storage import packed
+
+FEW_STOCKS = FEW_JOBS
+"""More separate stocks than these keep the workers busy. Fewer are shared out fit by fit."""
 
 
 @dataclass(frozen=True, eq=False)
-class Findings:
+class StockResults:
     """What came of a plan. The `plan` here has any initial depletion estimated that the tests called for."""
 
     plan: Plan
@@ -45,74 +47,135 @@ class Findings:
     statements: Sequence[Statement]
 
 
-def _fit_plan(
-    plan: Plan, runner: Runner, more: Sequence[Job] = ()
-) -> tuple[list[Fit], dict[str, pd.DataFrame], list[Fit]]:
-    """The plan's fits, the tables of a joint fit if there is one, and the fits of any further jobs."""
-    jobs = [replace(job, outlasts=plan.is_joint and not position) for position, job in enumerate(plan.jobs())]
-    # A short run is over too soon to be worth resuming.
-    results = (runner if len(jobs) > FEW_JOBS else replace(runner, journal=None)).run_all([*jobs, *more], "Fits")
-    fits, tables = pooled(plan, plan.ordered(results[: len(jobs)]))
-    return fits, tables, [fit for result in results[len(jobs) :] for fit in result]
-
-
 def caveats(plan: Plan, fits: Sequence[Fit], runner: Runner) -> dict[str, list[Statement]]:
     """For each stock, whether the data can tell its size.
 
-    Priors hide the answer, so a likelihood fit is made for the purpose where none without them was asked for.
+    Priors hide the answer, and a tool's do too, so a likelihood fit is made for the purpose where none without them
+    was asked for. That fit cannot judge data of which a tool fits more than the indices.
     """
-    brief, asked = replace(plan.controls, brief=True), LIKELIHOOD in plan.estimators
+    judge = replace(plan, estimators=(LIKELIHOOD,))
+    if not plan.has_own_model:
+        cases = (case for case in plan.cases if case[0].indices and not plan.fitted_efforts(*case))
+        (judge,) = settled([replace(judge, cases=tuple(cases))], runner)
+    brief = replace(plan.controls, brief=True)
     jobs = [
         Job(refit, (LIKELIHOOD, ((stock, model.with_options(likelihood_priors="none")),)), brief)
-        for stock, model in plan.cases
-        if plan.has_own_model and not (asked and model.settings.likelihood_priors == "none")
+        for stock, model in judge.cases
+        if LIKELIHOOD not in plan.estimators or model.settings.likelihood_priors != "none"
     ]
     screens = replace(runner, journal=None).run_all(jobs, "Likelihood checks")
-    grouped = tidy.by_subject([*fits, *(fit for result in screens for fit in result)])
-    return {stock.name: caveat(stock, model, grouped[stock.name]) for stock, model in plan.cases}
+    grouped, found = tidy.by_subject([*fits, *(fit for result in screens for fit in result)]), {}
+    for stock, model in (*judge.cases, *plan.cases):
+        if names := plan.catch_only(stock, model):
+            text = Finding("verdict.cannot_tell", stock=stock.name, catch_only=names)
+            found[stock.name] = [Statement("verdict", text, stock.name)]
+        elif stock.name not in found:
+            found[stock.name] = caveat(stock, model, grouped[stock.name])
+    return found
 
 
-def findings(plan: Plan, runner: Runner) -> Findings:
-    """Test each stock's assumptions, fit the plan's estimators, and say where and why they differ."""
+def _fitted(plan: Plan, runner: Runner) -> tuple[list[Fit], list[Fit], dict[str, pd.DataFrame]]:
+    """The plan's fits with the assessment, the fits that lie between those, and the tables of any joint fit."""
+    jobs = [replace(job, outlasts=plan.is_joint and not position) for position, job in enumerate(plan.jobs())]
+    more = [*assessment.assessment_jobs(plan), *why_they_differ.step_jobs(plan)]
+    # A short run is over too soon to be worth resuming.
+    results = (runner if len(jobs) > FEW_JOBS else replace(runner, journal=None)).run_all([*jobs, *more], "Fits")
+    chosen, tables = pooled(plan, plan.ordered(results[: len(jobs)]))
+    added, between = _leading_and_others([fit for result in results[len(jobs) :] for fit in result])
+    fits = screened(plan, plan.ordered([chosen, added, assessment.stated_assessments(plan, chosen)]))
+    return [replace(fit, checks=(*fit.checks, *status_interval_checks(fit))) for fit in fits], between, tables
+
+
+def _leading_and_others(fits: Sequence[Fit]) -> tuple[list[Fit], list[Fit]]:
+    leading = [fit for fit in fits if fit.estimator == ASSESSMENT.name]
+    return leading, [fit for fit in fits if fit.estimator != ASSESSMENT.name]
+
+
+def _together(plan: Plan, runner: Runner) -> StockResults:
     (plan,) = settled([plan], runner)
-    explained = {LIKELIHOOD, BAYES_OBSERVATION} <= set(plan.estimators)
-    mode_jobs = [Job(refit, (POSTERIOR_MODE, (case,)), plan.controls) for case in plan.cases if explained]
-    chosen, tables, others = _fit_plan(plan, runner, [*mode_jobs, *leading_jobs(plan), *walk_jobs(plan)])
-    leading = [*(fit for fit in others if fit.estimator == ASSESSMENT.name), *stated_assessments(plan, chosen)]
-    fits = screened(plan, plan.ordered([chosen, leading]))
-    fits = [replace(fit, checks=(*fit.checks, *status_interval_checks(fit))) for fit in fits]
-    listed = [fit for fit in fits if fit.estimator != ASSESSMENT.name or ASSESSMENT in plan.estimators]
-    statements: list[Statement] = []
-    steps, doubts = [], caveats(plan, listed, runner)
-    grouped, between = (
-        tidy.by_subject(fits),
-        tidy.by_subject([fit for fit in others if fit.estimator != ASSESSMENT.name]),
-    )
-    switches = {line.subject: [line] for line in switch_statements(plan)}
+    fits, between, tables = _fitted(plan, runner)
+    assessments, others = _leading_and_others(fits)
+    asked = fits if ASSESSMENT in plan.estimators else others
+    doubts, switches = caveats(plan, asked, runner), {line.subject: [line] for line in switch_statements(plan)}
+    grouped, with_steps = tidy.by_subject(fits), tidy.by_subject([*fits, *between])
+    statements, explanations = list[Statement](), []
     for stock, model in plan.cases:
-        own = grouped[stock.name]
-        compared = [fit for fit in own if fit.estimator != ASSESSMENT.name]
-        on_the_way = [*own, *between.get(stock.name, []), *narrower_K(model, own)]
-        walks = walked(plan, stock, model, on_the_way)
-        steps.append(explanation_table(stock.name, model, on_the_way, walks))
-        dated = at_status(stock, model)
+        own, steps = grouped[stock.name], why_they_differ.steps_of(plan, stock, model, with_steps[stock.name])
+        leading, compared = _leading_and_others(own)
         statements += doubts[stock.name]
-        for fit in own:
-            statements += (
-                leading_statements(dated, model, fit, plan.controls) if fit.estimator == ASSESSMENT.name else []
-            )
+        for fit in leading:
+            statements += assessment.assessment_statements(stock, model, fit, plan.controls.settings.level)
         statements += switches.get(stock.name, [])
-        statements += verdict(dated, compared, bool(doubts[stock.name])) if compared else []
-        statements += [*warnings_of(stock.name, own), *explain(stock.name, steps[-1]), *which_to_trust(stock.name, own)]
-        statements += walk_statements(stock.name, walks)
-    if taken := [table for table in steps if len(table)]:
-        tables["explanation"] = pd.concat(taken, ignore_index=True)
+        if compared:
+            statements += verdict(stock, compared, bool(doubts[stock.name]))
+        statements += [*warnings_of(stock.name, own), *why_they_differ.explain(stock.name, steps)]
+        statements += [*which_to_trust(stock.name, own), *why_they_differ.explain_legs(stock.name, steps)]
+        if steps:
+            explanations.append(why_they_differ.explanation_table(stock.name, steps))
+    if explanations:
+        tables["explanation"] = pd.concat(explanations, ignore_index=True)
     stocks = [stock for stock, _ in plan.cases]
     main = {
-        "summary": tidy.summary_table(listed, stocks),
-        **leading_tables(fits, stocks),
+        "summary": tidy.summary_table(asked, stocks),
+        **assessment.assessment_tables(assessments, stocks),
         "checks": tidy.check_table([(fit, fit.checks) for fit in fits]),
         "parameters": tidy.estimate_table(fits, SUMMARY_QUANTITIES, others=True),
         "criteria": tidy.criteria_table(fits),
     }
-    return Findings(plan, fits, main | tables | tidy.stacked_tables(fits), statements)
+    return StockResults(plan, fits, main | tables | tidy.stacked_tables(fits), statements)
+
+
+def _compare_one(case: Case, estimators: tuple[Estimator, ...], controls: Controls) -> list[Fit]:
+    """A stock's fits, packed, and last one that carries its statements and its rows of each tidy table."""
+    found = _together(Plan((case,), estimators, controls), Runner(workers=1))
+    ((stock, model),) = found.plan.cases
+    carried: dict[str, Any] = {"fished_start": model.fished_start, "statements": list(map(vars, found.statements))}
+    carrier = Fit("results", stock.name, statistics=carried, tables=found.tables)
+    return [packed(fit) for fit in (*found.fits, carrier)]
+
+
+def _merged(orders: Iterable[Sequence[str]]) -> tuple[str, ...]:
+    """Every name once. One that earlier lists lack follows the name that it follows in its own."""
+    names: list[str] = []
+    for order in orders:
+        for place, name in enumerate(order):
+            if name not in names:
+                names.insert(names.index(order[place - 1]) + 1 if place else 0, name)
+    return tuple(names)
+
+
+def _joined(name: str, carriers: Mapping[str, Packed[pd.DataFrame]], shelf: Shelf) -> TableByStock:
+    orders, spans = dict[tuple[str, ...], None](), {}
+    for stock, tables in carriers.items():
+        if name in tables:
+            piece = json.loads(tables.content(name))
+            orders[tuple(piece)] = None
+            if piece["stock"]:
+                spans[stock] = tables.span(name)
+    return TableByStock(_merged(orders), Packed(json.loads, shelf, spans))
+
+
+def _stock_by_stock(plan: Plan, runner: Runner) -> StockResults:
+    """What `_together` gives, whatever the workers, the order in which they finish, and any interruption."""
+    jobs, shelf = [Job(_compare_one, (case, plan.estimators), plan.controls) for case in plan.cases], Shelf()
+    filed = {position: [packed(fit, shelf) for fit in fits] for position, fits in runner.run(jobs, "Stocks")}
+    fits = [fit for position in range(len(jobs)) for fit in filed[position][:-1]]
+    carriers: list[Any] = [filed[position][-1] for position in range(len(jobs))]
+    statements = [Statement(**line) for carrier in carriers for line in carrier.statistics["statements"]]
+    fished = {carrier.subject for carrier in carriers if carrier.statistics["fished_start"]}
+    pieces = {carrier.subject: carrier.tables for carrier in carriers}
+    tables = {name: _joined(name, pieces, shelf) for name in _merged(dict.fromkeys(map(tuple, pieces.values())))}
+    return StockResults(plan.with_fished_start(fished), fits, Tables(tables), statements)
+
+
+def stock_results(plan: Plan, runner: Runner) -> StockResults:
+    """Test each stock's assumptions, fit the plan's estimators, and say where and why they differ."""
+    are_many = len(plan.cases) > FEW_STOCKS and not plan.is_joint
+    return _stock_by_stock(plan, runner) if are_many else _together(plan, runner)
+
+
+def notice_if_joint(plan: Plan) -> list[Statement]:
+    """Before many stocks are fitted jointly, which is the default, how to fit them separately."""
+    if len(plan.cases) > FEW_STOCKS and plan.is_joint:
+        return [Statement("data", Finding("description.many_jointly", estimator=HIERARCHICAL.name, stocks=len(plan.cases)))]
+    return []

@@ -1,87 +1,46 @@
-"""In plain language: where the estimators agree on status, what the data cannot tell, and which fits to trust."""
+"""Where the estimators agree on status, what the data cannot tell, and which fits to trust."""
 
 from __future__ import annotations
 
 import math
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from sphyrna.comparisons.compare.concerns import limits_in_words
-from sphyrna.comparisons.compare.concerns import warnings_of as warnings_of
-from sphyrna.comparisons.tables import status_year
+from sphyrna.comparisons.compare.concerns import limits_reached
+from sphyrna.comparisons.tables import estimate_of, status_year
+from sphyrna.estimators.registry import estimator_named
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.model.effort import efforts_of
 from sphyrna.model.model import Model
 from sphyrna.model.reference_points import STATUS
-from sphyrna.reporting.wording.names import fits_named, in_words
-from sphyrna.reporting.wording.phrases import CANNOT_TELL as CANNOT_TELL
-from sphyrna.reporting.wording.phrases import QUANTITY_WORDS, capitalised, counted, listed, span
 from sphyrna.results.analysis import Statement
-from sphyrna.results.fit import Check, Fit, Status
+from sphyrna.results.finding import Finding
+from sphyrna.results.fit import Check, Fit
 
-SURE = 0.9
-_CLAIMS = {
-    "p_overfished": ("was overfished", "was not overfished"),
-    "p_overfishing": ("was subject to overfishing", "was not subject to overfishing"),
-}
-_CHANCES = {"p_overfished": "chance of being overfished", "p_overfishing": "chance of overfishing"}
-_WITHOUT_PROCESS_ERROR = ("least-squares", "likelihood", "bayes-observation")
+SURE, LIKELY = 0.9, 0.67
+
+
+def band(chance: float) -> str:
+    """How likely something is: ``surely``, ``probably``, ``uncertain``, ``probably not`` or ``surely not``."""
+    if chance >= LIKELY:
+        return "surely" if chance >= SURE else "probably"
+    if chance <= 1 - LIKELY:
+        return "surely not" if chance <= 1 - SURE else "probably not"
+    return "uncertain"
 
 
 def status_interval_checks(fit: Fit) -> list[Check]:
-    """Whether each status interval spans less than an order of magnitude."""
+    """Whether each status interval spans less than an order of magnitude. One that reaches zero is open."""
     checks = []
-    for ratio, _ in STATUS.values() if fit.estimates else ():
-        row, name = fit[ratio], QUANTITY_WORDS[ratio]
-        if not row.interval:
+    for ratio, _ in STATUS.values():
+        if not (row := estimate_of(fit, ratio)).interval:
             continue
-        width = 1.0 if row.lower == row.upper else row.upper / row.lower
-        note = f"The interval of {name} " + (
-            "has an open end." if math.isnan(width) else f"spans a factor of {width:.0f}."
-        )
-        status: Status = "pass" if width < 10 else "warn"
-        checks.append(
-            Check(f"interval_ratio_{ratio}", width, "< 10", status, "SPiCT guidelines", note * (status != "pass"))
-        )
+        width = 1.0 if row.lower == row.upper else row.upper / (row.lower if row.lower > 0 else math.nan)
+        note = "" if width < 10 else Finding("verdict.wide_interval", ratio=ratio, width=width)
+        status: Any = "warn" if note else "pass"
+        checks.append(Check(f"interval_ratio_{ratio}", width, "< 10", status, "SPiCT guidelines", note))
     return checks
-
-
-def _figures(fits: Sequence[Fit], name: str) -> str:
-    ratio = STATUS[name][0]
-    ratios, chances = [fit[ratio].estimate for fit in fits], [fit[name].estimate for fit in fits]
-    known = [chance for chance in chances if not math.isnan(chance)]
-    return f"{QUANTITY_WORDS[ratio]} {span(ratios)}" + (f"; {_CHANCES[name]} {span(known, True)}" if known else "")
-
-
-def _status(stock: Stock, fits: Sequence[Fit], name: str, are_all: bool) -> str:
-    (ratio, side), (bad, good), when = STATUS[name], _CLAIMS[name], f"in {status_year(fits[0], stock)}"
-    names = [fit.estimator for fit in fits]
-    adverse = [fit for fit in fits if side * (fit[ratio].estimate - 1) > 0]
-    benign = [fit for fit in fits if fit not in adverse]
-    chances = [fit[name].estimate if fit in adverse else 1 - fit[name].estimate for fit in fits]
-    unsure = [fit.estimator for fit, chance in zip(fits, chances, strict=True) if not chance >= SURE]
-    if adverse and benign:
-        yes, no = (
-            f"{fits_named((f.estimator for f in own), names)} ({_figures(own, name)})" for own in (adverse, benign)
-        )
-        question = f"whether {stock.name} {bad} {when}"
-        was = "may have been" if all(fit.estimator in unsure for fit in adverse) else "was"
-        was_not = "may not have been" if all(fit.estimator in unsure for fit in benign) else "was not"
-        return f"the fits disagree on {question}. According to {yes}, it {was}. According to {no}, it {was_not}."
-    claim = f"{stock.name} {bad if adverse else good} {when} ({_figures(fits, name)})"
-    if len(fits) == 1:
-        finds = f"suggests that {claim}, but cannot rule out the opposite" if unsure else f"finds that {claim}"
-        return f"{fits_named(names)} {finds}."
-    kind = " Bayesian" * all(own.startswith("bayes-") for own in names)
-    everyone = f"{counted(len(fits))}{' remaining' * (not are_all)}{kind} fits"
-    if not unsure:
-        return f"{everyone} {'find' if len(fits) == 2 else 'agree'} that {claim}."
-    nobody = "neither can" if len(fits) == 2 else "none can"
-    doubters = nobody if len(unsure) == len(fits) else f"{fits_named(unsure, names)} cannot"
-    return f"{everyone} suggest that {claim}, but {doubters} rule out the opposite."
 
 
 def _K_is_unbounded(fit: Fit) -> bool:
@@ -89,58 +48,84 @@ def _K_is_unbounded(fit: Fit) -> bool:
     return bool(((intervals["quantity"] == "K") & (intervals["upper_status"] == "open")).any())
 
 
-def _why_scale_is_unknown(fits: Sequence[Fit]) -> str:
-    """What the data do not determine, judged by the fits that have no priors to lean on; empty if nothing."""
+def _why_size_is_unknown(fits: Sequence[Fit]) -> str:
+    """Judged by the fits that have no priors to lean on, if there are any. It is empty if the size is known."""
     if undetermined := [fit for fit in fits if fit.flag == "not determined"]:
-        return f"Without priors, the data {limits_in_words(undetermined)}."
+        checks = [check for fit in undetermined for check in fit.checks]
+        return Finding("verdict.runs_off", limits=limits_reached(checks))
     if any("AIC" in fit.statistics and _K_is_unbounded(fit) for fit in fits):
-        return "Without priors, a stock of any size, however large, fits them about as well."
-    if all(fit.estimator.startswith("bayes") for fit in fits):
-        return next((c.note for f in fits for c in f.checks if c.check.endswith("width_K") and c.status == "warn"), "")
+        return Finding("verdict.any_size")
+    if all(estimator_named(fit.estimator).is_bayesian for fit in fits):
+        checks = [check for fit in fits for check in fit.checks if check.check == "posterior_to_prior_width_K"]
+        return next((check.note for check in checks if check.status == "warn"), "")
     return ""
 
 
 def caveat(stock: Stock, model: Model, fits: Sequence[Fit]) -> list[Statement]:
-    """One statement if the data do not determine the stock's size, else none."""
-    finished = [fit for fit in fits if not fit.failure]
-    if "jabba" in model.tools and not stock.indices and not efforts_of(stock, model.tools["jabba"]):
-        text = f"{CANNOT_TELL} the size or the status of {stock.name} from catches alone."
-        return [Statement("verdict", f"{text} Every figure from jabba rests on the priors.", stock.name)]
-    if not (unknown := _why_scale_is_unknown(finished)):
+    """One statement if the data do not determine the stock's size, else none.
+
+    That a shortcut fails is no fault of the data.
+    """
+    finished = [fit for fit in fits if not (fit.failure or estimator_named(fit.estimator).shortcut)]
+    if not (why := _why_size_is_unknown(finished)):
         return []
-    text = f"{CANNOT_TELL} how large or how productive {stock.name} is. {unknown}"
-    if any(fit.estimator.startswith("bayes") for fit in finished):
-        text += " The Bayesian figures for K, MSY and status then rest on the priors."
-    if model.fixed("initial_depletion") == 1 and any(fit.flag == "not determined" for fit in finished):
-        text += f" If the stock was already fished by {stock.first_year}, estimate its initial depletion."
+    may_have_been_fished = model.fixed("initial_depletion") == 1 and any(f.flag == "not determined" for f in finished)
+    text = Finding(
+        "verdict.cannot_tell",
+        stock=stock.name,
+        why=why,
+        has_priors=any(estimator_named(fit.estimator).is_bayesian for fit in finished),
+        unfished_in=stock.first_year if may_have_been_fished else None,
+    )
     return [Statement("verdict", text, stock.name)]
 
 
-def verdict(stock: Stock, fits: Sequence[Fit], unknown: bool) -> list[Statement]:
-    """The opening statements about one stock, which follow its caveat if its size is `unknown`."""
+def _opinion(fit: Fit, name: str) -> dict[str, Any]:
+    """Which side of 1 a fit puts a ratio on, and whether it is sure: by its chance or, without one, its interval."""
+    ratio, side = STATUS[name]
+    row, chance = fit[ratio], estimate_of(fit, name).estimate
+    is_adverse = side * (row.estimate - 1) > 0
+    opinion = {"estimator": fit.estimator, "ratio": row.estimate, "is_adverse": is_adverse}
+    if math.isnan(chance):
+        return opinion | {"is_sure": row.lower > 1 if row.estimate > 1 else row.upper < 1}
+    return opinion | {"chance": chance, "is_sure": (chance if is_adverse else 1 - chance) >= SURE}
+
+
+def _known(fits: Sequence[Fit], quantity: str) -> list[Fit]:
+    return [fit for fit in fits if not math.isnan(estimate_of(fit, quantity).estimate)]
+
+
+def _beside(fit: Fit) -> Finding:
+    names = [name for name in (*(ratio for ratio, _ in STATUS.values()), "MSY") if _known([fit], name)]
+    estimates = {name: fit[name].estimate for name in names}
+    return Finding("verdict.shortcut", estimator=fit.estimator, estimates=estimates, flag=fit.flag)
+
+
+def verdict(stock: Stock, fits: Sequence[Fit], has_caveat: bool) -> list[Statement]:
+    """The opening statements about one stock. Shortcuts have a say in them only if nothing else was fitted."""
+    shortcuts = [fit for fit in fits if estimator_named(fit.estimator).shortcut]
+    fits = [fit for fit in fits if fit not in shortcuts] or shortcuts
     sound, lines = [fit for fit in fits if not fit.flag], list[str]()
     for name, (ratio, _) in STATUS.items():
-        if judges := [fit for fit in sound if not math.isnan(fit[ratio].estimate)]:
-            said = _status(stock, judges, name, len(judges) == len(fits))
-            lines.append(f"With the same caveat, {said}" if unknown and not lines else capitalised(said))
+        if judges := _known(sound, ratio):
+            status = Finding(
+                "verdict.status",
+                stock=stock.name,
+                year=status_year(judges[0], stock),
+                name=name,
+                opinions=[_opinion(fit, name) for fit in judges],
+                are_all=len(judges) == len(fits),
+                follows_caveat=has_caveat and not lines,
+            )
+            lines.append(status)
     if not lines:
-        reason = "gives B/Bmsy or F/Fmsy" if sound else "is sound enough for a verdict on its status"
-        lines.append(f"No fit of {stock.name} {reason}.")
-    if yields := [fit["MSY"].estimate for fit in sound if not math.isnan(fit["MSY"].estimate)]:
-        who = f"{capitalised(fits_named([sound[0].estimator]))} puts" if len(sound) == 1 else "These fits put"
-        lines.append(f"{who} the maximum sustainable yield at {span(yields)} a year, in the unit of the catch.")
-    names = [fit.estimator for fit in fits]
-    marked = {fit.flag: [own.estimator for own in fits if own.flag == fit.flag] for fit in fits if fit.flag}
-    if left_out := [f"{fits_named(own, names)} ({flag})" for flag, own in marked.items()]:
-        lines.append(f"Left out of this verdict: {listed(left_out)}.")
+        lines.append(Finding("verdict.no_status" if sound else "verdict.none_sound", stock=stock.name))
+    if yields := {fit.estimator: fit["MSY"].estimate for fit in _known(sound, "MSY")}:
+        lines.append(Finding("verdict.sustainable_yield", yields=yields))
+    if len(sound) < len(fits):
+        lines.append(Finding("verdict.left_out", flags={fit.estimator: fit.flag for fit in fits}))
+    lines += [_beside(fit) for fit in shortcuts if fit not in fits]
     return [Statement("verdict", line, stock.name) for line in lines]
-
-
-def said_once(statements: Sequence[Statement], subjects: int) -> list[Statement]:
-    """Give a warning that every subject shares, such as one about a joint fit, to the whole analysis instead."""
-    counts = Counter(line.text for line in statements if line.topic == "warning" and line.subject)
-    shared = {text for text, count in counts.items() if count == subjects > 1}
-    return list(dict.fromkeys(replace(line, subject="") if line.text in shared else line for line in statements))
 
 
 def _lag_one(fit: Fit) -> tuple[float, int]:
@@ -153,37 +138,32 @@ def _lag_one(fit: Fit) -> tuple[float, int]:
     return float(np.mean((scaled[1:] * scaled[:-1])[follows]) / np.mean(scaled**2)), int(follows.sum())
 
 
+def _from_residuals(fits: Sequence[Fit]) -> list[Finding]:
+    """What the fits without process error show of the weights of the indices, and of the need for process error."""
+    by_paradigm, lines = {estimator_named(fit.estimator).paradigm: fit for fit in fits}, []
+    if {"least squares", "likelihood"} <= set(by_paradigm):
+        sds = by_paradigm["likelihood"].tables["fitted"].groupby("index")["sd"].mean()
+        if sds.max() > 2 * sds.min():
+            lines.append(Finding("differences.unequal_scatter", sds=sds.to_dict()))
+    correlation, pairs = _lag_one(by_paradigm.get("likelihood", fits[-1]))
+    if correlation * math.sqrt(pairs) > 1.96:
+        lines.append(Finding("differences.runs", correlation=correlation, fits=[fit.estimator for fit in fits]))
+    elif pairs:
+        lines.append(Finding("differences.no_runs", correlation=correlation))
+    return lines
+
+
 def which_to_trust(subject: str, fits: Sequence[Fit]) -> list[Statement]:
     """What the residuals and the priors say about each estimator's assumptions."""
-    sound, lines = {fit.estimator: fit for fit in fits if not fit.flag}, []
-    if "likelihood" in sound and "least-squares" in sound:
-        sds = sound["likelihood"].tables["fitted"].groupby("index")["sd"].mean()
-        if sds.max() > 2 * sds.min():
-            lines.append(
-                f"The indices differ in scatter, from {sds.min():.2f} ({sds.idxmin()}) to {sds.max():.2f} "
-                f"({sds.idxmax()}). Least squares weights them alike, so the noisiest have most say in it. The other "
-                "estimators follow the smoothest, which is right only if those also track the stock best."
-            )
-    if plain := [sound[name] for name in _WITHOUT_PROCESS_ERROR if name in sound]:
-        correlation, pairs = _lag_one(sound.get("likelihood", plain[-1]))
-        if correlation * math.sqrt(pairs) > 1.96:
-            lines.append(
-                f"Without process error the residuals come in runs (lag-1 correlation {correlation:.2f}), so the "
-                f"intervals of {fits_named(fit.estimator for fit in plain)} are too narrow. Give more weight to the "
-                "state-space fits, or look for a wrong curve or drifting catchability."
-            )
-        elif pairs:
-            lines.append(
-                f"Without process error the residuals show no clear runs (lag-1 correlation {correlation:.2f}). That "
-                "does not rule process error out, but in a state-space fit its size may come largely from its prior."
-            )
+    sound = {estimator_named(fit.estimator): fit for fit in fits if not fit.flag}
+    exact = [fit for estimator, fit in sound.items() if estimator.fits_the_model and not estimator.process_error]
+    lines = _from_residuals(exact) if exact else []
     swayed = {
-        n: c.note
-        for n, fit in sound.items()
-        for c in fit.checks
-        if c.check == "prior_sensitivity" and c.status == "warn"
+        fit.estimator: check.note
+        for fit in sound.values()
+        for check in fit.checks
+        if check.check == "prior_sensitivity" and check.status == "warn"
     }
-    if notes := list(dict.fromkeys(swayed.values())):
-        which = in_words(notes[0]) if len(notes) == 1 else "The table of sensitivity to the priors shows which matter."
-        lines.append(f"Trust {fits_named(swayed, sound)} only as far as the priors. {which}")
+    if swayed:
+        lines.append(Finding("differences.swayed_by_priors", notes=swayed, among=map(str, sound)))
     return [Statement("explanation", line, subject) for line in lines]

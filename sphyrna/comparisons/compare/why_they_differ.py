@@ -1,124 +1,258 @@
-"""Why the estimators differ: a walk from least squares to the assessment, one change at a time."""
+"""Why the estimators differ: the way from one to the next, one change at a time.
+
+One way leads from least squares to the multilevel prior, and the way to the assessment branches off it. Another leads
+through each tool's model. Its first step fits the tool's kind of model under the assumptions of the estimator before
+it, and each later step gives one group of assumptions back to the tool. A shortcut is one step from the simplest fit.
+"""
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
-from collections.abc import Collection, Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import cast
 
+import numpy as np
 import pandas as pd
 
-from sphyrna.comparisons.compare.steps_to_tools import Step
-from sphyrna.estimators.estimator import Estimator
-from sphyrna.estimators.registry import (
-    ASSESSMENT,
-    BAYES_OBSERVATION,
-    FREE_START,
-    HIERARCHICAL,
-    LEAST_SQUARES,
-    LIKELIHOOD,
-    NARROWER_K,
-    POSTERIOR_MODE,
-    STATE_SPACE,
-    estimator_named,
-)
+from sphyrna.comparisons.plan import Plan
+from sphyrna.comparisons.tables import estimate_of
+from sphyrna.engines.controls import Controls
+from sphyrna.estimators import registry
+from sphyrna.estimators.estimator import Case, Estimator
+from sphyrna.estimators.registry import ASSESSMENT, FREE_START, NARROWER_K, POSTERIOR_MODE, STATE_SPACE
+from sphyrna.estimators.running import refit
+from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.inputs.studies.section import Section
+from sphyrna.inputs.studies.settings import FitSettings
 from sphyrna.model.model import Model
+from sphyrna.model.penalties import flat
+from sphyrna.model.priors import Prior
 from sphyrna.model.reference_points import QUANTITIES
-from sphyrna.reporting.wording.phrases import QUANTITY_WORDS, listed, number
 from sphyrna.results.analysis import Statement
-from sphyrna.results.fit import Fit
-from sphyrna.tools.registry import TOOLS
+from sphyrna.results.finding import Finding
+from sphyrna.results.fit import Estimate, Fit
+from sphyrna.runs.jobs import Job
+from sphyrna.tools.registry import tool_models
+from sphyrna.tools.tool import CURVE, TIME, Assumption, ToolModel
 
-STEPS = {
-    LEAST_SQUARES: "least squares",
-    LIKELIHOOD: "weighting the indices",
-    POSTERIOR_MODE: "adding the priors",
-    BAYES_OBSERVATION: "integrating instead of maximising",
-    STATE_SPACE: "process error",
-    HIERARCHICAL: "the multilevel prior",
-}
-_OPENING = {"initial_depletion": "leaving the first year's depletion open", "shape": "leaving the curve's shape open"}
-_COLUMNS = [
-    "stock",
-    "quantity",
-    "step",
-    "estimator",
-    "before",
-    "after",
-    "change",
-    "ratio",
-    "mcse",
-    "beyond_noise",
-    "flag",
-]
-ORDER_MATTERS = (
-    "The order of the steps matters: each effect is measured with the earlier changes made and the later ones not, and "
-    "another order would share out the same total differently. The posterior mode is that "
-    "of the logs of the parameters. The steps to the assessment start from the state-space fit."
-)
+_STEP_ESS = 400
+"""Only the estimates of a fit between two estimators are used, so its sampling is short."""
+Leg = tuple[Estimator, Estimator]
 
 
-def _steps(
-    labels: Mapping[Estimator, Any], found: Collection[Estimator]
-) -> dict[tuple[Estimator, Estimator], list[str]]:
-    """From each fit that was made to the next, the changes between them."""
-    order = list(labels)
-    return {
-        (first, second): [labels[name] for name in order[order.index(first) + 1 : order.index(second) + 1]]
-        for first, second in itertools.pairwise(name for name in order if name in found)
+@dataclass(frozen=True)
+class Step:
+    """One change, and the fits before and after it. A step to a tool or a shortcut has the `leg` that it lies on."""
+
+    change: str
+    before: Fit
+    after: Fit
+    leg: Leg | None = None
+
+    @property
+    def flag(self) -> str:
+        return self.before.flag or self.after.flag
+
+    def effect(self, quantity: str) -> dict[str, float]:
+        """On one quantity, with the Monte Carlo error of the change."""
+        rows = estimate_of(self.before, quantity), estimate_of(self.after, quantity)
+        before, after = (row.estimate for row in rows)
+        error = math.hypot(*(0.0 if math.isnan(row.mcse) else row.mcse for row in rows))
+        return {
+            "before": before,
+            "after": after,
+            "change": after - before,
+            "ratio": after / before if before else math.nan,
+            "mcse": error,
+            "beyond_noise": bool(abs(after - before) > max(2 * error, 1e-3 * abs(before))),
+        }
+
+
+def _legs(plan: Plan) -> list[Leg]:
+    """From one of Sphyrna's own estimators, the state-space fit if it was run, through each tool in turn."""
+    own = [estimator for estimator in plan.estimators if estimator.fits_the_model]
+    first = [STATE_SPACE] if STATE_SPACE in own else own[-1:]
+    return list(itertools.pairwise([*first, *(estimator for estimator in plan.estimators if estimator.tool)]))
+
+
+def _as_the_source_has_it(prior: Prior, source: Estimator, target: Estimator) -> Prior:
+    if prior.is_fixed or target.is_bayesian:
+        return prior
+    if source.is_bayesian and target.paradigm == "likelihood":
+        # A likelihood uses only the priors that were stated, and here a default one stands for that.
+        return replace(prior, source=prior.source.replace("default", "model"))
+    return flat("model")
+
+
+def _borrowed(leg: Leg, stock: Stock, lender: Model, model: Model, assumption: Assumption) -> Model:
+    """The model, with one assumption as the source has it."""
+    if assumption is TIME:
+        within = 1 - 1 / lender.settings.steps_per_year if lender.is_random_walk else 0
+        return model.with_options(status_time=lender.settings.status_time or stock.last_year + within)
+    priors = {name: prior for name, prior in model.priors if name.partition("[")[0] not in assumption.priors}
+    for name, prior in lender.priors:
+        if name.partition("[")[0] in assumption.priors:
+            priors[name] = _as_the_source_has_it(prior, *leg)
+    options = {name: getattr(lender.settings, name) for name in assumption.options}
+    return replace(
+        assumption.without(model),
+        production=lender.production if assumption is CURVE else model.production,
+        settings=model.settings.model_copy(update=options),
+        priors=tuple(priors.items()),
+    )
+
+
+def _substance(estimator: Estimator, model: Model) -> dict[str, object]:
+    """What a fit depends on, without where each setting came from."""
+    used = [(name, prior) for name, prior in model.priors if prior.is_fixed or estimator.paradigm != "least squares"]
+    fields = {name: own.model_dump() if isinstance(own, Section) else own for name, own in vars(model).items()}
+    return fields | {"priors": {name: replace(prior, source="") for name, prior in used}}
+
+
+def _waypoints(leg: Leg, stock: Stock, model: Model) -> list[tuple[str, Model]]:
+    """Each change and the model after it. The last is the tool's own."""
+    source, target = leg
+    seen, own = target.case(stock, model)
+    assert isinstance(own, ToolModel)
+    borrow = functools.partial(_borrowed, leg, stock, source.case(stock, model)[1])
+    found, before = list[tuple[str, Model]](), None
+    for done, change in enumerate([own.kind, *(assumption.words for assumption in own.assumptions)]):
+        between = functools.reduce(borrow, own.assumptions[done:], cast(Model, own))
+        if (substance := _substance(target, between)) != before:
+            found.append((change, between))
+        before = substance
+    is_same_fit = source == STATE_SPACE and target.is_bayesian and seen == stock
+    return found[1:] if is_same_fit and found[1:] else found
+
+
+def _fit_waypoint(name: str, target: Estimator, case: Case, controls: Controls) -> list[Fit]:
+    stock, model = case
+    (own,) = tool_models(model)
+    model = replace(model, tools={target.name: own.without_intervals()})
+    settings = FitSettings(target_ess=min(controls.settings.target_ess, _STEP_ESS))
+    (fit,) = refit(target, [(stock, model)], replace(controls, settings=settings))
+    return [replace(fit, estimator=name, draws={}, tables={})]
+
+
+def _fit_free_start(case: Case, controls: Controls) -> list[Fit]:
+    """The step between the state-space fit and the assessment."""
+    settings = controls.settings.model_copy(
+        update={"target_ess": min(controls.settings.target_ess, _STEP_ESS), "sampler": "nutpie"}
+    )
+    opened = case[0], case[1].opened(but="shape")
+    (fit,) = refit(FREE_START, [opened], replace(controls, settings=settings, brief=True))
+    return [replace(fit, draws={})]
+
+
+def step_jobs(plan: Plan) -> Iterator[Job]:
+    """The fits that lie between the plan's estimators."""
+    for stock, model in plan.cases:
+        if {registry.LIKELIHOOD, registry.BAYES_OBSERVATION} <= set(plan.estimators):
+            yield Job(refit, (POSTERIOR_MODE, ((stock, model),)), plan.controls)
+        if STATE_SPACE in plan.estimators and len(model.unstated) > 1:
+            yield Job(_fit_free_start, ((stock, model),), plan.controls)
+        for source, target in _legs(plan):
+            for place, (_, between) in enumerate(_waypoints((source, target), stock, model)[:-1]):
+                case = stock, replace(model, tools={target.name: between})
+                yield Job(_fit_waypoint, (f"{target} {place}", target, case), plan.controls)
+
+
+def _under_narrower_K(fit: Fit, model: Model) -> Fit:
+    """The state-space fit reweighted to the assessment's prior on K."""
+    before, after = model.prior("K"), model.opened().prior("K")
+    logs = after.log_density_of_log(fit.draws["K"]) - before.log_density_of_log(fit.draws["K"])
+    weights = np.exp(logs - np.logaddexp.reduce(logs))
+    noise = float(np.sqrt(len(weights) * (weights**2).sum()))
+    medians = {name: np.quantile(fit.draws[name], 0.5, weights=weights, method="inverted_cdf") for name in QUANTITIES}
+    rows = tuple(Estimate(name, float(median), mcse=noise * fit[name].mcse) for name, median in medians.items())
+    return Fit(NARROWER_K.name, fit.subject, rows, flag=fit.flag)
+
+
+def _along(stops: Sequence[tuple[str, Fit | None]], leg: Leg | None = None) -> Iterator[Step]:
+    """The steps between stops, each a change and the fit after it. A stop without a fit merges with the next."""
+    before, changes = None, []
+    for change, fit in stops:
+        changes.append(change)
+        if fit:
+            if before:
+                yield Step(Finding("phrases.listed", words=changes), before, fit, leg)
+            before, changes = fit, []
+
+
+def _own_steps(model: Model, found: Mapping[str, Fit]) -> Iterator[Step]:
+    options = model.settings.model_dump(include={"errors", "objective", "likelihood_priors"})
+    way = {
+        registry.LEAST_SQUARES: "",
+        registry.LIKELIHOOD: Finding("differences.weighting", **options),
+        POSTERIOR_MODE: Finding("differences.adding_priors", used=options["likelihood_priors"]),
+        registry.BAYES_OBSERVATION: Finding("differences.integrating"),
+        STATE_SPACE: Finding("differences.process_error"),
+        registry.HIERARCHICAL: Finding("differences.multilevel"),
     }
+    yield from _along([(change, found.get(estimator.name)) for estimator, change in way.items()])
+    if model.unstated and (start := found.get(STATE_SPACE.name)) and ASSESSMENT.name in found:
+        stops: list[tuple[str, Fit | None]] = [("", start)]
+        if model.prior("K") != model.opened().prior("K"):
+            stops.append((Finding("differences.narrower_K"), _under_narrower_K(start, model)))
+        for name, estimator in zip(model.unstated, (FREE_START, ASSESSMENT)[-len(model.unstated) :], strict=True):
+            stops.append((Finding(f"differences.opening_{name}"), found.get(estimator.name)))
+        yield from _along(stops)
 
 
-def explanation_table(subject: str, model: Model, fits: Sequence[Fit], walks: Sequence[Step] = ()) -> pd.DataFrame:
-    """Each step's effect on each quantity. Steps whose estimator was not run, or failed, merge with the next.
-
-    The steps of `walks`, which lead to other tools' models, come last.
-    """
-    found = {estimator_named(fit.estimator): fit for fit in fits if not fit.failure}
-    labels = dict(STEPS)
-    if model.settings.errors != "lognormal":
-        labels[LIKELIHOOD] += f" with {model.settings.errors} errors"
-    if model.settings.objective == "absolute":
-        labels[LIKELIHOOD] += ", after least absolute values"
-    if model.settings.likelihood_priors != "none":
-        labels[LIKELIHOOD] += ", under the likelihood's priors"
-        labels[POSTERIOR_MODE] = "adding any other priors"
-    steps, rows = _steps(labels, found), []
-    if model.unstated and {STATE_SPACE, ASSESSMENT} <= set(found):
-        # The way to the assessment branches off before the multilevel prior.
-        way: dict[Estimator, Any] = (
-            {STATE_SPACE: "", NARROWER_K: "a narrower prior on K"} if NARROWER_K in found else {STATE_SPACE: ""}
-        )
-        way |= zip((FREE_START, ASSESSMENT)[-len(model.unstated) :], map(_OPENING.get, model.unstated), strict=True)
-        steps |= _steps(way, found)
-    taken = [(listed(changes), second.name, found[first], found[second]) for (first, second), changes in steps.items()]
-    taken += [(f"{step.target}: {step.change}", step.target, step.before, step.after) for step in walks]
-    for quantity, (step, second, start, end) in itertools.product(QUANTITIES, taken):
-        before, after = start[quantity], end[quantity]
-        error = math.hypot(*(0.0 if math.isnan(row.mcse) else row.mcse for row in (before, after)))
-        change = after.estimate - before.estimate
-        ratio = after.estimate / before.estimate if before.estimate else math.nan
-        clear = bool(abs(change) > max(2 * error, 1e-3 * abs(before.estimate)))
-        flag = start.flag or end.flag
-        rows.append(
-            (subject, quantity, step, second, before.estimate, after.estimate, change, ratio, error, clear, flag)
-        )
-    return pd.DataFrame(rows, columns=_COLUMNS)
+def steps_of(plan: Plan, stock: Stock, model: Model, fits: Sequence[Fit]) -> list[Step]:
+    """A stock's steps, from its own fits and those of `step_jobs`."""
+    found = {fit.estimator: fit for fit in fits if not fit.failure}
+    steps = list(_own_steps(model, found))
+    for source, target in _legs(plan):
+        if source.name in found and target.name in found:
+            *between, last = (change for change, _ in _waypoints((source, target), stock, model))
+            sound = {name: fit for name, fit in found.items() if not fit.flag}
+            stops = [(change, sound.get(f"{target} {place}")) for place, change in enumerate(between)]
+            steps += _along([("", found[source.name]), *stops, (last, found[target.name])], (source, target))
+    made = [estimator for estimator in plan.estimators if estimator.name in found]
+    for source in [estimator for estimator in made if estimator.fits_the_model][:1]:
+        steps += [Step(own.shortcut, found[source.name], found[own.name], (source, own)) for own in made if own.shortcut]
+    return steps
 
 
-def explain(subject: str, table: pd.DataFrame) -> list[Statement]:
-    """A sentence for each main quantity, with its steps from the largest to the smallest."""
-    lines, table = [], table[~table["estimator"].isin(TOOLS)]
+def explanation_table(subject: str, steps: Sequence[Step]) -> pd.DataFrame:
+    """Each step's effect on each quantity."""
+    rows = []
+    for quantity, step in itertools.product(QUANTITIES, steps):
+        estimator = step.leg[1].name if step.leg else step.after.estimator
+        name = f"{estimator}: {step.change}" if step.leg else str(step.change)
+        labels = {"stock": subject, "quantity": quantity, "step": name, "estimator": estimator}
+        rows.append({**labels, **step.effect(quantity), "flag": step.flag})
+    return pd.DataFrame(rows)
+
+
+def _largest(steps: Sequence[Step], quantity: str) -> list[tuple[str, float, float]]:
+    """The three changes that move a quantity most, beyond noise and 2%, with its values before and after."""
+    effects = [(step.change, step.effect(quantity)) for step in steps]
+    sizes = [(abs(math.log(own["ratio"])), change, own) for change, own in effects if own["ratio"] > 0]
+    sizes.sort(key=lambda row: row[0], reverse=True)
+    return [(change, own["before"], own["after"]) for size, change, own in sizes if size > 0.02 and own["beyond_noise"]][:3]
+
+
+def explain(subject: str, steps: Sequence[Step]) -> list[Statement]:
+    """For each main quantity, the steps among Sphyrna's own estimators that move it most."""
+    lines, own = [], [step for step in steps if not (step.leg or step.flag)]
     for quantity in ("r", "K", "MSY", "B_Bmsy", "F_Fmsy"):
-        steps = table[(table["quantity"] == quantity) & (table["flag"] == "")].dropna(subset="ratio")
-        if steps.empty:
-            continue
-        name, sizes = QUANTITY_WORDS.get(quantity, quantity), steps["ratio"].map(lambda ratio: abs(math.log(ratio)))
-        clear = steps.loc[sizes[steps["beyond_noise"] & (sizes > 0.02)].sort_values(ascending=False).index[:3]]
-        effects = [f"{row.step} ({number(row.before)} to {number(row.after)})" for row in clear.itertuples()]
-        if effects:
-            lines.append(f"{name} is moved most by {', then by '.join(effects)}.")
-        else:
-            lines.append(f"No step moves {name} by more than 2% or its Monte Carlo error.")
+        if not all(math.isnan(step.effect(quantity)["ratio"]) for step in own):
+            lines.append(Finding("differences.moved", quantity=quantity, effects=_largest(own, quantity)))
+    return [Statement("explanation", line, subject) for line in lines]
+
+
+def explain_legs(subject: str, steps: Sequence[Step]) -> list[Statement]:
+    """For each leg, the steps that move status most."""
+    lines = []
+    for leg in dict.fromkeys(step.leg for step in steps if step.leg):
+        own = [step for step in steps if step.leg == leg]
+        for quantity in ("B_Bmsy", "F_Fmsy"):
+            ends = {fit.estimator: estimate_of(fit, quantity).estimate for fit in (own[0].before, own[-1].after)}
+            values = {"quantity": quantity, "ends": ends, "effects": _largest(own, quantity)}
+            lines.append(Finding("differences.leg", is_marked=bool(own[0].before.flag or own[-1].after.flag), **values))
     return [Statement("explanation", line, subject) for line in lines]

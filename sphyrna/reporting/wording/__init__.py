@@ -27,6 +27,7 @@ _FORMS: dict[str, Callable[[Any], str]] = {
     "commas": ", ".join,
     "semicolons": "; ".join,
     "parameter": parameter_words,
+    "parameters": lambda names: listed(map(parameter_words, names)),
     "check": check_words,
     "fit": lambda name: fits_named([name]),
     "fits": fits_named,

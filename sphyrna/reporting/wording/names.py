@@ -102,8 +102,11 @@ def estimator_heading(name: str) -> str:
     return estimator_named(name).heading
 
 
-def fits_named(names: Iterable[str], among: Collection[str] = ()) -> str:
-    """Some fits as a sentence names them. All the Bayesian ones `among` those in question are named together."""
+def fits_named(names: Iterable[str], among: Collection[str] = (), briefly: bool = False) -> str:
+    """Some fits as a sentence names them. All the Bayesian ones `among` those in question are named together.
+
+    A tool's model that a report has introduced may go `briefly` by its estimator's name.
+    """
     chosen = [estimator_named(name) for name in dict.fromkeys(names)]
     bayesian = [own for own in map(estimator_named, among) if own.is_bayesian and not own.phrase]
     together = bayesian if len(bayesian) > 1 and set(bayesian) <= set(chosen) else []
@@ -112,7 +115,7 @@ def fits_named(names: Iterable[str], among: Collection[str] = ()) -> str:
         phrases.append(f"the {listed(kinds)} {'fits' if len(kinds) > 1 else 'fit'}")
     if together:
         phrases.append(f"{counted(len(together))} Bayesian fits")
-    return listed([*phrases, *(own.phrase for own in chosen if own.phrase)])
+    return listed([*phrases, *(own.name if briefly and own.tool else own.phrase for own in chosen if own.phrase)])
 
 
 def parameter_words(name: str) -> str:
@@ -122,7 +125,7 @@ def parameter_words(name: str) -> str:
         return name
     if index and stem == "observation_variance":
         return f"the variance of {index}"
-    return _PARAMETERS[stem] + f" of {index}" * bool(index)
+    return f"{_PARAMETERS[stem]} of {index}" if index else _PARAMETERS[stem]
 
 
 def check_words(name: str) -> str:
@@ -131,7 +134,9 @@ def check_words(name: str) -> str:
         if name.startswith(start):
             return f"{words} {parameter_words(name.removeprefix(start))}"
     stem, _, index = name.removesuffix("]").partition("[")
-    return _CHECKS[stem] + f" for {index}" * bool(index) if stem in _CHECKS else name
+    if stem not in _CHECKS:
+        return name
+    return f"{_CHECKS[stem]} for {index}" if index else _CHECKS[stem]
 
 
 def in_words(text: str) -> str:
