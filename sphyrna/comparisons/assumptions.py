@@ -6,10 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from sphyrna.comparisons.plan import Plan
-from sphyrna.estimators.registry import (
-    ASSUMPTIONS,
-    estimator_named,
-)
+from sphyrna.estimators.registry import ASSUMPTIONS, estimator_named
 from sphyrna.estimators.running import refit
 from sphyrna.results.analysis import Statement
 from sphyrna.results.finding import Finding

@@ -42,21 +42,25 @@ def data_statements(plan: Plan, notices: Sequence[str]) -> Iterator[Statement]:
 
 
 def _options(model: Model) -> Finding:
-    given = model.settings.model_dump(exclude_defaults=True, exclude={"production"})
-    return Finding("description.options", given=given)
+    in_equations = {"production", "reference_points"} if model.is_random_walk else {"production"}
+    return Finding("description.options", given=model.settings.model_dump(exclude_defaults=True, exclude=in_equations))
+
+
+def _without_equations(model: Model, tool: str = "") -> str:
+    """In short, a model whose equations a report does not give."""
+    curve = {key: getattr(model.production, key) for key in ("label", "equation", "Bmsy_K")}
+    fixed = {name: model.fixed(name) for name, prior in model.priors if prior.is_fixed and name not in ("C0", "shape")}
+    return joined(Finding("description.curve", tool=tool, **curve), _options(model), Finding("description.fixed", values=fixed))
 
 
 def _paragraphs(plan: Plan, model: Model) -> Iterator[str]:
-    """What a report's equations do not show: fixed values, further options, and each tool's curve."""
-    if plan.has_own_model:
+    """What a report's equations do not show."""
+    if any(estimator.fits_the_model for estimator in plan.estimators):
         fixed = {name: model.fixed(name) for name, prior in model.priors if prior.is_fixed and prior.source != "model"}
         yield joined(Finding("description.fixed", values=fixed, is_multilevel="r" in fixed), _options(model))
-    for name, own in model.tools.items():
-        if name in plan.names:
-            curve = {key: getattr(own.production, key) for key in ("label", "equation", "Bmsy_K")}
-            fixed = {key: own.fixed(key) for key, prior in own.priors if prior.is_fixed and key not in ("C0", "shape")}
-            opening = Finding("description.curve_of_tool", estimator=name, **curve)
-            yield joined(opening, _options(own), Finding("description.fixed", values=fixed))
+    elif plan.has_own_model:
+        yield _without_equations(model)
+    yield from (_without_equations(own, name) for name, own in model.tools.items() if name in plan.names)
 
 
 def method_statements(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:

@@ -6,9 +6,7 @@ from collections.abc import Sequence
 
 from sphyrna.errors import InputError
 from sphyrna.estimators.estimator import RANDOM_WALK_OPTIONS, Case, Estimator
-from sphyrna.estimators.registry import (
-    ESTIMATORS,
-)
+from sphyrna.estimators.registry import ESTIMATORS
 from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.inputs.studies.settings import FitSettings, ModelSettings
 from sphyrna.model.model import Model
@@ -40,10 +38,9 @@ def _able(option: str) -> str:
 def _check_honoured(estimator: Estimator, model: Model) -> None:
     for option in sorted(_RESTRICTED, key=lambda option: option not in ("fishing", "time")):
         if _is_set(model, option) and option not in estimator.honoured(model):
-            raise InputError(
-                f"[model]: {estimator} cannot honour {option}. It is for {_able(option)}. Remove one or the other. "
-                f"({option}: {ModelSettings.model_fields[option].description})"
-            )
+            refusal = f"[model]: {estimator} cannot honour {option}. It is for {_able(option)}. Remove one or the other."
+            meaning = ModelSettings.model_fields[option].description
+            raise InputError(f"{refusal} ({option}: {meaning})" if meaning else refusal)
     for option in estimator.needs:
         if not _is_set(model, option):
             raise InputError(f"[model]: {estimator} cannot honour {option}. Remove one or the other.")

@@ -23,19 +23,34 @@ _MARKS = {
     "lower": re.compile("lower end at a bound"),
     "upper": re.compile("upper end at a bound"),
 }
+_RESTATED = re.compile(
+    r"(?:Biomass at the start of each year followed|Initial depletion was|Each index was q·B|That variance was"
+    r"|Estimators other than least squares used|Those errors were in the log|Process errors were lognormal"
+    r"|From \d+ until the catch record|Bayesian fits took each q|Status refers to the last catch year T"
+    r"|Increments were normal about).*?\.(?: |$)"
+)
+"""The sentences of a run's own paragraph on its model that the typeset equations say again."""
 
 
 def _statement(line: Statement) -> Statement:
     if line.text.startswith("These data cannot tell"):
         return replace(line, text=Finding.restored(line.text, "verdict.cannot_tell", {}))
+    if line.text.startswith(("Biomass at the start of each year followed", "Increments were normal about")):
+        rest = _RESTATED.sub("", line.text).strip()
+        return replace(line, text=Finding.restored(line.text, "description.restated", {"rest": rest}))
     return line
 
 
+def _interval(text: str) -> str:
+    if found := re.fullmatch(r"([\d.]+)% (bootstrap|Wald|profile) ?(.*)", text):
+        values = {"level": float(found[1]) / 100, "kind": found[3]}
+        return Finding.restored(text, f"notes.{found[2].lower()}_interval", values)
+    return text
+
+
 def _estimate(row: Estimate) -> Estimate:
-    if found := re.fullmatch(r"([\d.]+)% bootstrap (.+)", row.interval):
-        values = {"level": float(found[1]) / 100, "kind": found[2]}
-        return replace(row, interval=Finding.restored(row.interval, "notes.bootstrap_interval", values))
-    return row
+    note = Finding.restored(row.note, "notes.fixed", {}) if row.note == "fixed" else row.note
+    return replace(row, interval=_interval(row.interval), note=note)
 
 
 def _marks(notes: Iterable[str]) -> list[str]:
@@ -55,7 +70,7 @@ def _table(table: Held, shelf: Shelf) -> Held:
 
 
 def migrated(analysis: Analysis, shelf: Shelf) -> Analysis:
-    """An older run with its caveats, the level of its bootstrap intervals, and the marks of its estimates."""
+    """An older run with its caveats, the kinds and levels of its intervals, and the marks of its estimates."""
     return replace(
         analysis,
         statements=tuple(map(_statement, analysis.statements)),

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 import sphyrna
-from sphyrna.comparisons.compare import many_stocks as separate
+from sphyrna.comparisons.compare import stock_results as separate
 from sphyrna.results.fit import Fit
 from sphyrna.results.packed import Packed, Shelf
 from sphyrna.runs.storage import load_fits, packed, save_fits
@@ -75,15 +75,15 @@ def test_a_damaged_draw_is_found_when_the_run_is_loaded(tmp_path):
 
 
 def test_an_interrupted_run_resumes_with_nothing_lost_or_repeated(tmp_path, monkeypatch):
-    started, real = [], separate.findings
+    started, real = [], separate._together
 
-    def findings(plan, runner):
+    def together(plan, runner):
         started.append(plan.cases[0][0].name)
         if len(started) == 3:
             raise KeyboardInterrupt
         return real(plan, runner)
 
-    monkeypatch.setattr(separate, "findings", findings)
+    monkeypatch.setattr(separate, "_together", together)
     arguments = {"workers": 1, "out": tmp_path / "resumed", "report": TABLES_ONLY}
     with pytest.raises(KeyboardInterrupt):
         many_stocks.compare(**arguments)
@@ -98,7 +98,7 @@ def test_an_interrupted_run_resumes_with_nothing_lost_or_repeated(tmp_path, monk
 
 
 def test_a_joint_fit_of_many_stocks_is_announced_with_the_way_out(monkeypatch):
-    monkeypatch.setattr(separate, "FEW_JOBS", 3)
+    monkeypatch.setattr(separate, "FEW_STOCKS", 3)
     assert "will fit these 4 stocks jointly" in sphyrna.check(many_stocks.data()).notices[0]
     assert "jointly" not in " ".join(sphyrna.check(many_stocks.data(), model={"share": []}).notices)
 

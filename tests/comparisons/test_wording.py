@@ -2,8 +2,9 @@
 
 import pytest
 
-from sphyrna.comparisons.compare.concerns import limits_in_words, warnings_of
-from sphyrna.reporting.wording.names import fits_named, in_words
+from sphyrna.comparisons.compare.concerns import limits_reached, warnings_of
+from sphyrna.reporting.wording.names import fits_named
+from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Estimate, Fit
 
 BAYESIAN = ["bayes-observation", "bayes-state-space"]
@@ -19,23 +20,10 @@ def test_fits_are_named_together():
     assert fits_named(["mine", "jabba"]) == "the 'mine' fit and Sphyrna's implementation of JABBA's model"
 
 
-@pytest.mark.parametrize(
-    ("short", "plain"),
-    [
-        ("Worst for observation_variance[CPUE].", "Worst for the variance of CPUE."),
-        ("bayes-state-space fails r_hat.", "The Bayesian state-space fit fails agreement of chains (R-hat)."),
-        ("prior on observation_variance", "prior on the indices' variance"),
-        ("Set initial_depletion = 0.5, or priors.r_cv, or 'process_variance'.", None),
-        ("my_survey and NMFS_LL are in kobe_matrix.csv.", None),
-    ],
-)
-def test_short_names_are_spelled_out_unless_they_are_settings_or_the_users(short, plain):
-    assert in_words(short) == (plain or short)
-
-
 def test_a_limit_is_said_in_words():
-    check = Check("limits_reached", 1, "0", "fail", note="At the best fit K runs to infinity.")
-    assert limits_in_words([Fit("likelihood", "cod", checks=(check,))]) == "set no upper limit on the size of the stock"
+    note = Finding("checks.at_limits", limits=[Finding("limits.to_infinity", name="K")])
+    limits = limits_reached([Check("limits_reached", 1, "0", "fail", note=note)])
+    assert Finding("verdict.runs_off", limits=limits).endswith("the data set no upper limit on the size of the stock.")
 
 
 def test_small_points_stay_in_the_checks_and_unknown_ones_do_not():
@@ -53,7 +41,8 @@ def test_several_failed_checks_of_several_fits_make_one_warning_with_a_remedy():
 
 
 def test_a_failure_and_a_conflict_with_a_prior_are_never_left_out():
-    conflict = Check("posterior_to_prior_width_r", 0.1, "≤ 0.7", "warn", note="The data conflict with the prior on r.")
+    note = Finding("sampling.prior_conflict", name="r")
+    conflict = Check("posterior_to_prior_width_r", 0.1, "≤ 0.7", "warn", note=note)
     failed, conflicted = warned(
         Fit("likelihood", "cod", flag="failed", failure="No {fits} luck."), Fit(BAYESIAN[0], "cod", checks=(conflict,))
     )

@@ -13,8 +13,8 @@ from sphyrna.reporting.catalogue import figure_makers
 from sphyrna.reporting.document import Document
 from sphyrna.reporting.folder import write_report
 from sphyrna.reporting.layout import Tabled
-from sphyrna.reporting.wording.phrases import CANNOT_TELL
 from sphyrna.results.analysis import Analysis, Statement
+from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Estimate, Fit
 
 NAN = math.nan
@@ -29,7 +29,8 @@ def assessed(name, B, F, chance, flag=""):
 def ranked(fits, unknown=()):
     index = Index("cpue", (2000, 2001, 2002), (3.0, 2.0, 1.0))
     stocks = tuple(Stock(name, 2000, (1.0, 2.0, 3.0), (index,)) for name in dict.fromkeys(f.subject for f in fits))
-    table = ranking_table(fits, stocks, [Statement("verdict", f"{CANNOT_TELL} much.", name) for name in unknown])
+    caveats = [Statement("verdict", Finding("verdict.cannot_tell", stock=name), name) for name in unknown]
+    table = ranking_table(fits, stocks, caveats)
     return Analysis("compare", "Title", {"ranking": table}, tuple(ranking_statements(table)), {}, tuple(fits), stocks)
 
 

@@ -68,7 +68,7 @@ def _about_quantities(fit: Fit) -> Iterator[tuple[str, str]]:
     """Priors that the data contradict or hardly move, and wide intervals of status that reach across 1."""
     for check in (check for check in fit.checks if check.status == "warn"):
         if check.check.startswith(_PRIOR_WIDTH):
-            code = "prior_conflict" if within(check.note, "checks.prior_conflict") else "priors_decide"
+            code = "prior_conflict" if within(check.note, "sampling.prior_conflict") else "priors_decide"
             yield code, check.check.removeprefix(_PRIOR_WIDTH)
         elif check.check.startswith(_INTERVAL_RATIO):
             row = fit[check.check.removeprefix(_INTERVAL_RATIO)]

@@ -12,7 +12,7 @@ from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Named, Record, crossing, listing
 from sphyrna.reporting.text import marked, printable
 from sphyrna.reporting.view import View
-from sphyrna.reporting.wording.names import check_words, in_words
+from sphyrna.reporting.wording.names import check_words
 from sphyrna.reporting.wording.phrases import capitalised
 
 _NOT_PASSED = ("fail", "warn")
@@ -48,14 +48,14 @@ def check_grid(view: View) -> Table:
     table = crossing(view, rows, {"Check (threshold)": check}, cells.estimator, result)
     named = rows[rows["source"] != ""].assign(check=rows["check"].str.partition("[")[0].map(check_words))
     sources = [f"{source}: {', '.join(own.unique())}" for source, own in named.groupby("source", sort=False)["check"]]
-    return table.remarking(printable(f"Sources of the thresholds. {'. '.join(sources)}.") * bool(sources))
+    return table.remarking(printable(f"Sources of the thresholds. {'. '.join(sources)}.")) if sources else table
 
 
 def _doubts(view: View) -> Table:
     """The checks that did not pass, failures first, with the fits that share a finding on one line."""
     rows, fits = view.rows("checks"), dict[tuple[str, str, str], list[str]]()
     for row in cells.records(view, rows[rows["status"].isin(_NOT_PASSED)].sort_values("status", kind="stable")):
-        note = in_words(row["note"]) or f"It is {cells.check_value(row).text}, and should be {row['threshold']}."
+        note = row["note"] or f"It is {cells.check_value(row).text}, and should be {row['threshold']}."
         fits.setdefault((row["check"], row["status"], note), []).append(marked(row["estimator"], row["flag"]))
     found = pd.DataFrame(list(fits), columns=["check", "status", "finding"]).assign(note="")
     columns: dict[str, Column] = {"Status": cells.status, "Fits": "fits", "What was found": "finding"}

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
+from sphyrna.estimators.registry import estimator_named
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.kinds.checks import CHECKS as CHECKS
 from sphyrna.reporting.kinds.glossary import MEANINGS
@@ -17,7 +18,7 @@ from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Named, Record, among, crossing, listing, shown_as
 from sphyrna.reporting.text import decimals, formatted, interval, is_missing, label, marked, printable
 from sphyrna.reporting.view import View
-from sphyrna.reporting.wording.names import fits_named, in_words
+from sphyrna.reporting.wording.names import fits_named
 from sphyrna.reporting.wording.phrases import listed
 
 _OF_THE_STATUS_YEAR = ("depletion", "B_Bmsy", "F_Fmsy", "C_MSY", "B_Binit", "B_last", "F", "C_RY")
@@ -44,8 +45,10 @@ _CRITERIA_REMARK = (
 def explained(view: View, table: Table) -> Table:
     """A table of estimates, with remarks on how to read its cells."""
     words = {word for row in table.rows for cell in row for word in cell.detail.replace(";", "").split()}
-    unclosed = "An end shown as 'open' or 'bound' is one that the data do not close." * bool(words & {"open", "bound"})
-    return table.remarking(f"{_STYLE_REMARKS[view.style]} {unclosed}".strip())
+    remark = _STYLE_REMARKS[view.style]
+    if words & {"open", "bound"}:
+        remark += " An end shown as 'open' or 'bound' is one that the data do not close."
+    return table.remarking(remark)
 
 
 def kinds_remark(rows: pd.DataFrame) -> str:
@@ -80,12 +83,17 @@ def estimates(view: View, rows: pd.DataFrame) -> Table:
     return explained(view, replace(table, rows=(*table.rows, *kinds)))
 
 
+def estimates_of(name: str, caption: str) -> Tabled:
+    """All of one tidy table of estimates."""
+    return Tabled(name, name, lambda view: estimates(view, view.rows(name)), caption)
+
+
 def overview(view: View) -> Table:
     """One line for each stock and estimator."""
     rows = among(view.rows("summary"), ("r", "MSY", "B_Bmsy", "F_Fmsy", "p_overfished", "p_overfishing"))
 
     def stock(row: Record) -> Cell:
-        return Cell(printable(row["stock"]), f"{row['year']}" + ", simulated" * (row["data"] == "simulated"))
+        return Cell(printable(row["stock"]), f"{row['year']}, simulated" if row["data"] == "simulated" else str(row["year"]))
 
     table = crossing(view, rows, {"Stock": stock, "Estimator": cells.estimator}, cells.quantity, cells.estimate(view))
     flags = Counter(view.flags.values())
@@ -100,7 +108,7 @@ def statistics(view: View) -> Table:
 
     def median(row: Record) -> Cell:
         own = draws.get((row[subject], row["estimator"]), {}).get(row["quantity"], ())
-        if "bootstrap" not in row["interval"]:
+        if estimator_named(row["estimator"]).paradigm != "least squares":
             return Cell(formatted(row["estimate"]))
         return Cell(formatted(float(np.median(own))) if len(own) and not is_missing(row["estimate"]) else "–")
 
@@ -164,7 +172,7 @@ def _priors(view: View) -> Table:
     def prior(row: Record) -> Cell:
         family, bracket, rest = formatted(row["prior"]).removesuffix("()").partition("(")
         family = family.replace("log_uniform", "log-uniform").replace("inverse_gamma", "inverse gamma")
-        return Cell(in_words(family + bracket + rest), note=printable(in_words(row["note"])))
+        return Cell(family + bracket + rest, note=printable(row["note"]))
 
     stubs: dict[str, Column] = {"Parameter": lambda row: Cell(printable(label(row["parameter"])))}
     table = listing(view, merged, stubs, {"Prior": prior, "Source": "source", "Used by": "users"})
@@ -196,9 +204,7 @@ def _columns(view: View) -> Table:
 
 VERDICT = Section("Verdict", (Statements("verdict"),))
 WARNINGS = Section("Warnings", (Statements("warning"),))
-SUMMARY = Tabled(
-    "summary", "summary", lambda view: estimates(view, view.rows("summary")), "Estimates by each estimator"
-)
+SUMMARY = estimates_of("summary", "Estimates by each estimator")
 OVERVIEW = Tabled("overview", "summary", overview, "Estimates and status of each stock")
 STATISTICS = Tabled(
     "statistics",

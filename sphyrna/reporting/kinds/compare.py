@@ -3,28 +3,71 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
+from sphyrna.comparisons.sensitivity.overlays import smoothed
+from sphyrna.estimators.registry import ASSESSMENT
+from sphyrna.reporting.figures.colours import GREY, estimator_colour
+from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.figures import abundance, chains, differences, distributions, intervals, series, status
-from sphyrna.reporting.kinds import assessment, checks, common, glossary, ranking
+from sphyrna.reporting.kinds import checks, common, glossary, ranking
 from sphyrna.reporting.layout import Layout, Plot, Section, Statements, Tabled
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Record, among, crossing, listing
-from sphyrna.reporting.text import decimals, formatted, interval, percent, printable
+from sphyrna.reporting.text import chance, decimals, formatted, interval, label, percent, printable
 from sphyrna.reporting.view import View
-from sphyrna.reporting.wording.names import in_words
+from sphyrna.reporting.wording.names import parameter_words
 
+if TYPE_CHECKING:
+    from sphyrna.reporting.figures.sheet import Sheet
+
+_SHOWN = ("B_Bmsy", "F_Fmsy", "p_overfished", "p_overfishing", "depletion", "MSY", "initial_depletion", "shape")
 _SENSITIVE = 0.05
 _FEW_STOCKS = 12
+
+
+def _status(view: View) -> Table:
+    rows = cells.among(view.rows("status"), _SHOWN)
+    return common.estimates(
+        view, rows.sort_values("quantity", key=lambda names: names.map(_SHOWN.index), kind="stable")
+    )
+
+
+def _quadrants(view: View) -> Table:
+    columns: dict[str, cells.Column] = {
+        "The stock was": "meaning",
+        "Probability": cells.shown_as(chance, "probability"),
+    }
+    return cells.listing(view, view.rows("kobe_quadrants"), {"Quadrant": cells.flagged("quadrant")}, columns)
+
+
+def _prior_status(view: View, sheet: Sheet) -> None:
+    found = groups(view.rows("prior_status"), "quantity")
+    sheet.key("priors and catches alone", color=GREY, alpha=0.45, linewidth=6, solid_capstyle="butt")
+    line = sheet.key("with the indices", color=estimator_colour(ASSESSMENT.name), linewidth=1.3)
+    for axes, ratio in zip(sheet.panels(2, 2, 1.6), RATIOS, strict=True):
+        rows = found[ratio]
+        axes.set_title(label(ratio))
+        if not rows["posterior"].max() > 0:
+            nothing(axes, "no catch in the last year")
+            continue
+        limits = log_range(rows.loc[rows["probability"].between(0.01, 0.99), ["prior", "posterior"]].stack(), 0.05)
+        sheet.log(axes)
+        x, density = smoothed(rows["prior"].to_numpy(), limits)
+        axes.fill([x[0], *x, x[-1]], [0, *density, 0], color=GREY, alpha=0.45, linewidth=0)
+        axes.plot(*smoothed(rows["posterior"].to_numpy(), limits), **line)
+        reference(axes, x=1)
+        axes.set(xlim=limits, ylim=(0, None), yticks=[])
+    sheet.flags_shown = all(name != ASSESSMENT.name for _, name in view.flags)
 
 
 def _steps(view: View) -> Table:
     def effect(row: Record) -> Cell:
         error = f" ±{formatted(row['mcse'], 1)}" if row["mcse"] > 0 else ""
-        change = "+" * (row["ratio"] >= 1.0005) + percent(row["ratio"] - 1, 1)
-        return Cell(
-            formatted(row["after"]) + error, "" if change == "–" else change, tone="quiet" * (not row["beyond_noise"])
-        )
+        change = percent(row["ratio"] - 1, 1)
+        detail = f"+{change}" if row["ratio"] >= 1.0005 else "" if change == "–" else change
+        return Cell(formatted(row["after"]) + error, detail, tone="" if row["beyond_noise"] else "quiet")
 
     rows = among(view.rows("explanation"), differences.QUANTITIES)
     table = crossing(view, rows, {"Step": cells.flagged("step")}, cells.quantity, effect)
@@ -37,11 +80,13 @@ def _steps(view: View) -> Table:
 
 def _power_scaling(view: View) -> Table:
     def value(row: Record) -> Cell:
+        text = decimals(row["sensitivity"], 3)
         matters = row["sensitivity"] >= _SENSITIVE and row["factor"] != "likelihood"
-        return Cell(decimals(row["sensitivity"], 3) + "*" * matters, tone="warn" * matters)
+        return Cell(f"{text}*", tone="warn") if matters else Cell(text)
 
     def factor(row: Record) -> Cell:
-        return Cell(printable(in_words(row["factor"])))
+        _, prior_on, name = row["factor"].partition("prior on ")
+        return Cell(printable(prior_on + parameter_words(name) or row["factor"]))
 
     stubs: dict[str, Column] = {"Estimator": cells.estimator, "What is scaled": factor}
     return crossing(view, view.rows("prior_sensitivity"), stubs, cells.quantity, value).remarking(
@@ -50,15 +95,11 @@ def _power_scaling(view: View) -> Table:
     )
 
 
-def _hyperparameters(view: View) -> Table:
-    return common.estimates(view, view.rows("hyperparameters"))
-
-
 def _shrinkage(view: View) -> Table:
     def side(name: str) -> Column:
         def cell(row: Record) -> Cell:
-            ends = interval(row[f"{name}_lower"], row[f"{name}_upper"]) * (row[f"{name}_flag"] != "failed")
-            return Cell(formatted(row[name]), ends)
+            ends = interval(row[f"{name}_lower"], row[f"{name}_upper"])
+            return Cell(formatted(row[name]), "" if row["flag"] == "failed" else ends)
 
         return lambda row: cells.with_flag(cell)({**row, "flag": row[f"{name}_flag"]})
 
@@ -75,6 +116,15 @@ def _ranking_suffices(view: View) -> bool:
     return view.has("ranking") and len(view.stocks) > _FEW_STOCKS
 
 
+_STATUS = Tabled("status", "status", _status, "Stock status by the assessment")
+_QUADRANTS = Tabled("kobe_quadrants", "kobe_quadrants", _quadrants, "The probability of each Kobe quadrant")
+_PRIOR_STATUS = Plot(
+    "prior_status",
+    "prior_status",
+    _prior_status,
+    "Status as the assessment's priors alone imply it, among stocks that could supply the catches (grey), and once the "
+    "indices are fitted (line), as densities of the logarithm. Where the two are alike, the priors set the answer.",
+)
 _WHY = (
     Statements("explanation"),
     Tabled("steps", "explanation", _steps, "From one estimator to the next, one change at a time"),
@@ -171,7 +221,7 @@ _DATA = (
 _POOLING = (
     Statements("explanation"),
     common.STRUCTURES,
-    Tabled("hyperparameters", "hyperparameters", _hyperparameters, "What the stocks share"),
+    common.estimates_of("hyperparameters", "What the stocks share"),
     Plot(
         "shrinkage",
         "shrinkage",
@@ -184,20 +234,17 @@ _POOLING = (
 _CRITERIA = Tabled(
     "criteria", "criteria", lambda view: common.criteria(view, view.rows("criteria")), "Information criteria"
 )
-_PARAMETERS = Tabled(
-    "parameters", "parameters", lambda view: common.estimates(view, view.rows("parameters")), "Other parameters"
-)
 _CHECKS = (
     checks.DOUBTS,
     replace(checks.CHECKS, folded=True),
-    assessment.PRIOR_STATUS,
+    _PRIOR_STATUS,
     series.INDEX_FITS,
     series.LOG_INDEX_FITS,
     series.EFFORT_FITS,
     chains.TRACES,
     chains.AUTOCORRELATION,
     _CRITERIA,
-    replace(_PARAMETERS, folded=True),
+    replace(common.estimates_of("parameters", "Other parameters"), folded=True),
 )
 _OVERVIEW = (
     replace(common.OVERVIEW, need=lambda view: view.has("summary") and not _ranking_suffices(view), main=True),
@@ -209,7 +256,7 @@ LAYOUT = Layout(
     body=(
         Section("Status", (*common.VERDICT.blocks, _AT_A_GLANCE)),
         common.WARNINGS,
-        assessment.SECTION,
+        Section("Assessment", (_STATUS, _QUADRANTS)),
         Section("The estimators compared", _COMPARISON),
         Section("Why the estimators differ", _WHY),
         Section("Checks", _CHECKS),
@@ -221,7 +268,7 @@ LAYOUT = Layout(
         common.VERDICT,
         common.WARNINGS,
         Section(
-            "Assessment", tuple(replace(table, folded=True) for table in (assessment.STATUS, assessment.QUADRANTS))
+            "Assessment", tuple(replace(table, folded=True) for table in (_STATUS, _QUADRANTS))
         ),
         Section("Overview", (*_OVERVIEW, glossary.ESTIMATORS)),
         Section("Across stocks", _POOLING),

@@ -4,9 +4,7 @@ from __future__ import annotations
 
 import pandas as pd
 
-from sphyrna.estimators.registry import (
-    estimator_named,
-)
+from sphyrna.estimators.registry import estimator_named
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.layout import Tabled
 from sphyrna.reporting.table import Table
@@ -37,11 +35,12 @@ def _names(view: View) -> list[str]:
 
 
 def _assumes(view: View, name: str) -> str:
-    text = estimator_named(name).assumes
-    model = view.analysis.settings.get("study", {}).get("model", {})
-    if name.startswith("likelihood") and model.get("likelihood_priors", "none") != "none":
-        return text.replace("No priors", "Priors multiply the likelihood")
-    return text + " It adds up absolute values." * (name == "least-squares" and model.get("objective") == "absolute")
+    estimator, model = estimator_named(name), view.analysis.settings.get("study", {}).get("model", {})
+    if estimator.paradigm == "likelihood" and model.get("likelihood_priors", "none") != "none":
+        return estimator.assumes.replace("No priors", "Priors multiply the likelihood")
+    if estimator.paradigm == "least squares" and estimator.fits_the_model and model.get("objective") == "absolute":
+        return f"{estimator.assumes} It adds up absolute values."
+    return estimator.assumes
 
 
 def _estimators(view: View) -> Table:

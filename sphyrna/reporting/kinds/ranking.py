@@ -49,10 +49,11 @@ def _chance(row: Record, name: str) -> Cell:
 
 def _stock(row: Record, says_simulated: bool) -> Cell:
     """The name, with any caution under it, where it stays in sight however narrow the screen."""
-    words = (row["flag"], "size unknown" * row["size_unknown"], "simulated" * says_simulated)
-    has_failed = row["flag"] == "failed"
-    tone = "fail" if has_failed else "warn" * bool(row["flag"])
-    return Cell(printable(row["stock"]), "; ".join(filter(None, words)), printable(row["note"]) * has_failed, tone)
+    applies = {row["flag"]: row["flag"], "size unknown": row["size_unknown"], "simulated": says_simulated}
+    name, cautions = printable(row["stock"]), "; ".join(caution for caution, holds in applies.items() if holds)
+    if row["flag"] == "failed":
+        return Cell(name, cautions, printable(row["note"]), "fail")
+    return Cell(name, cautions, tone="warn" if row["flag"] else "")
 
 
 def _table(view: View) -> Table:
@@ -69,8 +70,9 @@ def _table(view: View) -> Table:
         for row in found
     )
     kinds = "; ".join(dict.fromkeys(row["interval"] for row in found if row["interval"]))
+    estimator = f"Estimator: {marked(found[0]['estimator'])}."
     return Table(tuple(map(Cell, _HEADER)), rows, stubs=2).remarking(
-        printable(f"Estimator: {marked(found[0]['estimator'])}." + f" Intervals: {kinds}." * bool(kinds)),
+        printable(f"{estimator} Intervals: {kinds}." if kinds else estimator),
         "Where two stocks' intervals overlap, their order is not established. 'Size unknown' means that the data "
         "cannot tell how large or how productive the stock is. A flag under a name marks a fit not to be quoted.",
     )

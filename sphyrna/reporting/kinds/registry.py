@@ -8,20 +8,12 @@ from sphyrna.reporting.kinds.common import COLUMNS, VERDICT, WARNINGS
 from sphyrna.reporting.layout import Layout
 from sphyrna.results.analysis import Analysis
 
-LAYOUTS = {
-    "compare": "sphyrna.reporting.kinds.compare",
-    "sensitivity": "sphyrna.reporting.kinds.sensitivity",
-    "project": "sphyrna.reporting.kinds.project",
-    "diagnose": "sphyrna.reporting.kinds.diagnose",
-    "simulate": "sphyrna.reporting.kinds.simulate",
-    "growth": "sphyrna.reporting.kinds.growth",
-    "standardize": "sphyrna.reporting.kinds.standardize",
-}
-"""The module that holds each kind's ``LAYOUT``. It is imported when a report of that kind is made."""
+LAYOUTS = ("compare", "sensitivity", "project", "diagnose", "simulate", "growth", "standardize")
+"""The kinds whose ``LAYOUT`` is in this folder's module of their name. It is imported when such a report is made."""
 
 
 def layout_of(analysis: Analysis) -> Layout:
     """The layout registered for an analysis's kind."""
     if analysis.kind not in LAYOUTS:
         return Layout("", (VERDICT, WARNINGS, COLUMNS))
-    return importlib.import_module(LAYOUTS[analysis.kind]).LAYOUT
+    return importlib.import_module(f"{__package__}.{analysis.kind}").LAYOUT

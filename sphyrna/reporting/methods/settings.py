@@ -1,16 +1,15 @@
-"""The settings and the software that a run was made with."""
+"""The settings that a run was made with."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from sphyrna.reporting.methods.production import estimators_of
-from sphyrna.reporting.prose import Paragraph, say
+from sphyrna.estimators.estimator import Estimator
+from sphyrna.estimators.registry import estimator_named
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.text import printable
 from sphyrna.reporting.view import View
-from sphyrna.reporting.wording.phrases import listed
 from sphyrna.results.analysis import Analysis
 
 _MAX_ROWS = 120
@@ -34,31 +33,29 @@ _LABELS = {
     "peels": "Retrospective peels",
     "years": "Horizons, in years",
 }
-_PACKAGES = {"numpy": "NumPy", "scipy": "SciPy", "casadi": "CasADi", "numba": "Numba", "pymc": "PyMC"}
 
 
-def software(versions: Mapping[str, str]) -> Paragraph:
-    """The versions that made the run, which need not be those that write its report."""
-    own = ("sphyrna", "python")
-    others = [f"{_PACKAGES.get(name, name)} {number}" for name, number in versions.items() if name not in own]
-    template = "The analysis was run with Sphyrna {} under Python {}" + ", with {} installed" * bool(others) + "."
-    return say(template, *(versions.get(name, "") for name in own), listed(others) if others else "")
+def estimators_of(analysis: Analysis) -> list[Estimator]:
+    """The estimators that a run used."""
+    asked = analysis.settings.get("study", {}).get("estimators", ())
+    return list(map(estimator_named, dict.fromkeys([fit.estimator for fit in analysis.fits] or map(str, asked))))
 
 
 def _fitting(analysis: Analysis) -> dict[str, Any]:
     """The fitting options that had a bearing on this run."""
     fit, estimators = analysis.settings.get("fit", {}), estimators_of(analysis)
-    bayesian = [name for name in estimators if name.startswith("bayes") or name in ("jabba", "assessment")]
-    is_weighted = "bayes-observation" in estimators and bool(analysis.stocks)
+    bayesian = [own for own in estimators if own.is_bayesian]
+    is_weighted = bool(analysis.stocks) and any(not own.process_error for own in bayesian)
     by_importance = is_weighted and fit.get("observation_sampler") == "importance"
-    has_chains = bool(set(bayesian) - ({"bayes-observation"} if by_importance else set()))
+    has_chains = any(own.process_error or not by_importance for own in bayesian)
+    has_bootstrap = any(own.paradigm == "least squares" for own in estimators)
     matters = {
-        **dict.fromkeys(("bootstrap", "bootstrap_interval"), bool({"least-squares", "aspic"} & set(estimators))),
+        **dict.fromkeys(("bootstrap", "bootstrap_interval"), has_bootstrap),
         **dict.fromkeys(("chains", "max_draws", "sampler"), has_chains),
         **dict.fromkeys(("importance_function", "max_importance_draws"), by_importance),
         "wald": bool(fit.get("wald")),
         "runs_test": analysis.kind == "diagnose",
-        "profile_cutoff": "likelihood" in estimators,
+        "profile_cutoff": any(own.paradigm == "likelihood" and not own.process_error for own in estimators),
         "target_ess": bool(bayesian),
         "observation_sampler": is_weighted,
         "variance_expansion": by_importance and fit.get("importance_function") == "t",
@@ -95,5 +92,5 @@ def settings_table(view: View) -> Table:
     """The settings as a table."""
     rows = setting_rows(view.analysis)
     cells = tuple((Cell(name), Cell(value)) for name, value in rows[:_MAX_ROWS])
-    more = f"Only the first {_MAX_ROWS} settings are shown. run.json has them all." * (len(rows) > _MAX_ROWS)
+    more = f"Only the first {_MAX_ROWS} settings are shown. run.json has them all." if len(rows) > _MAX_ROWS else ""
     return Table((Cell("Setting"), Cell("Value")), cells).remarking(more)

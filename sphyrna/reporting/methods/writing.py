@@ -1,55 +1,155 @@
-"""The Methods in order: the model, how it was fitted, and with what."""
+"""The Methods in order: the model as one run fitted it, how it was fitted, and with what."""
 
 from __future__ import annotations
 
 import itertools
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
+from sphyrna.comparisons.plan import STRUCTURES, model_of
+from sphyrna.errors import InputError
+from sphyrna.estimators.estimator import Estimator
+from sphyrna.estimators.registry import STRUCTURE_VARIANTS
+from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.inputs.studies.settings import StudySettings, validated
+from sphyrna.model.model import Model
 from sphyrna.reporting.layout import Prose
-from sphyrna.reporting.methods.production import production_model
+from sphyrna.reporting.methods import effort, equations
 from sphyrna.reporting.methods.records import growth_model, index_model
-from sphyrna.reporting.methods.settings import software
-from sphyrna.reporting.prose import Equation, Paragraph, Passage
+from sphyrna.reporting.methods.settings import estimators_of
+from sphyrna.reporting.prose import Equation, Paragraph, Passage, say
+from sphyrna.reporting.wording.names import fits_named
+from sphyrna.reporting.wording.phrases import listed
 from sphyrna.results.analysis import Analysis
+from sphyrna.results.finding import within
+
+_SOURCES = {"JABBA": "Winker et al. 2018", "SPiCT": "Pedersen and Berg 2017", "ASPIC": "Prager 1994"}
+_SAMPLER = "NUTS is the No-U-Turn sampler of Hoffman and Gelman (2014)."
+_PACKAGES = {"numpy": "NumPy", "scipy": "SciPy", "casadi": "CasADi", "numba": "Numba", "pymc": "PyMC"}
+_OPTIONS_WRITTEN = {
+    *("production", "shape", "initial_depletion", "first_year", "status_time", "errors", "degrees_of_freedom"),
+    *("weighting", "fixed_variance", "catchability", "r_hierarchy", "share", "compare_structures"),
+    *("time", "average_indices", "fishing", "steps_per_year", "reference_points", "objective", "likelihood_priors"),
+    *("outlier_share", "outlier_spread"),
+}
+Group = tuple[Sequence[Stock], Model]
+
+
+def _groups(analysis: Analysis) -> list[Group]:
+    """Each model with its stocks. Those that have no settings of their own differ only in how they start."""
+    fished = set(analysis.settings.get("fished_start", ()))
+    try:
+        study = validated(StudySettings, analysis.settings["study"], "The saved study")
+        alike: dict[str | bool, list[Stock]] = {}
+        for stock in analysis.stocks:
+            alike.setdefault(stock.name if stock.name in study.stocks else stock.name in fished, []).append(stock)
+        models = [(stocks, model_of(stocks[0], study)) for stocks in alike.values()]
+    except (KeyError, InputError):
+        return []  # The sentences that were saved with the run then stand alone.
+    return [(stocks, model.with_fished_start() if stocks[0].name in fished else model) for stocks, model in models]
+
+
+def _for_each(groups: Sequence[Group], write: Callable[..., Iterator[Passage]], *given: object) -> Iterator[Passage]:
+    """Passages once if they hold for every stock, and otherwise under the names of the stocks."""
+    users: dict[tuple[Passage, ...], list[str]] = {}
+    for stocks, model in groups:
+        users.setdefault(tuple(write(model, *given)), []).extend(stock.name for stock in stocks)
+    for passages, names in users.items():
+        if len(users) > 1 and passages:
+            yield say("For {}:", listed(names) if len(names) <= 12 else f"{names[0]} and {len(names) - 1:,} others")
+        yield from passages
+
+
+def _further_options(model: Model) -> Iterator[Passage]:
+    """Options that the equations do not show, so that they are not taken for the whole model."""
+    given = model.settings.model_dump(exclude_defaults=True)
+    written = _OPTIONS_WRITTEN | ({"catch_errors"} if model.is_random_walk else set())
+    if names := [name for name in given if name not in written]:
+        yield say("These options of the study, given among the settings, modify the equations: {}.", listed(names))
+
+
+def _shared(analysis: Analysis, model: Model) -> set[str]:
+    """What the stocks share in any joint fit."""
+    others = [STRUCTURES[name] for name, own in STRUCTURE_VARIANTS.items() if own in estimators_of(analysis)]
+    return set(model.settings.share).union(*others) if len(analysis.stocks) > 1 else set()
+
+
+def _equations(analysis: Analysis, groups: Sequence[Group], described: Sequence[Estimator]) -> Iterator[Passage]:
+    scope = "These fits rest on one surplus-production model: {}." if described[1:] else "The model for {} is as follows."
+    if analysis.kind == "sensitivity":
+        scope += " Each scenario changes part of this base case."
+    opening = say(
+        f"{scope} Abundance $B_t$ at the start of year $t$, in the unit of the catch $C_t$, gains its surplus "
+        "production $G$ and loses the catch:",
+        fits_named(map(str, described)),
+    )
+    yield from _for_each(groups, equations.dynamics, opening)
+    yield from _for_each(groups, equations.curve)
+    yield from _for_each(groups, equations.start)
+    paradigms = {own.paradigm for own in described}
+    if paradigms != {"least squares"}:
+        yield from _for_each(groups, equations.observations, "Bayesian" in paradigms)
+    if "least squares" in paradigms:
+        yield from _for_each(groups, equations.least_squares, len(paradigms) == 1)
+    is_timed = any(any(index.fractions) for stock in analysis.stocks for index in stock.indices)
+    yield from _for_each(groups, equations.timing, is_timed)
+    if exact := [own.name for own in described if not own.process_error]:
+        text = "For {} the dynamics hold exactly, and all error is in the indices (Polacheck et al. 1993)."
+        yield say(text, fits_named(exact))
+    if noisy := [own.name for own in described if own.process_error]:
+        yield from _for_each(groups, equations.process, fits_named(noisy))
+        yield from _for_each(groups, equations.stochastic_points)
+    if any(own.is_multilevel for own in described):
+        yield from _for_each(groups, equations.hierarchy, _shared(analysis, groups[0][1]))
+    yield from _for_each(groups, _further_options)
+
+
+def _production_model(analysis: Analysis) -> Iterator[Passage]:
+    """The equations, for the estimators that fit the study's model. The others are only named."""
+    estimators, groups = estimators_of(analysis), _groups(analysis)
+    described = [own for own in estimators if own.fits_the_model and own.runs != "step" and groups]
+    if described and all(own.opens_unstated for own in described):
+        yield from _equations(analysis, [(stocks, model.opened()) for stocks, model in groups], described)
+    elif described:
+        yield from _equations(analysis, groups, described)
+        if any(own.opens_unstated for own in described):
+            yield from _for_each(groups, equations.assessment)
+    for own in estimators:
+        if own.tool:
+            text = f"The estimator {own} fits the model of {own.tool} ({_SOURCES[own.tool]})."
+            yield say(f"{text} The equations above do not apply to it." if described else text)
+            yield from effort.observations(own.name, groups)
+        elif described and not own.fits_the_model:
+            yield say("The equations above are not a description of the estimator {}.", own.name)
+
 
 _MODELS = {"growth": growth_model, "standardize": index_model, "check": lambda _: ()}
-_IN_PLAIN_TEXT = ("Biomass at the start of each year followed", "Increments were normal about")
-_RESTATED = re.compile(
-    r"(?:Biomass at the start of each year followed|Initial depletion was|Each index was q·B|That variance was"
-    r"|Estimators other than least squares used|Those errors were in the log|Process errors were lognormal"
-    r"|From \d+ until the catch record|Bayesian fits took each q|Status refers to the last catch year T"
-    r"|Increments were normal about).*?\.(?: |$)"
-)
-"""The sentences of a run's own paragraph on its model that the typeset equations say again."""
-_SAMPLER = "NUTS is the No-U-Turn sampler of Hoffman and Gelman (2014)."
 
 
 def model_prose(analysis: Analysis) -> Prose:
     """The model's equations, numbered."""
     numbers = itertools.count(1)
-    passages: list[Passage] = list(_MODELS.get(analysis.kind, production_model)(analysis))
+    passages: list[Passage] = list(_MODELS.get(analysis.kind, _production_model)(analysis))
     numbered = [replace(own, number=next(numbers)) if isinstance(own, Equation) else own for own in passages]
     return Prose("method", "Model", tuple(("", passage) for passage in numbered))
 
 
 def estimation_prose(lines: Sequence[tuple[str, object]], model: Prose) -> Prose:
-    """What the run itself said of its methods, less what the model's equations replace."""
+    """What the run itself said of its methods. Older runs also said in words what the model's equations now do."""
     has_equations = any(isinstance(passage, Equation) for _, passage in model.lines)
-
-    def kept() -> Iterator[tuple[str, Paragraph]]:
-        first_use = next((place for place, (_, line) in enumerate(lines) if "NUTS" in str(line)), None)
-        for place, (subject, line) in enumerate(lines):
-            text = f"{line} {_SAMPLER}" if place == first_use else str(line)
-            if has_equations and text.startswith(_IN_PLAIN_TEXT):
-                text = _RESTATED.sub("", text).strip()
-            if text:
-                yield subject, Paragraph((text,))
-
-    return Prose("method", "Estimation", tuple(kept()))
+    first_use = next((place for place, (_, line) in enumerate(lines) if "NUTS" in str(line)), None)
+    kept = []
+    for place, (subject, line) in enumerate(lines):
+        older = within(line, "description.restated") if has_equations else []
+        if text := older[0].values["rest"] if older else str(line):
+            kept.append((subject, Paragraph((f"{text} {_SAMPLER}" if place == first_use else text,))))
+    return Prose("method", "Estimation", tuple(kept))
 
 
 def software_prose(versions: Mapping[str, str]) -> Prose:
-    """The versions of Sphyrna and its libraries."""
-    return Prose("method", "Software and settings", (("", software(versions)),) if versions else ())
+    """The versions that made the run, which need not be those that write its report."""
+    own = ("sphyrna", "python")
+    others = [f"{_PACKAGES.get(name, name)} {number}" for name, number in versions.items() if name not in own]
+    ending = f", with {listed(others)} installed" if others else ""
+    text = say("The analysis was run with Sphyrna {} under Python {}{}.", *(versions.get(name, "") for name in own), ending)
+    return Prose("method", "Software and settings", (("", text),) if versions else ())

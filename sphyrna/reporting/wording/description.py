@@ -50,9 +50,10 @@ def index(name: str, years: str, has_errors: bool, has_multipliers: bool, timing
     return f"{name} ({'; '.join(parts)})"
 
 
-def curve_of_tool(estimator: str, label: str, equation: str, Bmsy_K: float | None) -> str:
+def curve(tool: str, label: str, equation: str, Bmsy_K: float | None) -> str:
     shape = "its shape estimated" if Bmsy_K is None else f"Bmsy/K = {Bmsy_K:.4g}"
-    return f"For {estimator}, production was {label}, {equation}, with {shape}."
+    whose = tool or "the study's model"
+    return f"For {whose}, production was {label}, {equation}, with {shape}."
 
 
 def fixed(values: dict[str, float], is_multilevel: bool = False) -> str:

@@ -5,9 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Collection, Iterable
 
-from sphyrna.estimators.registry import (
-    estimator_named,
-)
+from sphyrna.estimators.registry import estimator_named
 from sphyrna.reporting.wording.phrases import capitalised, counted, listed
 
 _PARAMETERS = {
