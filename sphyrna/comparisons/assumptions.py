@@ -8,6 +8,7 @@ from dataclasses import replace
 from sphyrna.comparisons.plan import Plan
 from sphyrna.estimators.registry import ASSUMPTIONS, estimator_named
 from sphyrna.estimators.running import refit
+from sphyrna.model.model import Model
 from sphyrna.results.analysis import Statement
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Fit
@@ -40,7 +41,10 @@ def switch_statements(plan: Plan) -> list[Statement]:
     for stock, model in plan.cases:
         test = plan.tests.get(stock.name)
         if test and model.fished_start:
-            found = {"depletion": test["initial_depletion"].estimate, "deviance": _rejected(test)["initial_depletion"].value}
+            found = {
+                "depletion": test["initial_depletion"].estimate,
+                "deviance": _rejected(test)["initial_depletion"].value,
+            }
             text = Finding("verdict.fished_start", stock=stock.name, year=stock.first_year, **found)
             statements.append(Statement("verdict", text, stock.name))
         elif test and test.failure and "initial_depletion" in model.unstated:

@@ -50,7 +50,9 @@ def _without_equations(model: Model, tool: str = "") -> str:
     """In short, a model whose equations a report does not give."""
     curve = {key: getattr(model.production, key) for key in ("label", "equation", "Bmsy_K")}
     fixed = {name: model.fixed(name) for name, prior in model.priors if prior.is_fixed and name not in ("C0", "shape")}
-    return joined(Finding("description.curve", tool=tool, **curve), _options(model), Finding("description.fixed", values=fixed))
+    return joined(
+        Finding("description.curve", tool=tool, **curve), _options(model), Finding("description.fixed", values=fixed)
+    )
 
 
 def _paragraphs(plan: Plan, model: Model) -> Iterator[str]:
@@ -89,7 +91,9 @@ def timing_statements(plan: Plan, fits: Sequence[Fit]) -> Iterator[Statement]:
             readings.setdefault(status_time_of(fit, stock), []).append(fit.estimator)
         if set(readings) <= {(stock.last_year, harvest_rate_in(stock.last_year))}:
             continue
-        parts = (Finding("verdict.read_at", fits=names, time=time, rate=rate) for (time, rate), names in readings.items())
+        parts = (
+            Finding("verdict.read_at", fits=names, time=time, rate=rate) for (time, rate), names in readings.items()
+        )
         yield Statement("verdict", joined(*parts), stock.name)
         if len({time for time, _ in readings}) > 1:
             yield Statement("warning", Finding("description.times_differ"), stock.name)

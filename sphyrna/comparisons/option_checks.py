@@ -38,7 +38,9 @@ def _able(option: str) -> str:
 def _check_honoured(estimator: Estimator, model: Model) -> None:
     for option in sorted(_RESTRICTED, key=lambda option: option not in ("fishing", "time")):
         if _is_set(model, option) and option not in estimator.honoured(model):
-            refusal = f"[model]: {estimator} cannot honour {option}. It is for {_able(option)}. Remove one or the other."
+            refusal = (
+                f"[model]: {estimator} cannot honour {option}. It is for {_able(option)}. Remove one or the other."
+            )
             meaning = ModelSettings.model_fields[option].description
             raise InputError(f"{refusal} ({option}: {meaning})" if meaning else refusal)
     for option in estimator.needs:

@@ -13,7 +13,15 @@ from sphyrna.comparisons.project.advice import check_advice
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
 from sphyrna.estimators.estimator import Case, Estimator
-from sphyrna.estimators.registry import HIERARCHICAL, LEAST_SQUARES, LIKELIHOOD, STATE_SPACE, STRUCTURE_VARIANTS, chosen_estimators, estimator_named
+from sphyrna.estimators.registry import (
+    HIERARCHICAL,
+    LEAST_SQUARES,
+    LIKELIHOOD,
+    STATE_SPACE,
+    STRUCTURE_VARIANTS,
+    chosen_estimators,
+    estimator_named,
+)
 from sphyrna.estimators.running import refit
 from sphyrna.inputs import limits
 from sphyrna.inputs.stocks.stock import Index, Stock

@@ -23,21 +23,23 @@ _MARKS = {
     "lower": re.compile("lower end at a bound"),
     "upper": re.compile("upper end at a bound"),
 }
+_OF_THE_MODEL = ("Biomass at the start of each year followed", "Increments were normal about")
 _RESTATED = re.compile(
     r"(?:Biomass at the start of each year followed|Initial depletion was|Each index was q·B|That variance was"
     r"|Estimators other than least squares used|Those errors were in the log|Process errors were lognormal"
     r"|From \d+ until the catch record|Bayesian fits took each q|Status refers to the last catch year T"
     r"|Increments were normal about).*?\.(?: |$)"
 )
-"""The sentences of a run's own paragraph on its model that the typeset equations say again."""
+
+
+def beyond_equations(text: str) -> str:
+    """A paragraph of an older run's methods, less what a report's equations say again."""
+    return _RESTATED.sub("", text).strip() if text.startswith(_OF_THE_MODEL) else text
 
 
 def _statement(line: Statement) -> Statement:
     if line.text.startswith("These data cannot tell"):
         return replace(line, text=Finding.restored(line.text, "verdict.cannot_tell", {}))
-    if line.text.startswith(("Biomass at the start of each year followed", "Increments were normal about")):
-        rest = _RESTATED.sub("", line.text).strip()
-        return replace(line, text=Finding.restored(line.text, "description.restated", {"rest": rest}))
     return line
 
 

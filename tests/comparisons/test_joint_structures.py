@@ -7,7 +7,13 @@ import pytest
 
 import sphyrna
 from sphyrna.comparisons.compare.concerns import warnings_of
-from sphyrna.comparisons.compare.joint_structures import pooled, sharing_warnings, stacking_spread, stacking_weights, structure_statement
+from sphyrna.comparisons.compare.joint_structures import (
+    pooled,
+    sharing_warnings,
+    stacking_spread,
+    stacking_weights,
+    structure_statement,
+)
 from sphyrna.comparisons.plan import saved_plan
 from tests.stocks import covers, frame, simulated
 

@@ -218,5 +218,7 @@ def sharing_warnings(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:
                 counts[added] += 1
                 text = warning("one", added, stock=stock, before=before, after=after)
                 statements.append(Statement("warning", text, stock))
-    common = [warning("many", added, count=count, stocks=len(plan.cases)) for added, count in counts.items() if count > 1]
+    common = [
+        warning("many", added, count=count, stocks=len(plan.cases)) for added, count in counts.items() if count > 1
+    ]
     return [*(Statement("warning", text) for text in common), *statements]

@@ -177,5 +177,7 @@ def stock_results(plan: Plan, runner: Runner) -> StockResults:
 def notice_if_joint(plan: Plan) -> list[Statement]:
     """Before many stocks are fitted jointly, which is the default, how to fit them separately."""
     if len(plan.cases) > FEW_STOCKS and plan.is_joint:
-        return [Statement("data", Finding("description.many_jointly", estimator=HIERARCHICAL.name, stocks=len(plan.cases)))]
+        return [
+            Statement("data", Finding("description.many_jointly", estimator=HIERARCHICAL.name, stocks=len(plan.cases)))
+        ]
     return []

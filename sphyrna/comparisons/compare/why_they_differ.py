@@ -214,7 +214,9 @@ def steps_of(plan: Plan, stock: Stock, model: Model, fits: Sequence[Fit]) -> lis
             steps += _along([("", found[source.name]), *stops, (last, found[target.name])], (source, target))
     made = [estimator for estimator in plan.estimators if estimator.name in found]
     for source in [estimator for estimator in made if estimator.fits_the_model][:1]:
-        steps += [Step(own.shortcut, found[source.name], found[own.name], (source, own)) for own in made if own.shortcut]
+        steps += [
+            Step(own.shortcut, found[source.name], found[own.name], (source, own)) for own in made if own.shortcut
+        ]
     return steps
 
 
@@ -234,7 +236,9 @@ def _largest(steps: Sequence[Step], quantity: str) -> list[tuple[str, float, flo
     effects = [(step.change, step.effect(quantity)) for step in steps]
     sizes = [(abs(math.log(own["ratio"])), change, own) for change, own in effects if own["ratio"] > 0]
     sizes.sort(key=lambda row: row[0], reverse=True)
-    return [(change, own["before"], own["after"]) for size, change, own in sizes if size > 0.02 and own["beyond_noise"]][:3]
+    return [
+        (change, own["before"], own["after"]) for size, change, own in sizes if size > 0.02 and own["beyond_noise"]
+    ][:3]
 
 
 def explain(subject: str, steps: Sequence[Step]) -> list[Statement]:

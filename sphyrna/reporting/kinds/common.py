@@ -93,7 +93,9 @@ def overview(view: View) -> Table:
     rows = among(view.rows("summary"), ("r", "MSY", "B_Bmsy", "F_Fmsy", "p_overfished", "p_overfishing"))
 
     def stock(row: Record) -> Cell:
-        return Cell(printable(row["stock"]), f"{row['year']}, simulated" if row["data"] == "simulated" else str(row["year"]))
+        return Cell(
+            printable(row["stock"]), f"{row['year']}, simulated" if row["data"] == "simulated" else str(row["year"])
+        )
 
     table = crossing(view, rows, {"Stock": stock, "Estimator": cells.estimator}, cells.quantity, cells.estimate(view))
     flags = Counter(view.flags.values())

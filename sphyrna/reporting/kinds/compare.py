@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING
 
 from sphyrna.comparisons.sensitivity.overlays import smoothed
 from sphyrna.estimators.registry import ASSESSMENT
-from sphyrna.reporting.figures.colours import GREY, estimator_colour
-from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.figures import abundance, chains, differences, distributions, intervals, series, status
+from sphyrna.reporting.figures.colours import GREY, estimator_colour
+from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference
 from sphyrna.reporting.kinds import checks, common, glossary, ranking
 from sphyrna.reporting.layout import Layout, Plot, Section, Statements, Tabled
 from sphyrna.reporting.table import Cell, Table
@@ -267,9 +267,7 @@ LAYOUT = Layout(
         ranking.SECTION,
         common.VERDICT,
         common.WARNINGS,
-        Section(
-            "Assessment", tuple(replace(table, folded=True) for table in (_STATUS, _QUADRANTS))
-        ),
+        Section("Assessment", tuple(replace(table, folded=True) for table in (_STATUS, _QUADRANTS))),
         Section("Overview", (*_OVERVIEW, glossary.ESTIMATORS)),
         Section("Across stocks", _POOLING),
         common.COLUMNS,

@@ -118,7 +118,11 @@ def assessment(model: Model) -> Iterator[Passage]:
     """How the leading assessment differs from the state-space fit."""
     opening = "The leading assessment departs from this model where the study left it open."
     if model.unstated:
-        yield say(rf"{opening} It estimated the initial depletion $\psi$." if "initial_depletion" in model.unstated else opening)
+        yield say(
+            rf"{opening} It estimated the initial depletion $\psi$."
+            if "initial_depletion" in model.unstated
+            else opening
+        )
     if "shape" in model.unstated:
         yield from curve(model.opened(), "Its production")
 
@@ -126,7 +130,9 @@ def assessment(model: Model) -> Iterator[Passage]:
 def timing(model: Model, is_timed: bool) -> Iterator[Passage]:
     """What the indices see, where that is not the start of the year."""
     if is_timed and not model.is_continuous:
-        yield say(r"An index measured at a fraction $\tau$ of the year follows $B_t^{1-\tau}B_{t+1}^{\tau}$, not $B_t$.")
+        yield say(
+            r"An index measured at a fraction $\tau$ of the year follows $B_t^{1-\tau}B_{t+1}^{\tau}$, not $B_t$."
+        )
     elif is_timed and not model.is_random_walk:
         yield say("An index measured within the year follows the abundance at that time, not $B_t$.")
     if names := model.settings.average_indices:

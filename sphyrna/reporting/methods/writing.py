@@ -21,7 +21,7 @@ from sphyrna.reporting.prose import Equation, Paragraph, Passage, say
 from sphyrna.reporting.wording.names import fits_named
 from sphyrna.reporting.wording.phrases import listed
 from sphyrna.results.analysis import Analysis
-from sphyrna.results.finding import within
+from sphyrna.runs.migration import beyond_equations
 
 _SOURCES = {"JABBA": "Winker et al. 2018", "SPiCT": "Pedersen and Berg 2017", "ASPIC": "Prager 1994"}
 _SAMPLER = "NUTS is the No-U-Turn sampler of Hoffman and Gelman (2014)."
@@ -75,7 +75,9 @@ def _shared(analysis: Analysis, model: Model) -> set[str]:
 
 
 def _equations(analysis: Analysis, groups: Sequence[Group], described: Sequence[Estimator]) -> Iterator[Passage]:
-    scope = "These fits rest on one surplus-production model: {}." if described[1:] else "The model for {} is as follows."
+    scope = (
+        "These fits rest on one surplus-production model: {}." if described[1:] else "The model for {} is as follows."
+    )
     if analysis.kind == "sensitivity":
         scope += " Each scenario changes part of this base case."
     opening = say(
@@ -140,8 +142,7 @@ def estimation_prose(lines: Sequence[tuple[str, object]], model: Prose) -> Prose
     first_use = next((place for place, (_, line) in enumerate(lines) if "NUTS" in str(line)), None)
     kept = []
     for place, (subject, line) in enumerate(lines):
-        older = within(line, "description.restated") if has_equations else []
-        if text := older[0].values["rest"] if older else str(line):
+        if text := beyond_equations(str(line)) if has_equations else str(line):
             kept.append((subject, Paragraph((f"{text} {_SAMPLER}" if place == first_use else text,))))
     return Prose("method", "Estimation", tuple(kept))
 
@@ -151,5 +152,7 @@ def software_prose(versions: Mapping[str, str]) -> Prose:
     own = ("sphyrna", "python")
     others = [f"{_PACKAGES.get(name, name)} {number}" for name, number in versions.items() if name not in own]
     ending = f", with {listed(others)} installed" if others else ""
-    text = say("The analysis was run with Sphyrna {} under Python {}{}.", *(versions.get(name, "") for name in own), ending)
+    text = say(
+        "The analysis was run with Sphyrna {} under Python {}{}.", *(versions.get(name, "") for name in own), ending
+    )
     return Prose("method", "Software and settings", (("", text),) if versions else ())

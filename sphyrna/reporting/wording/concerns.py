@@ -11,7 +11,9 @@ no_best_estimate = (
     "is known as priors."
 )
 at_limits = "In {fits}, {details:semicolons}. Do not quote those estimates: check the data, or use a fit with priors."
-not_converged = "Sampling failed to converge in {fits}. Do not quote those estimates: raise {details[0]}, or narrow priors."
+not_converged = (
+    "Sampling failed to converge in {fits}. Do not quote those estimates: raise {details[0]}, or narrow priors."
+)
 far_above_K = (
     "The stock is far above its carrying capacity in {fits}, which the model cannot sustain. Look for a change in "
     "catchability or productivity, and check that the initial depletion is not held at a wrong value."

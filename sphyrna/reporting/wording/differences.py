@@ -39,7 +39,11 @@ def _moved_most(effects: list[list[Any]]) -> str:
 
 def moved(quantity: str, effects: list[list[Any]]) -> str:
     name = parameter_words(quantity)
-    return f"{name} {_moved_most(effects)}" if effects else f"No step moves {name} by more than 2% or its Monte Carlo error."
+    return (
+        f"{name} {_moved_most(effects)}"
+        if effects
+        else f"No step moves {name} by more than 2% or its Monte Carlo error."
+    )
 
 
 def leg(quantity: str, ends: dict[str, float], effects: list[list[Any]], is_marked: bool) -> str:
