@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from sphyrna.comparisons.compare.concerns import limits_reached
+from sphyrna.comparisons.plan import fits_the_model, is_shortcut
 from sphyrna.comparisons.tables import estimate_of, status_year
 from sphyrna.estimators.registry import estimator_named
 from sphyrna.inputs.stocks.stock import Stock
@@ -19,6 +20,7 @@ from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Fit
 
 SURE, LIKELY = 0.9, 0.67
+CANNOT_TELL = "These data cannot tell"
 
 
 def band(chance: float) -> str:
@@ -66,7 +68,7 @@ def caveat(stock: Stock, model: Model, fits: Sequence[Fit]) -> list[Statement]:
 
     That a shortcut fails is no fault of the data.
     """
-    finished = [fit for fit in fits if not (fit.failure or estimator_named(fit.estimator).shortcut)]
+    finished = [fit for fit in fits if not (fit.failure or is_shortcut(estimator_named(fit.estimator)))]
     if not (why := _why_size_is_unknown(finished)):
         return []
     may_have_been_fished = model.fixed("initial_depletion") == 1 and any(f.flag == "not determined" for f in finished)
@@ -103,7 +105,7 @@ def _beside(fit: Fit) -> Finding:
 
 def verdict(stock: Stock, fits: Sequence[Fit], has_caveat: bool) -> list[Statement]:
     """The opening statements about one stock. Shortcuts have a say in them only if nothing else was fitted."""
-    shortcuts = [fit for fit in fits if estimator_named(fit.estimator).shortcut]
+    shortcuts = [fit for fit in fits if is_shortcut(estimator_named(fit.estimator))]
     fits = [fit for fit in fits if fit not in shortcuts] or shortcuts
     sound, lines = [fit for fit in fits if not fit.flag], list[str]()
     for name, (ratio, _) in STATUS.items():
@@ -156,7 +158,7 @@ def _from_residuals(fits: Sequence[Fit]) -> list[Finding]:
 def which_to_trust(subject: str, fits: Sequence[Fit]) -> list[Statement]:
     """What the residuals and the priors say about each estimator's assumptions."""
     sound = {estimator_named(fit.estimator): fit for fit in fits if not fit.flag}
-    exact = [fit for estimator, fit in sound.items() if estimator.fits_the_model and not estimator.process_error]
+    exact = [fit for estimator, fit in sound.items() if fits_the_model(estimator) and not estimator.process_error]
     lines = _from_residuals(exact) if exact else []
     swayed = {
         fit.estimator: check.note

@@ -11,6 +11,7 @@ from sphyrna.reporting.wording.phrases import listed, number
 integrating = "integrating instead of maximising"
 process_error = "process error"
 multilevel = "the multilevel prior"
+shortcut = "its simpler assumptions"
 narrower_K = "a narrower prior on K"
 opening_initial_depletion = "leaving the first year's depletion open"
 opening_shape = "leaving the curve's shape open"
