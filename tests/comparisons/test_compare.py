@@ -2,14 +2,27 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from scipy.optimize import minimize
 
 import sphyrna
 from sphyrna.comparisons.compare.verdict import verdict
+from sphyrna.estimators import registry
+from sphyrna.estimators.estimator import Estimator
 from sphyrna.results.fit import Estimate, Fit
 from tests.stocks import MEYER_MILLAR, QUICK, biomass, example, frame, simulated
+
+NOISE = pd.DataFrame(
+    {
+        "year": range(1990, 2015),
+        "catch": [100, 118, 86, 118, 92, 97, 113, 96, 102, 81, 110, 102, 93, 112, 92, 98, 85, 96, 88, 90, 110, 91, 99,
+                  119, 118],
+        "survey": [0.57, 0.95, 0.88, 1.07, 1.07, 1.89, 0.72, 0.89, 1.85, 1.21, 1.22, 0.86, 0.61, 1.05, 1.03, 0.69, 0.81,
+                   0.98, 0.75, 0.97, 1.03, 1.01, 0.86, 1.19, 1.31],
+    }
+)  # fmt: skip
 
 
 @pytest.fixture(scope="module")
@@ -135,6 +148,48 @@ def test_priors_cannot_hide_that_the_data_cannot_tell(analysis, arguments):
     rising = frame(example("albacore")).assign(CPUE=range(1, 24))
     result = getattr(sphyrna, analysis)(rising, estimators="bayes-observation", fit=QUICK, **arguments)
     assert result.verdict.startswith("These data cannot tell")
+
+
+@pytest.mark.parametrize("estimator", ["jabba", "aspic"])
+def test_a_tools_priors_and_bounds_cannot_hide_it_either(estimator):
+    result = sphyrna.compare(NOISE, estimators=estimator, fit={"target_ess": 50, "chains": 2, "bootstrap": 20})
+    assert result.verdict.startswith("These data cannot tell how large")
+    assert ("Bayesian figures" in result.verdict) == (estimator == "jabba")
+
+
+@pytest.mark.parametrize(
+    ("given", "said"),
+    [
+        ((0.5, 0.4, 0.6), "finds that albacore was overfished in 1989 (B/Bmsy 0.500)."),
+        ((1.5, 1.2, math.inf), "finds that albacore was not overfished in 1989 (B/Bmsy 1.50)."),
+        ((0.5, 0.0, 1.1), "was overfished in 1989 (B/Bmsy 0.500), but cannot rule out the opposite."),
+        (0.5, "was overfished in 1989 (B/Bmsy 0.500), but cannot rule out the opposite."),
+    ],
+)
+def test_an_estimator_without_a_chance_is_as_sure_as_its_interval(given, said):
+    def mine(stock, model):
+        return {"B_Bmsy": given}
+
+    assert said in sphyrna.compare(estimators=[mine], workers=1).verdict
+
+
+def test_a_shortcut_needs_only_its_row_and_never_leads(monkeypatch, tmp_path):
+    def crude(stock, model):
+        return {"B_Bmsy": 2.0, "F_Fmsy": 0.5, "MSY": 40.0}
+
+    row = Estimator("crude", "least squares", "crude", "Crude", "Too much.", function=crude, process_error=True)
+    monkeypatch.setitem(registry.ESTIMATORS, row.name, row)
+    monkeypatch.setitem(registry._BUILT_IN, row.name, row)
+    stocks = frame(*(replace(example("albacore"), name=name) for name in "ab"))
+    result = sphyrna.compare(stocks, estimators="crude,likelihood", workers=1)
+    assert result.verdict.startswith("The maximum-likelihood fit")
+    assert "For comparison only, the crude fit puts B/Bmsy at 2.00, F/Fmsy at 0.500 and MSY at 40.0." in result.verdict
+    assert set(result["ranking"]["estimator"]) == {"likelihood"}
+    assert result["explanation"].query("quantity == 'MSY'")["after"].tolist() == [40, 40]
+    result.save(tmp_path, figures=False)
+    page = (tmp_path / "report.html").read_text("utf-8")
+    assert "not a description of the estimator crude" in page
+    assert "Too much." in page
 
 
 def test_fixed_weighting_takes_a_fixed_variance_and_names_a_displaced_prior():

@@ -65,12 +65,12 @@ def caveats(plan: Plan, fits: Sequence[Fit], runner: Runner) -> dict[str, list[S
     ]
     screens = replace(runner, journal=None).run_all(jobs, "Likelihood checks")
     grouped, found = tidy.by_subject([*fits, *(fit for result in screens for fit in result)]), {}
-    for stock, model in (*judge.cases, *plan.cases):
+    for stock, model in plan.cases:
         if names := plan.catch_only(stock, model):
             text = Finding("verdict.cannot_tell", stock=stock.name, catch_only=names)
             found[stock.name] = [Statement("verdict", text, stock.name)]
-        elif stock.name not in found:
-            found[stock.name] = caveat(stock, model, grouped[stock.name])
+        else:
+            found[stock.name] = caveat(*plan.estimators[0].case(stock, model), grouped[stock.name])
     return found
 
 
