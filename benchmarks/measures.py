@@ -11,7 +11,6 @@ import numpy as np
 
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.model.curves import CURVES
-from sphyrna.model.forward import carry_forward
 
 REPEATS = 3
 
@@ -62,14 +61,14 @@ def simulated_stock(
     F_Fmsy: np.ndarray, spans: Sequence[tuple[int, int]], sds: Sequence[float], seed: int = 1, name: str = "simulated"
 ) -> Stock:
     """A Schaefer stock with r = 0.32 and K = 170,000, with an index over each span of year positions."""
-    rng, K = np.random.default_rng(seed), np.array([170_000.0])
-    errors = rng.normal(0, 0.05, (1, len(F_Fmsy)))
-    future = carry_forward(CURVES["schaefer"], np.ones(1), np.array(0.32), K, errors, harvest_rate=0.16 * F_Fmsy)
+    rng, rates, depletion = np.random.default_rng(seed), 0.16 * F_Fmsy, np.ones(len(F_Fmsy) + 1)
+    for at, error in enumerate(rng.normal(0, 0.05, len(rates))):
+        depletion[at + 1] = CURVES["schaefer"].step(depletion[at], 0.32, rates[at] * depletion[at]) * np.exp(error)
     indices = []
     for number, ((first, end), sd) in enumerate(zip(spans, sds, strict=True), 1):
-        values = future.depletion[0, first:end] * rng.lognormal(0, sd, end - first)
+        values = depletion[first:end] * rng.lognormal(0, sd, end - first)
         indices.append(Index(f"index{number}", tuple(range(1950 + first, 1950 + end)), tuple(values.tolist())))
-    return Stock(name, 1950, tuple(future.taken[0].tolist()), tuple(indices), simulated=True)
+    return Stock(name, 1950, tuple((170_000 * rates * depletion[:-1]).tolist()), tuple(indices), simulated=True)
 
 
 def like_swordfish() -> Stock:

@@ -5,13 +5,13 @@ not give is assumed, and named so here.
 """
 
 from collections.abc import Mapping
+from itertools import accumulate
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from sphyrna.model.forward import carry_forward
 from sphyrna.model.model import production_curve
 from sphyrna.tagging.model import increment
 
@@ -26,9 +26,8 @@ SCHAEFER = production_curve("schaefer", None, "")
 
 def biomass(catch: pd.Series, r: float, K: float, initial: float) -> pd.Series:
     """Schaefer biomass at the start of each catch year."""
-    start, calm = np.array([initial]), np.zeros((1, len(catch)))
-    future = carry_forward(SCHAEFER, start, np.array(r), np.array([K]), calm, catch.to_numpy())
-    return pd.Series(K * future.depletion[0, :-1], catch.index)
+    path = accumulate(catch.iloc[:-1], lambda depletion, taken: SCHAEFER.step(depletion, r, taken / K), initial=initial)
+    return pd.Series(K * np.array(list(path)), catch.index)
 
 
 def surveyed(catch: pd.Series, stock: pd.Series, starts: Mapping[str, int], rng: np.random.Generator) -> pd.DataFrame:
@@ -119,10 +118,12 @@ def three_stocks(rng: np.random.Generator) -> pd.DataFrame:
     F_Fmsy = np.interp(years, [1996, 2003, 2008, 2010, 2016, 2020], [0.3, 2.0, 2.0, 0.4, 0.4, 0.9])
     tables = {}
     for name, (r, K, first_survey, sd) in stocks.items():
-        start, calm, rates = np.ones(1), np.zeros((1, len(years))), F_Fmsy * r / 2
-        future = carry_forward(SCHAEFER, start, np.array(r), np.array([K]), calm, 0.0, rates)
-        survey = q * K * future.depletion[0, :-1] * rng.lognormal(0, sd, len(years))
-        columns = {"year": years, "catch": future.taken[0], "survey": np.where(years >= first_survey, survey, np.nan)}
+        rates, depletion = F_Fmsy * r / 2, np.ones(len(years))
+        for at, rate in enumerate(rates[:-1]):
+            depletion[at + 1] = SCHAEFER.step(depletion[at], r, rate * depletion[at])
+        survey = q * K * depletion * rng.lognormal(0, sd, len(years))
+        survey[years < first_survey] = np.nan
+        columns = {"year": years, "catch": rates * K * depletion, "survey": survey}
         tables[name] = pd.DataFrame(columns).round(1)
     return pd.concat(tables, names=["stock"]).reset_index("stock")
 

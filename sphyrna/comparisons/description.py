@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 
 from sphyrna.comparisons.plan import Plan, fits_the_model
 from sphyrna.comparisons.tables import by_subject
-from sphyrna.estimators.outputs.dating import harvest_rate_in, status_time_of
+from sphyrna.estimators.outputs.dating import status_time_of
 from sphyrna.inputs.stocks.stock import year_spans
 from sphyrna.inputs.studies.settings import StudySettings
 from sphyrna.model.model import Model
@@ -89,7 +89,7 @@ def timing_statements(plan: Plan, fits: Sequence[Fit]) -> Iterator[Statement]:
         own, readings = grouped.get(stock.name, []), dict[tuple[float, str], list[str]]()
         for fit in own:
             readings.setdefault(status_time_of(fit, stock), []).append(fit.estimator)
-        if set(readings) <= {(stock.last_year, harvest_rate_in(stock.last_year))}:
+        if set(readings) <= {(stock.last_year, Finding("notes.harvest_rate", year=stock.last_year))}:
             continue
         parts = (
             Finding("verdict.read_at", fits=names, time=time, rate=rate) for (time, rate), names in readings.items()

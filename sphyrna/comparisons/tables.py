@@ -13,7 +13,7 @@ import pandas as pd
 from sphyrna.estimators.outputs.dating import STATUS_TIME
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.tables.table import ColumnRole
-from sphyrna.model.reference_points import MAIN_QUANTITIES, SUMMARY_QUANTITIES
+from sphyrna.model.quantities import MAIN_QUANTITIES, SUMMARY_QUANTITIES
 from sphyrna.results.finding import within
 from sphyrna.results.fit import Check, Estimate, Fit
 from sphyrna.results.tables import MARKS

@@ -11,10 +11,10 @@ import casadi
 from sphyrna.engines.compiler.tracing import Tracer
 
 
-def laplace(cost: Callable[[Any], Any], guess: Any, xp: Tracer) -> tuple[Any, Any, Any]:
-    """−log ∫ exp(−cost), with the mode and each value's standard deviation. It is NaN if no mode is found.
+def laplace(cost: Callable[[Any], Any], guess: Any, xp: Tracer) -> tuple[Any, ...]:
+    """−log ∫ exp(−cost); the mode; and each value's standard deviation, and covariance with the first.
 
-    The mode is found by damped Newton steps from `guess`, at which the cost must be finite.
+    The mode is found by damped Newton steps from `guess`, at which the cost must be finite. Without one it is NaN.
     """
     latent = casadi.SX.sym("latent", guess.numel())
     value, hessian, gradient = xp.hessian(cost(latent), latent)
@@ -36,8 +36,10 @@ def laplace(cost: Callable[[Any], Any], guess: Any, xp: Tracer) -> tuple[Any, An
     start = guess, guess, math.inf, 0.0, casadi.DM.zeros(hessian.nnz())
     _, mode, least, found, curvatures = xp.iterated(turn, *start, most=600)
     matrix = casadi.SX(hessian.sparsity(), curvatures)
-    log_determinant = xp.sum(xp.log(casadi.ldl(matrix)[0]))
+    factors = casadi.ldl(matrix)
+    log_determinant = xp.sum(xp.log(factors[0]))
     # The diagonal of the inverse is the derivative of the log determinant by the diagonal.
     variances = xp.gradient(log_determinant, casadi.diag(matrix))
     total = least + (log_determinant - guess.numel() * math.log(2 * math.pi)) / 2
-    return xp.where(found, total, math.nan), mode, xp.sqrt(variances)
+    with_first = casadi.ldl_solve(casadi.densify(casadi.SX.eye(guess.numel())[:, 0]), *factors)
+    return xp.where(found, total, math.nan), mode, xp.sqrt(variances), with_first

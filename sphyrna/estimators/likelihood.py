@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Protocol, cast
+from typing import Any, Protocol, cast
 
 import numpy as np
 import pandas as pd
@@ -24,93 +24,77 @@ from sphyrna.estimators.deterministic.regression import IndexRegression, is_rugg
 from sphyrna.estimators.outputs.point_checks import blank_undetermined, spare_observations, thin_indices, variance_floor
 from sphyrna.estimators.outputs.summaries import (
     fitted_table,
-    index_parameters,
+    other_parameters,
     penalty_table,
     reported_quantities,
     trajectory_table,
 )
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.model.equations import CURVE
+from sphyrna.model.history import History
 from sphyrna.model.model import Model
-from sphyrna.model.observations import Observations
 from sphyrna.model.penalties import Penalty
-from sphyrna.model.reference_points import STATUS, Population
-from sphyrna.results.fit import Check, Fit
+from sphyrna.model.quantities import chances_of
+from sphyrna.results.finding import Finding, joined
+from sphyrna.results.fit import Fit
 
 CALIBRATED_BELOW = 5
 """Observations for each parameter. Above it the χ² cut-off covers within about two points of its level."""
 _MOST_DIRECTIONS = 400
-_STATUS_METHOD = "Status probabilities are confidence levels from the signed root of the profile, not posterior ones."
-_PRIORS_METHOD = "What was maximised and profiled is the likelihood times its priors, each as a density of a log."
-_WALD_METHOD = " The table of intervals also has Wald intervals, which take any parameter on a limit as known."
 
 
-class PopulationSurface(Protocol):
+class StockSurface(Protocol):
     """What a stock's likelihood offers beyond being profiled."""
 
-    name: str
+    stock: Stock
     model: Model
-    observations: Observations
     penalties: list[Penalty]
 
-    def paths(self, points: np.ndarray, room: np.ndarray) -> dict[str, np.ndarray]: ...
-
-    def at_best(self, point: np.ndarray) -> tuple[dict[str, float], pd.DataFrame, Check]: ...
+    def history(self, points: np.ndarray, room: Any = 0.0) -> History:
+        """At each point, with q and the variances. Any uncertain states are moved by `room` standard deviations."""
 
 
 class ObservationSurface:
     """The likelihood without process error, with q and the variances at their maximum."""
 
     def __init__(self, stock: Stock, model: Model) -> None:
-        self.stock = stock
-        self.name, self.model, self.dynamics = stock.name, model, DeterministicModel.of(stock, model)
-        self.coordinates, self.observations = self.dynamics.coordinates, self.dynamics.observations
+        self.stock, self.model, self.paths = stock, model, DeterministicModel.of(stock, model)
+        self.coordinates, self.observations = self.paths.coordinates, self.paths.observations
         self.signed_scales: Mapping[str, float] = {"replacement_yield": 0.1 * max(stock.catch)}
         self._likelihood = concentrated_likelihood(self.observations, model, penalised=True)
         self._nuisance = (*self.observations.q_names, *self.observations.variance_names)
-        self.penalties = model.likelihood_penalties((*CURVE, *self._nuisance))
+        self.penalties = model.likelihood_penalties((*model.parameters, *self._nuisance))
 
     def by_index(self, points: np.ndarray) -> list[np.ndarray]:
         """Each index's negative log likelihood, log q, and the fitted variances."""
-        ratios = (self.dynamics.log_ratios(self.dynamics.population(part)) for part in self._batches(points))
+        ratios = (self.paths.history(part).log_ratios for part in self._batches(points))
         return [np.concatenate(parts) for parts in zip(*map(self._likelihood, ratios), strict=True)]
 
+    def history(self, points: np.ndarray, room: Any = 0.0) -> History:
+        history = self.paths.history(points)
+        _, log_q, variances = self._likelihood(history.log_ratios)
+        return replace(history, log_q=log_q, variances=variances)
+
     def cost(self, points: np.ndarray) -> np.ndarray:
-        return np.concatenate([self._cost(self.dynamics.population(part)) for part in self._batches(points)])
+        return np.concatenate([self._cost(self.paths.history(part)) for part in self._batches(points)])
 
     def _batches(self, points: np.ndarray) -> list[np.ndarray]:
         return batches(points, len(self.observations.index))
 
-    def _cost(self, population: Population) -> np.ndarray:
-        by_index, log_q, variances = self._likelihood(self.dynamics.log_ratios(population))
+    def _cost(self, history: History) -> np.ndarray:
+        by_index, log_q, variances = self._likelihood(history.log_ratios)
         costs = by_index.sum(axis=1)
         if not (self.penalties or self.model.likelihood_sees_status_priors):
             return costs
-        values = population.quantities(self.observations.catch[-1])
-        values |= zip(self._nuisance, (*np.exp(log_q).T, *variances.T), strict=True)
+        values = history.quantities() | dict(zip(self._nuisance, (*np.exp(log_q).T, *variances.T), strict=True))
         costs += sum(penalty.cost(values[penalty.quantity]) for penalty in self.penalties)
-        return np.nan_to_num(costs - self.dynamics.status_density(population), nan=np.inf, posinf=np.inf)
+        return np.nan_to_num(costs - np.ravel(history.status_density()), nan=np.inf, posinf=np.inf)
 
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
         if len(parts := self._batches(points)) > 1:
             costs, values = zip(*map(self.evaluate, parts), strict=True)
             return np.concatenate(costs), {name: np.concatenate([own[name] for own in values]) for name in values[0]}
-        population = self.dynamics.population(points)
-        return self._cost(population), population.quantities(self.observations.catch[-1])
-
-    def paths(self, points: np.ndarray, room: np.ndarray) -> dict[str, np.ndarray]:
-        """The trajectories at each point. They have no uncertainty of their own, so `room` plays no part."""
-        population = self.dynamics.population(points)
-        return population.trajectories(self.observations.catches(population.C0))
-
-    def at_best(self, point: np.ndarray) -> tuple[dict[str, float], pd.DataFrame, Check]:
-        """q, the standard deviations and next year's biomass; the fitted table; and the check on variance floors."""
-        observations, population = self.observations, self.dynamics.population(point[None])
-        _, log_q, variances = self.by_index(point[None])
-        values = {**index_parameters(observations, log_q, variances), "B_next": population.biomass[:, -1]}
-        residuals = self.dynamics.log_ratios(population)[0] - log_q[0, observations.index]
-        fitted = fitted_table(observations, residuals, observations.variances(variances[0]))
-        return {name: column[0] for name, column in values.items()}, fitted, variance_floor(observations, variances[0])
+        history = self.paths.history(points)
+        return self._cost(history), history.quantities()
 
     @property
     def optima(self) -> Optima:
@@ -143,12 +127,12 @@ def _distinct(directions: np.ndarray) -> np.ndarray:
 
 
 def _bands(profiler: Profiler) -> dict[str, np.ndarray]:
-    size, paths = len(profiler.frame.centre), cast(PopulationSurface, profiler.surface).paths
-    nearby = paths(profiler.frame.point(0.01 * np.eye(size + 1)[:, 1:]), np.zeros(size + 1))
+    size, surface = len(profiler.frame.centre), cast(StockSurface, profiler.surface)
+    nearby = surface.history(profiler.frame.point(0.01 * np.eye(size + 1)[:, 1:])).trajectories()
     directions = np.concatenate([(values[1:] - values[0]).T for name, values in nearby.items() if name != "B_Bmsy"])
     points, deviances = profiler.region(_distinct(np.nan_to_num(directions)))
     room = np.sqrt(np.maximum(profiler.critical - deviances, 0))
-    inside = paths(np.concatenate([points, points]), np.concatenate([-room, room]))
+    inside = surface.history(np.concatenate([points, points]), np.concatenate([-room, room])).trajectories()
     return {name: np.array([np.nanmin(rows, 0), nearby[name][0], np.nanmax(rows, 0)]) for name, rows in inside.items()}
 
 
@@ -178,51 +162,42 @@ def _free_count(model: Model, names: tuple[str, ...]) -> int:
 
 
 def fit_at_best(
-    estimator: str,
-    description: str,
-    surface: PopulationSurface,
-    profiled: Profiled,
-    parameters: int,
-    controls: Controls,
+    estimator: str, description: str, surface: StockSurface, profiled: Profiled, parameters: int, controls: Controls
 ) -> Fit:
     """The fit whose maximum lies on `surface`. `parameters` counts all that were estimated."""
-    observations, optima = surface.observations, profiled.optima
-    nuisance, fitted, floor = surface.at_best(optima.best)
-    tables = {**profiled.tables, "fitted": fitted}
+    optima, model, factor = profiled.optima, surface.model, profiled.profilers[0].inflation
+    best = surface.history(optima.best[None])
+    observations, others = best.observations, {name: values[0] for name, values in other_parameters(best).items()}
+    tables = {**profiled.tables, "fitted": fitted_table(observations, best.index_errors()[0], best.index_variances[0])}
     if not controls.brief:
         tables["trajectory"] = _trajectories(profiled, observations.years)
-    variances, factor = _free_count(surface.model, observations.variance_names), profiled.profilers[0].inflation
+    variances = _free_count(model, observations.variance_names)
     thin = thin_indices(len(observations.index), parameters, variances, calibrated=factor > 1)
     statistics = information_criteria(float(optima.costs[0]), parameters, len(observations.index))
-    status_priors = surface.model.status_priors * surface.model.likelihood_sees_status_priors
+    status_priors = model.status_priors if model.likelihood_sees_status_priors else []
     if penalties := [*surface.penalties, *(Penalty(*pair) for pair in status_priors)]:
-        tables["priors"], description = penalty_table(penalties), f"{description} {_PRIORS_METHOD}"
+        tables["priors"], description = penalty_table(penalties), joined(description, Finding("fits.penalised"))
         statistics = {"objective": float(optima.costs[0]), "parameters": parameters}
+    method = joined(description, profile_method(controls, factor), Finding("fits.confidence"))
     if controls.settings.wald:
         wald = wald_intervals(profiled.profilers[0].surface, optima, tables["intervals"]["quantity"], controls)
         tables["intervals"] = pd.concat([tables["intervals"], wald], ignore_index=True)
-    return Fit(
-        estimator,
-        surface.name,
-        (*profiled.estimates, *blank_undetermined(nuisance, optima)),
-        (*profiled.checks, floor, thin),
-        statistics,
-        tables=tables,
-        method=f"{description} {profile_method(controls, factor)} {_STATUS_METHOD}"
-        + _WALD_METHOD * controls.settings.wald,
-        flag=profiled.flag,
-    )
+        method = joined(method, Finding("fits.wald"))
+    estimates = (*profiled.estimates, *blank_undetermined(others, optima))
+    checks = (*profiled.checks, variance_floor(observations, best.variances[0]), thin)
+    name = surface.stock.name
+    return Fit(estimator, name, estimates, checks, statistics, tables=tables, method=method, flag=profiled.flag)
 
 
 def cut_off_inflation(surface: ObservationSurface, controls: Controls) -> float:
     """How far to raise the χ² cut-off: by a bootstrap if the study asks for one, or if the indices are very short."""
     observations, model = surface.observations, surface.model
     variances = _free_count(model, observations.variance_names)
-    parameters = len(surface.coordinates) + _free_count(model, observations.q_names) + variances
+    parameters = len(surface.coordinates) + _free_count(model, observations.distinct_q_names) + variances
     short = variances > 1 and len(observations.index) < CALIBRATED_BELOW * parameters
     if controls.settings.profile_cutoff == "chi2" or (controls.settings.profile_cutoff == "auto" and not short):
         return 1.0
-    return inflation(surface.dynamics, Frame.around(surface.cost, surface.optima.best), controls.settings.level)
+    return inflation(surface.paths, Frame.around(surface.cost, surface.optima.best), controls.settings.level)
 
 
 @functools.lru_cache(maxsize=2)
@@ -230,18 +205,19 @@ def profiled_likelihood(stock: Stock, model: Model, controls: Controls) -> Profi
     """The profiles, whose searches may find a better optimum than the first one did."""
     surface = ObservationSurface(stock, model)
     quantities = reported_quantities(stock, model)
-    return profile_fit([surface.piece()], quantities, STATUS, controls, cut_off_inflation(surface, controls))
+    return profile_fit(
+        [surface.piece()], quantities, chances_of(quantities), controls, cut_off_inflation(surface, controls)
+    )
 
 
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     """Maximise the likelihood, and profile the parameters and the quantities derived from them."""
     surface = ObservationSurface(stock, model)
     observations = surface.observations
-    parameters = len(surface.coordinates) + _free_count(model, observations.q_names)
+    parameters = len(surface.coordinates) + _free_count(model, observations.distinct_q_names)
     spare = spare_observations(len(observations.index), parameters)
     profiled = profiled_likelihood(stock, model, controls)
     parameters += _free_count(model, observations.variance_names)
-    description = "Maximum likelihood allowed for observation error only, and searched from several starts."
-    found = fit_at_best("likelihood", description, surface, profiled, parameters, controls)
+    found = fit_at_best("likelihood", Finding("fits.likelihood"), surface, profiled, parameters, controls)
     parts = {} if controls.brief else {"profile_parts": _profile_parts(surface, profiled)}
     return replace(found, checks=(*found.checks, spare), tables={**found.tables, **parts})

@@ -15,11 +15,13 @@ import pandas as pd
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.draws import summarise
 from sphyrna.errors import FitError
-from sphyrna.estimators.outputs.summaries import bands_from_draws, fitted_table, trajectory_table
+from sphyrna.estimators.outputs.summaries import bands_from_draws, fitted_table, status_probabilities, trajectory_table
 from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.model.history import History
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
-from sphyrna.model.reference_points import MAIN_QUANTITIES, STATUS, SUMMARY_QUANTITIES, Population
+from sphyrna.model.quantities import MAIN_QUANTITIES, SUMMARY_QUANTITIES, chances_of
+from sphyrna.results.finding import Finding, joined
 from sphyrna.results.fit import Estimate, Fit
 
 MIN_DRAWS = 20
@@ -40,11 +42,9 @@ def fit(estimator: str, function: Callable[..., Any], stock: Stock, model: Model
     for name, value in given.items():
         rows[name], drawn = _estimate(name, value, controls)
         draws |= {} if drawn is None else {name: drawn}
-    for name, (ratio, side) in STATUS.items():
-        if ratio in draws and name not in given:
-            rows[name] = Estimate(name, float(np.mean(side * (draws[ratio] - 1) > 0)), interval="share of draws")
+    rows |= {row.quantity: row for row in status_probabilities(draws, "share of draws") if row.quantity not in given}
     summary = (inspect.getdoc(getattr(function, "func", function)) or "").partition("\n\n")[0]
-    method = " ".join(f"{estimator} is the study's own estimator. {summary}".split())
+    method = joined(Finding("fits.own", name=estimator), " ".join(summary.split()))
     fit = Fit(estimator, stock.name, tuple(rows.values()), draws=draws, method=method)
     return fit if biomass is None else _with_biomass(fit, np.array(biomass, float, ndmin=2), stock, model, controls)
 
@@ -95,22 +95,23 @@ def _with_biomass(fit: Fit, biomass: np.ndarray, stock: Stock, model: Model, con
         paired = len(fit.draws.get(name, ())) == count
         return fit.draws[name] if paired else np.full(count, known.get(name, math.nan))
 
-    K = column("K")
-    population = Population(model.production.shaped(column("shape")), column("r"), K, K, biomass / K[:, None])
-    paths = population.trajectories(observations.catches(column("C0"))) | {"B": biomass[:, :-1]}
+    values = {name: column(name)[:, None] for name in ("r", "K", "initial_depletion", "C0", "shape")}
+    history = History.of(observations, model, values).along(biomass / values["K"])
+    paths = history.trajectories() | {"B": biomass[:, :-1]}
     bands = {name: band for name, band in bands_from_draws(paths, controls).items() if count > 1 or name in paths}
+    ratios_of = {name: ratio for name, (ratio, _) in chances_of(paths).items()}
     for name, band in bands.items():
-        lacking = np.isnan(paths[STATUS[name][0] if name in STATUS else name]).all()
+        lacking = np.isnan(paths[ratios_of.get(name, name)]).all()
         band[[count == 1 or lacking, lacking, count == 1 or lacking]] = math.nan
     middle = np.median(biomass, axis=0)
-    ratios = observations.log_ratios(np.log(middle), 1.0)
+    ratios = observations.log_value - observations.at_observations(np.log(middle))
     log_q = observations.best_log_q(ratios, np.ones(len(ratios)))
     residuals = ratios - log_q[observations.index]
     fitted = fitted_table(observations, residuals, np.full(len(ratios), np.mean(residuals**2)))
     more = {**dict(zip(observations.q_names, np.exp(log_q), strict=True)), "B_next": middle[-1]}
     estimates = (*fit.estimates, *(Estimate(name, float(value)) for name, value in more.items() if name not in known))
-    ahead = {name: column(name) for name in ("r", "K", "shape")[: 3 if model.production.Bmsy_K is None else 2]}
-    ahead |= {"biomass": biomass, "Fmsy": population.production.Fmsy(population.r)}
+    ahead = {name: column(name) for name in ("r", "K", "shape") if name != "shape" or model.production.shape is None}
+    ahead |= {"biomass": biomass, "Fmsy": history.quantities()["Fmsy"]}
     projectable = count > 1 and all(np.isfinite(values).all() for values in ahead.values())
     tables = {"fitted": fitted, "trajectory": trajectory_table(observations.years, bands)}
     return replace(fit, estimates=estimates, tables=tables, draws={**fit.draws, **(ahead if projectable else {})})

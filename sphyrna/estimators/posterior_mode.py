@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,10 +31,10 @@ class PosteriorMode:
     """
 
     def __init__(self, stock: Stock, model: Model) -> None:
-        self._surface, self._model = ObservationSurface(stock, model), model
-        self.dynamics, observations = self._surface.dynamics, self._surface.observations
+        self._surface = ObservationSurface(stock, model)
+        self.paths, observations = self._surface.paths, self._surface.observations
         self._names = (*observations.q_names, *observations.variance_names)
-        self._n_curve, self._n_q = len(self.dynamics.names), len(observations.q_names)
+        self._n_curve, self._n_q = len(self.paths.names), len(observations.q_names)
         self._fixed = np.log(fixed_values(model, self._names))
         # Under a flat prior on log q and lognormal errors, the mode is the closed form itself.
         exact = model.errors == LOGNORMAL
@@ -42,24 +43,24 @@ class PosteriorMode:
             for column, name in enumerate(self._names)
             if np.isnan(self._fixed[column]) and (column >= self._n_q or not exact or model.prior(name).is_proper)
         ]
-        self._priors = [model.prior(name) for name in (*self.dynamics.names, *(self._names[c] for c in self._free))]
+        self._priors = [model.prior(name) for name in (*self.paths.names, *(self._names[c] for c in self._free))]
         extra = [_nuisance_coordinate(self._names[c], *((-30, 30) if c < self._n_q else (-16, 5))) for c in self._free]
-        self.coordinates = (*self.dynamics.coordinates, *extra)
+        self.coordinates = (*self.paths.coordinates, *extra)
 
     def cost(self, points: np.ndarray) -> np.ndarray:
         """The negative log posterior. Beyond a prior's limits it rises steeply, which a search can follow back."""
-        return np.concatenate([self._cost(part) for part in batches(points, len(self.dynamics.observations.index))])
+        return np.concatenate([self._cost(part) for part in batches(points, len(self.paths.observations.index))])
 
     def _cost(self, points: np.ndarray) -> np.ndarray:
-        observations, curve = self.dynamics.observations, points[:, : self._n_curve]
-        population, errors = self.dynamics.population(curve), self._model.errors
-        ratios, logs = self.dynamics.log_ratios(population), np.tile(np.nan_to_num(self._fixed), (len(points), 1))
+        observations, curve = self.paths.observations, points[:, : self._n_curve]
+        logs = np.tile(np.nan_to_num(self._fixed), (len(points), 1))
         logs[:, self._free] = points[:, self._n_curve :]
-        variances = observations.variances(np.exp(logs[:, self._n_q :]))
-        logs[:, : self._n_q] += observations.best_log_q(ratios, variances) * np.isnan(self._fixed[: self._n_q])
-        cost = -errors.log_density(ratios - logs[:, observations.index], variances).sum(axis=1)
-        cost -= self.dynamics.status_density(population)
-        values = np.column_stack([self.dynamics.values(curve, population), np.exp(logs[:, self._free])])
+        history = replace(self.paths.history(curve), variances=np.exp(logs[:, self._n_q :]))
+        closed_forms = observations.best_log_q(history.log_ratios, history.index_variances)
+        logs[:, : self._n_q] += closed_forms * np.isnan(self._fixed[: self._n_q])
+        history = replace(history, log_q=logs[:, : self._n_q])
+        cost = -history.index_density().sum(axis=1) - np.ravel(history.status_density())
+        values = np.column_stack([self.paths.values(curve, history), np.exp(logs[:, self._free])])
         for prior, column in zip(self._priors, values.T, strict=True):
             allowed = np.clip(column, prior.lower * (1 + 1e-9), prior.upper * (1 - 1e-9))
             cost += 1e4 * np.log(column / allowed) ** 2 - prior.log_density_of_log(allowed)
@@ -67,7 +68,7 @@ class PosteriorMode:
 
     def find(self) -> Optima:
         """Search from the most promising of an even scatter, each with its likelihood's variances."""
-        curve = scatter(self.dynamics.coordinates)
+        curve = scatter(self.paths.coordinates)
         variances = np.maximum(self._surface.by_index(curve)[2], 1e-3)
         logs = np.column_stack([np.zeros((len(curve), self._n_q)), np.log(variances)])
         points = np.column_stack([curve, logs[:, self._free]])

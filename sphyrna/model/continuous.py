@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sphyrna.arrays import NUMPY, Arrays
-from sphyrna.model.curves import Production, fox, pella_tomlinson, scaled_pella_tomlinson, shape_of
-from sphyrna.model.model import Model
-from sphyrna.model.stochastic import stochastic_factors
+from sphyrna.model.curves import Production, fox, pella_tomlinson, scaled_pella_tomlinson
 
 STEPS = 6
 """In a year, for curves without a closed form."""
-MOST_F = 3.0
-"""A catch counts as possible if this F would take it. Not far above it, more fishing brings a smaller catch."""
 _NODES, _WEIGHTS = (part.tolist() for part in np.polynomial.legendre.leggauss(5))
 
 
@@ -99,77 +93,3 @@ def rate_for_catch(
         return xp.sum(xp.abs(following - F) > 1e-7 * F) == 0, following
 
     return xp.iterated(newton, xp.minimum(catch_over_K / (depletion * (1 + r)), most), most=60)[0]
-
-
-@dataclass(frozen=True, eq=False)
-class Years:
-    """For each year, the constant F that takes its catch, and depletion at its end and on average.
-
-    Any process error comes after these. Where a catch is not possible, F is at its maximum.
-    """
-
-    F: Any
-    end: Any
-    average: Any
-
-    @classmethod
-    def of(cls, production: Production, depletion: Any, r: Any, catch_over_K: Any, xp: Arrays = NUMPY) -> Years:
-        root = rate_for_catch(production, depletion, r, catch_over_K, MOST_F, xp)
-        F = xp.implicit(root, lambda F: taken(production, depletion, r, F, xp) - catch_over_K)
-        F = xp.where(root < MOST_F, F, MOST_F)
-        return cls(F, *fished(production, depletion, r, F, xp=xp))
-
-    def bend(
-        self, production: Production, depletion: Any, r: Any, year: Any, share: Any, averaged: Any, xp: Arrays = NUMPY
-    ) -> Any:
-        """How far log depletion lies above the straight line between the ends of some years.
-
-        That is when a `share` of each has gone or, where `averaged`, for its average, whose share is a half.
-        """
-        start, r, F, end, average = (xp.take(own, year) for own in (depletion, r, self.F, self.end, self.average))
-        within, line = (share % 1 > 0) & ~averaged, xp.log(start) * (1 - share) + xp.log(end) * share
-        found = (xp.log(average) - line) * averaged.astype(float)
-        if within.any():
-            found += (xp.log(fished(production, start, r, F, share, xp)[0]) - line) * within.astype(float)
-        return found
-
-
-def is_possible(production: Production, depletion: Any, r: Any, catch_over_K: Any, xp: Arrays = NUMPY) -> Any:
-    return taken(production, depletion, r, MOST_F, xp) >= catch_over_K
-
-
-@dataclass(frozen=True, eq=False)
-class Curve:
-    """A stock's production, from parameters that are numbers, draws or symbols.
-
-    Attributes
-    ----------
-    rate
-        MSY, which data tell best; or r, if the model fixes that.
-    exponent
-        n, which counts only if the model leaves the shape open.
-    """
-
-    model: Model
-    xp: Arrays
-    rate: Any
-    K: Any
-    exponent: Any
-
-    @cached_property
-    def production(self) -> Production:
-        if self.model.production.Bmsy_K is not None:
-            return self.model.production
-        return replace(self.model.production, n=self.exponent, Bmsy_K=shape_of(self.exponent, self.xp))
-
-    @cached_property
-    def r(self) -> Any:
-        if self.model.fixed("r"):
-            return self.rate
-        return self.rate / (self.K * self.production.Bmsy_K * self.production.Fmsy(1.0, self.xp))
-
-    def reference_points(self, variance: Any = None) -> dict[str, Any]:
-        """Bmsy, Fmsy and MSY. With a process variance they are the stochastic ones, which can be negative."""
-        Bmsy, F = self.K * self.production.Bmsy_K, self.production.Fmsy(self.r, self.xp)
-        factors = {} if variance is None else stochastic_factors(F, self.production.exponent, variance)
-        return {name: value * factors.get(name, 1) for name, value in (("MSY", Bmsy * F), ("Bmsy", Bmsy), ("Fmsy", F))}

@@ -5,22 +5,27 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from sphyrna.arrays import NUMPY, Arrays
 from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS, CurveSettings, ModelSettings, unknown, validated
 from sphyrna.model.conflicts import check_options, check_priors
 from sphyrna.model.curves import CURVES, SCALED, Production
+from sphyrna.model.dynamics import MOST_F, ConstantF, Discrete, Dynamics
 from sphyrna.model.error_families import LOGNORMAL, Family, Gamma, Mixture, StudentT
 from sphyrna.model.life_history import DERIVED, derived_r_prior
 from sphyrna.model.own_curve import own_production
-from sphyrna.model.penalties import Penalty, flat
+from sphyrna.model.penalties import Penalty, fixed, flat
 from sphyrna.model.priors import Prior, parse_prior
 from sphyrna.model.tool_options import EffortOptions, WalkOptions
 
+CURVE = ("r", "K", "initial_depletion", "C0", "shape")
+"""The parameters that set a stock's path."""
 MAX_R = 2.0
 """Above this the unfished stock oscillates about K for ever, on every curve."""
 _PER_INDEX = ("q", "observation_variance")
@@ -47,8 +52,7 @@ class Model:
     penalties
         For a fit that maximises, priors on quantities that are not parameters.
     most_F
-        In continuous time, a catch counts as possible if this F would take it. Not far above the usual limit, more
-        fishing brings a smaller catch.
+        In continuous time, a catch counts as possible if this F would take it.
     tools
         By estimator, the models of the other tools that the study runs.
     """
@@ -62,12 +66,22 @@ class Model:
     penalties: tuple[Penalty, ...] = ()
     effort: EffortOptions = field(default_factory=EffortOptions)
     walk: WalkOptions = field(default_factory=WalkOptions)
-    most_F: float = 3.0
+    most_F: float = MOST_F
     tools: Mapping[str, Model] = field(default_factory=dict, hash=False)
 
     def sees(self, stock: Stock) -> Stock:
         """The data as this model takes them."""
         return stock
+
+    def dynamics(self, shape: Any = None, xp: Arrays = NUMPY) -> Dynamics:
+        """How a year passes, with any open shape settled."""
+        kind = ConstantF if self.settings.time == "continuous" else Discrete
+        return kind(self.production.shaped(shape, xp), xp, self.most_F)
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """Those that a fit without process error needs besides q and the variances, whether fixed or not."""
+        return CURVE
 
     @property
     def errors(self) -> Family:
@@ -111,9 +125,20 @@ class Model:
         return self.settings.likelihood_priors != "none" and bool(self.status_priors)
 
     def prior(self, parameter: str) -> Prior:
-        """The prior on a parameter. ``q[name]`` falls back on ``q``, and likewise an index's variance."""
-        priors = dict(self.priors)
-        return priors.get(parameter) or priors[parameter.partition("[")[0]]
+        """The prior on a parameter. ``q[name]`` falls back on that of an index that shares it, and then on ``q``.
+
+        So does an index's variance.
+        """
+        if parameter in self._priors:
+            return self._priors[parameter]
+        family, _, index = parameter.removesuffix("]").partition("[")
+        groups = self.settings.same_q if family == "q" else self.settings.same_variance
+        shared = (f"{family}[{name}]" for group in groups if index in group for name in group)
+        return self._priors[next((name for name in shared if name in self._priors), family)]
+
+    @cached_property
+    def _priors(self) -> dict[str, Prior]:
+        return dict(self.priors)
 
     def fixed(self, parameter: str) -> float | None:
         """The value at which a parameter is fixed, for every estimator, or None if it is estimated."""
@@ -149,9 +174,8 @@ class Model:
             model = model.with_priors(initial_depletion=parse_prior(_UNKNOWN_START, "initial_depletion", "default"))
         if "shape" in names:
             shape = _within(parse_prior(_SHAPE, "shape", "default"), *SHAPE_LIMITS)
-            model = replace(
-                model.with_priors(shape=shape), production=replace(SCALED, depensation=self.production.depensation)
-            )
+            production = _open_curve(self.settings).depensated(self.settings.depensation)
+            model = replace(model.with_priors(shape=shape), production=production)
         return model
 
 
@@ -200,12 +224,13 @@ def build_model(
     check_options(options, stock)
     implied = options.shape == "estimate" and "production" not in options.model_fields_set
     production = production_curve("pella-tomlinson" if implied else options.production, options.shape, "[model]")
+    production = _open_curve(options) if production.shape is None else production
     defaults = default_priors(stock, largest_catch or max(stock.catch))
     own = {"max_catch": max(stock.catch), "mean_catch": sum(stock.catch) / len(stock.catch)}
     # K_max belongs to all stocks, so it must not depend on which of them comes first.
     named = {"K": own, "C0": own, "K_max": {"max_catch": largest_catch or max(stock.catch)}}
     parsed = {name: parse_prior(table, name, "default") for name, table in defaults.items()}
-    of_walk = ("F_variance", "catch_variance") * (options.fishing == "random_walk")
+    of_walk = ("F_variance", "catch_variance") if options.fishing == "random_walk" else ()
     for source, place, tables in (("study", "priors", priors), ("stock", f"stocks.{stock.name}.priors", own_priors)):
         for name, table in (tables or {}).items():
             family, bracket, _ = name.partition("[")
@@ -238,9 +263,13 @@ def build_model(
         parsed["C0"] = _fixed(0.0)
     parsed["shape"] = _fixed(production.Bmsy_K) if production.Bmsy_K else _within(parsed["shape"], *SHAPE_LIMITS)
     production = production.shaped(parsed["shape"].parameters[0]) if parsed["shape"].is_fixed else production
-    if options.depensation:
-        production = replace(production, depensation=options.depensation, concave=False)
-    return Model(production, options, tuple(parsed.items()), displaced, _unstated(options))
+    listed = tuple(parsed.items())
+    return Model(production.depensated(options.depensation), options, listed, displaced, _unstated(options))
+
+
+def _open_curve(options: ModelSettings) -> Production:
+    """A curve whose shape is estimated is scaled, so that a prior on r means the same at every shape."""
+    return SCALED if options.scale_r else CURVES["pella-tomlinson"]
 
 
 def _walk_priors(given: Mapping[str, Prior], options: ModelSettings) -> dict[str, Prior]:
@@ -295,7 +324,7 @@ def production_curve(name: str | CurveSettings, shape: float | str | None, place
 
 
 def _fixed(value: float) -> Prior:
-    return Prior("fixed", (("value", value),), source="model")
+    return fixed(value, "model")
 
 
 def _within(prior: Prior, lower: float, upper: float) -> Prior:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -45,8 +45,8 @@ class Observations:
         Each observation's index number, position in `years`, fraction of that year, and value.
     averaged
         Whether each observation follows its year's average biomass. Its timing is then the middle of the year.
-    variance_of_index
-        Each index's position in `variance_names`.
+    variance_of_index, q_owner
+        Each index's position in `variance_names`; and the number of the index whose q it has.
     catch_sdfac
         The multiplier of each model year's catch error.
     """
@@ -56,6 +56,7 @@ class Observations:
     index_names: tuple[str, ...]
     variance_names: tuple[str, ...]
     variance_of_index: np.ndarray
+    q_owner: np.ndarray
     index: np.ndarray
     year: np.ndarray
     timing: np.ndarray
@@ -90,6 +91,7 @@ class Observations:
             if shared
             else tuple(f"observation_variance[{n}]" for n in distinct),
             variance_of_index=np.array([0 if shared else distinct.index(owner) for owner in owners], dtype=int),
+            q_owner=np.array([names.index(owner) for owner in first_of_each(names, model.settings.same_q)], int),
             index=np.repeat(np.arange(len(names)), sizes),
             year=_joined([index.years for index in stock.indices], int) - first_year,
             timing=np.where(averaged, 0.5, _joined([index.fractions for index in stock.indices])),
@@ -103,6 +105,11 @@ class Observations:
     @property
     def q_names(self) -> tuple[str, ...]:
         return tuple(f"q[{name}]" for name in self.index_names)
+
+    @property
+    def distinct_q_names(self) -> tuple[str, ...]:
+        """Without those that are another's."""
+        return tuple(self.q_names[owner] for owner in np.unique(self.q_owner))
 
     @cached_property
     def group(self) -> np.ndarray:
@@ -118,11 +125,6 @@ class Observations:
     def next_year(self) -> np.ndarray:
         """The other year that an observation depends on: the next if it is made within the year, else its own."""
         return self.year + (self.timing > 0)
-
-    @cached_property
-    def is_within_years(self) -> bool:
-        """Whether any observation sees more than the start or the end of its year."""
-        return bool((self.timing % 1).any())
 
     @cached_property
     def spans(self) -> np.ndarray:
@@ -156,10 +158,6 @@ class Observations:
             return at_start
         return at_start * (1 - self.timing) + xp.take(log_biomass, self.next_year) * self.timing
 
-    def log_ratios(self, log_depletion: Any, K: Any, xp: Arrays = NUMPY) -> Any:
-        """log(index/B) for each observation, which is log q plus its error."""
-        return -self.at_observations(log_depletion, xp) + self.log_value - xp.log(K)
-
     def variances(self, fitted_variances: Any, xp: Arrays = NUMPY) -> Any:
         """Each observation's variance, from the fitted variances."""
         return xp.take(fitted_variances, self.group) * self.weight + self.known_variance
@@ -172,11 +170,23 @@ class Observations:
         """Add up observations along the last axis, index by index."""
         return np.add.reduceat(values, self.spans[:, 0], axis=-1)
 
+    def sum_by_q(self, values: Any, xp: Arrays = NUMPY) -> Any:
+        """For each index, the sum over the observations that share its q."""
+        return xp.stack([xp.sum(xp.take(values, rows)) for rows in self._sharing_q])
+
+    @cached_property
+    def _sharing_q(self) -> list[Any]:
+        if len(set(self.q_owner)) == len(self.q_owner):
+            return [slice(*span) for span in self.spans.tolist()]
+        return [np.flatnonzero(self.q_owner[self.index] == owner) for owner in self.q_owner]
+
     def best_log_q(self, log_ratio: Any, variances: Any, errors: Any = LOGNORMAL, xp: Arrays = NUMPY) -> Any:
         """The closed-form maximum-likelihood log q of each index, from log(index/B) and each value's variance."""
-        parts = self.by_index(log_ratio, xp), self.by_index(1 / variances, xp)
-        return xp.stack([errors.best_level(logs, precision, xp) for logs, precision in zip(*parts, strict=True)])
+        precision = 1 / variances
+        parts = ((xp.take(log_ratio, rows), xp.take(precision, rows)) for rows in self._sharing_q)
+        return xp.stack([errors.best_level(*part, xp) for part in parts])
 
-    def catches(self, C0: np.ndarray) -> np.ndarray:
-        """One catch series for each value of C0."""
-        return np.where(np.isnan(self.catch), C0[:, None], self.catch)
+    def ahead(self, count: int) -> Observations:
+        """The years after these, which have no data."""
+        unseen = Observations(*(getattr(self, field.name)[:0] for field in fields(self)))
+        return replace(unseen, years=self.years[-1] + 1 + np.arange(count), catch=np.zeros(count))

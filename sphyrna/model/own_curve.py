@@ -52,11 +52,18 @@ def _own_f(formula: str, p: Any, n: Any, xp: Arrays) -> Any:
     return evaluate(formula, p, xp)
 
 
+def _peak(formula: str, f: np.ndarray, power: int) -> float:
+    """Where p to a power, times f(p), is greatest."""
+    from scipy.optimize import minimize_scalar
+
+    at = int((_DEPLETIONS**power * f).argmax())
+    options = {"bounds": _DEPLETIONS[[at - 1, at + 1]], "options": {"xatol": 1e-10}}
+    return float(minimize_scalar(lambda p: -(p**power) * evaluate(formula, p, NUMPY), **options).x)
+
+
 @functools.lru_cache(maxsize=64)
 def own_production(name: str, formula: str) -> Production:
     """Check a formula for f, and find its peak."""
-    from scipy.optimize import minimize_scalar
-
     place = f"The curve '{name}'"
     if not name.strip() or name.lower().replace("_", "-") in CURVES:
         raise InputError(f"{place} needs a name of its own: not empty, and none of {', '.join(CURVES)}.")
@@ -75,10 +82,9 @@ def own_production(name: str, formula: str) -> Production:
         raise InputError(f"{place} has no single peak of production between B/K = 0 and 1, so it has no MSY. Change f.")
     if abs(f[-1]) > 1e-6 * surplus[peak] or f[-2] <= 0:
         raise InputError(f"{place} must first reach zero production at B = K, but f(1) is {f[-1]:.3g}. Change f.")
-    around = _DEPLETIONS[peak - 1], _DEPLETIONS[peak + 1]
-    best = minimize_scalar(lambda p: -p * evaluate(formula, p, NUMPY), bounds=around, options={"xatol": 1e-10})
     wide = np.linspace(1e-3, 3, 600)
     with np.errstate(all="ignore"):
         concave = bool((np.diff(wide * evaluate(formula, wide, NUMPY), 2) <= noise).all())
     equation, fastest = f"G = rB·f(B/K) with f(p) = {formula}", float(_DEPLETIONS[f.argmax()])
-    return Production(name, name, equation, functools.partial(_own_f, formula), float(best.x), None, concave, fastest)
+    own, shape, crest = functools.partial(_own_f, formula), _peak(formula, f, 1), _peak(formula, f, 2)
+    return Production(name, name, equation, own, shape, shape, None, concave, fastest, crest)

@@ -13,10 +13,10 @@ import numpy as np
 from sphyrna.arrays import NUMPY, Arrays
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.effort import AUXILIARY_SD, Efforts
-from sphyrna.model.equations import Equations
 from sphyrna.model.error_families import LOGNORMAL
 from sphyrna.model.graph import Graph, Link, Node
-from sphyrna.model.model import Model, pooled_surveys
+from sphyrna.model.history import History
+from sphyrna.model.model import CURVE, Model, pooled_surveys
 from sphyrna.model.observations import Observations, first_of_each
 from sphyrna.model.penalties import beyond, lognormal
 
@@ -39,8 +39,11 @@ class Member:
         The node of each model year whose catch has an error, by that year's position.
     qA, effort_variances
         One node for each series of `efforts`.
+    further
+        The node of each parameter that only an option brings.
     """
 
+    graph: Graph
     stock: Stock
     model: Model
     observations: Observations
@@ -56,6 +59,7 @@ class Member:
     efforts: Efforts
     qA: tuple[int, ...]
     effort_variances: tuple[int, ...]
+    further: Mapping[str, int]
 
     @property
     def n_states(self) -> int:
@@ -65,35 +69,56 @@ class Member:
     def has_yearly_r(self) -> bool:
         return self.r[0] != self.r[-1]
 
-    def equations(self, values: Any, xp: Arrays = NUMPY) -> Equations:
-        """The stock's model at a value for every node of the graph."""
+    @property
+    def nodes(self) -> dict[str, int]:
+        """This stock's nodes and the shared ones, by name."""
+        return {node.name: at for at, node in enumerate(self.graph.nodes) if node.subject in ("", self.stock.name)}
+
+    def history(self, values: Any, xp: Arrays = NUMPY) -> History:
+        """The stock at a value for every node of the graph, as yet without its states."""
 
         def vector(nodes: Sequence[int]) -> Any:
-            return xp.stack([values[node] for node in nodes])
+            return xp.stack([values[node] for node in nodes]) if nodes else None
 
-        r = vector(self.r) if self.has_yearly_r else values[self.r[0]]
-        others = [values[node] for node in (self.K, self.initial_depletion, self.C0, self.shape)]
-        others.append(None if self.process_variance is None else values[self.process_variance])
-        others += [xp.log(vector(self.q)) if self.q else None, vector(self.variances) if self.variances else None]
+        nodes = {"K": self.K, "initial_depletion": self.initial_depletion, "C0": self.C0, "shape": self.shape}
+        named = {name: values[node] for name, node in (nodes | dict(self.further)).items()}
+        named["r"] = vector(self.r) if self.has_yearly_r else values[self.r[0]]
+        if self.process_variance is not None:
+            named["process_variance"] = values[self.process_variance]
+        others = {"log_q": xp.log(vector(self.q)) if self.q else None, "variances": vector(self.variances)}
         if errors := self.catch_errors:
-            others.append(xp.stack([values[errors[at]] if at in errors else 1.0 for at in range(len(self.r))]))
-        return Equations(self.observations, self.model, xp, r, *others)
+            others["catch_errors"] = xp.stack(
+                [values[errors[at]] if at in errors else 1.0 for at in range(len(self.r))]
+            )
+        return History.of(self.observations, self.model, named, xp, **others)
 
-    def effort_fit(self, values: Any, states: Any, xp: Arrays = NUMPY) -> tuple[Any, Any]:
+    def drawn_history(self, values: np.ndarray, states: np.ndarray, rng: np.random.Generator) -> History:
+        """From draws by nodes, and by states. One state after the last catch is drawn here if no data bear on it."""
+        history = self.history(values.T[:, :, None])
+        if not self.n_states:
+            return history.undisturbed()
+        history = history.at(states)
+        if self.n_states > len(self.observations.years):
+            return history
+        variance = history.process_variance * history.variance_scale(history.depletion[:, -1:])
+        return history.completed(self.model.process_errors.draw(variance, rng))
+
+    def effort_fit(self, values: Any, history: History) -> tuple[Any, Any]:
         """The error of each log effort about qA times the mean harvest rate before it, and that error's variance."""
-        efforts, rates = self.efforts, self.equations(values, xp).harvest_rates(states)
+        efforts, xp = self.efforts, history.xp
         qA, fitted = (
             xp.take(xp.stack([values[node] for node in nodes]), efforts.series)
             for nodes in (self.qA, self.effort_variances)
         )
-        mean = efforts.mean_before(rates, self.observations.years[0], self.model.effort.lag, xp)
+        mean = efforts.mean_before(history.years.F, self.observations.years[0], self.model.effort.lag, xp)
         return -xp.log(qA * mean) + efforts.log_value, fitted * efforts.sdfac**2 + AUXILIARY_SD**2
 
-    def effort_density(self, values: Any, states: Any, xp: Arrays = NUMPY) -> Any:
+    def effort_density(self, values: Any, history: History) -> Any:
         """The log density of all the effort, with the soft bound that an index's error has too."""
+        xp = history.xp
         log_sds = xp.log(xp.stack([values[node] for node in self.effort_variances])) / 2
         bound = beyond(log_sds, self.model.settings.soft_bounds.observation_sd, xp)
-        return xp.sum(LOGNORMAL.log_density(*self.effort_fit(values, states, xp), xp)) + bound
+        return xp.sum(LOGNORMAL.log_density(*self.effort_fit(values, history), xp)) + bound
 
 
 class Posterior:
@@ -186,11 +211,12 @@ class Posterior:
 
         r, K = self._r_nodes(stock, model, observations.years), self._K_node(stock, model)
         log_ratio = observations.log_value - math.log(_START_DEPLETION * self.graph.nodes[K].start)
-        q = np.exp(observations.best_log_q(log_ratio, np.ones(len(log_ratio)))) if stock.indices else ()
+        q = np.exp([own.mean() for own in observations.by_index(log_ratio)])
         efforts, rate = Efforts.of(stock, model), np.mean(stock.catch) / (_START_DEPLETION * self.graph.nodes[K].start)
         levels = [math.exp(efforts.log_value[efforts.series == at].mean()) for at in range(len(efforts.names))]
         estimated = zip(observations.index_names, q, strict=True) if model.settings.catchability == "estimate" else ()
         return Member(
+            self.graph,
             stock,
             model,
             observations,
@@ -206,6 +232,7 @@ class Posterior:
             efforts,
             tuple(own(f"qA[{name}]", level / rate) for name, level in zip(efforts.names, levels, strict=True)),
             tuple(own(f"effort_variance[{name}]", _START_VARIANCE) for name in efforts.names),
+            {name: own(name) for name in model.parameters if name not in CURVE},
         )
 
     def start(self) -> np.ndarray:
@@ -216,18 +243,16 @@ class Posterior:
         """The log posterior, less a constant, given every node's value and the states of each stock that has any."""
         total = self.graph.log_prior(values, xp)
         for member, own in zip(self.members, states, strict=True):
-            equations = member.equations(values, xp)
             if member.n_states:
-                indices = xp.sum(equations.index_density(own)) if member.stock.indices else 0
-                total += xp.sum(equations.process_density(own)) + indices
-                total += member.effort_density(values, own, xp) if member.qA else 0
-                total += equations.status_density(own) + equations.soft_bounds(own)
+                history = member.history(values, xp).at(own)
+                indices = xp.sum(history.index_density()) if member.stock.indices else 0
+                total += xp.sum(history.process_density()) + indices
+                total += member.effort_density(values, history) if member.qA else 0
+                total += history.status_density() + history.soft_bounds()
             else:
-                path = xp.log(equations.path())
-                alive = xp.sum(xp.take(path, slice(-1, None))) > -math.inf
-                total += xp.where(
-                    alive, xp.sum(equations.index_density(path)) + equations.status_density(path), -math.inf
-                )
+                history = member.history(values, xp).undisturbed()
+                alive = xp.sum(xp.take(history.states, slice(-1, None))) > -math.inf
+                total += xp.where(alive, xp.sum(history.index_density()) + history.status_density(), -math.inf)
         return total
 
 

@@ -9,15 +9,18 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from sphyrna.arrays import Arrays
-from sphyrna.model.continuous import Curve, drift
+from sphyrna.model.continuous import drift
+from sphyrna.model.curves import Production, shape_of, stochastic_factors
 from sphyrna.model.error_families import LOGNORMAL, Family, Mixture
 from sphyrna.model.model import Model
 from sphyrna.model.penalties import Penalty
+from sphyrna.model.quantities import MAIN, Moment
 
 COMMON = ("rate", "K", "n", "process_variance", "F_variance", "catch_variance", "robust_odds", "robust_excess")
 """The parameters before each q and each index variance. A fit moves their logs, and half those of variances."""
@@ -32,6 +35,41 @@ def is_variance(name: str) -> bool:
 
 def _robust(family: Family, log_odds: Any, log_excess: Any, xp: Arrays) -> Mixture:
     return Mixture(family, 1 / (1 + xp.exp(-log_odds)), 1 + xp.exp(log_excess))
+
+
+@dataclass(frozen=True, eq=False)
+class Curve:
+    """A stock's production, from parameters that are numbers, draws or symbols.
+
+    Attributes
+    ----------
+    rate
+        MSY, which data tell best; or r, if the model fixes that.
+    exponent
+        n, which counts only if the model leaves the shape open.
+    """
+
+    model: Model
+    xp: Arrays
+    rate: Any
+    K: Any
+    exponent: Any
+
+    @cached_property
+    def production(self) -> Production:
+        return self.model.production.shaped(shape_of(self.exponent, self.xp), self.xp, self.exponent)
+
+    @cached_property
+    def r(self) -> Any:
+        if self.model.fixed("r"):
+            return self.rate
+        return self.rate / (self.K * self.production.Bmsy_K * self.production.Fmsy(1.0, self.xp))
+
+    def moment(self, variance: Any = None, **known: Any) -> Moment:
+        """With a process variance the reference points are the stochastic ones, which can be negative."""
+        Fmsy = self.production.Fmsy(self.r, self.xp)
+        factors = {} if variance is None else stochastic_factors(Fmsy, self.production.exponent, variance)
+        return Moment(self.model, self.production, {"r": self.r, "K": self.K, **known}, factors, self.xp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,24 +123,19 @@ class RandomWalk:
         variance = weight * xp.exp(2 * log_sd) + known_variance
         return -family.log_density(log_value - log_q - log_K - states[0], variance, xp)
 
-    def quantities(self, states: Values, logs: Values, xp: Arrays) -> dict[str, Any]:
-        """Everything that follows from the states at one point, and the parameters of `COMMON`."""
+    def quantities(self, states: Values, logs: Values, xp: Arrays, **known: Any) -> Moment:
+        """The stock at one point, from its states there and the parameters of `COMMON`."""
         curve, depletion = self.curve(logs, xp), xp.exp(states[0])
-        stochastic = self.model.settings.reference_points == "stochastic"
-        points = curve.reference_points(xp.exp(2 * logs[3]) if stochastic else None)
-        F = xp.exp(states[1] - states[0]) / curve.K
-        return {
-            **{"r": curve.r, "K": curve.K, **points, "shape": curve.production.Bmsy_K, "n": curve.production.exponent},
-            **{"B": curve.K * depletion, "depletion": depletion, "B_Bmsy": curve.K * depletion / points["Bmsy"]},
-            **{"F": F, "F_Fmsy": F / points["Fmsy"]},
-            "replacement_yield": curve.K * curve.production.surplus(depletion, curve.r, xp),
-        }
+        variance = xp.exp(2 * logs[3]) if self.model.settings.reference_points == "stochastic" else None
+        own = {"depletion": depletion, "B": curve.K * depletion, "F": xp.exp(states[1] - states[0]) / curve.K}
+        return curve.moment(variance, n=curve.production.exponent, **own | known)
 
     def penalised(self, states: Values, logs: Values, names: Sequence[str], xp: Arrays) -> dict[str, list[Any]]:
         """The values that a penalty on each quantity applies to. `names` are those of all the parameters."""
         values = {name: xp.exp(log * (1 + is_variance(name))) for name, log in zip(names, logs, strict=True)}
-        found = self.quantities(states, logs, xp)
-        found |= {"MSY": self.curve(logs, xp).reference_points()["MSY"], "log_n": xp.log(found["n"])}
+        moment = self.quantities(states, logs, xp)
+        found = {name: moment[name] for name in (*MAIN, "shape", "n", "B", "F")}
+        found |= {"MSY": moment.peak, "log_n": xp.log(found["n"])}
         found |= {"initial_depletion": found["depletion"], "beta": xp.exp(logs[5] - logs[4])}
         indices = [log for name, log in zip(names, logs, strict=True) if name.startswith("observation_variance")]
         single = {name: [value] for name, value in (values | found).items()}

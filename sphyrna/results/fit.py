@@ -59,6 +59,11 @@ class Check:
     source: str = ""
     note: str = ""
 
+    @classmethod
+    def warning(cls, check: str, value: float, threshold: str, note: str, source: str = "") -> Check:
+        """A check that warns if there is something to note, and otherwise passes."""
+        return cls(check, value, threshold, "warn" if note else "pass", source, note)
+
 
 def convergence_flag(checks: Iterable[Check]) -> str:
     """The flag that a sampler's checks earn its fit."""

@@ -92,9 +92,10 @@ class StudyModel:
 
     def over(self, stock: Stock, options: Mapping[str, Any], priors: Mapping[str, Prior]) -> dict[str, Any]:
         """The fields of the model with a tool's options and priors, wherever the study is silent."""
-        own_options = dict(options)
+        # Each tool has its own meaning for r, whatever the shape.
+        own_options = {"scale_r": False, **options}
         if "production" in self.stated or "shape" in self.stated or "shape" in self.priors:
-            own_options = {key: value for key, value in options.items() if key not in ("production", "shape")}
+            own_options = {key: value for key, value in own_options.items() if key not in ("production", "shape")}
         model = self.build(override({"model": own_options | self.implied}, {"model": self.stated})["model"])
         averaged = (*model.settings.average_indices, *options.get("average_indices", ()))
         model, given = model.with_options(average_indices=tuple(dict.fromkeys(averaged))), dict(model.priors)

@@ -18,7 +18,7 @@ from sphyrna.engines.controls import Controls
 from sphyrna.estimators.registry import ESTIMATORS
 from sphyrna.estimators.running import refit
 from sphyrna.model.model import build_model
-from sphyrna.model.reference_points import QUANTITIES
+from sphyrna.model.quantities import MAIN
 from sphyrna.results.fit import Estimate, Fit
 from sphyrna.runs.jobs import Runner
 from tests.stocks import biomass
@@ -40,7 +40,7 @@ def seen(monkeypatch):
     calls = []
 
     def alone(stock, *_):
-        return Fit("", stock.name, tuple(Estimate(name, stock.indices[0].values[-1]) for name in QUANTITIES))
+        return Fit("", stock.name, tuple(Estimate(name, stock.indices[0].values[-1]) for name in MAIN))
 
     def jointly(cases, _):
         calls.append({stock.name: stock for stock, _ in cases})

@@ -20,9 +20,10 @@ from sphyrna.engines.compiler.tracing import Compiled
 from sphyrna.estimators.deterministic.paths import DeterministicModel
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import Design, StudySettings
-from sphyrna.model.continuous import MOST_F, fished
+from sphyrna.model.continuous import fished
 from sphyrna.model.curves import CURVES, SCALED
-from sphyrna.model.equations import Equations
+from sphyrna.model.dynamics import MOST_F
+from sphyrna.model.history import History
 from sphyrna.model.model import build_model
 from sphyrna.model.observations import Observations
 from tests.peers import peer_fit, plan_of
@@ -79,8 +80,8 @@ def test_the_likelihood_agrees_with_aspic_under_equal_settings():
 
 def test_the_least_K_needs_the_most_F():
     dynamics = DeterministicModel(stock := example("albacore"), build_model(stock, CONTINUOUS))
-    population = dynamics.population(np.column_stack([np.log([0.01, 0.1, 0.4]), np.full(3, -22)]))
-    assert population.years.F.max(axis=1) == pytest.approx([MOST_F] * 3, rel=1e-3)
+    history = dynamics.history(np.column_stack([np.log([0.01, 0.1, 0.4]), np.full(3, -22)]))
+    assert history.years.F.max(axis=1) == pytest.approx([MOST_F] * 3, rel=1e-3)
 
 
 def test_the_state_space_density_and_its_gradient():
@@ -98,8 +99,8 @@ def test_the_state_space_density_and_its_gradient():
 
     def density(x, xp):
         variances, states = np.full(2, 0.04), xp.take(x, slice(1, None))
-        own = Equations(Observations.of(stock, model), model, xp, x[0], K, 1.0, 0.0, 0.5, 0.01, np.zeros(2), variances)
-        return xp.sum(own.process_density(states)) + xp.sum(own.index_density(states))
+        own = History(Observations.of(stock, model), model, xp, x[0], K, 1.0, 0.0, 0.5, 0.01, np.zeros(2), variances)
+        return xp.sum(own.at(states).process_density()) + xp.sum(own.at(states).index_density())
 
     point = np.append(R, states)
     value, gradient, _ = Compiled(lambda x, xp: xp.with_gradient(density(x, xp), x, 0.0), len(point))(point[None])
@@ -162,5 +163,5 @@ def test_an_index_may_reach_the_start_of_the_year_after_the_last_catch(spring):
     fit = fitted("least-squares", usable, settings.model, bootstrap=20)
     assert [fit["r"].estimate, fit["K"].estimate] == pytest.approx([R, K], rel=1e-3)
     states = np.log(path / K)
-    equations = Equations(Observations.of(usable, model), model, NUMPY, R, K, 1.0, 0.0, 0.5, log_q=np.zeros(3))
-    assert equations.index_errors(states) == pytest.approx(0, abs=1e-4)
+    history = History(Observations.of(usable, model), model, NUMPY, R, K, 1.0, 0.0, 0.5, log_q=np.zeros(3))
+    assert history.at(states).index_errors() == pytest.approx(0, abs=1e-4)

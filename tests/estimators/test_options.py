@@ -8,12 +8,13 @@ import pytest
 from scipy import optimize, special, stats
 
 import sphyrna
+from sphyrna.arrays import NUMPY
 from sphyrna.estimators.likelihood import ObservationSurface
 from sphyrna.estimators.likelihood_state_space import LaplaceSurface
 from sphyrna.estimators.posterior_mode import PosteriorMode
 from sphyrna.model.curves import CURVES
+from sphyrna.model.history import History
 from sphyrna.model.model import build_model
-from sphyrna.model.stochastic import yearly_factors
 from tests.peers import peer_fit, plan_of
 from tests.stocks import MEYER_MILLAR, biomass, example, fitted, fixed, simulated
 
@@ -137,7 +138,7 @@ def test_stochastic_reference_points_give_the_best_mean_yield(errors, shape):
 
     F = optimize.minimize_scalar(lambda F: -F * mean_depletion(F), bounds=(0.18, 0.22), options={"xatol": 1e-8}).x
     found = {"MSY": F * mean_depletion(F) / (0.2 * shape), "Bmsy": mean_depletion(F) / shape, "Fmsy": F / 0.2}
-    for name, factor in yearly_factors(model, curve, r, variance).items():
+    for name, factor in History(None, model, NUMPY, r, 1.0, 1.0, 0.0, shape, variance).factors(r).items():
         assert factor - 1 == pytest.approx(found[name] - 1, rel=0.1, abs=2e-5), name
 
 

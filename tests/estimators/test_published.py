@@ -8,7 +8,6 @@ from scipy.optimize import brentq
 import sphyrna
 from sphyrna.inputs.studies.examples import example_folder
 from sphyrna.model.curves import CURVES
-from sphyrna.model.forward import carry_forward
 from sphyrna.testing import assert_reproduces
 from tests.stocks import MEYER_MILLAR, biomass, example
 
@@ -46,9 +45,10 @@ THESIS = pd.read_csv(example_folder() / "hammerhead_published.csv").set_index(["
 
 
 def depletion_2005(catch, r, K):
-    return carry_forward(CURVES["schaefer"], np.ones(1), r, np.array([K]), np.zeros((1, len(catch))), catch).depletion[
-        0, -2
-    ]
+    depletion = 1.0
+    for taken in catch[:-1]:
+        depletion = CURVES["schaefer"].step(depletion, r, taken / K)
+    return depletion
 
 
 def test_the_thesis_catches_add_up_and_are_those_of_the_example():

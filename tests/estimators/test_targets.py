@@ -128,7 +128,7 @@ def test_the_sampler_has_the_density_of_the_methods_page():
         at, log_p = dict(zip(names, values, strict=False)), values[len(names) :]
         n = brentq(lambda n: n ** (-1 / (n - 1)) - at["shape"], 1e-3, 50.1, xtol=1e-14)
         p, catch = np.exp(log_p[:-1]), np.array([at["C0"], at["C0"], *stock.catch])
-        expected = [at["initial_depletion"], *p + at["r"] * p * (1 - p ** (n - 1)) / (n - 1) - catch / at["K"]]
+        expected = [at["initial_depletion"], *p + n / 2 * at["r"] * p * (1 - p ** (n - 1)) / (n - 1) - catch / at["K"]]
         total = stats.norm.logpdf(log_p, np.log(expected), at["process_variance"] ** 0.5).sum()
         for index in stock.indices:
             seen = np.interp(np.add(index.years, index.timing), 1979 + np.arange(len(log_p)), log_p)

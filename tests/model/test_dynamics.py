@@ -10,11 +10,9 @@ from sphyrna.arrays import NUMPY
 from sphyrna.estimators.deterministic.paths import DeterministicModel
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.model.curves import CURVES, exponent_of
-from sphyrna.model.equations import Equations
-from sphyrna.model.forward import carry_forward
+from sphyrna.model.history import History
 from sphyrna.model.model import build_model
 from sphyrna.model.observations import Observations
-from sphyrna.model.reference_points import Population
 from tests.stocks import biomass, example, fixed, fox, schaefer
 
 shapes = st.floats(0.05, 0.9)
@@ -30,14 +28,18 @@ def case(curve, catch, initial, priors=None):
     return stock, build_model(stock, {**curve, "initial_depletion": initial}, priors)
 
 
-def path(curve, catch, r, K, initial=1.0):
+def history(curve, catch, r, K, initial=1.0):
     stock, model = case(curve, catch, initial)
+    return History(Observations.of(stock, model), model, NUMPY, r, K, initial, 0.0, None)
+
+
+def path(*arguments):
     with np.errstate(all="ignore"):
-        return Equations(Observations.of(stock, model), model, NUMPY, r, K, initial, 0.0, None).path()
+        return history(*arguments).undisturbed().depletion
 
 
 def edge_of(curve, catch, r, initial):
-    return DeterministicModel(*case(curve, catch, initial)).population(np.array([[math.log(r), -np.inf]])).K[0]
+    return DeterministicModel(*case(curve, catch, initial)).history(np.array([[math.log(r), -np.inf]])).K.item()
 
 
 @pytest.mark.parametrize(("name", "by_hand"), [("schaefer", schaefer), ("fox", fox)])
@@ -84,7 +86,7 @@ def test_the_edge_is_exact_without_overshoot(curve, catch, r, initial):
 
 def test_the_last_catch_must_be_takeable_too():
     dynamics = DeterministicModel(*case({}, [0.0, 0, 100.1], 1.0, {"K": fixed(100)}))
-    assert np.isnan(dynamics.population(np.log([[0.3]])).depletion).all()
+    assert np.isnan(dynamics.history(np.log([[0.3]])).depletion).all()
 
 
 def test_coordinates_invert_and_have_the_stated_jacobian():
@@ -93,7 +95,7 @@ def test_coordinates_invert_and_have_the_stated_jacobian():
     point = np.array([[-1.2, -4.0, -0.2]])
 
     def log_values(points):
-        return np.log(dynamics.values(points, dynamics.population(points)))
+        return np.log(dynamics.values(points, dynamics.history(points)))
 
     assert dynamics.points(np.exp(log_values(point))) == pytest.approx(point)
     jacobian = (log_values(point + 1e-6 * np.eye(3)) - log_values(point - 1e-6 * np.eye(3))) / 2e-6
@@ -101,15 +103,14 @@ def test_coordinates_invert_and_have_the_stated_jacobian():
 
 
 def test_reference_points_by_hand():
-    one = np.ones(1)
-    population = Population(CURVES["schaefer"], 0.4 * one, 1000 * one, 0 * one, np.array([[0.8, 0.5, 0.25, 0.2]]))
-    found = {name: values[0] for name, values in population.quantities(125).items()}
+    stock = history({}, [1.0, 1, 125], 0.4, 1000).along(np.array([[0.8, 0.5, 0.25, 0.2]]))
+    found = {name: values[0] for name, values in stock.quantities().items()}
     expected = {"MSY": 100, "Bmsy": 500, "Fmsy": 0.2, "depletion": 0.25, "B_Bmsy": 0.5, "F_Fmsy": 2.5}
     expected |= {"replacement_yield": 75, "C_MSY": 1.25, "B_Binit": 0.3125}
     assert {name: found[name] for name in expected} == pytest.approx(expected)
 
 
 def test_a_stock_that_cannot_supply_the_catch_stays_at_zero():
-    future = carry_forward(CURVES["fox"], np.array([0.1]), np.array(0.2), np.array([100.0]), np.ones((1, 3)), 50.0)
+    future = history({"production": "fox"}, [50.0] * 3, 0.2, 100.0, 0.1).carried(np.array([[0.0, 1, 1, 1]]))
     assert future.depletion[0].tolist() == [0.1, 0, 0, 0]
     assert future.taken[0] == pytest.approx([10 + 2 * math.log(10), 0, 0])

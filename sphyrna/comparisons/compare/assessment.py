@@ -16,7 +16,7 @@ from sphyrna.estimators.registry import ASSESSMENT, STATE_SPACE
 from sphyrna.estimators.running import refit
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
-from sphyrna.model.reference_points import STATUS
+from sphyrna.model.quantities import STATUS
 from sphyrna.results.analysis import Statement
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Fit

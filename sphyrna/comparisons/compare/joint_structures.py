@@ -17,7 +17,7 @@ from sphyrna.engines.draws import summarise
 from sphyrna.estimators.outputs.dating import dated
 from sphyrna.estimators.outputs.summaries import status_probabilities, without_stand_ins
 from sphyrna.estimators.registry import HIERARCHICAL, STACKED, STATE_SPACE
-from sphyrna.model.reference_points import SUMMARY_QUANTITIES
+from sphyrna.model.quantities import SUMMARY_QUANTITIES
 from sphyrna.results.analysis import Statement
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Fit

@@ -24,7 +24,7 @@ from sphyrna.engines.controls import Controls
 from sphyrna.estimators.estimator import Case, Estimator
 from sphyrna.estimators.registry import ASSESSMENT, HIERARCHICAL, LIKELIHOOD
 from sphyrna.estimators.running import refit
-from sphyrna.model.reference_points import SUMMARY_QUANTITIES
+from sphyrna.model.quantities import SUMMARY_QUANTITIES
 from sphyrna.results.analysis import Statement
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Fit

@@ -14,7 +14,7 @@ from sphyrna.comparisons.tables import estimate_of, status_year
 from sphyrna.estimators.registry import estimator_named
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
-from sphyrna.model.reference_points import STATUS
+from sphyrna.model.quantities import STATUS
 from sphyrna.results.analysis import Statement
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Fit

@@ -30,7 +30,7 @@ from sphyrna.inputs.studies.settings import FitSettings
 from sphyrna.model.model import Model
 from sphyrna.model.penalties import flat
 from sphyrna.model.priors import Prior
-from sphyrna.model.reference_points import QUANTITIES
+from sphyrna.model.quantities import MAIN
 from sphyrna.results.analysis import Statement
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Estimate, Fit
@@ -166,7 +166,7 @@ def _under_narrower_K(fit: Fit, model: Model) -> Fit:
     logs = after.log_density_of_log(fit.draws["K"]) - before.log_density_of_log(fit.draws["K"])
     weights = np.exp(logs - np.logaddexp.reduce(logs))
     noise = float(np.sqrt(len(weights) * (weights**2).sum()))
-    medians = {name: np.quantile(fit.draws[name], 0.5, weights=weights, method="inverted_cdf") for name in QUANTITIES}
+    medians = {name: np.quantile(fit.draws[name], 0.5, weights=weights, method="inverted_cdf") for name in MAIN}
     rows = tuple(Estimate(name, float(median), mcse=noise * fit[name].mcse) for name, median in medians.items())
     return Fit(NARROWER_K.name, fit.subject, rows, flag=fit.flag)
 
@@ -225,7 +225,7 @@ def steps_of(plan: Plan, stock: Stock, model: Model, fits: Sequence[Fit]) -> lis
 def explanation_table(subject: str, steps: Sequence[Step]) -> pd.DataFrame:
     """Each step's effect on each quantity."""
     rows = []
-    for quantity, step in itertools.product(QUANTITIES, steps):
+    for quantity, step in itertools.product(MAIN, steps):
         estimator = step.leg[1].name if step.leg else step.after.estimator
         name = f"{estimator}: {step.change}" if step.leg else str(step.change)
         labels = {"stock": subject, "quantity": quantity, "step": name, "estimator": estimator}

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sphyrna.engines.controls import Controls
 from sphyrna.estimators.registry import estimator_named
-from sphyrna.model.continuous import Years
+from sphyrna.model.history import History
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
 from sphyrna.results.finding import Finding
@@ -76,15 +75,6 @@ def residual_tests(fit: Fit, runs_test: str = "two-sided") -> tuple[pd.DataFrame
     return pd.DataFrame(rows), [*checks, _RMSE.check("rmse", math.sqrt((fitted["residual"] ** 2).mean()))]
 
 
-def _dynamics(values: Mapping[str, np.ndarray], model: Model, observations: Observations) -> tuple[Any, Any, Any]:
-    """The curve of some draws, and their r and true catch over K in each year."""
-    K = values["K"][:, None]
-    catches = observations.catches(np.nan_to_num(values.get("C0", np.zeros(len(K)))))
-    catches = catches * np.column_stack([values.get(f"catch_error[{y}]", K[:, 0] ** 0) for y in observations.years])
-    production = model.production.shaped(values["shape"][:, None] if "shape" in values else None)
-    return production, np.broadcast_to(values.get("yearly_r", values["r"][:, None]), catches.shape), catches / K
-
-
 def process_deviations(
     fit: Fit, model: Model, observations: Observations, controls: Controls
 ) -> tuple[pd.DataFrame | None, Check]:
@@ -97,13 +87,10 @@ def process_deviations(
         return None, _BAYESIAN_P_VALUE.check(name, note=Finding("diagnose.no_deviations"))
     values = dict(fit.draws) or {row.quantity: np.array([row.estimate]) for row in fit.estimates}
     path = fit.tables["trajectory"].query("quantity == 'depletion'")["estimate"].to_numpy()[None]
-    K = values["K"][:, None]
-    depletion = values["biomass"][:, :-1] / K if fit.draws else path
-    production, r, removed = _dynamics(values, model, observations)
-    yearly = depletion[:, :-1], r[:, :-1], removed[:, :-1]
-    left = Years.of(production, *yearly).end if model.is_continuous else production.step(*yearly)
-    expected = np.maximum(left, model.settings.depletion_floor)
-    deviations = np.log(depletion[:, 1:] / expected)
+    history = History.of_draws(observations, model, values)
+    history = history if fit.draws else history.along(path)
+    count = len(observations.years)
+    deviations = np.log(history.depletion[:, 1:count] / history.expected[:, : count - 1])
     lower, median, upper = np.quantile(deviations, [controls.tails[0], 0.5, controls.tails[1]], axis=0)
     table = pd.DataFrame({"year": observations.years[1:], "estimate": median, "lower": lower, "upper": upper})
     if not fit.draws:
@@ -119,17 +106,8 @@ def predictive_checks(
     """Each observation's predictive interval, and each index's p-values for its scatter and its autocorrelation."""
     if "log_likelihood" not in fit.draws:
         return None, [_BAYESIAN_P_VALUE.check("posterior_predictive", note=Finding("diagnose.needs_posterior"))]
-    log_q, fitted = (
-        np.column_stack([fit.draws[n] for n in names]) for names in (observations.q_names, observations.variance_names)
-    )
-    with np.errstate(divide="ignore"):
-        expected = observations.at_observations(np.log(fit.draws["biomass"])) + np.log(log_q)[:, observations.index]
-    if model.is_continuous:
-        production, r, removed = _dynamics(fit.draws, model, observations)
-        starts = fit.draws["biomass"][:, :-1] / fit.draws["K"][:, None]
-        when = observations.catch_year, observations.timing
-        expected += Years.of(production, starts, r, removed).bend(production, starts, r, *when, observations.averaged)
-    variances = observations.variances(fitted)
+    history = History.of_draws(observations, model, fit.draws)
+    expected, variances = observations.log_value - history.index_errors(), history.index_variances
     replicated = model.errors.draw(variances, controls.rng("predictive checks"))
     lower, median, upper = np.exp(
         np.quantile(expected + replicated, [controls.tails[0], 0.5, controls.tails[1]], axis=0)

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons.diagnose.residuals import COOKBOOK, Criterion
 from sphyrna.inputs.stocks.stock import Index, Stock
-from sphyrna.model.continuous import Years, fished
+from sphyrna.model.history import History
 from sphyrna.model.model import Model
+from sphyrna.model.observations import Observations
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Fit
 
@@ -63,16 +63,7 @@ def retrospective(full: Fit, peels: Peels, last_year: int) -> tuple[pd.DataFrame
     )
 
 
-def _seen_in_continuous_time(values: dict[str, Any], model: Model, index: Index, timing: float, catch: float) -> Any:
-    """The biomass that an index sees, at the constant F that takes the catch."""
-    production, r, K = model.production.shaped(values.get("shape")), values["r"], values["K"]
-    with np.errstate(all="ignore"):
-        year = Years.of(production, start := values["B_next"] / K, r, catch / K)
-        within = fished(production, start, r, year.F, timing)[0]
-    return K * np.where(start == 0, 0, year.average if index.name in model.settings.average_indices else within)
-
-
-def _forecast(fit: Fit, model: Model, index: Index, timing: float, catch: float) -> float:
+def _forecast(fit: Fit, model: Model, observations: Observations, index: Index, timing: float, catch: float) -> float:
     """The index `timing` of the way through the year after a fit's last, given that year's catch; NaN if not fitted."""
     q = f"q[{index.name}]"
     values = (
@@ -83,13 +74,12 @@ def _forecast(fit: Fit, model: Model, index: Index, timing: float, catch: float)
     if q not in values:
         return math.nan
     biomass = values["B_next"]
-    if model.is_continuous:
-        biomass = _seen_in_continuous_time(values, model, index, timing, catch)
-    elif timing:
+    if timing or index.name in model.settings.average_indices:
+        start = History.of_draws(observations, model, values | {"biomass": biomass[:, None]}).ahead(1)
+        averaged = index.name in model.settings.average_indices
         with np.errstate(all="ignore"):
-            production = model.production.shaped(values.get("shape"))
-            after = production.step(biomass / values["K"], values["r"], catch / values["K"]) * values["K"]
-        biomass = biomass ** (1 - timing) * np.fmax(after, 0) ** timing
+            seen = start.carried(np.zeros((len(biomass), 2)), catch).within(0, 0.5 if averaged else timing, averaged)
+        biomass = np.nan_to_num(seen[:, 0]) * values["K"]
     return float(np.median(values[q] * biomass))
 
 
@@ -104,7 +94,14 @@ def hindcast(stock: Stock, model: Model, peels: Peels) -> tuple[pd.DataFrame, li
             if fit.flag or unseen not in index.years:
                 continue
             timing = stock.lead(index) + index.fractions[index.years.index(unseen)]
-            predicted = _forecast(fit, model, index, min(timing, 1), stock.catch[year + 1 - stock.first_year])
+            predicted = _forecast(
+                fit,
+                model,
+                Observations.of(stock, model),
+                index,
+                min(timing, 1),
+                stock.catch[year + 1 - stock.first_year],
+            )
             if not math.isnan(predicted):
                 rows.append((index.name, unseen, observed[unseen], predicted, observed.loc[: unseen - 1].iloc[-1]))
     table = pd.DataFrame(rows, columns=["index", "year", "observed", "predicted", "naive"])

@@ -61,7 +61,7 @@ def check_advice(advice: AdviceSettings | None, cases: Sequence[tuple[Stock, Mod
 def from_draws(futures: Futures, advice: AdviceSettings) -> Advised:
     """Each draw is fished at the same multiple of its own Fmsy, and each fractile is one of the draws'."""
     year, ratios = len(futures.interim), futures.last_rate / futures.draws["Fmsy"]
-    B_Bmsy = float(np.quantile(futures.under().depletion[:, year] / futures.Bmsy_K[:, 0], advice.B_fractile))
+    B_Bmsy = float(np.quantile(futures.status(futures.under())["B_Bmsy"][:, year], advice.B_fractile))
     median, cautious = np.quantile(ratios, [0.5, 1 - advice.F_fractile])
     F_Fmsy = advice.share_of_F(B_Bmsy) * (median / cautious if cautious else 1)
     catches = futures.under(rate=F_Fmsy * futures.draws["Fmsy"]).taken[:, year]

@@ -18,7 +18,7 @@ from sphyrna.errors import FitError, InputError
 from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.inputs.studies.advice import AdviceSettings
 from sphyrna.inputs.studies.settings import Section
-from sphyrna.model.forward import Future
+from sphyrna.model.history import History
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.finding import Finding, within
 from sphyrna.results.fit import Fit
@@ -74,7 +74,7 @@ class Policies(Section):
 
 def _futures_by_policy(
     futures: Futures, policies: Policies, advice: AdviceSettings | None
-) -> Iterator[tuple[str, float, Future]]:
+) -> Iterator[tuple[str, float, History]]:
     """Each policy and level with its future. A series of catches has its first as its level."""
     for policy, level in policies.listing():
         catch = {"catch": level, "catch_multiple": level * policies.reference_catch(futures.stock)}.get(policy, 0.0)
@@ -84,10 +84,11 @@ def _futures_by_policy(
         yield f"{SERIES}{name}", catches[0], futures.under(catches)
 
 
-def _yearly(futures: Futures, future: Future, years: int, controls: Controls) -> pd.DataFrame:
+def _yearly(futures: Futures, future: History, years: int, controls: Controls) -> pd.DataFrame:
     """One row for the start of each projected year. The last year of `future` only supplies F."""
     depletion, horizons = future.depletion[:, :-1], np.arange(future.asked.shape[1])
-    above_Bmsy, within_Fmsy = depletion > futures.Bmsy_K, futures.within_Fmsy(future)
+    status = futures.status(future)
+    above_Bmsy, within_Fmsy = status["B_Bmsy"] > 1, status["F_Fmsy"] <= 1 + 1e-9
     lower, median, upper = np.quantile(depletion, [controls.tails[0], 0.5, controls.tails[1]], axis=0)
     quartiles = np.quantile(depletion, [0.25, 0.75], axis=0)
 

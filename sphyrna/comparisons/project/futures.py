@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,10 @@ from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError
 from sphyrna.estimators.registry import estimator_named
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.model.forward import Future, carry_forward
+from sphyrna.model.history import History
 from sphyrna.model.model import Model
+from sphyrna.model.observations import Observations
+from sphyrna.model.quantities import Moment
 from sphyrna.results.fit import Fit
 
 
@@ -45,32 +46,27 @@ class Futures:
 
     draws: Mapping[str, np.ndarray]
     stock: Stock
-    Bmsy_K: np.ndarray
-    r: np.ndarray
+    start: History
     errors: np.ndarray
     interim: Sequence[float | None]
-    carry: Callable[..., Future]
 
     @classmethod
     def of(
         cls, fit: Fit, stock: Stock, model: Model, years: int, controls: Controls, interim: Sequence[float | None] = ()
     ) -> Futures:
         draws = draws_of(fit, stock, model, controls)
-        count, production = len(draws["r"]), model.production.shaped(draws.get("shape"))
+        count, start = len(draws["r"]), History.of_draws(Observations.of(stock, model), model, draws).ahead(years)
         # Year by year, so that a longer horizon leaves the results for a shorter one as they were.
-        errors, r, Bmsy_K = np.zeros((count, years)), draws["r"][:, None], production.Bmsy_K
+        errors = np.zeros((count, years))
         if len(draws.get("sigma_process", ())) == count:
             variances = np.tile(draws["sigma_process"] ** 2, (years, 1))
             errors = model.process_errors.draw(variances, controls.rng("future errors")).T
         if model.is_random_walk:
             errors = controls.rng("future errors").normal(-variances / 2, np.sqrt(variances)).T
-        if model.settings.reference_points == "stochastic":
-            Bmsy_K = draws["Bmsy"] / draws["K"]
         if "yearly_r" in draws:
             past = controls.rng("future r").integers(draws["yearly_r"].shape[1], size=(years, count)).T
-            r = np.take_along_axis(draws["yearly_r"], past, axis=1)
-        carry = partial(carry_forward, production, model=model)
-        return cls(draws, stock, np.reshape(Bmsy_K, (-1, 1)), r, errors, interim, carry)
+            start = replace(start, r=np.take_along_axis(draws["yearly_r"], past, axis=1))
+        return cls(draws, stock, start, errors, interim)
 
     @property
     def last_rate(self) -> np.ndarray:
@@ -80,17 +76,16 @@ class Futures:
             return draws["F_last"]
         return self.stock.catch[-1] * draws.get(f"catch_error[{self.stock.last_year}]", 1) / draws["biomass"][:, -2]
 
-    def under(self, catch: Sequence[float] = (0.0,), rate: Any = 0.0) -> Future:
+    def under(self, catch: Sequence[float] = (0.0,), rate: Any = 0.0) -> History:
         """After the interim, a catch for each year, the last of which goes on; or a rate, which may differ by draw."""
-        draws, start, years = self.draws, len(self.interim), self.errors.shape[1]
+        start, years = len(self.interim), self.errors.shape[1]
         catches, rates = np.zeros(years), np.zeros(self.errors.shape) + np.reshape(rate, (-1, 1))
         catches[start:] = np.array(catch)[np.minimum(np.arange(years - start), len(catch) - 1)]
         for year, given in enumerate(self.interim):
             catches[year], rates[:, year] = (0.0, self.last_rate) if given is None else (given, 0.0)
-        return self.carry(draws["biomass"][:, -1] / draws["K"], self.r, draws["K"], self.errors, catches, rates)
+        return self.start.carried(np.pad(self.errors, ((0, 0), (1, 0))), catches, rates)
 
-    def within_Fmsy(self, future: Future) -> np.ndarray:
-        Fmsy = (1 + 1e-9) * self.draws["Fmsy"][:, None]
-        if future.years:
-            return Fmsy >= future.years.F
-        return future.asked <= Fmsy * self.draws["K"][:, None] * future.depletion[:, :-1]
+    def status(self, future: History) -> Moment:
+        """The start of each future year, against the fit's own reference points."""
+        points = {name: self.draws[name][:, None] for name in ("Bmsy", "Fmsy") if name in self.draws}
+        return future.moment(slice(None), self.draws["r"][:, None], **points)

@@ -22,7 +22,7 @@ from sphyrna.comparisons.sensitivity.scenario_sets import Scenarios, built_in
 from sphyrna.comparisons.study import Study
 from sphyrna.errors import InputError, UnusableStockError
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.model.reference_points import STATUS
+from sphyrna.model.quantities import STATUS
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Fit

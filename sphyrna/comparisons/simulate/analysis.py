@@ -28,7 +28,7 @@ from sphyrna.estimators.running import refit
 from sphyrna.inputs.studies.settings import Design, FitSettings, StudySettings, unknown
 from sphyrna.model.effort import efforts_of
 from sphyrna.model.observations import Observations
-from sphyrna.model.reference_points import QUANTITIES
+from sphyrna.model.quantities import MAIN
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Fit
@@ -53,13 +53,13 @@ _OUTCOMES = ("sound", "collapsed", "failed", "not converged", "not determined", 
 
 def _numbers(fits: Sequence[Fit], estimators: Sequence[str]) -> np.ndarray:
     """Estimators by quantities by (truth, estimate, lower, upper, has interval, outcome): all that is kept."""
-    numbers, named = np.full((len(estimators), len(QUANTITIES), 6), math.nan), {fit.estimator: fit for fit in fits}
+    numbers, named = np.full((len(estimators), len(MAIN), 6), math.nan), {fit.estimator: fit for fit in fits}
     numbers[..., 5] = _OUTCOMES.index("collapsed")
     for own, fit in zip(numbers, [named[name] for name in estimators if fits], strict=False):
-        own[:, 0] = [named[TRUTH][name].estimate for name in QUANTITIES]
+        own[:, 0] = [named[TRUTH][name].estimate for name in MAIN]
         own[:, 5] = _OUTCOMES.index(fit.flag or "sound")
         if not fit.failure:
-            rows = [fit[name] for name in QUANTITIES]
+            rows = [fit[name] for name in MAIN]
             own[:, 1:5] = [(row.estimate, row.lower, row.upper, bool(row.interval)) for row in rows]
     return numbers
 
@@ -136,7 +136,7 @@ def _fit_replicates(
         for scenario, group, number in batches
     ]
     estimators = list(dict.fromkeys(own.name for own in (*plan.estimators, *joint)))
-    numbers = {key: np.empty((replicates, len(estimators), len(QUANTITIES), 6)) for key in truths}
+    numbers = {key: np.empty((replicates, len(estimators), len(MAIN), 6)) for key in truths}
     reasons = Counter[tuple[str, ...]]()
     for position, fits in runner.run(jobs, "Replicates"):
         (scenario, group, number), own = batches[position], by_subject(fits)
@@ -144,7 +144,7 @@ def _fit_replicates(
             numbers[scenario, stock][number - 1] = _numbers(own.get(stock, ()), estimators)
         reasons.update((scenario, fit.subject, fit.estimator, fit.failure) for fit in fits if fit.failure)
     keys = {"scenario": list(scenarios), "stock": stocks, "replicate": range(1, replicates + 1)}
-    keys |= {"estimator": estimators, "quantity": QUANTITIES}
+    keys |= {"estimator": estimators, "quantity": MAIN}
     table = pd.MultiIndex.from_product(list(keys.values()), names=list(keys)).to_frame(index=False)
     rows = np.reshape(list(numbers.values()), (-1, 6))
     table[["truth", "estimate", "lower", "upper"]] = rows[:, :4]

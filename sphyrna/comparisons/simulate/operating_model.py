@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sphyrna.arrays import NUMPY
 from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import StockDesign
 from sphyrna.model.curves import CURVES, Production
-from sphyrna.model.forward import Future, carry_forward
+from sphyrna.model.history import History
 from sphyrna.model.model import Model, production_curve
 from sphyrna.model.observations import Observations
-from sphyrna.model.reference_points import Population
 from sphyrna.results.fit import Fit
 
 # F/Fmsy at shares of the way through the series.
@@ -99,21 +99,21 @@ class OperatingModel:
                 f"{place}: with r = {self.r:.4g} and K = {self.K:.4g} the stock cannot supply the catches of "
                 f"'{self.stock.name}', even without process error. Raise r or K, or choose another history."
             )
-        (rates,) = history.years.F if history.years else history.taken / (self.K * history.depletion[:, :-1])
+        (rates,) = history.years.F
         return replace(self, harvest_rates=tuple(rates.tolist())) if self.design.history == "harvest_rates" else self
 
-    def _history(self, errors: np.ndarray, observations: Observations) -> Future:
-        start, K = self.initial_depletion * np.exp(errors[:1]), np.array([self.K])
-        catch = 0.0 if self.harvest_rates else observations.catches(np.array([self.C0]))
-        rates = np.array(self.harvest_rates) if self.harvest_rates else 0.0
-        steady = self.model.with_options(process_scaling=False)
-        return carry_forward(self.production, start, np.array(self.r), K, errors[None, 1:], catch, rates, steady)
+    def _history(self, errors: np.ndarray, observations: Observations) -> History:
+        model = replace(self.model.with_options(process_scaling=False), production=self.production)
+        curve = self.r, self.K, self.initial_depletion, self.C0, None
+        start = History(observations, model, NUMPY, *curve, self.design.process_sd**2, np.log(self.q))
+        if self.harvest_rates:
+            return start.carried(errors[None], 0.0, np.array(self.harvest_rates))
+        return start.carried(errors[None])
 
     def at_surveyed_level(self) -> OperatingModel:
         """With each free q such that the index is as large as the real one, for a stock whose fit gave no q."""
         observations = Observations.of(self.stock, self.model)
-        (depletion,) = self._history(np.zeros(len(observations.years) + 1), observations).depletion
-        log_ratio = observations.log_value - observations.at_observations(np.log(self.K * depletion))
+        (log_ratio,) = self._history(np.zeros(len(observations.years) + 1), observations).log_ratios
         levels = np.exp(observations.best_log_q(log_ratio, np.ones(len(log_ratio)))).tolist()
         pairs = zip(observations.q_names, levels, strict=True)
         return replace(self, q=tuple(self.model.fixed(name) or level for name, level in pairs))
@@ -133,10 +133,7 @@ class OperatingModel:
         if not depletion[-1] > 0:
             return None
         drift = math.log1p(self.design.catchability_drift) * observations.year
-        expected = np.log(self.q)[observations.index] + drift + observations.at_observations(np.log(self.K * depletion))
-        r, K, C0 = np.array([[self.r], [self.K], [self.C0]])
-        population = Population(self.production, r, K, C0, history.depletion, history.years)
-        expected += np.ravel(population.bend(observations.catch_year, observations.timing, observations.averaged))
+        expected = observations.log_value - history.index_errors()[0] + drift
         values = np.exp(expected + self.model.errors.draw(np.square(self.sds), rng))
         indices = tuple(
             replace(
@@ -149,6 +146,4 @@ class OperatingModel:
         )
         recorded = tuple(catch[-len(self.stock.catch) :].tolist())
         stock = replace(self.stock, catch=recorded, indices=indices, notices=(), simulated=True)
-        population = population.under(self.model, self.design.process_sd**2)
-        population = population.read_at(self.model.settings.status_time, observations, catch[None])
-        return stock, {name: float(column[0]) for name, column in population.quantities(recorded[-1]).items()}
+        return stock, {name: float(column[0]) for name, column in history.quantities().items()}

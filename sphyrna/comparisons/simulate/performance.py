@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.estimators.registry import STATE_SPACE
-from sphyrna.model.reference_points import STATUS
+from sphyrna.model.quantities import STATUS
 
 FEWEST_PAIRS = 10
 """With fewer, the spread of a few squared errors says little about that of their mean."""

@@ -16,7 +16,7 @@ from sphyrna.estimators.running import guarded
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import StudySettings
 from sphyrna.model.model import Model
-from sphyrna.model.reference_points import QUANTITIES
+from sphyrna.model.quantities import MAIN
 from sphyrna.results.fit import Estimate, Fit
 from sphyrna.runs.jobs import Runner
 
@@ -63,7 +63,7 @@ def replicate(
         if drawn := truth.draw(controls.rng(f"data of {truth.stock.name}" if joint else "data")):
             stock, values = drawn
             stocks.append(stock)
-            fits.append(Fit(TRUTH, stock.name, tuple(Estimate(name, values[name]) for name in QUANTITIES)))
+            fits.append(Fit(TRUTH, stock.name, tuple(Estimate(name, values[name]) for name in MAIN)))
     plan = functools.cache(lambda: _plan(stocks, settings, estimators, controls))
 
     def fitted(estimator: Estimator) -> list[Fit]:
@@ -73,6 +73,6 @@ def replicate(
 
     for estimator in dict.fromkeys([*estimators, *joint]) if stocks else ():
         for fit in guarded(estimator.name, [stock.name for stock in stocks], functools.partial(fitted, estimator)):
-            estimates = tuple(row for row in fit.estimates if row.quantity in QUANTITIES)
+            estimates = tuple(row for row in fit.estimates if row.quantity in MAIN)
             fits.append(Fit(estimator.name, fit.subject, estimates, flag=fit.flag, failure=fit.failure))
     return fits

@@ -28,12 +28,11 @@ from sphyrna.estimators.outputs.summaries import (
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.curves import shape_of
 from sphyrna.model.model import Model
+from sphyrna.model.quantities import chances_of, quantities_of
 from sphyrna.model.random_walk import is_variance
-from sphyrna.model.reference_points import STATUS
 from sphyrna.results.finding import Finding, joined
 from sphyrna.results.fit import Check, Estimate, Fit, convergence_flag
 
-_PATHS = ("B", "depletion", "B_Bmsy", "F_Fmsy", "F")
 _LEAST_SEARCHES = 3
 _SIGNED = "replacement_yield"
 _SIGMAS = {
@@ -56,15 +55,13 @@ def _status_points(grid: Grid) -> tuple[int, int]:
 def _values(grid: Grid, wald: Wald, B_points: Sequence[int], F_points: Sequence[int]) -> dict[str, np.ndarray]:
     """For each quantity, rows of its log and that log's standard error."""
     stock = grid.stock
-    names = list(dict.fromkeys(["n", *_PATHS, *reported_quantities(stock, grid.model)]))
+    names = list(dict.fromkeys(["n", "B", *reported_quantities(stock, grid.model)]))
     catch = stock.catch[int(np.clip(grid.time(F_points[0]) - stock.first_year, 0, len(stock.catch) - 1))]
 
     def logs(states: Any, parameters: Any, _: Any, xp: Any) -> Any:
-        found, fished, first = (grid.walk.quantities(states[at : at + 2], parameters, xp) for at in (0, 2, 4))
-        found |= {"F_Fmsy": fished["F_Fmsy"], "C_MSY": catch / found["MSY"]}
-        found |= {"initial_depletion": first["depletion"], "B_Binit": found["depletion"] / first["depletion"]}
-        found |= {"B_first": first["B"], "B_last": found["B"], "F": fished["F"]}
-        found["C_RY"] = catch / found[_SIGNED]
+        fished, first = (grid.walk.quantities(states[at : at + 2], parameters, xp) for at in (2, 4))
+        start = dict.fromkeys(("first", "initial_depletion"), first["depletion"])
+        found = grid.walk.quantities(states[:2], parameters, xp, F=fished["F"], catch=catch, **start)
         return xp.stack([found[name] if name == _SIGNED else xp.log(found[name] + 0 * states[0]) for name in names])
 
     first = [int(grid.nearest(grid.stock.first_year))] * len(B_points)
@@ -138,8 +135,8 @@ def _tables(grid: Grid, wald: Wald, paths: Mapping[str, np.ndarray], controls: C
     observations, logs = grid.observations, wald.mode.parameters
     residuals = observations.log_value - logs[grid.q] - logs[1] - wald.mode.latent[2 * grid.index_points]
     variances = observations.weight * np.exp(2 * logs[grid.sd]) + observations.known_variance
-    bands = {name: wald_band(paths[name][0], paths[name][1], controls) for name in _PATHS}
-    for name, (ratio, side) in STATUS.items():
+    bands = {name: wald_band(paths[name][0], paths[name][1], controls) for name in paths}
+    for name, (ratio, side) in chances_of(paths).items():
         bands[name] = np.outer([np.nan, 1, np.nan], ndtr(side * paths[ratio][0] / paths[ratio][1]))
     return {
         "fitted": fitted_table(observations, residuals, variances),
@@ -187,7 +184,7 @@ def fit_random_walk(estimator: str, description: str, stock: Stock, model: Model
     values = _values(grid, wald, [B_point, *starts], [F_point, *(point - 1 for point in starts[1:]), starts[-1]])
     estimates = [_estimate(name, values[name][:, 0], controls) for name in reported_quantities(stock, model)]
     estimates = [_shape(values["n"][:, 0], controls) if row.quantity == "shape" else row for row in estimates]
-    for name, (ratio, side) in STATUS.items():
+    for name, (ratio, side) in chances_of(values).items():
         estimates.append(
             Estimate(name, float(ndtr(side * np.divide(*values[ratio][:, 0]))), interval="Wald probability")
         )
@@ -196,6 +193,7 @@ def fit_random_walk(estimator: str, description: str, stock: Stock, model: Model
     costs = [wald.mode.cost, *(end.cost if search.is_level(end) else math.inf for end in ends[1:])]
     limits, convergence = _limits_check(grid, search, wald), _convergence_check(search, wald)
     stored = {"parameters": wald.mode.parameters, "states": wald.mode.latent, "covariance": wald.covariance}
+    yearly = ["B", *(row.name for row in quantities_of(model) if row.is_yearly)]
     found = Fit(
         estimator,
         stock.name,
@@ -203,7 +201,7 @@ def fit_random_walk(estimator: str, description: str, stock: Stock, model: Model
         (limits, agreement_check(np.array(costs)), convergence, *_process_checks(grid, values)),
         {"objective": wald.mode.cost},
         {name: array[None].copy() for name, array in stored.items()},
-        tables=_tables(grid, wald, {name: values[name][:, 1:-1] for name in _PATHS}, controls),
+        tables=_tables(grid, wald, {name: values[name][:, 1:-1] for name in yearly}, controls),
         method=joined(description, _method(grid, controls)),
         flag="at a limit" if limits.status == "fail" else convergence_flag([convergence]),
     )

@@ -33,9 +33,9 @@ def _maximised(
         log_q, variances = (free * np.isnan(fixed).astype(float) + np.nan_to_num(fixed) for free, fixed in pairs)
         return log_q, variances
 
-    def costs(log_q: Any, variances: Any, labels: np.ndarray) -> Any:
+    def costs(log_q: Any, variances: Any) -> Any:
         errors = ratios - xp.take(log_q, observations.index)
-        return -sums(model.errors.log_density(errors, observations.variances(variances, xp), xp), labels)
+        return -model.errors.log_density(errors, observations.variances(variances, xp), xp)
 
     nuisance = (*observations.q_names, *observations.variance_names) if penalised else ()
     penalties = {penalty.quantity: penalty for penalty in model.likelihood_penalties(nuisance)}
@@ -50,13 +50,13 @@ def _maximised(
     def improve(log_q: Any, variances: Any) -> tuple[Any, ...]:
         """A step of Fisher scoring for q, and of Newton's method for each log variance."""
         precision = 1 / observations.variances(variances, xp)
-        slope = xp.with_slope(lambda log_q: costs(log_q, variances, observations.index), log_q)[1]
+        slope = xp.with_slope(lambda log_q: observations.sum_by_q(costs(log_q, variances), xp), log_q)[1]
         pull, stiffness = xp.with_slope(functools.partial(prior_slopes, observations.q_names), log_q)
-        step = (slope + pull) / (sums(precision, observations.index) + xp.maximum(stiffness, 0))
+        step = (slope + pull) / (observations.sum_by_q(precision, xp) + xp.maximum(stiffness, 0))
         next_log_q = log_q - xp.maximum(xp.minimum(step, 1), -1)
 
         def score(logs: Any) -> Any:
-            slope = xp.with_slope(lambda logs: costs(log_q, xp.exp(logs), observations.group), logs)[1]
+            slope = xp.with_slope(lambda logs: sums(costs(log_q, xp.exp(logs)), observations.group), logs)[1]
             return slope + prior_slopes(observations.variance_names, logs)
 
         slope, curvature = xp.with_slope(score, xp.log(variances))
@@ -71,7 +71,7 @@ def _maximised(
     if model.errors != LOGNORMAL or observations.known_variance.any() or penalties:
         log_q, variances = xp.iterated(improve, *best, most=200)
         best = log_q, variances
-    total = costs(*best, observations.index)
+    total = sums(costs(*best), observations.index)
     return xp.where(total < math.inf, total, math.inf), *best
 
 

@@ -7,8 +7,6 @@ hundreds of data sets can be refitted at once by reweighted least squares.
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from sphyrna.engines.profile import critical_deviance
@@ -20,15 +18,15 @@ REPLICATES = 1000
 _ROUNDS = 12
 
 
-def inflation(dynamics: DeterministicModel, frame: Frame, level: float) -> float:
+def inflation(paths: DeterministicModel, frame: Frame, level: float) -> float:
     """How many times the χ² cut-off the deviance of one true quantity reaches, at a level, under the fit at a centre.
 
     Errors are drawn as lognormal, and the same in every run, so that the likelihood's results need no seed.
     """
-    observations, size = dynamics.observations, len(frame.centre)
-    lognormal = replace(dynamics.model, settings=dynamics.model.settings.model_copy(update={"errors": "lognormal"}))
+    observations, size = paths.observations, len(frame.centre)
+    lognormal = paths.model.with_options(errors="lognormal")
     likelihood = concentrated_likelihood(observations, lognormal)
-    ratios = dynamics.log_ratios(dynamics.population(frame.point(1e-3 * np.eye(size + 1)[:, 1:])))
+    ratios = paths.history(frame.point(1e-3 * np.eye(size + 1)[:, 1:])).log_ratios
     slopes, (_, log_q, fitted) = np.nan_to_num(ratios[1:] - ratios[0]) / 1e-3, likelihood(ratios[:1])
     errors = np.random.default_rng(1).standard_normal((REPLICATES, len(observations.index)))
     data = log_q[:, observations.index] + errors * np.sqrt(observations.variances(fitted))

@@ -16,7 +16,7 @@ from sphyrna.estimators.outputs.summaries import (
     status_probabilities,
     trajectory_table,
 )
-from sphyrna.model.reference_points import STATUS
+from sphyrna.model.quantities import chances_of
 from sphyrna.results.finding import Finding, joined
 from sphyrna.results.fit import Check, Estimate, Fit
 
@@ -33,21 +33,21 @@ def regression_fit(
     observations = problem.observations
     # The best fit goes first, and any refits after it.
     points = np.vstack([optima.best, bootstrap.points]) if bootstrap else optima.best[None]
-    population = problem.population(points)
-    quantities = population.quantities(observations.catch[-1])
+    history = problem.history(points)
+    quantities = history.quantities(problem.status_time)
     best = {name: float(quantities[name][0]) for name in problem.reported}
     draws, tables = {}, {}
     if bootstrap:
         draws = {name: quantities[name][1:] for name in best}
         estimates, tables["intervals"] = bootstrap.estimates(best, draws)
         estimates += status_probabilities(draws, "share of bootstrap refits")
-        draws |= {name: column[1:] for name, column in population.to_project().items()}
+        draws |= {name: column[1:] for name, column in history.to_project().items()}
     else:
         estimates = blank_undetermined(best, optima)
-        estimates += [Estimate(name, math.nan, note=Finding("tools.no_bootstrap")) for name in STATUS]
+        estimates += [Estimate(name, math.nan, note=Finding("tools.no_bootstrap")) for name in chances_of(best)]
     tables["fitted"] = problem.fitted(optima.best)
     if not controls.brief:
-        paths = population.trajectories(observations.catches(population.C0))
+        paths = history.trajectories()
         if bootstrap:
             bands = bands_from_draws({name: path[1:] for name, path in paths.items()}, bootstrap.controls)
         else:
@@ -55,7 +55,7 @@ def regression_fit(
         for name, path in paths.items():
             bands[name][1] = path[0]
         tables["trajectory"] = trajectory_table(observations.years, bands, estimates if bootstrap else ())
-    estimates += blank_undetermined(problem.nuisance(optima.best) | {"B_next": population.biomass[0, -1]}, optima)
+    estimates += blank_undetermined(problem.nuisance(optima.best) | {"B_next": history.biomass[0, -1]}, optima)
     return Fit(
         "",
         problem.stock.name,

@@ -9,80 +9,72 @@ from __future__ import annotations
 
 import functools
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from sphyrna.arrays import NUMPY
 from sphyrna.engines.compiler.tracing import Compiled, Tracer
 from sphyrna.engines.search import Coordinate, Limit
-from sphyrna.estimators.continuous.yearly import yearly_path
-from sphyrna.estimators.deterministic.least_K import smallest_K
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS
-from sphyrna.model.continuous import MOST_F, Years
-from sphyrna.model.equations import CURVE, Equations
+from sphyrna.model.history import History
 from sphyrna.model.model import MAX_R, Model
 from sphyrna.model.observations import Observations
-from sphyrna.model.reference_points import Population
+from sphyrna.model.quantities import resting_on
+from sphyrna.results.finding import Finding
 
 _FEW_ROWS = 20
 MIN_R = 1e-4
 MAX_K_OVER_KMIN = 1e4
+PROPORTIONAL_TO_R = resting_on("r")
+PROPORTIONAL_TO_K = (*resting_on("K"), "q", "B_next")
 
 
-PROPORTIONAL_TO_R = ("r", "Fmsy", "MSY", "F_Fmsy", "C_MSY", "replacement_yield", "C_RY")
-PROPORTIONAL_TO_K = (
-    "K",
-    "Bmsy",
-    "MSY",
-    "F_Fmsy",
-    "C_MSY",
-    "replacement_yield",
-    "q",
-    "B_next",
-    "B_first",
-    "B_last",
-    "F",
-    "C_RY",
-)
-_OF_SHAPE = ("shape", "r", "Bmsy", "Fmsy", "B_Bmsy", "F_Fmsy")
+def open_limit(name: str, value: float, is_upper: bool, undetermined: tuple[str, ...] = ()) -> Limit:
+    """A limit that stands in for zero or infinity."""
+    return Limit(
+        value, "open", Finding("limits.to_infinity" if is_upper else "limits.to_zero", name=name), undetermined
+    )
 
 
 def search_coordinates(stock: Stock, model: Model) -> dict[str, Coordinate]:
     """The coordinates of the parameters that are estimated, each the log of its parameter or of K/Kmin − 1."""
     most_initial = min(max(model.prior("initial_depletion").upper, 1), 2)
     log_catch = math.log(sum(stock.catch) / len(stock.catch))
-    relative_to_K = (*PROPORTIONAL_TO_K, "initial_depletion", "depletion", "B_Bmsy")
+    of_level = (*PROPORTIONAL_TO_K, *resting_on("level"))
     # A stock that starts at K and is never depleted shows nothing of its growth rate.
     unseen = ("r", "Fmsy") if model.fixed("initial_depletion") == 1 else ()
     least_shape, most_shape = (
-        Limit(math.log(end), "cap", f"Bmsy/K is at its limit of {end:g}", capped=_OF_SHAPE) for end in SHAPE_LIMITS
+        Limit(math.log(end), "cap", Finding("fits.shape_at_limit", value=end), capped=resting_on("shape"))
+        for end in SHAPE_LIMITS
     )
     coordinates = [
         Coordinate(
             "r",
-            Limit(math.log(MIN_R), "open", "r runs to 0", PROPORTIONAL_TO_R),
-            Limit(math.log(MAX_R), "cap", f"r is at its cap of {MAX_R:g}", capped=("r", "Fmsy")),
+            open_limit("r", math.log(MIN_R), False, PROPORTIONAL_TO_R),
+            Limit(math.log(MAX_R), "cap", Finding("fits.at_cap", name="r", value=MAX_R), capped=("r", "Fmsy")),
             (math.log(0.005), math.log(MAX_R)),
         ),
         Coordinate(
             "K",
-            Limit(-22, "cap", "the catches all but exterminate the stock"),
-            Limit(math.log(MAX_K_OVER_KMIN), "open", "K runs to infinity", (*PROPORTIONAL_TO_K, *unseen)),
+            Limit(-22, "cap", Finding("fits.exterminated")),
+            open_limit("K", math.log(MAX_K_OVER_KMIN), True, (*PROPORTIONAL_TO_K, *unseen)),
             (-12, 4),
         ),
         Coordinate(
             "initial_depletion",
-            Limit(math.log(1e-3), "open", "initial depletion runs to 0", relative_to_K),
-            Limit(math.log(most_initial), "natural", f"initial depletion is at its bound of {most_initial:g}"),
+            open_limit("initial_depletion", math.log(1e-3), False, of_level),
+            Limit(
+                math.log(most_initial),
+                "natural",
+                Finding("limits.at_bound", name="initial_depletion", value=most_initial),
+            ),
             (math.log(0.05), math.log(most_initial)),
         ),
         Coordinate(
             "C0",
-            Limit(log_catch - 9, "open", "C0 runs to 0", ("C0",)),
-            Limit(log_catch + 7, "open", "C0 runs to infinity", ("C0", *relative_to_K)),
+            open_limit("C0", log_catch - 9, False, ("C0",)),
+            open_limit("C0", log_catch + 7, True, ("C0", *of_level)),
             (log_catch - 3, log_catch + 2),
         ),
         Coordinate("shape", least_shape, most_shape, (math.log(0.15), math.log(0.7))),
@@ -90,31 +82,27 @@ def search_coordinates(stock: Stock, model: Model) -> dict[str, Coordinate]:
     return {coordinate.name: coordinate for coordinate in coordinates if model.fixed(coordinate.name) is None}
 
 
-def _history(observations: Observations, model: Model, point: Any, xp: Tracer) -> tuple[Any, ...]:
-    """The parameters in the order of `CURVE` and the path of depletion; in continuous time, the `yearly_path`."""
-    free = iter(xp.unstack(xp.exp(point)))
-    values: Any = [next(free) if model.fixed(name) is None else model.fixed(name) for name in CURVE]
-    equations = Equations(observations, model, xp, *values)
+def _path(observations: Observations, model: Model, point: Any, xp: Tracer) -> tuple[Any, ...]:
+    """The model's parameters, and what `Dynamics.path` gives, which is NaN if a catch cannot be taken."""
+    free, recorded = iter(xp.unstack(xp.exp(point))), observations.catch
+    values: Any = {name: next(free) if model.fixed(name) is None else model.fixed(name) for name in model.parameters}
+    dynamics, initial = model.dynamics(values["shape"], xp), values["initial_depletion"]
     if model.fixed("K") is None:
-        equations = replace(equations, K=(1 + equations.K) * smallest_K(equations, xp))
-    parameters = xp.stack([getattr(equations, name) for name in CURVE])
-    if model.is_continuous:
-        path, F, average = yearly_path(equations, MOST_F, xp)
-        impossible = xp.where(xp.sum(F < MOST_F) == len(observations.years), 0.0, math.nan)
-        return parameters, path + impossible, F, average + impossible
-    path = equations.path()
-    return parameters, path + xp.where(path[-1] > 0, 0.0, math.nan)
+        values["K"] = (1 + values["K"]) * dynamics.least_K(initial, values["r"], values["C0"], recorded)
+    path = dynamics.path(initial, values["r"], values["K"], values["C0"], recorded)
+    impossible = xp.where(dynamics.is_supplied(*path), 0.0, math.nan)
+    return xp.stack(list(values.values())), *(part + impossible for part in path)
 
 
 class DeterministicModel:
-    """Maps points, one per row, to population histories and to log(index/B)."""
+    """Maps points, one per row, to histories."""
 
     def __init__(self, stock: Stock, model: Model) -> None:
         self.model = model
         self.observations = Observations.of(stock, model)
         self.coordinates = tuple(search_coordinates(stock, model).values())
         self.names = [coordinate.name for coordinate in self.coordinates]
-        self._history = Compiled(functools.partial(_history, self.observations, model), len(self.names))
+        self._path = Compiled(functools.partial(_path, self.observations, model), len(self.names))
 
     @staticmethod
     @functools.lru_cache(maxsize=2)
@@ -122,37 +110,23 @@ class DeterministicModel:
         """The same, compiled once for the several estimators of a stock."""
         return DeterministicModel(stock, model)
 
-    def population(self, points: np.ndarray) -> Population:
+    def history(self, points: np.ndarray) -> History:
         """The history at each point, with NaN depletion where a catch cannot be taken."""
         # The search for Kmin starts from the last row's, so many rows go in order of r.
         if len(points) > _FEW_ROWS and points.shape[1]:
             order, back = points[:, 0].argsort(), np.empty(len(points), dtype=int)
             back[order] = np.arange(len(points))
-            parameters, depletion, *within = (part[back] for part in self._history(points[order]))
+            parameters, *path = (part[back] for part in self._path(points[order]))
         else:
-            parameters, depletion, *within = self._history(points)
-        r, K, _, C0, shape = parameters.T
-        years = Years(within[0], depletion[:, 1:], within[1]) if within else None
-        population = Population(self.model.production.shaped(shape), r, K, C0, depletion, years)
-        return population.read_at(self.model.settings.status_time, self.observations)
+            parameters, *path = self._path(points)
+        values = dict(zip(self.model.parameters, parameters.T[:, :, None], strict=True))
+        return History.of(self.observations, self.model, values).along(*path)
 
-    def log_ratios(self, population: Population) -> np.ndarray:
-        """log(index/B) for each observation, which is log q plus the error."""
-        return population.log_ratios(self.observations)
-
-    def status_density(self, population: Population) -> np.ndarray:
-        """What priors on a year's status add to the log prior of each history."""
-        if not self.model.status_priors:
-            return np.zeros(len(population.r))
-        found = population.quantities(self.observations.catch[-1])
-        equations = Equations(self.observations, self.model, NUMPY, *(found[name][:, None] for name in CURVE))
-        return np.broadcast_to(equations.status_density(np.log(population.depletion)), (len(population.r), 1))[:, 0]
-
-    def values(self, points: np.ndarray, population: Population) -> np.ndarray:
+    def values(self, points: np.ndarray, history: History) -> np.ndarray:
         """The estimated parameters themselves, one column for each of `names`."""
         values = np.exp(points)
         if "K" in self.names:
-            values[:, self.names.index("K")] = population.K
+            values[:, self.names.index("K")] = history.K[:, 0]
         return values
 
     def points(self, values: np.ndarray) -> np.ndarray:
@@ -162,7 +136,7 @@ class DeterministicModel:
             column = self.names.index("K")
             at_edge = points.copy()
             at_edge[:, column] = -np.inf
-            excess = values[:, column] / self.population(at_edge).K - 1
+            excess = values[:, column] / self.history(at_edge).K[:, 0] - 1
             points[:, column] = np.log(np.where(excess > 0, excess, np.nan))
         return points
 

@@ -18,9 +18,9 @@ from sphyrna.estimators.deterministic.paths import DeterministicModel
 from sphyrna.estimators.outputs.summaries import fitted_table, reported_quantities
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.error_families import LOGNORMAL
+from sphyrna.model.history import History
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
-from sphyrna.model.reference_points import Population
 
 _LIVELY_R = 0.8
 """From about here a stock overshoots K, and the likelihood has narrow optima that a scatter of starts can miss."""
@@ -31,6 +31,7 @@ class StockRegression(ABC):
 
     coordinates: tuple[Coordinate, ...]
     strata: np.ndarray
+    status_time: float | None = None
 
     def __init__(self, stock: Stock, model: Model) -> None:
         self.stock, self.model, self.observations = stock, model, Observations.of(stock, model)
@@ -43,7 +44,7 @@ class StockRegression(ABC):
     def residuals(self, points: np.ndarray) -> np.ndarray: ...
 
     @abstractmethod
-    def population(self, points: np.ndarray) -> Population: ...
+    def history(self, points: np.ndarray) -> History: ...
 
     @abstractmethod
     def fitted(self, point: np.ndarray) -> pd.DataFrame:
@@ -61,7 +62,7 @@ class StockRegression(ABC):
         return changes
 
     def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
-        return self.population(points).quantities(self.observations.catch[-1])
+        return self.history(points).quantities(self.status_time)
 
 
 class LogRegression(StockRegression):
@@ -127,14 +128,14 @@ class IndexRegression(LogRegression):
 
     def __init__(self, stock: Stock, model: Model) -> None:
         super().__init__(stock, model)
-        self.dynamics = DeterministicModel.of(stock, model)
-        self.coordinates = self.dynamics.coordinates
+        self.paths = DeterministicModel.of(stock, model)
+        self.coordinates = self.paths.coordinates
 
-    def population(self, points: np.ndarray) -> Population:
-        return self.dynamics.population(points)
+    def history(self, points: np.ndarray) -> History:
+        return self.paths.history(points)
 
     def log_ratios(self, points: np.ndarray) -> np.ndarray:
-        return self.dynamics.log_ratios(self.population(points))
+        return self.history(points).log_ratios
 
     def nuisance(self, point: np.ndarray) -> dict[str, float]:
         q = np.exp(self.log_q(self.log_ratios(point[None]))[0])

@@ -7,7 +7,8 @@ import numpy as np
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.mcmc import sample
 from sphyrna.engines.target import Sampler
-from sphyrna.estimators.outputs.posterior import StockDraws, posterior_fit
+from sphyrna.estimators.outputs.posterior import posterior_fit
+from sphyrna.model.history import History
 from sphyrna.model.posterior import Member, Posterior
 from sphyrna.results.finding import joined
 from sphyrna.results.fit import Fit
@@ -25,40 +26,22 @@ def _sampler(posterior: Posterior, controls: Controls) -> Sampler:
     return Nutpie(target_of(posterior), controls.cores)
 
 
-def _depletion(member: Member, values: np.ndarray, states: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    equations = member.equations(values.T[:, :, None])
-    if not member.n_states:
-        return equations.path()
-    depletion = np.exp(states)
-    if member.n_states > len(member.observations.years):
-        return depletion
-    # No data bear on the state after the last catch, so it is drawn here and not sampled.
-    last, floor = depletion[:, -1:], member.model.settings.depletion_floor
-    expected = equations.left(states, member.n_states)[:, -1:]
-    errors = member.model.process_errors.draw(equations.process_variance * equations.variance_scale(last), rng)
-    following = np.maximum(expected, floor) * np.exp(errors)
-    return np.column_stack([depletion, following])
-
-
 def fit_by_mcmc(estimator: str, posterior: Posterior, description: str, controls: Controls) -> list[Fit]:
     """Sample the joint posterior, and return one fit per stock."""
     graph, several = posterior.graph, len(posterior.members) > 1
 
-    def stock_draws(drawn: np.ndarray) -> list[StockDraws]:
+    def histories(drawn: np.ndarray) -> list[tuple[Member, History]]:
         values, rng = drawn[:, : len(graph.nodes)], controls.rng(f"{estimator} next year")
-        return [
-            StockDraws(graph, member, values, _depletion(member, values, drawn[:, states], rng))
-            for member, states in zip(posterior.members, posterior.states, strict=True)
-        ]
+        pairs = zip(posterior.members, posterior.states, strict=True)
+        return [(member, member.drawn_history(values, drawn[:, states], rng)) for member, states in pairs]
 
     def label(name: str, subject: str) -> str:
         return f"{name} of {subject}" if several and subject else name
 
     def monitor(drawn: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         main: dict[str, np.ndarray] = {}
-        for draws in stock_draws(drawn):
-            member, found = draws.member, draws.population.quantities(draws.member.stock.catch[-1])
-            found["depletion"] = draws.depletion[:, -2]
+        for member, history in histories(drawn):
+            found = history.quantities() | {"depletion": history.depletion[:, -2]}
             varying = {"r": graph.nodes[member.r[0]].is_free, "K": graph.nodes[member.K].is_free}
             varying |= {"depletion": True, "MSY": any(varying.values())}
             main |= {label(name, member.stock.name): found[name] for name, varies in varying.items() if varies}
@@ -73,7 +56,8 @@ def fit_by_mcmc(estimator: str, posterior: Posterior, description: str, controls
     careful = any(graph.nodes[member.shape].is_free for member in posterior.members)
     drawn = sample(_sampler(posterior, controls), monitor, controls, estimator, careful)
     method = joined(description, drawn.method)
+    values = drawn.values[:, : len(graph.nodes)]
     return [
-        posterior_fit(estimator, draws, drawn.checks, method, controls, diverging=drawn.diverging)
-        for draws in stock_draws(drawn.values)
+        posterior_fit(estimator, member, values, history, drawn.checks, method, controls, diverging=drawn.diverging)
+        for member, history in histories(drawn.values)
     ]

@@ -14,18 +14,18 @@ from sphyrna.engines.pymc_bridge import TENSORS, PyMC, pm, pt
 from sphyrna.errors import InputError
 from sphyrna.estimators.sampling.names import coordinates_of, variable_name
 from sphyrna.estimators.sampling.pymc_graph import distribution, graph_variables, layout_of
-from sphyrna.model.equations import CURVE, Equations
 from sphyrna.model.error_families import Family
-from sphyrna.model.forward import drawn_history
+from sphyrna.model.history import History
+from sphyrna.model.model import CURVE
 from sphyrna.model.posterior import Member, Posterior
 
 
-def _states(name: str, year: str, member: Member, equations: Equations, start: np.ndarray) -> Any:
+def _states(name: str, year: str, member: Member, history: History, start: np.ndarray) -> Any:
     """Log depletion in each year. In a draw from the priors, a stock that cannot supply its catch goes to zero."""
-    at: Callable[..., Equations] = functools.partial(Equations, member.observations, member.model)
+    at: Callable[..., History] = functools.partial(History, member.observations, member.model)
 
     def logp(states: Any, *parameters: Any) -> Any:
-        density = at(TENSORS, *parameters[1:-1], catch_errors=parameters[-1]).process_density(states).sum()
+        density = at(TENSORS, *parameters[1:-1], catch_errors=parameters[-1]).at(states).process_density().sum()
         return pt.switch(pt.isnan(density), -math.inf, density)
 
     def draw(*arguments: Any) -> np.ndarray:
@@ -33,10 +33,10 @@ def _states(name: str, year: str, member: Member, equations: Equations, start: n
         columns = [np.broadcast_to(values, size).reshape(-1, 1) for values in others]
         r, errors = (np.broadcast_to(own, (*size, r.shape[-1])).reshape(-1, r.shape[-1]) for own in (r, errors))
         rows = at(NUMPY, r, *columns, catch_errors=errors)
-        return np.log(drawn_history(rows, rng)[:, : member.n_states]).reshape(*size, -1)
+        return rows.drawn(rng).states[:, : member.n_states].reshape(*size, -1)
 
-    parameters = [start, equations.yearly_r, *(getattr(equations, name) for name in (*CURVE[1:], "process_variance"))]
-    parameters.append(equations.catch_errors if member.catch_errors else np.ones(len(member.r)))
+    parameters = [start, history.yearly_r, *(getattr(history, name) for name in (*CURVE[1:], "process_variance"))]
+    parameters.append(history.catch_errors if member.catch_errors else np.ones(len(member.r)))
     return distribution(
         name,
         parameters,
@@ -63,22 +63,23 @@ def _indices(name: str, dims: str, errors: Family, log_expected: Any, variances:
 
 def _add_stock(member: Member, variables: Sequence[Any], start: np.ndarray, several: bool) -> None:
     named = functools.partial(variable_name, subject=member.stock.name, several=several)
-    observations, equations = member.observations, member.equations(variables, TENSORS)
+    observations, history = member.observations, member.history(variables, TENSORS)
     pm.modelcontext(None).add_coords(coordinates_of(member, several))
     if member.n_states:
-        states = _states(named("log_depletion"), named("year"), member, equations, start[: member.n_states])
+        states = _states(named("log_depletion"), named("year"), member, history, start[: member.n_states])
+        history = history.at(states)
         if member.model.settings.soft_bounds.model_fields_set:
-            pm.Potential(named("soft_bounds"), equations.soft_bounds(states))
+            pm.Potential(named("soft_bounds"), history.soft_bounds())
     else:
-        path = equations.path()
+        path = history.undisturbed().depletion
         states = pm.Deterministic(named("log_depletion"), pt.log(pt.maximum(path, 0)), dims=named("year"))
         # A stock that cannot supply the last catch explains no observation.
-        states = pt.switch(path[-1] > 0, states, math.nan)
-    pm.Deterministic(named("depletion"), pt.exp(states[len(observations.years) - 1]))
-    pm.Deterministic(named("q"), pt.exp(equations.catchability(states)), dims=named("index_name"))
+        history = history.at(pt.switch(path[-1] > 0, states, math.nan))
+    pm.Deterministic(named("depletion"), history.depletion[len(observations.years) - 1])
+    pm.Deterministic(named("q"), pt.exp(history.catchability), dims=named("index_name"))
     if member.model.status_priors:
-        pm.Potential(named("priors on status"), pt.as_tensor(equations.status_density(states)))
-    fitted = observations.log_value - equations.index_errors(states), equations.index_variances
+        pm.Potential(named("priors on status"), pt.as_tensor(history.status_density()))
+    fitted = observations.log_value - history.index_errors(), history.index_variances
     _indices(named("index"), named("observation"), member.model.errors, *fitted, np.exp(observations.log_value))
 
 

@@ -11,9 +11,8 @@ from typing import Any
 import numpy as np
 
 from sphyrna.engines.compiler.tracing import Tracer
-from sphyrna.estimators.deterministic.least_K import smallest_K
-from sphyrna.model.equations import EARLY_PROCESS_SD, Equations
 from sphyrna.model.graph import Node
+from sphyrna.model.history import EARLY_PROCESS_SD, History
 from sphyrna.model.priors import Prior
 
 _BEND = 2.0
@@ -36,7 +35,7 @@ def _log_softplus(x: Any, xp: Tracer) -> Any:
 
 
 def K_about_regression(
-    w: Any, u: Any, equations: Equations, K: Node, prior: tuple[float, float], xp: Tracer
+    w: Any, u: Any, history: History, K: Node, prior: tuple[float, float], xp: Tracer
 ) -> tuple[Any, Any]:
     """K's coordinate in the graph, with process error. `u` is about the states, and `prior` is `prior_as_normal`.
 
@@ -44,14 +43,14 @@ def K_about_regression(
     In logs that is a thin, curved ridge, which NUTS follows slowly. So w is the distance of 1/K from the regression's
     estimate in standard errors, bent where needed to stay inside K's limits.
     """
-    catch = np.nan_to_num(equations.observations.catch[: equations.observations.n_states - 1])
-    catch[: equations.early_states] = 0  # Those coordinates are errors, not states.
+    catch = np.nan_to_num(history.observations.catch[: history.observations.n_states - 1])
+    catch[: history.early_states] = 0  # Those coordinates are errors, not states.
     p, following = xp.take(xp.exp(u), slice(-1)), xp.take(xp.exp(u), slice(1, None))
-    weights, missing = catch / p**2, equations.production.step(p, equations.r, following, xp)
-    prior_weight = equations.process_variance * prior[1]
+    weights, missing = catch / p**2, history.production.step(p, history.r, following, xp)
+    prior_weight = history.process_variance * prior[1]
     whole = xp.sum(weights * catch) + prior_weight
     mean = (xp.sum(weights * missing) + prior_weight * prior[0]) / whole
-    scale = _BEND * xp.sqrt(equations.process_variance / whole)
+    scale = _BEND * xp.sqrt(history.process_variance / whole)
 
     def position(t: Any) -> Any:
         """The log of the distance of 1/K from 1/lower over that from 1/upper, each a softplus, plus a constant."""
@@ -62,55 +61,55 @@ def K_about_regression(
     return x, xp.log(-slope)
 
 
-def K_from_edge(w: Any, equations: Equations, K: Node, xp: Tracer) -> tuple[Any, Any]:
+def K_from_edge(w: Any, history: History, K: Node, xp: Tracer) -> tuple[Any, Any]:
     """K's coordinate in the graph, without process error.
 
     The likelihood is a knife-edge just above Kmin. NUTS diverges on it, and misses the tails. So the coordinate is
     log(exp(−w) + F), where log F is that of Kmin.
     """
-    least = smallest_K(equations, xp, differentiable=True)
+    least = history.dynamics.least_K(history.initial_depletion, history.r, history.C0, history.observations.catch, True)
     floor = xp.maximum(least - K.lower, 0) / (xp.maximum(K.upper - least, 0) if K.upper < np.inf else 1)
     x, slope = xp.with_slope(lambda w: xp.log(xp.exp(-w) + floor), w)
     return x, xp.log(-slope)
 
 
-def _overshoot(equations: Equations, xp: Tracer) -> Any:
+def _overshoot(history: History, xp: Tracer) -> Any:
     """1/H⁴, where B + G is zero at depletion H; or zero if there is no such H near."""
 
     def left(log_p: Any) -> Any:
-        return equations.production.step(xp.exp(log_p), equations.r, 0, xp) / xp.exp(log_p)
+        return history.production.step(xp.exp(log_p), history.r, 0, xp) / xp.exp(log_p)
 
     def newton(log_p: Any) -> tuple[Any, Any]:
         value, slope = xp.with_slope(left, log_p)
         following = xp.minimum(log_p + xp.minimum(-value / xp.minimum(slope, -1e-9), 1), _FAR)
         return xp.sum(xp.abs(following - log_p) > 1e-9) == 0, following
 
-    (root,) = xp.iterated(newton, 1 + 0 * xp.stack([equations.r]), most=60)
+    (root,) = xp.iterated(newton, 1 + 0 * xp.stack([history.r]), most=60)
     near = (xp.abs(left(root)) < 1e-7) * (root > 0)
     found, root = xp.held(near, xp.where(near, root, 0))
     return found * xp.exp(-4 * xp.implicit(root, left))
 
 
-def early_states_from_errors(u: Any, equations: Equations, xp: Tracer) -> Any:
+def early_states_from_errors(u: Any, history: History, xp: Tracer) -> Any:
     """The coordinates, with those before `process_from` turned from standard errors into states.
 
     Such states all but follow from the parameters, on a curved path that NUTS would have to creep along. The Jacobian
     is a constant.
     """
-    if not (count := equations.early_states):
+    if not (count := history.early_states):
         return u
 
     def step(state: Any, r: Any, removed: Any, error: Any) -> Any:
-        left = equations.production.step(xp.exp(state), r, removed, xp)
+        left = history.production.step(xp.exp(state), r, removed, xp)
         return xp.log(xp.maximum(left, 0.01)) + EARLY_PROCESS_SD * error
 
-    first = xp.log(equations.initial_depletion) + EARLY_PROCESS_SD * u[0]
-    yearly = [xp.take(own, slice(count - 1)) for own in (equations.yearly_r, equations.catch * (1 / equations.K))]
+    first = xp.log(history.initial_depletion) + EARLY_PROCESS_SD * u[0]
+    yearly = [xp.take(own, slice(count - 1)) for own in (history.yearly_r, history.catch * (1 / history.K))]
     early = xp.scan(step, first, *yearly, xp.take(u, slice(1, count))) if count > 1 else first
     return xp.stack([early, xp.take(u, slice(count, None))])
 
 
-def states_between_walls(u: Any, equations: Equations, xp: Tracer) -> tuple[Any, Any]:
+def states_between_walls(u: Any, history: History, xp: Tracer) -> tuple[Any, Any]:
     """The states. The last has no catch to supply, and is its own coordinate.
 
     B + G − C must be positive, which walls in each state: below, where the stock cannot supply the catch, and above,
@@ -118,14 +117,14 @@ def states_between_walls(u: Any, equations: Equations, xp: Tracer) -> tuple[Any,
     p⁴ = L⁴ + 1/(exp(−4u) + 1/H⁴), with L and H just outside them. The fourth power leaves p close to exp(u)
     until a wall is near, which `K_about_regression` relies on.
     """
-    u, settings = early_states_from_errors(u, equations, xp), equations.model.settings
-    if equations.model.is_continuous:
+    u, settings = early_states_from_errors(u, history, xp), history.model.settings
+    if history.dynamics.is_instantaneous:
         return u, 0.0  # Nothing overshoots, and F must soar long before a catch is impossible.
     if settings.depletion_floor and (settings.soft_bounds.depletion or (0,))[0] < 10 * settings.depletion_floor:
         return u, 0.0  # A floor removes the walls, unless a soft bound keeps the stock far above it.
-    production, earlier = equations.production, slice(equations.observations.n_states - 1)
+    production, earlier = history.production, slice(history.observations.n_states - 1)
     fastest = production.f(production.fastest, production.n, xp)
-    low = xp.take(equations.catch**4 * (equations.K * (1 + equations.r * fastest)) ** -4, earlier)
-    inverse_high = xp.take(_overshoot(equations, xp) * np.ones(len(equations.observations.years)), earlier)
+    low = xp.take(history.catch**4 * (history.K * (1 + history.r * fastest)) ** -4, earlier)
+    inverse_high = xp.take(_overshoot(history, xp) * np.ones(len(history.observations.years)), earlier)
     power, slope = xp.with_slope(lambda u: low + 1 / (xp.exp(-4 * u) + inverse_high), xp.take(u, earlier))
     return xp.stack([0.25 * xp.log(power), u[-1]]), xp.log_product(slope) - xp.sum(xp.log(power))

@@ -16,7 +16,7 @@ from sphyrna.estimators.sampling.stock_coordinates import (
     prior_as_normal,
     states_between_walls,
 )
-from sphyrna.model.equations import Equations
+from sphyrna.model.history import History
 from sphyrna.model.posterior import Member, Posterior
 from sphyrna.model.priors import Prior
 
@@ -77,7 +77,7 @@ class _Coordinates:
     def _K(self, member: Member, x: dict[int, Any], u: Any, xp: Tracer) -> tuple[Any, Any]:
         nodes = member.r[0], member.initial_depletion, member.C0, member.shape, member.process_variance
         r, initial, C0, shape, variance = (None if at is None else self.graph.own_value(at, x, xp) for at in nodes)
-        without_K = Equations(member.observations, member.model, xp, r, None, initial, C0, shape, variance)
+        without_K = History(member.observations, member.model, xp, r, None, initial, C0, shape, variance)
         if member.K in self.edged:
             return K_from_edge(x[member.K], without_K, self.nodes[member.K], xp)
         return K_about_regression(x[member.K], u, without_K, self.nodes[member.K], self.regressed[member.K], xp)
@@ -93,7 +93,7 @@ class _Coordinates:
             x |= {node: x[node] - shift for node, shift in self.shear(member, x, u, xp).items()}
         values, log_jacobian = self.graph.values(x, xp)
         walled = [
-            states_between_walls(u, member.equations(values, xp), xp) if member.n_states else (u, 0.0)
+            states_between_walls(u, member.history(values, xp), xp) if member.n_states else (u, 0.0)
             for member, u in zip(members, unwalled, strict=True)
         ]
         states = [own for own, _ in walled]

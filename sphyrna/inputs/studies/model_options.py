@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from typing import Annotated, Literal
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from sphyrna.inputs.studies.section import Section
 
@@ -16,6 +17,15 @@ def _in_order(pair: tuple[float, float]) -> tuple[float, float]:
     if pair[0] >= pair[1]:
         raise ValueError("give the lower limit first, and below the upper")
     return pair
+
+
+def _limit(given: object) -> str:
+    found = re.fullmatch(r"\s*(\d*\.?\d+)\s*(%?)\s*[*×x]?\s*(bmsy|k)\s*", str(given).lower())
+    if found and float(found[1]):
+        return f"{float(found[1]) / (100 if found[2] else 1):g} {found[3].capitalize()}"
+    if given != "":
+        raise ValueError('give a multiple of Bmsy or of K, such as "0.4 Bmsy" or "0.2 K"')
+    return ""
 
 
 Range = Annotated[tuple[NotNegative, Positive], AfterValidator(_in_order)]
@@ -62,6 +72,12 @@ class FeatureSettings(Section):
     added_sd: float = Field(default=0.0, ge=0, le=5, description="A known log-scale error added to every index value.")
     depensation: float = Field(
         default=0.0, ge=0, lt=1, description="The B/K below which production falls in proportion to biomass."
+    )
+    scale_r: bool = Field(
+        default=True, description="With an estimated shape, Fmsy is r/2; false gives the plain Pella-Tomlinson r."
+    )
+    limit: Annotated[str, BeforeValidator(_limit)] = Field(
+        default="", description="A biomass limit to report status against, such as '0.4 Bmsy' or '0.2 K'."
     )
     same_variance: tuple[tuple[str, ...], ...] = ()
     same_q: tuple[tuple[str, ...], ...] = ()

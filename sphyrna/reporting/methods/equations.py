@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from sphyrna.model.continuous import MOST_F
+from sphyrna.model.curves import MOST_FACTOR
+from sphyrna.model.dynamics import MOST_F
 from sphyrna.model.model import Model
 from sphyrna.model.random_walk import START_SD
-from sphyrna.model.stochastic import MOST_FACTOR
 from sphyrna.reporting.prose import Equation, Passage, say
 from sphyrna.reporting.wording.phrases import listed
 

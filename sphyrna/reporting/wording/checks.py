@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from sphyrna.reporting.wording.names import parameter_words
+from sphyrna.reporting.wording.phrases import capitalised
 
 # Searches and profiles
 at_limits = "At the best fit {limits:semicolons}."
@@ -22,3 +23,9 @@ refits_failed = "{failed} of {count} refits did not converge, and are left out."
 def refits_at_limits(count: int, limits: list[tuple[str, int]]) -> str:
     where = "; ".join(f"{meaning} in {refits}" for meaning, refits in limits)
     return f"Of {count} refits, {where}. They are kept in the intervals."
+
+
+def variance_at_zero(name: str) -> str:
+    return capitalised(
+        f"{parameter_words(name)} is estimated at zero: the fit passes through every value of that index."
+    )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import Any
 
-from sphyrna.model.equations import EARLY_PROCESS_SD
+from sphyrna.model.history import EARLY_PROCESS_SD
 from sphyrna.reporting.wording.phrases import listed, span
 
 effort = "Effort: {name} ({years})."

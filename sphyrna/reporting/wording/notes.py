@@ -18,3 +18,7 @@ no_mean = "no mean: {reason} in {count} of the refits"
 bootstrap_interval = "{level:level} bootstrap {kind}"
 profile_interval = "{level:level} profile likelihood"
 wald_interval = "{level:level} Wald"
+
+# What F is
+harvest_rate = "harvest rate C/B in {year}"
+instantaneous_F = "instantaneous F in {year}"

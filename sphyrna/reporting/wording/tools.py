@@ -31,12 +31,14 @@ aspic_kind = "continuous time, with index error only"
 meets_bounds = "The posterior of {names:commas} meets q_bounds or K_bounds. Widen them, or change the data's units."
 
 
-def jabba(has_index: bool, has_effort: bool) -> str:
+def jabba(has_index: bool, has_effort: bool, has_depensation: bool) -> str:
     text = "jabba is Sphyrna's implementation of the Bayesian state-space model of JABBA 2.3.5, not JABBA itself."
     if has_index:
         text += " As there, every index saw the start of its year, whatever its timing."
     if has_effort:
         text += " Effort was lognormal about qA times the harvest rate. DIC and LOO leave it out."
+    if has_depensation:
+        text += " As there, MSY, Bmsy and Fmsy ignore depensation, and may be more than the fitted curve can yield."
     if not (has_index or has_effort):
         text += " It was run in the catch-only mode, with no index, so its results rest on the priors."
     return text

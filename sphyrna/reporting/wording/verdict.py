@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sphyrna.estimators.registry import estimator_named
-from sphyrna.model.reference_points import STATUS
+from sphyrna.model.quantities import STATUS
 from sphyrna.reporting.wording.names import fits_named, parameter_words
 from sphyrna.reporting.wording.phrases import capitalised, counted, listed, number, probability, span
 from sphyrna.results.finding import Finding

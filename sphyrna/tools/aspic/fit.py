@@ -27,7 +27,7 @@ from sphyrna.tools.aspic.regression import YearlyRegression
 
 
 def _with_curve(model: AspicModel, curve: Production, shape: float) -> AspicModel:
-    production = replace(curve.shaped(shape), depensation=model.production.depensation)
+    production = curve.shaped(shape).depensated(model.production.depensation)
     return replace(model, production=production, priors=(*model.priors, ("shape", fixed(shape, "model"))))
 
 
@@ -151,13 +151,13 @@ def fit(stock: Stock, model: AspicModel, controls: Controls) -> Fit:
     # A shape from the grid is fixed in the problem, but is an estimate of the fit.
     problem.reported = list(reported_quantities(stock, model))
     optima = _inside_bounds(everywhere)
-    bootstrap, population = _bootstrap(problem, optima, controls), problem.population(optima.best[None])
-    if not np.isfinite(population.depletion).all():
+    bootstrap, history = _bootstrap(problem, optima, controls), problem.history(optima.best[None])
+    if not np.isfinite(history.depletion).all():
         raise FitError("No parameter values within the bounds give a stock that can be followed through the catches.")
     found = regression_fit(problem, optima, bootstrap, _method(problem, problem.model is not model), controls)
     if bootstrap and model.aspic.second_level:
         found = _with_second_level(found, problem, bootstrap)
-    (F,) = population.trajectories(problem.observations.catch[None])["F"]
+    (F,) = history.years.F
     checks = (
         _max_F_check(problem, F),
         _bound_check(problem, optima, everywhere),
@@ -170,4 +170,4 @@ def fit(stock: Stock, model: AspicModel, controls: Controls) -> Fit:
         flag=found.flag or ("at a limit" if any(check.status == "fail" for check in checks) else ""),
     )
     year = min(int(problem.status_time), stock.last_year)
-    return with_status_time(found, problem.status_time, f"instantaneous F in {year}")
+    return with_status_time(found, problem.status_time, Finding("notes.instantaneous_F", year=year))

@@ -8,19 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from sphyrna.arrays import NUMPY
 from sphyrna.engines.compiler.tracing import Compiled, Tracer
 from sphyrna.engines.search import Coordinate, Limit
 from sphyrna.errors import FitError
 from sphyrna.estimators.continuous.effort import Effort
-from sphyrna.estimators.continuous.yearly import yearly_path
 from sphyrna.estimators.deterministic.paths import PROPORTIONAL_TO_K, PROPORTIONAL_TO_R
 from sphyrna.estimators.deterministic.regression import LogRegression
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS
-from sphyrna.model.continuous import Years
-from sphyrna.model.equations import Equations
+from sphyrna.model.dynamics import ConstantF
+from sphyrna.model.history import History
 from sphyrna.model.observations import Observations
-from sphyrna.model.reference_points import Population
+from sphyrna.model.quantities import resting_on
 from sphyrna.results.finding import Finding
 from sphyrna.tools.aspic.model import AspicModel, AspicSeries
 
@@ -51,7 +51,7 @@ def _is_by_Fmsy(model: AspicModel) -> bool:
 
 def _coordinates(stock: Stock, model: AspicModel, MSY_bounds: Bounds | None) -> list[Coordinate]:
     aspic, mean, largest = model.aspic, float(np.mean(stock.catch)), max(stock.catch)
-    of_K, of_start = (*PROPORTIONAL_TO_K, "r", "Fmsy"), ("initial_depletion", "depletion", "B_Bmsy", "B_Binit")
+    of_K, of_start = (*PROPORTIONAL_TO_K, "r", "Fmsy"), (*resting_on("level"), "B_Binit")
     of_MSY: tuple[str, ...] = PROPORTIONAL_TO_R
     if _is_by_Fmsy(model):
         of_MSY += PROPORTIONAL_TO_K
@@ -68,17 +68,16 @@ def _coordinates(stock: Stock, model: AspicModel, MSY_bounds: Bounds | None) -> 
 
 def _fleet_coordinate(name: str) -> Coordinate:
     """A fleet's q times K, over its mean catch rate. That is about K/B, whatever the units and the stock's size."""
-    affected = (*PROPORTIONAL_TO_K, *PROPORTIONAL_TO_R, "depletion", "B_Bmsy", "F_Fmsy")
+    affected = (*PROPORTIONAL_TO_K, *PROPORTIONAL_TO_R, *set(resting_on("level")) - {"initial_depletion"})
     return _coordinate(name, None, (1e-3, 1e4), (0.8, 8), affected)
 
 
-def _history(observations: Observations, model: AspicModel, effort: Effort, row: Any, xp: Tracer) -> tuple[Any, ...]:
-    """r and the `yearly_path`, from MSY, or r if the model fixes that; K, initial depletion, shape and fleets' q."""
+def _history(model: AspicModel, effort: Effort, row: Any, xp: Tracer) -> tuple[Any, ...]:
+    """r and the path, from MSY, or r if the model fixes that; K, initial depletion, shape and fleets' q."""
     rate, K, initial, shape, *q = xp.unstack(row)
-    production = model.production.shaped(shape, xp)
-    r = rate if model.fixed("r") else rate / (K * production.Bmsy_K * production.Fmsy(1.0, xp))
-    equations = Equations(observations, model, xp, r, K, initial, 0.0, shape)
-    return r, *yearly_path(equations, model.most_F, xp, effort, q)
+    dynamics = ConstantF(model.production.shaped(shape, xp), xp, model.most_F)
+    r = rate if model.fixed("r") else rate / (K * dynamics.production.Bmsy_K * dynamics.production.Fmsy(1.0, xp))
+    return r, *dynamics.path(initial, r, K, 0.0, effort.other_catch, effort.yearly.T, q)
 
 
 class YearlyRegression(LogRegression):
@@ -88,10 +87,12 @@ class YearlyRegression(LogRegression):
     """
 
     model: AspicModel
+    status_time: float
 
     def __init__(self, stock: Stock, model: AspicModel, MSY_bounds: Bounds | None) -> None:
         super().__init__(stock, model)
         aspic, observations, self.statistic = model.aspic, self.observations, "objective"
+        self.status_time = min(model.settings.status_time or math.inf, stock.last_year + 1.0)
         series = [aspic.series.get(name, AspicSeries()) for name in observations.index_names]
         self.weights = np.array([own.weight for own in series])
         if not self.is_absolute:
@@ -108,14 +109,14 @@ class YearlyRegression(LogRegression):
         self.coordinates = tuple(every[at] for at in self._free)
         if any(own.lower.value >= own.upper.value for own in self.coordinates):
             raise FitError("The bounds on MSY or K leave no room for catches of this size. Check their units.")
-        self._histories = Compiled(functools.partial(_history, observations, model, self.effort), len(every))
+        self._histories = Compiled(functools.partial(_history, model, self.effort), len(every))
 
     def _values(self, points: np.ndarray) -> np.ndarray:
         """The rows that `_history` takes."""
         values = np.tile(self._fixed, (len(points), 1))
         values[:, self._free] = np.exp(points)
         if self._by_Fmsy:
-            values[:, 1] = values[:, 0] / (values[:, 1] * values[:, 3])
+            values[:, 1] = values[:, 0] / (values[:, 1] * self.model.production.shaped(values[:, 3]).Bmsy_K)
         values[:, 4:] *= np.where(np.isnan(self._fixed[4:]), self._catch_rates / values[:, 1:2], 1)
         return values
 
@@ -129,14 +130,13 @@ class YearlyRegression(LogRegression):
         (logs,) = self.log_q(self.log_ratios(point[None])) + self._fleet_log_q(point[None])
         return dict(zip(self.observations.q_names, np.exp(logs), strict=True))
 
-    def _undated(self, points: np.ndarray) -> Population:
+    def history(self, points: np.ndarray) -> History:
         values = self._values(points)
-        (r, depletion, F, average), K = self._histories(values), values[:, 1]
-        years = Years(F, depletion[:, 1:], average)
-        return Population(self.model.production.shaped(values[:, 3]), r[:, 0], K, 0 * K, depletion, years)
+        (r, *path), (_, K, initial, shape, *_) = self._histories(values), values.T[:, :, None]
+        return History(self.observations, self.model, NUMPY, r, K, initial, 0.0, shape).along(*path)
 
     def log_ratios(self, points: np.ndarray) -> np.ndarray:
-        ratios = self._undated(points).log_ratios(self.observations)
+        ratios = self.history(points).log_ratios
         return ratios - self._fleet_log_q(points)[:, self.observations.index] if len(self.effort.fleets) else ratios
 
     def residuals(self, points: np.ndarray) -> np.ndarray:
@@ -150,14 +150,6 @@ class YearlyRegression(LogRegression):
     def unabsorbed(self, changes: np.ndarray) -> np.ndarray:
         count = len(self.observations.index)
         return np.hstack([super().unabsorbed(changes[:, :count]), changes[:, count:]])
-
-    @property
-    def status_time(self) -> float:
-        years, time = self.observations.years, self.model.settings.status_time
-        return float(years[-1] + 1 if time is None else np.clip(time, years[0], years[-1] + 1))
-
-    def population(self, points: np.ndarray) -> Population:
-        return self._undated(points).read_at(self.status_time, self.observations)
 
 
 def _fleet_effort(stock: Stock, model: AspicModel, observations: Observations) -> Effort:

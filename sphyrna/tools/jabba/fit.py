@@ -36,6 +36,7 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     is_catch_only = not (stock.indices or efforts)
     if is_catch_only and not any(int(name.partition("[")[2][:-1]) in stock.years for name, _ in model.status_priors):
         raise FitError("The catch-only mode rests on b.prior, and these catches end before its year.")
-    method = Finding("tools.jabba", has_index=bool(stock.indices), has_effort=bool(efforts))
+    has = {"has_index": stock.indices, "has_effort": efforts, "has_depensation": model.settings.depensation}
+    method = Finding("tools.jabba", **{name: bool(value) for name, value in has.items()})
     (found,) = fit_by_mcmc("jabba", Posterior([(stock, model)]), method, controls)
     return replace(found, checks=(*found.checks, _bounds_check(found, model)))

@@ -245,7 +245,10 @@ class JabbaModel(ToolModel):
         if prior := _first_q(jabba):
             priors |= {f"q[{name}]": prior for name, number in jabba.sets_q.items() if number == 1}
         effort = EffortOptions(jabba.auxiliary, jabba.auxiliary_lag) if jabba.auxiliary else EffortOptions()
-        return replace(cls(**study.over(stock, options, priors | _status_prior(stock, jabba))), effort=effort)
+        model = cls(**study.over(stock, options, priors | _status_prior(stock, jabba)))
+        # JABBA's reference points ignore depensation.
+        production = model.production.depensated(model.settings.depensation, is_nominal=True)
+        return replace(model, effort=effort, production=production)
 
     def sees(self, stock: Stock) -> Stock:
         """Every index sees the start of its year, and where some have standard errors, all do."""
