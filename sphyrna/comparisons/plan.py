@@ -45,14 +45,9 @@ _STUDY_WIDE_OPTIONS = ("share", "r_hierarchy", "compare_structures")
 _HYPERPRIORS = ("r_cv", "r_variance", "K_max", "K_max_cv", "q_cv")
 
 
-def is_shortcut(estimator: Estimator) -> bool:
-    """Whether it is a simplification that is kept for comparison, such as an equilibrium fit. Those must be named."""
-    return estimator.runs == "named" and not (estimator.tool or estimator.is_own or estimator.opens_unstated)
-
-
 def fits_the_model(estimator: Estimator) -> bool:
     """Whether it fits the study's model, as the equations of a report give it."""
-    return not (estimator.tool or estimator.is_own or is_shortcut(estimator))
+    return not (estimator.tool or estimator.is_own or estimator.is_shortcut)
 
 
 def model_of(stock: Stock, settings: StudySettings, largest_catch: float | None = None) -> Model:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -172,36 +173,26 @@ def _names_in(given: Any) -> list[str]:
     return [given] if isinstance(given, str) else []
 
 
-def _check_index_options(options: Mapping[str, Any], known: list[str]) -> None:
-    for key in ("average_indices", "same_q", "same_variance"):
-        if strangers := [name for name in _names_in(options.get(key)) if name not in known]:
-            raise InputError(f"[model]: {key}: {unknown('index', strangers[0], known)}")
-
-
-def _check_index_priors(place: str, priors: Mapping[str, Any], known: list[str]) -> None:
-    for name in priors:
-        if (
-            name.endswith("]")
-            and name.startswith(("q[", "observation_variance["))
-            and (index := name.partition("[")[2][:-1]) not in known
-        ):
-            raise InputError(f"{place}.{name}: {unknown('index', index, known)}")
+def _indices_named(settings: StudySettings) -> Iterator[tuple[str, str]]:
+    """Each place where a study names an index, and the name."""
+    yield from ((key, name) for key in ("indices", "drop_indices") for name in getattr(settings, key))
+    parts: dict[str, Any] = {"": settings} | {f"stocks.{name}.": own for name, own in settings.stocks.items()}
+    for place, part in parts.items():
+        for name in part.priors:
+            if found := re.fullmatch(r"(?:q|observation_variance)\[(.*)\]", name, re.DOTALL):
+                yield f"{place}priors.{name}", found[1]
+        for key in ("average_indices", "same_q", "same_variance"):
+            yield from ((f"[model]: {key}", name) for name in _names_in(part.model.get(key)))
 
 
 def _selected(stocks: tuple[Stock, ...], settings: StudySettings) -> tuple[Stock, ...]:
-    known = _index_names(stocks)
-    for key in ("indices", "drop_indices"):
-        for name in getattr(settings, key):
-            if name not in known:
-                raise InputError(f"{key}: {unknown('index', name, known)}")
+    known, names = _index_names(stocks), [stock.name for stock in stocks]
+    if strangers := [name for name in settings.stocks if name not in names]:
+        raise InputError(f"[stocks]: {unknown('stock', strangers[0], names)}")
     # An index that is left out still counts as known, so that a scenario may drop one that has its own prior.
-    _check_index_priors("priors", settings.priors, known)
-    _check_index_options(settings.model, known)
-    for name, own in settings.stocks.items():
-        if name not in (names := [stock.name for stock in stocks]):
-            raise InputError(f"[stocks]: {unknown('stock', name, names)}")
-        _check_index_priors(f"stocks.{name}.priors", own.priors, known)
-        _check_index_options(own.model, known)
+    for place, name in _indices_named(settings):
+        if name not in known:
+            raise InputError(f"{place}: {unknown('index', name, known)}")
     wanted, chosen = set(settings.indices or known) - set(settings.drop_indices), []
     for stock in stocks:
         if dropped := [index.name for index in stock.indices if index.name not in wanted]:

@@ -177,7 +177,7 @@ def test_a_shortcut_needs_only_its_row_and_never_leads(monkeypatch, tmp_path):
     def crude(stock, model):
         return {"B_Bmsy": 2.0, "F_Fmsy": 0.5, "MSY": 40.0}
 
-    row = Estimator("crude", "least squares", "crude", "Crude", "Too much.", function=crude, process_error=True)
+    row = Estimator("crude", "least squares", "crude", "Crude", "Too much.", function=crude, is_shortcut=True)
     monkeypatch.setitem(registry.ESTIMATORS, row.name, row)
     monkeypatch.setitem(registry._BUILT_IN, row.name, row)
     stocks = frame(*(replace(example("albacore"), name=name) for name in "ab"))

@@ -9,7 +9,6 @@ from typing import Any
 import pandas as pd
 
 from sphyrna.comparisons.compare.verdict import LIKELY, band
-from sphyrna.comparisons.plan import is_shortcut
 from sphyrna.comparisons.tables import estimate_of, status_year
 from sphyrna.estimators.registry import estimator_named
 from sphyrna.inputs.stocks.stock import Stock
@@ -37,7 +36,7 @@ def ranking_table(fits: Sequence[Fit], stocks: Sequence[Stock], statements: Sequ
     # One estimator ranks all the stocks, so that like is set beside like.
     chosen = [estimator_named(fit.estimator) for fit in fits]
     estimator = max(
-        (own for own in chosen if own.runs != "step"), key=lambda own: (not is_shortcut(own), own.breadth)
+        (own for own in chosen if own.runs != "step"), key=lambda own: own.breadth
     ).name
     own = {fit.subject: fit for fit in fits if fit.estimator == estimator}
     caveats = {line.subject: line.text for line in statements if within(line.text, "verdict.cannot_tell")}

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sphyrna.comparisons.compare.concerns import limits_reached
-from sphyrna.comparisons.plan import fits_the_model, is_shortcut
+from sphyrna.comparisons.plan import fits_the_model
 from sphyrna.comparisons.tables import estimate_of, status_year
 from sphyrna.estimators.registry import estimator_named
 from sphyrna.inputs.stocks.stock import Stock
@@ -20,7 +20,6 @@ from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Fit
 
 SURE, LIKELY = 0.9, 0.67
-CANNOT_TELL = "These data cannot tell"
 
 
 def band(chance: float) -> str:
@@ -68,7 +67,7 @@ def caveat(stock: Stock, model: Model, fits: Sequence[Fit]) -> list[Statement]:
 
     That a shortcut fails is no fault of the data.
     """
-    finished = [fit for fit in fits if not (fit.failure or is_shortcut(estimator_named(fit.estimator)))]
+    finished = [fit for fit in fits if not (fit.failure or estimator_named(fit.estimator).is_shortcut)]
     if not (why := _why_size_is_unknown(finished)):
         return []
     may_have_been_fished = model.fixed("initial_depletion") == 1 and any(f.flag == "not determined" for f in finished)
@@ -105,7 +104,7 @@ def _beside(fit: Fit) -> Finding:
 
 def verdict(stock: Stock, fits: Sequence[Fit], has_caveat: bool) -> list[Statement]:
     """The opening statements about one stock. Shortcuts have a say in them only if nothing else was fitted."""
-    shortcuts = [fit for fit in fits if is_shortcut(estimator_named(fit.estimator))]
+    shortcuts = [fit for fit in fits if estimator_named(fit.estimator).is_shortcut]
     fits = [fit for fit in fits if fit not in shortcuts] or shortcuts
     sound, lines = [fit for fit in fits if not fit.flag], list[str]()
     for name, (ratio, _) in STATUS.items():

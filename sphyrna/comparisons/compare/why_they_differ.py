@@ -17,7 +17,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from sphyrna.comparisons.plan import Plan, fits_the_model, is_shortcut
+from sphyrna.comparisons.plan import Plan, fits_the_model
 from sphyrna.comparisons.tables import estimate_of
 from sphyrna.engines.controls import Controls
 from sphyrna.estimators import registry
@@ -217,7 +217,7 @@ def steps_of(plan: Plan, stock: Stock, model: Model, fits: Sequence[Fit]) -> lis
         steps += [
             Step(Finding("differences.shortcut"), found[source.name], found[own.name], (source, own))
             for own in made
-            if is_shortcut(own)
+            if own.is_shortcut
         ]
     return steps
 

@@ -7,7 +7,6 @@ from collections.abc import Iterable
 
 CANNOT_TELL = "These data cannot tell"
 """How a caveat begins. Projections find the caveats of saved runs by these words, so they must stay."""
-QUANTITY_WORDS = {"B_Bmsy": "B/Bmsy", "F_Fmsy": "F/Fmsy"}
 
 
 def number(value: float, digits: int = 3) -> str:
