@@ -11,8 +11,9 @@ from sphyrna.comparisons.assumptions import screened
 from sphyrna.comparisons.plan import Plan
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import StudySettings
-from tests.stocks import QUICK, check_of, covers, fitted, fixed, fox, frame, simulated
+from tests.stocks import check_of, covers, fitted, fixed, fox, frame, simulated
 
+QUICK = {"target_ess": 100, "bootstrap": 50, "chains": 2}
 FISHED = simulated(initial=0.3, sds=(0.1,), years=30)[0]
 
 

@@ -12,8 +12,9 @@ from sphyrna.comparisons.compare.verdict import verdict
 from sphyrna.estimators import registry
 from sphyrna.estimators.estimator import Estimator
 from sphyrna.results.fit import Estimate, Fit
-from tests.stocks import MEYER_MILLAR, QUICK, biomass, example, frame, simulated
+from tests.stocks import MEYER_MILLAR, biomass, example, frame, simulated
 
+QUICK = {"target_ess": 100, "bootstrap": 50, "chains": 2}
 NOISE = pd.DataFrame(
     {
         "year": range(1990, 2015),

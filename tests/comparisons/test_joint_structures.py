@@ -118,6 +118,13 @@ def test_a_stack_of_marked_fits_is_marked(joint):
     assert "M2, M3, M4 and M5 are marked" in structure_statement(tables["structures"])[0].text
 
 
+def test_the_stack_reads_status_when_its_structures_do(joint):
+    plan = saved_plan(joint._analysis)
+    earlier = replace(plan, cases=tuple((stock, model.with_options(status_time=1990)) for stock, model in plan.cases))
+    fits, _ = pooled(earlier, changed(joint, "bayes", "a", lambda fit: fit))
+    assert [fit["status_time"].estimate for fit in fits if fit.estimator == "bayes-stacked"] == [1990] * 3
+
+
 def test_sharing_that_multiplies_a_stocks_MSY_brings_one_warning(joint):
     def inflated(fit):
         factor = 5 if fit.estimator.endswith(("M3", "M5")) else 1

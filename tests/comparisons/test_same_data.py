@@ -3,8 +3,7 @@
 from dataclasses import replace
 
 import pandas as pd
-from hypothesis import example, given, settings
-from hypothesis import strategies as st
+import pytest
 
 import sphyrna
 from tests.stocks import fixed, simulated
@@ -24,10 +23,7 @@ def table(lead, initial):
     return replace(stock, catch=stock.catch[:20]).to_frame()
 
 
-@settings(max_examples=3)
-@given(st.integers(0, 2), st.sampled_from([1, 0.4]), st.sets(st.sampled_from(sorted(OPTIONS))))
-@example(1, 0.4, set())
-@example(2, 1, set(OPTIONS))
+@pytest.mark.parametrize(("lead", "initial", "options"), [(1, 0.4, ()), (2, 1, OPTIONS), (0, 0.4, ("early", "catch"))])
 def test_every_command_has_the_fit_that_compare_gives(lead, initial, options):
     study = {key: value for name in options for key, value in OPTIONS[name].items()}
     study |= {"data": table(lead, initial), "estimators": "least-squares", "fit": {"bootstrap": 20}}

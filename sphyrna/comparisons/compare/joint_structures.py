@@ -134,16 +134,12 @@ def _stacked_fit(fits: Sequence[Fit], weights: Sequence[float], controls: Contro
     draws = {
         name: np.concatenate([fit.draws[name][rows] for fit, rows in zip(fits, chosen, strict=True)]) for name in names
     }
-    reported = [
-        row.quantity for row in fits[0].estimates if row.quantity in SUMMARY_QUANTITIES and row.quantity in draws
-    ]
-    estimates = [
-        without_stand_ins(summarise(name, draws[name], controls, f"{controls.percent} credible")) for name in reported
-    ]
+    reported = [row.quantity for row in fits[0].estimates if row.quantity in draws.keys() & SUMMARY_QUANTITIES]
+    estimates = [summarise(name, draws[name], controls, f"{controls.percent} credible") for name in reported]
+    rows = (*map(without_stand_ins, estimates), *status_probabilities(draws, "posterior probability"))
     method = Finding("description.stacked")
-    estimates += status_probabilities(draws, "posterior probability")
     flag, checks = _inherited(fits, weights, controls)
-    return Fit(STACKED.name, fits[0].subject, tuple(estimates), checks=checks, draws=draws, method=method, flag=flag)
+    return Fit(STACKED.name, fits[0].subject, rows, checks=checks, draws=draws, method=method, flag=flag)
 
 
 def _by_structure(plan: Plan, fits: Sequence[Fit]) -> dict[str, list[Fit]]:

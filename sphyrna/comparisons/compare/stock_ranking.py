@@ -35,9 +35,7 @@ def ranking_table(fits: Sequence[Fit], stocks: Sequence[Stock], statements: Sequ
     """One row for each stock, in the order of B/Bmsy. Those without an estimate of it come last, and have no rank."""
     # One estimator ranks all the stocks, so that like is set beside like.
     chosen = [estimator_named(fit.estimator) for fit in fits]
-    estimator = max(
-        (own for own in chosen if own.runs != "step"), key=lambda own: own.breadth
-    ).name
+    estimator = max((own for own in chosen if own.runs != "step"), key=lambda own: own.breadth).name
     own = {fit.subject: fit for fit in fits if fit.estimator == estimator}
     caveats = {line.subject: line.text for line in statements if within(line.text, "verdict.cannot_tell")}
     table = pd.DataFrame([_row(own[stock.name], stock, caveats.get(stock.name, "")) for stock in stocks])

@@ -35,11 +35,8 @@ from sphyrna.results.analysis import Statement
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Estimate, Fit
 from sphyrna.runs.jobs import Job
-from sphyrna.tools.registry import tool_models
 from sphyrna.tools.tool import CURVE, TIME, Assumption, ToolModel
 
-_STEP_ESS = 400
-"""Only the estimates of a fit between two estimators are used, so its sampling is short."""
 Leg = tuple[Estimator, Estimator]
 
 
@@ -128,36 +125,25 @@ def _waypoints(leg: Leg, stock: Stock, model: Model) -> list[tuple[str, Model]]:
     return found[1:] if is_same_fit and found[1:] else found
 
 
-def _fit_waypoint(name: str, target: Estimator, case: Case, controls: Controls) -> list[Fit]:
-    stock, model = case
-    (own,) = tool_models(model)
-    model = replace(model, tools={target.name: own.without_intervals()})
-    settings = FitSettings(target_ess=min(controls.settings.target_ess, _STEP_ESS))
-    (fit,) = refit(target, [(stock, model)], replace(controls, settings=settings))
-    return [replace(fit, estimator=name, draws={}, tables={})]
-
-
-def _fit_free_start(case: Case, controls: Controls) -> list[Fit]:
-    """The step between the state-space fit and the assessment."""
-    settings = controls.settings.model_copy(
-        update={"target_ess": min(controls.settings.target_ess, _STEP_ESS), "sampler": "nutpie"}
-    )
-    opened = case[0], case[1].opened(but="shape")
-    (fit,) = refit(FREE_START, [opened], replace(controls, settings=settings, brief=True))
-    return [replace(fit, draws={})]
+def _fit_between(name: str, estimator: Estimator, case: Case, controls: Controls) -> list[Fit]:
+    return [replace(fit, estimator=name, draws={}, tables={}) for fit in refit(estimator, [case], controls)]
 
 
 def step_jobs(plan: Plan) -> Iterator[Job]:
-    """The fits that lie between the plan's estimators."""
+    """The fits that lie between the plan's estimators. Only their estimates are used, so sampling is short."""
+    controls, target_ess = plan.controls, min(plan.controls.settings.target_ess, 400)
+    short = controls.settings.model_copy(update={"target_ess": target_ess, "sampler": "nutpie"})
+    for_start = replace(controls, settings=short, brief=True)
+    for_tools = replace(controls, settings=FitSettings(target_ess=target_ess))
     for stock, model in plan.cases:
         if {registry.LIKELIHOOD, registry.BAYES_OBSERVATION} <= set(plan.estimators):
-            yield Job(refit, (POSTERIOR_MODE, ((stock, model),)), plan.controls)
+            yield Job(_fit_between, (POSTERIOR_MODE.name, POSTERIOR_MODE, (stock, model)), controls)
         if STATE_SPACE in plan.estimators and len(model.unstated) > 1:
-            yield Job(_fit_free_start, ((stock, model),), plan.controls)
+            yield Job(_fit_between, (FREE_START.name, FREE_START, (stock, model.opened(but="shape"))), for_start)
         for source, target in _legs(plan):
             for place, (_, between) in enumerate(_waypoints((source, target), stock, model)[:-1]):
-                case = stock, replace(model, tools={target.name: between})
-                yield Job(_fit_waypoint, (f"{target} {place}", target, case), plan.controls)
+                case = stock, replace(model, tools={target.name: cast(ToolModel, between).without_intervals()})
+                yield Job(_fit_between, (f"{target} {place}", target, case), for_tools)
 
 
 def _under_narrower_K(fit: Fit, model: Model) -> Fit:
