@@ -1,18 +1,25 @@
-"""The figures and the main table of an analysis, as Python objects."""
+"""The figures and the main table of an analysis, as Python objects and as files."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import gc
+import logging
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from sphyrna.inputs.studies.settings import SaveSettings
+from sphyrna.progress import report_progress
 from sphyrna.reporting.document import Item, all_plots
-from sphyrna.reporting.figures.style import DEFAULT_STYLE, FigureStyle
 from sphyrna.reporting.kinds.registry import layout_of
-from sphyrna.reporting.layout import Plot, Tabled, is_met
+from sphyrna.reporting.layout import SCREEN_DPI, FigureStyle, Plot, Tabled, is_met
 from sphyrna.reporting.tabulate import for_programs
+from sphyrna.reporting.text import printable
 from sphyrna.reporting.view import TableStyle, View
 from sphyrna.results.analysis import Analysis
 
@@ -20,21 +27,79 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def draw(item: Item, style: FigureStyle = DEFAULT_STYLE) -> Figure:
-    """A new figure, which pyplot does not know of."""
-    from sphyrna.reporting.figures.sheet import drawn
+@dataclass(frozen=True)
+class Image:
+    """A figure as PNG, or the sentence that says why there is none.
 
-    assert isinstance(item.block, Plot)
-    return drawn(item.view, item.block.draw, style)
+    Attributes
+    ----------
+    png, full
+        At the resolution for a screen, and at the one that was asked for.
+    width
+        In inches.
+    """
+
+    png: bytes = b""
+    full: bytes = b""
+    width: float = 0
+    failure: str = ""
 
 
-def figure_makers(analysis: Analysis, style: FigureStyle = DEFAULT_STYLE) -> Mapping[str, Callable[[], Figure]]:
-    """Every figure of an analysis, by name, each as a function that draws it.
+def figure_makers(analysis: Analysis, style: FigureStyle | None = None) -> Mapping[str, Callable[[], Figure]]:
+    """Every figure of an analysis, by name, each as a function that draws it anew.
 
     Names are like ``kobe``. With several stocks, a figure of one of them is named like ``kobe/<stock>``, and every
     stock has its figures here even if the report leaves them out.
     """
-    return {item.name: partial(draw, item, style) for item in all_plots(analysis)}
+
+    def draw(item: Item) -> Figure:
+        from sphyrna.reporting.figures.sheet import drawn
+
+        assert isinstance(item.block, Plot)
+        return drawn(item.view, item.block, style or FigureStyle())
+
+    return {item.name: partial(draw, item) for item in all_plots(analysis)}
+
+
+@contextmanager
+def _collecting_by_hand() -> Iterator[None]:
+    """Matplotlib makes so many objects that Python would spend a fifth of the time searching old ones for garbage."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
+
+
+@_collecting_by_hand()
+def write_figures(items: Sequence[Item], folder: Path, options: SaveSettings) -> dict[str, Image]:
+    """Draw some figures, and save each in the formats that the options ask for or that LaTeX needs."""
+    from sphyrna.reporting.figures.files import FigureFiles
+
+    images, endings, dpi = {}, {*options.figure_formats}, options.figure_dpi
+    if "latex" in options.formats:
+        endings.add("pdf")
+    screen, full = ("png", SCREEN_DPI), ("png", dpi)
+    files = FigureFiles(FigureStyle(options.figure_width, heading=False))
+    for done, item in enumerate(items):
+        report_progress("Figures", done, len(items))
+        assert isinstance(item.block, Plot)
+        try:
+            made = files.of(item.view, item.block, {screen, full, *((ending, dpi) for ending in endings)})
+        except Exception as error:  # The numbers are worth more than any one picture of them.
+            failure = printable(f"The figure '{item.name}' could not be drawn. {type(error).__name__}: {error}")
+            logging.getLogger(__name__).warning("%s", failure)
+            images[item.name] = Image(failure=failure)
+            continue
+        images[item.name] = Image(made[screen], made[full], options.figure_width)
+        folder.mkdir(exist_ok=True)
+        for ending in endings:
+            (folder / f"{item.stem}.{ending}").write_bytes(made[ending, dpi])
+        gc.collect(1)
+    report_progress("Figures", len(items), len(items))
+    return images
 
 
 def main_table(analysis: Analysis, table_style: TableStyle = "intervals") -> pd.DataFrame:

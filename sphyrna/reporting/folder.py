@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from sphyrna.inputs.studies.settings import SaveSettings
-from sphyrna.reporting.contents import whole_report
-from sphyrna.reporting.document import Document
-from sphyrna.reporting.exports.outline import Outline, outline, run_key
-from sphyrna.reporting.exports.tex import write_latex
-from sphyrna.reporting.figures.style import FigureStyle
-from sphyrna.reporting.images import Image, render_figures
-from sphyrna.reporting.latex import latex_table
-from sphyrna.reporting.layout import Tabled
-from sphyrna.reporting.markdown import markdown_table
+from sphyrna.reporting.catalogue import write_figures
+from sphyrna.reporting.document import whole_report
+from sphyrna.reporting.exports.latex import latex_table, write_latex
+from sphyrna.reporting.exports.outline import outline, run_key
+from sphyrna.reporting.exports.plain import markdown_table, tidy_tables, write_csv
+from sphyrna.reporting.layout import Plot, Tabled
 from sphyrna.reporting.page import render_page
-from sphyrna.reporting.tidy import Tidy, tidy_tables, write_csv
 from sphyrna.results.analysis import Analysis
 
 
@@ -47,29 +43,17 @@ def write_report(
     for item in document.items(Tabled):
         (folder / "tables" / f"{item.stem}.md").write_bytes(markdown_table(item.table).encode())
         (folder / "tables" / f"{item.stem}.tex").write_bytes(latex_table(item.table, item.stem, key).encode())
-    images = _write_figures(document, folder / "figures", options)
+    plots = document.items(Plot)
+    images = write_figures(plots, folder / "figures", options) if plots else {}
     (folder / "report.html").write_bytes(render_page(document, images).encode())
-    if options.formats:
-        _write_documents(outline(document, images), tidy, folder, options.formats)
-
-
-def _write_figures(document: Document, folder: Path, options: SaveSettings) -> dict[str, Image]:
-    style = FigureStyle(options.figure_width, options.figure_dpi, heading=False)
-    endings: list[str] = [*options.figure_formats]
-    if "latex" in options.formats and "pdf" not in endings:
-        endings.append("pdf")
-    return render_figures(document, folder, style, tuple(endings))
-
-
-def _write_documents(chapters: Outline, tidy: Mapping[str, Tidy], folder: Path, formats: Sequence[str]) -> None:
     # Each library is loaded only for its own format.
-    if "docx" in formats:
+    if "docx" in options.formats:
         from sphyrna.reporting.exports.word import write_word
 
-        write_word(chapters, folder / "report.docx")
-    if "xlsx" in formats:
+        write_word(outline(document, images), folder / "report.docx")
+    if "xlsx" in options.formats:
         from sphyrna.reporting.exports.workbook import write_workbook
 
-        write_workbook(chapters, tidy, folder / "results.xlsx")
-    if "latex" in formats:
-        write_latex(chapters, folder / "report.tex")
+        write_workbook(outline(document, images), tidy, folder / "results.xlsx")
+    if "latex" in options.formats:
+        write_latex(outline(document, images), folder / "report.tex")

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
+from sphyrna.errors import InputError
 from sphyrna.reporting.prose import Passage
 from sphyrna.reporting.table import Table
 from sphyrna.reporting.text import printable
@@ -18,14 +19,15 @@ if TYPE_CHECKING:
 OPENING = "All stocks"
 """The title of a section that comes first in every format, even before a document's Data and Methods."""
 REFERENCES = "References"
+SCREEN_DPI = 170
 
-Need = str | Callable[[View], bool]
-"""The name of a table that must have rows, or a quick test of the view."""
+Need = str | Callable[[View], object]
+"""The name of a table that must have rows, or a quick search of the view that must find something."""
 
 
 def is_met(need: Need, view: View) -> bool:
     """Whether a view has what a table or figure is made from."""
-    return view.has(need) if isinstance(need, str) else need(view)
+    return view.has(need) if isinstance(need, str) else bool(need(view))
 
 
 @dataclass(frozen=True)
@@ -81,6 +83,26 @@ class Plot:
     draw: Callable[[View, Sheet], None]
     caption: str
     main: bool = False
+
+
+@dataclass(frozen=True)
+class FigureStyle:
+    """How a `Plot` is drawn.
+
+    Attributes
+    ----------
+    width
+        In inches. Lettering keeps its size, and a narrow figure puts fewer panels side by side.
+    heading
+        Whether the stock's name and status year stand above the panels. Simulated data say so in either case.
+    """
+
+    width: float = 7.0
+    heading: bool = True
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.width, int | float) and 3 <= self.width <= 20):
+            raise InputError(f"The figures' width is {self.width!r}. Choose from 3 to 20 inches.")
 
 
 Block = Statements | Tabled | Plot

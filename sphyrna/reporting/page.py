@@ -10,8 +10,8 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from sphyrna.reporting.catalogue import Image
 from sphyrna.reporting.document import Document
-from sphyrna.reporting.images import Image
 from sphyrna.reporting.layout import Statements, Tabled
 from sphyrna.reporting.prose import Equation, Math, Paragraph, mathml_text
 from sphyrna.reporting.text import printable

@@ -1,13 +1,16 @@
-"""Sentences with mathematics in them, and displayed equations, before they take any format."""
+"""Sentences with mathematics in them, equations, and the works that they cite, before they take any format."""
 
 from __future__ import annotations
 
 import re
+import tomllib
 from dataclasses import dataclass
 from functools import cache
+from importlib.resources import files
 from xml.etree import ElementTree
 
 from sphyrna.reporting.text import printable
+from sphyrna.reporting.wording.phrases import listed
 
 
 @dataclass(frozen=True)
@@ -87,3 +90,48 @@ def _linear(node: ElementTree.Element) -> str:
         return f" {text} "
     joined = (f" {text} " if text in tuple("=+−∼~<>") else text) + "".join(parts)
     return " ".join(joined.split()).replace("log (", "log(").replace("exp (", "exp(") if node.tag == "math" else joined
+
+
+@dataclass(frozen=True)
+class Reference:
+    """A published work. `source` is its journal, or else its publisher or school."""
+
+    key: str
+    authors: tuple[str, ...]
+    year: int
+    title: str
+    source: str
+    kind: str = "article"
+    volume: str = ""
+    pages: str = ""
+    doi: str = ""
+
+    @property
+    def mention(self) -> str:
+        """A pattern for ``Lo et al. (1992)``, ``Lo, Jacobson and Squire 1992`` and the like."""
+        surnames = [re.escape(author.partition(",")[0]) for author in self.authors]
+        names = listed(surnames) + (rf"|{surnames[0]} et al\." if len(surnames) > 2 else "")
+        return rf"\b(?:{names}) (?:\({self.year}\)|{self.year}\b)"
+
+    def __str__(self) -> str:
+        place = " ".join(filter(None, (self.source, ":".join(filter(None, (self.volume, self.pages))))))
+        thesis = "MSc thesis, " if self.kind == "mastersthesis" else ""
+        doi = f" doi:{self.doi}" if self.doi else ""
+        return f"{listed(self.authors)} {self.year}. {self.title}. {thesis}{place}.{doi}"
+
+
+@cache
+def known_works() -> tuple[Reference, ...]:
+    """Every work that a report may cite, by first author and year."""
+    entries = tomllib.loads(files("sphyrna.reporting").joinpath("references.toml").read_text("utf-8"))
+    works = [
+        Reference(key, **entry | {"authors": tuple(entry["authors"].split("; "))}) for key, entry in entries.items()
+    ]
+    return tuple(sorted(works, key=lambda work: (work.authors[0], work.year)))
+
+
+def cited_in(text: str) -> tuple[Reference, ...]:
+    """The works that a text names. A report lists no others."""
+    return tuple(
+        work for work in known_works() if work.authors[0].partition(",")[0] in text and re.search(work.mention, text)
+    )

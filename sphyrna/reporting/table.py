@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from string import ascii_lowercase
@@ -35,6 +35,8 @@ class Cell:
 
 
 Row = tuple[Cell, ...]
+LINES_KEPT_TOGETHER = 36
+"""A document keeps a table of no more lines than this on one page."""
 
 
 @dataclass(frozen=True)
@@ -65,9 +67,15 @@ class Table:
         """What points from a cell to its note in plain text."""
         return f"[{self.footnotes[cell.note]}]" if cell.note else ""
 
+    def notes(self, cells: Iterable[Cell] | None = None) -> list[tuple[str, str]]:
+        """What stands under the table, or under some of its cells: each note after its letter, then the remarks."""
+        used = self.footnotes if cells is None else {cell.note for cell in cells}
+        lettered = [(letter, note) for note, letter in self.footnotes.items() if note in used]
+        return lettered + [("", remark) for remark in self.remarks]
+
     @property
     def plain_notes(self) -> list[str]:
-        return [*(f"[{letter}] {note}" for note, letter in self.footnotes.items()), *self.remarks]
+        return [f"[{letter}] {note}" if letter else note for letter, note in self.notes()]
 
     @cached_property
     def is_prose(self) -> tuple[bool, ...]:

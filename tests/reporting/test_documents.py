@@ -12,10 +12,10 @@ import pandas as pd
 import pytest
 
 import sphyrna
-from sphyrna.reporting.contents import whole_report
+from sphyrna.reporting.document import whole_report
+from sphyrna.reporting.exports.latex import latex_table
 from sphyrna.reporting.exports.outline import run_key
 from sphyrna.reporting.folder import write_report
-from sphyrna.reporting.latex import latex_table
 from sphyrna.reporting.layout import Tabled
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.results.analysis import Statement

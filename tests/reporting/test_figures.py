@@ -19,7 +19,7 @@ from sphyrna.progress import listening
 from sphyrna.reporting.catalogue import figure_makers
 from sphyrna.reporting.figures.colours import estimator_look
 from sphyrna.reporting.figures.distributions import profile_curve
-from sphyrna.reporting.figures.scales import PlainNumbers, RoundTicks
+from sphyrna.reporting.figures.house import PlainNumbers, RoundTicks
 from sphyrna.reporting.folder import write_report
 
 

@@ -12,9 +12,9 @@ import sphyrna
 from sphyrna.comparisons.sensitivity.overlays import density_table
 from sphyrna.reporting.catalogue import figure_makers
 from sphyrna.reporting.figures.abundance import fishing_mortality, path, scaled_indices
-from sphyrna.reporting.figures.chains import autocorrelation
-from sphyrna.reporting.figures.style import FigureStyle
+from sphyrna.reporting.figures.diagnostics import autocorrelation
 from sphyrna.reporting.kinds.common import statistics
+from sphyrna.reporting.layout import FigureStyle
 from sphyrna.reporting.view import View
 from sphyrna.results.fit import Fit
 

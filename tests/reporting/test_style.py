@@ -3,6 +3,7 @@
 import io
 from dataclasses import replace
 
+import matplotlib as mpl
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -11,53 +12,62 @@ from PIL import Image, ImageFilter
 
 from sphyrna.errors import InputError
 from sphyrna.reporting.catalogue import figure_makers
-from sphyrna.reporting.figures import lettering
+from sphyrna.reporting.document import all_plots
+from sphyrna.reporting.figures import house
 from sphyrna.reporting.figures.files import FigureFiles
-from sphyrna.reporting.figures.style import ENDINGS, FigureStyle
+from sphyrna.reporting.layout import FigureStyle
 
 
-def saved(figure, ending, dpi=170):
-    return FigureFiles(figure).encoded(ending, dpi)
+def saved(analysis, name, ending, dpi=170, width=7):
+    item = next(item for item in all_plots(analysis) if item.name == name)
+    return FigureFiles(FigureStyle(width)).of(item.view, item.block, [(ending, dpi)])[ending, dpi]
 
 
-@pytest.mark.parametrize("name", ["data", "intervals"])
-def test_a_saved_figure_looks_as_matplotlib_alone_draws_it(stated, name):
-    make = figure_makers(stated("cod"))[name]
-    make().savefig(plain := io.BytesIO(), format="png", dpi=170)
-    # Letters are set on whole pixels, so they may move by half of one.
-    files = plain, io.BytesIO(saved(make(), "png"))
+@pytest.mark.parametrize(("name", "dpi"), [("data", 170), ("intervals", 170), ("intervals", 300), ("kobe", 300)])
+def test_a_saved_figure_looks_as_matplotlib_alone_draws_it(compared, name, dpi):
+    with mpl.rc_context({"text.hinting": "no_hinting"}):
+        figure_makers(compared)[name]().savefig(plain := io.BytesIO(), format="png", dpi=dpi)
+    files = plain, io.BytesIO(saved(compared, name, "png", dpi))
     theirs, ours = (np.asarray(Image.open(file).convert("L").filter(ImageFilter.BoxBlur(5)), int) for file in files)
     assert np.abs(theirs - ours).max() < 20
     assert (255 - ours).sum() == pytest.approx((255 - theirs).sum(), rel=0.01)
 
 
+@pytest.mark.slow
+def test_no_figure_leaves_a_trace_in_the_next(analyses):
+    reused, kinds = FigureFiles(FigureStyle()), [("png", 100)]
+    for item in (item for analysis in analyses.values() for item in all_plots(analysis)):
+        fresh = FigureFiles(FigureStyle()).of(item.view, item.block, kinds)
+        assert reused.of(item.view, item.block, kinds) == fresh, item.name
+
+
 def test_the_small_font_is_made_again_if_damaged_and_done_without_if_it_cannot_be_kept(tmp_path, monkeypatch):
-    monkeypatch.setattr(lettering.mpl, "get_cachedir", lambda: tmp_path)
-    find = lettering.small_font.__wrapped__
+    monkeypatch.setattr(house.mpl, "get_cachedir", lambda: tmp_path)
+    find = house.small_font.__wrapped__
     whole = find().read_bytes()
     find().write_bytes(whole[:100])
     assert find().read_bytes() == whole
-    monkeypatch.setattr(lettering.mpl, "get_cachedir", lambda: tmp_path / "missing")
+    monkeypatch.setattr(house.mpl, "get_cachedir", lambda: tmp_path / "missing")
     assert find() is None
 
 
 def test_a_png_has_the_width_and_resolution_asked_for(stated):
-    figure = figure_makers(stated("cod"), FigureStyle(width=3.5))["data"]()
-    assert Image.open(io.BytesIO(saved(figure, "png", dpi=300))).width == 1050
+    assert Image.open(io.BytesIO(saved(stated("cod"), "data", "png", dpi=300, width=3.5))).width == 1050
 
 
-@pytest.mark.parametrize("ending", ENDINGS)
+@pytest.mark.parametrize("ending", ["png", "pdf", "svg"])
 def test_the_same_figure_gives_the_same_bytes(stated, ending):
-    make = figure_makers(stated("cod"))["data"]
-    assert saved(make(), ending) == saved(make(), ending)
+    assert saved(stated("cod"), "data", ending) == saved(stated("cod"), "data", ending)
 
 
 def test_fonts_are_truetype_even_when_the_user_saves_the_figure(stated):
     figure = figure_makers(stated("cod"))["data"]()
     figure.savefig(file := io.BytesIO(), format="pdf")
-    assert b"/FontFile2" in file.getvalue()
-    assert b"/Type3" not in file.getvalue()
-    assert b">Catch</text>" in saved(figure, "svg")
+    for content in (file.getvalue(), saved(stated("cod"), "data", "pdf")):
+        assert b"/FontFile2" in content
+        assert b"/Type3" not in content
+        assert b"/Subtype /Image" not in content
+    assert b">Catch</text>" in saved(stated("cod"), "data", "svg")
 
 
 def test_without_a_heading_simulated_data_still_say_so(stated):
@@ -69,7 +79,7 @@ def test_without_a_heading_simulated_data_still_say_so(stated):
     assert "cod" not in shown
 
 
-@pytest.mark.parametrize("style", [{"width": 0}, {"width": float("nan")}, {"width": "wide"}, {"dpi": 100_000}])
+@pytest.mark.parametrize("style", [{"width": 0}, {"width": float("nan")}, {"width": "wide"}])
 def test_an_impossible_style_is_refused(style):
     with pytest.raises(InputError, match="Choose from"):
         FigureStyle(**style)

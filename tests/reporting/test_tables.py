@@ -11,13 +11,14 @@ import pandas as pd
 import pytest
 from rich.console import Console
 
-from sphyrna.reporting import latex_text, text
+from sphyrna.reporting import text
 from sphyrna.reporting.catalogue import figure_makers, main_table
 from sphyrna.reporting.document import Document
+from sphyrna.reporting.exports import latex_text
+from sphyrna.reporting.exports.plain import write_csv
 from sphyrna.reporting.folder import write_report
 from sphyrna.reporting.page import render_page
 from sphyrna.reporting.terminal import show_analysis, show_statements, show_table
-from sphyrna.reporting.tidy import write_csv
 from sphyrna.results.analysis import Statement
 
 MARKED = "bayes-state-space (not converged)"

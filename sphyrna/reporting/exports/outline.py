@@ -9,13 +9,13 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
+from sphyrna.reporting.catalogue import Image
 from sphyrna.reporting.document import Document, Item, Part
-from sphyrna.reporting.images import Image
 from sphyrna.reporting.layout import OPENING, REFERENCES, Plot, Prose, Statements, Tabled
-from sphyrna.reporting.prose import Equation, Paragraph
-from sphyrna.reporting.references import Reference
+from sphyrna.reporting.prose import Equation, Paragraph, Reference
 from sphyrna.reporting.text import file_stem, printable
 from sphyrna.results.analysis import Analysis
+from sphyrna.results.tables import public
 from sphyrna.runs.storage import plain
 
 _DESIGN_TABLES = ("estimators", "scenarios", "designs")
@@ -83,7 +83,9 @@ class Outline:
 def run_key(analysis: Analysis) -> str:
     """A name such as ``hake-compare-3fa2c1``. It stays the same for as long as the data and the settings do."""
     data = [(stock.catch, [(index.name, index.values) for index in stock.indices]) for stock in analysis.stocks]
-    first_table = [table.to_csv() for table in itertools.islice(analysis.tables.values(), 1)] if not data else []
+    first_table = (
+        [public(table).to_csv() for table in itertools.islice(analysis.tables.values(), 1)] if not data else []
+    )
     parts = json.dumps([analysis.title, analysis.settings, data, first_table], default=plain)
     digest = hashlib.sha256(json.dumps(json.loads(parts), sort_keys=True).encode()).hexdigest()[:6]
     words = re.sub(r"-?[0-9a-f]{6}$", "", file_stem(analysis.title)).replace("_", "-")[:24].strip("-")
@@ -123,7 +125,7 @@ def outline(document: Document, images: Mapping[str, Image]) -> Outline:
             if item.table.header:
                 yield NumberedTable(next(tables), item)
         elif failure := images[item.name].failure:
-            yield _plain(f"The figure '{printable(item.name)}' could not be drawn. {failure}")
+            yield _plain(failure)
         else:
             yield NumberedFigure(next(figures), item, images[item.name])
 

@@ -3,9 +3,12 @@
 from __future__ import annotations
 
 import io
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
+from xml.etree.ElementTree import Element as Node
+from xml.sax.saxutils import escape, quoteattr
 
 import docx
 from docx.enum.style import WD_STYLE_TYPE
@@ -15,10 +18,9 @@ from docx.oxml.ns import nsdecls, qn
 from docx.shared import Cm, Emu, Pt, RGBColor
 
 from sphyrna.reporting.exports.outline import Element, Heading, NumberedFigure, NumberedTable, Outline, Text
-from sphyrna.reporting.exports.word_math import office_math
-from sphyrna.reporting.exports.word_tables import word_tables
 from sphyrna.reporting.layout import REFERENCES
-from sphyrna.reporting.prose import Equation, Math
+from sphyrna.reporting.prose import Equation, Math, mathml
+from sphyrna.reporting.table import LINES_KEPT_TOGETHER, Cell, Row, Table
 from sphyrna.reporting.text import printable
 
 _FONT = "Times New Roman"
@@ -39,6 +41,16 @@ _STYLES = {
     "Figure": (11, 12, 0),
     "Bibliography": (10, 0, 4),
 }
+_CHARACTERS, _GAP = 104, 2
+"""What fits across the page at the size of a table's text, and between two columns."""
+_RULE = 'w:val="single" w:color="000000"'
+_STRUCTURES = {
+    "msub": ("sSub", "e", "sub"),
+    "msup": ("sSup", "e", "sup"),
+    "msubsup": ("sSubSup", "e", "sub", "sup"),
+    "mfrac": ("f", "num", "den"),
+}
+_MATH_FONT = '<w:rPr><w:rFonts w:ascii="Cambria Math" w:hAnsi="Cambria Math"/></w:rPr>'
 
 
 def write_word(outline: Outline, path: Path) -> None:
@@ -114,20 +126,69 @@ def _add_caption(document: Any, kind: str, number: int, text: str) -> Any:
     return caption
 
 
+def _run(text: str, properties: str = "") -> str:
+    return f'<w:r><w:rPr>{properties}</w:rPr><w:t xml:space="preserve">{escape(text)}</w:t></w:r>' if text else ""
+
+
+def _cell(table: Table, cell: Cell, place: int, width: int, is_header: bool, keeps_next: bool) -> str:
+    weight = "<w:b/>" if is_header or cell.tone == "fail" else ""
+    runs = _run(printable(cell.text), weight)
+    runs += _run(table.footnotes.get(cell.note, ""), '<w:vertAlign w:val="superscript"/>')
+    if cell.detail:
+        runs += "<w:r><w:br/></w:r>" + _run(f"({printable(cell.detail)})")
+    below = f'<w:tcBorders><w:bottom {_RULE} w:sz="4"/></w:tcBorders><w:vAlign w:val="bottom"/>' if is_header else ""
+    side = "left" if table.is_prose[place] else "right"
+    paragraph = f'<w:pStyle w:val="TableText"/>{"<w:keepNext/>" if keeps_next else ""}<w:jc w:val="{side}"/>'
+    return (
+        f'<w:tc><w:tcPr><w:tcW w:w="{width}" w:type="dxa"/>{below}</w:tcPr>'
+        f"<w:p><w:pPr>{paragraph}</w:pPr>{runs}</w:p></w:tc>"
+    )
+
+
+def _grid(table: Table, widths: Mapping[int, int]) -> str:
+    rows = table.rows_with(widths)
+    is_short = sum(1 + any(cell.detail for cell in row) for row in rows) <= LINES_KEPT_TOGETHER
+    has_notes = bool(table.notes())
+
+    def line(row: Row, number: int) -> str:
+        is_header = number == 0
+        keeps_next = (is_short or number < 2) if number < len(rows) else has_notes
+        cells = "".join(_cell(table, row[at], at, width, is_header, keeps_next) for at, width in widths.items())
+        return f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' if is_header else ''}</w:trPr>{cells}</w:tr>"
+
+    properties = (
+        f'<w:tblW w:w="{sum(widths.values())}" w:type="dxa"/>'
+        f'<w:tblBorders><w:top {_RULE} w:sz="8"/><w:bottom {_RULE} w:sz="8"/></w:tblBorders>'
+        '<w:tblLayout w:type="fixed"/>'
+        '<w:tblCellMar><w:left w:w="60" w:type="dxa"/><w:right w:w="60" w:type="dxa"/></w:tblCellMar>'
+    )
+    columns = "".join(f'<w:gridCol w:w="{width}"/>' for width in widths.values())
+    lines = "".join(line(row, number) for number, row in enumerate((table.header, *rows)))
+    return f"<w:tbl {nsdecls('w')}><w:tblPr>{properties}</w:tblPr><w:tblGrid>{columns}</w:tblGrid>{lines}</w:tbl>"
+
+
+def _grids(table: Table) -> Iterator[str]:
+    """A ``w:tbl`` for each group of columns that fits across a page. Adding cells one by one would take seconds."""
+    for characters in table.fitted(_CHARACTERS, _GAP, padding=2):
+        # Short words, and bold ones, are wider than their count of letters says.
+        needed = {place: count + _GAP + 1 for place, count in characters.items()}
+        each = min(_WIDTH.twips / sum(needed.values()), 1.4 * _WIDTH.twips / _CHARACTERS)
+        yield _grid(table, {place: int(count * each) for place, count in needed.items()})
+
+
 def _add_table(document: Any, numbered: NumberedTable) -> None:
     table = numbered.item.table
     above = _add_caption(document, "Table", numbered.number, table.caption)
-    for place, markup in enumerate(word_tables(table, _WIDTH.twips)):
+    for place, markup in enumerate(_grids(table)):
         if place:
             above = document.add_paragraph("Continued, with further columns:", "Table Note")
         above.paragraph_format.keep_with_next = True
         above.paragraph_format.element.addnext(parse_xml(markup))
-    for note, letter in table.footnotes.items():
+    for letter, note in table.notes():
         line = document.add_paragraph(style="Table Note")
-        line.add_run(letter).font.superscript = True
-        line.add_run(f" {printable(note)}")
-    for remark in table.remarks:
-        document.add_paragraph(printable(remark), "Table Note")
+        if letter:
+            line.add_run(letter).font.superscript = True
+        line.add_run(f" {printable(note)}" if letter else printable(note))
 
 
 def _add_figure(document: Any, figure: NumberedFigure) -> None:
@@ -163,3 +224,57 @@ def _add(document: Any, element: Element, text_style: str | None) -> None:
             _add_table(document, element)
         case NumberedFigure():
             _add_figure(document, element)
+
+
+def office_math(latex: str) -> str:
+    """An ``m:oMath`` element, which Word's equation editor can change."""
+    return f"<m:oMath {nsdecls('m', 'w')}>{_converted(mathml(latex))}</m:oMath>"
+
+
+def _tagged(tag: str, content: str) -> str:
+    return f"<m:{tag}>{content}</m:{tag}>"
+
+
+def _math_run(text: str, is_word: bool = False) -> str:
+    upright = "<m:rPr><m:nor/></m:rPr>" if is_word else ""
+    return f'<m:r>{upright}{_MATH_FONT}<m:t xml:space="preserve">{escape(text)}</m:t></m:r>'
+
+
+def _is_upright(node: Node) -> bool:
+    return node.tag == "mi" and node.get("mathvariant") == "normal"
+
+
+def _math_row(nodes: Sequence[Node]) -> str:
+    if len(nodes) > 2 and nodes[0].get("fence") and nodes[-1].get("fence"):
+        ends = f"<m:begChr m:val={quoteattr(nodes[0].text or '')}/><m:endChr m:val={quoteattr(nodes[-1].text or '')}/>"
+        return _tagged("d", _tagged("dPr", ends) + _tagged("e", _math_row(nodes[1:-1])))
+    if nodes and all(map(_is_upright, nodes)):
+        return _math_run("".join(node.text or "" for node in nodes), is_word=True)
+    parts, waiting = [], list(nodes)
+    while waiting:
+        node = waiting.pop(0)
+        if node.tag == "msub" and node[0].text == "∑":
+            # Word's sum holds its summand, which in the LaTeX is the group that follows.
+            sign = _tagged("naryPr", '<m:chr m:val="∑"/><m:limLoc m:val="undOvr"/><m:supHide m:val="1"/>')
+            limits = _tagged("sub", _converted(node[1])) + "<m:sup/>"
+            parts.append(_tagged("nary", sign + limits + _tagged("e", _converted(waiting.pop(0)))))
+        elif node.text in ("log", "exp"):
+            name = _tagged("fName", _math_run(node.text or "", is_word=True))
+            parts.append(_tagged("func", name + _tagged("e", _converted(waiting.pop(0)))))
+        else:
+            parts.append(_converted(node))
+    return "".join(parts)
+
+
+def _converted(node: Node) -> str:
+    if node.tag in _STRUCTURES:
+        tag, *places = _STRUCTURES[node.tag]
+        return _tagged(tag, "".join(_tagged(at, _converted(child)) for at, child in zip(places, node, strict=True)))
+    if node.tag in ("math", "mrow"):
+        return _math_row(list(node))
+    if node.tag == "mspace":
+        return _math_run("\u2003", is_word=True)
+    if node.tag not in ("mi", "mn", "mo", "mtext"):
+        raise ValueError(f"The MathML element {node.tag} has no Word form here.")
+    text = (node.text or "").replace("~", "∼")
+    return _math_run(text, is_word=node.tag == "mtext" or _is_upright(node) or (len(text) > 1 and text.isalpha()))

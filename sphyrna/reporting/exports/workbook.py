@@ -18,10 +18,10 @@ from openpyxl.styles import Alignment, Border, Font, Side
 from openpyxl.utils import get_column_letter
 
 from sphyrna.reporting.exports.outline import Element, Heading, NumberedFigure, NumberedTable, Outline, Text
+from sphyrna.reporting.exports.plain import Tidy
 from sphyrna.reporting.prose import Equation
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.text import is_missing, printable
-from sphyrna.reporting.tidy import Tidy
 
 MAX_ROWS = 1_048_574
 """What a sheet has room for, between a header and a line that says so."""

@@ -10,7 +10,7 @@ import pandas as pd
 from sphyrna.comparisons.sensitivity.overlays import draws_of, smoothed
 from sphyrna.estimators.outputs.dating import status_time_of
 from sphyrna.reporting.figures.colours import INK, series_look
-from sphyrna.reporting.figures.marks import band, ceiling, log_range, nothing
+from sphyrna.reporting.figures.marks import band, ceiling, log_range, nothing, unflagged
 from sphyrna.reporting.figures.series import MAX_INDICES
 from sphyrna.reporting.layout import Plot
 from sphyrna.reporting.text import marked
@@ -22,10 +22,12 @@ if TYPE_CHECKING:
 
     from sphyrna.reporting.figures.sheet import Sheet
 
+_NO_PATHS = pd.DataFrame(columns=["year", "quantity", "estimate", "lower", "upper"])
+
 
 def path(fit: Fit, quantity: str) -> pd.DataFrame:
     """A fit's rows for one quantity by year, which may be none."""
-    table = fit.tables.get("trajectory", pd.DataFrame(columns=["year", "quantity", "estimate", "lower", "upper"]))
+    table = fit.tables.get("trajectory", _NO_PATHS)
     return table[table["quantity"] == quantity]
 
 
@@ -34,8 +36,8 @@ def estimate_of(fit: Fit, quantity: str) -> float:
     return next((row.estimate for row in fit.estimates if row.quantity == quantity), np.nan)
 
 
-def _with_path(view: View, quantity: str) -> list[Fit]:
-    return [fit for fit in view.fits if len(path(fit, quantity))]
+def _with_biomass(view: View) -> list[Fit]:
+    return [fit for fit in view.fits if "B" in set(fit.tables.get("trajectory", _NO_PATHS)["quantity"].unique())]
 
 
 def scaled_indices(fit: Fit) -> dict[str, tuple[np.ndarray, np.ndarray]]:
@@ -65,7 +67,7 @@ def abundance_panel(sheet: Sheet, axes: Axes, fit: Fit, colour: str) -> bool:
 
 
 def _biomass(view: View, sheet: Sheet) -> None:
-    fits = sheet.first(_with_path(view, "B"), 12, "fits")
+    fits = sheet.first(_with_biomass(view), 12, "fits")
     names = list(sheet.first([index.name for index in view.stocks[0].indices], MAX_INDICES, "indices"))
     sheet.key("Bmsy", color=INK, linestyle="--", linewidth=0.8)
     for axes, fit in zip(sheet.panels(len(fits), 2, 2.4 if len(fits) == 1 else 1.45), fits, strict=True):
@@ -95,10 +97,10 @@ def fishing_mortality(view: View, fit: Fit) -> pd.DataFrame:
 
 def _fishing(view: View, sheet: Sheet) -> None:
     (axes,) = sheet.panels(1, 1, 2.3)
-    paths = [(fit, fishing_mortality(view, fit)) for fit in _with_path(view, "B")]
-    for fit, rows in paths:
+    paths = {fit: fishing_mortality(view, fit).assign(flag=fit.flag) for fit in _with_biomass(view)}
+    for fit, rows in paths.items():
         band(axes, rows, sheet.estimator(fit.estimator, fit.flag), alpha=0.07)
-    shown = pd.concat([rows for fit, rows in paths if not fit.flag] or [rows for _, rows in paths])
+    shown = unflagged(list(paths.values()))
     axes.set(ylim=(0, ceiling(shown["estimate"], shown["upper"])), ylabel="Fishing mortality F (per year)")
     sheet.years(axes)
 
@@ -139,14 +141,9 @@ def _yearly_r(view: View, sheet: Sheet) -> None:
     sheet.years(axes)
 
 
-def has_biomass(view: View) -> bool:
-    """Whether some fit follows abundance through the years."""
-    return any("trajectory" in fit.tables for fit in view.fits) and bool(_with_path(view, "B"))
-
-
 BIOMASS = Plot(
     "biomass",
-    has_biomass,
+    _with_biomass,
     _biomass,
     "Abundance at the start of each year by each estimator, in the unit of the catch. Bands are intervals, and may run "
     "off the top; a dotted edge is the one end that the data close. Points are the indices, each divided by its "
@@ -154,7 +151,7 @@ BIOMASS = Plot(
 )
 FISHING_MORTALITY = Plot(
     "fishing_mortality",
-    has_biomass,
+    _with_biomass,
     _fishing,
     "Fishing mortality in each year by each estimator: the catch as a share of abundance or, in continuous time, the "
     "instantaneous rate. Bands are intervals, and may run off the top; a thin dotted edge is the one end that the "
@@ -162,13 +159,13 @@ FISHING_MORTALITY = Plot(
 )
 FINAL_BIOMASS = Plot(
     "final_biomass",
-    lambda view: bool(_with_final_draws(view)),
+    _with_final_draws,
     _final_biomass,
     "Abundance in the status year, as the density of each fit's posterior or bootstrap draws, on a log scale.",
 )
 YEARLY_R = Plot(
     "yearly_r",
-    lambda view: bool(_with_yearly_r(view)),
+    _with_yearly_r,
     _yearly_r,
     "The intrinsic growth rate in each year, with its interval. Years whose intervals hold the average give no "
     "evidence of a change in productivity.",

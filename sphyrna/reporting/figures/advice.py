@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -28,13 +28,9 @@ def rule_and_catches(view: View, sheet: Sheet) -> None:
     # Each estimator's advice stands a little apart from the others', so that equal catches both show.
     shifts = (np.arange(len(rows)) - (len(rows) - 1) / 2) * min(0.5, 1.6 / max(len(rows), 1))
     for row, shift in zip(rows.itertuples(), shifts, strict=True):
-        style: dict[str, Any] = sheet.point(row.estimator, row.flag) | {
-            "clip_on": False,
-            "markersize": 5.5,
-            "zorder": 3,
-        }
-        stick.plot([row.B_Bmsy], [row.F_Fmsy], **style)
-        catches.plot([row.year + shift], [row.catch], **style)
+        style = sheet.point(row.estimator, row.flag)
+        stick.plot([row.B_Bmsy], [row.F_Fmsy], clip_on=False, markersize=5.5, zorder=3, **style)
+        catches.plot([row.year + shift], [row.catch], clip_on=False, markersize=5.5, zorder=3, **style)
     stick.set(title="The rule", xlabel="B/Bmsy", ylabel="F/Fmsy", xlim=(0, along[-1]))
     stick.set_ylim(0, 1.15 * max([1, *rows["F_Fmsy"]]))
     catches.set(title=f"Catches, and advice for {year}", ylabel="Catch")

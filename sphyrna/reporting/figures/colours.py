@@ -17,11 +17,13 @@ class Look(NamedTuple):
     colour: str
     line: Any
     marker: str
+    width: float = 1.2
 
 
 # The six estimators have the colours of Okabe and Ito, and the others darker ones from Paul Tol's muted scheme.
 _ESTIMATORS = {
-    "least-squares": Look("#e69f00", _DOT, "s"),
+    # With one index the likelihood's line lies on that of least squares, which is wider so that both show.
+    "least-squares": Look("#e69f00", _DOT, "s", 1.9),
     "likelihood": Look("#d55e00", _DASH, "^"),
     "likelihood-state-space": Look("#56b4e9", _DASH_DOTS, "v"),
     "bayes-observation": Look("#009e73", _DASH_DOT, "D"),

@@ -1,4 +1,4 @@
-"""Profiles, densities, priors and traces."""
+"""Profiles, densities and priors."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons.sensitivity.overlays import smoothed
-from sphyrna.reporting.figures.colours import GREY
+from sphyrna.reporting.figures.colours import GREY, series_look
 from sphyrna.reporting.figures.intervals import QUANTITIES
-from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference, shade_under
+from sphyrna.reporting.figures.marks import RATIOS, curve, groups, log_range, nothing, reference
 from sphyrna.reporting.text import label
 from sphyrna.reporting.view import View
 from sphyrna.reporting.wording.names import fits_named
@@ -53,6 +53,15 @@ def _wald_curve(row: Estimate, limits: tuple[float, float], level: float) -> tup
     return values, np.exp(-((np.log(values / row.estimate) / error) ** 2) / 2)
 
 
+def _shade_under(axes: Axes, x: np.ndarray, y: np.ndarray, colour: str, alpha: float) -> None:
+    """Shade the area between a curve and zero. `Axes.fill` would search each segment for its extremes."""
+    from matplotlib.collections import PolyCollection
+
+    corners = np.column_stack([[x[0], *x, x[-1]], [0, *y, 0]])
+    axes.add_collection(PolyCollection([corners], color=colour, alpha=alpha, linewidth=0), autolim=False)
+    axes.update_datalim(corners)
+
+
 def has_any(view: View) -> bool:
     """Whether some fit has draws or profiles."""
     return any(fit.draws or "profiles" in fit.tables for fit in view.fits)
@@ -75,7 +84,7 @@ def distribution_panel(sheet: Sheet, axes: Axes, fits: Sequence[Fit], quantity: 
             outside[fit.estimator] = 1 - float(np.mean((draws >= limits[0]) & (draws <= limits[1])))
             if outside[fit.estimator] < 0.8:
                 x, density = smoothed(draws, limits)
-                shade_under(axes, x, density / density.max(), style["color"], 0.1)
+                _shade_under(axes, x, density / density.max(), style["color"], 0.1)
                 axes.plot(x, density / density.max(), **style)
         elif "profiles" in fit.tables:
             table = fit.tables["profiles"]
@@ -110,28 +119,42 @@ def profiles_and_densities(view: View, sheet: Sheet) -> None:
     note_lost_draws(sheet, outside)
 
 
+def index_profiles(view: View, sheet: Sheet) -> None:
+    """Each index's own deviance along the profiles."""
+    table = view.rows("profile_parts")
+    found = groups(table[table["estimator"] == table["estimator"].iloc[0]], "quantity")
+    quantities = [name for name in ("r", "K", "MSY", "depletion") if name in found] or list(found)
+    indices = sheet.first(list(table["index"].unique()), 18, "indices")
+    for axes, quantity in zip(sheet.panels(len(quantities), 2, 1.4), quantities, strict=True):
+        parts = groups(found[quantity], "index")
+        sheet.log(axes)
+        for place, name in enumerate(indices):
+            look = series_look(place)
+            style = sheet.key(name, color=look.colour, linestyle=look.line, marker=look.marker, markersize=2.5)
+            curve(axes, parts[name], style, "value", "deviance")
+        reference(axes, y=0)
+        axes.set(title=label(quantity), ylabel="Change in deviance", xlim=log_range(found[quantity]["value"], 0.04))
+
+
 def _prior_panel(sheet: Sheet, axes: Axes, name: str, rows: pd.DataFrame, fits: dict[str, Fit]) -> None:
     priors = groups(rows, "estimator")
     limits = log_range(rows["value"], 0.02)
     sheet.log(axes)
     for own in priors.values():
         x, density = own["value"].to_numpy(), own["density"].to_numpy()
-        shade_under(axes, x, density, GREY, 0.45 / len(priors))
+        _shade_under(axes, x, density, GREY, 0.45 / len(priors))
     for fit in fits.values():
         # A multilevel r has no prior of its own, but belongs beside the other posteriors of r.
         if name in fit.draws and (fit.estimator in priors or name == "r"):
             axes.plot(*smoothed(fit.draws[name], limits), **sheet.estimator(fit.estimator, fit.flag))
-    axes.set(xlim=limits, yticks=[])
-    axes.set_ylim(bottom=0)
-    axes.set_title(sheet.text(label(name), 30))
+    axes.autoscale_view()
+    axes.set(title=sheet.text(label(name), 30), xlim=limits, ylim=(0, None), yticks=[])
 
 
 def priors_and_posteriors(view: View, sheet: Sheet) -> None:
     """One panel for each parameter with a proper prior."""
     found = groups(view.rows("prior_densities"), "parameter")
-    names = sheet.first(
-        [*(n for n in _FIRST_PRIORS if n in found), *(n for n in found if n not in _FIRST_PRIORS)], 15, "priors"
-    )
+    names = sheet.first([name for name in dict.fromkeys((*_FIRST_PRIORS, *found)) if name in found], 15, "priors")
     fits = {fit.estimator: fit for fit in view.fits if "prior_densities" in fit.tables}
     sheet.key("prior", color=GREY, alpha=0.45, linewidth=6, solid_capstyle="butt")
     for axes, name in zip(sheet.panels(len(names), 3, 1.05, gap=0.3), names, strict=True):

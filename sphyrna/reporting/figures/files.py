@@ -1,28 +1,60 @@
-"""A figure as the bytes of its files, quickly. The same figure always gives the same bytes.
+"""Figures as the bytes of their files, quickly. The same figure always gives the same bytes.
 
-Matplotlib spends most of a small figure's time on what surrounds the data: it makes five objects for each tick, and
-measures each label twice. A figure that nobody will change again can do without that.
+Matplotlib spends most of a small figure's time on what surrounds the data. A figure that nobody will change again can
+do without most of that: its panels serve the next figure too, one tick draws all the ticks of an axis, and it is laid
+out once, as a list of strokes from which both the PNG and the PDF are made.
 """
 
 from __future__ import annotations
 
 import io
+from collections.abc import Iterable
+from functools import cache, lru_cache, partialmethod
 from typing import Any
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
-from matplotlib.figure import Figure
+from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_agg import RendererAgg
+from matplotlib.font_manager import FontProperties
 from matplotlib.lines import Line2D
-from matplotlib.text import Text
+from matplotlib.path import Path
+from matplotlib.textpath import text_to_path
+from matplotlib.transforms import Affine2D, Transform
+from PIL import Image
 
-from sphyrna.reporting.figures.house import settings
-from sphyrna.reporting.figures.lettering import COMMON, small_font
-from sphyrna.reporting.figures.pixels import png
+from sphyrna.reporting.figures.house import COMMON, HouseFigure, settings, small_font
+from sphyrna.reporting.figures.sheet import drawn
+from sphyrna.reporting.layout import SCREEN_DPI, FigureStyle, Plot
+from sphyrna.reporting.view import View
 
-_UNDATED = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
+
+class _ReusedFigure(HouseFigure):
+    """A figure that is wiped and drawn on again, since a new panel costs more than all that is drawn in it."""
+
+    def blank_panels(self, count: int) -> list[Axes]:
+        for artist in (*self.texts, *self.legends):
+            artist.remove()
+        self.set_size_inches(mpl.rcParams["figure.figsize"])
+        panels = self.axes[:count]
+        for axes in self.axes:
+            axes.set_visible(axes in panels)
+        for axes in panels:
+            _wipe(axes)
+        return panels + super().blank_panels(count - len(panels))
+
+
+def _wipe(axes: Axes) -> None:
+    """Undo whatever a figure may do to a panel."""
+    for artist in (*axes.lines, *axes.collections, *axes.patches, *axes.texts, *axes.artists):
+        artist.remove()
+    axes.relim()
+    if "log" in (axes.get_xscale(), axes.get_yscale()):
+        axes.set(xscale="linear", yscale="linear")
+    axes.set(xlim=(0, 1), ylim=(0, 1), autoscale_on=True, position=(0, 0, 1, 1), title="", xlabel="", ylabel="")
+    axes.tick_params(gridOn=True, labelsize=mpl.rcParams["ytick.labelsize"])
 
 
 class _Scale(Artist):
@@ -30,67 +62,135 @@ class _Scale(Artist):
 
     def __init__(self, axis: Any) -> None:
         super().__init__()
-        self.set_zorder(axis.get_zorder())
-        low, high = sorted(axis.get_view_interval())
-        places, slack = axis.get_majorticklocs(), 1e-10 * (high - low)
-        labels = zip(places, axis.get_major_formatter().format_ticks(places), strict=True)
-        self._labels = [(place, text) for place, text in labels if low - slack <= place <= high + slack]
-        tick, self._title, self._is_x = axis.get_major_ticks(1)[0], axis.label, axis is axis.axes.xaxis
-        self._grid, self._label = tick.gridline, tick.label1
-        along = np.repeat([place for place, _ in self._labels], 3)
-        across = np.tile([0, 1, np.nan], len(self._labels))
-        self._grid.set_data(*((along, across) if self._is_x else (across, along)))
-        self._label.set_text(" ".join(text for _, text in self._labels))
+        self.axis, self.zorder = axis, axis.get_zorder()
 
     def draw(self, renderer: Any) -> None:
-        if self._labels:
-            self._grid.draw(renderer)
-        whole = self._label.get_text()
-        for place, text in self._labels:
-            (self._label.set_x if self._is_x else self._label.set_y)(place)
-            self._label.set_text(text)
-            self._label.draw(renderer)
-        self._label.set_text(whole)
-        self._title.draw(renderer)
+        axis, is_x = self.axis, self.axis is self.axis.axes.xaxis
+        low, high = sorted(axis.get_view_interval())
+        places, slack = axis.get_majorticklocs(), 1e-10 * (high - low)
+        texts = axis.get_major_formatter().format_ticks(places)
+        labels = {
+            place: text for place, text in zip(places, texts, strict=True) if low - slack <= place <= high + slack
+        }
+        tick = axis.get_major_ticks(1)[0]
+        along, across = np.repeat(list(labels), 3), np.tile([0, 1, np.nan], len(labels))
+        tick.gridline.set_data((along, across) if is_x else (across, along))
+        tick.gridline.draw(renderer)
+        for place, text in labels.items():
+            (tick.label1.set_x if is_x else tick.label1.set_y)(place)
+            tick.label1.set_text(text)
+            tick.label1.draw(renderer)
+        axis.label.draw(renderer)
 
-    def get_children(self) -> list[Artist]:
-        return [self._label, self._title]
 
-
-def _fix_frame(axes: Axes) -> None:
-    scales = _Scale(axes.xaxis), _Scale(axes.yaxis)
+def _simplify_frame(axes: Axes) -> None:
     side = axes.spines["left"]
     look: dict[str, Any] = {"color": side.get_edgecolor(), "linewidth": side.get_linewidth(), "zorder": side.zorder}
-    box = Line2D([0, 1, 1, 0, 0], [0, 0, 1, 1, 0], transform=axes.transAxes, clip_on=False, **look)
-    box.set(solid_joinstyle="miter", solid_capstyle="projecting")
+    look |= {"solid_joinstyle": "miter", "solid_capstyle": "projecting", "transform": axes.transAxes, "clip_on": False}
     axes.set_axis_off()
-    for part in (*scales, box):
+    for part in (_Scale(axes.xaxis), _Scale(axes.yaxis), Line2D([0, 1, 1, 0, 0], [0, 0, 1, 1, 0], **look)):
         axes.add_artist(part)
 
 
-def _texts(artist: Artist) -> list[Text]:
-    """As `Artist.findobj`, which would make the ticks that `_Scale` does without."""
-    if isinstance(artist, Axis):
-        return []
-    return [artist] if isinstance(artist, Text) else [text for part in artist.get_children() for text in _texts(part)]
+@cache
+def _in_small_font(size: float) -> FontProperties:
+    return FontProperties(fname=small_font(), size=size)
+
+
+@lru_cache(maxsize=2000)
+def _outline(text: str, font: FontProperties) -> Path:
+    """A line of text as a shape, in recorded dots. A report's figures share most of their words and numbers."""
+    corners, codes = text_to_path.get_text_path(font, text, ismath=False)
+    return Path(np.reshape(corners, (-1, 2)) * font.get_size() / text_to_path.FONT_SCALE * SCREEN_DPI / 72, codes)
+
+
+class _Recorder(RendererBase):
+    """A backend that draws nothing, but keeps each stroke: the method, its pen and its other arguments."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.strokes: list[tuple[str, Any, tuple[Any, ...], dict[str, Any]]] = []
+
+    def flipy(self) -> bool:
+        return False
+
+    def points_to_pixels(self, points: Any) -> Any:
+        return points * SCREEN_DPI / 72
+
+    def _keep(self, method: str, pen: Any, *arguments: Any, **options: Any) -> None:
+        self.strokes.append((method, pen, arguments, options))
+
+    draw_path: Any = partialmethod(_keep, "draw_path")
+    draw_markers: Any = partialmethod(_keep, "draw_markers")
+    draw_path_collection: Any = partialmethod(_keep, "draw_path_collection")
+    draw_quad_mesh: Any = partialmethod(_keep, "draw_quad_mesh")
+    draw_text: Any = partialmethod(_keep, "draw_text")
+
+
+def _write(
+    renderer: Any, pen: Any, scale: Affine2D, x: float, y: float, text: str, font: FontProperties, angle: float
+) -> None:
+    if COMMON.issuperset(text) and small_font():
+        font = _in_small_font(font.get_size())
+    if isinstance(renderer, RendererAgg):
+        pen.set_linewidth(0)
+        pen.set_snap(False)
+        place = Affine2D().rotate_deg(angle).translate(x, y) + scale
+        renderer.draw_path(pen, _outline(text, font), place, pen.get_rgb())
+    else:
+        renderer.draw_text(pen, *scale.transform((x, y)), text, font, angle)
+
+
+class _Replay(Artist):
+    """The recorded strokes, drawn by another backend at its own resolution."""
+
+    def __init__(self, recorder: _Recorder) -> None:
+        super().__init__()
+        self.recorder = recorder
+
+    def draw(self, renderer: Any) -> None:
+        scale = Affine2D().scale(renderer.points_to_pixels(72) / SCREEN_DPI)
+        for method, recorded, arguments, options in self.recorder.strokes:
+            pen = renderer.new_gc()
+            pen.copy_properties(recorded)
+            if frame := recorded.get_clip_rectangle():
+                pen.set_clip_rectangle(frame.transformed(scale))
+            if method == "draw_text":
+                _write(renderer, pen, scale, *arguments)
+            else:
+                scaled = (own + scale if isinstance(own, Transform) else own for own in arguments)
+                getattr(renderer, method)(pen, *scaled, **options)
 
 
 class FigureFiles:
-    """A figure that a `Sheet` drew. It is used up: it can be saved here any number of times, but not changed."""
+    """Makes the files of one figure after another."""
 
-    def __init__(self, figure: Figure) -> None:
+    def __init__(self, style: FigureStyle) -> None:
+        self._style, self._recorder = style, _Recorder()
         with mpl.rc_context(settings()):
-            for axes in figure.axes:
-                _fix_frame(axes)
-        self._figure = figure
-        self._common = [text for text in _texts(figure) if text.get_text() and COMMON.issuperset(text.get_text())]
+            self._figure, self._page = _ReusedFigure(dpi=SCREEN_DPI), HouseFigure(frameon=False)
+        self._replay = self._page.add_artist(_Replay(self._recorder))
 
-    def encoded(self, ending: str, dpi: int) -> bytes:
-        """As ``png``, ``pdf`` or ``svg``."""
-        for text in self._common:
-            text.get_fontproperties().set_file(None if ending == "svg" else small_font())
+    def of(self, view: View, plot: Plot, kinds: Iterable[tuple[str, int]]) -> dict[tuple[str, int], bytes]:
+        """A file of each kind, which is ``png``, ``pdf`` or ``svg`` and a resolution."""
+        drawn(view, plot, self._style, self._figure)
+        self._recorder.strokes.clear()
         with mpl.rc_context(settings()):
-            if ending == "png":
-                return png(self._figure, dpi)
-            self._figure.savefig(file := io.BytesIO(), format=ending, dpi=dpi, metadata=_UNDATED[ending])
+            for axes in filter(Axes.get_visible, self._figure.axes):
+                _simplify_frame(axes)
+            self._figure.draw(self._recorder)
+            return {kind: self._encoded(*kind) for kind in kinds}
+
+    def _encoded(self, ending: str, dpi: int) -> bytes:
+        file, inches = io.BytesIO(), self._figure.get_size_inches()
+        if ending == "png":
+            width, height = (int(side * dpi + 1e-6) for side in inches)
+            self._replay.draw(renderer := RendererAgg(width, height, dpi))
+            picture = Image.fromarray(np.asarray(renderer.buffer_rgba())).convert("RGB")
+            picture.save(file, "png", dpi=(dpi, dpi), compress_level=2)
+        elif ending == "pdf":
+            self._page.set_size_inches(*inches)
+            self._page.savefig(file, format="pdf", metadata={"CreationDate": None})
+        else:  # Text keeps its alignment when it is edited only if its own artist draws it.
+            self._figure.savefig(file, format="svg", dpi=dpi, metadata={"Date": None})
         return file.getvalue()

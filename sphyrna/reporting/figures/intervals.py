@@ -1,14 +1,15 @@
-"""Estimates and their intervals, side by side."""
+"""Estimates and their intervals, side by side, and the steps from one estimator to the next."""
 
 from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+import numpy as np
 import pandas as pd
 
-from sphyrna.reporting.figures.colours import estimator_look
-from sphyrna.reporting.figures.marks import RATIOS, forest, groups
-from sphyrna.reporting.text import label, marked
+from sphyrna.reporting.figures.colours import GREY, INK, estimator_colour, estimator_look
+from sphyrna.reporting.figures.marks import RATIOS, forest, groups, nothing, reference
+from sphyrna.reporting.text import label, marked, shortened, with_flag
 from sphyrna.reporting.view import View
 from sphyrna.reporting.wording.names import fits_named
 
@@ -16,6 +17,8 @@ if TYPE_CHECKING:
     from sphyrna.reporting.figures.sheet import Sheet
 
 QUANTITIES = ("r", "K", "MSY", "depletion", *RATIOS)
+STEPPED = ("r", "K", "MSY", *RATIOS)
+"""The quantities that are followed from one estimator to the next."""
 _SIDES = {"unpooled": ("bayes-state-space", "alone", -0.17), "pooled": ("bayes-hierarchical", "jointly", 0.17)}
 
 
@@ -53,3 +56,28 @@ def shrinkage(view: View, sheet: Sheet) -> None:
         rows = pd.concat(parts)
         forest(sheet, axes, rows, rows["place"], quantity in RATIOS)
         axes.set_title(label(quantity))
+
+
+def waterfall(view: View, sheet: Sheet) -> None:
+    """Each step as a bar from the estimate before it to the one after."""
+    found = groups(view.rows("explanation"), "quantity")
+    steps = zip(found["r"]["step"], found["r"]["flag"], strict=True)
+    names = [with_flag(shortened(step, 50 - len(with_flag("", flag))), flag) for step, flag in steps]
+    for axes, quantity in zip(sheet.panels(len(STEPPED), 3, 0.2 * len(names) + 0.2, names), STEPPED, strict=True):
+        rows, places = found[quantity], np.arange(len(names))
+        before, after, error = (rows[name].to_numpy(float) for name in ("before", "after", "mcse"))
+        axes.set_title(label(quantity))
+        if np.isnan(after - before).all():
+            nothing(axes)
+            continue
+        colours = [estimator_colour(name) for name in rows["estimator"]]
+        axes.hlines(places, before, after, colors=colours, linewidth=8, alpha=np.where(rows["flag"] == "", 1, 0.35))
+        joints = np.where(after[:-1] == before[1:], after[:-1], np.nan)
+        axes.vlines(joints, places[:-1], places[1:], color=GREY, linewidth=0.7)
+        axes.hlines(places, after - 2 * error, after + 2 * error, color=INK, linewidth=0.9)
+        axes.plot(after, places, "|", color=INK, markersize=9)
+        for place in np.flatnonzero(np.isnan(after - before)).tolist():
+            across = axes.get_yaxis_transform()
+            axes.text(0.5, place, "no estimate", transform=across, ha="center", va="center", color=GREY, size=7)
+        if quantity in RATIOS and np.nanmin([before, after]) < 1 < np.nanmax([before, after]):
+            reference(axes, x=1)

@@ -17,6 +17,14 @@ if TYPE_CHECKING:
     from sphyrna.reporting.figures.sheet import Sheet
 
 RATIOS = ("B_Bmsy", "F_Fmsy")
+KOBE_LABELS = {"B_Bmsy": "B/Bmsy (overfished below 1)", "F_Fmsy": "F/Fmsy (overfishing above 1)"}
+QUADRANTS = {
+    # Whether it is on the right, whether it is at the top, and its shade.
+    "red": (0, 1, "#f6dcd7"),
+    "orange": (1, 1, "#fcebd6"),
+    "yellow": (0, 0, "#fdf7dc"),
+    "green": (1, 0, "#deefe2"),
+}
 
 
 def groups(rows: pd.DataFrame, column: str) -> dict[Any, pd.DataFrame]:
@@ -43,6 +51,21 @@ def reference(axes: Axes, x: float | None = None, y: float | None = None, dotted
             draw(value, color=INK, linewidth=0.7, linestyle=":" if dotted else "-", zorder=1.8)
 
 
+def quadrants(axes: Axes, right: float, top: float) -> None:
+    """Make a panel a Kobe plot that reaches from zero to these values of B/Bmsy and F/Fmsy."""
+    for x, y, shade in QUADRANTS.values():
+        far, high = right if x else 1, top if y else 1
+        axes.fill([x, far, far, x], [y, y, high, high], color=shade, linewidth=0, zorder=0)
+    axes.set(xlim=(0, right), ylim=(0, top), xlabel=KOBE_LABELS["B_Bmsy"], ylabel=KOBE_LABELS["F_Fmsy"])
+    axes.grid(False)
+    reference(axes, 1, 1)
+
+
+def curve(axes: Axes, rows: pd.DataFrame, style: dict[str, Any], x: str = "year", y: str = "estimate") -> None:
+    """One column against another."""
+    axes.plot(rows[x].to_numpy(), rows[y].to_numpy(), **style)
+
+
 def band(
     axes: Axes, rows: pd.DataFrame, style: dict[str, Any], x: str = "year", y: str = "estimate", alpha: float = 0.12
 ) -> None:
@@ -54,16 +77,6 @@ def band(
     axes.plot(along, middle, **style)
 
 
-def shade_under(axes: Axes, x: np.ndarray, y: np.ndarray, colour: str, alpha: float) -> None:
-    """Shade the area between a curve and zero. `Axes.fill` would search each segment for its extremes."""
-    from matplotlib.collections import PolyCollection
-
-    corners = np.column_stack([[x[0], *x, x[-1]], [0, *y, 0]])
-    axes.add_collection(PolyCollection([corners], color=colour, alpha=alpha, linewidth=0), autolim=False)
-    axes.update_datalim(corners)
-    axes.autoscale_view()
-
-
 def ceiling(estimates: Iterable[float], uppers: pd.Series, room: float = 1.8) -> float:
     """The top of an axis that holds every estimate, and the bands up to `room` times the highest."""
     highest = max((value for value in estimates if 0 < value < math.inf), default=1.0)
@@ -73,6 +86,12 @@ def ceiling(estimates: Iterable[float], uppers: pd.Series, room: float = 1.8) ->
 def from_zero(axes: Axes, estimates: pd.Series, uppers: pd.Series) -> None:
     """A y axis for a ratio, from 0 to its `ceiling` or at least 1."""
     axes.set_ylim(0, ceiling([1.0, *estimates], uppers))
+
+
+def unflagged(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """The rows that a frame must hold: those of the fits that are not marked, unless all are."""
+    rows = pd.concat(parts)
+    return rows if (rows["flag"] != "").all() else rows[rows["flag"] == ""]
 
 
 def stripes(axes: Axes, count: int) -> None:
@@ -99,14 +118,17 @@ def forest(sheet: Sheet, axes: Axes, rows: pd.DataFrame, places: Sequence[float]
     table = rows.assign(place=list(places), colour=[estimator_look(name).colour for name in rows["estimator"]])
     table = table[table["flag"] != "failed"]
     values = table[["estimate", "lower", "upper"]].to_numpy(float)
-    known = [*values[np.isfinite(values)], *[1.0] * ratio]
-    if len(known) == ratio:
+    known = list(values[np.isfinite(values)])
+    if not known:
         return nothing(axes)
+    if ratio:
+        known.append(1.0)
     if min(known) > 0:
         sheet.log(axes)
         low, high = log_range(known, 0.14)
     else:
-        low, high = min(known) - (pad := 0.1 * (max(known) - min(known)) or 0.1), max(known) + pad
+        pad = 0.1 * (max(known) - min(known)) or 0.1
+        low, high = min(known) - pad, max(known) + pad
     axes.set_xlim(low, high)
     # A fit that gives no interval has none to draw, which is not the same as one with open ends.
     spans = table[table["interval"] != ""] if "interval" in table else table

@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from sphyrna.reporting.figures.colours import INK, series_look
-from sphyrna.reporting.figures.marks import RATIOS, band, ceiling, groups, log_range, nothing, reference
+from sphyrna.reporting.figures.marks import (
+    RATIOS,
+    band,
+    ceiling,
+    curve,
+    groups,
+    log_range,
+    nothing,
+    reference,
+    unflagged,
+)
 from sphyrna.reporting.layout import Plot
 from sphyrna.reporting.text import label, marked
 from sphyrna.reporting.view import View
@@ -29,7 +39,7 @@ def _scenarios(view: View, sheet: Sheet) -> list[str]:
     if len(others) >= MAX_SCENARIOS:
         reversing = set(table.loc[table["reverses_status"], "scenario"]) if "reverses_status" in table else set()
         others.sort(key=lambda name: name not in reversing)
-        first = ", with those that reverse the status first" * bool(reversing)
+        first = ", with those that reverse the status first" if reversing else ""
         sheet.note(f"Only {MAX_SCENARIOS} of {len(others) + 1} scenarios are drawn{first}. The CSV files have all.")
     return [base, *others][:MAX_SCENARIOS]
 
@@ -55,8 +65,8 @@ def density_panel(view: View, sheet: Sheet, axes: Axes, rows: pd.DataFrame) -> N
         return nothing(axes, "fixed")
     sheet.log(axes)
     for own, style in lines:
-        axes.plot(own["value"].to_numpy(), own["density"].to_numpy(), **style)
-    framed = pd.concat([own for own, _ in lines if not own["flag"].iloc[0]] or [own for own, _ in lines])
+        curve(axes, own, style, "value", "density")
+    framed = unflagged([own for own, _ in lines])
     axes.set(xlim=log_range(framed["value"], 0), ylim=(0, 1.06 * framed["density"].max() or None))
     return None
 
@@ -84,18 +94,21 @@ def _trajectories(view: View, sheet: Sheet) -> None:
         if not any(own["estimate"].notna().any() for own, _ in lines):
             nothing(axes)
             continue
-        for place, (own, style) in enumerate(lines):
-            band(axes, own if place == 0 else own.assign(lower=float("nan"), upper=float("nan")), style, alpha=0.1)
-        framed = pd.concat([own for own, _ in lines if not own["flag"].iloc[0]] or [own for own, _ in lines])
-        axes.set_ylim(0, ceiling([*framed["estimate"], *[1] * (quantity in RATIOS)], lines[0][0]["upper"]))
-        reference(axes, y=1 if quantity in RATIOS else None)
+        band(axes, *lines[0], alpha=0.1)
+        for own, style in lines[1:]:
+            curve(axes, own, style)
+        framed = list(unflagged([own for own, _ in lines])["estimate"])
+        if quantity in RATIOS:
+            framed.append(1)
+            reference(axes, y=1)
+        axes.set_ylim(0, ceiling(framed, lines[0][0]["upper"]))
         sheet.years(axes)
 
 
 def _risk(view: View, sheet: Sheet) -> None:
     for axes, _, rows in _grid(sheet, view.rows("scenario_trajectories"), _CHANCES, 0.5):
         for own, style in scenario_lines(view, sheet, rows):
-            axes.plot(own["year"].to_numpy(), own["estimate"].to_numpy(), **style)
+            curve(axes, own, style)
         axes.set_ylim(-0.03, 1.03)
         sheet.years(axes)
 

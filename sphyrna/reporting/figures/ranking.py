@@ -9,25 +9,17 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.reporting.figures.colours import ALERT, GREY
-from sphyrna.reporting.figures.marks import RATIOS, nothing, reference
+from sphyrna.reporting.figures.marks import KOBE_LABELS, QUADRANTS, RATIOS, curve, nothing, quadrants, reference
 from sphyrna.reporting.view import View
 
 if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
     from sphyrna.reporting.figures.sheet import Sheet
 
 _MOST_WITH_INTERVALS, _MOST_NAMED = 12, 50
-_BLUE = "#0b5f94"
-_QUADRANTS = {
-    (0, 1): ("red", "#f6dcd7"),
-    (1, 1): ("orange", "#fcebd6"),
-    (0, 0): ("yellow", "#fdf7dc"),
-    (1, 0): ("green", "#deefe2"),
-}
+_BLUE, _ON_TOP = "#0b5f94", {"clip_on": False, "zorder": 3}
+_BEYOND = "An estimate that lies beyond the frame is drawn on its edge."
 _LOWEST, _HIGHEST = 0.01, 20
 """A log axis reaches no further, so that one wild stock does not squeeze the others together."""
-_LABELS = {"B_Bmsy": "B/Bmsy (overfished below 1)", "F_Fmsy": "F/Fmsy (overfishing above 1)"}
 
 
 def _kinds(sheet: Sheet, rows: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dict[str, Any]]]:
@@ -41,7 +33,7 @@ def _kinds(sheet: Sheet, rows: pd.DataFrame) -> Iterator[tuple[pd.DataFrame, dic
     ):
         if chosen.any():
             style = sheet.key(f"{words} ({chosen.sum():,})", linestyle="", markersize=5, markeredgewidth=0.8, **look)
-            yield rows[chosen], style | {"markersize": size, "markeredgewidth": min(size / 5, 1), "clip_on": False}
+            yield rows[chosen], style | {"markersize": size, "markeredgewidth": min(size / 5, 1), **_ON_TOP}
 
 
 def _drawn(view: View, sheet: Sheet, needed: list[str]) -> pd.DataFrame:
@@ -62,18 +54,9 @@ def _ends(rows: pd.DataFrame, ratio: str, limits: tuple[float, float]) -> tuple[
     return lower, upper
 
 
-def _note_beyond(sheet: Sheet, is_beyond: pd.Series) -> None:
-    if is_beyond.any():
-        sheet.note("An estimate that lies beyond the frame is drawn on its edge.")
-
-
-def _quadrants(axes: Axes, rows: pd.DataFrame, right: float, top: float) -> None:
-    """The four colours, and above them the number of estimates that lie in each."""
-    counts = []
-    for (x, y), (name, colour) in _QUADRANTS.items():
-        axes.fill([x, *[right if x else 1] * 2, x], [y, y, *[top if y else 1] * 2], color=colour, linewidth=0, zorder=0)
-        counts.append(f"{name} {(((rows['B_Bmsy'] >= 1) == x) & ((rows['F_Fmsy'] > 1) == y)).sum():,}")
-    axes.set_title(f"Estimates in each quadrant: {', '.join(counts)}")
+def _quadrant_counts(rows: pd.DataFrame) -> str:
+    is_right, is_high = rows["B_Bmsy"] >= 1, rows["F_Fmsy"] > 1
+    return ", ".join(f"{name} {((is_right == x) & (is_high == y)).sum():,}" for name, (x, y, _) in QUADRANTS.items())
 
 
 def kobe(view: View, sheet: Sheet) -> None:
@@ -82,22 +65,20 @@ def kobe(view: View, sheet: Sheet) -> None:
     if rows.empty:
         return nothing(axes, "no stock has an estimate")
     has_intervals = len(rows) <= _MOST_WITH_INTERVALS
-    right, top = (
-        float(np.clip(1.15 * rows[[name, *[f"{name}_upper"] * has_intervals]].max().max(), 2, 4)) for name in RATIOS
-    )
-    _quadrants(axes, rows, right, top)
-    _note_beyond(sheet, (rows["B_Bmsy"] > right) | (rows["F_Fmsy"] > top))
+    reach = rows[["B_Bmsy_upper", "F_Fmsy_upper"]].max().to_numpy(float) if has_intervals else 0
+    right, top = np.clip(1.15 * np.fmax(rows[list(RATIOS)].max().to_numpy(float), reach), 2, 4)
+    axes.set_title(f"Estimates in each quadrant: {_quadrant_counts(rows)}")
+    if (rows["B_Bmsy"] > right).any() or (rows["F_Fmsy"] > top).any():
+        sheet.note(_BEYOND)
     rows = rows.assign(x=rows["B_Bmsy"].clip(upper=right), y=rows["F_Fmsy"].clip(upper=top))
     if has_intervals:
         axes.hlines(rows["y"], *_ends(rows, "B_Bmsy", (0, right)), color=GREY, linewidth=0.7)
         axes.vlines(rows["x"], *_ends(rows, "F_Fmsy", (0, top)), color=GREY, linewidth=0.7)
     for own, style in _kinds(sheet, rows):
-        axes.plot(own["x"].to_numpy(), own["y"].to_numpy(), zorder=3, **style)
+        curve(axes, own, style, "x", "y")
     for rank, x, y in rows[["rank", "x", "y"]].itertuples(index=False) if len(rows) <= _MOST_NAMED else ():
         axes.annotate(f"{rank:.0f}", (x, y), (3, 3), textcoords="offset points", size=7, zorder=4)
-    axes.set(xlim=(0, right), ylim=(0, top), xlabel=_LABELS["B_Bmsy"], ylabel=_LABELS["F_Fmsy"])
-    axes.grid(False)
-    return reference(axes, 1, 1)
+    return quadrants(axes, right, top)
 
 
 def _limits(rows: pd.DataFrame, ratio: str) -> tuple[float, float]:
@@ -114,18 +95,19 @@ def ranked(view: View, sheet: Sheet) -> None:
     names = [f"{rank}. {sheet.text(name, 28)}" for rank, name in enumerate(rows["stock"], 1)] if is_named else []
     height = 0.15 * count + 0.4 if is_named else 3.3
     for axes, ratio in zip(sheet.panels(2, 2, height, names), RATIOS, strict=True):
-        axes.set_title(_LABELS[ratio])
+        axes.set_title(KOBE_LABELS[ratio])
         if rows[ratio].isna().all():
             nothing(axes, "no stock has an estimate")
             continue
         limits = _limits(rows, ratio)
         sheet.log(axes)
-        _note_beyond(sheet, (rows[ratio] < limits[0]) | (rows[ratio] > limits[1]))
+        if not rows[ratio].dropna().between(*limits).all():
+            sheet.note(_BEYOND)
         for own, style in _kinds(sheet, rows):
             places = own["rank"].to_numpy() - is_named
             line = {"color": style["color"], "linewidth": min(max(120 / count, 0.25), 1.1), "alpha": 0.55}
             axes.hlines(places, *_ends(own, ratio, limits), **line)
-            axes.plot(own[ratio].clip(*limits).to_numpy(), places, zorder=3, **style)
+            axes.plot(own[ratio].clip(*limits).to_numpy(), places, **style)
         axes.set_xlim(limits)
         reference(axes, x=1)
         if is_named:

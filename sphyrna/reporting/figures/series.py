@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.reporting.figures.colours import GREY, INK, series_colour
-from sphyrna.reporting.figures.marks import groups, line_of, reference
+from sphyrna.reporting.figures.marks import curve, groups, line_of, reference
 from sphyrna.reporting.layout import Plot
 from sphyrna.reporting.view import View
 
@@ -34,7 +34,8 @@ def data(view: View, sheet: Sheet) -> None:
         if index.se:
             axes.vlines(years, values / np.exp(index.se), values * np.exp(index.se), color=GREY, linewidth=0.8)
         axes.plot(years, values, "o", color=INK, markersize=2.2)
-        axes.set_title("Effort: " * (index in stock.efforts) + sheet.text(index.name, 26))
+        name = sheet.text(index.name, 26)
+        axes.set_title(f"Effort: {name}" if index in stock.efforts else name)
         axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
     seen = [stock.first_year, stock.last_year, *(year for index in indices for year in index.years)]
     for axes in (first, *others):
@@ -54,9 +55,8 @@ def index_panels(sheet: Sheet, table: pd.DataFrame) -> Iterator[tuple[Axes, str,
 
 def observed_points(sheet: Sheet, axes: Axes, rows: pd.DataFrame, log: bool = False) -> None:
     """An index's observations, on an axis from zero or a logarithmic one."""
-    observed = rows.drop_duplicates("year")
     points = sheet.key("observed", color=INK, marker="x", linestyle="", markersize=2.8)
-    axes.plot(observed["year"].to_numpy(), observed["observed"].to_numpy(), **points)
+    curve(axes, rows.drop_duplicates("year"), points, y="observed")
     if log:
         sheet.log(axes, "y")
     else:
@@ -69,9 +69,8 @@ def _index_fits(view: View, sheet: Sheet, table: str = "fitted", column: str = "
     for left, right, (name, rows) in zip(panels[::2], panels[1::2], indices, strict=True):
         fits = groups(rows, "estimator")
         for place, own in enumerate(fits.values()):
-            style, years = line_of(sheet, own), own["year"].to_numpy()
-            left.plot(years, own["fitted"].to_numpy(), **style)
-            shifted = years + 0.5 * ((place + 0.5) / len(fits) - 0.5)
+            curve(left, own, line_of(sheet, own), y="fitted")
+            shifted = own["year"].to_numpy() + 0.5 * ((place + 0.5) / len(fits) - 0.5)
             point = sheet.point(own["estimator"].iloc[0], own["flag"].iloc[0])
             right.plot(shifted, own["residual"].to_numpy(), **point, markersize=2.3, markeredgewidth=0.5)
         observed_points(sheet, left, rows)
@@ -84,27 +83,21 @@ def _index_fits(view: View, sheet: Sheet, table: str = "fitted", column: str = "
 def _log_index_fits(view: View, sheet: Sheet) -> None:
     for axes, _, rows in index_panels(sheet, view.rows("fitted")):
         for own in groups(rows, "estimator").values():
-            axes.plot(own["year"].to_numpy(), own["fitted"].to_numpy(), **line_of(sheet, own))
+            curve(axes, own, line_of(sheet, own), y="fitted")
         observed_points(sheet, axes, rows, log=True)
 
 
 def _fleets(view: View, sheet: Sheet) -> None:
     stock, (axes,) = view.stocks[0], sheet.panels(1, 1, 2.3)
-    fleets = sorted(
-        ((name, np.array(own[: len(stock.catch)])) for name, own in stock.fleets), key=lambda f: -f[1].sum()
-    )
+    fleets = [(name, np.array(own[: len(stock.catch)])) for name, own in stock.fleets]
+    fleets.sort(key=lambda fleet: -fleet[1].sum())
     if len(fleets) > len(_HATCHES):
         rest = fleets[len(_HATCHES) - 1 :]
         fleets = [*fleets[: len(_HATCHES) - 1], (f"{len(rest)} other fleets", np.sum([own for _, own in rest], axis=0))]
     edges, below = np.arange(stock.first_year - 0.5, stock.last_year + 1), np.zeros(len(stock.catch))
     for place, (name, catch) in enumerate(fleets):
-        fill: dict[str, Any] = {
-            "facecolor": series_colour(place),
-            "hatch": _HATCHES[place],
-            "edgecolor": "white",
-            "linewidth": 0,
-        }
-        sheet.patch_key(name, axes.stairs(below + catch, edges, baseline=below, fill=True, **fill))
+        fill: dict[str, Any] = {"facecolor": series_colour(place), "hatch": _HATCHES[place], "linewidth": 0}
+        sheet.patch_key(name, axes.stairs(below + catch, edges, baseline=below, fill=True, edgecolor="white", **fill))
         below = below + catch
     if not np.allclose(below, stock.catch, rtol=0.02):
         axes.stairs(stock.catch, edges, baseline=None, **sheet.key("catch as fitted", color=INK, linewidth=1))

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Literal, TypeVar
 
 import matplotlib as mpl
@@ -19,9 +19,8 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
 from sphyrna.reporting.figures.colours import ALERT, INK, estimator_look
-from sphyrna.reporting.figures.house import HouseFigure, fonts, settings
-from sphyrna.reporting.figures.scales import PlainNumbers, RoundTicks
-from sphyrna.reporting.figures.style import DEFAULT_STYLE, FigureStyle
+from sphyrna.reporting.figures.house import HouseFigure, PlainNumbers, RoundTicks, fonts, settings
+from sphyrna.reporting.layout import FigureStyle, Plot
 from sphyrna.reporting.text import marked, printable, shortened
 from sphyrna.reporting.view import View
 
@@ -30,11 +29,11 @@ _RIGHT, _LINE, _CHARACTER, _TITLE_CHARACTER = 0.2, 0.15, 0.061, 0.069
 Thing = TypeVar("Thing")
 
 
-def drawn(view: View, draw: Callable[[View, Sheet], None], style: FigureStyle = DEFAULT_STYLE) -> Figure:
-    """Make a figure in the house style, leaving matplotlib's settings as they were."""
+def drawn(view: View, plot: Plot, style: FigureStyle, figure: HouseFigure | None = None) -> Figure:
+    """Draw in the house style on a given figure or a new one, leaving matplotlib's settings as they were."""
     with mpl.rc_context(settings()), np.errstate(all="ignore"):
-        sheet = Sheet(view, style)
-        draw(view, sheet)
+        sheet = Sheet(view, style, figure or HouseFigure(dpi=100))
+        plot.draw(view, sheet)
         return sheet.finish()
 
 
@@ -64,11 +63,15 @@ def _most_lines(texts: Sequence[str]) -> int:
     return 1 + max((text.count("\n") for text in texts), default=0)
 
 
+def _first_four(names: Sequence[str]) -> str:
+    return ", ".join(names) if len(names) <= 4 else f"{', '.join(names[:4])} and {len(names) - 4:,} more"
+
+
 class Sheet:
     """A figure being drawn."""
 
-    def __init__(self, view: View, style: FigureStyle) -> None:
-        self.view, self.style, self.figure = view, style, HouseFigure(dpi=100)
+    def __init__(self, view: View, style: FigureStyle, figure: HouseFigure) -> None:
+        self.view, self.style, self.figure = view, style, figure
         self._keys: dict[str, dict[str, Any] | Artist] = {}
         self._notes: list[str] = []
         self._axes: list[Axes] = []
@@ -99,7 +102,7 @@ class Sheet:
             self._height = max(height, len(names) * (0.11 * _most_lines(names) + 0.04))
         while self._columns > 1 and self._panel_width() < (0.75 if names else 1):
             self._columns -= 1
-        self._axes = [self.figure.add_axes((0, 0, 1, 1)) for _ in range(count)]
+        self._axes = self.figure.blank_panels(count)
         for place, axes in enumerate(self._axes):
             for axis in (axes.xaxis, axes.yaxis):
                 axis.set_major_locator(RoundTicks())
@@ -136,11 +139,9 @@ class Sheet:
 
     def estimator(self, name: str, flag: str = "") -> dict[str, Any]:
         """The line of an estimator, thinner if its fit is marked, which the legend then says."""
-        # With one index the likelihood's line lies on that of least squares, which is wider so that both show.
-        width, look = 1.9 if name == "least-squares" else 1.2, estimator_look(name)
-        return self.key(
-            marked(name, flag), color=look.colour, linestyle=look.line, linewidth=width * (0.6 if flag else 1)
-        )
+        look = estimator_look(name)
+        width = 0.6 * look.width if flag else look.width
+        return self.key(marked(name, flag), color=look.colour, linestyle=look.line, linewidth=width)
 
     def point(self, name: str, flag: str = "") -> dict[str, Any]:
         """The marker of an estimator, hollow if its fit is marked."""
@@ -150,7 +151,7 @@ class Sheet:
 
     def note(self, text: str) -> None:
         """Add a sentence under the panels."""
-        self._notes += [] if text in self._notes else [text]
+        self._notes.append(text)
 
     def first(self, things: Sequence[Thing], most: int, plural: str) -> Sequence[Thing]:
         """As many things as there is room for, with a note if that is not all."""
@@ -163,23 +164,17 @@ class Sheet:
         subjects: dict[str, list[str]] = {}
         for (subject, name), flag in self.view.flags.items():
             subjects.setdefault(marked(name, flag), []).append(shortened(subject, 30))
-        several = len({fit.subject for fit in self.view.fits}) > 1
-        names = [
-            f"{name} for {', '.join(own[:4])}" + f" and {len(own) - 4:,} more" * (len(own) > 4) if several else name
-            for name, own in subjects.items()
-            if several or name not in self._keys
-        ]
+        if len({fit.subject for fit in self.view.fits}) > 1:
+            names = [f"{name} for {_first_four(own)}" for name, own in subjects.items()]
+        else:
+            names = [name for name in subjects if name not in self._keys]
         return [f"Marked fits: {'; '.join(names)}."] if names and not self.flags_shown else []
 
-    def _heading(self) -> list[tuple[float, float, str, dict[str, Any]]]:
-        """The words above the legend, each with its place in inches from the top left."""
-        room, simulated = int((self.style.width - 0.3) / _TITLE_CHARACTER), self.view.simulated
-        heading = [self.text(self.view.heading, room)] if self.style.heading else []
-        words = [(0.1, 0.19, text, {"color": INK}) for text in heading]
-        if simulated:
-            # On the left, where it stays in sight however the figure is cropped.
-            words.append((0.1, 0.19 + _LINE * len(words), simulated, {"color": ALERT}))
-        return words
+    def _heading(self) -> dict[str, str]:
+        """The lines above the legend, and their colours. On the left they stay in sight however a figure is cropped."""
+        room = int((self.style.width - 0.3) / _TITLE_CHARACTER)
+        lines = {self.text(self.view.heading, room): INK} if self.style.heading else {}
+        return lines | {self.view.simulated: ALERT} if self.view.simulated else lines
 
     def _legend(self, labels: Sequence[str], rows: int, top: float) -> None:
         handles = [Line2D([], [], **own) if isinstance(own, dict) else own for own in self._keys.values()]
@@ -205,10 +200,13 @@ class Sheet:
         """Size the figure and place everything on it."""
         width, across, heading = self.style.width, self._panel_width(), self._heading()
         labels = [self.text(label, min(int((width - 0.5) / 0.056), 54)) for label in self._keys]
-        notes = [_wrapped(self.text(note, 900), (width - 0.2) * 17.5) for note in (*self._flag_note(), *self._notes)]
-        rows, above = _legend_rows(labels, width), max([0.05, *(down + 0.1 for _, down, _, _ in heading)])
+        notes = [
+            _wrapped(self.text(note, 900), (width - 0.2) * 17.5)
+            for note in dict.fromkeys((*self._flag_note(), *self._notes))
+        ]
+        rows, above = _legend_rows(labels, width), 0.14 + _LINE * len(heading) if heading else 0.05
         top, title = above + 0.03 + _LINE * rows, self._wrap_titles()
-        step = title + self._height + 0.26 + 0.17 * any(axes.get_xlabel() for axes in self._axes)
+        step = title + self._height + (0.43 if any(axes.get_xlabel() for axes in self._axes) else 0.26)
         below = 0.05 + 0.125 * sum(note.count("\n") + 1 for note in notes)
         height = top + step * math.ceil(len(self._axes) / self._columns) + below
         self.figure.set_size_inches(width, height)
@@ -216,15 +214,15 @@ class Sheet:
             row, column = divmod(place, self._columns)
             left, bottom = self._left + column * (across + self._gap), height - top - row * step - title - self._height
             axes.set_position((left / width, bottom / height, across / width, self._height / height))
-            axes.xaxis.set_label_coords(0.5, -0.22 / self._height)
         # A name that stood further from its numbers than it need would seem to belong to the panel on its left.
         widest = max([0.2, *(_inches(text) for axes in self._axes if axes.get_ylabel() for text in _numbers(axes))])
         for axes in self._axes:
-            axes.yaxis.set_label_coords(-min(0.12 + widest if axes.get_ylabel() else 1, 0.47) / across, 0.5)
+            axes.xaxis.set_label_coords(0.5, -0.22 / self._height)
+            axes.yaxis.set_label_coords(-min(0.12 + widest, 0.47) / across, 0.5)
         if labels:
             self._legend(labels, rows, above)
-        for left, down, text, style in heading:
-            self.figure.text(left / width, 1 - down / height, text, size=9, **style)
+        for line, (text, colour) in enumerate(heading.items()):
+            self.figure.text(0.1 / width, 1 - (0.19 + _LINE * line) / height, text, size=9, color=colour)
         if notes:
             self.figure.text(0.1 / width, 0.05 / height, "\n".join(notes), size=7, color=ALERT, va="bottom")
         return self.figure

@@ -2,13 +2,25 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from sphyrna.estimators.registry import estimator_named
 from sphyrna.reporting.figures.abundance import abundance_panel, path
-from sphyrna.reporting.figures.colours import INK, estimator_look
-from sphyrna.reporting.figures.marks import RATIOS, band, from_zero, groups, line_of, reference
+from sphyrna.reporting.figures.colours import estimator_look
+from sphyrna.reporting.figures.marks import (
+    QUADRANTS,
+    RATIOS,
+    band,
+    curve,
+    from_zero,
+    groups,
+    line_of,
+    quadrants,
+    reference,
+)
 from sphyrna.reporting.text import label, marked
 from sphyrna.reporting.view import View
 
@@ -19,9 +31,6 @@ if TYPE_CHECKING:
     from sphyrna.results.fit import Fit
 
 _CLOUD = 150
-_LEADERS = ("bayes-state-space", "bayes-hierarchical", "likelihood-state-space", "bayes-observation", "likelihood")
-_CORNERS = {"red": (0, 1), "orange": (1, 1), "yellow": (0, 0), "green": (1, 0)}
-_QUADRANTS = {(0, 1): "#f6dcd7", (1, 0): "#deefe2", (0, 0): "#fdf7dc", (1, 1): "#fcebd6"}
 
 
 def trajectories(view: View, sheet: Sheet) -> None:
@@ -46,19 +55,15 @@ def probabilities(view: View, sheet: Sheet) -> None:
     table = view.rows("trajectory")
     for axes, quantity in zip(sheet.panels(2, 2, 1.6), ("p_overfished", "p_overfishing"), strict=True):
         for own in groups(table[table["quantity"] == quantity], "estimator").values():
-            axes.plot(own["year"].to_numpy(), own["estimate"].to_numpy(), **line_of(sheet, own))
+            curve(axes, own, line_of(sheet, own))
         axes.set_ylim(-0.03, 1.03)
         axes.set_title(label(quantity))
         sheet.years(axes)
 
 
 def _quadrants(axes: Axes, values: list[list[float]]) -> None:
-    right, top = (1.08 * max([1.4, *(value for value in own if np.isfinite(value))]) for own in values)
-    for (x, y), colour in _QUADRANTS.items():
-        axes.fill([x, *[right if x else 1] * 2, x], [y, y, *[top if y else 1] * 2], color=colour, linewidth=0, zorder=0)
-    axes.set(xlim=(0, right), ylim=(0, top), xlabel="B/Bmsy", ylabel="F/Fmsy")
-    axes.grid(False)
-    reference(axes, 1, 1)
+    """A Kobe plot that holds some values of each ratio."""
+    quadrants(axes, *(1.08 * max([1.4, *filter(np.isfinite, own)]) for own in values))
 
 
 def _point(fit: Fit) -> dict[str, Any]:
@@ -75,24 +80,18 @@ def _reach(fit: Fit, name: str) -> list[float]:
 
 def _last_year(axes: Axes, fit: Fit, colour: str, cloud: int = _CLOUD) -> None:
     B, F = (fit[name] for name in RATIOS)
-    if len({len(fit.draws.get(name, ())) or name for name in RATIOS}) == 1:
-        step = max(len(fit.draws["B_Bmsy"]) // cloud, 1)
-        axes.plot(
-            *(fit.draws[name][::step] for name in RATIOS),
-            ".",
-            color=colour,
-            markersize=3,
-            alpha=0.35,
-            markeredgewidth=0,
-        )
+    x, y = (fit.draws.get(name, np.array([])) for name in RATIOS)
+    if len(x) == len(y) > 0:
+        step = max(len(x) // cloud, 1)
+        axes.plot(x[::step], y[::step], ".", color=colour, markersize=3, alpha=0.35, markeredgewidth=0)
     for row, limits, arrows in ((B, axes.get_xlim(), "<>"), (F, axes.get_ylim(), "v^")):
         if not row.interval:
             continue
         ends = [end if end <= limits[1] else limit for end, limit in zip((row.lower, row.upper), limits, strict=True)]
-        x, y = (ends, [F.estimate] * 2) if row is B else ([B.estimate] * 2, ends)
-        axes.plot(x, y, color=colour, linewidth=1, zorder=3)
+        across, up = (ends, [F.estimate] * 2) if row is B else ([B.estimate] * 2, ends)
+        axes.plot(across, up, color=colour, linewidth=1, zorder=3)
         for side in np.flatnonzero(np.isnan([row.lower, row.upper])):
-            axes.plot(x[side], y[side], arrows[side], color=colour, clip_on=False)
+            axes.plot(across[side], up[side], arrows[side], color=colour, clip_on=False)
     axes.plot(B.estimate, F.estimate, **_point(fit))
 
 
@@ -112,27 +111,31 @@ def kobe(view: View, sheet: Sheet) -> None:
             history.plot(B[-1], F[-1], **_point(fit))
         sheet.point(fit.estimator, fit.flag)
         _last_year(last, fit, style["color"])
-    history.set_title(f"{table['year'].min()} to {view.stocks[0].last_year}")
-    last.set_title(f"In {view.status_year(view.stocks[0])}")
+    history.set(title=f"{table['year'].min()} to {view.stocks[0].last_year}", xlabel="B/Bmsy", ylabel="F/Fmsy")
+    last.set(title=f"In {view.status_year(view.stocks[0])}", xlabel="B/Bmsy", ylabel="F/Fmsy")
 
 
 def leading_fit(view: View) -> Fit | None:
     """The assessment or, without one, the sound fit that allows for most; only one that follows the years will do."""
-    fits = [fit for fit in view.fits if "trajectory" in fit.tables and path(fit, "B_Bmsy")["estimate"].notna().any()]
-    order = {name: place for place, name in enumerate(("assessment", *_LEADERS))}
-    usable = [fit for fit in fits if fit.estimator == "assessment" or not fit.flag]
-    return min(usable, key=lambda fit: order.get(fit.estimator, len(order)), default=None)
+
+    def claim(fit: Fit) -> tuple[bool, ...]:
+        # Fits of the study's own model come first, and one that borrows from no other stock is as good as any.
+        own = replace(estimator_named(fit.estimator), is_multilevel=False)
+        return not (own.tool or own.is_own or own.runs == "step"), *own.breadth
+
+    fits = [fit for fit in view.fits if path(fit, "B_Bmsy")["estimate"].notna().any()]
+    usable = [fit for fit in fits if estimator_named(fit.estimator).opens_unstated or not fit.flag]
+    return max(usable, key=claim, default=None)
 
 
 def _corner_chances(view: View, axes: Axes) -> None:
     rows = view.rows("kobe_quadrants")
     for name, share in zip(rows["quadrant"], rows["probability"], strict=True):
-        right, top = _CORNERS[name]
+        right, top, shade = QUADRANTS[name]
         words = "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
         place: dict[str, Any] = {"ha": "right" if right else "left", "va": "top" if top else "bottom", "zorder": 5}
-        x, y = 0.02 + 0.96 * right, 0.02 + 0.96 * top
-        place["bbox"] = {"facecolor": _QUADRANTS[right, top], "linewidth": 0, "pad": 1, "alpha": 0.85}
-        axes.text(x, y, words, transform=axes.transAxes, size=9.5, color=INK, **place)
+        place["bbox"] = {"facecolor": shade, "linewidth": 0, "pad": 1, "alpha": 0.85}
+        axes.text(0.02 + 0.96 * right, 0.02 + 0.96 * top, words, transform=axes.transAxes, size=9.5, **place)
 
 
 def at_a_glance(view: View, sheet: Sheet) -> None:
@@ -150,10 +153,9 @@ def at_a_glance(view: View, sheet: Sheet) -> None:
         year = f"{B['year'].iloc[at]}"
         behind = {"facecolor": "white", "linewidth": 0, "pad": 0.5, "alpha": 0.75}
         phase.annotate(year, (x[at], y[at]), (shift, 4), textcoords="offset points", size=7.5, zorder=6, bbox=behind)
-    if fit.estimator == "assessment" and view.has("kobe_quadrants"):
+    if estimator_named(fit.estimator).opens_unstated and view.has("kobe_quadrants"):
         _corner_chances(view, phase)
-    title = sheet.text(marked(fit.estimator, fit.flag), 44)
-    phase.set(title=title, xlabel="B/Bmsy (overfished below 1)", ylabel="F/Fmsy (overfishing above 1)")
+    phase.set_title(sheet.text(marked(fit.estimator, fit.flag), 44))
     abundance_panel(sheet, abundance, fit, colour)
     abundance.set(title="Abundance, with Bmsy dashed", xlabel="Year", ylabel="In the unit of the catch")
     sheet.flags_shown = True
