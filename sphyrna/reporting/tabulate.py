@@ -9,10 +9,12 @@ from typing import Any
 
 import pandas as pd
 
+from sphyrna.estimators.registry import estimator_named
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.text import chance, decimals, formatted, interval, is_missing, label, marked, printable
 from sphyrna.reporting.view import View
 from sphyrna.reporting.wording.names import estimator_heading, in_words
+from sphyrna.results.tables import MARKS
 
 MAX_ROWS = 300
 Record = Mapping[str, Any]
@@ -117,20 +119,20 @@ def estimate(view: View) -> Callable[[Record], Cell]:
     """An estimate with its interval, or in the style ``means`` its mean with its CV."""
 
     def cell(row: Record) -> Cell:
-        note, value = own_note(row), row["estimate"]
+        note, value, marks = own_note(row), row["estimate"], str(row.get(MARKS, "")).split()
         if row.get("flag") == "failed":
             return Cell("failed", note=note, tone="fail")
         if row["quantity"].startswith("p_"):
             return Cell(chance(value), note=note)
-        if note == "fixed":
+        if "fixed" in marks:
             return Cell(formatted(value), "fixed")
         if view.style == "means":
             if not is_missing(row["mean"]):
                 return Cell(formatted(row["mean"]), f"CV {decimals(row['cv'], 2)}", note)
-            kind = "median" if "credible" in row["interval"] else "optimum"
+            kind = "median" if estimator_named(row.get("estimator", "")).is_bayesian else "optimum"
             return Cell(formatted(value), "" if is_missing(value) else kind, note)
-        note = "" if note.startswith("no mean") else note
-        return Cell(formatted(value), interval(row["lower"], row["upper"], note) if row["interval"] else "", note)
+        ends = interval(row["lower"], row["upper"], marks=marks) if row["interval"] else ""
+        return Cell(formatted(value), ends, "" if "no_mean" in marks else note)
 
     return cell
 

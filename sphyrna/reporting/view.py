@@ -12,8 +12,8 @@ import pandas as pd
 from sphyrna.comparisons.tables import status_year
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.reporting.wording.names import in_words
-from sphyrna.reporting.wording.phrases import CANNOT_TELL
 from sphyrna.results.analysis import Analysis, Statement
+from sphyrna.results.finding import within
 from sphyrna.results.fit import Fit
 from sphyrna.results.tables import TableByStock, as_held
 
@@ -92,7 +92,10 @@ class View:
     @property
     def opening(self) -> int:
         """How many statements of the verdict come before the figure of the status: any caveat, and the status."""
-        caveats = sum(line.text.startswith(CANNOT_TELL) for line in self.statements("verdict"))
+        found = (
+            self.analysis.statements if self.stock_name is None else self._lookup.statements.get(self.stock_name, [])
+        )
+        caveats = sum(bool(within(line.text, "verdict.cannot_tell")) for line in found if line.topic == "verdict")
         return caveats + (1 if self.has("status") else 2)
 
     @property

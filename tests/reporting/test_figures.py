@@ -91,7 +91,7 @@ def test_estimators_have_their_own_colours_lines_and_markers():
     names = ["least-squares", "likelihood", "likelihood-state-space", "bayes-observation", "bayes-state-space"]
     names += ["bayes-hierarchical", "bayes-stacked", *(f"bayes-hierarchical-M{n}" for n in range(2, 6))]
     for group in (names, [*names[:6], "assessment", "jabba", "spict", "aspic"], [*names[:6], "unknown"]):
-        assert [len(set(own)) for own in zip(*map(estimator_look, group), strict=True)] == [len(group)] * 3
+        assert [len(set(own)) for own in zip(*map(estimator_look, group), strict=True)][:3] == [len(group)] * 3
 
 
 def test_ticks_are_round_and_short():

@@ -150,7 +150,7 @@ def test_latex_escapes(plain, expected):
 
 def test_interval_ends_in_words():
     assert text.interval(-0.5, 2.0) == "−0.500 to 2.00"
-    assert text.interval(math.nan, math.nan, "upper end at a bound (2)") == "open to bound"
+    assert text.interval(math.nan, math.nan, marks=["upper"]) == "open to bound"
 
 
 def test_a_simulation_does_not_call_its_real_input_simulated(analyses, tmp_path):

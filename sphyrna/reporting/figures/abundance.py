@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons.sensitivity.overlays import draws_of, smoothed
+from sphyrna.comparisons.tables import estimate_of
 from sphyrna.estimators.outputs.dating import status_time_of
 from sphyrna.reporting.figures.colours import INK, series_look
 from sphyrna.reporting.figures.marks import band, ceiling, log_range, nothing, unflagged
@@ -31,11 +32,6 @@ def path(fit: Fit, quantity: str) -> pd.DataFrame:
     return table[table["quantity"] == quantity]
 
 
-def estimate_of(fit: Fit, quantity: str) -> float:
-    """A fit's estimate, or NaN if it has no such quantity."""
-    return next((row.estimate for row in fit.estimates if row.quantity == quantity), np.nan)
-
-
 def _with_biomass(view: View) -> list[Fit]:
     return [fit for fit in view.fits if "B" in set(fit.tables.get("trajectory", _NO_PATHS)["quantity"].unique())]
 
@@ -45,7 +41,7 @@ def scaled_indices(fit: Fit) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     biomass, found = path(fit, "B").set_index("year")["estimate"], {}
     for name, rows in fit.tables["fitted"].groupby("index", sort=False) if "fitted" in fit.tables else ():
         years, observed = rows["year"].to_numpy(), rows["observed"].to_numpy(float)
-        if not (q := estimate_of(fit, f"q[{name}]")) > 0:
+        if not (q := estimate_of(fit, f"q[{name}]").estimate) > 0:
             q = np.exp(np.log(observed / biomass.reindex(years).astype(float)).mean())
         found[str(name)] = years, observed / q
     return found
@@ -59,7 +55,7 @@ def abundance_panel(sheet: Sheet, axes: Axes, fit: Fit, colour: str) -> bool:
         axes.set_yticks([])
         return False
     band(axes, rows, {"color": colour, "linewidth": 1.4}, alpha=0.18)
-    if (Bmsy := estimate_of(fit, "Bmsy")) > 0:
+    if (Bmsy := estimate_of(fit, "Bmsy").estimate) > 0:
         axes.axhline(Bmsy, color=INK, linestyle="--", linewidth=0.8)
     axes.set_ylim(0, ceiling([*rows["estimate"], Bmsy], rows["upper"], 2.6))
     sheet.years(axes)
@@ -136,7 +132,7 @@ def _yearly_r(view: View, sheet: Sheet) -> None:
         style = sheet.estimator(fit.estimator, fit.flag)
         band(axes, pd.DataFrame({"year": years, "lower": lower, "estimate": median, "upper": upper}), style, alpha=0.2)
         average = sheet.key("average over the years", color=INK, linestyle=":", linewidth=0.9)
-        axes.axhline(estimate_of(fit, "r"), **average)
+        axes.axhline(estimate_of(fit, "r").estimate, **average)
     axes.set(ylim=(0, None), ylabel="Intrinsic growth rate r (per year)")
     sheet.years(axes)
 

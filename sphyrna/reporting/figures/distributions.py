@@ -16,6 +16,7 @@ from sphyrna.reporting.figures.marks import RATIOS, curve, groups, log_range, no
 from sphyrna.reporting.text import label
 from sphyrna.reporting.view import View
 from sphyrna.reporting.wording.names import fits_named
+from sphyrna.results.finding import within
 from sphyrna.results.fit import Estimate, Fit
 
 if TYPE_CHECKING:
@@ -71,12 +72,13 @@ def distribution_panel(sheet: Sheet, axes: Axes, fits: Sequence[Fit], quantity: 
     """Draw each fit's profile or density of a quantity, and give the share of each fit's draws that is off the axis."""
     ends = [end for fit in fits for row in [fit[quantity]] for end in (row.estimate, row.lower, row.upper) if end > 0]
     if len(set(ends)) < 2:
-        nothing(axes, "fixed" if all(fit[quantity].note == "fixed" for fit in fits) else "not determined")
+        nothing(axes, "fixed" if all(within(fit[quantity].note, "notes.fixed") for fit in fits) else "not determined")
         return {}
     limits, outside = log_range(ends, 0.25), {}
     sheet.log(axes)
     for fit in fits:
-        if quantity not in fit.draws and "profiles" not in fit.tables and "Wald" not in fit[quantity].interval:
+        row = fit[quantity]
+        if not (quantity in fit.draws or "profiles" in fit.tables or within(row.interval, "notes.wald_interval")):
             continue
         style = sheet.estimator(fit.estimator, fit.flag)
         if quantity in fit.draws:
@@ -91,7 +93,7 @@ def distribution_panel(sheet: Sheet, axes: Axes, fits: Sequence[Fit], quantity: 
             values, deviances = table.loc[table["quantity"] == quantity, ["value", "deviance"]].to_numpy(float).T
             style = sheet.point(fit.estimator, fit.flag) | style
             axes.plot(*profile_curve(values, deviances), **style, markevery=10, markersize=2.6, zorder=3)
-        elif "Wald" in (row := fit[quantity]).interval and 0 < row.lower < row.upper:
+        elif 0 < row.lower < row.upper:
             axes.plot(*_wald_curve(row, limits, sheet.view.level), **style)
     if any("profiles" in fit.tables for fit in fits):
         reference(axes, y=np.exp(-(NormalDist().inv_cdf((1 + sheet.view.level) / 2) ** 2) / 2), dotted=True)
