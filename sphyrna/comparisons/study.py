@@ -17,6 +17,7 @@ from sphyrna.inputs.stocks.efforts import read_with_efforts
 from sphyrna.inputs.stocks.reading import Reading
 from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.inputs.studies.examples import locate
+from sphyrna.inputs.studies.model_options import NAMING_INDICES
 from sphyrna.inputs.studies.overrides import override
 from sphyrna.inputs.studies.settings import CatchChange, StudySettings, merged, unknown, validated
 from sphyrna.inputs.studies.toml import check_path, read_toml
@@ -181,7 +182,7 @@ def _indices_named(settings: StudySettings) -> Iterator[tuple[str, str]]:
         for name in part.priors:
             if found := re.fullmatch(r"(?:q|observation_variance)\[(.*)\]", name, re.DOTALL):
                 yield f"{place}priors.{name}", found[1]
-        for key in ("average_indices", "same_q", "same_variance"):
+        for key in NAMING_INDICES:
             yield from ((f"[model]: {key}", name) for name in _names_in(part.model.get(key)))
 
 

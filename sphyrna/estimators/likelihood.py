@@ -33,7 +33,7 @@ from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.history import History
 from sphyrna.model.model import Model
 from sphyrna.model.penalties import Penalty
-from sphyrna.model.quantities import chances_of
+from sphyrna.model.quantities import chances_of, signed_scales
 from sphyrna.results.finding import Finding, joined
 from sphyrna.results.fit import Fit
 
@@ -59,7 +59,7 @@ class ObservationSurface:
     def __init__(self, stock: Stock, model: Model) -> None:
         self.stock, self.model, self.paths = stock, model, DeterministicModel.of(stock, model)
         self.coordinates, self.observations = self.paths.coordinates, self.paths.observations
-        self.signed_scales: Mapping[str, float] = {"replacement_yield": 0.1 * max(stock.catch)}
+        self.signed_scales: Mapping[str, float] = signed_scales(max(stock.catch))
         self._likelihood = concentrated_likelihood(self.observations, model, penalised=True)
         self._nuisance = (*self.observations.q_names, *self.observations.variance_names)
         self.penalties = model.likelihood_penalties((*model.parameters, *self._nuisance))

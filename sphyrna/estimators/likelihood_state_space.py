@@ -28,7 +28,7 @@ from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.history import History
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
-from sphyrna.model.quantities import chances_of
+from sphyrna.model.quantities import chances_of, signed_scales
 from sphyrna.model.random_walk import is_variance
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Fit
@@ -63,7 +63,7 @@ class LaplaceSurface:
     def __init__(self, stock: Stock, model: Model) -> None:
         self.stock, self.model, self.observations = stock, model, Observations.of(stock, model)
         observations, log_catch = self.observations, math.log(max(stock.catch))
-        self.signed_scales: Mapping[str, float] = {"replacement_yield": 0.1 * max(stock.catch)}
+        self.signed_scales: Mapping[str, float] = signed_scales(max(stock.catch))
         known = search_coordinates(stock, model)
         if "K" in known:
             lower = Limit(log_catch - 2, "cap", Finding("fits.tiny_K"))

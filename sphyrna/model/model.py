@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,6 +35,18 @@ _INITIAL_DEPLETION = {"dist": "uniform", "lower": 0.01, "upper": 1}
 _UNKNOWN_START = {"dist": "lognormal", "median": 0.65, "sdlog": 0.6, "upper": 2}
 """The methods page gives the sources of these priors."""
 _SPREAD = {"dist": "uniform", "lower": 0.2, "upper": 0.4}
+
+
+class Further(NamedTuple):
+    """A positive parameter that an `option` brings: estimated within its limits, or else `stated` by the option."""
+
+    option: str
+    stated: Callable[[float], float]
+    limits: tuple[float, float]
+    prior: dict[str, Any]
+
+
+FURTHER: dict[str, Further] = {}
 
 
 @dataclass(frozen=True)
@@ -78,10 +90,10 @@ class Model:
         kind = ConstantF if self.settings.time == "continuous" else Discrete
         return kind(self.production.shaped(shape, xp), xp, self.most_F)
 
-    @property
+    @cached_property
     def parameters(self) -> tuple[str, ...]:
         """Those that a fit without process error needs besides q and the variances, whether fixed or not."""
-        return CURVE
+        return (*CURVE, *(name for name, own in FURTHER.items() if getattr(self.settings, own.option)))
 
     @property
     def errors(self) -> Family:
@@ -173,7 +185,7 @@ class Model:
         if "initial_depletion" in names:
             model = model.with_priors(initial_depletion=parse_prior(_UNKNOWN_START, "initial_depletion", "default"))
         if "shape" in names:
-            shape = _within(parse_prior(_SHAPE, "shape", "default"), *SHAPE_LIMITS)
+            shape = _shape_within_limits(parse_prior(_SHAPE, "shape", "default"))
             production = _open_curve(self.settings).depensated(self.settings.depensation)
             model = replace(model.with_priors(shape=shape), production=production)
         return model
@@ -201,6 +213,7 @@ def default_priors(stock: Stock, largest_catch: float) -> dict[str, dict[str, An
         "K_max": {"dist": "uniform", "lower": largest_catch, "upper": 100 * largest_catch},
         "K_max_cv": _SPREAD,
         "q_cv": _SPREAD,
+        **{name: own.prior for name, own in FURTHER.items()},
     }
 
 
@@ -259,9 +272,16 @@ def build_model(
         )
         if given.source != "default" and not given.is_fixed:
             displaced = ("observation_variance, as weighting is fixed",)
+    for name, further in FURTHER.items():
+        if (value := getattr(options, further.option)) == "estimate":
+            parsed[name] = _within(parsed[name], name, further.limits)
+            continue
+        if parsed.pop(name).source != "default":
+            displaced += (f"{name}, as {further.option} is not estimated",)
+        parsed |= {name: _fixed(further.stated(value))} if value else {}
     if options.first_year is None:
         parsed["C0"] = _fixed(0.0)
-    parsed["shape"] = _fixed(production.Bmsy_K) if production.Bmsy_K else _within(parsed["shape"], *SHAPE_LIMITS)
+    parsed["shape"] = _fixed(production.Bmsy_K) if production.Bmsy_K else _shape_within_limits(parsed["shape"])
     production = production.shaped(parsed["shape"].parameters[0]) if parsed["shape"].is_fixed else production
     listed = tuple(parsed.items())
     return Model(production.depensated(options.depensation), options, listed, displaced, _unstated(options))
@@ -327,8 +347,12 @@ def _fixed(value: float) -> Prior:
     return fixed(value, "model")
 
 
-def _within(prior: Prior, lower: float, upper: float) -> Prior:
-    cut = replace(prior, lower=max(prior.lower, lower), upper=min(prior.upper, upper))
-    if not (lower <= prior.parameters[0] <= upper if prior.is_fixed else np.diff(prior.cdf([lower, upper])) > 0.5):
-        raise InputError(f"priors.shape is {prior}. The shape is Bmsy/K, not n: keep it from {lower} to {upper}.")
-    return prior if prior.is_fixed else cut
+def _within(prior: Prior, name: str, limits: tuple[float, float], hint: str = "") -> Prior:
+    lower, upper = limits
+    if not (lower <= prior.parameters[0] <= upper if prior.is_fixed else np.diff(prior.cdf(limits)) > 0.5):
+        raise InputError(f"priors.{name} is {prior}. {hint or 'Most of it must lie'} from {lower} to {upper}.")
+    return prior if prior.is_fixed else replace(prior, lower=max(prior.lower, lower), upper=min(prior.upper, upper))
+
+
+def _shape_within_limits(prior: Prior) -> Prior:
+    return _within(prior, "shape", SHAPE_LIMITS, "The shape is Bmsy/K, not n: keep it")

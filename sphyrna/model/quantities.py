@@ -79,15 +79,15 @@ class Quantity:
     Attributes
     ----------
     label, meaning
-        As the field writes it, and in a few plain words.
+        As the field writes it, and in a few plain words. Without a label it stays out of the summary.
     unit
         ``catch`` for the unit of the catch, ``rate`` for a share each year, or empty for a ratio.
     option
         The setting of ``[model]`` without which it does not exist.
     is_main, is_yearly, is_dated
         Whether every fit has a row for it; whether it has a trajectory; whether it belongs to the year of status.
-    needs_catch
-        Whether it is zero in a year without a catch.
+    needs_catch, is_signed
+        Whether it is zero in a year without a catch; and whether it can be negative.
     follows
         The quantity that it is a monotone function of, while nothing else that is listed here varies. The two then
         share one profile. See `reported`.
@@ -106,6 +106,7 @@ class Quantity:
     is_yearly: bool = False
     is_dated: bool = False
     needs_catch: bool = False
+    is_signed: bool = False
     follows: tuple[str, ...] = ()
     rests_on: tuple[str, ...] = ()
     chance: Chance | None = None
@@ -202,6 +203,7 @@ _ROWS = (
         "catch that keeps the stock level",
         lambda at: at["K"] * at.production.surplus(at["depletion"], at["r"], at.xp),
         unit="catch",
+        is_signed=True,
         rests_on=("r", "K"),
     ),
     Quantity(
@@ -270,10 +272,12 @@ MAIN = tuple(row.name for row in _ROWS if row.is_main)
 MAIN_QUANTITIES = (*MAIN, *STATUS)
 SUMMARY_QUANTITIES = (
     *MAIN_QUANTITIES,
-    *(name for row in _ROWS if not row.is_main for name in (row.name, *(row.chance or ())[:1])),
+    *(name for row in _ROWS if row.label and not row.is_main for name in (row.name, *(row.chance or ())[:1])),
 )
 """In the order of the summary, each further chance after its ratio."""
-LABELS = {row.name: row.label for row in _ROWS} | {chance.name: chance.label for chance in CHANCES.values()}
+LABELS = {row.name: row.label for row in _ROWS if row.label} | {
+    chance.name: chance.label for chance in CHANCES.values()
+}
 
 
 def quantities_of(model: Model) -> list[Quantity]:
@@ -284,6 +288,11 @@ def quantities_of(model: Model) -> list[Quantity]:
 def chances_of(ratios: Collection[str]) -> dict[str, tuple[str, int]]:
     """Like `STATUS`, for those of these quantities that have a chance."""
     return {chance.name: (ratio, chance.side) for ratio, chance in CHANCES.items() if ratio in ratios}
+
+
+def signed_scales(largest_catch: float) -> dict[str, float]:
+    """A small but telling size for each quantity that has no log."""
+    return {row.name: 0.1 * largest_catch if row.unit == "catch" else 0.01 for row in _ROWS if row.is_signed}
 
 
 def resting_on(*names: str) -> tuple[str, ...]:

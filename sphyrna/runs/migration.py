@@ -71,10 +71,19 @@ def _table(table: Held, shelf: Shelf) -> Held:
     return TableByStock((*table.columns, MARKS), Packed.of(json.loads, pieces, shelf))
 
 
+def _with_plain_r(settings: Any) -> Any:
+    """A stated ``shape = "estimate"`` left the curve unscaled, and the run's draws of r belong to that curve."""
+    if not isinstance(settings, dict):
+        return settings
+    plain = {"scale_r": False} if settings.get("shape") == "estimate" else {}
+    return {key: _with_plain_r(value) for key, value in settings.items()} | plain
+
+
 def migrated(analysis: Analysis, shelf: Shelf) -> Analysis:
     """An older run with its caveats, the kinds and levels of its intervals, and the marks of its estimates."""
     return replace(
         analysis,
+        settings=_with_plain_r(analysis.settings),
         statements=tuple(map(_statement, analysis.statements)),
         fits=tuple(replace(fit, estimates=tuple(map(_estimate, fit.estimates))) for fit in analysis.fits),
         tables=Tables({name: _table(table, shelf) for name, table in as_held(analysis.tables).items()}),

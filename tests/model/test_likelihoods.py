@@ -121,9 +121,8 @@ def test_laplace_agrees_with_a_particle_filter(family, timing):
         chosen = rng.choice(count, count, p=weights / weights.sum())
         last, particles = particles[chosen], following[chosen]
     surface = LaplaceSurface(stock, build_model(stock, {"errors": family}))
-    smoothed = surface.smooth(
-        surface.points(np.array([[r, K, 1, 0, 0.5, process]]), np.log([[q]]), np.array([[observation]]))
-    )
+    values = dict(zip(surface.names, [r, K, 1, 0, 0.5, process, q, observation], strict=True))
+    smoothed = surface.smooth(surface.points(values))
     assert -smoothed.cost[0] == pytest.approx(total, abs=0.1)
     assert smoothed.modes[0, 24] == pytest.approx(np.log(last / K).mean(), abs=0.02)
     assert smoothed.sds[0, 24] == pytest.approx(np.log(last).std(), rel=0.05)

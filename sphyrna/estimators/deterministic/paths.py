@@ -18,7 +18,7 @@ from sphyrna.engines.search import Coordinate, Limit
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS
 from sphyrna.model.history import History
-from sphyrna.model.model import MAX_R, Model
+from sphyrna.model.model import FURTHER, MAX_R, Model
 from sphyrna.model.observations import Observations
 from sphyrna.model.quantities import resting_on
 from sphyrna.results.finding import Finding
@@ -79,6 +79,10 @@ def search_coordinates(stock: Stock, model: Model) -> dict[str, Coordinate]:
         ),
         Coordinate("shape", least_shape, most_shape, (math.log(0.15), math.log(0.7))),
     ]
+    for name in model.parameters[len(coordinates) :]:
+        ends = FURTHER[name].limits
+        lower, upper = (Limit(math.log(end), "cap", Finding("limits.at_bound", name=name, value=end)) for end in ends)
+        coordinates.append(Coordinate(name, lower, upper, (lower.value / 4, upper.value / 4)))
     return {coordinate.name: coordinate for coordinate in coordinates if model.fixed(coordinate.name) is None}
 
 

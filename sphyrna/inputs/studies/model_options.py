@@ -11,6 +11,8 @@ from sphyrna.inputs.studies.section import Section
 
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
+NAMING_INDICES = ("average_indices", "same_q", "same_variance")
+"""The options whose values are names of indices."""
 
 
 def _in_order(pair: tuple[float, float]) -> tuple[float, float]:
