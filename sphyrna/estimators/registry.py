@@ -14,7 +14,8 @@ _OF_ANY_FIT = frozenset({"first_year", "catchability"})
 _STATUS = frozenset({"status_time", "reference_points"})
 _CONTINUOUS = frozenset({"time", "average_indices"})
 _OF_STATES = frozenset({"same_q", "catch_sd", "process_from", "process_scaling", "depletion_floor", "soft_bounds"})
-_USUAL = _OF_ANY_FIT | _STATUS | _CONTINUOUS
+_CREEP = frozenset({"creep", "creep_indices"})
+_USUAL = _OF_ANY_FIT | _STATUS | _CONTINUOUS | _CREEP
 
 LEAST_SQUARES = Estimator(
     "least-squares",
@@ -45,7 +46,7 @@ LIKELIHOOD_STATE_SPACE = Estimator(
     module="estimators.likelihood_state_space",
     runs="all",
     process_error=True,
-    honours=_OF_ANY_FIT | _STATUS | {"fishing"},
+    honours=_OF_ANY_FIT | _STATUS | _CREEP | {"fishing"},
 )
 BAYES_OBSERVATION = Estimator(
     "bayes-observation",
@@ -101,7 +102,7 @@ JABBA = _of_tool(
     "Bayesian",
     "Bayesian and state-space, with that tool's priors",
     process_error=True,
-    honours=_OF_ANY_FIT | _STATUS | _OF_STATES,
+    honours=_OF_ANY_FIT | _STATUS | _CREEP | _OF_STATES,
 )
 SPICT = _of_tool(
     "SPiCT",
@@ -115,7 +116,7 @@ ASPIC = _of_tool(
     "ASPIC",
     "least squares",
     "continuous time, with observation error only",
-    honours=_USUAL - {"first_year"},
+    honours=_USUAL - _CREEP - {"first_year"},
     needs=("time",),
 )
 

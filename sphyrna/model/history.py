@@ -255,7 +255,16 @@ class History:
         """log(index/B) for each observation, which is log q plus its error."""
         observations, xp = self.observations, self.xp
         ratios = -observations.at_observations(self.states, xp) + observations.log_value - xp.log(self.K)
-        return ratios - self._bend(observations.catch_year, observations.timing, observations.averaged)
+        bend = self._bend(observations.catch_year, observations.timing, observations.averaged)
+        return ratios - (bend + self.log_creep(observations.index, observations.year + observations.timing))
+
+    def log_creep(self, index: np.ndarray, since: np.ndarray) -> Any:
+        """How far the log q of some indices has crept, in so many years since the start of the model."""
+        if "creep_factor" not in self.further:
+            return 0.0
+        names = self.observations.index_names
+        creeps = np.isin(names, self.model.settings.creep_indices or names)
+        return self.xp.log(self.further["creep_factor"]) * np.where(creeps[index], since, 0.0)
 
     @cached_property
     def index_variances(self) -> Any:

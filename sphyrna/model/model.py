@@ -46,7 +46,11 @@ class Further(NamedTuple):
     prior: dict[str, Any]
 
 
-FURTHER: dict[str, Further] = {}
+FURTHER = {
+    "creep_factor": Further(
+        "creep", lambda share: 1 + share, (0.8, 1.25), {"dist": "lognormal", "median": 1, "sdlog": 0.03}
+    ),
+}
 
 
 @dataclass(frozen=True)

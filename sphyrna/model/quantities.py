@@ -197,6 +197,17 @@ _ROWS = (
     Quantity("initial_depletion", "Initial B/K", rests_on=("level",)),
     Quantity("C0", "C0", "yearly catch before the record", unit="catch"),
     Quantity("shape", "Bmsy/K", "shape of the production curve", lambda at: at.production.shape, rests_on=("shape",)),
+    Quantity("creep_factor", "", option="creep"),
+    Quantity(
+        "creep",
+        "Creep",
+        "yearly growth of catchability",
+        lambda at: at["creep_factor"] - 1,
+        unit="rate",
+        option="creep",
+        is_signed=True,
+        follows=("creep_factor",),
+    ),
     Quantity(
         "replacement_yield",
         "Replacement yield",

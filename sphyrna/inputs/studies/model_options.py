@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import re
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, ValidationInfo, field_validator
 
 from sphyrna.inputs.studies.section import Section
 
 Positive = Annotated[float, Field(gt=0)]
 NotNegative = Annotated[float, Field(ge=0)]
-NAMING_INDICES = ("average_indices", "same_q", "same_variance")
+NAMING_INDICES = ("average_indices", "creep_indices", "same_q", "same_variance")
 """The options whose values are names of indices."""
 
 
@@ -81,6 +81,10 @@ class FeatureSettings(Section):
     limit: Annotated[str, BeforeValidator(_limit)] = Field(
         default="", description="A biomass limit to report status against, such as '0.4 Bmsy' or '0.2 K'."
     )
+    creep: Annotated[float, Field(ge=-0.2, le=0.25)] | Literal["estimate"] = Field(
+        default=0.0, description="The share by which catchability grows each year, such as 0.02; or estimate."
+    )
+    creep_indices: tuple[str, ...] = Field(default=(), description="The indices that creep; all unless given.")
     same_variance: tuple[tuple[str, ...], ...] = ()
     same_q: tuple[tuple[str, ...], ...] = ()
     catch_sd: NotNegative | tuple[NotNegative, ...] = Field(
@@ -95,3 +99,18 @@ class FeatureSettings(Section):
     process_scaling: bool = False
     depletion_floor: float = Field(default=0.0, ge=0, le=0.1)
     soft_bounds: SoftBounds = SoftBounds()
+
+    @field_validator("creep", mode="wrap")
+    @classmethod
+    def _yearly_share(cls, value: Any, convert: Any) -> Any:
+        try:
+            return convert(value)
+        except ValidationError:
+            raise ValueError('give a share from -0.2 to 0.25, such as 0.02 for 2% a year, or "estimate"') from None
+
+    @field_validator("creep_indices")
+    @classmethod
+    def _with_creep(cls, names: tuple[str, ...], info: ValidationInfo) -> tuple[str, ...]:
+        if names and not info.data.get("creep", True):
+            raise ValueError("give creep too, or remove it")
+        return names

@@ -71,6 +71,11 @@ def _process_from(start: str | int) -> str:
     return f"Before {start}, the process error had an sd of {EARLY_PROCESS_SD:g}."
 
 
+def _creep(share: float | str) -> str:
+    factor = "an estimated factor, 1 plus the creep," if isinstance(share, str) else f"{1 + share:g}"
+    return f"Catchability was multiplied by {factor} each year, and q is its value at the start of the model."
+
+
 def _soft_bounds(bounds: dict[str, list[float]]) -> str:
     return f"Soft bounds held on {listed(f'{name} ({low:g} to {high:g})' for name, (low, high) in bounds.items())}."
 
@@ -79,6 +84,8 @@ _OPTIONS: dict[str, Callable[[Any], str]] = {
     "average_indices": lambda names: f"{listed(names)} followed the year's average biomass.",
     "added_sd": "A known error of {:g} was added to that of every index value.".format,
     "depensation": "Below B/K = {:g}, production fell in proportion to biomass.".format,
+    "creep": _creep,
+    "creep_indices": lambda names: f"That applied to {listed(names)} alone.",
     "same_q": lambda groups: " ".join(f"{listed(group)} shared one q." for group in groups if group),
     "same_variance": lambda groups: " ".join(f"{listed(group)} shared one variance." for group in groups if group),
     "catch_sd": _catch_sd,
