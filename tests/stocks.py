@@ -7,7 +7,7 @@ import pandas as pd
 
 from sphyrna.comparisons.study import Study
 from sphyrna.engines.controls import Controls
-from sphyrna.estimators.registry import ESTIMATORS
+from sphyrna.estimators.registry import estimator_named
 from sphyrna.estimators.running import refit
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import FitSettings
@@ -86,7 +86,7 @@ def example(name):
 def fitted(estimator, stock, model=None, priors=None, seed=1, brief=False, **settings):
     """One fit, which must not fail."""
     controls = Controls(FitSettings(**(QUICK | settings)), seed, brief, cores=1)
-    (fit,) = refit(ESTIMATORS[estimator], [(stock, build_model(stock, model, priors))], controls)
+    (fit,) = refit(estimator_named(estimator), [(stock, build_model(stock, model, priors))], controls)
     assert fit.failure == "", fit.failure
     return fit
 
