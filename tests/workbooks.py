@@ -81,7 +81,7 @@ def _xls(path, rows, hidden_rows, hidden_columns, merged):
 
 
 def _ods(path, rows, hidden_rows, hidden_columns, merged):
-    hide = ' table:visibility="collapse"'
+    hide = {True: ' table:visibility="collapse"', False: ""}
     spans = {
         (
             top,
@@ -89,11 +89,11 @@ def _ods(path, rows, hidden_rows, hidden_columns, merged):
         ): f' table:number-rows-spanned="{bottom - top + 1}" table:number-columns-spanned="{right - left + 1}"'
         for top, bottom, left, right in merged
     }
-    body = "".join(f"<table:table-column{hide * (c in hidden_columns)}/>" for c in range(max(map(len, rows))))
+    body = "".join(f"<table:table-column{hide[c in hidden_columns]}/>" for c in range(max(map(len, rows))))
     for r, row in enumerate(rows):
         cells = "".join(ods_cell(cell, spans.get((r, c), "")) for c, cell in enumerate(row))
         padding = ods_cell(None, ' table:number-columns-repeated="16000"')
-        body += f"<table:table-row{hide * (r in hidden_rows)}>{cells}{padding}</table:table-row>"
+        body += f"<table:table-row{hide[r in hidden_rows]}>{cells}{padding}</table:table-row>"
     ods_package(
         path, body + '<table:table-row table:number-rows-repeated="1040000"><table:table-cell/></table:table-row>'
     )

@@ -52,7 +52,8 @@ def test_a_bad_cell_under_a_year_is_placed(path):
 )
 def test_two_header_rows(path, fishery, year, catch, index, repeated):
     other = fishery.survey(3)
-    names = [year, catch, index, (index[0] * repeated, "CV"), ("Larvae", index[1]), ("Larvae" * repeated, "CV")]
+    over_errors = (index[0], "Larvae") if repeated else ("", "")
+    names = [year, catch, index, (over_errors[0], "CV"), ("Larvae", index[1]), (over_errors[1], "CV")]
     values = zip(fishery.years, fishery.catch, fishery.cpue, fishery.cv, other, 2 * fishery.cv, strict=True)
     stock = read_one(write_rows(path, [*zip(*names, strict=True), *values]))
     assert (stock.catch, [own.values for own in stock.indices]) == (

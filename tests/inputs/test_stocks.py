@@ -31,6 +31,8 @@ CATCH = "year,catch 2001,10 2002,20 2003,30"
 CPUE = Index("cpue", (2001, 2002, 2003), (4, 3, 2))
 TWO = "stock,year,catch,cpue NA,2001,1,4 NA,2002,2,3 SA,2002,5,7 SA,2003,6,8"
 FLEETS = "year,trawl,line,Total,cpue 2001,7,3,10,4 2002,12,8,20,3 2003,30,0,30,2"
+LATE_TOTAL = "year,Landings,Discards,Catches,cpue 2001,10,,,4 2002,15,5,20,3 2003,21,9,30,2"
+MELTED = "year,series,value 2001,catch,9 2001,cpue,4 2001,Fmort,0.3 2001,Recruitment,70"
 EXTRA = "year,catch,cpue,records,geom,effort,Total 2001,10,4,90,8,2,55 2002,20,3,70,6,7,66 2003,30,2,80,5,9,77"
 
 
@@ -46,6 +48,7 @@ EXTRA = "year,catch,cpue,records,geom,effort,Total 2001,10,4,90,8,2,55 2002,20,3
         ("year,a,b,cpue 2001,7,3,4 2002,12,8,3 2003,30,,2", {"catch": ("a", "b"), "blank_catch_as_zero": True}),
         ("year,a_t,b_kg,cpue 2001,9,1000,4 2002,20,0,3 2003,28,2000,2",
          {"catch": ("a", "b"), "catch_scale": {"b": 0.001}}),
+        ("yr,ct,cpue 2001,10,4 2002,20,3 2003,30,2", {}),
         ("Jahr,Fang,cpue 2001,10,4 2002,20,3 2003,30,2", {"year": "jahr", "catch": "Fang"}),
         (CATCH, {"index_file": "Year,cpue 2003,2 2001,4 2002,3"}),
         (CATCH.replace("catch", "cod"), {"index_file": "series,year,index cpue,2003,2 cpue,2001,4 cpue,2002,3"}),
@@ -97,6 +100,9 @@ def test_layout(read, rows, options):
         ("year,a,b,cpue 2001,1,,3", {"catch": ("a", "b")}, "'b' is blank in 2001"),
         ("year,a_t,b_thousands,cpue 2001,1,2,3", {"catch": ("a", "b")}, "different units"),
         (FLEETS, {"catch": ("trawl", "Total")}, "named as a total"),
+        (LATE_TOTAL, {}, "'Catches' .* blank beside them in 2001. .*--catch 'Landings,Discards'"),
+        ("year,catch,cpue,exploitation~rate~(catch/biomass) 2001,10,4,0.1", {}, "'exploitation rate.*--roles"),
+        (MELTED, {}, "'Recruitment' has the name .*--indices"),
         ("year,catch,survey,value 2001,10,a,4 2001,11,b,9", {}, "two catches for 2001"),
         ("year,gear,catch 2001,a,4 2001,Total,10", {"fleet": "gear"}, "not the sum"),
         ("year,catch,unit,cpue 2001,10,t,4 2002,11,kg,3000", {}, "'unit' .* catches do not change.*--roles"),
@@ -125,8 +131,10 @@ def test_other_columns_are_visibly_ignored_and_can_be_chosen(read):
 
 
 def test_indices_with_arbitrary_names_are_read_and_announced(read):
-    reading = read("year,catch,JPN_LL,area~A,catch~per~unit~effort,Catch~(kg/h) 2001,10,1,2,3,4")
-    assert [index.values for index in reading.stocks[0].indices] == [(1,), (2,), (3,), (4,)]
+    reading = read(
+        "year,catch,JPN_LL,area~A,catch~per~unit~effort,Harvest~rate~(fish/h),Catch~(kg/h) 2001,10,1,2,3,4,5"
+    )
+    assert [index.values for index in reading.stocks[0].indices] == [(1,), (2,), (3,), (4,), (5,)]
     assert "'JPN_LL', 'area A'" in reading.notices[0]
 
 
@@ -168,6 +176,18 @@ def test_missing_errors_take_the_largest(read):
     assert stock.indices[0].se == (0.1, 0.3, 0.3)
     assert "no standard error in 2002" in stock.notices[0]
     assert "no value in 2004" in stock.notices[1]
+
+
+def test_a_total_that_starts_late_is_read_as_the_user_says(read):
+    assert read(LATE_TOTAL, catch=("Landings", "Discards"), blank_catch_as_zero=True).stocks[0].catch == (10, 20, 30)
+    assert read(LATE_TOTAL, years="2002-").stocks[0].catch == (20, 30)
+
+
+def test_series_are_judged_as_columns_are(read):
+    assert [index.name for index in read(MELTED, ignore="Recruitment").stocks[0].indices] == ["cpue"]
+    reading = read(CATCH, index_file="year,series,value 2001,adults,4 2001,recruits,70")
+    assert [index.name for index in reading.stocks[0].indices] == ["adults", "recruits"]
+    assert "'recruits' has the name of a quantity" in reading.notices[0]
 
 
 def test_errors_in_a_melted_table(read):

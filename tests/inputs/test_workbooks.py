@@ -87,8 +87,9 @@ def test_ods_error_comment_and_uncalculated_formula(tmp_path):
     assert cells(sheet(error)) == [[1, "#DIV/0!"]]
     comment = "<office:annotation><text:p>check</text:p></office:annotation><text:p>"
     assert cells(sheet(ods_cell("12").replace("<text:p>", comment))) == [[1, "12"]]
-    with pytest.raises(InputError, match="no stored result in cell B1"):
-        cells(sheet('<table:table-cell table:formula="of:=A1"/>'))
+    for inside in ("", comment.removesuffix("<text:p>")):
+        with pytest.raises(InputError, match="no stored result in cell B1"):
+            cells(sheet(f'<table:table-cell table:formula="of:=A1">{inside}</table:table-cell>'))
 
 
 def test_ods_values_are_those_stored_and_a_hidden_sheet_is_passed_over(tmp_path):

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from sphyrna.inputs.options import option
 from sphyrna.inputs.stocks import headers
-from sphyrna.inputs.stocks.evidence import is_whole
 from sphyrna.inputs.stocks.given import ASKED
-from sphyrna.inputs.stocks.qualifiers import tokens
-from sphyrna.inputs.stocks.records import Records, StockError
+from sphyrna.inputs.stocks.headers import tokens
+from sphyrna.inputs.stocks.records import Records, StockError, is_whole
 from sphyrna.inputs.tables.names import UNITS, quoted, words
 from sphyrna.inputs.tables.table import Table
 
@@ -20,7 +21,7 @@ _TONNES |= {"thousands kg": 1.0, "millions t": 1e6, "millions kg": 1e3, "million
 _SPELLINGS = UNITS | dict.fromkeys(("tonnen", "tonelada", "tonn"), "t") | dict.fromkeys(("pound", "libras"), "lb")
 _SPELLINGS |= dict.fromkeys(("kilo", "kilogram", "kilograms", "kilogrammes", "kilogramos", "kilogramm"), "kg")
 # Catches do leap when a fishery opens, so only a leap of the size of a change of unit counts.
-CATCH_JUMP = 100.0
+_CATCH_JUMP = 100.0
 INDEX_JUMP = 2.0
 
 
@@ -34,24 +35,23 @@ def in_one_unit(records: Records, catches: list[str], catch: np.ndarray) -> np.n
         if not (differs := given & (units != first).to_numpy()).any():
             continue
         factors = (units.map(_TONNES) / first.map(_TONNES)).to_numpy(dtype=float)
-        if (unknown := differs & np.isnan(factors)).any():
-            raise records.refusal(
-                unknown,
-                f"Column '{column}' of {table.name} gives the catch in {quoted(dict.fromkeys(labels[given]))}, "
-                f"which changes in {records.when(unknown)} and cannot be converted. Bring the catches to one unit, "
-                f"or if they are in one already, leave the column out with {option('ignore')}.",
-            )
+        records.refuse(
+            column,
+            differs & np.isnan(factors),
+            f"gives the catch in {quoted(dict.fromkeys(labels[given]))}, which changes",
+            " and cannot be converted. Bring the catches to one unit, or if they are in one already, leave the column "
+            f"out with {option('ignore')}.",
+        )
         converted = np.where(differs, catch * factors, catch)
         if column in table.free() and _leap(records, converted) > _leap(records, catch) + 1:
-            raise records.refusal(
-                differs,
-                f"Column '{column}' of {table.name} changes its unit in {records.when(differs)}, but the catches do "
-                f"not change with it. If it is their unit all the same, give {_as_unit(column)}; "
-                f"if not, leave it out with {option('ignore')}.",
+            fix = (
+                f", but the catches do not change with it. If it is their unit all the same, give {_as_unit(column)}; "
+                f"if not, leave it out with {option('ignore')}."
             )
+            records.refuse(column, differs, "changes its unit", fix)
         table.assign(column, "unit", "of the catch")
-        table.notices.append(
-            f"{table.name}: catches in {quoted(dict.fromkeys(labels[differs]))} are converted to "
+        table.note(
+            f"catches in {quoted(dict.fromkeys(labels[differs]))} are converted to "
             f"{quoted(dict.fromkeys(first[differs]))} in {records.when(differs)}, as '{column}' gives their unit."
         )
         return converted
@@ -62,16 +62,18 @@ def _as_unit(column: str) -> str:
     return option("roles", repr(f"{column}=unit"))
 
 
-def notice_thousandfold(records: Records, catch: np.ndarray) -> None:
-    """Point out catches that step up or down about a thousandfold and stay there, with no column to say why."""
-    order, groups = records.evidence.order, records.evidence.groups
+def check_catch_breaks(records: Records, catch: np.ndarray) -> None:
+    """Refuse catches that leap where a label changes, and point out a lasting thousandfold step without one."""
+    column = records.table.having("catch")[0]
+    refuse_breaks(replace(records, series=None), column, catch, label_columns(records), _CATCH_JUMP, may_part=False)
+    order, groups = records.sequence
     logs = np.log10(np.where(catch[order] > 0, catch[order], np.nan))
     steps = np.abs(np.where(groups[1:] == groups[:-1], np.diff(logs), np.nan))
     is_lone = (steps[:-2] < 0.5) & (np.abs(steps[1:-1] - 3) < 0.5) & ~(steps[2:] > 0.5)
     if len(steps) > 2 and is_lone.any():
         rows = np.isin(np.arange(len(catch)), order[np.flatnonzero(is_lone) + 2])
-        records.table.notices.append(
-            f"{records.table.name}: the catch changes about a thousandfold in {records.when(rows)}, and is used as it "
+        records.table.note(
+            f"the catch changes about a thousandfold in {records.when(rows)}, and is used as it "
             "is. Check that its unit does not change there."
         )
 
@@ -80,7 +82,7 @@ def _leap(records: Records, catch: np.ndarray) -> float:
     """The largest change in the log of a catch from one year to the next; 0 among fleets, which differ in size."""
     if pd.MultiIndex.from_arrays([records.stocks, records.years]).has_duplicates:
         return 0.0
-    return float(np.abs(records.evidence.changes(catch)).max(initial=0))
+    return float(np.abs(records.changes(catch)).max(initial=0))
 
 
 def _unit(label: str) -> str:
@@ -127,9 +129,9 @@ def refuse_breaks(
     """
     if not labels:
         return
-    table, order = records.table, records.evidence.order
+    table, (order, groups) = records.table, records.sequence
     known = values[order] > 0
-    rows, groups = order[known], records.evidence.groups[known]
+    rows, groups = order[known], groups[known]
     logs = np.log(values[rows])
     for column in labels:
         texts = table.unrecorded().levels(column)[rows]
@@ -149,8 +151,8 @@ def refuse_breaks(
                 if factor or (is_unit and is_named):
                     raise _question(records, column, owner, rows[place], change, factor, may_part)
                 if is_named and may_part:
-                    table.notices.append(
-                        f"{table.name}: '{column}' changes within '{owner}', which is read as one series all the same. "
+                    table.note(
+                        f"'{column}' changes within '{owner}', which is read as one series all the same. "
                         f"To part it there, give {_parting(records, column, owner)}."
                     )
 

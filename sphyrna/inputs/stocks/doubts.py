@@ -2,18 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
-from sphyrna.errors import InputError
-from sphyrna.inputs.options import option
 from sphyrna.inputs.stocks import headers
 from sphyrna.inputs.stocks.companions import Companions, brackets
-from sphyrna.inputs.stocks.evidence import is_whole, ratio, same_blanks, typical
-from sphyrna.inputs.stocks.qualifiers import added_to, qualifier, tokens
-from sphyrna.inputs.stocks.records import Records
+from sphyrna.inputs.stocks.headers import added_to, qualifier, tokens
+from sphyrna.inputs.stocks.records import Records, is_whole, ratio, same_blanks, typical
+from sphyrna.inputs.tables.cells import as_text, is_missing, years_in
 from sphyrna.inputs.tables.names import key, vocabulary
 
 _COMPASS = vocabulary("ne nw sw no so n s e w north south east west norte sur sul nord sud este oeste ouest")
@@ -26,6 +26,7 @@ _MAYBE_ERROR = vocabulary("std de dp dt ee ep et sf")
 # Columns further apart than this are not compared, which keeps the time in proportion to their number.
 _REACH = 6
 _MOST_TOWS = 1000
+_NUMBER_AND_MORE = re.compile(r"[<>~≈*(\[ ]*(\d+(?:[.,]\d+)?)(?![.,:/-]?\d)(?:\W.*|[a-z]{1,3}\b.*)?")
 
 
 @dataclass(frozen=True)
@@ -36,16 +37,40 @@ class Doubt:
     role: str = "ignored"
 
 
-def question(file: str, doubts: Mapping[str, Doubt]) -> InputError:
-    """Ask what the doubtful columns are."""
-    shown = list(doubts.items())[:12]
-    reasons = " ".join(f"'{column}' {doubt.reason}." for column, doubt in shown)
-    answers = ",".join(f"{column}={doubt.role}" for column, doubt in shown)
-    return InputError(
-        f"{file} can be read in more than one way. {reasons} Say what each column is, as with "
-        f"{option('roles', repr(answers))}. One that is an abundance index has the role index, and one to be left out "
-        "has the role ignored."
-    )
+def reasons(doubts: Mapping[str, Doubt]) -> str:
+    """The first doubts, as sentences."""
+    return " ".join(f"'{column}' {doubt.reason}." for column, doubt in islice(doubts.items(), 12))
+
+
+def text_doubts(records: Records, columns: list[str]) -> dict[str, Doubt]:
+    """Columns that would be passed over although they may be indices, such as one of ``2.5 kg`` and ``2.3 kg``."""
+    table, doubts = records.table, {}
+    for column in columns:
+        if table.has_values(column):
+            values = records.glance(column)
+            is_count = key(column) in ("n", "no") or headers.why_not_index(column) == headers.COUNT_REASON
+            if is_count and not np.isnan(values).all() and not is_whole(values):
+                doubts[column] = Doubt("is named as a count or an effort, but does not hold whole numbers")
+            continue
+        if headers.is_time(column) and _mentions_other_years(records, column):
+            doubts[column] = Doubt("mentions other years than its rows', and can date an index only as plain years")
+        if headers.why_not_index(column) or headers.is_time(column):
+            continue
+        cells = [as_text(cell) for cell in table.distinct(column)[1] if not is_missing(cell)]
+        numbers = {found[1] for found in map(_NUMBER_AND_MORE.fullmatch, cells) if found}
+        if numbers and headers.is_index(column):
+            table.numbers(column)
+        if len(numbers) >= 3 and 2 * len(numbers) > len(cells):
+            reason = f"holds numbers with text, such as '{cells[0]}', and can be used only once the text is removed"
+            doubts[column] = Doubt(reason)
+    return doubts
+
+
+def _mentions_other_years(records: Records, column: str) -> bool:
+    """Whether text such as ``Spring 2006`` mostly stands in the rows of years that are not next to its own."""
+    rows = zip(map(years_in, records.table.columns[column][:1000]), records.years.tolist(), strict=False)
+    found = [(own[0], year) for own, year in rows if own]
+    return len(dict(found)) >= 3 and 2 * sum(abs(own - year) > 1 for own, year in found) > len(found)
 
 
 def index_doubts(records: Records, candidates: list[str], settled: list[str], catch: np.ndarray) -> dict[str, Doubt]:
@@ -67,7 +92,8 @@ def index_doubts(records: Records, candidates: list[str], settled: list[str], ca
                 or _as_count(records, column, before + after)
                 or _as_effort(records, column, before + after, catch)
             )
-            doubts |= {column: doubt} if doubt else {}
+            if doubt:
+                doubts[column] = doubt
     return doubts
 
 
@@ -95,26 +121,26 @@ def error_doubts(records: Records, found: Companions, indices: list[str]) -> dic
 
 def _may_be_error(records: Records, column: str, owner: str) -> bool:
     error, value = records.glance(column), records.glance(owner)
-    follows = records.evidence.correlation(error, value) > 0.6
-    return records.evidence.shares_noise(error, value, 0.6) or not (typical(error) > 0.7 or follows)
+    follows = records.correlation(error, value) > 0.6
+    return records.shares_noise(error, value, 0.6) or not (typical(error) > 0.7 or follows)
 
 
 def _as_error(records: Records, column: str, before: list[str], after: list[str]) -> Doubt | None:
-    values, evidence = records.glance(column), records.evidence
+    values = records.glance(column)
     for owner in before + after:
         other, is_linked = records.glance(owner), bool(added_to(column, owner))
         is_next = before[:1] == [owner] and not headers.is_index(column) and not _are_siblings(column, owner)
         if not (is_linked or (is_next and (values > 0).sum() >= 8)) or not same_blanks(values, other):
             continue
         share = typical(ratio(values, other))
-        is_tied = is_linked and added_to(column, owner) not in _PARTS and evidence.moves_with(values, other, 2.5)
-        if 0.01 < share < 0.65 and (is_tied or evidence.shares_noise(values, other, 0.6 if is_linked else 0.35)):
+        is_tied = is_linked and added_to(column, owner) not in _PARTS and records.moves_with(values, other, 2.5)
+        if 0.01 < share < 0.65 and (is_tied or records.shares_noise(values, other, 0.6 if is_linked else 0.35)):
             reason = f"rises and falls with '{owner}' at a fraction of its size, as its standard error would"
             return Doubt(reason, f"natural se of {owner}")
         is_small = 0.02 < typical(values) < 0.7 and np.nanmax(values) < 1.5
         # An index of the same size as its neighbour is probably in the same unit.
-        is_steady = evidence.stays_put(values, other, 0.5) and not 0.5 < share < 2
-        is_apart = evidence.ignores_trend(values, other) and (is_linked or evidence.stays_put(values, other, 0.7))
+        is_steady = records.stays_put(values, other, 0.5) and not 0.5 < share < 2
+        is_apart = records.ignores_trend(values, other) and (is_linked or records.stays_put(values, other, 0.7))
         if is_small and (is_steady or is_apart):
             return Doubt(f"stays near {typical(values):.2g} whatever '{owner}' does, as its CV would", f"cv of {owner}")
     return None
@@ -140,14 +166,15 @@ def _as_sum(records: Records, column: str, before: list[str], after: list[str]) 
 
 
 def _as_count(records: Records, column: str, others: list[str]) -> Doubt | None:
-    values, evidence = records.glance(column), records.evidence
+    values = records.glance(column)
     if not is_whole(values) or len(distinct := np.unique(values[~np.isnan(values)])) == 1:
         return None
-    follows = any(evidence.correlation(values, records.glance(name)) > 0.7 for name in others)
+    follows = any(records.correlation(values, records.glance(name)) > 0.7 for name in others)
     if headers.may_be_count(column) and not follows and (others or not headers.is_index(column)):
         reason = "has a name and whole numbers that suggest a count or an effort"
         return Doubt(reason, "ignored" if others else "effort")
-    steps = np.diff(values[evidence.order])[np.diff(evidence.groups) == 0]
+    order, groups = records.sequence
+    steps = np.diff(values[order])[np.diff(groups) == 0]
     rows = int((~np.isnan(values)).sum())
     if headers.is_time(column) and 2 * np.isin(steps, (1, 2, 3)).sum() > rows:
         return Doubt("looks like years, but can date an index only if they have four digits")
@@ -160,30 +187,30 @@ def _as_count(records: Records, column: str, others: list[str]) -> Doubt | None:
     for name in others:
         other = records.glance(name)
         is_beside = typical(values) < _MOST_TOWS and not is_whole(other) and same_blanks(values, other)
-        is_steady = rows >= 8 and typical(values) < _MOST_TOWS / 4 and evidence.stays_put(values, other, 0.5)
-        if is_beside and (is_steady or evidence.ignores_trend(values, other)):
+        is_steady = rows >= 8 and typical(values) < _MOST_TOWS / 4 and records.stays_put(values, other, 0.5)
+        if is_beside and (is_steady or records.ignores_trend(values, other)):
             return Doubt(f"holds whole numbers that do not follow '{name}', as a count of tows would")
     return None
 
 
 def _as_effort(records: Records, column: str, others: list[str], catch: np.ndarray) -> Doubt | None:
-    values, evidence = records.glance(column), records.evidence
+    values = records.glance(column)
     if headers.is_index(column):
         return None
     rate = ratio(catch, values)
     for name in others:
-        mine, theirs = evidence.levels(rate, records.glance(name))
+        mine, theirs = records.levels(rate, records.glance(name))
         is_exact = len(mine) >= 4 and (mine - theirs).std() < 0.1 * theirs.std()
-        if is_exact or (len(mine) >= 12 and evidence.shares_noise(rate, records.glance(name), 0.35)):
+        if is_exact or (len(mine) >= 12 and records.shares_noise(rate, records.glance(name), 0.35)):
             return Doubt(f"is in proportion to the catch divided by '{name}', as an effort or a fishing mortality is")
     if others:
         return None
     # More effort takes more fish, but less for each unit; and the catch repeats effort's changes from year to year.
-    steps = evidence.changes(values, catch)
-    saturates = evidence.correlation(values, catch) > 0.6 and evidence.correlation(values, rate) < -0.3
-    leads = evidence.moves_with(values, catch, 3.5)
-    is_smoother = leads and evidence.changes(rate)[0].std() < 0.6 * steps[0].std()
-    if (is_smoother and evidence.correlation(values, rate) < 0) or (saturates and (leads or _climbs(values, steps[0]))):
+    steps = records.changes(values, catch)
+    saturates = records.correlation(values, catch) > 0.6 and records.correlation(values, rate) < -0.3
+    leads = records.moves_with(values, catch, 3.5)
+    is_smoother = leads and records.changes(rate)[0].std() < 0.6 * steps[0].std()
+    if (is_smoother and records.correlation(values, rate) < 0) or (saturates and (leads or _climbs(values, steps[0]))):
         return Doubt("rises and falls with the catch, as fishing effort would", "effort")
     return None
 
@@ -218,6 +245,6 @@ def _by_name(records: Records, column: str, others: list[str]) -> Doubt | None:
     opposite = {"lower": "upper", "upper": "lower"}.get(kind)
     for name in others if opposite else ():
         values, other = records.glance(column), records.glance(name)
-        if qualifier(name)[0] == opposite and records.evidence.shares_noise(values, other, 0.45):
+        if qualifier(name)[0] == opposite and records.shares_noise(values, other, 0.45):
             return Doubt(f"moves with '{name}' as the other end of a confidence interval would")
     return None

@@ -8,10 +8,11 @@ from dataclasses import replace
 from sphyrna.errors import InputError
 from sphyrna.inputs.options import ReadOptions, option
 from sphyrna.inputs.stocks.given import COLUMN_OPTIONS, listed, named
-from sphyrna.inputs.stocks.reading import ColumnRole, Reading, read_stocks
+from sphyrna.inputs.stocks.reading import Reading, read_stocks
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.tables.names import quoted
 from sphyrna.inputs.tables.sources import Source
+from sphyrna.inputs.tables.table import ColumnRole
 
 _OF_INDICES = ("timing", "se", "cv", "se_scale", "limit_level", "se_file", "se_sheet", "effort")
 _KEYS = "obsE under [spict], or auxiliary under [jabba]"

@@ -1,4 +1,4 @@
-"""Add up rows of catches, one for each fleet, without counting a total among them."""
+"""Add up the catches of fleets, in rows or in columns, without counting a total among them."""
 
 from __future__ import annotations
 
@@ -9,56 +9,182 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.errors import InputError
-from sphyrna.inputs.options import ReadOptions, option
+from sphyrna.inputs.options import option
 from sphyrna.inputs.stocks import headers
 from sphyrna.inputs.stocks.records import Records, StockError
 from sphyrna.inputs.stocks.stock import year_spans
-from sphyrna.inputs.tables.names import key, quoted
+from sphyrna.inputs.tables.names import quoted
 from sphyrna.inputs.tables.selection import choose
 from sphyrna.inputs.tables.table import Table
 
 # Published totals are rounded apart from their parts.
-TOTAL_TOLERANCE = 0.01
+_TOLERANCE = 0.01
 # Every set of up to this many fleets is tried as the parts of a total; of more, only runs of neighbours.
 _FEW_FLEETS = 10
+_MOST_SUBTOTALLED = 40
 # Stock, then year, and then fleet.
 Yearly = dict[str, dict[int, float]]
 ByFleet = dict[str, dict[int, dict[str, float]]]
 
 
-def sum_fleets(records: Records, catch: np.ndarray, options: ReadOptions) -> tuple[Yearly, ByFleet]:
+def sum_fleets(records: Records, catch: np.ndarray) -> tuple[Yearly, ByFleet]:
     """Add up rows whose series are fleets, and give the parts too. A total or a subtotal is counted once."""
-    assert records.series is not None
-    table = records.table
-    if options.fleets:
-        kept = choose(options.fleets, records.series, table.name, "fleets")
-        records, catch = records.select(kept), catch[kept]
-    assert records.series is not None
-    records.refuse_repeats(records.series)
-    fleets = list(dict.fromkeys(records.series))
-    totals = {fleet for fleet in fleets if headers.is_grand_total(fleet) or key(fleet) == "all"}
-    rows: dict[str, dict[int, dict[str, float]]] = defaultdict(lambda: defaultdict(dict))
-    for stock, year, fleet, value in zip(records.stocks, records.years.tolist(), records.series, catch, strict=True):
-        rows[stock][year][fleet] = float(value)
-    found: dict[str, dict[int, float]] = defaultdict(dict)
+    table, chosen, series = records.table, records.options.fleets, np.asarray(records.series)
+    if chosen:
+        kept = choose(chosen, series, table.name, "fleets")
+        records, catch, series = records.select(kept), catch[kept], series[kept]
+    records.refuse_repeats()
+    fleets = list(dict.fromkeys(series))
+    totals = {fleet for fleet in fleets if headers.is_grand_total(fleet)}
+    rows: ByFleet = defaultdict(lambda: defaultdict(dict))
+    for stock, year, fleet, value in zip(records.stocks, records.years.tolist(), series, catch.tolist(), strict=True):
+        rows[stock][year][fleet] = value
+    found: Yearly = defaultdict(dict)
     gaps, counted_once = set(), set(totals)
     for stock, yearly in rows.items():
-        subtotals = {} if options.fleets else _subtotals(table, stock, yearly, totals)
+        subtotals = {} if chosen else _subtotals(table, stock, yearly, totals)
         counted_once |= subtotals.keys()
         for year, values in yearly.items():
             for subtotal, parts in subtotals.items():
                 for fleet in parts if values.get(subtotal, np.nan) > 0 else [subtotal]:
                     values.pop(fleet, None)
-            found[stock][year], has_gap = _year_total(table, stock, year, values, totals)
-            gaps |= {year} if has_gap else set()
-            for total in totals:
-                values.pop(total, None)
+            stated = {fleet: values.pop(fleet) for fleet in [*values] if fleet in totals}
+            found[stock][year], has_gap = _year_total(table, stock, year, list(values.values()), stated)
+            if has_gap:
+                gaps.add(year)
     if gaps:
-        accept_blanks(table, options, f"a fleet's catch is blank in {year_spans(gaps)}")
-    if len(fleets) > 1 or options.fleets:
+        accept_blanks(records, f"a fleet's catch is blank in {year_spans(gaps)}")
+    if len(fleets) > 1 or chosen:
         once = f", counting {quoted(sorted(counted_once))} once" if counted_once else ""
-        table.notices.append(f"{table.name}: catch is the sum of each year's rows for {quoted(fleets)}{once}.")
+        table.note(f"catch is the sum of each year's rows for {quoted(fleets)}{once}.")
     return found, rows
+
+
+def _year_total(
+    table: Table, stock: str, year: int, values: list[float], stated: dict[str, float]
+) -> tuple[float, bool]:
+    """One year's catch, which is its `stated` total if it has one, and whether a blank was taken for zero in it."""
+    parts = [value for value in values if not np.isnan(value)]
+    fleet = next((name for name, total in stated.items() if not np.isnan(total)), None)
+    if fleet is None:
+        return (sum(parts), len(parts) < len(values)) if parts else (np.nan, False)
+    if parts and abs(stated[fleet] - sum(parts)) > _TOLERANCE * sum(parts):
+        raise StockError(
+            f"In {table.name}, '{fleet}' for {year} ({stated[fleet]:g}) is not the sum of the fleets ({sum(parts):g}). "
+            f"Correct it, or list the fleets to add up with {option('fleets', 'A,B')}.",
+            [stock],
+        )
+    return stated[fleet], False
+
+
+def _subtotals(table: Table, stock: str, yearly: dict[int, dict[str, float]], totals: set[str]) -> dict[str, list[str]]:
+    """The fleets that are named as sums and are sums of others, with their parts. Any other sum is refused."""
+    frame = pd.DataFrame.from_dict(yearly, orient="index").drop(columns=list(totals), errors="ignore").fillna(0)
+    found: dict[str, list[str]] = {}
+    for fleet in sorted(frame.columns, key=lambda name: frame[name].sum()):
+        counted = {part for parts in found.values() for part in parts}
+        others = [other for other in frame.columns if other != fleet and other not in counted]
+        if parts := _summed_parts(frame, fleet, others):
+            if not headers.may_be_subtotal(fleet):
+                raise StockError(
+                    f"In {table.name}, '{fleet}' is the sum of {quoted(parts)} in every year, so it may be their "
+                    f"total. List the fleets to add up with {option('fleets', repr(','.join(others)))}; include it if "
+                    "it is a fleet of its own.",
+                    [stock],
+                )
+            found[fleet] = parts
+    return found
+
+
+def without_sums(records: Records, columns: list[str]) -> tuple[list[str], list[str]]:
+    """Those of the columns that the user listed that are to be added up, and any that a total among them stands for.
+
+    A subtotal is counted once if it is named as one, and any other column that is a sum of the rest is pointed out.
+    """
+    if len(columns) == 1:
+        return columns, []
+    table, values = records.table, {column: records.amounts(column) for column in columns}
+    everything = np.nansum(list(values.values()), axis=0)
+    for column, total in sorted(values.items(), key=lambda item: not headers.is_total(item[0])):
+        parts = [other for other in columns if other != column]
+        # Without the name to go by, only a match over several different values rules out coincidence.
+        may_be_total = headers.is_total(column) or (len(parts) > 1 and len(set(total[total > 0])) >= 3)
+        if may_be_total and _adds_up(total, everything - total):
+            return [column], _count_once(records, column, parts)
+        if headers.is_total(column):
+            raise InputError(
+                f"Column '{column}' of {table.name} is named as a total, but is not the sum of {quoted(parts)}. "
+                f"Give {option('catch')} either the total or its parts, or rename it if it is neither."
+            )
+    kept, frame = list(columns), pd.DataFrame(values).fillna(0)
+    for column in columns if len(columns) <= _MOST_SUBTOTALLED else ():
+        parts = _summed_parts(frame, column, [other for other in kept if other != column])
+        if parts and headers.may_be_subtotal(column):
+            kept.remove(table.assign(column, "ignored", f"the sum of {quoted(parts)}"))
+            table.note(f"'{column}' looks like the sum of {quoted(parts)}, and is not added again.")
+        elif parts:
+            table.note(f"'{column}' looks like the sum of {quoted(parts)}, but is added to them as asked.")
+    return kept, []
+
+
+def parts_beside(records: Records, column: str, others: list[str]) -> list[str]:
+    """Set aside the run of neighbours among `others` that adds up to a column, if there is one, and return it."""
+    total = records.glance(column)
+    values = {name: records.glance(name)[total > 0] for name in others if not np.isnan(records.glance(name)).all()}
+    names, parts, total = list(values), np.nan_to_num(list(values.values())), total[total > 0]
+    for run in _likely_runs(parts.sum(axis=1), total.sum(), 2, _TOLERANCE) if len(names) > 1 else ():
+        if _adds_up(total, parts[run].sum(axis=0)):
+            return _count_once(records, column, [names[place] for place in run])
+    return []
+
+
+def _count_once(records: Records, total: str, parts: list[str]) -> list[str]:
+    """Let a total stand for its parts, unless they start before it does and their early years would be lost."""
+    table, wanted = records.table, records.within()
+    has_total = pd.Series(np.where(wanted & ~np.isnan(records.glance(total)), records.years, np.nan))
+    start = has_total.groupby(records.stocks).transform("min").to_numpy()
+    records.refuse(
+        total,
+        wanted & (records.years < start) & np.any([records.glance(part) > 0 for part in parts], axis=0),
+        f"is the sum of {quoted(parts)}, but is blank beside them",
+        f". Add them up with {option('catch', repr(','.join(parts)))}, or leave out those years: {option('years')}.",
+    )
+    for part in parts:
+        table.assign(part, "ignored", f"already counted in '{total}'")
+    table.note(f"'{total}' is the sum of {quoted(parts)}, so it alone is the catch.")
+    return parts
+
+
+def _adds_up(total: np.ndarray, summed: np.ndarray) -> bool:
+    given = ~np.isnan(total) & (summed > 0)
+    return 2 * given.sum() > (total > 0).sum() and np.allclose(total[given], summed[given], rtol=_TOLERANCE, atol=0)
+
+
+def _summed_parts(frame: pd.DataFrame, fleet: str, others: list[str]) -> list[str]:
+    """Those of `others` that add up to a fleet. Unless it is named as a sum, chance must be ruled out."""
+    is_named, total, parts = headers.may_be_subtotal(fleet), frame[fleet].to_numpy(), frame[others].to_numpy()
+    given = (total > 0) & (parts.sum(axis=1) > 0)
+    total, parts = total[given], parts[given]
+    if len(set(total.tolist())) < (1 if is_named else 3):
+        return []
+    usable = (parts.sum(axis=0) > 0) & (parts <= total[:, np.newaxis] * (1 + _TOLERANCE)).all(axis=0)
+    names, parts, fewest = np.array(others)[usable], parts[:, usable], 1 if is_named else 2
+    sizes, tolerance = parts.sum(axis=0), _TOLERANCE if is_named or len(total) >= 8 else _TOLERANCE / 4
+    if len(names) > _FEW_FLEETS:
+        sets = _likely_runs(sizes, total.sum(), fewest, tolerance)
+    else:
+        sets = [list(own) for count in range(fewest, len(names) + 1) for own in combinations(range(len(names)), count)]
+        sets = sorted(sets, key=lambda own: abs(sizes[own].sum() - total.sum()))[:20]
+    fitting = (own for own in sets if np.allclose(parts[:, own].sum(axis=1), total, rtol=tolerance, atol=0))
+    return names[next(fitting, [])].tolist()
+
+
+def _likely_runs(sizes: np.ndarray, total: float, fewest: int, tolerance: float) -> list[list[int]]:
+    """The runs of neighbours whose grand totals come nearest to `total`, so that few are compared year by year."""
+    ends = np.r_[0, np.cumsum(sizes)]
+    errors = np.abs(ends - ends[:, np.newaxis] - total)
+    runs = np.argwhere(np.triu(errors <= tolerance * total, k=fewest)).tolist()
+    return [list(range(*run)) for run in sorted(runs, key=lambda run: errors[run[0], run[1]])[:20]]
 
 
 def fleet_series(yearly: dict[int, dict[str, float]], years: range) -> tuple[tuple[str, tuple[float, ...]], ...]:
@@ -68,68 +194,11 @@ def fleet_series(yearly: dict[int, dict[str, float]], years: range) -> tuple[tup
     return tuple((str(name), tuple(catch.tolist())) for name, catch in series.items()) if len(names) > 1 else ()
 
 
-def _year_total(table: Table, stock: str, year: int, values: dict[str, float], totals: set[str]) -> tuple[float, bool]:
-    """One year's catch, and whether a blank was taken for zero in it."""
-    parts = [value for fleet, value in values.items() if fleet not in totals and not np.isnan(value)]
-    stated = {fleet: value for fleet, value in values.items() if fleet in totals and not np.isnan(value)}
-    for fleet, total in stated.items():
-        if parts and abs(total - sum(parts)) > TOTAL_TOLERANCE * sum(parts):
-            raise StockError(
-                f"In {table.name}, '{fleet}' for {year} ({total:g}) is not the sum of the fleets ({sum(parts):g}). "
-                f"Correct it, or list the fleets to add up with {option('fleets', 'A,B')}.",
-                [stock],
-            )
-        return total, False
-    return (sum(parts), len(parts) < len(values.keys() - totals)) if parts else (np.nan, False)
-
-
-def _subtotals(table: Table, stock: str, yearly: dict[int, dict[str, float]], totals: set[str]) -> dict[str, list[str]]:
-    """The fleets that are named as sums and are sums of others, with their parts. Any other sum is refused."""
-    frame = pd.DataFrame.from_dict(yearly, orient="index").drop(columns=list(totals), errors="ignore").fillna(0)
-    fleets, found = list(frame.columns), dict[str, list[str]]()
-    for fleet in sorted(fleets, key=lambda name: frame[name].sum()):
-        is_named = headers.may_be_subtotal(fleet)
-        counted = {part for parts in found.values() for part in parts}
-        others = [other for other in fleets if other != fleet and other not in counted]
-        parts = summed_parts(frame[fleet].to_numpy(), frame[others].to_numpy(), is_named)
-        if parts and not is_named:
-            raise StockError(
-                f"In {table.name}, '{fleet}' is the sum of {quoted(others[part] for part in parts)} in every year, so "
-                f"it may be their total. List the fleets to add up with {option('fleets', repr(','.join(others)))}; "
-                "include it if it is a fleet of its own.",
-                [stock],
-            )
-        if parts:
-            found[fleet] = [others[part] for part in parts]
-    return found
-
-
-def summed_parts(total: np.ndarray, others: np.ndarray, is_named: bool) -> tuple[int, ...]:
-    """The columns of `others` that add up to `total`. Without a name to go by, chance must be ruled out."""
-    given = (total > 0) & (others.sum(axis=1) > 0)
-    total, others = total[given], others[given]
-    if len(set(total.tolist())) < (1 if is_named else 3):
-        return ()
-    sizes = others.sum(axis=0)
-    usable = np.flatnonzero((sizes > 0) & (others <= total[:, np.newaxis] * (1 + TOTAL_TOLERANCE)).all(axis=0)).tolist()
-    counts = range(1 if is_named else 2, len(usable) + 1)
-    if len(usable) <= _FEW_FLEETS:
-        sets = [own for count in counts for own in combinations(usable, count)]
-    else:
-        sets = [tuple(usable[at : at + count]) for count in counts for at in range(len(usable) - count + 1)]
-    misfits = {own: abs(sizes[list(own)].sum() / total.sum() - 1) for own in sets}
-    tolerance = TOTAL_TOLERANCE if is_named or len(total) >= 8 else TOTAL_TOLERANCE / 4
-    for own in sorted((own for own in sets if misfits[own] <= tolerance), key=misfits.__getitem__)[:20]:
-        if np.allclose(others[:, own].sum(axis=1), total, rtol=tolerance, atol=0):
-            return own
-    return ()
-
-
-def accept_blanks(table: Table, options: ReadOptions, gap: str) -> None:
+def accept_blanks(records: Records, gap: str) -> None:
     """Read a fleet's blank as zero if the user has allowed that, and refuse it otherwise."""
-    if not options.blank_catch_as_zero:
+    if not records.options.blank_catch_as_zero:
         raise InputError(
-            f"In {table.name}, {gap}, where other fleets have a catch. Fill it in, or if nothing was caught, "
+            f"In {records.table.name}, {gap}, where other fleets have a catch. Fill it in, or if nothing was caught, "
             f"give {option('blank_catch_as_zero')}."
         )
-    table.notices.append(f"{table.name}: {gap}, and is read as zero.")
+    records.table.note(f"{gap}, and is read as zero.")

@@ -75,7 +75,7 @@ def _parse(table: Table, column: str, text: str, owners_elsewhere: bool) -> tupl
             f"or one of {', '.join(OWNED_ROLES)} with 'of' and a column, as in 'cv of cpue'."
         )
     if not owner or owners_elsewhere:
-        return role, [owner] * bool(owner)
+        return role, [owner] if owner else []
     owners = [owner] if matches(owner, table.columns) else owner.split(" + ")
     return role, [table.find(name, "roles") for name in owners]
 
@@ -84,8 +84,8 @@ def _as_option(table: Table, role: str, columns: list[str]) -> Any:
     if ReadOptions.model_fields[role].default == ():
         return tuple(columns)
     if len(columns) > 1:
+        hint = " A series' own years are 'time of' that series." if role == "year" else ""
         raise InputError(
-            f"Only one of {quoted(columns)} in {table.name} can be the {role}. Correct {option('roles')}."
-            + " A series' own years are 'time of' that series." * (role == "year")
+            f"Only one of {quoted(columns)} in {table.name} can be the {role}. Correct {option('roles')}.{hint}"
         )
     return columns[0]

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Iterable, Sequence
+from functools import lru_cache
 
-from sphyrna.inputs.stocks.qualifiers import owners_named, qualifier, tokens
 from sphyrna.inputs.tables.names import UNITS, bare_words, key, vocabulary, words
 
 YEAR = vocabulary("year years yr yy yyyy yearc ano anos anio anno anyo annee annees an")
@@ -47,7 +47,7 @@ _NEVER_INDEX = _EFFORT | vocabulary(
 # These do so unless the name is a rate's, such as "catch per month".
 _OTHER_MEASURES = vocabulary(
     "month doy julian timing salinity temperatura nao enso pdo mortality mortalidad mortalite fbar fmsy "
-    "pressure revenue"
+    "fmort pressure revenue"
 )
 _DOUBTFUL = vocabulary("recruitment recruits reclutamiento recrutement recrutamento exploitation temp depth length age")
 # These disqualify only a name made of nothing else: "area" is no index, but "area A" may be one.
@@ -60,6 +60,24 @@ _BOOKKEEPING = _TOTAL | vocabulary(
 _INTERVAL_ENDS = vocabulary("lower upper lo hi low high lcl ucl lci uci lwr upr sd var variance n")
 COUNT_REASON = "its name suggests an effort or a count"
 _ERRORS = {"cv": "cv"} | dict.fromkeys(vocabulary("se selog logse sdlog logsd stderr standarderror"), "se")
+_SPELLINGS = {
+    "sdfac": "sdfac stdevfac sdfactor",
+    "cv": "cv rse coefvar coeffvar coefficientofvariation",
+    "se": "se selog logse sdlog logsd lnse seln stderr stderror standarderror errorestandar erropadrao erreurtype",
+    "sd": "sd stdev stddev standarddeviation sigma err error errors erro erreur sem uncertainty ecarttype desviacion "
+    "desvio desviacionestandar desviaciontipica desviopadrao standardabweichung standardfehler",
+    "spread": "var variance varianza variancia ci",
+    "lower": "lower lo low lcl lci lwr lb min inf inferior inferieur inferieure li unten untere",
+    "upper": "upper hi high ucl uci upr ub max sup superior superieur superieure ls oben obere",
+}
+KINDS = {spelling: kind for kind, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_FILLERS = vocabulary(
+    "of de du del do da the log ln ci cl ic conf confidence interval limit limits limite lim bound borne grenze "
+    "pct percent"
+)
+_LEVELS = vocabulary("50 68 80 90 95 99 2 5 25 97 025 975 05 0")
+# What an index's name may have that the names of its errors and times leave out.
+_GENERIC = vocabulary("index indice mean median value values est estimate obs biomass abundance cpue media moyenne")
 
 
 def is_catch(name: str) -> bool:
@@ -121,7 +139,8 @@ def may_be_count(name: str) -> bool:
 def may_be_other_quantity(name: str) -> bool:
     """Whether a name may be that of an index or of something else, such as recruitment or a mean length."""
     found = tokens(name)
-    if len(found) == 2 and found[0] in ("harvest", "exploitation") and found[1] in ("rate", "ratio"):
+    # With a unit, as in "harvest rate (fish/hour)", the first is the catch rate of anglers.
+    if found in (("harvest", "rate"), ("harvest", "ratio")) or key(name) in ("exploitationrate", "exploitationratio"):
         return True
     # "Age 1+" and "depth 200" are parts of a survey.
     return bool(_DOUBTFUL.intersection(found)) and not is_index(name) and not any(map(str.isdigit, found))
@@ -148,7 +167,7 @@ def error_of(name: str) -> tuple[str, str] | None:
     return None
 
 
-def why_not_index(name: str, others: list[str]) -> str:
+def why_not_index(name: str, others: Collection[str] = ()) -> str:
     """Why a column of numbers is probably not an abundance index, or an empty string if it may be one."""
     found = bare_words(name)
     if is_catch(name) or is_total(name):
@@ -163,6 +182,49 @@ def why_not_index(name: str, others: list[str]) -> str:
     if _COUNTED.intersection(found) and all(word in _COUNTED | _COUNTING or word in UNITS for word in found):
         return COUNT_REASON
     return ""
+
+
+@lru_cache(maxsize=4096)
+def tokens(name: str) -> tuple[str, ...]:
+    """A name's words, also parted at capitals and digits: ``obsI2`` gives obs, i, 2."""
+    return words(re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[^\W\d])(?=\d)|(?<=\d)(?=[^\W\d])", " ", name))
+
+
+@lru_cache(maxsize=4096)
+def qualifier(name: str) -> tuple[str, tuple[str, ...]]:
+    """What a name says that its column is, such as ``sd`` or ``lower``, and the rest of the name."""
+    found = tokens(name)
+    runs = [(start, start + size) for size in (3, 2, 1) for start in range(len(found) - size + 1)]
+    kinds = [(KINDS[run], start, end) for start, end in runs if (run := "".join(found[start:end])) in KINDS]
+    # In "CI lower" the second word says more, and in "catch_lb_sd" the first is a unit.
+    kinds.sort(key=lambda kind: (kind[0] == "spread", found[kind[1]] in UNITS))
+    return next(((kind, found[:start] + found[end:]) for kind, start, end in kinds), ("", found))
+
+
+def is_bare(rest: Sequence[str]) -> bool:
+    """Whether the rest of a name names no other column, as that of ``lower 95% CI`` does not."""
+    return all(word in _FILLERS or word in UNITS or word in ("90", "95") for word in rest)
+
+
+def owners_named(rest: Sequence[str], names: Iterable[str], *, levels: bool = False) -> list[str]:
+    """The columns that the `rest` of a name means. With `levels`, it may also hold a level such as 95."""
+    spare = _FILLERS | UNITS.keys() | (_LEVELS if levels else set())
+    mine, fits = set(rest), {}
+    for name in names:
+        whole = set(tokens(name))
+        theirs = set(tokens(" ".join(bare_words(name)))) if whole - mine - _GENERIC else whole
+        if mine & whole - _FILLERS and mine - whole <= spare and theirs - mine <= _GENERIC:
+            fits[name] = len(mine ^ whole) + (len(rest) != len(tokens(name))) / 2
+    return [name for name, distance in fits.items() if distance == min(fits.values())]
+
+
+def added_to(name: str, other: str) -> str:
+    """What `name` adds before or after the name `other`, if that is more than a number or a letter."""
+    whole, part = "".join(words(name)), key(other)
+    if len(part) < 2 or not (whole.startswith(part) or whole.endswith(part)):
+        return ""
+    added = whole.removeprefix(part) if whole.startswith(part) else whole.removesuffix(part)
+    return added if sum(map(str.isalpha, added)) > 1 or added in ("l95", "u95", "l", "u") else ""
 
 
 def _is_yearly(name: str) -> bool:

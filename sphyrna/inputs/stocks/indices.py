@@ -1,94 +1,144 @@
-"""Read index values and their errors, from wide or long tables."""
+"""Gather the values of the indices, with their errors and times, from any number of wide or long tables."""
 
 from __future__ import annotations
 
-from dataclasses import replace
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, field, replace
+from itertools import repeat
+from typing import Literal, TypeAlias
 
 import numpy as np
 
 from sphyrna.errors import InputError
-from sphyrna.inputs.options import ReadOptions, option
+from sphyrna.inputs.options import option
 from sphyrna.inputs.stocks import headers
 from sphyrna.inputs.stocks.breaks import INDEX_JUMP, label_columns, refuse_breaks
-from sphyrna.inputs.stocks.companions import assign_companions, find_companions
-from sphyrna.inputs.stocks.dating import assign_times
+from sphyrna.inputs.stocks.companions import errors_of, log_errors
 from sphyrna.inputs.stocks.given import ERRORS, OWNED_ROLES, listed, named
-from sphyrna.inputs.stocks.index_columns import long_indices, wide_indices
-from sphyrna.inputs.stocks.index_errors import errors_of, log_errors, multipliers
-from sphyrna.inputs.stocks.observations import Observations, add
-from sphyrna.inputs.stocks.qualifiers import owners_named, qualifier
-from sphyrna.inputs.stocks.records import Records, value_candidates
+from sphyrna.inputs.stocks.headers import owners_named, qualifier
+from sphyrna.inputs.stocks.keys import value_column
+from sphyrna.inputs.stocks.records import Records, StockError, ratio
+from sphyrna.inputs.stocks.roles import choose_indices, choose_series
 from sphyrna.inputs.tables.names import matches, quoted
+from sphyrna.inputs.tables.table import Table
+
+Kind: TypeAlias = Literal["value", "se", "sdfac", "fraction"]
+
+
+@dataclass
+class Observations:
+    """Index values, with their log-scale standard errors, multipliers of those, and fractions of the year.
+
+    Attributes
+    ----------
+    series
+        By stock, then by kind and index, and then by year.
+    offered
+        The names of all columns and series, used or not.
+    renamed
+        Those that were read as indices under other names.
+    """
+
+    series: dict[str, dict[tuple[Kind, str], dict[int, float]]] = field(default_factory=lambda: defaultdict(dict))
+    offered: set[str] = field(default_factory=set)
+    renamed: set[str] = field(default_factory=set)
+
+    def names(self, kind: Kind = "value") -> list[str]:
+        """The indices, of any stock, that have numbers of one kind."""
+        return list(dict.fromkeys(name for own in self.series.values() for its, name in own if its == kind))
+
+    def values_at(self, records: Records, name: str) -> np.ndarray:
+        """The values of an index in the stocks and years of other rows; in a long table, of each row's series."""
+        rows = _keys(records, name, slice(None))
+        return np.array([self.series[stock].get(("value", index), {}).get(year, np.nan) for stock, index, year in rows])
+
+    def add(self, kind: Kind, records: Records, name: str, values: np.ndarray) -> None:
+        """Add a column of numbers, which in a long table belong to each row's series."""
+        given = ~np.isnan(values)
+        for (stock, index, year), value in zip(_keys(records, name, given), values[given].tolist(), strict=True):
+            self.extend(records.table.name, stock, kind, index, {year: value})
+
+    def extend(self, file: str, stock: str, kind: Kind, index: str, yearly: dict[int, float]) -> None:
+        """Add the numbers of some years, which must not have been given before."""
+        own = self.series[stock].setdefault((kind, index), {})
+        if repeated := [year for year in yearly if year in own]:
+            raise StockError(
+                f"{file} gives '{index}' in {min(repeated)}, which another column or table has already given. "
+                "Rename or remove one of them.",
+                [stock],
+            )
+        own |= yearly
+
+
+def _keys(records: Records, name: str, rows: np.ndarray | slice) -> Iterator[tuple[str, str, int]]:
+    names = repeat(name) if records.series is None else records.series[rows]
+    return zip(records.stocks[rows], names, records.years[rows].tolist(), strict=False)
 
 
 def gather_indices(
-    records: Records, options: ReadOptions, catch: np.ndarray | None = None, *, only_named: bool = False
+    records: Records, catch: np.ndarray, *, only_named: bool = False, is_melted: bool = False
 ) -> Observations:
     """A table's indices, with whatever belongs to them. With `only_named`, take only those the user listed."""
     found, table = Observations(), records.table
     if records.series is None:
-        catch = np.full(len(records.years), np.nan) if catch is None else catch
-        columns = wide_indices(records, options, catch, only_named=only_named)
+        columns = choose_indices(records, catch, only_named=only_named)
         labels = label_columns(records)
         for column in columns:
-            _gather_column(found, records, column, labels, options)
+            _gather_column(found, records, column, labels)
     else:
-        columns = [value_column(records, options)]
-        _gather_series(found, records, columns[0], options)
+        columns = [value_column(records)]
+        _gather_series(found, records, columns[0], catch, is_melted)
     for column in table.having(*OWNED_ROLES):
         if column in table.owners and not set(table.owners[column]) & {*columns, *table.having("catch")}:
-            table.roles[column] = ("ignored", f"it belongs to {quoted(table.owners.pop(column))}, which is no index")
+            table.set_aside(column, f"it belongs to {quoted(table.owners.pop(column))}, which is no index")
     return found
 
 
-def _gather_column(found: Observations, records: Records, column: str, labels: list[str], options: ReadOptions) -> None:
-    table = records.table
-    rows = records.dated(column, options)
+def _gather_column(found: Observations, records: Records, column: str, labels: list[str]) -> None:
+    table, rows = records.table, records.dated(column)
     if parts := table.having("series", of=column):
         rows = rows.select(~np.isnan(rows.amounts(column)))
         rows = replace(rows, series=f"{column} " + rows.table.joined_labels(parts))
         found.renamed.add(column)
         table.assign(parts[0], "series", f"of '{column}', which is one index for each of its labels")
-    rows.refuse_repeats(*([] if rows.series is None else [rows.series]))
+    rows.refuse_repeats()
     values = rows.amounts(column)
-    if options.years and np.isnan(values).all():
-        table.notices.append(f"{table.name}: '{column}' has no value in {options.years}.")
+    if rows.options.years and np.isnan(values).all():
+        table.note(f"'{column}' has no value in {rows.options.years}.")
     refuse_breaks(rows, column, values, labels, INDEX_JUMP)
-    add_index(found, rows, column, values, options)
+    _add_index(found, rows, column, values)
     if rows.fractions.any():
-        add(found.fractions, rows, column, rows.fractions)
-    if len(rows.years) and (errors := errors_of(rows, column, values, options)) is not None:
-        add(found.errors, rows, column, errors)
+        found.add("fraction", rows, column, rows.fractions)
+    if len(rows.years) and (errors := errors_of(rows, column, values)) is not None:
+        found.add("se", rows, column, errors)
     for own in table.having("sdfac", of=column):
-        add(found.sdfac, rows, column, multipliers(rows, table.assign(own, "sdfac", f"of '{column}'"), column))
+        found.add("sdfac", rows, column, rows.multipliers(table.assign(own, "sdfac", f"of '{column}'"), column))
 
 
-def _gather_series(found: Observations, records: Records, value: str, options: ReadOptions) -> None:
-    table, series = records.table, np.asarray(records.series)
+def _gather_series(found: Observations, records: Records, value: str, catch: np.ndarray, is_melted: bool) -> None:
+    table, options, series = records.table, records.options, np.asarray(records.series)
     present = list(dict.fromkeys(series))
     found.offered.update(present)
     spoken_for = named(listed(options, "indices", "ignore"), present)
     owned = {name: tie for name in present if name not in spoken_for and (tie := _belongs_to(name, present))}
-    kept = set(long_indices(records, value, [name for name in present if name not in owned], options))
-    rows = records.select(np.array([name in kept for name in series], dtype=bool))
+    kept = set(choose_series(records, [name for name in present if name not in owned], catch, is_melted=is_melted))
     if not kept:
         return
-    errors = named(listed(options, "se", "cv"), table.free())
-    numeric = [name for name in table.free() if name not in errors and table.has_values(name)]
-    others = [value, *filter(table.has_values, table.having("catch", "ignored"))]
-    assign_companions(table, find_companions(rows, numeric, others), [value], options)
-    assign_times(rows, [value], options)
-    _gather_column(found, rows, value, label_columns(rows), options)
+    is_index = np.array([name in kept for name in series], dtype=bool)
+    rows = records.select(is_index)
+    choose_indices(rows, catch[is_index])
+    _gather_column(found, rows, value, label_columns(rows))
     for name, (kind, owner) in owned.items():
-        own = records.select(series == name).dated(value, options)
-        own = replace(own, table=replace(own.table, roles={}), series=None)
+        own = records.select(series == name).dated(value)
+        scale = options.model_copy(update={"se_scale": "log"}) if "log" in name.casefold() else options
+        own = replace(own, table=replace(own.table, roles={}), options=scale, series=None)
         if kind == "sdfac":
-            add(found.sdfac, own, owner, multipliers(own, value, owner))
+            found.add("sdfac", own, owner, own.multipliers(value, owner))
         else:
-            scale = options.model_copy(update={"se_scale": "log"}) if "log" in name.casefold() else options
-            add(found.errors, own, owner, log_errors(own, kind, value, owner, found.values_at(own, owner), scale))
-        table.notices.append(f"{table.name}: the series '{name}' is read as the {kind.upper()} of '{owner}'.")
-    if unused := [name for name in table.free() if name not in table.unnamed and table.has_values(name)]:
+            _add_errors(found, own, kind, value, owner)
+        table.note(f"the series '{name}' is read as the {kind.upper()} of '{owner}'.")
+    if unused := table.numeric():
         table.notices.append(
             f"{table.name} is read in the long layout, with values from '{value}'. "
             f"The numbers in {quoted(unused, 30)} are not used."
@@ -103,60 +153,110 @@ def _belongs_to(name: str, present: list[str]) -> tuple[str, str] | None:
     return (kind, owners[0]) if len(owners) == 1 else None
 
 
-def value_column(records: Records, options: ReadOptions) -> str:
-    """The column of values in a long table."""
-    table = records.table
-    if known := table.having("value"):
-        return known[0]
-    index_like = [column for column in table.free() if headers.is_index(column) and not headers.error_of(column)]
-    given = options.value or table.recognise(None, "value", headers.VALUE)
-    only = next((own[0] for own in (index_like, value_candidates(table, options)) if len(own) == 1), None)
-    return table.require(given or only, "value")
-
-
-def add_index(found: Observations, records: Records, name: str, values: np.ndarray, options: ReadOptions) -> None:
-    """Add one column of index values, which in a long table belong to each row's series."""
+def _add_index(found: Observations, records: Records, name: str, values: np.ndarray) -> None:
     table = records.table
     if (zero := values == 0).any():
         which = quoted([name] if records.series is None else dict.fromkeys(records.series[zero]))
-        if not options.zero_as_missing:
+        if not records.options.zero_as_missing:
             raise records.refusal(
                 zero,
                 f"Index {which} of {table.name} is zero in {records.when(zero)}, which a lognormal index cannot be. "
                 f"Correct it, or treat zeros as missing with {option('zero_as_missing')}.",
             )
-        table.notices.append(f"{table.name}: index {which} is zero in {records.when(zero)}, and treated as missing.")
-    add(found.values, records, name, np.where(zero, np.nan, values))
+        table.note(f"index {which} is zero in {records.when(zero)}, and treated as missing.")
+    found.add("value", records, name, np.where(zero, np.nan, values))
 
 
-def gather_errors(found: Observations, records: Records, options: ReadOptions) -> None:
+def _add_errors(found: Observations, records: Records, kind: str, column: str, owner: str) -> None:
+    found.add("se", records, owner, log_errors(records, kind, column, owner, found.values_at(records, owner)))
+
+
+def effort_columns(main: Records, *, has_indices: bool) -> list[str]:
+    """The columns that the user named as effort, or else one that is named so and stands in place of an index."""
+    table, options = main.table, main.options
+    columns: Iterable[str] = (table.find(name, "effort") for name in options.effort)
+    if not options.effort and has_indices and not options.indices and main.series is None:
+        efforts = [column for column in table.numeric() if headers.is_effort(column)]
+        others = table.having("index") or [column for column in table.numeric() if not headers.why_not_index(column)]
+        columns = efforts if len(efforts) == 1 and not others else []
+    return [table.assign(column, "effort") for column in columns]
+
+
+def add_catch_rates(found: Observations, rows: Records, total: np.ndarray, efforts: list[str]) -> None:
+    """Make an index of the `total` catch divided by one effort, or of each column of catch divided by its own."""
+    table, options = rows.table, rows.options
+    if len(efforts) > 1 and len(efforts) != len(options.catch):
+        raise InputError(f"Give {option('effort')} one column, or one for each column in {option('catch')}.")
+    for position, column in enumerate(efforts):
+        source = table.find(options.catch[position], "catch") if len(efforts) > 1 else "catch"
+        catch, effort = rows.amounts(source) if len(efforts) > 1 else total, rows.amounts(column)
+        fix = ", although there is a catch. Correct it, or leave it blank where it is not known."
+        rows.refuse(column, (effort == 0) & (catch > 0), "is zero", fix)
+        name = f"{source} per {column}"
+        if options.fleet is None:
+            refuse_breaks(rows, column, effort, label_columns(rows), INDEX_JUMP, may_part=False)
+            fleets, made = None, f"index '{name}'"
+        else:
+            fleets, made = table.labels(table.find(options.fleet, "fleet")) + " CPUE", "each fleet's index"
+        _add_index(found, replace(rows, series=fleets), name, ratio(catch, effort))
+        table.note(f"{made} is {source} divided by '{column}', not standardized.")
+
+
+def add_index_tables(found: Observations, tables: list[Records]) -> None:
+    """Add the indices of each table. Those that share a name with another table's take their file's name too."""
+    gathered = [gather_indices(records, np.full(len(records.years), np.nan)) for records in tables]
+    counts = Counter(name for own in gathered for name in own.names())
+    for records, own in zip(tables, gathered, strict=True):
+        table, options = records.table, records.options
+        if len(tables) > 1 and not own.names():
+            if not options.indices and not options.ignore and not options.roles:
+                raise no_index(table)
+            table.notices.append(f"{table.name} gives no index.")
+        stem = table.name.partition(" (sheet")[0].rpartition(".")[0] or table.name
+        renamed = {name: f"{stem} {name}" for name in own.names() if counts[name] > 1}
+        for name, new in renamed.items():
+            table.note(f"'{name}' is also in another file, so here it is called '{new}'.")
+            if name in table.having("index"):
+                table.assign(name, "index", f"named '{new}'")
+        found.offered |= own.offered
+        found.renamed |= own.renamed | renamed.keys()
+        for stock, series in own.series.items():
+            for (kind, name), yearly in series.items():
+                found.extend(table.name, stock, kind, renamed.get(name, name), yearly)
+
+
+def add_error_table(found: Observations, records: Records) -> None:
     """Add a separate table of standard errors, matched to the indices by name and year."""
     table, indices = records.table, found.names()
-
-    def gather(kind: str, column: str, owner: str) -> None:
-        errors = log_errors(records, kind, column, owner, found.values_at(records, owner), options)
-        add(found.errors, records, owner, errors)
-
+    records.refuse_repeats()
     if records.series is not None:
-        records.refuse_repeats(records.series)
         given = table.having(*ERRORS) or [column for column in table.free() if headers.error_of(column)]
-        column = given[0] if len(given) == 1 else table.require(options.value, "value", headers.VALUE)
+        column = given[0] if len(given) == 1 else table.require(records.options.value, "value", headers.VALUE)
         kind = table.roles[column][0] if table.having(*ERRORS) else (headers.error_of(column) or ("se",))[0]
-        gather(kind, column, "each series")
+        _add_errors(found, records, kind, column, "each series")
     else:
-        records.refuse_repeats()
         for column in [*table.having(*ERRORS), *table.free()]:
             kind, stem = ("se", column) if matches(column, indices) else headers.error_of(column) or ("se", column)
             kind, stem = table.roles.get(column, (kind,))[0], table.owners.get(column, (stem,))[0]
             owners = (matches(stem, indices) or owners_named(qualifier(column)[1], indices)) if stem else indices
             if len(owners) == 1 and (column in table.roles or matches(stem, indices) or qualifier(column)[0]):
-                gather(kind, column, owners[0])
+                _add_errors(found, records, kind, column, owners[0])
                 table.owners[column] = (owners[0],)
             elif column not in table.unnamed and table.has_values(column) and not matches(stem, found.offered):
                 raise InputError(
                     f"Column '{column}' of {table.name} matches none of the indices, {quoted(indices)}. "
                     f"Give it its index's name, or leave it out with {option('ignore')}."
                 )
-    covered = {name for errors in found.errors.values() for name in errors}
+    covered = found.names("se")
     if without := [name for name in indices if name not in covered]:
         table.notices.append(f"{table.name} has no standard errors for {quoted(without)}.")
+
+
+def no_index(table: Table) -> InputError:
+    """The refusal of a table that should have given an index."""
+    notes = [(name, table.roles[name][1]) for name in table.having("ignored") if table.has_values(name)]
+    reasons = "".join(f" '{name}' is not used: {note}." for name, note in notes[:5] if note)
+    return InputError(
+        f"{table.name} has no abundance index among its columns, {quoted(table.columns, 30)}.{reasons} Name one "
+        f"with {option('indices')}, or give {option('effort')} or {option('index_file')}."
+    )

@@ -2,25 +2,40 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 import numpy as np
 
 from sphyrna.errors import InputError
+from sphyrna.inputs.limits import MAX_INDICES, MAX_YEARS, check_limit
 from sphyrna.inputs.options import ReadOptions, option
-from sphyrna.inputs.stocks.catches import catch_series
+from sphyrna.inputs.stocks.breaks import check_catch_breaks
+from sphyrna.inputs.stocks.catches import Catches, catch_rows, catch_series, catches_from_columns, catches_from_series
 from sphyrna.inputs.stocks.fleets import fleet_series
-from sphyrna.inputs.stocks.gathering import Gathered, gather, no_index
 from sphyrna.inputs.stocks.given import named
-from sphyrna.inputs.stocks.observations import Observations, stock_indices, timings
-from sphyrna.inputs.stocks.opening import Part, key_parts, open_parts
+from sphyrna.inputs.stocks.indices import (
+    Kind,
+    Observations,
+    add_catch_rates,
+    add_error_table,
+    add_index_tables,
+    effort_columns,
+    gather_indices,
+    no_index,
+)
+from sphyrna.inputs.stocks.keys import key_parts
+from sphyrna.inputs.stocks.layouts import Part, open_parts
 from sphyrna.inputs.stocks.records import Records, StockError
-from sphyrna.inputs.stocks.stock import SKIP_ADVICE, Stock
-from sphyrna.inputs.tables.names import matches, quoted
+from sphyrna.inputs.stocks.stock import SKIP_ADVICE, Index, Stock, year_spans
+from sphyrna.inputs.tables.cells import outlying_code
+from sphyrna.inputs.tables.names import matches, quoted, words
 from sphyrna.inputs.tables.sources import Source, is_simulated, source_name
-from sphyrna.inputs.tables.table import CellError, ColumnRole
+from sphyrna.inputs.tables.table import CellError, ColumnRole, Table
 
-__all__ = ["ColumnRole", "Reading", "read_stocks"]
+# The timing that the user gave to each index, and that of all others.
+_Timing: TypeAlias = tuple[dict[str, float], float]
 
 
 @dataclass(frozen=True)
@@ -75,48 +90,124 @@ def read_stocks(
     while True:
         try:
             keyed = key_parts(parts, left_out)
-            gathered = gather(parts, keyed)
+            catches, found = _gather(parts, keyed)
             break
         except (StockError, CellError) as error:
-            _leave_out(_stocks_at_fault(error, parts), error, parts[0], left_out)
-    _check_names(gathered.indices, keyed, options, index_optional)
-    stocks = _stocks(
-        gathered, parts, source_name(source, "stock"), left_out, checked and bool(gathered.indices.names())
-    )
-    reasons: dict[str, list[str]] = {}
-    for stock, reason in left_out.items():
-        reasons.setdefault(reason, []).append(stock)
-    notices = [f"Left out as unusable: {quoted(own, len(own))}. {reason}" for reason, own in reasons.items()]
-    return Reading(
-        stocks,
-        tuple(role for records in keyed for role in records.table.column_roles()),
-        tuple(dict.fromkeys([*notices, *(notice for records in keyed for notice in records.table.notices)])),
-    )
-
-
-def _stocks(
-    gathered: Gathered, parts: list[Part], unnamed: str, left_out: dict[str, str], needs_index: bool
-) -> tuple[Stock, ...]:
-    options, names = parts[0].options, gathered.indices.names()
-    timing, default = timings(names, options), 0.0 if named(["all"], names) else options.timing.get("all", 0.0)
-    simulated = is_simulated(*(part.table for part in parts))
-    stocks = []
-    for label, yearly in gathered.catches.items():
-        name, multipliers = label or unnamed, gathered.catch_sdfac.get(label, {})
+            stocks = _stocks_at_fault(error, parts)
+            remaining = set(named(options.stocks, set(parts[0].stocks)) or parts[0].stocks) - left_out.keys()
+            left_out |= _leave_out(stocks, error, options, bool(remaining & stocks and remaining - stocks))
+    tables = [records.table for records in keyed]
+    _check_names(found, tables, options, index_optional)
+    timing = _timings(found.names(), options)
+    usable, simulated = [], is_simulated(*(part.table for part in parts))
+    needs_index = checked and bool(found.names())
+    for label in catches.totals:
         try:
-            first, catch, notices = catch_series(name, yearly, parts[0].table.name)
-            indices, more = stock_indices(gathered.indices, label, name, timing, default)
-            sdfac = tuple(multipliers.get(first + at, 1.0) for at in range(len(catch))) if multipliers else ()
-            fleets = fleet_series(gathered.fleets.get(label, {}), range(first, first + len(catch)))
-            stock = Stock(name, first, catch, indices, (*notices, *more), simulated, sdfac, fleets)
+            stock = _stock(label or source_name(source, "stock"), label, tables[0].name, catches, found, timing)
             if options.skip_unusable:
                 replace(stock, index_optional=not needs_index).usable()
-            stocks.append(stock)
+            usable.append(replace(stock, simulated=simulated))
         except InputError as error:
-            if not stocks and label == next(reversed(gathered.catches)) and left_out:
+            if not usable and label == next(reversed(catches.totals)) and left_out:
                 raise InputError(f"No stock can be used. For the last: {error}") from None
-            _leave_out({label}, error, parts[0], left_out, len(gathered.catches) > 1)
-    return tuple(stocks)
+            left_out |= _leave_out({label}, error, options, len(catches.totals) > 1)
+    reasons: dict[str, list[str]] = {}
+    for label, reason in left_out.items():
+        reasons.setdefault(reason, []).append(label)
+    notices = [f"Left out as unusable: {quoted(own, len(own))}. {reason}" for reason, own in reasons.items()]
+    notices += [notice for table in tables for notice in table.notices]
+    columns = tuple(role for table in tables for role in table.column_roles())
+    return Reading(tuple(usable), columns, tuple(dict.fromkeys(notices)))
+
+
+def _gather(parts: list[Part], keyed: list[Records]) -> tuple[Catches, Observations]:
+    """The catches and the indices of all stocks."""
+    main = keyed[0]
+    separate = [records for part, records in zip(parts, keyed, strict=True) if part.holds == "index"]
+    if main.options.fleets and main.options.fleet is None:
+        raise InputError(f"{option('fleets')} needs the column of fleets. Name it with {option('fleet')}.")
+    if (is_catch := catch_rows(main)).any():
+        catches, rest = catches_from_series(main, is_catch)
+        found = gather_indices(rest, catches.beside(rest), is_melted=True)
+    else:
+        catches, rows, catch = catches_from_columns(main, has_indices=not separate)
+        efforts = effort_columns(main, has_indices=not separate)
+        if main.options.fleet is None:
+            check_catch_breaks(rows, catch)
+        found = gather_indices(main, catches.beside(main), only_named=bool(separate))
+        add_catch_rates(found, rows, catch, efforts)
+    add_index_tables(found, separate)
+    for part, records in zip(parts, keyed, strict=True):
+        if part.holds == "se":
+            add_error_table(found, records)
+        else:
+            found.offered.update(records.table.columns)
+    return catches, found
+
+
+def _stock(name: str, label: str, file: str, catches: Catches, found: Observations, timing: _Timing) -> Stock:
+    """The stock whose rows have that `label`."""
+    years, notices = catch_series(name, catches.totals[label], file)
+    series = found.series[label]
+    names = [index for kind, index in series if kind == "value"]
+    check_limit(f"Stock '{name}'", len(names), MAX_INDICES, "indices")
+    indices = tuple(_index(index, name, series, timing, notices) for index in names)
+    catch, sdfac = _in_years(catches.totals[label], years), _in_years(catches.sdfac.get(label), years)
+    fleets = fleet_series(catches.fleets.get(label, {}), years)
+    return Stock(name, years[0], catch, indices, tuple(notices), catch_sdfac=sdfac, fleets=fleets)
+
+
+def _index(
+    name: str, stock: str, series: Mapping[tuple[Kind, str], dict[int, float]], timing: _Timing, notices: list[str]
+) -> Index:
+    """One index of a stock, with `notices` on its errors and times."""
+    observed, errors = series["value", name], series.get(("se", name), {})
+    years = tuple(sorted(observed))
+    check_limit(f"Index '{name}' of '{stock}'", len(years), MAX_YEARS, "years")
+    if code := outlying_code(observed.values()):
+        when = year_spans(year for year in years if observed[year] == code)
+        raise InputError(
+            f"Index '{name}' of '{stock}' is {code:g} in {when}, far above its other values. If that is a code for a "
+            f"missing value, give {option('missing', f'{code:g}')}; if it is real, write {code + 0.01:.2f}."
+        )
+    known = {year: errors[year] for year in years if year in errors}
+    largest = max(known.values(), default=0.0)
+    if known and (absent := year_spans(observed.keys() - known)):
+        notices.append(
+            f"Index '{name}' has no standard error in {absent}; those years are given its largest, {largest:.3g}."
+        )
+    if unused := year_spans(errors.keys() - known):
+        notices.append(f"Index '{name}' has a standard error but no value in {unused}.")
+    # An index's own timing prevails over the times in its file, and those over the timing of all.
+    (asked, default), fractions = timing, _in_years(series.get(("fraction", name)), years, 0.0)
+    if any(fractions) and name in asked:
+        notices.append(f"Index '{name}' has the timing {asked[name]:g} as asked, and not the times in its file.")
+    if name in asked or not any(fractions):
+        fractions = (asked.get(name, default),)
+    fixed, varying = (0.0, fractions) if len(set(fractions)) > 1 else (fractions[0], ())
+    sdfac = _in_years(series.get(("sdfac", name)), years)
+    return Index(name, years, _in_years(observed, years), _in_years(known, years, largest), fixed, varying, sdfac)
+
+
+def _in_years(values: dict[int, float] | None, years: Iterable[int], blank: float = 1.0) -> tuple[float, ...]:
+    """A value for each year, or nothing if there are none at all."""
+    return tuple(values.get(year, blank) for year in years) if values else ()
+
+
+def _timings(names: Collection[str], options: ReadOptions) -> _Timing:
+    """The timings that the user gave. A key is an index's name, or a word in it such as Fall."""
+    exact: dict[str, float] = {}
+    by_word: dict[str, float] = {}
+    for wanted, timing in options.timing.items():
+        if chosen := named([wanted], names):
+            exact |= dict.fromkeys(chosen, timing)
+        elif chosen := [name for name in names if words(wanted) and set(words(wanted)) <= set(words(name))]:
+            if clash := [name for name in chosen if by_word.get(name, timing) != timing]:
+                raise InputError(f"Index {quoted(clash)} is given two timings. Use full names in {option('timing')}.")
+            by_word |= dict.fromkeys(chosen, timing)
+        elif wanted != "all":
+            raise InputError(f"There is no index '{wanted}', only {quoted(names)}. Correct {option('timing')}.")
+    return by_word | exact, 0.0 if named(["all"], names) else options.timing.get("all", 0.0)
 
 
 def _stocks_at_fault(error: StockError | CellError, parts: list[Part]) -> set[str]:
@@ -126,23 +217,17 @@ def _stocks_at_fault(error: StockError | CellError, parts: list[Part]) -> set[st
     return {stock for part in own for stock in part.stocks[np.isin(part.table.rows, np.array(error.rows))]}
 
 
-def _leave_out(
-    stocks: set[str], error: InputError, main: Part, left_out: dict[str, str], others_remain: bool | None = None
-) -> None:
-    """Note why some stocks are left out, if the user has allowed that and others remain, and refuse otherwise."""
-    if others_remain is None:
-        remaining = set(named(main.options.stocks, set(main.stocks)) or main.stocks) - left_out.keys()
-        others_remain = bool(remaining & stocks and remaining - stocks)
+def _leave_out(stocks: set[str], error: InputError, options: ReadOptions, others_remain: bool) -> dict[str, str]:
+    """The reason why each of some stocks is left out, if the user has allowed that and others remain."""
     if not others_remain:
         raise error
-    if not main.options.skip_unusable:
+    if not options.skip_unusable:
         raise InputError(f"{error} Or leave out the stocks that cannot be used with {option('skip_unusable')}.")
-    left_out |= dict.fromkeys(sorted(stocks), str(error).removesuffix(SKIP_ADVICE).strip())
+    return dict.fromkeys(sorted(stocks), str(error).removesuffix(SKIP_ADVICE).strip())
 
 
-def _check_names(found: Observations, keyed: list[Records], options: ReadOptions, index_optional: bool) -> None:
+def _check_names(found: Observations, tables: list[Table], options: ReadOptions, index_optional: bool) -> None:
     """Refuse a name in an option that matched nothing, an option that changed nothing, and a reading with no index."""
-    tables = [records.table for records in keyed]
     present = sorted(found.offered.union(*(table.columns for table in tables)))
     read = found.names()
     for option_name, wanted, allowed in (
@@ -156,10 +241,10 @@ def _check_names(found: Observations, keyed: list[Records], options: ReadOptions
                 f"Correct {option(option_name)}."
             )
     if not read and not index_optional:
-        raise no_index(keyed[-1])
+        raise no_index(tables[-1])
     for name, is_idle, what in (
         ("limit_level", not any(table.having("lower") for table in tables), "confidence limits"),
-        ("se_scale", not any(found.errors.values()), "standard errors"),
+        ("se_scale", not found.names("se"), "standard errors"),
     ):
         if getattr(options, name) and is_idle:
             raise InputError(

@@ -1,4 +1,4 @@
-"""Read columns of calendar dates."""
+"""Read columns of years, decimal times, seasons and calendar dates."""
 
 from __future__ import annotations
 
@@ -10,12 +10,16 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from sphyrna.errors import InputError
-from sphyrna.inputs.tables.cells import as_text, is_missing, trim, year
+from sphyrna.inputs.options import ReadOptions, option
+from sphyrna.inputs.tables.cells import as_text, is_missing, moment, trim, year, years_in
 from sphyrna.inputs.tables.names import quoted, words
 from sphyrna.inputs.tables.table import Table
 
 DateOrder: TypeAlias = Literal["day-first", "month-first", "year-first"]
 
+UNDATED = -1
+_LAST_YEAR = 3000
+_SPAN = re.compile(r"\W*(\d{4})\s*(?:[-–/]|to)\s*(\d{1,4})\W*")
 _TIME = r"(?:[T ]\d\d?:\d\d.*)?"
 _NAME = r"([^\W\d_]{3,10})\.?"
 _YEAR = r"(\d{4}|\d\d)"
@@ -33,6 +37,7 @@ _MONTH_NAMES = (
 )  # fmt: skip
 _MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, start=1) for name in names.split()}
 _FIX = "Write dates as 1981-03-25, with a four-digit year."
+_YEAR_FIX = "Write a whole year (1981), a season (1981/82) or a date with a four-digit year in every row."
 
 
 def is_date(text: str) -> bool:
@@ -66,10 +71,62 @@ def calendar_years(table: Table, column: str, order: str | None) -> np.ndarray:
     missing = np.array([_is_absent(table, text) for text in texts])[codes]
     if all(year(text) or _is_absent(table, text) for text in texts) or not any(map(is_date, texts)):
         years = np.full(len(codes), np.nan)
-        years[~missing] = table.select(~missing).years(column)
+        years[~missing] = read_times(table.select(~missing), column, whole=True)[0]
         return years
     table.note(f"each date in '{column}' is read as its calendar year.")
     return _read(table, column, order or _infer_order(table, [column]), _year_of)
+
+
+def read_times(table: Table, column: str, *, blanks: bool = True, whole: bool = False) -> tuple[np.ndarray, np.ndarray]:
+    """Each row's year, and the fraction of it gone, which must be none if the years are to be `whole`.
+
+    A date gives its calendar year, and a season the year in which it starts. With `blanks`, a row may be `UNDATED`.
+    """
+    codes, found = table.distinct(column)
+    wanted = table.options.year_range if isinstance(table.options, ReadOptions) and table.options.years else range(0)
+    times = [(UNDATED, 0.0, "") if blanks and is_missing(cell) else _time(cell, wanted) for cell in found]
+    years = np.array([time[0] for time in times], dtype=int)[codes]
+    fractions = np.array([time[1] for time in times])[codes]
+    if (bad := (years > _LAST_YEAR) | ((fractions > 0) & whole)).any():
+        raise table.refusal(column, bad, "has no year", _YEAR_FIX if whole else _advice(table.columns[column][bad][0]))
+    if marked := [as_text(cell) for cell, time in zip(found, times, strict=True) if time[2] == "marked"]:
+        table.note(f"{quoted(marked)} in '{column}' is read as the year that it holds.")
+    for form, rule in (("season", "the year in which it starts"), ("date", "its calendar year")):
+        if any(time[2] == form for time in times):
+            table.note(f"each {form} in '{column}' is read as {rule}.")
+    return years, fractions
+
+
+def _time(cell: object, wanted: range) -> tuple[int, float, str]:
+    """A cell's time. Once the user has said which years are `wanted`, a mark or a span outside them is no bar."""
+    if time := moment(cell):
+        return time
+    if wanted and (span := _span(cell)) and not set(span) & set(wanted):
+        return span[0], 0.0, ""
+    if wanted and not _span(cell) and _is_marked(cell):
+        (found,) = years_in(cell)
+        return found, 0.0, "marked" if found in wanted else ""
+    return _LAST_YEAR + 1, 0.0, ""
+
+
+def _span(cell: object) -> range:
+    found = _SPAN.fullmatch(as_text(cell))
+    return range(int(found[1]), int(found[1][: 4 - len(found[2])] + found[2]) + 1) if found else range(0)
+
+
+def _is_marked(cell: object) -> bool:
+    return len(years_in(cell)) == 1 and len(re.findall(r"[0-9]", as_text(cell))) == 4
+
+
+def _advice(cell: object) -> str:
+    if span := _span(cell):
+        return f"Give each of those years its own row, or read only others, as with {option('years', f'{span.stop}-')}."
+    if _is_marked(cell):
+        return (
+            f"Write the year alone. Or say which years to read with {option('years', 'FIRST-LAST')}: "
+            f"the row is then read as {years_in(cell)[0]} if that is among them."
+        )
+    return _YEAR_FIX
 
 
 def _texts(table: Table, column: str) -> list[str]:

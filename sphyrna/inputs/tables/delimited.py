@@ -41,8 +41,8 @@ def read_delimited(name: str, content: bytes, options: TableOptions) -> Grid:
     try:
         delimiter = _delimiter(sample, options.delimiter)
         # The first rows show most tables to be too large in a small part of the time that splitting them takes.
-        check_shape(name, line_count, max(map(len, _split(sample, delimiter)), default=1))
-        cells, lengths = _gather(name, _split(_guarded(name, _lines(content), delimiter), delimiter), delimiter)
+        check_shape(name, line_count, max(map(len, islice(_rows(name, content, delimiter), 200)), default=1))
+        cells, lengths = _gather(name, _rows(name, content, delimiter), delimiter)
     except csv.Error as error:
         raise InputError(f"{name} cannot be split into cells ({error}). Look for a quote that is not closed.") from None
     second = "".join(sample[1:2])
@@ -90,12 +90,14 @@ def _lines(content: bytes) -> io.TextIOWrapper:
     return io.TextIOWrapper(io.BytesIO(content), encoding="utf-8", errors="ignore")
 
 
-def _guarded(name: str, lines: Iterable[str], delimiter: str) -> Iterator[str]:
-    """The lines, unless one has so many fields that splitting all of it could use up the memory."""
-    for line in lines:
+def _rows(name: str, content: bytes, delimiter: str) -> Iterator[list[str]]:
+    def checked(line: str) -> str:
+        # Splitting all of a line of millions of fields could use up the memory.
         if len(line) > _LONG_LINE:
             check_limit(name, len(next(_split([line[:1_000_000]], delimiter))), MAX_COLUMNS, "columns")
-        yield line
+        return line
+
+    return _split(map(checked, _lines(content)), delimiter)
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:

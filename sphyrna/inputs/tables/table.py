@@ -16,8 +16,6 @@ from sphyrna.inputs.tables import cells
 from sphyrna.inputs.tables.grid import row_list
 from sphyrna.inputs.tables.names import clean, key, matches, quoted
 
-_LAST_YEAR = 3000
-
 
 @dataclass(frozen=True)
 class ColumnRole:
@@ -118,11 +116,19 @@ class Table:
             self.owners[column] = tuple(of)
         return column
 
+    def set_aside(self, column: str, reason: str) -> None:
+        """Ignore a column, whatever it was taken for."""
+        self.roles[column] = ("ignored", reason)
+
     def having(self, *roles: str, of: str | None = None) -> list[str]:
         """The columns with any of these roles, in the file's order; with `of`, those that belong to that column."""
         if of is not None:
             return [name for name, owners in self.owners.items() if of in owners and self.roles[name][0] in roles]
         return [name for name in self.columns if name in self.roles and self.roles[name][0] in roles]
+
+    def numeric(self) -> list[str]:
+        """The named columns that have no role yet, and hold numbers or dates."""
+        return [column for column in self.free() if column not in self.unnamed and self.has_values(column)]
 
     def free(self) -> list[str]:
         """The columns that have no role yet."""
@@ -184,19 +190,6 @@ class Table:
             return replace(self, notices=[]).numbers(column, percent=True)
         except InputError:
             return np.full(len(self.rows), np.nan)
-
-    def years(self, column: str) -> np.ndarray:
-        """A column as whole years. A date gives its calendar year, and a season the year in which it starts."""
-        codes, found = self.distinct(column)
-        parsed = [cells.year(cell) or (_LAST_YEAR + 1, "") for cell in found]
-        years = np.array([year for year, _ in parsed], dtype=int)[codes]
-        if (bad := years > _LAST_YEAR).any():
-            fix = "Write a whole year (1981), a season (1981/82) or a date with a four-digit year in every row."
-            raise self.refusal(column, bad, "has no year", fix)
-        for form, rule in (("season", "the year in which it starts"), ("date", "its calendar year")):
-            if any(form == seen for _, seen in parsed):
-                self.note(f"each {form} in '{column}' is read as {rule}.")
-        return years
 
     def labels(self, column: str) -> np.ndarray:
         """A column as text. ``NA`` stays a name, since it may be the North Atlantic; a blank is an empty string."""

@@ -24,6 +24,7 @@ RAISE, LOWER = "\ue000", "\ue001"
 # A row's position, and its cells: floats and text, with blanks as empty strings.
 Row: TypeAlias = tuple[int, list[str | float]]
 
+_LONG_TEXT = 100
 _LITERAL_IN_FORMAT = re.compile(r'"[^"]*"|[\\_*].|\[[^\]]*\]')
 _UNCOMPUTED_FORMULA = re.compile(
     rb'<c (?![^<>]*t="str")[^<>]*?r="([A-Z]+\d+)"[^<>]*>\s*<f[^<>]*(?:/>|>[^<]*</f>)\s*(?:<v ?/>|<v></v>)?\s*</c>'
@@ -290,13 +291,16 @@ class OdsBook:
             if (value := self._cell(cell)) != "":
                 # A few bytes can repeat a cell a billion times.
                 self._cell_count += len(rows) * (columns.stop - len(row))
-                self._text_size += len(rows) * len(columns) * len(value) if isinstance(value, str) else 0
+                if isinstance(value, str) and len(value) >= _LONG_TEXT:
+                    self._text_size += len(rows) * len(columns) * len(value)
                 check_workbook_shape(self._name, rows.stop, columns.stop)
                 check_limit(self._name, self._cell_count, MAX_WORKBOOK_CELLS, "cells")
                 check_limit(f"{self._name}, once expanded,", self._text_size / 2**20, MAX_MEGABYTES, "MB")
                 row += [""] * (columns.start - len(row))
                 row += [value] * len(columns)
-            elif _TABLE + "formula" in cell.attrib and not len(cell) and _OFFICE + "value-type" not in cell.attrib:
+            elif (
+                cell.get(_TABLE + "formula") and not cell.get(_OFFICE + "value-type") and not cell.findall(_TEXT + "p")
+            ):
                 found.uncomputed = found.uncomputed or address(rows.start, columns.start)
         return row
 
