@@ -16,6 +16,7 @@ from sphyrna.estimators.outputs.summaries import (
     status_probabilities,
     trajectory_table,
 )
+from sphyrna.model.history import History
 from sphyrna.model.quantities import chances_of
 from sphyrna.results.finding import Finding, joined
 from sphyrna.results.fit import Check, Estimate, Fit
@@ -26,36 +27,48 @@ def spare_residuals(problem: StockRegression) -> Check:
     return spare_observations(int(np.count_nonzero(problem.strata >= 0)), problem.parameters)
 
 
+def _trajectories(history: History, bootstrap: Bootstrap | None) -> dict[str, np.ndarray]:
+    """The best fit's paths, which are the history's first, within the bands of any refits."""
+    paths = history.trajectories()
+    if bootstrap:
+        bands = bands_from_draws({name: path[1:] for name, path in paths.items()}, bootstrap.controls)
+    else:
+        bands = {name: np.full((3, path.shape[1]), math.nan) for name, path in paths.items()}
+    for name, path in paths.items():
+        bands[name][1] = path[0]
+    is_known = np.isfinite(paths["depletion"][0])
+    return {name: np.where(is_known, band, math.nan) for name, band in bands.items()}
+
+
 def regression_fit(
     problem: StockRegression, optima: Optima, bootstrap: Bootstrap | None, method: str, controls: Controls
 ) -> Fit:
     """The best fit, with intervals and draws if there is a bootstrap. `refit` gives it its estimator's name."""
-    observations = problem.observations
     # The best fit goes first, and any refits after it.
     points = np.vstack([optima.best, bootstrap.points]) if bootstrap else optima.best[None]
     history = problem.history(points)
     quantities = history.quantities(problem.status_time)
-    best = {name: float(quantities[name][0]) for name in problem.reported}
+    absent = [name for name in problem.reported if name in problem.lacking or math.isnan(quantities[name][0])]
+    best = {name: float(quantities[name][0]) for name in problem.reported if name not in absent}
     draws, tables = {}, {}
     if bootstrap:
         draws = {name: quantities[name][1:] for name in best}
         estimates, tables["intervals"] = bootstrap.estimates(best, draws)
         estimates += status_probabilities(draws, "share of bootstrap refits")
-        draws |= {name: column[1:] for name, column in history.to_project().items()}
     else:
         estimates = blank_undetermined(best, optima)
         estimates += [Estimate(name, math.nan, note=Finding("tools.no_bootstrap")) for name in chances_of(best)]
+    estimates += [Estimate(name, math.nan, note=Finding("notes.not_given")) for name in (*absent, *chances_of(absent))]
     tables["fitted"] = problem.fitted(optima.best)
     if not controls.brief:
-        paths = history.trajectories()
+        bands = _trajectories(history, bootstrap)
+        tables["trajectory"] = trajectory_table(problem.observations.years, bands, estimates if bootstrap else ())
+    others = problem.nuisance(optima.best)
+    if "K" in best:
+        others["B_next"] = history.biomass[0, -1]
         if bootstrap:
-            bands = bands_from_draws({name: path[1:] for name, path in paths.items()}, bootstrap.controls)
-        else:
-            bands = {name: np.full((3, len(observations.years)), math.nan) for name in paths}
-        for name, path in paths.items():
-            bands[name][1] = path[0]
-        tables["trajectory"] = trajectory_table(observations.years, bands, estimates if bootstrap else ())
-    estimates += blank_undetermined(problem.nuisance(optima.best) | {"B_next": history.biomass[0, -1]}, optima)
+            draws |= {name: column[1:] for name, column in history.to_project().items()}
+    estimates += blank_undetermined(others, optima)
     return Fit(
         "",
         problem.stock.name,

@@ -27,10 +27,17 @@ _LIVELY_R = 0.8
 
 
 class StockRegression(ABC):
-    """The engines' `Regression`, with what a `Fit` reports of it. Points are rows of `coordinates`."""
+    """The engines' `Regression`, with what a `Fit` reports of it. Points are rows of `coordinates`.
+
+    Attributes
+    ----------
+    lacking
+        The quantities whose values are arbitrary, since the method cannot tell them. Others may be NaN.
+    """
 
     coordinates: tuple[Coordinate, ...]
     strata: np.ndarray
+    lacking: tuple[str, ...] = ()
     status_time: float | None = None
 
     def __init__(self, stock: Stock, model: Model) -> None:

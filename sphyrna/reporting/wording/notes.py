@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 fixed = "fixed"
+not_given = "no estimate: this method cannot give it from these data"
 end_at_bound = "{side} end at a bound ({value:.3g}): {reason}"
 end_not_closed = "{side} end {status}: {reason}"
 
