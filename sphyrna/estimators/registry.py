@@ -89,6 +89,18 @@ ASSESSMENT = replace(
     runs="named",
     opens_unstated=True,
 )
+PROCESS_ERROR = Estimator(
+    "process-error",
+    "least squares",
+    label="process-error",
+    heading="Process-error only",
+    assumes="The process-error fit takes the index as exact, merges several into one, and regresses each year's "
+    "change on the index and the catch. It uses no priors, and no initial depletion. Any error in the index biases it.",
+    module="estimators.process_error",
+    process_error=True,
+    honours=frozenset({"status_time"}),
+    is_shortcut=True,
+)
 
 
 def _of_tool(tool: str, paradigm: Any, kind: str, **declared: Any) -> Estimator:
@@ -133,6 +145,7 @@ ESTIMATORS = {
         JABBA,
         SPICT,
         ASPIC,
+        PROCESS_ERROR,
     )
 }
 """Those that a study may name."""
