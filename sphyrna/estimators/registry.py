@@ -101,6 +101,17 @@ PROCESS_ERROR = Estimator(
     honours=frozenset({"status_time"}),
     is_shortcut=True,
 )
+EFFORT_AVERAGING = replace(
+    PROCESS_ERROR,
+    name="effort-averaging",
+    label="effort-averaging",
+    heading="Effort averaging",
+    assumes="The effort-averaging fit takes the stock to be in equilibrium with the effort (catch over index) of "
+    "three years, weighted 3:2:1, and merges several indices into one. It usually overstates MSY, and seems sure of it "
+    "even if the index is mere noise. It gives r, K and q only if one of them is fixed.",
+    module="estimators.effort_averaging",
+    process_error=False,
+)
 
 
 def _of_tool(tool: str, paradigm: Any, kind: str, **declared: Any) -> Estimator:
@@ -145,6 +156,7 @@ ESTIMATORS = {
         JABBA,
         SPICT,
         ASPIC,
+        EFFORT_AVERAGING,
         PROCESS_ERROR,
     )
 }
