@@ -100,7 +100,7 @@ class Result:
     def figure(self, name: str, *, width: float = 7.0, heading: bool = True) -> Figure:
         """Draw one of `figure_names` as a new matplotlib figure, `width` inches wide, with or without its heading."""
         from sphyrna.reporting.catalogue import figure_makers
-        from sphyrna.reporting.figures.style import FigureStyle
+        from sphyrna.reporting.layout import FigureStyle
 
         makers = figure_makers(self._analysis, FigureStyle(width=width, heading=heading))
         if name not in makers:

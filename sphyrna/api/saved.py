@@ -16,7 +16,7 @@ from sphyrna.inputs.studies.examples import EXAMPLES
 from sphyrna.inputs.studies.settings import StudySettings, merged, validated
 from sphyrna.progress import announce
 from sphyrna.results.analysis import Analysis
-from sphyrna.runs.manifest import fingerprint, is_run
+from sphyrna.runs.folder import fingerprint, is_run
 from sphyrna.runs.succession import runs_before
 
 _OPEN = ("estimators", "seed", "advice")

@@ -193,10 +193,11 @@ _RUN = [
     Flag("scheduler", "A Dask scheduler to use.", form="ADDRESS", panel="Jobs"),
     Flag("restart", "Discard an unfinished run in --out.", bool, panel="Jobs"),
 ]
-_MODEL = flags_of("model", ModelSettings, "Model")
+_MODEL = flags_of("model", ModelSettings, "Model", limit=("--limit", "--biomass-limit"))
 _REPORT = flags_of("report", ReportSettings, "Report")
 _READ = flags_of("read", ReadOptions, "Reading the data", catch=("--catch", "--catch-column"))
-_FITTING = [*_RUN, *_MODEL, *flags_of("fit", FitSettings, "Fitting"), *_REPORT]
+_FIT = flags_of("fit", FitSettings, "Fitting")
+_FITTING = [*_RUN, *_MODEL, *_FIT, *_REPORT]
 _SETS = (
     "Built-in scenarios: drop-index, single-index, weighting, production, wider-priors, or all. Without it: the "
     "study's own, or else all."
@@ -222,7 +223,10 @@ _FLAGS = {
     ],
     "sensitivity": [*_FITTING, Flag("scenario_sets", _SETS, form="A,B", spelled=("--sets",)), *_READ],
     "project": [
-        *_FITTING,
+        *_RUN,
+        *flags_of("model", ModelSettings, "Model", limit=("--biomass-limit",)),
+        *_FIT,
+        *_REPORT,
         Flag("catch", "Constant yearly catches.", form="X,Y"),
         Flag("catch_multiple", "Multiples of one year's catch.", form="X,Y"),
         Flag("reference_year", "That year; the last unless given.", int),

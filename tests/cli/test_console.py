@@ -12,7 +12,7 @@ import pytest
 from sphyrna import load
 from sphyrna.cli.streams import prepare_streams
 from sphyrna.comparisons.simulate import analysis as simulation
-from sphyrna.reporting.tidy import write_csv
+from sphyrna.reporting.exports.plain import write_csv
 
 SAVED = str(Path(__file__).parents[1] / "api" / "format_1")
 QUICK = ["--estimators", "likelihood", "--no-figures"]

@@ -66,3 +66,9 @@ def test_paths_are_not_split_at_commas():
 )
 def test_a_comma_parts_conditions_only_where_another_follows(given, meant):
     assert conditions(given) == meant
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_no_two_settings_have_one_flag(command):
+    flags = [flag for parameter in COMMANDS[command].params for flag in parameter.opts]
+    assert len(flags) == len(set(flags))

@@ -8,7 +8,9 @@ from scipy import stats
 
 import sphyrna
 from sphyrna.comparisons.diagnose.residuals import residual_tests
-from sphyrna.results.fit import Fit
+from sphyrna.comparisons.diagnose.retrospective import hindcast
+from sphyrna.model.model import build_model
+from sphyrna.results.fit import Estimate, Fit
 from tests.stocks import QUICK, biomass, example, fitted, frame, simulated
 
 
@@ -104,3 +106,19 @@ def test_the_one_sided_runs_test_fails_too_few_runs_and_not_too_many():
     few = stats.norm.cdf((4 - 11) / (90 / 19) ** 0.5)
     assert p_values(np.repeat([1, -1, 1, -1], 5)) == pytest.approx([2 * few, few])
     assert p_values(np.tile([1, -1], 10)) == pytest.approx([0, 1], abs=1e-3)
+
+
+def test_a_peel_may_end_before_process_error_starts():
+    model = {"process_from": 2000, "initial_depletion": 1, "production": "schaefer"}
+    data, fit = frame(simulated(years=20)[0]), {"target_ess": 50, "chains": 2}
+    result = sphyrna.diagnose(data, peels=2, estimators="bayes-state-space", model=model, fit=fit)
+    assert result["retrospective"]["peeled"].notna().all()
+
+
+def test_a_forecast_within_the_year_by_hand():
+    stock = simulated(years=10)[0]
+    stock = replace(stock, indices=(replace(stock.indices[0], timing=0.5),))
+    values = {"r": 0.4, "K": 1000, "B_next": 500, "q[survey1]": 0.01}
+    peel = Fit("likelihood", stock.name, tuple(Estimate(*pair) for pair in values.items()))
+    table, _ = hindcast(stock, build_model(stock), {1989: peel})
+    assert table["predicted"].item() == pytest.approx(0.01 * math.sqrt(500 * (600 - stock.catch[-1])))

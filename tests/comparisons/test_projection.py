@@ -11,9 +11,9 @@ from sphyrna.results.fit import Fit
 from tests.stocks import QUICK
 
 
-def decisions(next_biomass, process_sd=None, **policies):
+def decisions(next_biomass, process_sd=None, limit="", **policies):
     """Projections of draws with r = 0.4 and K = 100, for albacore, whose last catch is 25.3 in 1989."""
-    study, ones = Study.load("albacore"), np.ones(len(next_biomass))
+    study, ones = Study.load("albacore", {"model": {"limit": limit}}), np.ones(len(next_biomass))
     draws = {"r": 0.4 * ones, "K": 100 * ones, "Fmsy": 0.2 * ones, "biomass": np.column_stack([ones, next_biomass])}
     draws |= {"sigma_process": process_sd * ones} if process_sd else {}
     fitted = Analysis("compare", "", {}, fits=(Fit("bayes-state-space", "albacore", draws=draws),))
@@ -34,6 +34,21 @@ def test_a_constant_catch_by_hand():
     assert table["p_green"].tolist() == [0, 0.5, 0.5, 0.5]
     assert table["p_zero"].tolist() == [0, 0, 0.5, 0.5]
     assert table["catch_not_taken"].tolist() == pytest.approx([0, 0, 0.28544 / 2, 8.28544 / 2])
+
+
+@pytest.mark.parametrize("limit", ["0.8 Bmsy", "0.4 K"])
+def test_the_chance_of_being_below_a_limit_by_hand(limit):
+    # Without a catch, 30 → 38.4 → 47.9, and 35 → 44.1.
+    table = decisions([30.0, 35.0, 60.0, 70.0], limit=limit, catch=[0], years=[0, 1, 2])
+    assert table["p_below_limit"].tolist() == [0.5, 0.25, 0]
+    assert "p_below_limit" not in decisions([30.0], catch=[0])
+
+
+def test_a_limit_shows_in_the_decision_table_and_the_verdict():
+    study = {"estimators": "least-squares", "fit": {"bootstrap": 20}, "model": {"limit": "0.4 Bmsy"}}
+    result = sphyrna.project("hake", catch=2000, years=5, **study)
+    assert result.table()["P(below limit)"].tolist() == [">0.99"]
+    assert "The chance that it is then below its limit is over 0.99." in result.verdict
 
 
 def test_the_other_policies_by_hand():

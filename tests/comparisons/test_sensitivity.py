@@ -113,3 +113,13 @@ def test_a_wider_prior_changes_the_spread_and_nothing_else(estimator, name, stud
     centre, spread = base.prior(name).parameters
     assert wider.prior(name).parameters == pytest.approx((centre, 2 * spread))
     assert wider.production == base.production
+
+
+@pytest.mark.parametrize("changes", [{"drop_indices": ["survey1"]}, {"indices": ["survey2"]}])
+@pytest.mark.parametrize(("option", "parameter"), [("same_q", "q"), ("same_variance", "observation_variance")])
+def test_a_shared_prior_outlives_the_index_that_it_was_given_to(conflicting, option, parameter, changes):
+    priors = {f"{parameter}[survey1]": {"dist": "lognormal", "median": 0.02, "sdlog": 0.02}}
+    study = {"model": {option: [["survey1", "survey2"]]}, "priors": priors, "estimators": ["bayes-state-space"]}
+    changed = Study.load(conflicting, study).changed(changes)
+    ((_, model),) = Plan.of(changed.settings, changed.stocks).cases
+    assert model.prior(f"{parameter}[survey2]").quantile(0.5) == pytest.approx(0.02)

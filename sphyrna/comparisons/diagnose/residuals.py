@@ -79,17 +79,14 @@ def process_deviations(
     fit: Fit, model: Model, observations: Observations, controls: Controls
 ) -> tuple[pd.DataFrame | None, Check]:
     """log B[t+1] less the log of its expectation, by the year t+1, and whether the deviations lean one way."""
-    name, estimator = "process_deviations_positive", estimator_named(fit.estimator)
+    name, estimates = "process_deviations_positive", {row.quantity: np.array([row.estimate]) for row in fit.estimates}
     if model.is_random_walk:
         return None, _BAYESIAN_P_VALUE.check(name, note=Finding("diagnose.not_for_random_walk"))
-    has_deviations = estimator.process_error and any(row.quantity == "sigma_process" for row in fit.estimates)
-    if not has_deviations or math.isnan(fit["MSY"].estimate):
+    if not (estimator_named(fit.estimator).process_error and "sigma_process" in estimates and estimates["MSY"] >= 0):
         return None, _BAYESIAN_P_VALUE.check(name, note=Finding("diagnose.no_deviations"))
-    values = dict(fit.draws) or {row.quantity: np.array([row.estimate]) for row in fit.estimates}
-    path = fit.tables["trajectory"].query("quantity == 'depletion'")["estimate"].to_numpy()[None]
-    history = History.of_draws(observations, model, values)
-    history = history if fit.draws else history.along(path)
-    count = len(observations.years)
+    history, count = History.of_draws(observations, model, fit.draws or estimates), len(observations.years)
+    if not fit.draws:
+        history = history.along(fit.tables["trajectory"].query("quantity == 'depletion'")["estimate"].to_numpy()[None])
     deviations = np.log(history.depletion[:, 1:count] / history.expected[:, : count - 1])
     lower, median, upper = np.quantile(deviations, [controls.tails[0], 0.5, controls.tails[1]], axis=0)
     table = pd.DataFrame({"year": observations.years[1:], "estimate": median, "lower": lower, "upper": upper})
@@ -107,13 +104,14 @@ def predictive_checks(
     if "log_likelihood" not in fit.draws:
         return None, [_BAYESIAN_P_VALUE.check("posterior_predictive", note=Finding("diagnose.needs_posterior"))]
     history = History.of_draws(observations, model, fit.draws)
-    expected, variances = observations.log_value - history.index_errors(), history.index_variances
+    errors, variances = history.index_errors(), history.index_variances
     replicated = model.errors.draw(variances, controls.rng("predictive checks"))
-    lower, median, upper = np.exp(
-        np.quantile(expected + replicated, [controls.tails[0], 0.5, controls.tails[1]], axis=0)
+    logs = np.quantile(
+        observations.log_value - errors + replicated, [controls.tails[0], 0.5, controls.tails[1]], axis=0
     )
+    lower, median, upper = np.exp(logs)
     table = fit.tables["fitted"][["index", "year", "observed"]].assign(median=median, lower=lower, upper=upper)
-    real, made = (errors / np.sqrt(variances) for errors in (observations.log_value - expected, replicated))
+    real, made = errors / np.sqrt(variances), replicated / np.sqrt(variances)
     discrepancies = {
         "scatter": lambda z: (z**2).sum(axis=1),
         "autocorrelation": lambda z: (z[:, 1:] * z[:, :-1]).sum(axis=1) / (z**2).sum(axis=1),

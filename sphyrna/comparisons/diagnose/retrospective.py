@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons.diagnose.residuals import COOKBOOK, Criterion
-from sphyrna.inputs.stocks.stock import Index, Stock
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.history import History
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
@@ -63,47 +63,36 @@ def retrospective(full: Fit, peels: Peels, last_year: int) -> tuple[pd.DataFrame
     )
 
 
-def _forecast(fit: Fit, model: Model, observations: Observations, index: Index, timing: float, catch: float) -> float:
-    """The index `timing` of the way through the year after a fit's last, given that year's catch; NaN if not fitted."""
-    q = f"q[{index.name}]"
-    values = (
-        dict(fit.draws)
-        if {q, "B_next"} <= set(fit.draws)
-        else {row.quantity: np.array([row.estimate]) for row in fit.estimates}
-    )
-    if q not in values:
-        return math.nan
-    biomass = values["B_next"]
-    if timing or index.name in model.settings.average_indices:
-        start = History.of_draws(observations, model, values | {"biomass": biomass[:, None]}).ahead(1)
-        averaged = index.name in model.settings.average_indices
-        with np.errstate(all="ignore"):
-            seen = start.carried(np.zeros((len(biomass), 2)), catch).within(0, 0.5 if averaged else timing, averaged)
-        biomass = np.nan_to_num(seen[:, 0]) * values["K"]
-    return float(np.median(values[q] * biomass))
+def _forecasts(fit: Fit, year: int, model: Model, observations: Observations) -> np.ndarray:
+    """What a fit that ends in `year` expects of the observations just after it, given the next catch.
+
+    Those of an index that it lacks are NaN, and those of other years mean nothing.
+    """
+    values = fit.draws if "B_next" in fit.draws else {row.quantity: np.array([row.estimate]) for row in fit.estimates}
+    unknown = np.full_like(values.get("B_next", np.ones(1)), math.nan)
+    known = {name: values.get(name, unknown) for name in ("r", "K", "B_next", *observations.q_names)}
+    known |= {name: values[name] for name in model.parameters if name in values}
+    history, at = History.of_draws(observations, model, known), year + 1 - observations.years[0]
+    with np.errstate(all="ignore"):
+        start = known["B_next"][:, None] / history.K
+        end = history.dynamics.harvest(start, history.r, history.K, observations.catch[at], 0.0)[0].end
+        path = np.where(np.arange(len(observations.years) + 1) <= at, start, end)
+        errors = history.along(np.maximum(path, 1e-300)).index_errors()
+    return np.median(np.exp(observations.log_value - errors), axis=0)
 
 
 def hindcast(stock: Stock, model: Model, peels: Peels) -> tuple[pd.DataFrame, list[Check]]:
     """One-year-ahead forecasts beside the last observation, and their mean absolute scaled error in logs."""
-    rows = []
-    for index in stock.indices:
-        observed = pd.Series(index.values, index=index.years)
-        for year, fit in sorted(peels.items()):
+    observations, rows = Observations.of(stock, model), []
+    forecasts = {
+        year: _forecasts(peels[year], year, model, observations) for year in sorted(peels) if not peels[year].flag
+    }
+    for index, (first, _) in zip(stock.indices, observations.spans, strict=True):
+        for year, predicted in forecasts.items():
             # A peel has already seen the next year's value of an index that leads the catches.
             unseen = year + 1 + stock.lead(index)
-            if fit.flag or unseen not in index.years:
-                continue
-            timing = stock.lead(index) + index.fractions[index.years.index(unseen)]
-            predicted = _forecast(
-                fit,
-                model,
-                Observations.of(stock, model),
-                index,
-                min(timing, 1),
-                stock.catch[year + 1 - stock.first_year],
-            )
-            if not math.isnan(predicted):
-                rows.append((index.name, unseen, observed[unseen], predicted, observed.loc[: unseen - 1].iloc[-1]))
+            if unseen in index.years and not math.isnan(predicted[first + (at := index.years.index(unseen))]):
+                rows.append((index.name, unseen, index.values[at], predicted[first + at], index.values[at - 1]))
     table = pd.DataFrame(rows, columns=["index", "year", "observed", "predicted", "naive"])
     by_index = [_mase(f"mase[{index.name}]", table[table["index"] == index.name]) for index in stock.indices]
     return table, [_mase("mase", table), *by_index]

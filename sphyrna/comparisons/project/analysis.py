@@ -19,6 +19,7 @@ from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.inputs.studies.advice import AdviceSettings
 from sphyrna.inputs.studies.settings import Section
 from sphyrna.model.history import History
+from sphyrna.model.quantities import CHANCES, quantities_of
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.finding import Finding, within
 from sphyrna.results.fit import Fit
@@ -29,6 +30,7 @@ COLLAPSE = 0.2
 SERIES = "catches: "
 """How the policy of a named series of catches begins."""
 _Level = Annotated[float, Field(ge=0)]
+_BANDS = ["lower", "q25", "median", "q75", "upper"]
 _KEPT_TABLES = ("summary", "status", "checks", "priors", "data", "columns", "trajectory")
 
 
@@ -84,13 +86,13 @@ def _futures_by_policy(
         yield f"{SERIES}{name}", catches[0], futures.under(catches)
 
 
-def _yearly(futures: Futures, future: History, years: int, controls: Controls) -> pd.DataFrame:
+def _yearly(futures: Futures, future: History, flag: str, controls: Controls) -> pd.DataFrame:
     """One row for the start of each projected year. The last year of `future` only supplies F."""
     depletion, horizons = future.depletion[:, :-1], np.arange(future.asked.shape[1])
     status = futures.status(future)
     above_Bmsy, within_Fmsy = status["B_Bmsy"] > 1, status["F_Fmsy"] <= 1 + 1e-9
-    lower, median, upper = np.quantile(depletion, [controls.tails[0], 0.5, controls.tails[1]], axis=0)
-    quartiles = np.quantile(depletion, [0.25, 0.75], axis=0)
+    bands = np.quantile(depletion, [controls.tails[0], 0.25, 0.5, 0.75, controls.tails[1]], axis=0)
+    further = {row.name: row.chance for row in quantities_of(future.model) if row.chance and not row.is_main}
 
     def before(yearly: np.ndarray) -> np.ndarray:
         return np.concatenate([[0], yearly.mean(axis=0).cumsum()[:-1]])
@@ -105,10 +107,12 @@ def _yearly(futures: Futures, future: History, years: int, controls: Controls) -
         "p_zero": (depletion == 0).mean(axis=0),
         "catch_taken": before(future.taken),
         "catch_not_taken": before(future.asked - future.taken),
-        **{"lower": lower, "q25": quartiles[0], "median": median, "q75": quartiles[1], "upper": upper},
+        **dict(zip(_BANDS, bands, strict=True)),
+        "flag": flag,
         "p_within_Fmsy": within_Fmsy.mean(axis=0),
+        **{chance.name: chance.holds(status[ratio]).mean(axis=0) for ratio, chance in further.items()},
     }
-    return pd.DataFrame(columns).head(years + 1)
+    return pd.DataFrame(columns)
 
 
 def _projected(fit: Fit, plan: Plan, policies: Policies) -> tuple[list[pd.DataFrame], Advised]:
@@ -118,8 +122,7 @@ def _projected(fit: Fit, plan: Plan, policies: Policies) -> tuple[list[pd.DataFr
     futures = Futures.of(fit, stock, model, max(*policies.years, len(interim)) + 1, plan.controls, interim)
     for policy, level, future in _futures_by_policy(futures, policies, advice):
         labels = {"stock": fit.subject, "estimator": fit.estimator, "policy": policy, "level": level}
-        yearly = _yearly(futures, future, max(policies.years), plan.controls)
-        yearly.insert(yearly.columns.size - 1, "flag", fit.flag)
+        yearly = _yearly(futures, future, fit.flag, plan.controls).head(max(policies.years) + 1)
         parts.append(pd.concat([pd.DataFrame(labels, index=yearly.index), yearly], axis=1))
     if advice is None:
         return parts, Advised()
@@ -157,6 +160,7 @@ def _outcomes(decisions: pd.DataFrame, plan: Plan) -> Iterator[Statement]:
                 above_Bmsy=rows["p_above_Bmsy"],
                 collapse=COLLAPSE,
                 collapsed=rows["p_collapse"],
+                further={own.state: rows[own.name] for own in CHANCES.values() if own.name in rows.dropna(axis=1)},
             )
             yield Statement("verdict", finding, stock)
 
@@ -168,9 +172,9 @@ def project(fitted: Analysis, plan: Plan, policies: Policies) -> Analysis:
     (B above Bmsy and F at most Fmsy), p_zero, catch_taken and catch_not_taken (means, summed over the years before
     the horizon) and flag, at the horizons asked for. ``projections`` has the same for every year, with the quantiles
     of depletion: lower, q25, median, q75 and upper. ``kobe_matrix`` has p_green with one column per calendar year.
-    Both also have p_within_Fmsy. With an ``[advice]`` table, ``advice`` has stock, estimator, year, catch, the B_Bmsy
-    that the rule was read at, the F_Fmsy that it sets, flag and note.
-    The comparison's ``summary``, ``checks``, ``priors`` and ``trajectory`` come along.
+    Both also have p_within_Fmsy, and the chance of any ratio that only an option brings. With an ``[advice]`` table,
+    ``advice`` has stock, estimator, year, catch, the B_Bmsy that the rule was read at, the F_Fmsy that it sets, flag
+    and note. The comparison's ``summary``, ``checks``, ``priors`` and ``trajectory`` come along.
     """
     parts, advised, skipped = list[pd.DataFrame](), [], dict[str, list[str]]()
     for fit in fitted.fits:
@@ -192,9 +196,7 @@ def project(fitted: Analysis, plan: Plan, policies: Policies) -> Analysis:
         statements += _advice_statements(tables["advice"], plan, plan.advice)
     statements += _outcomes(tables["decisions"], plan)
     for reason, names in skipped.items():
-        statements.append(
-            Statement("warning", Finding("project.skipped", reason=reason, fits=list(dict.fromkeys(names))))
-        )
+        statements.append(Statement("warning", Finding("project.skipped", reason=reason, fits=names)))
     statements += [line for line in fitted.statements if line.topic in ("warning", "data", "method")]
     statements += _methods(plan, policies)
     held = as_held(fitted.tables)
@@ -204,10 +206,10 @@ def project(fitted: Analysis, plan: Plan, policies: Policies) -> Analysis:
 
 
 def _tables(parts: Sequence[pd.DataFrame], policies: Policies) -> dict[str, pd.DataFrame]:
-    keys, bands = ["stock", "estimator", "policy", "level"], ["lower", "q25", "median", "q75", "upper"]
+    keys = ["stock", "estimator", "policy", "level"]
     results = ["horizon", "year", "mean_depletion", "p_collapse", "p_above_Bmsy", "p_green", "flag"]
-    yearly = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=[*keys, *results, *bands])
-    decisions = yearly[yearly["horizon"].isin(policies.years)].drop(columns=bands).reset_index(drop=True)
+    yearly = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=[*keys, *results, *_BANDS])
+    decisions = yearly[yearly["horizon"].isin(policies.years)].drop(columns=_BANDS).reset_index(drop=True)
     matrix = yearly.pivot_table("p_green", [*keys, "flag"], "year", sort=False).rename(columns=str)
     return {
         "decisions": decisions,

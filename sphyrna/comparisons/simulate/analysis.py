@@ -27,7 +27,6 @@ from sphyrna.estimators.registry import LIKELIHOOD
 from sphyrna.estimators.running import refit
 from sphyrna.inputs.studies.settings import Design, FitSettings, StudySettings, unknown
 from sphyrna.model.effort import efforts_of
-from sphyrna.model.observations import Observations
 from sphyrna.model.quantities import MAIN
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.finding import Finding
@@ -70,10 +69,10 @@ def _design_table(truths: Truths, with_q: bool) -> pd.DataFrame:
             "scenario": scenario,
             "stock": stock,
             **truth.design.model_dump(),
-            **{"r": truth.r, "K": truth.K, "initial_depletion": truth.initial_depletion},
-            **{"production": truth.production.name, "shape": truth.production.Bmsy_K},
+            **{name: truth.values[name] for name in ("r", "K", "initial_depletion")},
+            **{"production": truth.model.production.name, "shape": truth.model.production.shape},
             "observation_sd": float(np.mean(truth.sds)),
-            **(dict(zip(Observations.of(truth.stock, truth.model).q_names, truth.q, strict=True)) if with_q else {}),
+            **{name: value for name, value in truth.values.items() if with_q and name.startswith("q[")},
         }
         for (scenario, stock), truth in truths.items()
     )
@@ -181,7 +180,7 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
         tables["gain"] = gain_table(table, [own.name for own in joint])
         statements += gain_statements(tables["gain"], tables["designs"], level)
     statements += [*performance_statements(tables["performance"], level), *switch_statements(plan)]
-    if plan.in_continuous_time and not all(model.is_continuous for _, model in plan.cases):
+    if plan.in_continuous_time and not all(model.dynamics().is_instantaneous for _, model in plan.cases):
         statements.append(Statement("warning", Finding("simulate.other_kind_of_time", fits=plan.in_continuous_time)))
     code = "simulate.always_failed_for_stock" if len(plan.cases) > 1 else "simulate.always_failed"
     useless = tables["performance"].query("quantity == 'r' and failure_rate == 1")

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import json
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sphyrna.arrays import NUMPY
 from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import StockDesign
-from sphyrna.model.curves import CURVES, Production
+from sphyrna.model.curves import CURVES
 from sphyrna.model.history import History
 from sphyrna.model.model import Model, production_curve
 from sphyrna.model.observations import Observations
@@ -33,6 +33,10 @@ class OperatingModel:
     ----------
     stock
         Supplies the years, the survey years and, unless `harvest_rates` is given, the catches.
+    model
+        The study's, with the true curve. Its options hold for the truth as they do for the fits.
+    values
+        Of the model's `parameters`, and of each index's q.
     sds
         The standard deviation of each observation, in the order of `Observations`.
     """
@@ -40,12 +44,7 @@ class OperatingModel:
     stock: Stock
     model: Model
     design: StockDesign
-    production: Production
-    r: float
-    K: float
-    initial_depletion: float
-    C0: float
-    q: tuple[float, ...]
+    values: Mapping[str, float]
     sds: tuple[float, ...]
     harvest_rates: tuple[float, ...] = ()
 
@@ -63,60 +62,55 @@ class OperatingModel:
                 f"The likelihood fit of '{stock.name}' is {fit.flag.replace('failed', 'not available')}, so it cannot "
                 f"serve as the truth. Give r, K and observation_sd under {place} in a study file.{also}"
             )
-        production = model.production.shaped(found.get("shape") or float(model.prior("shape").quantile(0.5)))
+        # What the fit does not give is at the middle of its prior, but the stock starts unfished and q is 1.
+        values = {name: model.fixed(name) or found.get(name, 1.0) for name in observations.q_names}
+        for name in model.parameters:
+            values[name] = found.get(name, float(model.prior(name).quantile(0.5)))
+        values["initial_depletion"] = found.get("initial_depletion") or model.fixed("initial_depletion") or 1.0
+        values["C0"] = found.get("C0", 0.0)
+        curve = model.production.shaped(values["shape"])
         if design.production or design.shape:
-            named = production.name if production.name in CURVES else model.settings.production
-            production = production_curve(design.production or named, design.shape, place)
+            named = design.production or (curve.name if curve.name in CURVES else model.settings.production)
+            curve = production_curve(named, design.shape, place).depensated(model.settings.depensation)
         # Another curve keeps the fit's MSY and K, so that it is a like stock of another shape.
-        same_MSY = found.get("MSY", math.nan) / (found.get("K", math.nan) * production.surplus(production.Bmsy_K, 1))
-        truth = cls(
-            stock,
-            model,
-            design,
-            production,
-            design.r or float(same_MSY),
-            design.K or found["K"],
-            design.initial_depletion or found.get("initial_depletion") or model.fixed("initial_depletion") or 1.0,
-            found.get("C0", 0.0),
-            tuple(model.fixed(name) or found.get(name, 1.0) for name in observations.q_names),
-            (design.observation_sd,) * len(observations.index)
-            if design.observation_sd
-            else tuple(fit.tables["fitted"]["sd"]),
-        )
-        return truth._with_history(place, observations)
+        values["r"] = float(found.get("MSY", math.nan) / (values["K"] * curve.surplus(curve.Bmsy_K, 1)))
+        values |= design.model_dump(include={"r", "K", "initial_depletion"}, exclude_none=True)
+        sds = [design.observation_sd] * len(observations.index) if design.observation_sd else fit.tables["fitted"]["sd"]
+        return cls(stock, replace(model, production=curve), design, values, tuple(sds))._with_history(place)
 
-    def _with_history(self, place: str, observations: Observations) -> OperatingModel:
-        years = len(observations.years)
+    def _with_history(self, place: str) -> OperatingModel:
+        history, r, K = self._history(), self.values["r"], self.values["K"]
+        (rates,) = history.years.F
         if self.design.history in _HISTORIES:
             shares, levels = np.array(_HISTORIES[self.design.history])
-            multiples = np.interp(np.linspace(0, 1, years), shares, levels)
-            return replace(
-                self, harvest_rates=tuple(np.minimum(multiples * self.production.Fmsy(self.r), 0.9).tolist())
-            )
-        history = self._history(np.zeros(years + 1), observations)
-        if not history.depletion[0, -1] > 0:
+            multiples = np.interp(np.linspace(0, 1, len(rates)), shares, levels)
+            rates = np.minimum(multiples * history.production.Fmsy(r), 0.9)
+        elif not history.depletion[0, -1] > 0:
             raise InputError(
-                f"{place}: with r = {self.r:.4g} and K = {self.K:.4g} the stock cannot supply the catches of "
+                f"{place}: with r = {r:.4g} and K = {K:.4g} the stock cannot supply the catches of "
                 f"'{self.stock.name}', even without process error. Raise r or K, or choose another history."
             )
-        (rates,) = history.years.F
-        return replace(self, harvest_rates=tuple(rates.tolist())) if self.design.history == "harvest_rates" else self
+        return self if self.design.history == "catches" else replace(self, harvest_rates=tuple(rates.tolist()))
 
-    def _history(self, errors: np.ndarray, observations: Observations) -> History:
-        model = replace(self.model.with_options(process_scaling=False), production=self.production)
-        curve = self.r, self.K, self.initial_depletion, self.C0, None
-        start = History(observations, model, NUMPY, *curve, self.design.process_sd**2, np.log(self.q))
+    def _history(self, rng: np.random.Generator | None = None) -> History:
+        """Under the catches or the harvest rates. With a generator, it has the design's process error."""
+        observations, variance = Observations.of(self.stock, self.model), self.design.process_sd**2
+        log_q = np.log([self.values[name] for name in observations.q_names])
+        start = History.of(observations, self.model, {**self.values, "process_variance": variance}, log_q=log_q)
+        errors = np.zeros(len(observations.years) + 1)
+        if rng:
+            errors = self.model.process_errors.draw(np.minimum(start.yearly_variances(len(errors)), variance), rng)
         if self.harvest_rates:
             return start.carried(errors[None], 0.0, np.array(self.harvest_rates))
         return start.carried(errors[None])
 
     def at_surveyed_level(self) -> OperatingModel:
         """With each free q such that the index is as large as the real one, for a stock whose fit gave no q."""
-        observations = Observations.of(self.stock, self.model)
-        (log_ratio,) = self._history(np.zeros(len(observations.years) + 1), observations).log_ratios
+        history = self._history()
+        (log_ratio,), observations = history.log_ratios, history.observations
         levels = np.exp(observations.best_log_q(log_ratio, np.ones(len(log_ratio)))).tolist()
-        pairs = zip(observations.q_names, levels, strict=True)
-        return replace(self, q=tuple(self.model.fixed(name) or level for name, level in pairs))
+        q = {name: self.model.fixed(name) or level for name, level in zip(observations.q_names, levels, strict=True)}
+        return replace(self, values={**self.values, **q})
 
     def _standard_errors(self, index: Index) -> tuple[float, ...]:
         if not (sd := self.design.observation_sd):
@@ -126,10 +120,8 @@ class OperatingModel:
 
     def draw(self, rng: np.random.Generator) -> tuple[Stock, dict[str, float]] | None:
         """One simulated stock and its true quantities, or None if it collapsed under the catches."""
-        observations = Observations.of(self.stock, self.model)
-        variances = np.full(len(observations.years) + 1, self.design.process_sd**2)
-        history = self._history(self.model.process_errors.draw(variances, rng), observations)
-        (depletion,), (catch,) = history.depletion, history.taken
+        history = self._history(rng)
+        observations, (depletion,), (catch,) = history.observations, history.depletion, history.taken
         if not depletion[-1] > 0:
             return None
         drift = math.log1p(self.design.catchability_drift) * observations.year

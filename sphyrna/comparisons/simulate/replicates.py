@@ -9,6 +9,7 @@ from dataclasses import replace
 from sphyrna.comparisons.assumptions import settled
 from sphyrna.comparisons.plan import Plan, model_of
 from sphyrna.comparisons.simulate.operating_model import OperatingModel
+from sphyrna.comparisons.tables import status_year
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError
 from sphyrna.estimators.estimator import Estimator
@@ -33,6 +34,19 @@ def _like_the_truth(stock: Stock, model: Model) -> Model:
     time = model.settings.status_time or stock.last_year
     tools = {name: own.with_options(status_time=time) for name, own in model.tools.items()}
     return replace(model.with_options(status_time=time) if model.is_random_walk else model, tools=tools)
+
+
+def _scored(fit: Fit, stock: Stock, model: Model) -> tuple[Estimate, ...]:
+    """The estimates to set beside the truth, whose F is that of a whole year.
+
+    A random walk on 1 January is only halfway from the last year's F, so its F is the year's in the trajectory.
+    """
+    rows = {row.quantity: row for row in fit.estimates if row.quantity in MAIN}
+    if model.is_random_walk and "trajectory" in fit.tables:
+        path = fit.tables["trajectory"].set_index(["quantity", "year"])
+        ends = path.loc[("F_Fmsy", status_year(fit, stock)), ["estimate", "lower", "upper"]]
+        rows["F_Fmsy"] = replace(rows["F_Fmsy"], **ends)
+    return tuple(rows.values())
 
 
 def _plan(
@@ -73,6 +87,6 @@ def replicate(
 
     for estimator in dict.fromkeys([*estimators, *joint]) if stocks else ():
         for fit in guarded(estimator.name, [stock.name for stock in stocks], functools.partial(fitted, estimator)):
-            estimates = tuple(row for row in fit.estimates if row.quantity in MAIN)
+            estimates = () if fit.failure else _scored(fit, *plan().case_of(fit))
             fits.append(Fit(estimator.name, fit.subject, estimates, flag=fit.flag, failure=fit.failure))
     return fits

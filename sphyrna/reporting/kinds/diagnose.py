@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from sphyrna.reporting import tabulate as cells
-from sphyrna.reporting.figures import chains, diagnostics, series
+from sphyrna.reporting.figures import diagnostics, series
 from sphyrna.reporting.kinds import checks, common, glossary
 from sphyrna.reporting.layout import Layout, Plot, Section, Tabled
 from sphyrna.reporting.table import Cell, Table
@@ -127,7 +127,7 @@ LAYOUT = Layout(
         Section("Residuals", (_RESIDUAL_TESTS, series.INDEX_FITS, series.LOG_INDEX_FITS)),
         Section("Process deviations", _DEVIATIONS),
         Section("Predictive checks", _PREDICTIVE),
-        Section("The fits", (glossary.ESTIMATORS, common.SUMMARY, chains.TRACES, chains.AUTOCORRELATION)),
+        Section("The fits", (glossary.ESTIMATORS, common.SUMMARY, diagnostics.TRACES, diagnostics.AUTOCORRELATION)),
     ),
     overview=(Section("Checklist", (*common.VERDICT.blocks, *common.WARNINGS.blocks, _FAILURES)), common.COLUMNS),
 )

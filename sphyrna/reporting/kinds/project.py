@@ -8,8 +8,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from sphyrna.comparisons.project.analysis import COLLAPSE
+from sphyrna.inputs.studies.advice import AdviceSettings
+from sphyrna.model.quantities import CHANCES
 from sphyrna.reporting import tabulate as cells
-from sphyrna.reporting.figures.advice import rule_and_catches
+from sphyrna.reporting.figures.colours import INK
 from sphyrna.reporting.figures.marks import band, from_zero, groups, line_of, reference
 from sphyrna.reporting.kinds import common
 from sphyrna.reporting.layout import Layout, Plot, Section, Tabled
@@ -28,7 +31,7 @@ _POLICIES = {
     "Fmsy_multiple": "{:g} × Fmsy",
 }
 _AIMS = {"p_within_Fmsy": "F ≤ Fmsy", "p_above_Bmsy": "B > Bmsy", "p_green": "Both"}
-_COLLAPSE, _MATRIX_YEARS, _PAST_YEARS = 0.2, 10, 15
+_MATRIX_YEARS, _PAST_YEARS = 10, 15
 _CHANCES = "Chances are posterior probabilities, or shares of bootstrap refits or of draws about a maximum."
 
 
@@ -53,8 +56,9 @@ def _decisions(view: View) -> Table:
     rows = _gathered(_named(view, "decisions"), "policy", "year")
     columns = {
         "Mean B/K": shown_as(lambda value: decimals(value, 2), "mean_depletion"),
-        f"P(B < {_COLLAPSE}K)": shown_as(chance, "p_collapse"),
+        f"P(B < {COLLAPSE}K)": shown_as(chance, "p_collapse"),
         "P(B > Bmsy)": shown_as(chance, "p_above_Bmsy"),
+        **{own.label: shown_as(chance, own.name) for own in CHANCES.values()},
         "Catch not taken": "catch_not_taken",
     }
     return listing(view, rows, {"Policy": "policy", "Year": _year, "Estimator": cells.estimator}, columns).remarking(
@@ -128,9 +132,32 @@ def _fan(view: View, sheet: Sheet) -> None:
             axes.fill_between(future["year"], *quartiles, color=style["color"], alpha=0.13, linewidth=0)
         from_zero(axes, pd.concat([rows["median"], past["estimate"]]), rows["upper"])
         reference(axes, x=last + 1)
-        reference(axes, y=_COLLAPSE, dotted=True)
+        reference(axes, y=COLLAPSE, dotted=True)
         axes.set(title=policy, ylabel="B/K")
         sheet.years(axes)
+
+
+def _rule_and_catches(view: View, sheet: Sheet) -> None:
+    """Each estimator on the hockey stick, and its advice beside the recent catches."""
+    rows, stock = view.rows("advice").dropna(subset="catch"), view.stocks[0]
+    rule = AdviceSettings.model_validate(view.analysis.settings["study"]["advice"])
+    year = view.rows("advice")["year"].iloc[0]
+    stick, catches = sheet.panels(2, 2, 1.9)
+    along = np.linspace(0, 1.15 * max([1.3, rule.breakpoints[1], *rows["B_Bmsy"]]), 600)
+    stick.plot(along, [rule.share_of_F(ratio) for ratio in along], color=INK, linewidth=1.2)
+    reference(stick, x=1, dotted=True)
+    catches.plot(stock.years[-_PAST_YEARS:], stock.catch[-_PAST_YEARS:], color=INK, linewidth=1.2)
+    # Each estimator's advice stands a little apart from the others', so that equal catches both show.
+    shifts = (np.arange(len(rows)) - (len(rows) - 1) / 2) * min(0.5, 1.6 / max(len(rows), 1))
+    for row, shift in zip(rows.itertuples(), shifts, strict=True):
+        style = sheet.point(row.estimator, row.flag)
+        stick.plot([row.B_Bmsy], [row.F_Fmsy], clip_on=False, markersize=5.5, zorder=3, **style)
+        catches.plot([row.year + shift], [row.catch], clip_on=False, markersize=5.5, zorder=3, **style)
+    stick.set(title="The rule", xlabel="B/Bmsy", ylabel="F/Fmsy", xlim=(0, along[-1]))
+    stick.set_ylim(0, 1.15 * max([1, *rows["F_Fmsy"]]))
+    catches.set(title=f"Catches, and advice for {year}", ylabel="Catch")
+    catches.set_ylim(bottom=0)
+    sheet.years(catches)
 
 
 _DECISIONS = Tabled("decisions", "decisions", _decisions, "Decision table", main=True)
@@ -140,7 +167,7 @@ _FAN = Plot(
     _fan,
     "Biomass relative to K under each policy. Lines are medians (before the projection, the fits' estimates), pale "
     "bands the intervals and darker bands the middle half. Projection starts at the vertical line, and the dotted "
-    f"line is {_COLLAPSE}K.",
+    f"line is {COLLAPSE}K.",
     main=True,
 )
 _MATRIX = (
@@ -164,7 +191,7 @@ _ADVICE = Tabled("advice", "advice", _advice, "Advised catch by each estimator",
 _RULE = Plot(
     "advice",
     "advice",
-    rule_and_catches,
+    _rule_and_catches,
     "The harvest rule, with each estimator at its fractile of B/Bmsy and the F/Fmsy that it sets; and the advised "
     "catches after the recent ones. A hollow point is a fit that is marked as unsound.",
     main=True,

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.inputs.tables.names import quoted
+from sphyrna.model.quantities import CHANCES
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.figures import overlays
 from sphyrna.reporting.figures.colours import INK
@@ -26,7 +27,7 @@ from sphyrna.reporting.wording.names import parameter_words
 if TYPE_CHECKING:
     from sphyrna.reporting.figures.sheet import Sheet
 
-_STATUS = ("MSY", *RATIOS, "p_overfished", "p_overfishing")
+_STATUS = ("MSY", *CHANCES, *(chance.name for chance in CHANCES.values()))
 _SCALE = ("r", "K", "Bmsy", "Fmsy", "depletion")
 _STUBS: dict[str, Column] = {"Scenario": "scenario", "Estimator": cells.estimator}
 _REVERSED = "REVERSED: on the other side of 1 from the same estimator's base case."
