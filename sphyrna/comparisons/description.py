@@ -23,15 +23,8 @@ def data_statements(plan: Plan, notices: Sequence[str]) -> Iterator[Statement]:
     yield from (Statement("data", notice) for notice in notices)
     for stock, _ in plan.cases:
         indices = [
-            Finding(
-                "description.index",
-                name=index.name,
-                years=year_spans(index.years),
-                has_errors=bool(index.se),
-                has_multipliers=bool(index.sdfac),
-                timing=sorted(set(index.fractions)),
-            )
-            for index in stock.indices
+            (own.name, year_spans(own.years), bool(own.se), bool(own.sdfac), set(own.fractions))
+            for own in stock.indices
         ]
         cover = Finding("description.catches", stock=stock.name, years=year_spans(stock.years), indices=indices)
         efforts = [Finding("description.effort", name=own.name, years=year_spans(own.years)) for own in stock.efforts]
@@ -97,7 +90,7 @@ def timing_statements(plan: Plan, fits: Sequence[Fit]) -> Iterator[Statement]:
         yield Statement("verdict", joined(*parts), stock.name)
         if len({time for time, _ in readings}) > 1:
             yield Statement("warning", Finding("description.times_differ"), stock.name)
-        if len({model.tools.get(fit.estimator, model).is_continuous for fit in own}) > 1:
+        if len({model.tools.get(fit.estimator, model).dynamics().is_instantaneous for fit in own}) > 1:
             yield Statement("warning", Finding("description.rates_differ"), stock.name)
 
 

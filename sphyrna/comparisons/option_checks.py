@@ -123,7 +123,7 @@ def _check_errors(estimator: Estimator, stock: Stock, model: Model) -> None:
 
 
 def _check_kind_of_time(estimator: Estimator, model: Model, fit: FitSettings) -> None:
-    if not model.is_continuous:
+    if not model.dynamics().is_instantaneous:
         if model.is_random_walk:
             raise InputError('[model]: fishing = "random_walk" needs time = "continuous". Give that too.')
         if model.settings.average_indices:

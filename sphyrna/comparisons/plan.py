@@ -121,7 +121,9 @@ class Plan:
     @property
     def in_continuous_time(self) -> list[str]:
         """The estimators whose time is continuous, for any stock."""
-        return [name for name in self.names if any(m.tools.get(name, m).is_continuous for _, m in self.cases)]
+        return [
+            name for name in self.names if any(m.tools.get(name, m).dynamics().is_instantaneous for _, m in self.cases)
+        ]
 
     @property
     def structures(self) -> dict[str, Estimator]:

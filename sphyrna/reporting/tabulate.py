@@ -13,7 +13,7 @@ from sphyrna.estimators.registry import estimator_named
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.text import chance, decimals, formatted, interval, is_missing, label, marked, printable
 from sphyrna.reporting.view import View
-from sphyrna.reporting.wording.names import estimator_heading, in_words
+from sphyrna.reporting.wording.names import estimator_heading
 from sphyrna.results.tables import MARKS
 
 MAX_ROWS = 300
@@ -99,7 +99,7 @@ def shown_as(form: Callable[[float], str], column: str, error: str = "") -> Colu
 
 def status(row: Record) -> Cell:
     """A check's status, with its note as a footnote."""
-    return Cell(row["status"], note=printable(in_words(row["note"])), tone=_TONES.get(row["status"], ""))
+    return Cell(row["status"], note=printable(row["note"]), tone=_TONES.get(row["status"], ""))
 
 
 def check_value(row: Record) -> Cell:
@@ -110,9 +110,7 @@ def check_value(row: Record) -> Cell:
 
 def own_note(row: Record) -> str:
     """A row's note without the flag that opens it, which the table shows beside the fit's name."""
-    note = row.get("note", "").removeprefix(row.get("flag", "")).lstrip(";. ")
-    # Why a fit failed may name a setting, which must stay as it is typed.
-    return printable(note if row.get("flag") == "failed" else in_words(note))
+    return printable(row.get("note", "").removeprefix(row.get("flag", "")).lstrip(";. "))
 
 
 def estimate(view: View) -> Callable[[Record], Cell]:

@@ -11,7 +11,6 @@ import pandas as pd
 
 from sphyrna.comparisons.tables import status_year
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.reporting.wording.names import in_words
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.finding import within
 from sphyrna.results.fit import Fit
@@ -105,14 +104,10 @@ class View:
         return settings.get("fit", settings).get("level", 0.95)
 
     def statements(self, topic: str, subject: str | None = None) -> list[Statement]:
-        """The statements on a topic: those about `subject` if one is given, else all in this view.
-
-        Results are given plain names, even in runs saved without them. Warnings and notices may name settings.
-        """
+        """The statements on a topic: those about `subject` if one is given, else all in this view."""
         subject = self.stock_name if subject is None else subject
         found = self.analysis.statements if subject is None else self._lookup.statements.get(subject, [])
-        own = [statement for statement in found if statement.topic == topic]
-        return own if topic in ("warning", "data") else [replace(line, text=in_words(line.text)) for line in own]
+        return [statement for statement in found if statement.topic == topic]
 
     def has(self, table: str) -> bool:
         """Whether a table has any rows in this view."""

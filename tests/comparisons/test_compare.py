@@ -11,6 +11,8 @@ import sphyrna
 from sphyrna.comparisons.compare.verdict import verdict
 from sphyrna.estimators import registry
 from sphyrna.estimators.estimator import Estimator
+from sphyrna.reporting.document import Document
+from sphyrna.reporting.layout import Tabled
 from sphyrna.results.fit import Estimate, Fit
 from tests.stocks import MEYER_MILLAR, biomass, example, frame, simulated
 
@@ -191,6 +193,16 @@ def test_a_shortcut_needs_only_its_row_and_never_leads(monkeypatch, tmp_path):
     page = (tmp_path / "report.html").read_text("utf-8")
     assert "not a description of the estimator crude" in page
     assert "Too much." in page
+
+
+def test_a_limit_is_in_the_status_table_and_the_verdict():
+    result = sphyrna.compare(estimators="likelihood,assessment", model={"limit": "0.9 K"}, fit=QUICK)
+    status = result["status"].set_index("quantity")["estimate"]
+    assert status["B_Blim"] == pytest.approx(status["depletion"] / 0.9)
+    (shown,) = (item.table for item in Document.of(result._analysis).items(Tabled) if item.block.name == "status")
+    assert {"B/Blim 1989", "P(below limit)"} <= {row[0].text for row in shown.rows}
+    assert ", and was below its limit. " in result.verdict
+    assert "fit finds that albacore was below its limit in 1989 (B/Blim" in result.verdict
 
 
 def test_fixed_weighting_takes_a_fixed_variance_and_names_a_displaced_prior():

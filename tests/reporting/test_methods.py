@@ -8,11 +8,10 @@ from docx.oxml import parse_xml
 from sphyrna.comparisons.description import method_statements
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.study import Study
-from sphyrna.reporting.contents import whole_report
-from sphyrna.reporting.exports.word_math import office_math
+from sphyrna.reporting.document import whole_report
+from sphyrna.reporting.exports.word import office_math
 from sphyrna.reporting.layout import Prose
-from sphyrna.reporting.prose import Equation, Math, say
-from sphyrna.reporting.references import cited_in
+from sphyrna.reporting.prose import Equation, Math, cited_in, say
 from sphyrna.results.analysis import Analysis
 
 

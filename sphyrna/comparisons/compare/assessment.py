@@ -9,20 +9,17 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
-from sphyrna.comparisons.compare.verdict import band
 from sphyrna.comparisons.plan import Plan
 from sphyrna.estimators.outputs.prior_status import with_prior_status
 from sphyrna.estimators.registry import ASSESSMENT, STATE_SPACE
 from sphyrna.estimators.running import refit
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
-from sphyrna.model.quantities import STATUS
+from sphyrna.model.quantities import CHANCES
 from sphyrna.results.analysis import Statement
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Fit
 from sphyrna.runs.jobs import Job
-
-_KOBE = ("p_overfished", "p_overfishing")
 
 
 def _is_added(plan: Plan) -> bool:
@@ -49,7 +46,7 @@ def stated_assessments(plan: Plan, fits: Sequence[Fit]) -> list[Fit]:
 
 def _quadrants(fit: Fit) -> list[tuple[str, str, float]]:
     """Each one's colour, meaning and share of the stored draws, with margins that are the chances from all draws."""
-    overfished, overfishing = (fit[name].estimate for name in _KOBE)
+    overfished, overfishing = fit["p_overfished"].estimate, fit["p_overfishing"].estimate
     both = float(np.mean((fit.draws["B_Bmsy"] < 1) & (fit.draws["F_Fmsy"] > 1)))
     red = min(max(both, overfished + overfishing - 1), overfished, overfishing)
     green = 1 - overfished - overfishing + red
@@ -74,21 +71,16 @@ def assessment_statements(stock: Stock, model: Model, fit: Fit, level: float) ->
     if fit.failure:
         failed = Finding("verdict.assessment_failed", stock=stock.name, failure=fit.failure)
         return [Statement("verdict", failed, stock.name)]
-
-    def figures(quantity: str) -> Finding:
-        row = fit[quantity]
-        return Finding("verdict.with_interval", estimate=row.estimate, lower=row.lower, upper=row.upper, level=level)
-
-    statuses = {
-        row.quantity: {"band": band(row.estimate), "chance": row.estimate, "ratio": figures(STATUS[row.quantity][0])}
+    figures = {
+        row.quantity: Finding("verdict.with_interval", estimate=row.estimate, ends=(row.lower, row.upper), level=level)
         for row in fit.estimates
-        if row.quantity in STATUS
     }
-    kobe = {name: statuses.pop(name) for name in _KOBE}
+    statuses = [(ratio, figures[ratio], fit[own.name].estimate) for ratio, own in CHANCES.items() if ratio in figures]
     lines = [
-        Finding("verdict.assessed", stock=stock.name, year=tidy.status_year(fit, stock), flag=fit.flag, **kobe),
-        *(Finding("verdict.further_status", stock=stock.name, name=name, **own) for name, own in statuses.items()),
-        Finding("verdict.assessed_yield", MSY=figures("MSY"), unstated=model.unstated),
+        Finding(
+            "verdict.assessed", stock=stock.name, year=tidy.status_year(fit, stock), statuses=statuses, flag=fit.flag
+        ),
+        Finding("verdict.assessed_yield", MSY=figures["MSY"], unstated=model.unstated),
         Finding("verdict.quadrants", rows=_quadrants(fit)),
     ]
     return [Statement("verdict", line, stock.name) for line in lines]

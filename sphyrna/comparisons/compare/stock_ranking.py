@@ -8,7 +8,6 @@ from typing import Any
 
 import pandas as pd
 
-from sphyrna.comparisons.compare.verdict import LIKELY, band
 from sphyrna.comparisons.tables import estimate_of, status_year
 from sphyrna.estimators.registry import estimator_named
 from sphyrna.inputs.stocks.stock import Stock
@@ -16,7 +15,8 @@ from sphyrna.results.analysis import Statement
 from sphyrna.results.finding import Finding, within
 from sphyrna.results.fit import Fit
 
-_STATES = ("overfished", "overfishing")
+LIKELY = 0.67
+_STATES = {"B_Bmsy": "overfished", "F_Fmsy": "overfishing"}
 
 
 def _row(fit: Fit, stock: Stock, caveat: str) -> dict[str, Any]:
@@ -24,9 +24,10 @@ def _row(fit: Fit, stock: Stock, caveat: str) -> dict[str, Any]:
     for name in ("B_Bmsy", "F_Fmsy", "MSY"):
         own = estimate_of(fit, name)
         row |= {name: own.estimate, f"{name}_lower": own.lower, f"{name}_upper": own.upper}
-    for name in _STATES:
+    for name in _STATES.values():
         chance = row[f"p_{name}"] = estimate_of(fit, f"p_{name}").estimate
-        row[name] = "" if fit.flag or math.isnan(chance) else band(chance).replace("surely", "probably")
+        answer = "probably" if chance >= LIKELY else "probably not" if chance <= 1 - LIKELY else "uncertain"
+        row[name] = "" if fit.flag or math.isnan(chance) else answer
     interval = estimate_of(fit, "B_Bmsy").interval
     return row | {"interval": interval, "size_unknown": bool(caveat), "flag": fit.flag, "note": fit.failure or caveat}
 
@@ -48,8 +49,8 @@ def ranking_statements(table: pd.DataFrame) -> list[Statement]:
     """How many stocks are in trouble, and of how many that cannot be said."""
     estimator = estimator_named(table["estimator"].iloc[0])
     counts = {
-        f"p_{name}": [(table[name] == answer).sum() for answer in ("probably", "probably not", "uncertain")]
-        for name in _STATES
+        ratio: [(table[name] == answer).sum() for answer in ("probably", "probably not", "uncertain")]
+        for ratio, name in _STATES.items()
     }
     lines = [Finding("verdict.ranked", stocks=len(table), estimator=estimator.name, counts=counts, likely=LIKELY)]
     if unknown := table["size_unknown"].sum():

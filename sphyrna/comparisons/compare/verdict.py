@@ -14,33 +14,23 @@ from sphyrna.comparisons.tables import estimate_of, status_year
 from sphyrna.estimators.registry import estimator_named
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
-from sphyrna.model.quantities import STATUS
+from sphyrna.model.quantities import CHANCES
 from sphyrna.results.analysis import Statement
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Fit
 
-SURE, LIKELY = 0.9, 0.67
-
-
-def band(chance: float) -> str:
-    """How likely something is: ``surely``, ``probably``, ``uncertain``, ``probably not`` or ``surely not``."""
-    if chance >= LIKELY:
-        return "surely" if chance >= SURE else "probably"
-    if chance <= 1 - LIKELY:
-        return "surely not" if chance <= 1 - SURE else "probably not"
-    return "uncertain"
+SURE = 0.9
 
 
 def status_interval_checks(fit: Fit) -> list[Check]:
     """Whether each status interval spans less than an order of magnitude. One that reaches zero is open."""
     checks = []
-    for ratio, _ in STATUS.values():
+    for ratio in CHANCES:
         if not (row := estimate_of(fit, ratio)).interval:
             continue
         width = 1.0 if row.lower == row.upper else row.upper / (row.lower if row.lower > 0 else math.nan)
         note = "" if width < 10 else Finding("verdict.wide_interval", ratio=ratio, width=width)
-        status: Any = "warn" if note else "pass"
-        checks.append(Check(f"interval_ratio_{ratio}", width, "< 10", status, "SPiCT guidelines", note))
+        checks.append(Check.warning(f"interval_ratio_{ratio}", width, "< 10", note, "SPiCT guidelines"))
     return checks
 
 
@@ -81,12 +71,11 @@ def caveat(stock: Stock, model: Model, fits: Sequence[Fit]) -> list[Statement]:
     return [Statement("verdict", text, stock.name)]
 
 
-def _opinion(fit: Fit, name: str) -> dict[str, Any]:
+def _opinion(fit: Fit, ratio: str) -> dict[str, Any]:
     """Which side of 1 a fit puts a ratio on, and whether it is sure: by its chance or, without one, its interval."""
-    ratio, side = STATUS[name]
-    row, chance = fit[ratio], estimate_of(fit, name).estimate
-    is_adverse = side * (row.estimate - 1) > 0
-    opinion = {"estimator": fit.estimator, "ratio": row.estimate, "is_adverse": is_adverse}
+    row, chance = fit[ratio], estimate_of(fit, CHANCES[ratio].name).estimate
+    is_adverse = CHANCES[ratio].holds(row.estimate)
+    opinion = {"estimator": fit.estimator, "value": row.estimate, "is_adverse": is_adverse}
     if math.isnan(chance):
         return opinion | {"is_sure": row.lower > 1 if row.estimate > 1 else row.upper < 1}
     return opinion | {"chance": chance, "is_sure": (chance if is_adverse else 1 - chance) >= SURE}
@@ -96,36 +85,25 @@ def _known(fits: Sequence[Fit], quantity: str) -> list[Fit]:
     return [fit for fit in fits if not math.isnan(estimate_of(fit, quantity).estimate)]
 
 
-def _beside(fit: Fit) -> Finding:
-    names = [name for name in (*(ratio for ratio, _ in STATUS.values()), "MSY") if _known([fit], name)]
-    estimates = {name: fit[name].estimate for name in names}
-    return Finding("verdict.shortcut", estimator=fit.estimator, estimates=estimates, flag=fit.flag)
-
-
 def verdict(stock: Stock, fits: Sequence[Fit], has_caveat: bool) -> list[Statement]:
     """The opening statements about one stock. Shortcuts have a say in them only if nothing else was fitted."""
     shortcuts = [fit for fit in fits if estimator_named(fit.estimator).is_shortcut]
     fits = [fit for fit in fits if fit not in shortcuts] or shortcuts
     sound, lines = [fit for fit in fits if not fit.flag], list[str]()
-    for name, (ratio, _) in STATUS.items():
+    for ratio in CHANCES:
         if judges := _known(sound, ratio):
-            status = Finding(
-                "verdict.status",
-                stock=stock.name,
-                year=status_year(judges[0], stock),
-                name=name,
-                opinions=[_opinion(fit, name) for fit in judges],
-                are_all=len(judges) == len(fits),
-                follows_caveat=has_caveat and not lines,
-            )
-            lines.append(status)
+            about = {"stock": stock.name, "year": status_year(judges[0], stock), "ratio": ratio}
+            place = {"are_all": len(judges) == len(fits), "follows_caveat": has_caveat and not lines}
+            lines.append(Finding("verdict.status", opinions=[_opinion(fit, ratio) for fit in judges], **about, **place))
     if not lines:
         lines.append(Finding("verdict.no_status" if sound else "verdict.none_sound", stock=stock.name))
     if yields := {fit.estimator: fit["MSY"].estimate for fit in _known(sound, "MSY")}:
         lines.append(Finding("verdict.sustainable_yield", yields=yields))
     if len(sound) < len(fits):
         lines.append(Finding("verdict.left_out", flags={fit.estimator: fit.flag for fit in fits}))
-    lines += [_beside(fit) for fit in shortcuts if fit not in fits]
+    for fit in (fit for fit in shortcuts if fit not in fits):
+        estimates = {name: fit[name].estimate for name in (*CHANCES, "MSY") if _known([fit], name)}
+        lines.append(Finding("verdict.shortcut", estimator=fit.estimator, estimates=estimates, flag=fit.flag))
     return [Statement("verdict", line, stock.name) for line in lines]
 
 

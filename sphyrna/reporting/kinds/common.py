@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.estimators.registry import estimator_named
+from sphyrna.model.quantities import QUANTITIES
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.kinds.checks import CHECKS as CHECKS
-from sphyrna.reporting.kinds.glossary import MEANINGS
 from sphyrna.reporting.layout import Section, Statements, Tabled
 from sphyrna.reporting.sparklines import columns_with_series
 from sphyrna.reporting.table import Cell, Table
@@ -20,8 +20,8 @@ from sphyrna.reporting.text import decimals, formatted, interval, is_missing, la
 from sphyrna.reporting.view import View
 from sphyrna.reporting.wording.names import fits_named
 from sphyrna.reporting.wording.phrases import listed
+from sphyrna.results.tables import MARKS
 
-_OF_THE_STATUS_YEAR = ("depletion", "B_Bmsy", "F_Fmsy", "C_MSY", "B_Binit", "B_last", "F", "C_RY")
 _STYLE_REMARKS = {
     "intervals": "Each estimate is the optimum or the posterior median, with its interval.",
     "means": "Means of the bootstrap or posterior draws, with their CVs. A cell with no mean says what it gives.",
@@ -63,9 +63,10 @@ def estimates(view: View, rows: pd.DataFrame) -> Table:
     """Quantities down and estimators across, then each estimator's kind of interval and of probability."""
 
     def dated(row: Record) -> Cell:
-        is_dated = "year" in row and row["quantity"] in _OF_THE_STATUS_YEAR
-        name = printable(label(row["quantity"])) + (f" {row['year']}" if is_dated else "")
-        return Named(name, MEANINGS.get(row["quantity"], ""), released=name)
+        own, name = QUANTITIES.get(row["quantity"]), printable(label(row["quantity"]))
+        if own and own.is_dated and "year" in row:
+            name += f" {row['year']}"
+        return Named(name, own.meaning if own else "", released=name)
 
     table = crossing(view, rows, {"Quantity": dated}, cells.estimator, cells.estimate(view))
     found: dict[str, dict[str, dict[str, None]]] = {"Interval": {}, "Probability": {}}
@@ -115,7 +116,7 @@ def statistics(view: View) -> Table:
         return Cell(formatted(float(np.median(own))) if len(own) and not is_missing(row["estimate"]) else "–")
 
     def ends(row: Record) -> Cell:
-        return Cell(interval(row["lower"], row["upper"], row["note"]), note=cells.own_note(row))
+        return Cell(interval(row["lower"], row["upper"], marks=row[MARKS].split()), note=cells.own_note(row))
 
     rows = pd.concat([view.rows(name) for name in ("status", "summary") if view.has(name)])
     rows = rows.drop_duplicates([subject, "estimator", "quantity"])

@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING
 
 from sphyrna.comparisons.sensitivity.overlays import smoothed
 from sphyrna.estimators.registry import ASSESSMENT
+from sphyrna.model.quantities import CHANCES
 from sphyrna.reporting import tabulate as cells
-from sphyrna.reporting.figures import abundance, chains, differences, distributions, intervals, series, status
+from sphyrna.reporting.figures import abundance, diagnostics, distributions, intervals, series, status
 from sphyrna.reporting.figures.colours import GREY, estimator_colour
 from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference
 from sphyrna.reporting.kinds import checks, common, glossary, ranking
@@ -22,7 +23,7 @@ from sphyrna.reporting.wording.names import parameter_words
 if TYPE_CHECKING:
     from sphyrna.reporting.figures.sheet import Sheet
 
-_SHOWN = ("B_Bmsy", "F_Fmsy", "p_overfished", "p_overfishing", "depletion", "MSY", "initial_depletion", "shape")
+_SHOWN = (*CHANCES, *(chance.name for chance in CHANCES.values()), "depletion", "MSY", "initial_depletion", "shape")
 _SENSITIVE = 0.05
 _FEW_STOCKS = 12
 
@@ -69,7 +70,7 @@ def _steps(view: View) -> Table:
         detail = f"+{change}" if row["ratio"] >= 1.0005 else "" if change == "–" else change
         return Cell(formatted(row["after"]) + error, detail, tone="" if row["beyond_noise"] else "quiet")
 
-    rows = among(view.rows("explanation"), differences.QUANTITIES)
+    rows = among(view.rows("explanation"), intervals.STEPPED)
     table = crossing(view, rows, {"Step": cells.flagged("step")}, cells.quantity, effect)
     start = (Cell("before the first step"), *map(Cell, map(formatted, rows.drop_duplicates("quantity")["before"])))
     return replace(table, rows=(start, *table.rows)).remarking(
@@ -131,14 +132,14 @@ _WHY = (
     Plot(
         "waterfall",
         "explanation",
-        differences.waterfall,
+        intervals.waterfall,
         "What each change does to the estimates. Read down: each bar starts where the one above ended, and its tip is "
         "the new estimate. Whiskers are two Monte Carlo errors either side; a shorter bar may be noise.",
     ),
     Plot(
         "index_profiles",
         _has_several_indices,
-        differences.index_profiles,
+        distributions.index_profiles,
         "What each index contributes to the likelihood profiles. Each line is an index's deviance less its value at "
         "the best fit, so an index pulls towards where its line is lowest. Lines that slope opposite ways conflict.",
     ),
@@ -241,8 +242,8 @@ _CHECKS = (
     series.INDEX_FITS,
     series.LOG_INDEX_FITS,
     series.EFFORT_FITS,
-    chains.TRACES,
-    chains.AUTOCORRELATION,
+    diagnostics.TRACES,
+    diagnostics.AUTOCORRELATION,
     _CRITERIA,
     replace(common.estimates_of("parameters", "Other parameters"), folded=True),
 )

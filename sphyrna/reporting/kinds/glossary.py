@@ -11,24 +11,6 @@ from sphyrna.reporting.layout import Tabled
 from sphyrna.reporting.table import Table
 from sphyrna.reporting.view import View
 
-MEANINGS = {
-    "r": "intrinsic growth rate",
-    "K": "carrying capacity",
-    "MSY": "maximum sustainable yield",
-    "Bmsy": "abundance that gives MSY",
-    "Fmsy": "fishing mortality that gives MSY",
-    "depletion": "share of carrying capacity left",
-    "B_Bmsy": "overfished if below 1",
-    "F_Fmsy": "overfishing if above 1",
-    "C0": "yearly catch before the record",
-    "replacement_yield": "catch that keeps the stock level",
-    "C_MSY": "catch over MSY",
-    "C_RY": "the stock falls if above 1",
-    "B_Binit": "abundance over the first year's",
-    "F": "catch over abundance",
-    "shape": "shape of the production curve",
-}
-
 
 def _names(view: View) -> list[str]:
     chosen = view.analysis.settings.get("study", {}).get("estimators", ())

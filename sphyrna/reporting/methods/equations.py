@@ -44,7 +44,7 @@ def dynamics(model: Model, opening: Passage) -> Iterator[Passage]:
     yield opening
     if model.is_random_walk:
         yield from _random_walk(model)
-    elif model.is_continuous:
+    elif model.dynamics().is_instantaneous:
         yield Equation(r"\frac{dB}{dt}=G\left(B\right)-F_tB,\quad C_t=F_tA_t.")
         yield say(
             "Time is continuous (Prager 1994). $A_t$ is the year's average abundance, and the instantaneous fishing"
@@ -93,7 +93,7 @@ def curve(model: Model, subject: str = "Production") -> Iterator[Passage]:
         terms += f". The exponent $n$ was estimated, through the shape ${_BMSY}/K$"
     elif production.n:
         terms += f". The exponent was fixed at $n={production.n:.4g}$, so that ${_BMSY}/K={production.Bmsy_K:g}$"
-    rate = "fishing mortality" if model.is_continuous else "harvest rate"
+    rate = "fishing mortality" if model.dynamics().is_instantaneous else "harvest rate"
     yield say(f"{terms}. The maximum sustainable yield (MSY), and the abundance and {rate} that give it, are")
     yield Equation(rf"{_BMSY}={Bmsy},\quad {_FMSY}={Fmsy},\quad\mathrm{{MSY}}={_FMSY}{_BMSY}.")
 
@@ -106,7 +106,7 @@ def start(model: Model) -> Iterator[Passage]:
     if first_year:
         text += f" From {first_year} until the catch record starts, the catch was a constant, $C_0$."
     if model.settings.status_time is None and not model.is_random_walk:
-        rate = "$F_T$" if model.is_continuous else "the harvest rate $F_T=C_T/B_T$"
+        rate = "$F_T$" if model.dynamics().is_instantaneous else "the harvest rate $F_T=C_T/B_T$"
         text += (
             f" Status refers to the last catch year, $T$. The stock is overfished if $B_T<{_BMSY}$, and subject to"
             f" overfishing if {rate} is above ${_FMSY}$."
@@ -129,7 +129,7 @@ def assessment(model: Model) -> Iterator[Passage]:
 
 def timing(model: Model, is_timed: bool) -> Iterator[Passage]:
     """What the indices see, where that is not the start of the year."""
-    if is_timed and not model.is_continuous:
+    if is_timed and not model.dynamics().is_instantaneous:
         yield say(
             r"An index measured at a fraction $\tau$ of the year follows $B_t^{1-\tau}B_{t+1}^{\tau}$, not $B_t$."
         )
@@ -211,14 +211,14 @@ def process(model: Model, fits: str) -> Iterator[Passage]:
     if model.is_random_walk:
         return
     step = r"B_{t+1}=\left(B_t+G\left(B_t\right)-C_t\right)"
-    step = r"B_{t+1}=B\left(t+1\right)" if model.is_continuous else step
+    step = r"B_{t+1}=B\left(t+1\right)" if model.dynamics().is_instantaneous else step
     yield say("For {} the dynamics have process error too (Millar and Meyer 2000):", fits)
     if model.settings.errors == "gamma":
         yield Equation(step + r"\eta_t,\quad\eta_t\sim\mathrm{Gamma}\left(1/\sigma^2,1/\sigma^2\right).")
     else:
         yield Equation(step + r"e^{\varepsilon_t},\quad\varepsilon_t\sim\mathrm{Normal}\left(0,\sigma^2\right).")
     yield say(r"The first year's abundance has the same error about $\psi K$, and $\sigma^2$ is the process variance.")
-    if model.is_continuous:
+    if model.dynamics().is_instantaneous:
         yield say(
             r"Here $B\left(t+1\right)$ is what the year's growth and fishing leave. An index within the year sees the"
             " share of the error, in logs, that the time gone by implies."

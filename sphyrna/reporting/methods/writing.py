@@ -18,6 +18,7 @@ from sphyrna.reporting.methods import effort, equations
 from sphyrna.reporting.methods.records import growth_model, index_model
 from sphyrna.reporting.methods.settings import estimators_of
 from sphyrna.reporting.prose import Equation, Paragraph, Passage, say
+from sphyrna.reporting.wording.description import OPTIONS
 from sphyrna.reporting.wording.names import fits_named
 from sphyrna.reporting.wording.phrases import listed
 from sphyrna.results.analysis import Analysis
@@ -26,12 +27,6 @@ from sphyrna.runs.migration import beyond_equations
 _SOURCES = {"JABBA": "Winker et al. 2018", "SPiCT": "Pedersen and Berg 2017", "ASPIC": "Prager 1994"}
 _SAMPLER = "NUTS is the No-U-Turn sampler of Hoffman and Gelman (2014)."
 _PACKAGES = {"numpy": "NumPy", "scipy": "SciPy", "casadi": "CasADi", "numba": "Numba", "pymc": "PyMC"}
-_OPTIONS_WRITTEN = {
-    *("production", "shape", "initial_depletion", "first_year", "status_time", "errors", "degrees_of_freedom"),
-    *("weighting", "fixed_variance", "catchability", "r_hierarchy", "share", "compare_structures"),
-    *("time", "average_indices", "fishing", "steps_per_year", "reference_points", "objective", "likelihood_priors"),
-    *("outlier_share", "outlier_spread"),
-}
 Group = tuple[Sequence[Stock], Model]
 
 
@@ -63,8 +58,8 @@ def _for_each(groups: Sequence[Group], write: Callable[..., Iterator[Passage]], 
 def _further_options(model: Model) -> Iterator[Passage]:
     """Options that the equations do not show, so that they are not taken for the whole model."""
     given = model.settings.model_dump(exclude_defaults=True)
-    written = _OPTIONS_WRITTEN | ({"catch_errors"} if model.is_random_walk else set())
-    if names := [name for name in given if name not in written]:
+    written = {"average_indices", "reference_points", "catch_errors" if model.is_random_walk else ""}
+    if names := [name for name in given if name in OPTIONS.keys() - written]:
         yield say("These options of the study, given among the settings, modify the equations: {}.", listed(names))
 
 

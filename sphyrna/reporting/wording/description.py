@@ -34,20 +34,18 @@ def simulated(stocks: list[str]) -> str:
     return f"The data for {whose} are simulated, in whole or in part."
 
 
-def catches(stock: str, years: str, indices: list[str]) -> str:
-    rest = f"Indices: {listed(indices)}." if indices else "There is no abundance index."
+def _index(name: str, years: str, se: bool, sdfac: bool, timing: list[float]) -> str:
+    given = {
+        "with standard errors": se,
+        "with multipliers of its error": sdfac,
+        f"at {span(timing or [0])} of the year": any(timing),
+    }
+    return f"{name} ({'; '.join([years, *(words for words, holds in given.items() if holds)])})"
+
+
+def catches(stock: str, years: str, indices: list[list[Any]]) -> str:
+    rest = f"Indices: {listed(_index(*own) for own in indices)}." if indices else "There is no abundance index."
     return f"Catches of {stock} cover {years}. {rest}"
-
-
-def index(name: str, years: str, has_errors: bool, has_multipliers: bool, timing: list[float]) -> str:
-    parts = [years]
-    if has_errors:
-        parts.append("with standard errors")
-    if has_multipliers:
-        parts.append("with multipliers of its error")
-    if any(timing):
-        parts.append(f"at {span(timing)} of the year")
-    return f"{name} ({'; '.join(parts)})"
 
 
 def curve(tool: str, label: str, equation: str, Bmsy_K: float | None) -> str:
@@ -80,7 +78,7 @@ def _soft_bounds(bounds: dict[str, list[float]]) -> str:
     return f"Soft bounds held on {listed(f'{name} ({low:g} to {high:g})' for name, (low, high) in bounds.items())}."
 
 
-_OPTIONS: dict[str, Callable[[Any], str]] = {
+OPTIONS: dict[str, Callable[[Any], str]] = {
     "average_indices": lambda names: f"{listed(names)} followed the year's average biomass.",
     "added_sd": "A known error of {:g} was added to that of every index value.".format,
     "depensation": "Below B/K = {:g}, production fell in proportion to biomass.".format,
@@ -103,4 +101,4 @@ _OPTIONS: dict[str, Callable[[Any], str]] = {
 
 
 def options(given: dict[str, Any]) -> str:
-    return " ".join(sentence(given[name]) for name, sentence in _OPTIONS.items() if given.get(name))
+    return " ".join(sentence(given[name]) for name, sentence in OPTIONS.items() if given.get(name))

@@ -2,15 +2,14 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Collection, Iterable
 
 from sphyrna.estimators.registry import estimator_named
-from sphyrna.reporting.wording.phrases import capitalised, counted, listed
+from sphyrna.model.quantities import CHANCES, LABELS
+from sphyrna.reporting.wording.phrases import counted, listed
 
 _PARAMETERS = {
-    "B_Bmsy": "B/Bmsy",
-    "F_Fmsy": "F/Fmsy",
+    **{ratio: LABELS[ratio] for ratio in CHANCES},
     "Linf": "L∞",
     "shape": "the curve's shape",
     "initial_depletion": "initial depletion",
@@ -88,11 +87,6 @@ _CHECKS_OF_A_QUANTITY = {
     "posterior_to_prior_width_": "posterior over prior width of",
     "mohn_rho_": "retrospective bias (Mohn's rho) in",
 }
-# Only names that no one would write in a sentence, and not where they are quoted or set, as in a study file.
-_SHORT_NAME = re.compile(
-    r"(?<![\w'.\-\[/])(bayes(?:-\w+)+|likelihood-state-space|^(?:least-squares|likelihood)(?= fails)|mase|rmse"
-    r"|[A-Za-z]+(?:_[A-Za-z]+)+)(\[[^\]]*\])?(?![\w'\-]| =|\.\w)"
-)
 
 
 def estimator_heading(name: str) -> str:
@@ -135,22 +129,3 @@ def check_words(name: str) -> str:
     if stem not in _CHECKS:
         return name
     return f"{_CHECKS[stem]} for {index}" if index else _CHECKS[stem]
-
-
-def in_words(text: str) -> str:
-    """Sentences with plain names in place of the short ones, which the notes of the numerical code use."""
-
-    def plain(found: re.Match[str]) -> str:
-        name = found[0]
-        is_estimator = not estimator_named(name).is_own
-        words = fits_named([name]) if is_estimator else parameter_words(name)
-        words = check_words(name) if words == name else words
-        before = text[: found.start()]
-        if before.lower().endswith(("the ", "each ", "its ")):
-            words = words.removeprefix("the ")
-        if is_estimator and text[found.end() :].startswith(" fit"):
-            words = words.removesuffix(" fit")
-        opens = words != name and (before.endswith(". ") or (not before and text.endswith(".")))
-        return capitalised(words) if opens else words
-
-    return _SHORT_NAME.sub(plain, text)

@@ -5,9 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 
-CANNOT_TELL = "These data cannot tell"
-"""How a caveat begins. Projections find the caveats of saved runs by these words, so they must stay."""
-
 
 def number(value: float, digits: int = 3) -> str:
     """A number to some significant digits, without an exponent unless it is extreme."""

@@ -7,13 +7,10 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sphyrna.estimators.registry import estimator_named
-from sphyrna.model.quantities import STATUS
+from sphyrna.model.quantities import CHANCES
 from sphyrna.reporting.wording.names import fits_named, parameter_words
 from sphyrna.reporting.wording.phrases import capitalised, counted, listed, number, probability, span
 from sphyrna.results.finding import Finding
-
-_STATES = {"p_overfished": "overfished", "p_overfishing": "subject to overfishing"}
-_CHANCES = {"p_overfished": "chance of being overfished", "p_overfishing": "chance of overfishing"}
 
 # What the data cannot tell
 _LIMITS = {
@@ -57,12 +54,12 @@ def wide_interval(ratio: str, width: float) -> str:
 
 
 # The assessment
-_BY_BAND = {
-    "surely": "was",
-    "probably": "was probably",
-    "uncertain": "may or may not have been",
-    "probably not": "was probably not",
-    "surely not": "was not",
+_FROM_CHANCE = {
+    0.9: "was",
+    0.67: "was probably",
+    0.33: "may or may not have been",
+    0.1: "was probably not",
+    0.0: "was not",
 }
 _OPEN = {"initial_depletion": "the first year's depletion", "shape": "the shape of the production curve"}
 green = "neither overfished nor subject to overfishing"
@@ -70,7 +67,7 @@ orange = "subject to overfishing, but not overfished"
 yellow = "overfished, but not subject to overfishing"
 red = "overfished and subject to overfishing"
 assessment_failed = "The assessment of {stock} failed. {failure}"
-with_interval = "{estimate:number} ({level:level} interval {lower:number} to {upper:number})"
+with_interval = "{estimate:number} ({level:level} interval {ends[0]:number} to {ends[1]:number})"
 fished_start = (
     "The data speak against {stock} having been unfished in {year}: a start near {depletion:.0%} of K fits better than "
     "chance would explain (a deviance of {deviance:number}). So every estimator of this model estimates the first "
@@ -78,21 +75,18 @@ fished_start = (
 )
 
 
-def assessed(stock: str, year: int, p_overfished: dict[str, Any], p_overfishing: dict[str, Any], flag: str) -> str:
-    text = (
-        f"The assessment finds that in {year} {stock} {_BY_BAND[p_overfished['band']]} overfished, and "
-        f"{_BY_BAND[p_overfishing['band']]} subject to overfishing. The chance that it was overfished is "
-        f"{probability(p_overfished['chance'])}, and the chance of overfishing {probability(p_overfishing['chance'])}. "
-        f"B/Bmsy was {p_overfished['ratio']}, and F/Fmsy {p_overfishing['ratio']}."
-    )
+def assessed(stock: str, year: int, statuses: list[list[Any]], flag: str) -> str:
+    """A status is a ratio, its figures, and the chance that it is on its bad side."""
+    claims, chances, ratios = list[str](), list[str](), list[str]()
+    for ratio, figures, chance in statuses:
+        own, name = CHANCES[ratio], parameter_words(ratio)
+        claims.append(f"{next(verb for least, verb in _FROM_CHANCE.items() if chance >= least)} {own.state}")
+        chances.append(f"the {own.words}" if chances else f"The chance that it was {own.state} is")
+        chances[-1] += f" {probability(chance)}"
+        ratios.append(f"{name} {figures}" if ratios else f"{name} was {figures}")
+    text = f"The assessment finds that in {year} {stock} "
+    text += " ".join(f"{', '.join(most)}, and {last}." for *most, last in (claims, chances, ratios))
     return f"{text} This fit is marked '{flag}', so read the warnings before you use it." if flag else text
-
-
-def further_status(stock: str, name: str, band: str, chance: float, ratio: str) -> str:
-    return (
-        f"The assessment also finds that {stock} {_BY_BAND[band]} {_STATES[name]}, with a {_CHANCES[name]} of "
-        f"{probability(chance)}. {parameter_words(STATUS[name][0])} was {ratio}."
-    )
 
 
 def assessed_yield(MSY: str, unstated: list[str]) -> str:
@@ -107,25 +101,25 @@ def quadrants(rows: list[list[Any]]) -> str:
     return f"The chance of each Kobe quadrant: {'; '.join(chances)}."
 
 
-# The fits compared. An opinion has a fit's estimator, its ratio, any chance, and whether it is adverse and sure.
+# The fits compared. An opinion has an estimator, its value of a ratio, any chance, and whether it is adverse and sure.
 Opinions = Sequence[Mapping[str, Any]]
 no_status = "No fit of {stock} gives B/Bmsy or F/Fmsy."
 none_sound = "No fit of {stock} is sound enough for a verdict on its status."
 
 
-def _figures(name: str, opinions: Opinions) -> str:
-    ratios = f"{parameter_words(STATUS[name][0])} {span(own['ratio'] for own in opinions)}"
+def _figures(ratio: str, opinions: Opinions) -> str:
+    ratios = f"{parameter_words(ratio)} {span(own['value'] for own in opinions)}"
     chances = [own["chance"] for own in opinions if "chance" in own]
-    return f"{ratios}; {_CHANCES[name]} {span(chances, is_probability=True)}" if chances else ratios
+    return f"{ratios}; {CHANCES[ratio].words} {span(chances, is_probability=True)}" if chances else ratios
 
 
-def _disagreement(question: str, name: str, opinions: Opinions) -> str:
+def _disagreement(question: str, ratio: str, opinions: Opinions) -> str:
     text = f"the fits disagree on whether {question}."
     for is_adverse, sure, unsure in ((True, "was", "may have been"), (False, "was not", "may not have been")):
         side = [own for own in opinions if own["is_adverse"] == is_adverse]
         who = fits_named([own["estimator"] for own in side], [own["estimator"] for own in opinions])
         answer = sure if any(own["is_sure"] for own in side) else unsure
-        text += f" According to {who} ({_figures(name, side)}), it {answer}."
+        text += f" According to {who} ({_figures(ratio, side)}), it {answer}."
     return text
 
 
@@ -144,13 +138,13 @@ def _agreement(claim: str, opinions: Opinions, are_all: bool) -> str:
     return f"{everyone} suggest that {claim}, but {doubters} rule out the opposite."
 
 
-def status(stock: str, year: int, name: str, opinions: Opinions, are_all: bool, follows_caveat: bool) -> str:
+def status(stock: str, year: int, ratio: str, opinions: Opinions, are_all: bool, follows_caveat: bool) -> str:
     sides = {own["is_adverse"] for own in opinions}
-    claim = f"{stock} {'was' if True in sides else 'was not'} {_STATES[name]} in {year}"
+    claim = f"{stock} {'was' if True in sides else 'was not'} {CHANCES[ratio].state} in {year}"
     if len(sides) > 1:
-        text = _disagreement(claim, name, opinions)
+        text = _disagreement(claim, ratio, opinions)
     else:
-        text = _agreement(f"{claim} ({_figures(name, opinions)})", opinions, are_all)
+        text = _agreement(f"{claim} ({_figures(ratio, opinions)})", opinions, are_all)
     return f"With the same caveat, {text}" if follows_caveat else capitalised(text)
 
 
@@ -191,9 +185,9 @@ def _were(count: int) -> str:
 def ranked(stocks: int, estimator: str, counts: dict[str, list[int]], likely: float) -> str:
     text = f"The {stocks:,} stocks are ranked by B/Bmsy from {fits_named([estimator])}."
     sentences = [
-        f"{_were(yes)} probably {_STATES[name]}, {_were(no)} probably not, and "
+        f"{_were(yes)} probably {CHANCES[ratio].state}, {_were(no)} probably not, and "
         f"{f'{unsure:,}' if unsure else 'none'} could be either."
-        for name, (yes, no, unsure) in counts.items()
+        for ratio, (yes, no, unsure) in counts.items()
         if yes + no + unsure
     ]
     if not sentences:
