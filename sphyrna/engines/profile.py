@@ -84,6 +84,7 @@ class Profiler:
         self.frame = Frame.around(self.cost, self.optima.best)
         self.points, self.deviances = np.empty((0, len(self.optima.best))), np.empty(0)
         self._quantities: dict[str, np.ndarray] = {}
+        self._nearby = self.surface.evaluate(self.frame.point(0.01 * np.eye(len(self.frame.centre) + 1)[:, 1:]))[1]
         self._remember(np.concatenate([self.optima.points, piece.seeds]))
 
     def cost(self, points: np.ndarray) -> np.ndarray:
@@ -116,8 +117,9 @@ class Profiler:
 
     def _spread(self, quantity: str) -> float:
         """Roughly the quantity's standard error, on its profiling scale."""
-        values = self._at(quantity, self.frame.point(0.01 * np.eye(len(self.frame.centre) + 1)[:, 1:]))[1]
-        return float(np.clip(np.nan_to_num(np.linalg.norm(values[1:] - values[0]) / 0.01, nan=1), 0.01, 1))
+        values = self._scaled(quantity, self._nearby[quantity])
+        spread = float(np.linalg.norm(values[1:] - values[0]) / 0.01)
+        return 1.0 if math.isnan(spread) else min(max(spread, 0.01), 1.0)
 
     def _furthest_known(self, quantity: str, side: int, deviance: float) -> np.ndarray:
         reach = np.where(self.deviances <= deviance + 1e-3, side * self._quantities[quantity], -np.inf)

@@ -125,20 +125,15 @@ def _furthest_end(profilers: Sequence[Profiler], quantity: str, side: int) -> En
 
 
 def _curve_table(profilers: Sequence[Profiler], curves: Sequence[np.ndarray], quantity: str) -> pd.DataFrame:
-    parts = []
+    pairs = set()
     for profiler, points in zip(profilers, curves, strict=True):
-        costs, values = profiler.surface.evaluate(points)
-        parts.append(pd.DataFrame({"value": values[quantity], "deviance": profiler.deviance(costs).clip(0).round(3)}))
+        costs, quantities = profiler.surface.evaluate(points)
+        pairs |= set(zip(quantities[quantity], profiler.deviance(costs).clip(0).round(3), strict=True))
+    values, deviances = np.array(sorted(pair for pair in pairs if not np.isnan(pair).any())).reshape(-1, 2).T
     # Where pieces overlap, the profile is the one that reaches further out at each deviance.
-    table = pd.concat(parts, ignore_index=True).sort_values("deviance")
-    reach = [table.groupby("deviance")["value"].transform(extreme) for extreme in ("min", "max")]
-    outermost = (table["value"] <= reach[0].cummin()) | (table["value"] >= reach[1].cummax())
-    return (
-        table[outermost]
-        .drop_duplicates()
-        .sort_values("value")
-        .assign(quantity=quantity)[["quantity", "value", "deviance"]]
-    )
+    within = np.where(deviances <= deviances[:, None], values, np.nan)
+    kept = (values <= np.nanmin(within, axis=1)) | (values >= np.nanmax(within, axis=1))
+    return pd.DataFrame({"quantity": quantity, "value": values[kept], "deviance": deviances[kept]})
 
 
 def _interval(

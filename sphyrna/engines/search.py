@@ -132,38 +132,35 @@ def solve(
     lower, upper = limits_of(coordinates)
     size, step = len(start), 1e-4
     offsets = step * np.concatenate([np.zeros((1, size)), frame.axes.T, -frame.axes.T])
-    values: dict[bytes, np.ndarray] = {}
-    slopes: dict[bytes, np.ndarray] = {}
+    known: dict[bytes, tuple[np.ndarray, np.ndarray]] = {}
     best: list[Any] = [np.inf, start]
 
-    def value(u: np.ndarray) -> np.ndarray:
-        if (key := u.tobytes()) not in values:
-            point = np.clip(frame.point(u), lower, upper)
-            found = functions(point[None])[:, 0]
-            values[key] = found = found if np.isfinite(found).all() else np.array([IMPOSSIBLE, -IMPOSSIBLE])
-            if found[0] < min(best[0], IMPOSSIBLE) and (found[1:] > -1e-4).all():
-                best[:] = found[0], point
-        return values[key]
-
-    def slope(u: np.ndarray) -> np.ndarray:
-        if (key := u.tobytes()) not in slopes:
-            found = functions(np.clip(frame.point(u), lower, upper) + offsets)
-            found = np.where(np.isfinite(found), found, np.where(np.isfinite(found[:, :1]), found[:, :1], 0))
-            slopes[key] = (found[:, 1 : size + 1] - found[:, size + 1 :]) / (2 * step)
-        return slopes[key]
+    def at(u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The values and their slopes, together, since a few more rows cost far less than another call."""
+        if (key := u.tobytes()) not in known:
+            point = np.minimum(np.maximum(frame.point(u), lower), upper)
+            found = functions(point + offsets)
+            value, is_finite = found[:, 0], np.isfinite(found)
+            if not is_finite.all():
+                value = value if is_finite[:, 0].all() else np.array([IMPOSSIBLE, -IMPOSSIBLE])[: len(found)]
+                found = np.where(is_finite, found, np.where(is_finite[:, :1], found[:, :1], 0))
+            if value[0] < min(best[0], IMPOSSIBLE) and (value[1:] > -1e-4).all():
+                best[:] = value[0], point
+            known[key] = value, (found[:, 1 : size + 1] - found[:, size + 1 :]) / (2 * step)
+        return known[key]
 
     walls, room = (
         np.concatenate([frame.axes, -frame.axes]),
         np.concatenate([frame.centre - lower, upper - frame.centre]),
     )
     constraints = [{"type": "ineq", "fun": lambda u: room + walls @ u, "jac": lambda u: walls}]
-    if len(functions(start[None])) > 1:
-        constraints.append({"type": "ineq", "fun": lambda u: value(u)[1], "jac": lambda u: slope(u)[1].copy()})
+    if len(at(first := frame.position(start))[0]) > 1:
+        constraints.append({"type": "ineq", "fun": lambda u: at(u)[0][1], "jac": lambda u: at(u)[1][1].copy()})
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         result = minimize(
-            lambda u: value(u)[0],
-            frame.position(start),
-            jac=lambda u: slope(u)[0].copy(),
+            lambda u: at(u)[0][0],
+            first,
+            jac=lambda u: at(u)[1][0].copy(),
             method="SLSQP",
             constraints=constraints,
             options={"ftol": 1e-9 if len(constraints) == 1 else 1e-6, "maxiter": 100 + 5 * size},

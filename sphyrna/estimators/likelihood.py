@@ -75,17 +75,17 @@ class ObservationSurface:
         return replace(history, log_q=log_q, variances=variances)
 
     def cost(self, points: np.ndarray) -> np.ndarray:
-        return np.concatenate([self._cost(self.paths.history(part)) for part in self._batches(points)])
+        return np.concatenate([self.evaluate(part)[0] for part in self._batches(points)])
 
     def _batches(self, points: np.ndarray) -> list[np.ndarray]:
         return batches(points, len(self.observations.index))
 
-    def _cost(self, history: History) -> np.ndarray:
+    def _cost(self, history: History, quantities: dict[str, np.ndarray]) -> np.ndarray:
         by_index, log_q, variances = self._likelihood(history.log_ratios)
         costs = by_index.sum(axis=1)
         if not (self.penalties or self.model.likelihood_sees_status_priors):
             return costs
-        values = history.quantities() | dict(zip(self._nuisance, (*np.exp(log_q).T, *variances.T), strict=True))
+        values = quantities | dict(zip(self._nuisance, (*np.exp(log_q).T, *variances.T), strict=True))
         costs += sum(penalty.cost(values[penalty.quantity]) for penalty in self.penalties)
         return np.nan_to_num(costs - np.ravel(history.status_density()), nan=np.inf, posinf=np.inf)
 
@@ -93,8 +93,8 @@ class ObservationSurface:
         if len(parts := self._batches(points)) > 1:
             costs, values = zip(*map(self.evaluate, parts), strict=True)
             return np.concatenate(costs), {name: np.concatenate([own[name] for own in values]) for name in values[0]}
-        history = self.paths.history(points)
-        return self._cost(history), history.quantities()
+        history, quantities = self.paths.evaluate(points)
+        return self._cost(history, quantities), quantities
 
     @property
     def optima(self) -> Optima:

@@ -21,6 +21,13 @@ EARLY_PROCESS_SD = 0.01
 """In the years before `process_from`."""
 
 
+def states_along(xp: Arrays, depletion: Any, F: Any = None, average: Any = None) -> dict[str, Any]:
+    """A history's states on a path of depletion. One without process error may come with its F and average."""
+    years = None if F is None else Years(F, xp.take(depletion, slice(1, None)), average)
+    with np.errstate(all="ignore"):
+        return {"depletion": depletion, "states": xp.log(depletion), "known_years": years}
+
+
 @dataclass(frozen=True, eq=False)
 class History:
     """A stock's parameters and states, which are numbers, columns of draws, or the symbols of the namespace `xp`.
@@ -96,11 +103,9 @@ class History:
         """With these states."""
         return replace(self, depletion=self.xp.exp(states), states=states, known_years=None)
 
-    def along(self, depletion: Any, F: Any = None, average: Any = None) -> History:
-        """With this path of depletion. One without process error may come with its F and average depletion."""
-        years = None if F is None else Years(F, self.xp.take(depletion, slice(1, None)), average)
-        with np.errstate(all="ignore"):
-            return replace(self, depletion=depletion, states=self.xp.log(depletion), known_years=years)
+    def along(self, *path: Any) -> History:
+        """With a path of depletion; see `states_along`."""
+        return replace(self, **states_along(self.xp, *path))
 
     def undisturbed(self) -> History:
         """With the path that the catches make without process error."""
@@ -244,19 +249,22 @@ class History:
             return 0.0
         return self.dynamics.bend(self.years, self.depletion, self.yearly_r, year, share, averaged)
 
-    def within(self, year: int, share: float, averaged: bool = False) -> np.ndarray:
+    def within(self, year: int, share: float, averaged: bool = False) -> Any:
         """Depletion when a share of the year at this position has gone; or its average, whose share is a half."""
-        start, end = np.hsplit(self.depletion[:, year : year + 2], 2)
+        start, end = (self.xp.take(self.depletion, slice(at, at + 1)) for at in (year, year + 1))
         bend = self._bend(np.array([year]), np.array([share]), np.array([averaged]))
-        return start ** (1 - share) * end**share * np.exp(bend)
+        return start ** (1 - share) * end**share * self.xp.exp(bend)
 
     @cached_property
     def log_ratios(self) -> Any:
         """log(index/B) for each observation, which is log q plus its error."""
         observations, xp = self.observations, self.xp
         ratios = -observations.at_observations(self.states, xp) + observations.log_value - xp.log(self.K)
-        bend = self._bend(observations.catch_year, observations.timing, observations.averaged)
-        return ratios - (bend + self.log_creep(observations.index, observations.year + observations.timing))
+        if observations.is_within_years:
+            ratios = ratios - self._bend(observations.catch_year, observations.timing, observations.averaged)
+        if self.further:
+            ratios = ratios - self.log_creep(observations.index, observations.year + observations.timing)
+        return ratios
 
     def log_creep(self, index: np.ndarray, since: np.ndarray) -> Any:
         """How far the log q of some indices has crept, in so many years since the start of the model."""
@@ -299,7 +307,8 @@ class History:
     @property
     def mean_r(self) -> Any:
         """Which sets the reference points if r is yearly."""
-        return np.mean(self.r, axis=1, keepdims=True) if np.ndim(self.r) == 2 and self.r.shape[1] > 1 else self.r
+        is_yearly = isinstance(self.r, np.ndarray) and self.r.ndim == 2 and self.r.shape[1] > 1
+        return np.mean(self.r, axis=1, keepdims=True) if is_yearly else self.r
 
     def moment(self, years: Any, r: Any, **known: Any) -> Moment:
         """The stock at the start of some catch years, given by their positions."""
@@ -322,16 +331,20 @@ class History:
                 total = total + xp.sum(prior.log_kernel(value, xp) + xp.log(value))
         return total
 
-    def quantities(self, time: float | None = None) -> dict[str, np.ndarray]:
-        """Each quantity of each draw, with status at a decimal year: the model's, or the start of the last catch year.
+    def status(self, time: float | None = None) -> Moment:
+        """The stock at a decimal year: the model's `status_time`, or else the start of the last catch year.
 
         F and the catch are those of that year. A time beyond the catches means their end.
         """
         years = self.observations.years
-        since = float(np.clip((time or self.model.settings.status_time or years[-1]) - years[0], 0, len(years)))
+        since = float(min(max((time or self.model.settings.status_time or years[-1]) - years[0], 0), len(years)))
         year = min(int(since), len(years) - 1)
         known = {"depletion": self.within(year, since - year)} if since > year else {}
-        moment, zeros = self.moment(slice(year, year + 1), self.mean_r, **known), np.zeros((len(self.depletion), 1))
+        return self.moment(slice(year, year + 1), self.mean_r, **known)
+
+    def quantities(self, time: float | None = None) -> dict[str, np.ndarray]:
+        """Each quantity of each draw, with `status` at that time."""
+        moment, zeros = self.status(time), np.zeros((len(self.depletion), 1))
         return {row.name: (moment[row.name] + zeros)[:, 0] for row in quantities_of(self.model)}
 
     def trajectories(self) -> dict[str, np.ndarray]:

@@ -127,6 +127,11 @@ class Observations:
         return self.year + (self.timing > 0)
 
     @cached_property
+    def is_within_years(self) -> bool:
+        """Whether any observation sees more than the start or the end of its year."""
+        return bool((self.timing % 1).any())
+
+    @cached_property
     def spans(self) -> np.ndarray:
         """The first observation of each index, and one past its last."""
         ends = np.cumsum(np.bincount(self.index))

@@ -75,6 +75,7 @@ def _maximised(
     return xp.where(total < math.inf, total, math.inf), *best
 
 
+@functools.lru_cache(maxsize=4)
 def concentrated_likelihood(observations: Observations, model: Model, penalised: bool = False) -> Compiled:
     """From rows of log(index/B): each index's negative log likelihood, its log q, and the fitted variances.
 

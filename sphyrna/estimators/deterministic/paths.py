@@ -13,14 +13,15 @@ from typing import Any
 
 import numpy as np
 
+from sphyrna.arrays import NUMPY
 from sphyrna.engines.compiler.tracing import Compiled, Tracer
 from sphyrna.engines.search import Coordinate, Limit
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS
-from sphyrna.model.history import History
+from sphyrna.model.history import History, states_along
 from sphyrna.model.model import FURTHER, MAX_R, Model
 from sphyrna.model.observations import Observations
-from sphyrna.model.quantities import resting_on
+from sphyrna.model.quantities import quantities_of, resting_on
 from sphyrna.results.finding import Finding
 
 _FEW_ROWS = 20
@@ -87,7 +88,7 @@ def search_coordinates(stock: Stock, model: Model) -> dict[str, Coordinate]:
 
 
 def _path(observations: Observations, model: Model, point: Any, xp: Tracer) -> tuple[Any, ...]:
-    """The model's parameters, and what `Dynamics.path` gives, which is NaN if a catch cannot be taken."""
+    """Every quantity, and what `Dynamics.path` gives, which is NaN if a catch cannot be taken."""
     free, recorded = iter(xp.unstack(xp.exp(point))), observations.catch
     values: Any = {name: next(free) if model.fixed(name) is None else model.fixed(name) for name in model.parameters}
     dynamics, initial = model.dynamics(values["shape"], xp), values["initial_depletion"]
@@ -95,7 +96,9 @@ def _path(observations: Observations, model: Model, point: Any, xp: Tracer) -> t
         values["K"] = (1 + values["K"]) * dynamics.least_K(initial, values["r"], values["C0"], recorded)
     path = dynamics.path(initial, values["r"], values["K"], values["C0"], recorded)
     impossible = xp.where(dynamics.is_supplied(*path), 0.0, math.nan)
-    return xp.stack(list(values.values())), *(part + impossible for part in path)
+    path = tuple(part + impossible for part in path)
+    status = History.of(observations, model, values, xp).along(*path).status()
+    return xp.stack([status[row.name] for row in quantities_of(model)]), *path
 
 
 class DeterministicModel:
@@ -106,6 +109,7 @@ class DeterministicModel:
         self.observations = Observations.of(stock, model)
         self.coordinates = tuple(search_coordinates(stock, model).values())
         self.names = [coordinate.name for coordinate in self.coordinates]
+        self._quantities = [row.name for row in quantities_of(model)]
         self._path = Compiled(functools.partial(_path, self.observations, model), len(self.names))
 
     @staticmethod
@@ -116,15 +120,20 @@ class DeterministicModel:
 
     def history(self, points: np.ndarray) -> History:
         """The history at each point, with NaN depletion where a catch cannot be taken."""
+        return self.evaluate(points)[0]
+
+    def evaluate(self, points: np.ndarray) -> tuple[History, dict[str, np.ndarray]]:
+        """The same with its quantities, which searches want far too often to leave to NumPy."""
         # The search for Kmin starts from the last row's, so many rows go in order of r.
         if len(points) > _FEW_ROWS and points.shape[1]:
             order, back = points[:, 0].argsort(), np.empty(len(points), dtype=int)
             back[order] = np.arange(len(points))
-            parameters, *path = (part[back] for part in self._path(points[order]))
+            found, *path = (part[back] for part in self._path(points[order]))
         else:
-            parameters, *path = self._path(points)
-        values = dict(zip(self.model.parameters, parameters.T[:, :, None], strict=True))
-        return History.of(self.observations, self.model, values).along(*path)
+            found, *path = self._path(points)
+        quantities = dict(zip(self._quantities, found.T, strict=True))
+        values = {name: quantities[name][:, None] for name in self.model.parameters}
+        return History.of(self.observations, self.model, values, **states_along(NUMPY, *path)), quantities
 
     def values(self, points: np.ndarray, history: History) -> np.ndarray:
         """The estimated parameters themselves, one column for each of `names`."""
