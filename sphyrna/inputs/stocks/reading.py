@@ -93,31 +93,19 @@ def read_stocks(
             catches, found = _gather(parts, keyed)
             break
         except (StockError, CellError) as error:
-            stocks = _stocks_at_fault(error, parts)
+            faulty = _stocks_at_fault(error, parts)
             remaining = set(named(options.stocks, set(parts[0].stocks)) or parts[0].stocks) - left_out.keys()
-            left_out |= _leave_out(stocks, error, options, bool(remaining & stocks and remaining - stocks))
+            left_out |= _leave_out(faulty, error, options, bool(remaining & faulty and remaining - faulty))
     tables = [records.table for records in keyed]
     _check_names(found, tables, options, index_optional)
-    timing = _timings(found.names(), options)
-    usable, simulated = [], is_simulated(*(part.table for part in parts))
-    needs_index = checked and bool(found.names())
-    for label in catches.totals:
-        try:
-            stock = _stock(label or source_name(source, "stock"), label, tables[0].name, catches, found, timing)
-            if options.skip_unusable:
-                replace(stock, index_optional=not needs_index).usable()
-            usable.append(replace(stock, simulated=simulated))
-        except InputError as error:
-            if not usable and label == next(reversed(catches.totals)) and left_out:
-                raise InputError(f"No stock can be used. For the last: {error}") from None
-            left_out |= _leave_out({label}, error, options, len(catches.totals) > 1)
+    stocks = _stocks(parts, catches, found, source_name(source, "stock"), left_out, checked)
     reasons: dict[str, list[str]] = {}
     for label, reason in left_out.items():
         reasons.setdefault(reason, []).append(label)
     notices = [f"Left out as unusable: {quoted(own, len(own))}. {reason}" for reason, own in reasons.items()]
     notices += [notice for table in tables for notice in table.notices]
     columns = tuple(role for table in tables for role in table.column_roles())
-    return Reading(tuple(usable), columns, tuple(dict.fromkeys(notices)))
+    return Reading(stocks, columns, tuple(dict.fromkeys(notices)))
 
 
 def _gather(parts: list[Part], keyed: list[Records]) -> tuple[Catches, Observations]:
@@ -143,6 +131,26 @@ def _gather(parts: list[Part], keyed: list[Records]) -> tuple[Catches, Observati
         else:
             found.offered.update(records.table.columns)
     return catches, found
+
+
+def _stocks(
+    parts: list[Part], catches: Catches, found: Observations, unnamed: str, left_out: dict[str, str], checked: bool
+) -> tuple[Stock, ...]:
+    """The stocks that can be used. The others are added to those `left_out`."""
+    options, names = parts[0].options, found.names()
+    timing, simulated = _timings(names, options), is_simulated(*(part.table for part in parts))
+    stocks = []
+    for label in catches.totals:
+        try:
+            stock = _stock(label or unnamed, label, parts[0].table.name, catches, found, timing)
+            if options.skip_unusable:
+                replace(stock, index_optional=not (checked and names)).usable()
+            stocks.append(replace(stock, simulated=simulated))
+        except InputError as error:
+            if not stocks and label == next(reversed(catches.totals)) and left_out:
+                raise InputError(f"No stock can be used. For the last: {error}") from None
+            left_out |= _leave_out({label}, error, options, len(catches.totals) > 1)
+    return tuple(stocks)
 
 
 def _stock(name: str, label: str, file: str, catches: Catches, found: Observations, timing: _Timing) -> Stock:
