@@ -158,16 +158,15 @@ def crossing(view: View, rows: pd.DataFrame, stubs: Mapping[str, Column], across
     """Tidy rows spread out: one line for each set of `stubs`, and one column for each cell that `across` gives."""
     stubs, lines = _stubs(view, rows, stubs), dict[tuple[Cell, ...], dict[Cell, Cell]]()
     header: dict[Cell, None] = {}
-    remark = ""
+    is_cut = len(rows) > MAX_ROWS * 60
     for row in records(view, rows.head(MAX_ROWS * 60)):
         key = tuple(_cell(column, row) for column in stubs.values())
         if key not in lines and len(lines) == MAX_ROWS:
-            remark = f"Only the first {MAX_ROWS} rows are shown. The CSV files have them all."
+            is_cut = True
             continue
         header[column := _cell(across, row)] = None
         lines.setdefault(key, {})[column] = _cell(value, row)
-    if len(rows) > MAX_ROWS * 60:
-        remark = f"Only the first {len(lines)} rows are shown. The CSV files have them all."
+    remark = f"Only the first {len(lines)} rows are shown. The CSV files have them all." if is_cut else ""
     body = tuple((*key, *(own.get(column, Cell("")) for column in header)) for key, own in lines.items())
     return Table((*map(Cell, stubs), *header), body, len(stubs)).remarking(remark)
 

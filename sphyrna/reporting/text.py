@@ -9,25 +9,13 @@ import unicodedata
 from collections.abc import Collection
 from numbers import Integral, Real
 
+from sphyrna.model.quantities import LABELS
 from sphyrna.reporting.wording.names import estimator_heading, parameter_words
 from sphyrna.reporting.wording.phrases import capitalised, number
 
-_LABELS = {
-    "B_Bmsy": "B/Bmsy",
-    "F_Fmsy": "F/Fmsy",
-    "C_MSY": "C/MSY",
-    "B_Binit": "B/Binit",
-    "C_RY": "C/replacement yield",
+_LABELS = LABELS | {
     "B": "Abundance",
-    "B_first": "Initial abundance",
-    "B_last": "Final abundance",
-    "shape": "Bmsy/K",
     "B_next": "B, next year",
-    "depletion": "B/K",
-    "initial_depletion": "Initial B/K",
-    "replacement_yield": "Replacement yield",
-    "p_overfished": "P(overfished)",
-    "p_overfishing": "P(overfishing)",
     "Linf": "L∞",
     "years_to_legal_size": "Years to legal size",
 }

@@ -4,6 +4,7 @@ import re
 import shutil
 import subprocess
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import docx
@@ -19,10 +20,14 @@ from sphyrna.reporting.folder import write_report
 from sphyrna.reporting.layout import Tabled
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.results.analysis import Statement
+from sphyrna.results.tables import public
 
 FORMATS = ("docx", "xlsx", "latex")
 CHAPTERS = ["Data", "Methods", "Results", "References"]
-KINDS = ["compare", "sensitivity", "project", "diagnose", "simulate", "growth", "standardize"]
+KINDS = ["compare", "standardize"]
+KINDS += [
+    pytest.param(kind, marks=pytest.mark.slow) for kind in ("sensitivity", "project", "diagnose", "simulate", "growth")
+]
 VERSIONS = {"python": "3.11.0", "sphyrna": "0.0.7", "numpy": "1.2.3"}
 
 
@@ -31,11 +36,16 @@ def needs(*programs):
 
 
 @pytest.fixture(scope="module")
-def folders(analyses, tmp_path_factory):
-    root = tmp_path_factory.mktemp("documents")
-    for kind, analysis in analyses.items():
-        write_report(analysis, root / kind, versions=VERSIONS, figures=kind == "standardize", formats=FORMATS)
-    return root
+def folder_of(analyses, tmp_path_factory):
+    """Write the documents of a kind of analysis, once."""
+
+    @cache
+    def written(kind):
+        folder = tmp_path_factory.mktemp(kind)
+        write_report(analyses[kind], folder, versions=VERSIONS, figures=kind == "standardize", formats=FORMATS)
+        return folder
+
+    return written
 
 
 def skip_without_the_recommended_packages():
@@ -55,9 +65,9 @@ def compiled(engine, folder, name):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_format_has_the_same_tables_equations_and_references(kind, folders, analyses, hostile):
-    word = docx.Document(folders / kind / "report.docx")
-    tex, page = ((folders / kind / name).read_text("utf-8") for name in ("report.tex", "report.html"))
+def test_every_format_has_the_same_tables_equations_and_references(kind, folder_of, analyses, hostile):
+    word = docx.Document(folder_of(kind) / "report.docx")
+    tex, page = ((folder_of(kind) / name).read_text("utf-8") for name in ("report.tex", "report.html"))
     styled = [(paragraph.style.name, paragraph.text) for paragraph in word.paragraphs]
     assert [text for style, text in styled if style == "Heading 1"] == CHAPTERS
     assert styled[0] == ("Title", hostile)
@@ -69,20 +79,20 @@ def test_every_format_has_the_same_tables_equations_and_references(kind, folders
     equations = len(word.element.xpath("//w:p[w:pPr/w:pStyle/@w:val='Equation']/m:oMath"))
     assert 0 < equations == tex.count("\\begin{equation}") == page.count('display="block"')
     works = [text for style, text in styled if style == "Bibliography"]
-    assert 0 < len(works) == (folders / kind / "report.bib").read_text("utf-8").count("@")
+    assert 0 < len(works) == (folder_of(kind) / "report.bib").read_text("utf-8").count("@")
     assert all("Sphyrna 0.0.7 under Python 3.11.0" in text for text in (tex, page, str(styled)))
     assert "Simulated data" in styled[1][1]
 
 
-def test_figures_are_in_every_document(folders):
-    folder = folders / "standardize"
+def test_figures_are_in_every_document(folder_of):
+    folder = folder_of("standardize")
     files = re.findall(r"\\includegraphics\[.*?\]\{(.*?)\}", (folder / "report.tex").read_text("utf-8"))
     assert {folder / name for name in files} == set(folder.glob("figures/*.pdf"))
     assert len(docx.Document(folder / "report.docx").inline_shapes) == len(files) > 0
 
 
-def test_the_workbook_has_each_table_at_full_precision(folders, analyses):
-    sheets = pd.read_excel(folders / "compare" / "results.xlsx", sheet_name=None, engine="calamine")
+def test_the_workbook_has_each_table_at_full_precision(folder_of, analyses):
+    sheets = pd.read_excel(folder_of("compare") / "results.xlsx", sheet_name=None, engine="calamine")
     assert list(sheets) == ["Data notes", *CHAPTERS[1:], *analyses["compare"].tables, "statements"]
     for name in ("estimate", "lower", "upper"):
         expected = analyses["compare"].tables["summary"][name]
@@ -100,8 +110,10 @@ def test_names_are_text_in_the_workbook_and_in_word(stated, tmp_path):
     assert {*names[:4], r"bell\x07\ufffe"} <= {line.text for line in docx.Document(tmp_path / "report.docx").paragraphs}
 
 
-def test_labels_differ_between_runs_and_survive_saving(folders, analyses, tmp_path):
-    labels = [re.findall(r"\\label\{(.*?)\}", path.read_text("utf-8")) for path in folders.glob("*/report.tex")]
+def test_labels_differ_between_runs_and_survive_saving(folder_of, analyses, tmp_path):
+    texts = [(folder_of(kind) / "report.tex").read_text("utf-8") for kind in ("compare", "standardize")]
+    labels = [re.findall(r"\\label\{(.*?)\}", text) for text in texts]
+    assert len(set(map(run_key, analyses.values()))) == len(analyses)
     assert len({label for own in labels for label in own}) == sum(map(len, labels))
     compared = analyses["compare"]
     doubled = replace(compared.stocks[0], catch=tuple(2 * catch for catch in compared.stocks[0].catch))
@@ -109,6 +121,12 @@ def test_labels_differ_between_runs_and_survive_saving(folders, analyses, tmp_pa
     for kind in ("compare", "standardize"):
         sphyrna.Result(analyses[kind]).save(tmp_path / kind, figures=False)
         assert run_key(sphyrna.load(tmp_path / kind)._analysis) == run_key(analyses[kind])
+
+
+def test_labels_do_not_depend_on_what_a_table_holds_for_the_report_alone(analyses):
+    growth = analyses["growth"]
+    tables = {name: public(table) for name, table in growth.tables.items()}
+    assert run_key(replace(growth, tables=tables)) == run_key(growth)
 
 
 def test_a_run_of_the_last_release_gives_documents_with_its_own_versions(tmp_path):
@@ -121,12 +139,12 @@ def test_a_run_of_the_last_release_gives_documents_with_its_own_versions(tmp_pat
 
 
 @needs("pdflatex", "bibtex", "kpsewhich")
-def test_the_latex_document_compiles_with_its_references(folders):
+def test_the_latex_document_compiles_with_its_references(folder_of):
     skip_without_the_recommended_packages()
-    compiled("pdflatex", folders / "compare", "report.tex")
-    subprocess.run(["bibtex", "report"], cwd=folders / "compare", check=True, capture_output=True)
-    assert "[Schaefer, 1954]" in (folders / "compare" / "report.bbl").read_text("utf-8")
-    assert "Overfull" not in compiled("pdflatex", folders / "compare", "report.tex")
+    compiled("pdflatex", folder_of("compare"), "report.tex")
+    subprocess.run(["bibtex", "report"], cwd=folder_of("compare"), check=True, capture_output=True)
+    assert "[Schaefer, 1954]" in (folder_of("compare") / "report.bbl").read_text("utf-8")
+    assert "Overfull" not in compiled("pdflatex", folder_of("compare"), "report.tex")
 
 
 @needs("pdflatex", "kpsewhich")

@@ -105,3 +105,7 @@ def test_every_axis_has_at_least_two_numbers(low, ratio, most, log):
     ticks = RoundTicks(log=log).within(low, low * ratio, most)
     assert 2 <= len(ticks) <= most
     assert low <= min(ticks) < max(ticks) <= low * ratio
+
+
+def test_years_are_whole():
+    assert RoundTicks().within(1999.9, 2002.1, 6) == [2000, 2001, 2002]

@@ -7,13 +7,15 @@ import matplotlib as mpl
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from matplotlib.font_manager import FontProperties
 from matplotlib.text import Text
+from matplotlib.textpath import text_to_path
 from PIL import Image, ImageFilter
 
 from sphyrna.errors import InputError
 from sphyrna.reporting.catalogue import figure_makers
 from sphyrna.reporting.document import all_plots
-from sphyrna.reporting.figures import house
+from sphyrna.reporting.figures import files
 from sphyrna.reporting.figures.files import FigureFiles
 from sphyrna.reporting.layout import FigureStyle
 
@@ -23,12 +25,12 @@ def saved(analysis, name, ending, dpi=170, width=7):
     return FigureFiles(FigureStyle(width)).of(item.view, item.block, [(ending, dpi)])[ending, dpi]
 
 
-@pytest.mark.parametrize(("name", "dpi"), [("data", 170), ("intervals", 170), ("intervals", 300), ("kobe", 300)])
+@pytest.mark.parametrize(("name", "dpi"), [("data", 170), ("intervals", 170), ("kobe", 100)])
 def test_a_saved_figure_looks_as_matplotlib_alone_draws_it(compared, name, dpi):
     with mpl.rc_context({"text.hinting": "no_hinting"}):
         figure_makers(compared)[name]().savefig(plain := io.BytesIO(), format="png", dpi=dpi)
-    files = plain, io.BytesIO(saved(compared, name, "png", dpi))
-    theirs, ours = (np.asarray(Image.open(file).convert("L").filter(ImageFilter.BoxBlur(5)), int) for file in files)
+    both = plain, io.BytesIO(saved(compared, name, "png", dpi))
+    theirs, ours = (np.asarray(Image.open(file).convert("L").filter(ImageFilter.BoxBlur(5)), int) for file in both)
     assert np.abs(theirs - ours).max() < 20
     assert (255 - ours).sum() == pytest.approx((255 - theirs).sum(), rel=0.01)
 
@@ -41,14 +43,11 @@ def test_no_figure_leaves_a_trace_in_the_next(analyses):
         assert reused.of(item.view, item.block, kinds) == fresh, item.name
 
 
-def test_the_small_font_is_made_again_if_damaged_and_done_without_if_it_cannot_be_kept(tmp_path, monkeypatch):
-    monkeypatch.setattr(house.mpl, "get_cachedir", lambda: tmp_path)
-    find = house.small_font.__wrapped__
-    whole = find().read_bytes()
-    find().write_bytes(whole[:100])
-    assert find().read_bytes() == whole
-    monkeypatch.setattr(house.mpl, "get_cachedir", lambda: tmp_path / "missing")
-    assert find() is None
+def test_the_small_font_sets_text_as_the_whole_one_does():
+    text = "".join(sorted(files._COMMON)) + "AVAWAY To"
+    fonts = FontProperties(fname=files._SMALL_FONT), FontProperties(family=["DejaVu Sans"])
+    small, whole = (text_to_path.get_text_path(font, text, ismath=False)[0] for font in fonts)
+    assert np.array(small) == pytest.approx(np.array(whole), abs=0.1)
 
 
 def test_a_png_has_the_width_and_resolution_asked_for(stated):

@@ -58,7 +58,6 @@ def abundance_panel(sheet: Sheet, axes: Axes, fit: Fit, colour: str) -> bool:
     if (Bmsy := estimate_of(fit, "Bmsy").estimate) > 0:
         axes.axhline(Bmsy, color=INK, linestyle="--", linewidth=0.8)
     axes.set_ylim(0, ceiling([*rows["estimate"], Bmsy], rows["upper"], 2.6))
-    sheet.years(axes)
     return True
 
 
@@ -98,7 +97,6 @@ def _fishing(view: View, sheet: Sheet) -> None:
         band(axes, rows, sheet.estimator(fit.estimator, fit.flag), alpha=0.07)
     shown = unflagged(list(paths.values()))
     axes.set(ylim=(0, ceiling(shown["estimate"], shown["upper"])), ylabel="Fishing mortality F (per year)")
-    sheet.years(axes)
 
 
 def _with_final_draws(view: View) -> list[Fit]:
@@ -134,7 +132,6 @@ def _yearly_r(view: View, sheet: Sheet) -> None:
         average = sheet.key("average over the years", color=INK, linestyle=":", linewidth=0.9)
         axes.axhline(estimate_of(fit, "r").estimate, **average)
     axes.set(ylim=(0, None), ylabel="Intrinsic growth rate r (per year)")
-    sheet.years(axes)
 
 
 BIOMASS = Plot(

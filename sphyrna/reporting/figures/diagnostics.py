@@ -45,7 +45,6 @@ def retrospective(view: View, sheet: Sheet) -> None:
             from_zero(axes, own["estimate"], own.loc[own["peel"] == 0, "upper"])
             reference(axes, y=1, dotted=True)
             axes.set_title(f"{label(quantity)}, {marked(name)}")
-            sheet.years(axes)
     peels = view.rows("retrospective")
     for name, own in groups(peels[peels["peel_flag"] == "failed"], "estimator").items():
         years = ", ".join(map(str, own["last_year"].unique()))
@@ -73,7 +72,6 @@ def process_deviations(view: View, sheet: Sheet) -> None:
         band(axes, own, line_of(sheet, own))
     reference(axes, y=0)
     axes.set_title("Process deviation of log biomass")
-    sheet.years(axes)
 
 
 def predictive(view: View, sheet: Sheet) -> None:

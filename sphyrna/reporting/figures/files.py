@@ -10,6 +10,7 @@ from __future__ import annotations
 import io
 from collections.abc import Iterable
 from functools import cache, lru_cache, partialmethod
+from importlib.resources import files
 from typing import Any
 
 import matplotlib as mpl
@@ -18,17 +19,21 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
 from matplotlib.backends.backend_agg import RendererAgg
-from matplotlib.font_manager import FontProperties
+from matplotlib.font_manager import FontProperties, get_font
 from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Affine2D, Transform
 from PIL import Image
 
-from sphyrna.reporting.figures.house import COMMON, HouseFigure, settings, small_font
+from sphyrna.reporting.figures.house import HouseFigure, settings
 from sphyrna.reporting.figures.sheet import drawn
 from sphyrna.reporting.layout import SCREEN_DPI, FigureStyle, Plot
 from sphyrna.reporting.view import View
+
+_SMALL_FONT = str(files("sphyrna.reporting") / "fonts" / "common.ttf")
+"""The house font for common characters alone. To embed a few letters of the whole one takes longer than to draw."""
+_COMMON = frozenset(map(chr, get_font(_SMALL_FONT).get_charmap()))
 
 
 class _ReusedFigure(HouseFigure):
@@ -94,7 +99,7 @@ def _simplify_frame(axes: Axes) -> None:
 
 @cache
 def _in_small_font(size: float) -> FontProperties:
-    return FontProperties(fname=small_font(), size=size)
+    return FontProperties(fname=_SMALL_FONT, size=size)
 
 
 @lru_cache(maxsize=2000)
@@ -130,7 +135,7 @@ class _Recorder(RendererBase):
 def _write(
     renderer: Any, pen: Any, scale: Affine2D, x: float, y: float, text: str, font: FontProperties, angle: float
 ) -> None:
-    if COMMON.issuperset(text) and small_font():
+    if _COMMON.issuperset(text):
         font = _in_small_font(font.get_size())
     if isinstance(renderer, RendererAgg):
         pen.set_linewidth(0)

@@ -2,15 +2,10 @@
 
 from __future__ import annotations
 
-import contextlib
 import io
 import math
-import os
-import string
-import zlib
 from collections.abc import Sequence
 from functools import cache
-from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -23,8 +18,6 @@ from matplotlib.ticker import Formatter, Locator, MaxNLocator
 from sphyrna.reporting.figures.colours import INK
 
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "PingFang SC", "Microsoft YaHei", "Arial Unicode MS")
-COMMON = frozenset(string.ascii_letters + string.digits + string.punctuation + " \n−–×±≤≥…·²∞σΔ")
-_ROUND_STEPS = [1, 2, 5, 10]
 # Journals refuse Type 3 fonts, which are matplotlib's default. The salt keeps an SVG file's bytes the same.
 _FILES: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42, "svg.fonttype": "none", "svg.hashsalt": "sphyrna"}
 
@@ -36,44 +29,6 @@ def fonts() -> tuple[list[str], frozenset[int]]:
     families = ["DejaVu Sans", *(name for name in _FALLBACK_FONTS if name in installed)]
     files = [font_manager.findfont(font_manager.FontProperties(family=[name])) for name in families]
     return families, frozenset(code for file in files for code in font_manager.get_font(file).get_charmap())
-
-
-def _subset(source: Path) -> bytes:
-    from fontTools import subset
-
-    options = subset.Options(legacy_kern=True, notdef_outline=True, glyph_names=True, hinting=False)
-    options.drop_tables += ["GPOS", "GSUB", "GDEF", "MATH", "FFTM"]
-    with subset.load_font(source, options) as font:
-        subsetter = subset.Subsetter(options)
-        subsetter.populate(text="".join(COMMON))
-        subsetter.subset(font)
-        font.save(file := io.BytesIO())
-    return file.getvalue()
-
-
-def _is_whole(path: Path) -> bool:
-    """The file ends with its own checksum, which font readers pass over."""
-    with contextlib.suppress(OSError):
-        content = path.read_bytes()
-        return len(content) > 4 and zlib.crc32(content[:-4]).to_bytes(4) == content[-4:]
-    return False
-
-
-@cache
-def small_font() -> Path | None:
-    """A copy of the house font for `COMMON` characters, in matplotlib's cache folder. None if it cannot be kept there.
-
-    Matplotlib reads all 6,000 glyphs of DejaVu Sans, and their layout tables, for each PDF file that embeds a few of
-    them. That takes longer than drawing the figure. The copy has the same outlines and kerning.
-    """
-    key = zlib.crc32("".join([mpl.__version__, "unhinted", *sorted(COMMON)]).encode())
-    path = Path(mpl.get_cachedir(), f"sphyrna-{key:08x}.ttf")
-    if not _is_whole(path):
-        content = _subset(Path(font_manager.findfont(font_manager.FontProperties(family=["DejaVu Sans"]))))
-        with contextlib.suppress(OSError):
-            (own := path.with_suffix(f".{os.getpid()}")).write_bytes(content + zlib.crc32(content).to_bytes(4))
-            own.replace(path)
-    return path if _is_whole(path) else None
 
 
 @cache
@@ -100,15 +55,15 @@ def settings() -> dict[Any, Any]:
 class RoundTicks(Locator):
     """As many round numbers as there is room for. Matplotlib's own log ticks cost more than the rest of a figure."""
 
-    def __init__(self, log: bool = False, integer: bool = False) -> None:
-        self.log, self.integer = log, integer
+    def __init__(self, log: bool = False) -> None:
+        self.log = log
 
     def __call__(self) -> Sequence[float]:
         axis: Any = self.axis
         low, high = sorted(axis.get_view_interval())
         width, height = axis.axes.bbox.size / axis.figure.dpi
         if axis is axis.axes.yaxis:
-            return self.within(low, high, min(max(int(height / 0.2), 3), 6))
+            return self.within(low, high, min(max(int(height / 0.2 + 1e-6), 3), 6))
         for most in range(6, 1, -1):
             ticks = self.within(low, high, most)
             longest = max(map(len, PlainNumbers().format_ticks(ticks)), default=0)
@@ -131,7 +86,8 @@ class RoundTicks(Locator):
         # One number does not show a scale.
         for bins in (most, 2 * most, 4 * most):
             if len(ticks) < 2:
-                steps = MaxNLocator(bins, steps=_ROUND_STEPS, integer=self.integer).tick_values(low, high)
+                # Years are whole numbers, and nothing else so large needs decimals.
+                steps = MaxNLocator(bins, steps=[1, 2, 5, 10], integer=low > 1000).tick_values(low, high)
                 ticks = [float(tick) for tick in steps if low <= tick <= high]
         return ticks[:: math.ceil(len(ticks) / most) or 1]
 

@@ -102,7 +102,6 @@ def _trajectories(view: View, sheet: Sheet) -> None:
             framed.append(1)
             reference(axes, y=1)
         axes.set_ylim(0, ceiling(framed, lines[0][0]["upper"]))
-        sheet.years(axes)
 
 
 def _risk(view: View, sheet: Sheet) -> None:
@@ -110,7 +109,6 @@ def _risk(view: View, sheet: Sheet) -> None:
         for own, style in scenario_lines(view, sheet, rows):
             curve(axes, own, style)
         axes.set_ylim(-0.03, 1.03)
-        sheet.years(axes)
 
 
 def _has_risk(view: View) -> bool:

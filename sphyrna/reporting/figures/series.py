@@ -40,7 +40,6 @@ def data(view: View, sheet: Sheet) -> None:
     seen = [stock.first_year, stock.last_year, *(year for index in indices for year in index.years)]
     for axes in (first, *others):
         axes.set_xlim(min(seen) - 1, max(seen) + 1)
-        sheet.years(axes)
     sheet.flags_shown = True
 
 
@@ -49,7 +48,6 @@ def index_panels(sheet: Sheet, table: pd.DataFrame) -> Iterator[tuple[Axes, str,
     indices = sheet.first(list(groups(table, "index").items()), MAX_INDICES, "indices")
     for axes, (name, rows) in zip(sheet.panels(len(indices), 2, 2 if len(indices) < 3 else 1.1), indices, strict=True):
         axes.set_title(sheet.text(name))
-        sheet.years(axes)
         yield axes, name, rows
 
 
@@ -77,7 +75,6 @@ def _index_fits(view: View, sheet: Sheet, table: str = "fitted", column: str = "
         reference(right, y=0)
         for axes, title in ((left, sheet.text(name)), (right, f"{sheet.text(name, 28)}: log residuals")):
             axes.set_title(title)
-            sheet.years(axes)
 
 
 def _log_index_fits(view: View, sheet: Sheet) -> None:
@@ -102,7 +99,6 @@ def _fleets(view: View, sheet: Sheet) -> None:
     if not np.allclose(below, stock.catch, rtol=0.02):
         axes.stairs(stock.catch, edges, baseline=None, **sheet.key("catch as fitted", color=INK, linewidth=1))
     axes.set(xlim=(edges[0], edges[-1]), ylim=(0, 1.05 * max(*below, *stock.catch)), ylabel="Catch")
-    sheet.years(axes)
     sheet.flags_shown = True
 
 

@@ -114,8 +114,7 @@ class Sheet:
         return self._axes
 
     def years(self, axes: Axes) -> None:
-        """Put whole years along the bottom."""
-        axes.xaxis.set_major_locator(RoundTicks(integer=True))
+        """Whole years go along the bottom without this."""
 
     def log(self, axes: Axes, side: Literal["x", "y"] = "x") -> None:
         """Make an axis logarithmic."""

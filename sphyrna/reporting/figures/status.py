@@ -42,7 +42,6 @@ def trajectories(view: View, sheet: Sheet) -> None:
         from_zero(axes, rows["estimate"], rows["upper"])
         reference(axes, y=1)
         axes.set_title(label(quantity))
-        sheet.years(axes)
 
 
 def has_probabilities(view: View) -> bool:
@@ -58,7 +57,6 @@ def probabilities(view: View, sheet: Sheet) -> None:
             curve(axes, own, line_of(sheet, own))
         axes.set_ylim(-0.03, 1.03)
         axes.set_title(label(quantity))
-        sheet.years(axes)
 
 
 def _quadrants(axes: Axes, values: list[list[float]]) -> None:
@@ -133,7 +131,7 @@ def _corner_chances(view: View, axes: Axes) -> None:
     for name, share in zip(rows["quadrant"], rows["probability"], strict=True):
         right, top, shade = QUADRANTS[name]
         words = "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
-        place: dict[str, Any] = {"ha": "right" if right else "left", "va": "top" if top else "bottom", "zorder": 5}
+        place: dict[str, Any] = {"ha": "right" if right else "left", "va": "top" if top else "bottom", "zorder": 7}
         place["bbox"] = {"facecolor": shade, "linewidth": 0, "pad": 1, "alpha": 0.85}
         axes.text(0.02 + 0.96 * right, 0.02 + 0.96 * top, words, transform=axes.transAxes, size=9.5, **place)
 
