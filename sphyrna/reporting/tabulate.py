@@ -113,11 +113,16 @@ def own_note(row: Record) -> str:
     return printable(row.get("note", "").removeprefix(row.get("flag", "")).lstrip(";. "))
 
 
+def interval_of(row: Record) -> str:
+    """A row's interval. A fit that gives none has nothing, which is not the same as open ends."""
+    return interval(row["lower"], row["upper"], marks=str(row.get(MARKS)).split()) if row["interval"] else ""
+
+
 def estimate(view: View) -> Callable[[Record], Cell]:
     """An estimate with its interval, or in the style ``means`` its mean with its CV."""
 
     def cell(row: Record) -> Cell:
-        note, value, marks = own_note(row), row["estimate"], str(row.get(MARKS, "")).split()
+        note, value, marks = own_note(row), row["estimate"], str(row.get(MARKS)).split()
         if row.get("flag") == "failed":
             return Cell("failed", note=note, tone="fail")
         if row["quantity"].startswith("p_"):
@@ -129,8 +134,7 @@ def estimate(view: View) -> Callable[[Record], Cell]:
                 return Cell(formatted(row["mean"]), f"CV {decimals(row['cv'], 2)}", note)
             kind = "median" if estimator_named(row.get("estimator", "")).is_bayesian else "optimum"
             return Cell(formatted(value), "" if is_missing(value) else kind, note)
-        ends = interval(row["lower"], row["upper"], marks=marks) if row["interval"] else ""
-        return Cell(formatted(value), ends, "" if "no_mean" in marks else note)
+        return Cell(formatted(value), interval_of(row), "" if "no_mean" in marks else note)
 
     return cell
 

@@ -83,12 +83,10 @@ def chance(value: float) -> str:
     return "–" if math.isnan(value) else ">0.99" if value > 0.99 else "<0.01" if value < 0.01 else f"{value:.2f}"
 
 
-def interval(lower: float, upper: float, note: str = "", *, marks: Collection[str] = ()) -> str:
+def interval(lower: float, upper: float, *, marks: Collection[str] = ()) -> str:
     """An interval, with a word in place of an end that the data do not close. The `marks` are those of `MARKS`."""
     ends = [
-        ("bound" if side in marks or f"{side} end at a bound" in note else "open")
-        if math.isnan(end)
-        else formatted(end)
+        ("bound" if side in marks else "open") if math.isnan(end) else formatted(end)
         for side, end in (("lower", lower), ("upper", upper))
     ]
     return ("–" if lower >= 0 and upper >= 0 else " to ").join(ends)

@@ -91,10 +91,7 @@ class View:
     @property
     def opening(self) -> int:
         """How many statements of the verdict come before the figure of the status: any caveat, and the status."""
-        found = (
-            self.analysis.statements if self.stock_name is None else self._lookup.statements.get(self.stock_name, [])
-        )
-        caveats = sum(bool(within(line.text, "verdict.cannot_tell")) for line in found if line.topic == "verdict")
+        caveats = sum(bool(within(line.text, "verdict.cannot_tell")) for line in self.statements("verdict"))
         return caveats + (1 if self.has("status") else 2)
 
     @property
@@ -137,7 +134,7 @@ class View:
 
     def labelled(self, caption: str) -> str:
         """A caption that goes on to say so if the data are simulated."""
-        return f"{caption} {self.simulated}.".strip() if self.simulated else caption
+        return f"{caption} {self.simulated}." if self.simulated else caption
 
     @property
     def is_mixed(self) -> bool:
