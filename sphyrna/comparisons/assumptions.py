@@ -62,7 +62,7 @@ def _highest_depletion(fit: Fit, start_is_stated: bool) -> list[Check]:
     # A study may ask for a start above K.
     limit = max(FAR_ABOVE_K, 1.1 * path["estimate"].iloc[0]) if start_is_stated else FAR_ABOVE_K
     year, highest = path.loc[path["estimate"].idxmax(), ["year", "estimate"]]
-    note = Finding("concerns.needs_more_than_K", depletion=highest, year=year) if highest > limit else ""
+    note = Finding("concerns.needs_more_than_K", depletion=highest, year=int(year)) if highest > limit else ""
     return [Check("highest_depletion", highest, f"≤ {limit:.2g}", "fail" if note else "pass", note=note)]
 
 

@@ -112,6 +112,7 @@ def test_a_fit_that_needs_the_stock_far_above_K_is_flagged():
     fits = [fitted("bayes-state-space", own, priors={"r": fixed(0.05)}) for own in (rising, stock)]
     plan = Plan.of(StudySettings(), [stock])
     assert [check_of(fit, "highest_depletion").status for fit in screened(plan, fits)] == ["fail", "pass"]
+    assert "times K in 2000, which" in check_of(screened(plan, fits)[0], "highest_depletion").note
     assert screened(plan, [replace(fits[0], flag="")])[0].flag == "far above K"
 
 

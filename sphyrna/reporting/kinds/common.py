@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
 from dataclasses import dataclass, replace
 
@@ -18,7 +19,7 @@ from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Named, Record, among, crossing, listing, shown_as
 from sphyrna.reporting.text import decimals, formatted, interval, is_missing, label, marked, printable
 from sphyrna.reporting.view import View
-from sphyrna.reporting.wording.names import fits_named
+from sphyrna.reporting.wording.names import fits_named, parameter_words
 from sphyrna.reporting.wording.phrases import listed
 from sphyrna.results.tables import MARKS
 
@@ -116,7 +117,8 @@ def statistics(view: View) -> Table:
         return Cell(formatted(float(np.median(own))) if len(own) and not is_missing(row["estimate"]) else "–")
 
     def ends(row: Record) -> Cell:
-        return Cell(interval(row["lower"], row["upper"], marks=row[MARKS].split()), note=cells.own_note(row))
+        text = interval(row["lower"], row["upper"], marks=row[MARKS].split()) if row["interval"] else "–"
+        return Cell(text, note=cells.own_note(row))
 
     rows = pd.concat([view.rows(name) for name in ("status", "summary") if view.has(name)])
     rows = rows.drop_duplicates([subject, "estimator", "quantity"])
@@ -175,6 +177,7 @@ def _priors(view: View) -> Table:
     def prior(row: Record) -> Cell:
         family, bracket, rest = formatted(row["prior"]).removesuffix("()").partition("(")
         family = family.replace("log_uniform", "log-uniform").replace("inverse_gamma", "inverse gamma")
+        rest = re.sub(r"[A-Za-z]+_\w+", lambda name: parameter_words(name[0]), rest)
         return Cell(family + bracket + rest, note=printable(row["note"]))
 
     stubs: dict[str, Column] = {"Parameter": lambda row: Cell(printable(label(row["parameter"])))}

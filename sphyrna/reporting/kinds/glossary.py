@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import pandas as pd
 
-from sphyrna.comparisons.plan import fits_the_model
 from sphyrna.estimators.registry import estimator_named
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.layout import Tabled
@@ -21,7 +20,7 @@ def _assumes(view: View, name: str) -> str:
     estimator, model = estimator_named(name), view.analysis.settings.get("study", {}).get("model", {})
     if estimator.paradigm == "likelihood" and model.get("likelihood_priors", "none") != "none":
         return estimator.assumes.replace("No priors", "Priors multiply the likelihood")
-    if estimator.paradigm == "least squares" and fits_the_model(estimator) and model.get("objective") == "absolute":
+    if estimator.paradigm == "least squares" and not estimator.tool and model.get("objective") == "absolute":
         return f"{estimator.assumes} It adds up absolute values."
     return estimator.assumes
 
