@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +11,17 @@ import pandas as pd
 
 from sphyrna.api.result import Result
 from sphyrna.api.result import load as load
-from sphyrna.api.running import Folder, Report, beside_published, origin_of, run_and_save
-from sphyrna.api.saved import comparison_in, is_saved, saved_comparison
+from sphyrna.api.running import (
+    Analyse,
+    Folder,
+    Report,
+    beside_published,
+    comparison_in,
+    is_saved,
+    origin_of,
+    run_and_save,
+    saved_comparison,
+)
 from sphyrna.api.study_text import write_new_study
 from sphyrna.comparisons.compare import analysis as comparison
 from sphyrna.comparisons.diagnose import analysis as diagnostics
@@ -61,6 +70,11 @@ def _study(data: Data, settings: Mapping[str, Any]) -> Study:
     return study
 
 
+def _of_study(analysis: Callable[..., Analysis], data: Data, settings: Mapping[str, Any], *arguments: Any) -> Analyse:
+    """An analysis that reads its study when it is run, which is after the other arguments have been checked."""
+    return lambda runner: analysis(_study(data, settings), *arguments, runner)
+
+
 def _preview_columns(read: Tags | Sets) -> None:
     statements = tuple(Statement("data", notice) for notice in read.notices)
     preview(lambda: Analysis("check", read.name, {"columns": column_table(read.columns)}, statements))
@@ -104,10 +118,7 @@ def compare(
     InputError
         If the data or settings are refused.
     """
-
-    def analyse(runner: Runner) -> Analysis:
-        return comparison.compare(_study(data, study), runner)
-
+    analyse = _of_study(comparison.compare, data, study)
     return run_and_save(beside_published(analyse, data, study), origin_of(data, study), out, report, workers, scheduler)
 
 
@@ -124,10 +135,7 @@ def sensitivity(
 
     The arguments are those of `compare`. The main table marks each scenario that reverses the status.
     """
-
-    def analyse(runner: Runner) -> Analysis:
-        return sensitivity_analysis.sensitivity(_study(data, study), runner)
-
+    analyse = _of_study(sensitivity_analysis.sensitivity, data, study)
     return run_and_save(beside_published(analyse, data, study), origin_of(data, study), out, report, workers, scheduler)
 
 
@@ -146,10 +154,7 @@ def diagnose(
     The other arguments are those of `compare`. The main table is the checklist.
     """
     peels = validated(RunSettings, {"peels": peels}, "Arguments").peels
-
-    def analyse(runner: Runner) -> Analysis:
-        return diagnostics.diagnose(_study(data, study), peels, runner)
-
+    analyse = _of_study(diagnostics.diagnose, data, study, peels)
     return run_and_save(beside_published(analyse, data, study), origin_of(data, study), out, report, workers, scheduler)
 
 
@@ -170,10 +175,7 @@ def simulate(
     the stock's likelihood fit. The other arguments are those of `compare`.
     """
     replicates = validated(RunSettings, {"replicates": replicates}, "Arguments").replicates
-
-    def analyse(runner: Runner) -> Analysis:
-        return simulation.simulate(_study(data, study), replicates, _names(designs) or (), runner)
-
+    analyse = _of_study(simulation.simulate, data, study, replicates, _names(designs) or ())
     return run_and_save(analyse, origin_of(data, study), out, report, workers, scheduler)
 
 
@@ -213,8 +215,8 @@ def project(
     given = {name: np.atleast_1d(values).tolist() for name, values in levels.items() if values is not None}
     policies = validated(projection.Policies, {**given, "reference_year": reference_year}, "Projection")
 
-    if isinstance(data, Result) or (isinstance(data, str | Path) and is_saved(data)):
-        saved = data if isinstance(data, Result) else comparison_in(Path(data))
+    if isinstance(data, Result) or is_saved(data):
+        saved = data if isinstance(data, Result) else comparison_in(Path(str(data)))
         fitted, plan = saved_comparison(saved._analysis, _spelled_out(study))
         policies.check(plan)
         origin = Origin(saved._origin.inputs, made_from=saved._origin.loaded)

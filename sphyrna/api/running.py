@@ -1,4 +1,4 @@
-"""What the public functions share: run an analysis, set it beside any published values, and save it."""
+"""Run an analysis beside any published values, save it, and take a saved one up again."""
 
 from __future__ import annotations
 
@@ -7,23 +7,30 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from sphyrna.api.result import Result
+from sphyrna.api.result import Result, load
+from sphyrna.comparisons.plan import Plan, saved_plan
 from sphyrna.comparisons.study import Data, study_document, study_files
 from sphyrna.comparisons.validate.reproduction import reproduction_table
 from sphyrna.errors import InputError
+from sphyrna.estimators.registry import chosen_estimators, estimator_named
+from sphyrna.inputs.studies.advice import AdviceSettings
+from sphyrna.inputs.studies.examples import EXAMPLES
 from sphyrna.inputs.studies.published import read_published
-from sphyrna.inputs.studies.settings import PublishedSettings, RunSettings, validated
+from sphyrna.inputs.studies.settings import PublishedSettings, RunSettings, StudySettings, merged, validated
+from sphyrna.progress import announce
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.finding import Finding
 from sphyrna.results.tables import Tables, as_held
-from sphyrna.runs.folder import Origin
+from sphyrna.runs.folder import Origin, fingerprint, is_run
 from sphyrna.runs.jobs import Runner
 from sphyrna.runs.journal import UNFINISHED
 from sphyrna.runs.saving import NotInPlaceError, check_destination
+from sphyrna.runs.succession import runs_before
 
 Folder = str | Path | None
 Report = Mapping[str, Any] | None
 Analyse = Callable[[Runner], Analysis]
+_OPEN = ("estimators", "seed", "advice")
 
 
 def run_and_save(
@@ -88,3 +95,43 @@ def beside_published(analyse: Analyse, data: Data, given: Mapping[str, Any]) -> 
         return replace(analysis, tables=Tables(as_held(analysis.tables) | {"published": table}), statements=statements)
 
     return compared
+
+
+def is_saved(data: Data) -> bool:
+    """Whether the data are meant as the folder of a run."""
+    return isinstance(data, str | Path) and (is_run(Path(data)) or (Path(data).is_dir() and str(data) not in EXAMPLES))
+
+
+def comparison_in(folder: Path) -> Result:
+    """The run in a folder or, if a projection has taken its comparison's place there, that comparison."""
+    result = load(folder)
+    if wanted := result._origin.made_from:
+        for moved in runs_before(folder):
+            if fingerprint(moved) == wanted:
+                announce(f"{folder} held a projection. Its comparison, in {moved}, is the one projected.")
+                return load(moved)
+    return result
+
+
+def saved_comparison(fitted: Analysis, study: Mapping[str, Any]) -> tuple[Analysis, Plan]:
+    """A finished comparison and its plan, under the only settings that can still change."""
+    if fitted.kind != "compare":
+        raise InputError(
+            f"This is a run of {fitted.kind}, and only one of compare can be projected. Run that first, or give its "
+            "folder: earlier runs move to the subfolders previous and earlier."
+        )
+    if others := [key for key, value in study.items() if key not in _OPEN and value not in (None, {})]:
+        raise InputError(
+            f"A saved run is not refitted, so its {others[0]} cannot change. Give its data or study instead."
+        )
+    if advice := study.get("advice"):
+        # As with a study file, new keys prevail over its own. The run's settings then show what was used.
+        changed = merged(fitted.settings["study"], {"advice": advice})
+        validated(AdviceSettings, changed["advice"], "[advice]")
+        fitted = replace(fitted, settings={**fitted.settings, "study": changed})
+    plan, saved = saved_plan(fitted), list(dict.fromkeys(fit.estimator for fit in fitted.fits))
+    chosen = chosen_estimators([getattr(own, "__name__", own) for own in study.get("estimators") or ["all"]], saved)
+    seed = plan.controls.seed if study.get("seed") is None else study["seed"]
+    controls = replace(plan.controls, seed=validated(StudySettings, {"seed": seed}, "Settings").seed)
+    fits = tuple(fit for fit in fitted.fits if estimator_named(fit.estimator) in chosen)
+    return replace(fitted, fits=fits), replace(plan, estimators=chosen, controls=controls)

@@ -73,6 +73,7 @@ def test_a_bad_curve_is_refused(name, f, message):
         Curve(name, f)
 
 
+@pytest.mark.slow
 def test_every_estimator_fits_the_users_curve_and_no_other(tmp_path):
     own, same = (
         sphyrna.compare("albacore", model=model, estimators="all", fit=QUICK) for model in ({"production": CUBIC}, SAME)
@@ -86,6 +87,13 @@ def test_every_estimator_fits_the_users_curve_and_no_other(tmp_path):
     opened = sphyrna.load(tmp_path)
     assert opened.settings["study"]["model"]["production"] == {"name": "cubic", "formula": "(1 - p ** 2) / 2"}
     pd.testing.assert_frame_equal(sphyrna.project(tmp_path, catch=15).summary, sphyrna.project(own, catch=15).summary)
+
+
+def test_a_users_curve_is_fitted_and_saved(tmp_path):
+    sphyrna.compare("albacore", model={"production": CUBIC}, estimators="likelihood", out=tmp_path, report=PLAIN)
+    opened = sphyrna.load(tmp_path)
+    assert opened.fit("likelihood")["MSY"].estimate == pytest.approx(18.70, abs=0.005)
+    assert opened.settings["study"]["model"]["production"] == {"name": "cubic", "formula": "(1 - p ** 2) / 2"}
 
 
 @pytest.mark.slow

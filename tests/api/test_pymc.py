@@ -44,6 +44,7 @@ def test_posterior_predictions_follow_the_fit(albacore, estimator):
     pyplot.close("all")
 
 
+@pytest.mark.slow
 def test_a_joint_fit_predicts_every_stock():
     stocks = [simulated(seed, years=15, name=name, q=q)[0] for seed, name, q in ((1, "a/b", 0.01), (2, "c", 1))]
     result = sphyrna.compare(frame(*stocks), estimators="bayes-hierarchical", fit={"target_ess": 50})

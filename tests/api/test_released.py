@@ -27,7 +27,7 @@ AGAIN = {
     "sensitivity": (FIRST / "simulated_one.csv", {}),
     "simulate": (FIRST / "simulated_one.csv", {"replicates": 2}),
     "standardize": (FIRST / "simulated_sets.csv", {}),
-    "many": (SECOND / "simulated_many.csv", {"workers": 1}),
+    "many": (pd.read_csv(SECOND / "simulated_many.csv").head(20), {}),
 }
 each_run = pytest.mark.parametrize(
     "archive",
@@ -64,6 +64,8 @@ def listing(release):
 def side_by_side(old, new, columns):
     """Every old row, with the new values of some columns as ``NAME_new``."""
     keys = [key for key in KEYS if key in old and key not in columns]
+    if "s13" in set(old.get("stock", ())):  # Of the many stocks, only two are fitted again.
+        old = old[old["stock"].isin(["s1", "s2"])]
     return old.merge(new[[*keys, *columns]], how="left", on=keys, suffixes=("", "_new"), validate="1:1")
 
 

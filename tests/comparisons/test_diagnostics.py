@@ -7,8 +7,7 @@ import pytest
 from scipy import stats
 
 import sphyrna
-from sphyrna.comparisons.diagnose.residuals import residual_tests
-from sphyrna.comparisons.diagnose.retrospective import hindcast
+from sphyrna.comparisons.diagnose.checks import hindcast, residual_tests
 from sphyrna.model.model import build_model
 from sphyrna.results.fit import Estimate, Fit
 from tests.stocks import QUICK, biomass, example, fitted, frame, simulated
@@ -57,7 +56,12 @@ def test_residual_tests_by_hand():
 
 
 def test_every_estimator_gets_a_checklist():
-    result = sphyrna.diagnose(frame(simulated(sds=(0.1,), years=25)[0]), peels=1, estimators="all", fit=QUICK)
+    result = sphyrna.diagnose(
+        frame(simulated(sds=(0.1,), years=25)[0]),
+        peels=1,
+        estimators="all",
+        fit=QUICK | {"target_ess": 100, "bootstrap": 50},
+    )
     table = result.summary
     assert set(table["status"]) <= {"pass", "fail", "not run"}
     assert (table["source"] != "").all()

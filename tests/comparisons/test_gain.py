@@ -11,8 +11,7 @@ import pytest
 
 import sphyrna
 from sphyrna.comparisons.simulate.analysis import simulate
-from sphyrna.comparisons.simulate.performance import gain_table, rmse_ratio
-from sphyrna.comparisons.simulate.verdict import gain_statements
+from sphyrna.comparisons.simulate.performance import gain_statements, gain_table, rmse_ratio
 from sphyrna.comparisons.study import Study
 from sphyrna.engines.controls import Controls
 from sphyrna.estimators.registry import ESTIMATORS
@@ -86,6 +85,7 @@ def test_the_verdict_tells_gain_from_harm_from_chance():
     assert "cannot be judged" in verdict(2 + errors[:5] / 10, 2 + errors[:5])
 
 
+@pytest.mark.slow
 def test_sharing_q_finds_the_size_of_a_poor_stock():
     study = STUDY | {"model": {"initial_depletion": 1, "share": ["r", "q"]}, "read": {"stocks": ["north", "bay"]}}
     result = sphyrna.simulate(EXAMPLE, replicates=1, fit={"target_ess": 50}, **study)

@@ -8,7 +8,6 @@ from sphyrna.comparisons.project.analysis import Policies, project
 from sphyrna.comparisons.study import Study
 from sphyrna.results.analysis import Analysis
 from sphyrna.results.fit import Fit
-from tests.stocks import QUICK
 
 
 def decisions(next_biomass, process_sd=None, limit="", **policies):
@@ -69,7 +68,7 @@ def test_process_error_is_lognormal_about_the_step():
 
 
 def test_a_saved_run_projects_as_the_data_do(tmp_path):
-    study = {"estimators": "least-squares,likelihood,bayes-state-space", "fit": QUICK}
+    study = {"estimators": "least-squares,likelihood,bayes-state-space", "fit": {"target_ess": 50, "bootstrap": 50}}
     sphyrna.compare("hake", out=tmp_path, report={"figures": False}, **study)
     saved, direct = (
         sphyrna.project(tmp_path, catch=[0, 300], years=10),

@@ -80,7 +80,8 @@ def test_a_mistyped_scenario_is_refused_by_name():
 
 def test_a_scenario_displaces_a_stocks_own_setting():
     own = {"hake": {"model": {"production": "fox"}}}
-    r = values(sphyrna.sensitivity("hake", estimators="likelihood", stocks=own, scenario_sets="production"), "r")
+    scenarios = {"Schaefer": {"model": {"production": "schaefer"}}}
+    r = values(sphyrna.sensitivity("hake", estimators="likelihood", stocks=own, scenarios=scenarios), "r")
     assert [r["base"], r["Schaefer"]] == pytest.approx([0.2334, 0.3701], abs=1e-3)
 
 

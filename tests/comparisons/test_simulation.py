@@ -144,8 +144,11 @@ def test_a_right_model_is_unbiased_and_drift_biases_it():
 
 
 def test_collapses_are_counted():
+    def guess(stock, model):
+        return {"r": 0.3}
+
     result = sphyrna.simulate(
-        "hammerhead-simulated", replicates=10, simulation={"wild": {"process_sd": 0.2}}, estimators="likelihood"
+        "hammerhead-simulated", replicates=10, simulation={"wild": {"process_sd": 0.2}}, estimators=[guess]
     )
     collapsed = (result["replicates"].query("quantity == 'r'")["outcome"] == "collapsed").sum()
     assert 0 < collapsed < 10

@@ -10,8 +10,7 @@ from sphyrna.comparisons.assumptions import screened, settled, switch_statements
 from sphyrna.comparisons.compare.analysis import study_analysis
 from sphyrna.comparisons.compare.stock_results import caveats
 from sphyrna.comparisons.compare.verdict import status_interval_checks
-from sphyrna.comparisons.diagnose.residuals import predictive_checks, process_deviations, residual_tests
-from sphyrna.comparisons.diagnose.retrospective import Peels, hindcast, retrospective
+from sphyrna.comparisons.diagnose import checks as checklist
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.study import Study
 from sphyrna.engines.controls import Controls
@@ -60,7 +59,7 @@ def _own_checks(fit: Fit) -> list[Check]:
     return [replace(c, status="fail" if c.status == "warn" else c.status, source=c.source or "Sphyrna") for c in checks]
 
 
-def _diagnosed(fit: Fit, case: Case, peels: Peels, controls: Controls) -> Fit:
+def _diagnosed(fit: Fit, case: Case, peels: checklist.Peels, controls: Controls) -> Fit:
     """The fit with the checklist as its checks, and the diagnostic tables among its own."""
     if fit.failure:
         return fit
@@ -69,11 +68,11 @@ def _diagnosed(fit: Fit, case: Case, peels: Peels, controls: Controls) -> Fit:
         return replace(fit, checks=(*status_interval_checks(fit), no_biomass))
     stock, model = case
     observations = Observations.of(stock, model)
-    differences, paths, rho = retrospective(fit, peels, stock.last_year)
-    forecasts, skill = hindcast(stock, model, peels)
-    tests, residual = residual_tests(fit, controls.settings.runs_test)
-    deviations, leaning = process_deviations(fit, model, observations, controls)
-    predictive, p_values = predictive_checks(fit, model, observations, controls)
+    differences, paths, rho = checklist.retrospective(fit, peels, stock.last_year)
+    forecasts, skill = checklist.hindcast(stock, model, peels)
+    tests, residual = checklist.residual_tests(fit, controls.settings.runs_test)
+    deviations, leaning = checklist.process_deviations(fit, model, observations, controls)
+    predictive, p_values = checklist.predictive_checks(fit, model, observations, controls)
     tables = {
         "retrospective": differences,
         "retrospective_paths": paths,
@@ -88,15 +87,7 @@ def _diagnosed(fit: Fit, case: Case, peels: Peels, controls: Controls) -> Fit:
 
 
 def diagnose(study: Study, peels: int, runner: Runner) -> Analysis:
-    """Put every fit through the checklist.
-
-    Besides ``checks`` (status pass, fail or not run) and ``summary``, the tables are, by stock and estimator:
-    ``retrospective`` (peel, last_year, quantity, peeled, full, relative_difference, peel_flag),
-    ``retrospective_paths`` (peel, with 0 the full fit; year, quantity, estimate, lower, upper, peel_flag),
-    ``hindcast`` (index, year, observed, predicted, naive), ``residual_tests`` (index, n, rmse, runs_p,
-    autocorrelation_p, normality_p), ``fitted``, ``process_deviations`` (year, estimate, lower, upper) and
-    ``predictive`` (index, year, observed, median, lower, upper), each where some fit has it.
-    """
+    """Put every fit through the checklist. The manual's page on diagnostics lists the tables."""
     plan = Plan.of(study.settings, study.stocks)
     longest = max(len(stock.catch) for stock, _ in plan.cases)
     if not 1 <= peels < longest:

@@ -166,16 +166,7 @@ def _outcomes(decisions: pd.DataFrame, plan: Plan) -> Iterator[Statement]:
 
 
 def project(fitted: Analysis, plan: Plan, policies: Policies) -> Analysis:
-    """Carry every fit of a comparison forward.
-
-    ``decisions`` has stock, estimator, policy, level, horizon, year, mean_depletion, p_collapse, p_above_Bmsy, p_green
-    (B above Bmsy and F at most Fmsy), p_zero, catch_taken and catch_not_taken (means, summed over the years before
-    the horizon) and flag, at the horizons asked for. ``projections`` has the same for every year, with the quantiles
-    of depletion: lower, q25, median, q75 and upper. ``kobe_matrix`` has p_green with one column per calendar year.
-    Both also have p_within_Fmsy, and the chance of any ratio that only an option brings. With an ``[advice]`` table,
-    ``advice`` has stock, estimator, year, catch, the B_Bmsy that the rule was read at, the F_Fmsy that it sets, flag
-    and note. The comparison's ``summary``, ``checks``, ``priors`` and ``trajectory`` come along.
-    """
+    """Carry every fit of a comparison forward. The manual's page on advice lists the tables and their columns."""
     parts, advised, skipped = list[pd.DataFrame](), [], dict[str, list[str]]()
     for fit in fitted.fits:
         stock, found, note = plan.case_of(fit)[0], Advised(), fit.failure

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -24,6 +25,8 @@ def draws_of(fit: Fit, stock: Stock, model: Model, controls: Controls) -> Mappin
     if "biomass" in fit.draws:
         return fit.draws
     estimator = estimator_named(fit.estimator)
+    if estimator.is_shortcut and math.isnan(fit["K"].estimate):
+        raise FitError("it does not give the size of the stock unless r, K or q is fixed")
     if estimator.paradigm != "likelihood":
         remedy = f'bootstrap: give mode = "BOT" under [{estimator}]' if estimator.tool else "draws"
         raise FitError(f"it has no {remedy}")

@@ -171,12 +171,7 @@ def _other_starts(plans: Mapping[str, Plan]) -> list[Statement]:
 def sensitivity(study: Study, runner: Runner) -> Analysis:
     """Fit the base case, the study's named scenarios and its built-in sets; all the sets if it has neither.
 
-    The tables are ``sensitivity`` (``scenario``, the summary's columns, ``base_estimate`` and ``reverses_status``,
-    which is true on a row of B_Bmsy or F_Fmsy that is on the other side of 1 from the base case), ``scenarios``
-    (scenario, changes), ``checks`` and ``criteria`` by scenario, the base case's ``priors`` and, for a joint fit,
-    ``structures`` by scenario. ``scenario_densities`` (quantity, value, density of the log) and
-    ``scenario_trajectories`` hold what the overlays draw. The first scenario is ``base``, and only its fits are kept
-    whole.
+    The first scenario is ``base``, and only its fits are kept whole.
     """
     settings = study.settings
     base = Plan.of(settings, study.stocks).with_unpooled()

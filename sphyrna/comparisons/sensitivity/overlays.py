@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons.tables import stacked_tables
+from sphyrna.model.quantities import CHANCES
 from sphyrna.results.fit import Fit
 
-_YEARLY = ("B", "B_Bmsy", "F_Fmsy", "p_overfished", "p_overfishing")
+_YEARLY = ("B", *CHANCES, *(chance.name for chance in CHANCES.values()))
 _POINTS = 60
 
 

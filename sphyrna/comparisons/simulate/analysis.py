@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 import json
 import math
@@ -15,22 +16,29 @@ import pandas as pd
 
 from sphyrna.comparisons.assumptions import settled, switch_statements
 from sphyrna.comparisons.compare.analysis import study_analysis
-from sphyrna.comparisons.plan import Plan
+from sphyrna.comparisons.plan import Plan, model_of
 from sphyrna.comparisons.simulate.operating_model import OperatingModel
-from sphyrna.comparisons.simulate.performance import gain_table, performance_table
-from sphyrna.comparisons.simulate.replicates import TRUTH, joint_estimators, replicate
-from sphyrna.comparisons.simulate.verdict import gain_statements, performance_statements
+from sphyrna.comparisons.simulate.performance import (
+    gain_statements,
+    gain_table,
+    performance_statements,
+    performance_table,
+)
 from sphyrna.comparisons.study import Study
-from sphyrna.comparisons.tables import by_subject
-from sphyrna.errors import InputError
+from sphyrna.comparisons.tables import by_subject, status_year
+from sphyrna.engines.controls import Controls
+from sphyrna.errors import FitError, InputError
+from sphyrna.estimators.estimator import Estimator
 from sphyrna.estimators.registry import LIKELIHOOD
-from sphyrna.estimators.running import refit
+from sphyrna.estimators.running import guarded, refit
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import Design, FitSettings, StudySettings, unknown
 from sphyrna.model.effort import efforts_of
+from sphyrna.model.model import Model
 from sphyrna.model.quantities import MAIN
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.finding import Finding
-from sphyrna.results.fit import Fit
+from sphyrna.results.fit import Estimate, Fit
 from sphyrna.runs.jobs import Job, Runner
 from sphyrna.tools.registry import tool_models
 
@@ -48,6 +56,75 @@ DESIGNS = {
     "drifting-catchability": Design(catchability_drift=0.02),
 }
 _OUTCOMES = ("sound", "collapsed", "failed", "not converged", "not determined", "at a limit", "many refits failed")
+_TRUTH = "truth"
+
+
+def _joint_estimators(plan: Plan) -> list[Estimator]:
+    """Those under which a plan's joint fits are reported."""
+    return [estimator for estimator in plan.structures.values() if estimator.is_multilevel]
+
+
+def _like_the_truth(stock: Stock, model: Model) -> Model:
+    """The model, with other tools' models and any random walk in F reading status when the truth does."""
+    time = model.settings.status_time or stock.last_year
+    tools = {name: own.with_options(status_time=time) for name, own in model.tools.items()}
+    return replace(model.with_options(status_time=time) if model.is_random_walk else model, tools=tools)
+
+
+def _scored(fit: Fit, stock: Stock, model: Model) -> tuple[Estimate, ...]:
+    """The estimates to set beside the truth, whose F is that of a whole year.
+
+    A random walk on 1 January is only halfway from the last year's F, so its F is the year's in the trajectory.
+    """
+    rows = {row.quantity: row for row in fit.estimates if row.quantity in MAIN}
+    if model.is_random_walk and "trajectory" in fit.tables:
+        path = fit.tables["trajectory"].set_index(["quantity", "year"])
+        ends = path.loc[("F_Fmsy", status_year(fit, stock)), ["estimate", "lower", "upper"]]
+        rows["F_Fmsy"] = replace(rows["F_Fmsy"], **ends)
+    return tuple(rows.values())
+
+
+def _plan(
+    stocks: Sequence[Stock], settings: StudySettings, estimators: Sequence[Estimator], controls: Controls
+) -> Plan:
+    """The default priors and the initial depletion follow the replicate's own data, as they would for a user."""
+    largest = max(max(stock.catch) for stock in stocks)
+    cases = tuple((stock, _like_the_truth(stock, model_of(stock, settings, largest))) for stock in stocks)
+    plan = Plan(cases, tuple(estimators), controls)
+    is_open = any("initial_depletion" in model.unstated for _, model in cases)
+    return settled([plan], Runner(1))[0] if is_open else plan
+
+
+def replicate(
+    truths: Sequence[OperatingModel],
+    settings: StudySettings,
+    estimators: Sequence[Estimator],
+    joint: Sequence[Estimator],
+    controls: Controls,
+) -> list[Fit]:
+    """Draw data for each stock, and fit them: together by those in `joint`, and otherwise each alone.
+
+    A stock's true values come as a fit named `_TRUTH`. One that collapsed has no fits, and is left out of the others'.
+    """
+    stocks, fits = [], []
+    for truth in truths:
+        # Stocks that met the same errors would have less to tell each other than real ones do.
+        if drawn := truth.draw(controls.rng(f"data of {truth.stock.name}" if joint else "data")):
+            stock, values = drawn
+            stocks.append(stock)
+            fits.append(Fit(_TRUTH, stock.name, tuple(Estimate(name, values[name]) for name in MAIN)))
+    plan = functools.cache(lambda: _plan(stocks, settings, estimators, controls))
+
+    def fitted(estimator: Estimator) -> list[Fit]:
+        if estimator in joint and estimator not in _joint_estimators(plan()):
+            raise FitError("So many stocks collapsed that the rest had nothing to share.")
+        return [fit for job in plan().jobs() if job.arguments[0] == estimator for fit in job.run()]
+
+    for estimator in dict.fromkeys([*estimators, *joint]) if stocks else ():
+        for fit in guarded(estimator.name, [stock.name for stock in stocks], functools.partial(fitted, estimator)):
+            estimates = () if fit.failure else _scored(fit, *plan().case_of(fit))
+            fits.append(Fit(estimator.name, fit.subject, estimates, flag=fit.flag, failure=fit.failure))
+    return fits
 
 
 def _numbers(fits: Sequence[Fit], estimators: Sequence[str]) -> np.ndarray:
@@ -55,7 +132,7 @@ def _numbers(fits: Sequence[Fit], estimators: Sequence[str]) -> np.ndarray:
     numbers, named = np.full((len(estimators), len(MAIN), 6), math.nan), {fit.estimator: fit for fit in fits}
     numbers[..., 5] = _OUTCOMES.index("collapsed")
     for own, fit in zip(numbers, [named[name] for name in estimators if fits], strict=False):
-        own[:, 0] = [named[TRUTH][name].estimate for name in MAIN]
+        own[:, 0] = [named[_TRUTH][name].estimate for name in MAIN]
         own[:, 5] = _OUTCOMES.index(fit.flag or "sound")
         if not fit.failure:
             rows = [fit[name] for name in MAIN]
@@ -122,7 +199,7 @@ def _fit_replicates(
     plan: Plan, settings: StudySettings, truths: Truths, replicates: int, runner: Runner
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The tables of replicates and of failures. One job has one replicate of a stock, or of all that fit jointly."""
-    stocks, joint = [stock.name for stock, _ in plan.cases], joint_estimators(plan)
+    stocks, joint = [stock.name for stock, _ in plan.cases], _joint_estimators(plan)
     groups = [stocks] if plan.is_joint else [[stock] for stock in stocks]
     scenarios = dict.fromkeys(scenario for scenario, _ in truths)
     batches = list(itertools.product(scenarios, groups, range(1, replicates + 1)))
@@ -154,12 +231,7 @@ def _fit_replicates(
 
 
 def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runner) -> Analysis:
-    """Measure each estimator's performance under the named designs, else the study's own, else ``as-fitted``.
-
-    The tables are ``performance`` (see `performance_table`), ``replicates`` (scenario, stock, replicate, estimator,
-    quantity, truth, estimate, lower, upper, outcome, has_interval), ``designs`` (the truth of each scenario),
-    ``failures`` (scenario, stock, estimator, reason, count) and, with a joint fit, ``gain`` (see `gain_table`).
-    """
+    """Measure each estimator's performance under the named designs, else the study's own, else ``as-fitted``."""
     plan, chosen = Plan.of(study.settings, study.stocks).with_unpooled(), _designs(study.settings, designs)
     _check_simulable(plan)
     # With the level stated, aspic's intervals have it too, and coverages compare.
@@ -176,7 +248,7 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
         "failures": failures,
     }
     statements = list[Statement]()
-    if joint := joint_estimators(plan):
+    if joint := _joint_estimators(plan):
         tables["gain"] = gain_table(table, [own.name for own in joint])
         statements += gain_statements(tables["gain"], tables["designs"], level)
     statements += [*performance_statements(tables["performance"], level), *switch_statements(plan)]
