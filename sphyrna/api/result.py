@@ -111,9 +111,8 @@ class Result:
         """One estimator's fit. Name the stock or group as `subject` if there are several."""
         fits = {fit.subject: fit for fit in self._analysis.fits if fit.estimator == estimator}
         if not fits:
-            raise KeyError(
-                unknown("estimator", estimator, list(dict.fromkeys(f.estimator for f in self._analysis.fits)))
-            )
+            known = list(dict.fromkeys(fit.estimator for fit in self._analysis.fits))
+            raise KeyError(unknown("estimator", estimator, known))
         if subject is None and len(fits) > 1:
             raise KeyError(f"Name the stock or group as well. Choose from: {', '.join(fits)}.")
         if subject is not None and subject not in fits:
@@ -186,22 +185,19 @@ class Result:
         return self._save(Path(folder), options)
 
     def _save(self, folder: Path, options: SaveSettings) -> Path:
+        from sphyrna.reporting.folder import write_report
+
+        render = partial(write_report, self._analysis, versions=self.versions, **options.model_dump())
         # Whoever is watching need not wait for the figures, and a closed pipe must not cost them the run.
         try:
             preview(lambda: self._analysis)
         finally:
-            self._write(folder, options)
+            try:
+                save_run(partial(write_run, self._analysis, self.versions, self._origin, render), folder, self._origin)
+            except NotInPlaceError as error:
+                error.result = self
+                raise
         return folder / "report.html"
-
-    def _write(self, folder: Path, options: SaveSettings) -> None:
-        from sphyrna.reporting.folder import write_report
-
-        render = partial(write_report, self._analysis, versions=self.versions, **options.model_dump())
-        try:
-            save_run(partial(write_run, self._analysis, self.versions, self._origin, render), folder, self._origin)
-        except NotInPlaceError as error:
-            error.result = self
-            raise
 
     def _repr_html_(self) -> str:
         from sphyrna.reporting.page import html_fragment

@@ -17,7 +17,10 @@ from typing import Any, Union, get_args, get_origin
 import typer
 from pydantic import BaseModel
 
+from sphyrna.comparisons.sensitivity.scenario_sets import SETS
+from sphyrna.comparisons.simulate.analysis import DESIGNS
 from sphyrna.errors import InputError
+from sphyrna.estimators.registry import ESTIMATORS
 from sphyrna.indices.options import SetOptions
 from sphyrna.inputs.options import ReadOptions
 from sphyrna.inputs.studies.advice import AdviceSettings
@@ -181,10 +184,11 @@ _OUT = Flag(
     default=Path("sphyrna-results"),
 )
 _SEED = Flag("seed", "Random seed; 1 unless the study sets another.", int)
-_ESTIMATORS = (
-    "Any of least-squares, likelihood, bayes-observation, bayes-state-space, bayes-hierarchical (the default five) and "
-    "likelihood-state-space; or all of those; and assessment, jabba, spict and aspic."
-)
+_RUNS = {
+    runs: ", ".join(name for name, own in ESTIMATORS.items() if own.runs == runs)
+    for runs in ("default", "all", "named")
+}
+_ESTIMATORS = "Any of {default} (the default) and {all}; or all of those; and {named}.".format(**_RUNS)
 _RUN = [
     _OUT,
     Flag("estimators", _ESTIMATORS, form="A,B"),
@@ -198,14 +202,7 @@ _REPORT = flags_of("report", ReportSettings, "Report")
 _READ = flags_of("read", ReadOptions, "Reading the data", catch=("--catch", "--catch-column"))
 _FIT = flags_of("fit", FitSettings, "Fitting")
 _FITTING = [*_RUN, *_MODEL, *_FIT, *_REPORT]
-_SETS = (
-    "Built-in scenarios: drop-index, single-index, weighting, production, wider-priors, or all. Without it: the "
-    "study's own, or else all."
-)
-_DESIGNS = (
-    "as-fitted, one-way, contrast, process-error, noisy-indices, wrong-curve, drifting-catchability, the study's own, "
-    "or all."
-)
+_SETS = f"Built-in scenarios: {', '.join(SETS)}, or all. Without it: the study's own, or else all."
 _GROWTH_ESTIMATORS = "Any of least-squares, likelihood, bayes-observation and bayes-hierarchical; all unless given."
 _GROWTH_FIT = ("level", "bootstrap", "bootstrap_interval", "target_ess", "chains", "max_draws", "sampler")
 _FLAGS = {
@@ -240,7 +237,7 @@ _FLAGS = {
     "simulate": [
         *_FITTING,
         Flag("replicates", "Simulated data sets for each design.", int, default=100),
-        Flag("designs", _DESIGNS, form="A,B"),
+        Flag("designs", f"{', '.join(DESIGNS)}, the study's own, or all.", form="A,B"),
         *_READ,
     ],
     "growth": [

@@ -27,13 +27,10 @@ AGAIN = {
     "sensitivity": (FIRST / "simulated_one.csv", {}),
     "simulate": (FIRST / "simulated_one.csv", {"replicates": 2}),
     "standardize": (FIRST / "simulated_sets.csv", {}),
-    "many": (pd.read_csv(SECOND / "simulated_many.csv").head(20), {}),
+    "many": (SECOND / "simulated_many.csv", {"workers": 1}),
 }
-each_run = pytest.mark.parametrize(
-    "archive",
-    [*sorted(FIRST.glob("*.zip")), *sorted(SECOND.glob("*.zip"))],
-    ids=lambda path: f"{path.parent.name}-{path.stem}",
-)
+RUNS = [*sorted(FIRST.glob("*.zip")), *sorted(SECOND.glob("*.zip"))]
+REFITS = [pytest.param(path, marks=pytest.mark.slow) if path.stem == "many" else path for path in RUNS]
 KEYS = ["scenario", "stock", "group", "structure", "replicate", "estimator", "quantity", "policy", "level", "peel"]
 KEYS += ["year", "index", "series", "check"]
 OF_OPTIMA = {
@@ -57,6 +54,10 @@ def released(archive, folder):
     return sphyrna.load(folder)
 
 
+def run_name(path):
+    return f"{path.parent.name}-{path.stem}"
+
+
 def listing(release):
     return json.loads((release / "api.json").read_text())
 
@@ -64,8 +65,6 @@ def listing(release):
 def side_by_side(old, new, columns):
     """Every old row, with the new values of some columns as ``NAME_new``."""
     keys = [key for key in KEYS if key in old and key not in columns]
-    if "s13" in set(old.get("stock", ())):  # Of the many stocks, only two are fitted again.
-        old = old[old["stock"].isin(["s1", "s2"])]
     return old.merge(new[[*keys, *columns]], how="left", on=keys, suffixes=("", "_new"), validate="1:1")
 
 
@@ -73,7 +72,7 @@ def is_sampled(table):
     return table.get("estimator", pd.Series("", table.index)).str.match("bayes|assessment")
 
 
-@each_run
+@pytest.mark.parametrize("archive", RUNS, ids=run_name)
 def test_a_released_run_opens_whole_and_can_be_saved_again(archive, tmp_path):
     result = released(archive, tmp_path / "old")
     contents = json.loads((tmp_path / "old" / "analysis.json").read_bytes())
@@ -90,7 +89,7 @@ def test_a_released_run_opens_whole_and_can_be_saved_again(archive, tmp_path):
         assert set(listing(archive.parent)["figures"][archive.stem]) <= set(opened.figure_names)
 
 
-@each_run
+@pytest.mark.parametrize("archive", REFITS, ids=run_name)
 def test_a_released_study_gives_every_table_and_column_and_the_same_numbers(archive, tmp_path):
     old, (data, own) = released(archive, tmp_path), AGAIN[archive.stem]
     new = getattr(sphyrna, old._analysis.kind)(data, **own, **old.settings.get("study", {}))

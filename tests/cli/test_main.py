@@ -14,7 +14,7 @@ FAST = ["--no-figures", "--bootstrap", "50", "--target-ess", "50"]
     [
         (["compare"], "summary.csv", "stock estimator quantity estimate lower upper mean interval note"),
         (
-            ["sensitivity", "hake", "--sets", "production"],
+            ["sensitivity", "hake", "--sets", "weighting"],
             "sensitivity.csv",
             "scenario stock estimator quantity estimate",
         ),
