@@ -161,7 +161,7 @@ def _closure(ends: Mapping[str, Sequence[End]]) -> Check:
         if end.status != "closed"
     ]
     note = Finding("checks.open_ends", ends=unclosed) if unclosed else ""
-    return Check("open_interval_ends", len(unclosed), "0", "warn" if unclosed else "pass", note=note)
+    return Check.warning("open_interval_ends", len(unclosed), "0", note)
 
 
 def information_criteria(cost: float, parameters: int, observations: int) -> dict[str, float]:

@@ -69,7 +69,7 @@ class ToolModel(Model):
         """Refuse settings that simulated data cannot test."""
 
     def unused(self, stock: Stock) -> list[str]:
-        """A notice for each part of the data that it passes over."""
+        """A notice for each part of the data that it takes otherwise than other estimators do."""
         return []
 
     def without_intervals(self) -> Self:

@@ -5,10 +5,12 @@ import pytest
 from scipy import stats
 
 import sphyrna
+from sphyrna.comparisons.compare.analysis import as_read
+from sphyrna.comparisons.study import Study
 from sphyrna.engines.banded import BandedLaplace, Term, band_of_inverse
 from sphyrna.estimators.continuous.grid import Grid
 from tests.peers import case, peer_fit
-from tests.stocks import example, frame
+from tests.stocks import check_of, example, frame
 
 HANDBOOK = {
     "r": (0.255601, 0.101061, 0.646462),
@@ -143,3 +145,19 @@ def test_a_stated_initial_depletion_is_that_of_the_first_catch_year():
     path = peer_fit("spict", data, spict=COARSE, model={"initial_depletion": 0.9}).tables["trajectory"]
     first = path[path["quantity"] == "depletion"].iloc[0]
     assert (first["year"], first["estimate"]) == (1973, pytest.approx(0.9, abs=0.01))
+
+
+def test_a_pit_that_looks_level_gives_way_to_the_optimum_that_searches_agree_on():
+    data, study = example("albacore").to_frame()[:-1], {"read": {"timing": {"CPUE": 0.25}}}
+    plain, spun = (peer_fit("spict", data, spict={"nspinup": steps}, **study) for steps in (0, 16))
+    assert (spun.flag, check_of(spun, "better_fit_set_aside").status) == ("", "warn")
+    assert spun["B_Bmsy"].estimate == pytest.approx(plain["B_Bmsy"].estimate, rel=0.15)
+
+
+def test_an_index_that_begins_after_the_catches_is_fitted():
+    data = example("albacore").to_frame()
+    data = data.assign(catch=data["catch"][:-5], survey=2 * data["CPUE"][-4:])
+    years = peer_fit("spict", data, spict=COARSE).tables["fitted"].groupby("index")["year"].count()
+    assert years.to_dict() == {"CPUE": 23, "survey": 4}
+    said = as_read(Study.load(data, {"estimators": ["spict"]})).statements
+    assert any("spict does fit 'survey' in 1986–1989" in line.text for line in said)

@@ -15,7 +15,7 @@ from sphyrna.arrays import NUMPY
 from sphyrna.engines.banded import Mode, Search
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.delta import Wald, wald_band, wald_estimate
-from sphyrna.engines.search import agreement_check
+from sphyrna.engines.search import SAME_OPTIMUM, agreement_check
 from sphyrna.estimators.continuous.grid import Grid
 from sphyrna.estimators.outputs.dating import with_status_time
 from sphyrna.estimators.outputs.summaries import (
@@ -23,6 +23,7 @@ from sphyrna.estimators.outputs.summaries import (
     fitted_table,
     penalty_table,
     reported_quantities,
+    sigma_name,
     trajectory_table,
 )
 from sphyrna.inputs.stocks.stock import Stock
@@ -35,12 +36,6 @@ from sphyrna.results.fit import Check, Estimate, Fit, convergence_flag
 
 _LEAST_SEARCHES = 3
 _SIGNED = "replacement_yield"
-_SIGMAS = {
-    "process_variance": "sigma_process",
-    "F_variance": "sigma_F",
-    "catch_variance": "sigma_catch",
-    "effort_variance": "sigma_effort",
-}
 
 
 def _status_points(grid: Grid) -> tuple[int, int]:
@@ -91,11 +86,17 @@ def _parameters(grid: Grid, wald: Wald, controls: Controls) -> list[Estimate]:
     named = dict(zip(grid.observations.q_names, grid.positions(*grid.q_owners), strict=True))
     for at, name in enumerate(grid.names):
         if is_variance(name):
-            named[_SIGMAS.get(name, name.replace("observation_variance", "sigma", 1))] = at
+            named[sigma_name(name) if name.startswith("observation") else f"sigma_{name.removesuffix('_variance')}"] = (
+                at
+            )
         elif name == "qf" or (name.startswith("robust") and grid.has_robust):
             named[name] = at
     errors = np.sqrt(np.diag(wald.covariance))
     return [_estimate(name, (wald.mode.parameters[at], errors[at]), controls) for name, at in named.items()]
+
+
+def _is_sound(search: Search, wald: Wald) -> bool:
+    return wald.shortfall < 1e-3 and search.is_level(wald.mode)
 
 
 def _limits_check(grid: Grid, search: Search, wald: Wald) -> Check:
@@ -114,10 +115,14 @@ def _limits_check(grid: Grid, search: Search, wald: Wald) -> Check:
     return Check("limits_reached", len(names), "0", "fail" if serious else "warn" if names else "pass", note=note)
 
 
-def _convergence_check(search: Search, wald: Wald) -> Check:
-    if wald.shortfall < 1e-3 and search.is_level(wald.mode):
-        return Check("distance_to_optimum", wald.shortfall, "< 0.001", "pass")
-    return Check("distance_to_optimum", wald.shortfall, "< 0.001", "fail", note=Finding("tools.not_curved"))
+def _convergence_checks(search: Search, wald: Wald, set_aside: Sequence[Mode]) -> list[Check]:
+    is_sound = _is_sound(search, wald)
+    note = "" if is_sound else Finding("tools.not_curved")
+    checks = [Check("distance_to_optimum", wald.shortfall, "< 0.001", "pass" if is_sound else "fail", note=note)]
+    if set_aside:
+        gain = 2 * (wald.mode.cost - set_aside[0].cost)
+        checks.append(Check("better_fit_set_aside", gain, "0", "warn", note=Finding("tools.set_aside", gain=gain)))
+    return checks
 
 
 def _process_checks(grid: Grid, values: Mapping[str, np.ndarray]) -> list[Check]:
@@ -174,11 +179,24 @@ def _wald(grid: Grid, search: Search, best: Mode) -> Wald:
     return Wald.at(Search(search.laplace, lower, upper), best)
 
 
+def _chosen(grid: Grid, search: Search, ends: Sequence[Mode]) -> tuple[int, Wald]:
+    """The best end of the searches, unless it is a pit of Laplace's method beside a sound optimum.
+
+    Such a pit can look level. But one search alone falls into it, and it is not curved as an optimum is.
+    """
+    best = _wald(grid, search, ends[0])
+    if not _is_sound(search, best) and len(ends) > 2 and ends[1].cost - ends[0].cost > SAME_OPTIMUM:
+        is_confirmed = abs(ends[2].cost - ends[1].cost) < SAME_OPTIMUM
+        if is_confirmed and _is_sound(search, second := _wald(grid, search, ends[1])):
+            return 1, second
+    return 0, best
+
+
 def fit_random_walk(estimator: str, description: str, stock: Stock, model: Model, controls: Controls) -> Fit:
     """Search from several starts."""
     search = (grid := Grid(stock, model)).search()
     ends = search.optima(grid.starts(), grid.guess, _LEAST_SEARCHES)
-    wald, (B_point, F_point) = _wald(grid, search, ends[0]), _status_points(grid)
+    (place, wald), (B_point, F_point) = _chosen(grid, search, ends), _status_points(grid)
     starts = grid.nearest([*stock.years, stock.last_year + 1]).tolist()
     # Status comes first, then each year, and the start of the year after them last.
     values = _values(grid, wald, [B_point, *starts], [F_point, *(point - 1 for point in starts[1:]), starts[-1]])
@@ -190,19 +208,19 @@ def fit_random_walk(estimator: str, description: str, stock: Stock, model: Model
         )
     estimates += [_estimate("n", values["n"][:, 0], controls), *_parameters(grid, wald, controls)]
     estimates.append(_estimate("B_next", values["B"][:, -1], controls))
-    costs = [wald.mode.cost, *(end.cost if search.is_level(end) else math.inf for end in ends[1:])]
-    limits, convergence = _limits_check(grid, search, wald), _convergence_check(search, wald)
+    costs = [wald.mode.cost, *(end.cost if search.is_level(end) else math.inf for end in ends[place + 1 :])]
+    limits, convergence = _limits_check(grid, search, wald), _convergence_checks(search, wald, ends[:place])
     stored = {"parameters": wald.mode.parameters, "states": wald.mode.latent, "covariance": wald.covariance}
     yearly = ["B", *(row.name for row in quantities_of(model) if row.is_yearly)]
     found = Fit(
         estimator,
         stock.name,
         tuple(estimates),
-        (limits, agreement_check(np.array(costs)), convergence, *_process_checks(grid, values)),
+        (limits, agreement_check(np.array(costs)), *convergence, *_process_checks(grid, values)),
         {"objective": wald.mode.cost},
         {name: array[None].copy() for name, array in stored.items()},
         tables=_tables(grid, wald, {name: values[name][:, 1:-1] for name in yearly}, controls),
         method=joined(description, _method(grid, controls)),
-        flag="at a limit" if limits.status == "fail" else convergence_flag([convergence]),
+        flag="at a limit" if limits.status == "fail" else convergence_flag(convergence),
     )
-    return with_status_time(found, grid.time(B_point), f"instantaneous F at {grid.time(F_point):.8g}")
+    return with_status_time(found, grid.time(B_point), Finding("tools.F_at", time=grid.time(F_point)))

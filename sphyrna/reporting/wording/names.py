@@ -36,6 +36,7 @@ _CHECKS = {
     "biomass": "abundance was estimated",
     "limits_reached": "parameters at a limit",
     "outside_bounds": "parameters outside their bounds",
+    "better_fit_set_aside": "gain in fit where the method breaks down",
     "better_fit_on_a_bound": "gain in fit on a bound",
     "years_at_max_F": "years at the maximum F",
     "starting_values": "agreement among starting values",

@@ -45,6 +45,12 @@ def jabba(has_index: bool, has_effort: bool, has_depensation: bool) -> str:
 
 
 # SPiCT, and any other fit with a random walk in F
+F_at = "instantaneous F at {time:.8g}"
+outside_the_catches = "spict does fit '{index}' in {years:years}, since its F needs no catch."
+set_aside = (
+    "One search found a better fit (deviance {gain:.2g} lower) where Laplace's method breaks down. The estimates are "
+    "those of the optimum that other searches agree on."
+)
 negative_yield = "the replacement yield is negative"
 negative_points = "the stochastic reference points are negative"
 held_at_limits = "At the best fit these lie on a limit, and the intervals take them as known: {names:commas}."

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from sphyrna.arrays import NUMPY
 from sphyrna.engines.compiler.tracing import Compiled, Tracer
 from sphyrna.engines.search import Coordinate, Limit
 from sphyrna.errors import FitError
-from sphyrna.estimators.continuous.effort import Effort
 from sphyrna.estimators.deterministic.paths import PROPORTIONAL_TO_K, PROPORTIONAL_TO_R
 from sphyrna.estimators.deterministic.regression import LogRegression
 from sphyrna.inputs.stocks.stock import Stock
@@ -25,6 +24,18 @@ from sphyrna.results.finding import Finding
 from sphyrna.tools.aspic.model import AspicModel, AspicSeries
 
 Bounds = tuple[float, float]
+
+
+class Effort(NamedTuple):
+    """A fleet's effort is its catch over its catch rate, so its log residual in yield is that of the catch rate.
+
+    The `fleets` are positions among the indices, and there are none if the fit is conditioned on yield. `yearly` is
+    years by fleets, with 0 where the effort is not known. The `other_catch` has no known effort, and is taken as exact.
+    """
+
+    fleets: np.ndarray
+    yearly: np.ndarray
+    other_catch: np.ndarray
 
 
 def _coordinate(name: str, given: Bounds | None, wide: Bounds, usual: Bounds, affected: tuple[str, ...]) -> Coordinate:
@@ -155,7 +166,7 @@ class YearlyRegression(LogRegression):
 def _fleet_effort(stock: Stock, model: AspicModel, observations: Observations) -> Effort:
     catch, names = observations.catch, observations.index_names
     if model.aspic.conditioning == "YLD":
-        return Effort.none(observations)
+        return Effort(np.zeros(0, int), np.zeros((len(catch), 0)), catch)
     shares = {name: share for name, share in _shares(stock, model).items() if name in names}
     if not shares:
         raise FitError(

@@ -27,7 +27,7 @@ def _bounds_check(fit: Fit, model: Model) -> Check:
     if fit["K"].lower < lower or fit["K"].upper > upper:
         reached.append("K")
     note = Finding("tools.meets_bounds", names=reached) if reached else ""
-    return Check("bounds_reached", len(reached), "0", "warn" if reached else "pass", note=note)
+    return Check.warning("bounds_reached", len(reached), "0", note)
 
 
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:

@@ -13,7 +13,7 @@ from pydantic import BeforeValidator, Field, field_validator
 
 from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.given import named
-from sphyrna.inputs.stocks.stock import Stock, year_spans
+from sphyrna.inputs.stocks.stock import MIN_INDEX_YEARS, Stock, year_spans
 from sphyrna.inputs.studies.model_options import Positive
 from sphyrna.inputs.studies.section import Section
 from sphyrna.inputs.studies.settings import FitSettings
@@ -22,6 +22,7 @@ from sphyrna.model.effort import efforts_of
 from sphyrna.model.penalties import Penalty, fixed, flat, lognormal
 from sphyrna.model.priors import Prior
 from sphyrna.model.tool_options import EffortOptions, WalkOptions
+from sphyrna.results.finding import Finding
 from sphyrna.tools.tool import CURVE, EFFORT, R_AND_K, START, TIME, Assumption, RSettings, StudyModel, ToolModel, groups
 
 _EFFORT_KEYS = (
@@ -324,6 +325,7 @@ class SpictModel(ToolModel):
         whole = replace(whole, indices=tuple(indices), catch_sdfac=spict.stdevfacC or whole.catch_sdfac)
         known = whole.until(stock.last_year) if stock.last_year < whole.last_year else whole
         kept = {index.name for index in stock.indices}
+        kept |= {index.name for index in known.indices if len(set(index.values)) >= MIN_INDEX_YEARS}
         efforts = [
             replace(effort, sdfac=spict.stdevfacE or effort.sdfac).between(stock.first_year, stock.last_year)
             for effort in efforts_of(whole, self)
@@ -331,6 +333,14 @@ class SpictModel(ToolModel):
         ]
         indices = [index for index in known.indices if index.name in kept]
         return replace(known, indices=tuple(indices), efforts=tuple(efforts))
+
+    def unused(self, stock: Stock) -> list[str]:
+        """The stock's own notices say what other estimators leave out. These say what this one takes back."""
+        usual, lines = {index.name: index.years for index in stock.indices}, list[str]()
+        for index in self.sees(stock).indices:
+            if more := sorted(set(index.years) - set(usual.get(index.name, ()))):
+                lines.append(Finding("tools.outside_the_catches", index=index.name, years=more))
+        return lines
 
     def check(self, stock: Stock, fit: FitSettings) -> None:
         settings = self.settings
