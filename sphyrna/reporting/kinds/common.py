@@ -17,11 +17,10 @@ from sphyrna.reporting.layout import Section, Statements, Tabled
 from sphyrna.reporting.sparklines import columns_with_series
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Named, Record, among, crossing, listing, shown_as
-from sphyrna.reporting.text import decimals, formatted, interval, is_missing, label, marked, printable
+from sphyrna.reporting.text import decimals, formatted, is_missing, label, marked, printable
 from sphyrna.reporting.view import View
 from sphyrna.reporting.wording.names import fits_named, parameter_words
 from sphyrna.reporting.wording.phrases import listed
-from sphyrna.results.tables import MARKS
 
 _STYLE_REMARKS = {
     "intervals": "Each estimate is the optimum or the posterior median, with its interval.",
@@ -116,10 +115,6 @@ def statistics(view: View) -> Table:
             return Cell(formatted(row["estimate"]))
         return Cell(formatted(float(np.median(own))) if len(own) and not is_missing(row["estimate"]) else "–")
 
-    def ends(row: Record) -> Cell:
-        text = interval(row["lower"], row["upper"], marks=row[MARKS].split()) if row["interval"] else "–"
-        return Cell(text, note=cells.own_note(row))
-
     rows = pd.concat([view.rows(name) for name in ("status", "summary") if view.has(name)])
     rows = rows.drop_duplicates([subject, "estimator", "quantity"])
     drawn = rows.groupby([subject, "estimator"])["mean"].transform("count") > 0
@@ -131,7 +126,7 @@ def statistics(view: View) -> Table:
         "Median": median,
         "SD": lambda row: Cell(formatted(abs(row["cv"] * row["mean"]))),
         "CV": shown_as(lambda value: decimals(value, 2), "cv"),
-        f"{100 * view.level:g}% interval": ends,
+        f"{100 * view.level:g}% interval": lambda row: Cell(cells.interval_of(row), note=cells.own_note(row)),
     }
     table = listing(view, rows, stubs if view.stocks else {"Group": "group", **stubs}, columns)
     return table.remarking(
