@@ -7,7 +7,6 @@ from sphyrna.engines.controls import Controls
 from sphyrna.engines.objectives import least_squares_optima
 from sphyrna.engines.search import Optima
 from sphyrna.errors import FitError
-from sphyrna.estimators.deterministic.fitting import regression_fit, spare_residuals
 from sphyrna.estimators.deterministic.regression import IndexRegression, is_rugged, is_the_likelihood
 from sphyrna.estimators.likelihood import profiled_likelihood
 from sphyrna.inputs.stocks.stock import Stock
@@ -30,11 +29,11 @@ def _optima(problem: IndexRegression, stock: Stock, model: Model, controls: Cont
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     """Minimise the sum of squared or absolute log residuals, and refit to residuals resampled within each index."""
     problem = IndexRegression(stock, model)
-    spare_residuals(problem)
+    problem.spare_residuals()
     if problem.is_absolute:
         bootstrap = problem.inflated_bootstrap(problem.objective.optima(problem), controls)
         method = Finding("estimation.least_absolute_values")
     else:
         bootstrap = Bootstrap.run(problem, _optima(problem, stock, model, controls), controls)
         method = Finding("estimation.least_squares")
-    return regression_fit(problem, bootstrap.optima, bootstrap, method, controls)
+    return problem.as_fit(bootstrap.optima, bootstrap, method, controls)

@@ -17,7 +17,6 @@ from sphyrna.engines.bootstrap import Bootstrap
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.search import Coordinate
 from sphyrna.errors import FitError
-from sphyrna.estimators.deterministic.fitting import regression_fit, spare_residuals
 from sphyrna.estimators.deterministic.paths import PROPORTIONAL_TO_K, open_limit, search_coordinates
 from sphyrna.estimators.deterministic.regression import StockRegression
 from sphyrna.estimators.outputs.summaries import fitted_table
@@ -155,9 +154,9 @@ class ExactIndex(StockRegression):
 
     def fit(self, assumes: str, controls: Controls) -> Fit:
         """The refits resample the residuals, and keep the observed index and catches as what explains them."""
-        spare_residuals(self)
+        self.spare_residuals()
         optima = self.objective.optima(self)
-        return regression_fit(self, optima, Bootstrap.run(self, optima, controls, self.objective), assumes, controls)
+        return self.as_fit(optima, Bootstrap.run(self, optima, controls, self.objective), assumes, controls)
 
 
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:

@@ -1,4 +1,4 @@
-"""A stock's data as a regression, and when that is the likelihood by another name."""
+"""A stock's data as a regression, the `Fit` that it gives, and when it is the likelihood by another name."""
 
 from __future__ import annotations
 
@@ -15,15 +15,38 @@ from sphyrna.engines.objectives import ABSOLUTE_VALUES, SQUARES
 from sphyrna.engines.search import Coordinate, Optima
 from sphyrna.estimators.deterministic.concentrated import fixed_values
 from sphyrna.estimators.deterministic.paths import DeterministicModel
-from sphyrna.estimators.outputs.summaries import fitted_table, reported_quantities
+from sphyrna.estimators.outputs.point_checks import blank_undetermined, spare_observations
+from sphyrna.estimators.outputs.summaries import (
+    bands_from_draws,
+    fitted_table,
+    reported_quantities,
+    status_probabilities,
+    trajectory_table,
+)
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.error_families import LOGNORMAL
 from sphyrna.model.history import History
 from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
+from sphyrna.model.quantities import chances_of
+from sphyrna.results.finding import Finding, joined
+from sphyrna.results.fit import Check, Estimate, Fit
 
 _LIVELY_R = 0.8
 """From about here a stock overshoots K, and the likelihood has narrow optima that a scatter of starts can miss."""
+
+
+def _trajectories(history: History, bootstrap: Bootstrap | None) -> dict[str, np.ndarray]:
+    """The best fit's paths, which are the history's first, within the bands of any refits."""
+    paths = history.trajectories()
+    if bootstrap:
+        bands = bands_from_draws({name: path[1:] for name, path in paths.items()}, bootstrap.controls)
+    else:
+        bands = {name: np.full((3, path.shape[1]), math.nan) for name, path in paths.items()}
+    for name, path in paths.items():
+        bands[name][1] = path[0]
+    is_known = np.isfinite(paths["depletion"][0])
+    return {name: np.where(is_known, band, math.nan) for name, band in bands.items()}
 
 
 class StockRegression(ABC):
@@ -70,6 +93,51 @@ class StockRegression(ABC):
 
     def quantities(self, points: np.ndarray) -> dict[str, np.ndarray]:
         return self.history(points).quantities(self.status_time)
+
+    def spare_residuals(self) -> Check:
+        """It raises a `FitError` if there are none, so call it before any bootstrap."""
+        return spare_observations(int(np.count_nonzero(self.strata >= 0)), self.parameters)
+
+    def as_fit(self, optima: Optima, bootstrap: Bootstrap | None, method: str, controls: Controls) -> Fit:
+        """The best fit, with intervals and draws if there is a bootstrap. `refit` gives it its estimator's name."""
+        # The best fit goes first, and any refits after it.
+        points = np.vstack([optima.best, bootstrap.points]) if bootstrap else optima.best[None]
+        history = self.history(points)
+        quantities = history.quantities(self.status_time)
+        absent = [name for name in self.reported if name in self.lacking or math.isnan(quantities[name][0])]
+        best = {name: float(quantities[name][0]) for name in self.reported if name not in absent}
+        draws, tables = {}, {}
+        if bootstrap:
+            draws = {name: quantities[name][1:] for name in best}
+            estimates, tables["intervals"] = bootstrap.estimates(best, draws)
+            estimates += status_probabilities(draws, "share of bootstrap refits")
+        else:
+            estimates = blank_undetermined(best, optima)
+            estimates += [Estimate(name, math.nan, note=Finding("tools.no_bootstrap")) for name in chances_of(best)]
+        estimates += [
+            Estimate(name, math.nan, note=Finding("notes.not_given")) for name in (*absent, *chances_of(absent))
+        ]
+        tables["fitted"] = self.fitted(optima.best)
+        if not controls.brief:
+            bands = _trajectories(history, bootstrap)
+            tables["trajectory"] = trajectory_table(self.observations.years, bands, estimates if bootstrap else ())
+        others = self.nuisance(optima.best)
+        if "K" in best:
+            others["B_next"] = history.biomass[0, -1]
+            if bootstrap:
+                draws |= {name: column[1:] for name, column in history.to_project().items()}
+        estimates += blank_undetermined(others, optima)
+        return Fit(
+            "",
+            self.stock.name,
+            tuple(estimates),
+            (*(bootstrap or optima).checks(), self.spare_residuals()),
+            {self.statistic: float(self.objective.total(self, points[:1])[0]), "parameters": self.parameters},
+            draws,
+            tables=tables,
+            method=joined(method, bootstrap.method() if bootstrap else ""),
+            flag=(bootstrap or optima).flag,
+        )
 
 
 class LogRegression(StockRegression):

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from sphyrna.inputs.stocks.stock import year_spans
+from sphyrna.reporting.wording.names import parameter_words
 
 # The steps from another estimator to a tool's model
 curve = "its production curve"
@@ -53,7 +54,6 @@ set_aside = (
 )
 negative_yield = "the replacement yield is negative"
 negative_points = "the stochastic reference points are negative"
-held_at_limits = "At the best fit these lie on a limit, and the intervals take them as known: {names:commas}."
 not_curved = "The search did not end at a maximum that is curved in every direction. Fix n, or add a prior."
 process_error_too_large = (
     "The process error is too large beside Fmsy for stochastic reference points. Use deterministic ones."
@@ -62,6 +62,11 @@ process_error_unheld = (
     "Without an index the process error is often estimated at zero, and the intervals are then too narrow. Give it a "
     "prior with 'priors.logsdb'."
 )
+
+
+def held_at_limits(names: list[str]) -> str:
+    held = ", ".join(map(parameter_words, names))
+    return f"At the best fit these lie on a limit, and the intervals take them as known: {held}."
 
 
 def spict(uses_se: bool) -> str:

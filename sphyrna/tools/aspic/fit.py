@@ -13,7 +13,6 @@ from sphyrna.engines.bootstrap import Bootstrap
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.search import AS_WELL, Optima, active_limits
 from sphyrna.errors import FitError
-from sphyrna.estimators.deterministic.fitting import regression_fit, spare_residuals
 from sphyrna.estimators.outputs.dating import with_status_time
 from sphyrna.estimators.outputs.point_checks import blank_undetermined
 from sphyrna.estimators.outputs.summaries import reported_quantities
@@ -147,14 +146,14 @@ def _unimposed_bounds(problem: YearlyRegression, best: np.ndarray) -> list[Check
 def fit(stock: Stock, model: AspicModel, controls: Controls) -> Fit:
     """Fit by weighted least squares or least absolute values and, in BOT mode, refit to resampled residuals."""
     problem, everywhere = _fitted(stock, model)
-    spare_residuals(problem)
+    problem.spare_residuals()
     # A shape from the grid is fixed in the problem, but is an estimate of the fit.
     problem.reported = list(reported_quantities(stock, model))
     optima = _inside_bounds(everywhere)
     bootstrap, history = _bootstrap(problem, optima, controls), problem.history(optima.best[None])
     if not np.isfinite(history.depletion).all():
         raise FitError("No parameter values within the bounds give a stock that can be followed through the catches.")
-    found = regression_fit(problem, optima, bootstrap, _method(problem, problem.model is not model), controls)
+    found = problem.as_fit(optima, bootstrap, _method(problem, problem.model is not model), controls)
     if bootstrap and model.aspic.second_level:
         found = _with_second_level(found, problem, bootstrap)
     (F,) = history.years.F
