@@ -6,7 +6,8 @@ import sphyrna
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.project.analysis import Policies, project
 from sphyrna.comparisons.study import Study
-from sphyrna.results.analysis import Analysis
+from sphyrna.results.analysis import Analysis, Statement
+from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Fit
 
 
@@ -99,3 +100,10 @@ def test_a_saved_run_projects_as_the_data_do(tmp_path):
 def test_refusals(arguments, message):
     with pytest.raises(sphyrna.InputError, match=message):
         sphyrna.project("hake", **arguments)
+
+
+def test_a_caveat_is_carried_over_by_its_code_and_not_by_its_words():
+    study, text = Study.load("albacore"), "These data cannot tell."
+    lines = Statement("verdict", Finding.restored("Reworded.", "verdict.cannot_tell", {})), Statement("verdict", text)
+    projected = project(Analysis("compare", "", {}, lines), Plan.of(study.settings, study.stocks), Policies())
+    assert [line for line in lines if line in projected.statements] == [lines[0]]

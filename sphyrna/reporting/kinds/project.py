@@ -134,7 +134,6 @@ def _fan(view: View, sheet: Sheet) -> None:
         reference(axes, x=last + 1)
         reference(axes, y=COLLAPSE, dotted=True)
         axes.set(title=policy, ylabel="B/K")
-        sheet.years(axes)
 
 
 def _rule_and_catches(view: View, sheet: Sheet) -> None:
@@ -157,7 +156,6 @@ def _rule_and_catches(view: View, sheet: Sheet) -> None:
     stick.set_ylim(0, 1.15 * max([1, *rows["F_Fmsy"]]))
     catches.set(title=f"Catches, and advice for {year}", ylabel="Catch")
     catches.set_ylim(bottom=0)
-    sheet.years(catches)
 
 
 _DECISIONS = Tabled("decisions", "decisions", _decisions, "Decision table", main=True)
