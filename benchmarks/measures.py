@@ -6,8 +6,10 @@ import resource
 import statistics
 import time
 from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.model.curves import CURVES
@@ -82,3 +84,13 @@ def sized_stock(years: int = 30, indices: int = 2, seed: int = 1) -> Stock:
     """Simulated: fished down and rebuilt every 30 years, with every index in every year."""
     fishing = 1 - 0.9 * np.cos(np.arange(years) * 2 * np.pi / 30)
     return simulated_stock(fishing, [(0, years)] * indices, [0.15] * indices, seed, f"simulated {seed}")
+
+
+def real_stocks(path: Path) -> list[Stock]:
+    """From a table of year, catch and indices, and perhaps stock. An index needs three values."""
+    table, stocks = pd.read_csv(path), []
+    for name, rows in table.groupby(table.pop("stock") if "stock" in table else lambda _: path.stem, sort=False):
+        seen = {column: rows[rows[column] > 0] for column in rows.columns.drop(["year", "catch"])}
+        indices = [Index(key, tuple(own["year"]), tuple(own[key])) for key, own in seen.items() if len(own) >= 3]
+        stocks.append(Stock(str(name), int(rows["year"].min()), tuple(map(float, rows["catch"])), tuple(indices)))
+    return stocks

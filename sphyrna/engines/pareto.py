@@ -19,7 +19,7 @@ _CELLS = 100_000
 """Draws times observations in one batch, whose arrays then stay in the processor's cache."""
 
 
-def _log_sum(logs: np.ndarray) -> np.ndarray:
+def log_sum(logs: np.ndarray) -> np.ndarray:
     """Of each row, at a fraction of the cost of SciPy's `logsumexp`."""
     largest = logs.max(axis=1)
     return largest + np.log(np.exp(logs - largest[:, None]).sum(axis=1))
@@ -33,7 +33,7 @@ def _generalised_pareto(excesses: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     rates = 1 / largest + (1 - np.sqrt(grid / (np.arange(grid) + 0.5))) / (3 * quartile)
     shapes = np.log1p(-rates[:, :, None] * excesses[:, None]).mean(axis=2)
     profile = count * (np.log(-rates / shapes) - shapes - 1)
-    rate = (rates * np.exp(profile - _log_sum(profile)[:, None])).sum(axis=1)
+    rate = (rates * np.exp(profile - log_sum(profile)[:, None])).sum(axis=1)
     shape = np.log1p(-rate[:, None] * excesses).mean(axis=1)
     return (count * shape + 5) / (count + 10), -shape / rate
 
@@ -64,7 +64,7 @@ def smoothed_weights(log_weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         largest = np.take_along_axis(rows, order, axis=1)
         smoothed, k = _smoothed_tail(largest[:, 1:], np.exp(largest[:, :1]))
         np.put_along_axis(rows, order[:, 1:], smoothed, axis=1)
-        return (rows - _log_sum(rows)[:, None]).reshape(log_weights.shape), k.reshape(log_weights.shape[:-1])
+        return (rows - log_sum(rows)[:, None]).reshape(log_weights.shape), k.reshape(log_weights.shape[:-1])
 
 
 def _distances(values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -95,9 +95,9 @@ def _batch(log_likelihood: np.ndarray) -> np.ndarray:
     body, tail = np.exp(log_weights[:, : draws - count]), np.sort(log_weights[:, draws - count :], axis=1)
     smoothed, k = _smoothed_tail(tail, body[:, -1:])
     # A raw weight is one over the likelihood, so outside the tail each draw adds the same to the weighted sum.
-    weighted = _log_sum(np.column_stack([np.full(len(tail), math.log(draws - count)), smoothed - tail]))
+    weighted = log_sum(np.column_stack([np.full(len(tail), math.log(draws - count)), smoothed - tail]))
     left_out = least + weighted - np.log(body.sum(axis=1) + np.exp(smoothed).sum(axis=1))
-    return np.array([left_out, k, _log_sum(log_likelihood) - math.log(draws)])
+    return np.array([left_out, k, log_sum(log_likelihood) - math.log(draws)])
 
 
 def leave_one_out(log_likelihood: np.ndarray) -> np.ndarray:

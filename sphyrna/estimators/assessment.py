@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sphyrna.engines.controls import Controls
 from sphyrna.estimators.outputs.prior_status import with_prior_status
-from sphyrna.estimators.sampling.production import fit_by_mcmc
+from sphyrna.estimators.sampling.production import fit_states
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
 from sphyrna.model.posterior import Posterior
@@ -19,7 +19,7 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     description = Finding("sampling.assessment", opened=model.unstated, default_K=model.prior("K").source == "default")
     # With nothing to open it is the state-space fit, down to the random numbers.
     purpose = "assessment" if model.unstated else "bayes-state-space"
-    (found,) = fit_by_mcmc(purpose, Posterior([(stock, model)]), description, controls)
+    (found,) = fit_states(purpose, Posterior([(stock, model)]), description, controls)
     # That the data say little about these is expected, and is why they are left open.
     expected = [f"posterior_to_prior_width_{name}" for name in model.unstated]
     found = replace(found, checks=tuple(c for c in found.checks if c.check not in expected))

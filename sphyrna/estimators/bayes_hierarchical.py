@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 
 from sphyrna.engines.controls import Controls
-from sphyrna.estimators.sampling.production import fit_by_mcmc
+from sphyrna.estimators.sampling.production import fit_states
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
 from sphyrna.model.posterior import Posterior
@@ -18,7 +18,7 @@ def fit_jointly(cases: Sequence[tuple[Stock, Model]], controls: Controls) -> lis
     settings = cases[0][1].settings
     share = settings.share if len(cases) > 1 else ("r",)
     description = Finding("sampling.hierarchical", stocks=len(cases), share=share, hierarchy=settings.r_hierarchy)
-    return fit_by_mcmc("bayes-hierarchical", Posterior(cases, share=share), description, controls)
+    return fit_states("bayes-hierarchical", Posterior(cases, share=share), description, controls)
 
 
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:

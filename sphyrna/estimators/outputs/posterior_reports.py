@@ -18,11 +18,6 @@ MAX_SENSITIVITY = 0.05
 STORED_DRAWS = 4000
 
 
-def _check(name: str, value: float, threshold: str, warning: str, source: str = "") -> Check:
-    """A check that passes unless there is a warning."""
-    return Check(name, value, threshold, "warn" if warning else "pass", source, warning)
-
-
 def thinned(total: int, chains: int) -> np.ndarray:
     """Positions of at most `STORED_DRAWS` evenly spaced draws, as many from each chain."""
     rows = np.arange(total).reshape(max(chains, 1), -1)
@@ -49,8 +44,8 @@ def criteria(log_likelihood: np.ndarray, at_mean: np.ndarray) -> tuple[dict[str,
     of_loo = Finding("sampling.loo_unreliable", count=unreliable, observations=len(k)) if unreliable else ""
     of_dic = "" if effective_parameters > 0 else Finding("sampling.dic_unusable")
     checks = [
-        _check("loo_pareto_k", float(np.max(k)), f"≤ {MAX_PARETO_K}", of_loo, "Vehtari et al. 2017"),
-        _check("dic_pD", effective_parameters, "> 0", of_dic, "Spiegelhalter et al. 2002"),
+        Check.warning("loo_pareto_k", float(np.max(k)), f"≤ {MAX_PARETO_K}", of_loo, "Vehtari et al. 2017"),
+        Check.warning("dic_pD", effective_parameters, "> 0", of_dic, "Spiegelhalter et al. 2002"),
     ]
     return statistics, pd.DataFrame({"elpd_loo": elpd, "pareto_k": k}), checks
 
@@ -120,7 +115,7 @@ def prior_sensitivity(
         return table, Check("prior_sensitivity", math.nan, threshold, "not run", note=Finding("sampling.flat_priors"))
     value, kind, quantity = max(single, key=lambda row: row[0])
     warning = Finding("sampling.sensitive", parameter=kind, quantity=quantity) if value >= MAX_SENSITIVITY else ""
-    return table, _check("prior_sensitivity", value, threshold, warning, "Kallioinen et al. 2024")
+    return table, Check.warning("prior_sensitivity", value, threshold, warning, "Kallioinen et al. 2024")
 
 
 def learning(priors: Mapping[str, Prior], draws: Mapping[str, np.ndarray], names: Sequence[str]) -> list[Check]:
@@ -135,5 +130,5 @@ def learning(priors: Mapping[str, Prior], draws: Mapping[str, np.ndarray], names
         warning = Finding("sampling.little_learnt", name=name) if ratio > 0.7 else ""
         if prior.dist not in ("uniform", "log_uniform") and not 0.01 < position < 0.99:
             warning = Finding("sampling.prior_conflict", name=name)
-        checks.append(_check(f"posterior_to_prior_width_{name}", ratio, "≤ 0.7", warning))
+        checks.append(Check.warning(f"posterior_to_prior_width_{name}", ratio, "≤ 0.7", warning))
     return checks

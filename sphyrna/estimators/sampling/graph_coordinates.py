@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from sphyrna.arrays import Arrays
-from sphyrna.engines.compiler.tracing import Tracer
 from sphyrna.model.graph import Graph
 
 
@@ -19,6 +18,12 @@ def bounded(x: Any, lower: Any, upper: Any, xp: Arrays) -> Any:
     if upper is None:
         return x if lower is None else lower + xp.exp(x)
     return upper - xp.exp(-x) if lower is None else lower + (upper - lower) / (1 + xp.exp(-x))
+
+
+def unbounded(value: Any, lower: Any, upper: Any) -> Any:
+    """The coordinate of a value between two limits."""
+    above, below = (1.0 if limit is None else np.abs(value - limit) for limit in (lower, upper))
+    return value if lower is None and upper is None else np.log(above / below)
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,12 +47,12 @@ class GraphCoordinates:
         node = self.graph.nodes[number]
         return bounded(coordinates[number], *node.limits(()), xp) if node.is_free else node.start
 
-    def values(self, coordinates: Mapping[int, Any], xp: Tracer) -> tuple[list[Any], Any]:
-        """Every node's value, and the log Jacobian."""
+    def values(self, coordinates: Mapping[int, Any], xp: Arrays) -> tuple[list[Any], Any]:
+        """Every node's value, which is its start if it has no coordinate, and the log Jacobian."""
         values: list[Any] = []
         slopes = []
         for number, node in enumerate(self.graph.nodes):
-            if not node.is_free:
+            if number not in coordinates:
                 values.append(node.start)
                 continue
             x = coordinates[number] - (xp.log(values[self.partners[number]]) if number in self.partners else 0)

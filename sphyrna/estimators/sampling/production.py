@@ -1,21 +1,32 @@
-"""MCMC for the production model, of one stock or several."""
+"""The production model's posterior, of one stock or several: by importance sampling where it can, or else by MCMC."""
 
 from __future__ import annotations
 
 import numpy as np
 
+from sphyrna.engines import adaptive, mcmc
 from sphyrna.engines.controls import Controls
-from sphyrna.engines.mcmc import sample
+from sphyrna.engines.importance import effective_size
 from sphyrna.engines.target import Sampler
 from sphyrna.estimators.outputs.posterior import posterior_fit
+from sphyrna.estimators.sampling.weighted_states import WeightedStates
 from sphyrna.model.history import History
 from sphyrna.model.posterior import Member, Posterior
-from sphyrna.results.finding import joined
+from sphyrna.results.finding import Finding, joined
 from sphyrna.results.fit import Fit
 
 
+def _histories(
+    estimator: str, posterior: Posterior, drawn: np.ndarray, controls: Controls
+) -> list[tuple[Member, History]]:
+    """From draws that hold every node, and then every state."""
+    values, rng = drawn[:, : len(posterior.graph.nodes)], controls.rng(f"{estimator} next year")
+    pairs = zip(posterior.members, posterior.states, strict=True)
+    return [(member, member.drawn_history(values, drawn[:, states], rng)) for member, states in pairs]
+
+
 def _sampler(posterior: Posterior, controls: Controls) -> Sampler:
-    # Each takes seconds to import, so only the one that is used is.
+    # Each is slow to import, so only the one that is used is.
     if controls.settings.sampler == "pymc":
         from sphyrna.estimators.sampling.pymc_model import pymc_sampler
 
@@ -27,20 +38,15 @@ def _sampler(posterior: Posterior, controls: Controls) -> Sampler:
 
 
 def fit_by_mcmc(estimator: str, posterior: Posterior, description: str, controls: Controls) -> list[Fit]:
-    """Sample the joint posterior, and return one fit per stock."""
+    """Run NUTS on the joint posterior, and return one fit per stock."""
     graph, several = posterior.graph, len(posterior.members) > 1
-
-    def histories(drawn: np.ndarray) -> list[tuple[Member, History]]:
-        values, rng = drawn[:, : len(graph.nodes)], controls.rng(f"{estimator} next year")
-        pairs = zip(posterior.members, posterior.states, strict=True)
-        return [(member, member.drawn_history(values, drawn[:, states], rng)) for member, states in pairs]
 
     def label(name: str, subject: str) -> str:
         return f"{name} of {subject}" if several and subject else name
 
     def monitor(drawn: np.ndarray) -> tuple[dict[str, np.ndarray], dict[str, np.ndarray]]:
         main: dict[str, np.ndarray] = {}
-        for member, history in histories(drawn):
+        for member, history in _histories(estimator, posterior, drawn, controls):
             found = history.quantities() | {"depletion": history.depletion[:, -2]}
             varying = {"r": graph.nodes[member.r[0]].is_free, "K": graph.nodes[member.K].is_free}
             varying |= {"depletion": True, "MSY": any(varying.values())}
@@ -54,10 +60,28 @@ def fit_by_mcmc(estimator: str, posterior: Posterior, description: str, controls
 
     # A steep curve pins the states to K far more tightly than a flat one, so with an open shape long steps diverge.
     careful = any(graph.nodes[member.shape].is_free for member in posterior.members)
-    drawn = sample(_sampler(posterior, controls), monitor, controls, estimator, careful)
-    method = joined(description, drawn.method)
-    values = drawn.values[:, : len(graph.nodes)]
+    drawn = mcmc.sample(_sampler(posterior, controls), monitor, controls, estimator, careful)
+    values, method = drawn.values[:, : len(graph.nodes)], joined(description, drawn.method)
     return [
         posterior_fit(estimator, member, values, history, drawn.checks, method, controls, diverging=drawn.diverging)
-        for member, history in histories(drawn.values)
+        for member, history in _histories(estimator, posterior, drawn.values, controls)
+    ]
+
+
+def fit_states(estimator: str, posterior: Posterior, description: str, controls: Controls) -> list[Fit]:
+    """Sample a posterior with process error by the study's sampler, and return one fit per stock."""
+    if controls.settings.sampler != "auto" or len(posterior.members) > 1:
+        return fit_by_mcmc(estimator, posterior, description, controls)
+    target, rng = WeightedStates(posterior), controls.rng(f"{estimator} by importance")
+    if not target.is_suited:
+        return fit_by_mcmc(estimator, posterior, description, controls)
+    if not (found := adaptive.sample(target, controls, rng)):
+        return fit_by_mcmc(estimator, posterior, joined(description, Finding("sampling.handed_over")), controls)
+    pool, judged = found
+    drawn = np.asfortranarray(pool.batch.values[judged.resample(max(4 * controls.settings.target_ess, 1000), rng)])
+    values, size = drawn[:, : len(posterior.graph.nodes)], effective_size(judged.weights)
+    method = joined(description, Finding("sampling.smoother", drawn=pool.drawn, effective=size))
+    return [
+        posterior_fit(estimator, member, values, history, judged.checks, method, controls, effective_size=size)
+        for member, history in _histories(estimator, posterior, drawn, controls)
     ]

@@ -85,7 +85,7 @@ def _add_stock(member: Member, variables: Sequence[Any], start: np.ndarray, seve
 
 def production_model(posterior: Posterior) -> Any:
     """The ``pm.Model`` of one stock, or of several, whose names then prefix their variables."""
-    if any(member.model.is_continuous for member in posterior.members):
+    if any(member.model.dynamics().is_instantaneous for member in posterior.members):
         raise InputError('There is no PyMC model for time = "continuous", in which each F is found by a search.')
     if any(member.qA or not member.stock.indices for member in posterior.members):
         raise InputError("There is no PyMC model for jabba with an auxiliary series, or in the catch-only mode.")

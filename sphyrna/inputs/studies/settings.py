@@ -127,8 +127,9 @@ class FitSettings(Section):
     max_draws: int = Field(
         default=20_000, ge=50, le=1_000_000, description="Most draws in a chain; 20000 unless given."
     )
-    sampler: Literal["nutpie", "pymc"] = Field(
-        default="nutpie", description="For the Bayesian estimators: nutpie (the default), or PyMC's own, far slower."
+    sampler: Literal["auto", "nuts", "nutpie", "pymc"] = Field(
+        default="nutpie",
+        description="auto (the default): importance sampling where it is sound, else NUTS; nuts; or pymc, far slower.",
     )
     observation_sampler: Literal["importance", "mcmc"] = Field(
         default="importance", description="For bayes-observation: importance (the default) or mcmc."

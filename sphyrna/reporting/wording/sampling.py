@@ -65,6 +65,13 @@ def resampling(function: str, expansion: float, drawn: int, effective: float) ->
     )
 
 
+smoother = (
+    "Importance sampling took {drawn:,} independent draws, with an effective sample size of {effective:,.0f}: the "
+    "parameters from adapted mixtures of multivariate t distributions, and the states from a linearised smoother. Each "
+    "was weighted by the model's exact density."
+)
+handed_over = "Importance sampling could not vouch for the ends of the intervals, so MCMC took its place."
+
 # The samplers' checks
 worst = "Worst for {name:parameter}."
 earlier_run = (
@@ -84,9 +91,11 @@ loo_unreliable = (
 )
 dic_unusable = "The posterior is too far from normal for DIC to be used."
 flat_priors = "All priors are flat."
-sensitive = "The prior on {parameter} has a say in the result, most of all in {quantity}."
-little_learnt = "The data say little about {name}: its posterior is nearly as wide as its prior."
-prior_conflict = "The data conflict with the prior on {name}: the posterior median is outside its central 98%."
+sensitive = "The prior on {parameter:parameter} has a say in the result, most of all in {quantity:parameter}."
+little_learnt = "The data say little about {name:parameter}: its posterior is nearly as wide as its prior."
+prior_conflict = (
+    "The data conflict with the prior on {name:parameter}: the posterior median is outside its central 98%."
+)
 
 # The table of priors
 catch_error = "the true catch over the recorded"

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError
-from sphyrna.estimators.sampling.production import fit_by_mcmc
+from sphyrna.estimators.sampling.production import fit_states
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.effort import efforts_of
 from sphyrna.model.model import Model
@@ -38,5 +38,5 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
         raise FitError("The catch-only mode rests on b.prior, and these catches end before its year.")
     has = {"has_index": stock.indices, "has_effort": efforts, "has_depensation": model.settings.depensation}
     method = Finding("tools.jabba", **{name: bool(value) for name, value in has.items()})
-    (found,) = fit_by_mcmc("jabba", Posterior([(stock, model)]), method, controls)
+    (found,) = fit_states("jabba", Posterior([(stock, model)]), method, controls)
     return replace(found, checks=(*found.checks, _bounds_check(found, model)))

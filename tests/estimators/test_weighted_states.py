@@ -1,0 +1,69 @@
+"""Importance sampling of state-space fits against NUTS, which shares only the model's density with it."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from sphyrna.results.finding import within
+from tests.stocks import MEYER_MILLAR, example, fitted, fixed
+
+ALBACORE = example("albacore")
+(CPUE,) = ALBACORE.indices
+EARLY, LATE = (
+    replace(CPUE, name=name, years=CPUE.years[part], values=CPUE.values[part])
+    for name, part in (("early", slice(14)), ("late", slice(10, None)))
+)
+TWO = replace(ALBACORE, indices=(EARLY, LATE))
+MID_YEAR = replace(ALBACORE, indices=(replace(CPUE, timing=0.5),))
+
+
+def lognormal(median, sdlog):
+    return {"dist": "lognormal", "median": median, "sdlog": sdlog}
+
+
+def slow(*case):
+    return pytest.param(*case, marks=pytest.mark.slow)
+
+
+CASES = {
+    "assessment at mid-year": ("assessment", MID_YEAR, {}, {}),
+    "two indices, closed form": ("bayes-state-space", TWO, {"errors": "gamma", "catchability": "closed_form"}, {}),
+    "catch errors": ("bayes-state-space", ALBACORE, {"catch_sd": 0.3, "catch_errors": "under"}, {}),
+    "prior on q": ("bayes-hierarchical", ALBACORE, {"errors": "student-t"}, {"q": lognormal(0.2, 0.1)}),
+    "fixed q": slow("bayes-state-space", TWO, {"process_scaling": True}, {"q[early]": fixed(0.2)}),
+    "yearly r": slow("bayes-hierarchical", ALBACORE, {"r_hierarchy": "yearly"}, {}),
+    "continuous": slow("bayes-state-space", MID_YEAR, {"time": "continuous"}, {}),
+    "creep": slow("bayes-state-space", TWO, {"creep": "estimate", "same_q": [["early", "late"]]}, {}),
+    "status": slow("bayes-state-space", ALBACORE, {"process_from": 1972}, {"B_Bmsy[1980]": lognormal(1, 0.3)}),
+}
+
+
+@pytest.mark.parametrize(("estimator", "stock", "model", "priors"), CASES.values(), ids=CASES)
+def test_it_agrees_with_nuts(estimator, stock, model, priors):
+    weighted, chains = (
+        fitted(estimator, stock, model, MEYER_MILLAR | priors, brief=True, target_ess=1000, sampler=sampler)
+        for sampler in ("auto", "nuts")
+    )
+    assert (weighted.chains, weighted.flag, chains.flag) == (0, "", "")
+    for name in ("r", "K", "B_Bmsy", "F_Fmsy", "sigma_process"):
+        ours, theirs = (np.log([fit[name].lower, fit[name].estimate, fit[name].upper]) for fit in (weighted, chains))
+        # Each has an error of up to about a tenth of a standard deviation at an end.
+        assert (np.abs(ours - theirs) / np.log(chains.draws[name]).std() < [0.35, 0.15, 0.35]).all(), name
+
+
+def test_the_fit_says_what_ran_and_has_no_checks_of_chains():
+    fit = fitted("bayes-state-space", ALBACORE, sampler="auto")
+    names = {check.check for check in fit.checks}
+    assert within(fit.method, "sampling.smoother")
+    assert {"importance_ess", "importance_pareto_k", "interval_end_error", "loo_pareto_k"} <= names
+    assert not {"r_hat", "divergences", "diverging"} & {*names, *fit.draws}
+
+
+def test_nuts_takes_over_from_too_few_draws_and_gives_what_it_would_have_alone():
+    handed, alone = (
+        fitted("bayes-state-space", ALBACORE, brief=True, max_importance_draws=1000, sampler=sampler)
+        for sampler in ("auto", "nuts")
+    )
+    assert within(handed.method, "sampling.handed_over")
+    assert np.array_equal(handed.draws["r"], alone.draws["r"])
