@@ -88,7 +88,9 @@ def _whole(dist: str, a: float, b: float, lower: float, upper: float) -> _Whole:
             )
     constant = a * math.log(b) - math.lgamma(a)
     if dist == "gamma":
-        return _Whole(lambda x: special.gammainc(a, x * b), lambda p: special.gammaincinv(a, p) * (1 / b), constant)
+        return _Whole(
+            lambda x: special.gammainc(a, np.maximum(x, 0) * b), lambda p: special.gammaincinv(a, p) * (1 / b), constant
+        )
     return _Whole(lambda x: special.gammaincc(a, b / x), lambda p: 1 / special.gammainccinv(a, p) * b, constant)
 
 

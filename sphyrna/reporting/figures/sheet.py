@@ -113,9 +113,6 @@ class Sheet:
                 axes.yaxis.grid(False)
         return self._axes
 
-    def years(self, axes: Axes) -> None:
-        """Whole years go along the bottom without this."""
-
     def log(self, axes: Axes, side: Literal["x", "y"] = "x") -> None:
         """Make an axis logarithmic."""
         axis = axes.xaxis if side == "x" else axes.yaxis

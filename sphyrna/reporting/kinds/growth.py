@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 
 from sphyrna.reporting import tabulate as cells
-from sphyrna.reporting.figures import chains, distributions, growth
+from sphyrna.reporting.figures import diagnostics, distributions, growth
 from sphyrna.reporting.kinds import checks, common
 from sphyrna.reporting.kinds.sensitivity import SCENARIOS
 from sphyrna.reporting.layout import Layout, Plot, Section, Statements, Tabled
@@ -82,8 +82,8 @@ _FIGURES = (
         "Observed less fitted increments, for one fit of each group. A bend means that growth is not of von "
         "Bertalanffy's form, and a funnel that its scatter changes with length.",
     ),
-    chains.TRACES,
-    chains.AUTOCORRELATION,
+    diagnostics.TRACES,
+    diagnostics.AUTOCORRELATION,
 )
 _SCENARIOS = (
     SCENARIOS,

@@ -61,7 +61,6 @@ def _index_figure(view: View, sheet: Sheet) -> None:
     axes.vlines(years, table["lower"], table["upper"], color=_COLOUR, linewidth=1.1)
     axes.plot(years, table["index"].to_numpy(float), **sheet.key("standardized", color=_COLOUR, marker="o"))
     axes.set(ylim=(0, None), ylabel="Catch per unit of effort")
-    sheet.years(axes)
 
 
 def _residual_figure(view: View, sheet: Sheet) -> None:
@@ -77,7 +76,6 @@ def _residual_figure(view: View, sheet: Sheet) -> None:
         yearly.vlines(rows["year"], rows[low], rows[high], color=_COLOUR, linewidth=width, alpha=0.6)
     yearly.plot(rows["year"].to_numpy(), rows["median"].to_numpy(), "o", color=_COLOUR, markersize=3)
     yearly.set(title="By year", xlabel="Year", ylabel="Residual (SDs)")
-    sheet.years(yearly)
     for axes in (scatter, yearly):
         reference(axes, y=0)
     rows = view.rows("presence_residuals")
