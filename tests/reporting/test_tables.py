@@ -18,8 +18,10 @@ from sphyrna.reporting.exports import latex_text
 from sphyrna.reporting.exports.plain import write_csv
 from sphyrna.reporting.folder import write_report
 from sphyrna.reporting.page import render_page
+from sphyrna.reporting.tabulate import interval_of
 from sphyrna.reporting.terminal import show_analysis, show_statements, show_table
 from sphyrna.results.analysis import Statement
+from sphyrna.results.tables import MARKS
 
 MARKED = "bayes-state-space (not converged)"
 
@@ -158,3 +160,9 @@ def test_a_simulation_does_not_call_its_real_input_simulated(analyses, tmp_path)
     write_report(replace(analyses["simulate"], stocks=stocks, statements=()), tmp_path, figures=False)
     assert set(pd.read_csv(tmp_path / "performance.csv")["data"]) == {"simulated"}
     assert "simulated" not in (tmp_path / "data.csv").read_text("utf-8")
+
+
+def test_a_rows_marks_decide_its_interval_whatever_its_note_says():
+    row = {"lower": math.nan, "upper": math.nan, "interval": "95%", "note": "upper end at a bound", MARKS: "lower"}
+    assert interval_of(row) == "bound to open"
+    assert interval_of(row | {"interval": ""}) == ""
