@@ -20,7 +20,7 @@ from sphyrna.estimators.registry import ASSESSMENT, STATE_SPACE
 from sphyrna.estimators.running import refit
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import FitSettings
-from sphyrna.model.model import build_model
+from sphyrna.model.building import build_model
 from sphyrna.results.fit import Fit
 
 QUANTITIES, POINTS, TOLERANCE = ("r", "K", "B_Bmsy", "F_Fmsy"), ("lower", "estimate", "upper"), 0.25

@@ -16,7 +16,7 @@ from sphyrna.estimators.registry import ESTIMATORS
 from sphyrna.estimators.running import refit
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import FitSettings
-from sphyrna.model.model import build_model
+from sphyrna.model.building import build_model
 from sphyrna.results.fit import Estimate, Fit
 from sphyrna.runs.jobs import Job, Runner
 

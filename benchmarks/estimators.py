@@ -20,7 +20,7 @@ from sphyrna.estimators.registry import ESTIMATORS
 from sphyrna.estimators.running import refit
 from sphyrna.estimators.sampling.target import target_of
 from sphyrna.inputs.stocks.stock import Stock
-from sphyrna.model.model import build_model
+from sphyrna.model.building import build_model
 from sphyrna.model.posterior import Posterior
 from sphyrna.results.fit import Fit
 from tests.lmfit_loop import lmfit_optimum

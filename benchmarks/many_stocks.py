@@ -20,7 +20,7 @@ import pandas as pd
 
 import sphyrna
 from benchmarks.measures import cpu_seconds, report, simulated_stock
-from sphyrna.runs.journal import UNFINISHED, saved_jobs
+from sphyrna.runs.jobs import UNFINISHED, saved_jobs
 
 _CHEAP = {"priors": {"r": {"dist": "fixed", "value": 0.32}}, "report": {"figures": False}}
 

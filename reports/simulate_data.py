@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from sphyrna.model.model import production_curve
+from sphyrna.model.building import production_curve
 from sphyrna.tagging.model import increment
 
 REPORTS = Path(__file__).parent

@@ -22,7 +22,7 @@ def data():
 
 
 def compare(**arguments):
-    with mock.patch("sphyrna.comparisons.compare.stock_results.FEW_STOCKS", 1):
+    with mock.patch("sphyrna.comparisons.compare.analysis.FEW_STOCKS", 1):
         return sphyrna.compare(data(), **STUDY | arguments)
 
 

@@ -11,7 +11,7 @@ from sphyrna.estimators.registry import estimator_named
 from sphyrna.estimators.running import refit
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import FitSettings
-from sphyrna.model.model import build_model
+from sphyrna.model.building import build_model
 
 QUICK = {"target_ess": 200, "bootstrap": 200}
 MEYER_MILLAR = {

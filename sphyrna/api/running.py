@@ -22,8 +22,7 @@ from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.finding import Finding
 from sphyrna.results.tables import Tables, as_held
 from sphyrna.runs.folder import Origin, fingerprint, is_run
-from sphyrna.runs.jobs import Runner
-from sphyrna.runs.journal import UNFINISHED
+from sphyrna.runs.jobs import UNFINISHED, Runner
 from sphyrna.runs.saving import NotInPlaceError, check_destination
 from sphyrna.runs.succession import runs_before
 

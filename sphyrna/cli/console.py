@@ -120,7 +120,7 @@ def run(
     function: str, data: str, out: Path, *, report: Mapping[str, Any], restart: bool = False, **arguments: Any
 ) -> None:
     """Call a public function with progress shown, show its result and save it."""
-    from sphyrna.runs.journal import UNFINISHED, discard, saved_jobs
+    from sphyrna.runs.jobs import UNFINISHED, discard, saved_jobs
 
     options = validated(ReportSettings, report, "Options")
     if restart:

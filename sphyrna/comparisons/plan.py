@@ -28,8 +28,9 @@ from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.advice import AdviceSettings
 from sphyrna.inputs.studies.overrides import override
 from sphyrna.inputs.studies.settings import FitSettings, StockSettings, StudySettings, validated
+from sphyrna.model.building import build_model
 from sphyrna.model.effort import efforts_of
-from sphyrna.model.model import Model, build_model, pooled_surveys
+from sphyrna.model.model import Model, pooled_surveys
 from sphyrna.results.analysis import Analysis
 from sphyrna.results.fit import Fit
 from sphyrna.runs.jobs import Job

@@ -13,8 +13,7 @@ import pandas as pd
 
 from sphyrna.errors import InputError
 from sphyrna.inputs.options import ReadOptions
-from sphyrna.inputs.stocks.efforts import read_with_efforts
-from sphyrna.inputs.stocks.reading import Reading
+from sphyrna.inputs.stocks.reading import Reading, read_with_efforts
 from sphyrna.inputs.stocks.stock import Stock, year_spans
 from sphyrna.inputs.studies.examples import locate
 from sphyrna.inputs.studies.model_options import NAMING_INDICES

@@ -19,8 +19,9 @@ from sphyrna.engines.search import descend, limits_of
 from sphyrna.estimators.likelihood import ObservationSurface
 from sphyrna.estimators.likelihood_state_space import LaplaceSurface, starting_points
 from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.model.building import build_model
 from sphyrna.model.curves import CURVES
-from sphyrna.model.model import Model, build_model
+from sphyrna.model.model import Model
 from sphyrna.results.fit import Check, Estimate, Fit, Status
 
 LEVEL = 0.01

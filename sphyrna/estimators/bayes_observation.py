@@ -11,7 +11,7 @@ from sphyrna.engines.controls import Controls
 from sphyrna.engines.importance import Mixture, Proposal, Weighted, adapt
 from sphyrna.engines.search import Frame
 from sphyrna.errors import FitError
-from sphyrna.estimators.deterministic.marginal import NuisanceSampler
+from sphyrna.estimators.deterministic.nuisance import NuisanceSampler
 from sphyrna.estimators.deterministic.paths import DeterministicModel
 from sphyrna.estimators.outputs.posterior import posterior_fit
 from sphyrna.estimators.outputs.posterior_reports import STORED_DRAWS

@@ -17,8 +17,8 @@ from sphyrna.engines.objectives import least_squares_optima
 from sphyrna.engines.profile import Piece, Profiler
 from sphyrna.engines.profile_fit import Profiled, information_criteria, profile_fit, profile_method
 from sphyrna.engines.search import SAME_OPTIMUM, Frame, Optima, find_optima, scatter
-from sphyrna.estimators.deterministic.concentrated import concentrated_likelihood, fixed_values
 from sphyrna.estimators.deterministic.cut_off import inflation
+from sphyrna.estimators.deterministic.nuisance import concentrated_likelihood, fixed_values
 from sphyrna.estimators.deterministic.paths import DeterministicModel
 from sphyrna.estimators.deterministic.regression import IndexRegression, is_rugged, is_the_likelihood
 from sphyrna.estimators.outputs.point_checks import blank_undetermined, spare_observations, thin_indices, variance_floor

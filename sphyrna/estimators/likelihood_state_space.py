@@ -19,7 +19,7 @@ from sphyrna.engines.profile_fit import profile_fit
 from sphyrna.engines.search import Coordinate, Limit, find_optima, limits_of
 from sphyrna.errors import FitError
 from sphyrna.estimators.continuous.walk_fit import fit_random_walk
-from sphyrna.estimators.deterministic.concentrated import fixed_values
+from sphyrna.estimators.deterministic.nuisance import fixed_values
 from sphyrna.estimators.deterministic.paths import open_limit, search_coordinates
 from sphyrna.estimators.likelihood import ObservationSurface, cut_off_inflation, fit_at_best
 from sphyrna.estimators.outputs.point_checks import blank_undetermined, spare_observations, stochastic_checks

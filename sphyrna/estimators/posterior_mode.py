@@ -10,7 +10,7 @@ import numpy as np
 from sphyrna.arrays import batches
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.search import Coordinate, Limit, Optima, find_optima, promising_starts, scatter
-from sphyrna.estimators.deterministic.concentrated import fixed_values
+from sphyrna.estimators.deterministic.nuisance import fixed_values
 from sphyrna.estimators.likelihood import ObservationSurface
 from sphyrna.estimators.outputs.point_checks import blank_undetermined
 from sphyrna.inputs.stocks.stock import Stock

@@ -11,7 +11,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from sphyrna.results.packed import Packed
+from sphyrna.results.tables import Packed
 
 Status = Literal["pass", "warn", "fail", "not run"]
 

@@ -23,8 +23,7 @@ from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.progress import announce
 from sphyrna.results.analysis import Analysis, Statement
-from sphyrna.results.packed import Shelf
-from sphyrna.results.tables import TableByStock, Tables, as_held
+from sphyrna.results.tables import Shelf, TableByStock, Tables, as_held
 from sphyrna.runs.migration import migrated
 from sphyrna.runs.storage import load_fits, load_tables_by_stock, plain, save_fits, spelled_out, with_findings
 

@@ -14,8 +14,7 @@ from typing import Any
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Estimate
-from sphyrna.results.packed import Packed, Shelf
-from sphyrna.results.tables import MARKS, Held, TableByStock, Tables, as_held
+from sphyrna.results.tables import MARKS, Held, Packed, Shelf, TableByStock, Tables, as_held
 
 _MARKS = {
     "fixed": re.compile("(^|; )fixed$"),

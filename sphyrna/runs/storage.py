@@ -23,8 +23,7 @@ import pandas as pd
 
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Estimate, Fit
-from sphyrna.results.packed import Packed, Shelf
-from sphyrna.results.tables import TableByStock
+from sphyrna.results.tables import Packed, Shelf, TableByStock
 
 T = TypeVar("T")
 _TABLES = "tables.json"

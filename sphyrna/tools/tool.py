@@ -11,9 +11,8 @@ from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.overrides import override
 from sphyrna.inputs.studies.section import Section
 from sphyrna.inputs.studies.settings import FitSettings, validated
-from sphyrna.model.model import Model
+from sphyrna.model.model import EffortOptions, Model
 from sphyrna.model.priors import Prior
-from sphyrna.model.tool_options import EffortOptions
 from sphyrna.results.finding import Finding
 
 

@@ -16,7 +16,7 @@ from sphyrna.comparisons.study import Study
 from sphyrna.engines.controls import Controls
 from sphyrna.estimators.registry import ESTIMATORS
 from sphyrna.estimators.running import refit
-from sphyrna.model.model import build_model
+from sphyrna.model.building import build_model
 from sphyrna.model.quantities import MAIN
 from sphyrna.results.fit import Estimate, Fit
 from sphyrna.runs.jobs import Runner

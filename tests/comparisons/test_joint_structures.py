@@ -41,7 +41,7 @@ def joint(stocks):
     settings = {"model": {"compare_structures": True, **STATED}, "priors": PRIORS, "stocks": OWN, "fit": fit}
     with pytest.MonkeyPatch.context() as patched:
         # Testing those two statements takes seconds, and has nothing to do with pooling.
-        patched.setattr("sphyrna.comparisons.compare.stock_results.settled", lambda plans, _: plans)
+        patched.setattr("sphyrna.comparisons.compare.analysis.settled", lambda plans, _: plans)
         return sphyrna.compare(stocks, estimators="bayes-hierarchical", workers=1, **settings)
 
 

@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 import sphyrna
-from sphyrna.comparisons.compare import stock_results as separate
+from sphyrna.comparisons.compare import analysis as separate
 from sphyrna.results.fit import Fit
-from sphyrna.results.packed import Packed, Shelf
+from sphyrna.results.tables import Packed, Shelf
 from sphyrna.runs.storage import load_fits, packed, save_fits
 from tests import many_stocks
 from tests.many_stocks import clean, files

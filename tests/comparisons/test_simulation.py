@@ -10,7 +10,7 @@ import sphyrna
 from sphyrna.comparisons.simulate.operating_model import OperatingModel
 from sphyrna.comparisons.simulate.performance import performance_table
 from sphyrna.inputs.studies.settings import Design
-from sphyrna.model.model import build_model
+from sphyrna.model.building import build_model
 from tests.stocks import biomass, example, fitted, fox, frame, simulated
 
 

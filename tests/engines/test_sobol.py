@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy.stats import qmc
 
-from sphyrna.engines.sobol import sobol
+from sphyrna.engines.search import sobol
 
 
 @pytest.mark.parametrize("size", range(1, 9))

@@ -15,7 +15,7 @@ from sphyrna.engines.pareto import power_scaling, smoothed_weights
 from sphyrna.engines.target import Effort
 from sphyrna.estimators.outputs.posterior_reports import criteria
 from sphyrna.estimators.sampling.target import target_of
-from sphyrna.model.model import build_model
+from sphyrna.model.building import build_model
 from sphyrna.model.posterior import Posterior
 from tests.stocks import MEYER_MILLAR, check_of, covers, example, fitted, fixed, simulated
 

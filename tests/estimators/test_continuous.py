@@ -20,11 +20,11 @@ from sphyrna.engines.compiler.tracing import Compiled
 from sphyrna.estimators.deterministic.paths import DeterministicModel
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import Design, StudySettings
+from sphyrna.model.building import build_model
 from sphyrna.model.continuous import fished
 from sphyrna.model.curves import CURVES, SCALED
 from sphyrna.model.dynamics import MOST_F
 from sphyrna.model.history import History
-from sphyrna.model.model import build_model
 from sphyrna.model.observations import Observations
 from tests.peers import peer_fit, plan_of
 from tests.stocks import example, fitted, fixed, fox, schaefer

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from sphyrna.engines.nuts import Nutpie
 from sphyrna.estimators.sampling.target import target_of
-from sphyrna.model.model import build_model
+from sphyrna.model.building import build_model
 from sphyrna.model.posterior import Posterior
 from tests.stocks import fixed, simulated
 

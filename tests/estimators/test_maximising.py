@@ -17,7 +17,7 @@ from sphyrna.engines.search import Coordinate, Limit, find_optima, scatter
 from sphyrna.estimators.deterministic.regression import IndexRegression
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import Design
-from sphyrna.model.model import build_model
+from sphyrna.model.building import build_model
 from tests.lmfit_loop import lmfit_optimum
 from tests.stocks import biomass, check_of, covers, example, fitted, fixed, simulated
 

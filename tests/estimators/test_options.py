@@ -12,9 +12,9 @@ from sphyrna.arrays import NUMPY
 from sphyrna.estimators.likelihood import ObservationSurface
 from sphyrna.estimators.likelihood_state_space import LaplaceSurface
 from sphyrna.estimators.posterior_mode import PosteriorMode
+from sphyrna.model.building import build_model
 from sphyrna.model.curves import CURVES
 from sphyrna.model.history import History
-from sphyrna.model.model import build_model
 from tests.peers import peer_fit, plan_of
 from tests.stocks import MEYER_MILLAR, biomass, example, fitted, fixed, simulated
 

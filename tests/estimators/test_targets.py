@@ -16,7 +16,7 @@ from sphyrna.estimators.sampling.pymc_graph import layout_of
 from sphyrna.estimators.sampling.pymc_model import production_model
 from sphyrna.estimators.sampling.target import target_of
 from sphyrna.inputs.studies.settings import GrowthModelSettings
-from sphyrna.model.model import build_model
+from sphyrna.model.building import build_model
 from sphyrna.model.posterior import Posterior
 from sphyrna.tagging.bayes import GrowthPosterior, growth_model
 from sphyrna.tagging.model import GrowthModel, Sample

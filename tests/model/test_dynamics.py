@@ -9,9 +9,9 @@ from scipy.optimize import minimize_scalar
 from sphyrna.arrays import NUMPY
 from sphyrna.estimators.deterministic.paths import DeterministicModel
 from sphyrna.inputs.stocks.stock import Index, Stock
+from sphyrna.model.building import build_model
 from sphyrna.model.curves import CURVES, exponent_of
 from sphyrna.model.history import History
-from sphyrna.model.model import build_model
 from sphyrna.model.observations import Observations
 from tests.stocks import biomass, example, fixed, fox, schaefer
 

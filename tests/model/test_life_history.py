@@ -8,8 +8,8 @@ from scipy import stats
 from scipy.optimize import brentq
 
 from sphyrna import InputError
+from sphyrna.model.building import build_model
 from sphyrna.model.life_history import intrinsic_rate
-from sphyrna.model.model import build_model
 from tests.stocks import MEYER_MILLAR, example, fitted
 
 ALBACORE = example("albacore")

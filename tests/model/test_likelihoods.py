@@ -8,10 +8,9 @@ from scipy import stats
 from scipy.optimize import minimize
 from scipy.special import logsumexp
 
-from sphyrna.estimators.deterministic.concentrated import concentrated_likelihood
-from sphyrna.estimators.deterministic.marginal import NuisanceSampler
+from sphyrna.estimators.deterministic.nuisance import NuisanceSampler, concentrated_likelihood
 from sphyrna.estimators.likelihood_state_space import LaplaceSurface
-from sphyrna.model.model import build_model
+from sphyrna.model.building import build_model
 from sphyrna.model.observations import Observations
 from tests.stocks import fixed, simulated
 

@@ -13,7 +13,7 @@ from scipy.optimize import minimize_scalar
 import sphyrna
 from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Index, Stock
-from sphyrna.model.model import build_model
+from sphyrna.model.building import build_model
 from tests.peers import peer_fit
 from tests.stocks import biomass, example, fitted, fixed, simulated
 

@@ -17,9 +17,9 @@ from scipy import stats
 from sphyrna.comparisons.sensitivity.overlays import smoothed
 from sphyrna.progress import listening
 from sphyrna.reporting.catalogue import figure_makers
-from sphyrna.reporting.figures.colours import estimator_look
 from sphyrna.reporting.figures.distributions import profile_curve
 from sphyrna.reporting.figures.house import PlainNumbers, RoundTicks
+from sphyrna.reporting.figures.marks import estimator_look
 from sphyrna.reporting.folder import write_report
 
 

@@ -1,25 +1,188 @@
-"""The comparison: every estimator on the same data and model."""
+"""The comparison: every estimator on the same data and model.
+
+Of many stocks that share nothing, the whole comparison of each is one job, and its bulk waits on disk. This process
+only files what the workers send, so its memory hardly grows with the number of stocks.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+import json
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import pandas as pd
 
 from sphyrna.comparisons import description
 from sphyrna.comparisons import tables as tidy
-from sphyrna.comparisons.compare.concerns import said_once
-from sphyrna.comparisons.compare.joint_structures import sharing_warnings, structure_statement
+from sphyrna.comparisons.assumptions import screened, settled, switch_statements
+from sphyrna.comparisons.compare import assessment, why_they_differ
+from sphyrna.comparisons.compare.concerns import said_once, warnings_of
+from sphyrna.comparisons.compare.joint_structures import pooled, sharing_warnings, structure_statement
 from sphyrna.comparisons.compare.stock_ranking import ranking_statements, ranking_table
-from sphyrna.comparisons.compare.stock_results import notice_if_joint, stock_results
+from sphyrna.comparisons.compare.verdict import caveat, status_interval_checks, verdict, which_to_trust
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.study import Study
+from sphyrna.engines.controls import Controls
+from sphyrna.estimators.estimator import Case, Estimator
+from sphyrna.estimators.registry import ASSESSMENT, HIERARCHICAL, LIKELIHOOD
+from sphyrna.estimators.running import refit
+from sphyrna.model.quantities import SUMMARY_QUANTITIES
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Fit
-from sphyrna.results.tables import Tables, as_held
-from sphyrna.runs.jobs import Runner
+from sphyrna.results.tables import Packed, Shelf, TableByStock, Tables, as_held
+from sphyrna.runs.jobs import FEW_JOBS, Job, Runner
+from sphyrna.runs.storage import packed
+
+FEW_STOCKS = FEW_JOBS
+"""More separate stocks than these keep the workers busy. Fewer are shared out fit by fit."""
+
+
+@dataclass(frozen=True, eq=False)
+class StockResults:
+    """What came of a plan. The `plan` here has any initial depletion estimated that the tests called for."""
+
+    plan: Plan
+    fits: Sequence[Fit]
+    tables: Mapping[str, pd.DataFrame]
+    statements: Sequence[Statement]
+
+
+def caveats(plan: Plan, fits: Sequence[Fit], runner: Runner) -> dict[str, list[Statement]]:
+    """For each stock, whether the data can tell its size.
+
+    Priors hide the answer, and a tool's do too, so a likelihood fit is made for the purpose where none without them
+    was asked for. That fit cannot judge data of which a tool fits more than the indices.
+    """
+    judge = replace(plan, estimators=(LIKELIHOOD,))
+    if not plan.has_own_model:
+        cases = (case for case in plan.cases if case[0].indices and not plan.fitted_efforts(*case))
+        (judge,) = settled([replace(judge, cases=tuple(cases))], runner)
+    brief = replace(plan.controls, brief=True)
+    jobs = [
+        Job(refit, (LIKELIHOOD, ((stock, model.with_options(likelihood_priors="none")),)), brief)
+        for stock, model in judge.cases
+        if LIKELIHOOD not in plan.estimators or model.settings.likelihood_priors != "none"
+    ]
+    screens = replace(runner, journal=None).run_all(jobs, "Likelihood checks")
+    grouped, found = tidy.by_subject([*fits, *(fit for result in screens for fit in result)]), {}
+    for stock, model in plan.cases:
+        if names := plan.catch_only(stock, model):
+            text = Finding("verdict.cannot_tell", stock=stock.name, catch_only=names)
+            found[stock.name] = [Statement("verdict", text, stock.name)]
+        else:
+            found[stock.name] = caveat(*plan.estimators[0].case(stock, model), grouped[stock.name])
+    return found
+
+
+def _fitted(plan: Plan, runner: Runner) -> tuple[list[Fit], list[Fit], dict[str, pd.DataFrame]]:
+    """The plan's fits with the assessment, the fits that lie between those, and the tables of any joint fit."""
+    jobs = [replace(job, outlasts=plan.is_joint and not position) for position, job in enumerate(plan.jobs())]
+    more = [*assessment.assessment_jobs(plan), *why_they_differ.step_jobs(plan)]
+    # A short run is over too soon to be worth resuming.
+    results = (runner if len(jobs) > FEW_JOBS else replace(runner, journal=None)).run_all([*jobs, *more], "Fits")
+    chosen, tables = pooled(plan, plan.ordered(results[: len(jobs)]))
+    added, between = _leading_and_others([fit for result in results[len(jobs) :] for fit in result])
+    fits = screened(plan, plan.ordered([chosen, added, assessment.stated_assessments(plan, chosen)]))
+    return [replace(fit, checks=(*fit.checks, *status_interval_checks(fit))) for fit in fits], between, tables
+
+
+def _leading_and_others(fits: Sequence[Fit]) -> tuple[list[Fit], list[Fit]]:
+    leading = [fit for fit in fits if fit.estimator == ASSESSMENT.name]
+    return leading, [fit for fit in fits if fit.estimator != ASSESSMENT.name]
+
+
+def _together(plan: Plan, runner: Runner) -> StockResults:
+    (plan,) = settled([plan], runner)
+    fits, between, tables = _fitted(plan, runner)
+    assessments, others = _leading_and_others(fits)
+    asked = fits if ASSESSMENT in plan.estimators else others
+    doubts, switches = caveats(plan, asked, runner), {line.subject: [line] for line in switch_statements(plan)}
+    grouped, with_steps = tidy.by_subject(fits), tidy.by_subject([*fits, *between])
+    statements, explanations = list[Statement](), []
+    for stock, model in plan.cases:
+        own, steps = grouped[stock.name], why_they_differ.steps_of(plan, stock, model, with_steps[stock.name])
+        leading, compared = _leading_and_others(own)
+        statements += doubts[stock.name]
+        for fit in leading:
+            statements += assessment.assessment_statements(stock, model, fit, plan.controls.settings.level)
+        statements += switches.get(stock.name, [])
+        if compared:
+            statements += verdict(stock, compared, bool(doubts[stock.name]))
+        statements += [*warnings_of(stock.name, own), *why_they_differ.explain(stock.name, steps)]
+        statements += [*which_to_trust(stock.name, own), *why_they_differ.explain_legs(stock.name, steps)]
+        if steps:
+            explanations.append(why_they_differ.explanation_table(stock.name, steps))
+    if explanations:
+        tables["explanation"] = pd.concat(explanations, ignore_index=True)
+    stocks = [stock for stock, _ in plan.cases]
+    main = {
+        "summary": tidy.summary_table(asked, stocks),
+        **assessment.assessment_tables(assessments, stocks),
+        "checks": tidy.check_table([(fit, fit.checks) for fit in fits]),
+        "parameters": tidy.estimate_table(fits, SUMMARY_QUANTITIES, others=True),
+        "criteria": tidy.criteria_table(fits),
+    }
+    return StockResults(plan, fits, main | tables | tidy.stacked_tables(fits), statements)
+
+
+def _compare_one(case: Case, estimators: tuple[Estimator, ...], controls: Controls) -> list[Fit]:
+    """A stock's fits, packed, and last one that carries its statements and its rows of each tidy table."""
+    found = _together(Plan((case,), estimators, controls), Runner(workers=1))
+    ((stock, model),) = found.plan.cases
+    carried: dict[str, Any] = {"fished_start": model.fished_start, "statements": list(map(vars, found.statements))}
+    carrier = Fit("results", stock.name, statistics=carried, tables=found.tables)
+    return [packed(fit) for fit in (*found.fits, carrier)]
+
+
+def _merged(orders: Iterable[Sequence[str]]) -> tuple[str, ...]:
+    """Every name once. One that earlier lists lack follows the name that it follows in its own."""
+    names: list[str] = []
+    for order in orders:
+        for place, name in enumerate(order):
+            if name not in names:
+                names.insert(names.index(order[place - 1]) + 1 if place else 0, name)
+    return tuple(names)
+
+
+def _joined(name: str, carriers: Mapping[str, Packed[pd.DataFrame]], shelf: Shelf) -> TableByStock:
+    orders, spans = dict[tuple[str, ...], None](), {}
+    for stock, tables in carriers.items():
+        if name in tables:
+            piece = json.loads(tables.content(name))
+            orders[tuple(piece)] = None
+            if piece["stock"]:
+                spans[stock] = tables.span(name)
+    return TableByStock(_merged(orders), Packed(json.loads, shelf, spans))
+
+
+def _stock_by_stock(plan: Plan, runner: Runner) -> StockResults:
+    """What `_together` gives, whatever the workers, the order in which they finish, and any interruption."""
+    jobs, shelf = [Job(_compare_one, (case, plan.estimators), plan.controls) for case in plan.cases], Shelf()
+    filed = {position: [packed(fit, shelf) for fit in fits] for position, fits in runner.run(jobs, "Stocks")}
+    fits = [fit for position in range(len(jobs)) for fit in filed[position][:-1]]
+    carriers: list[Any] = [filed[position][-1] for position in range(len(jobs))]
+    statements = [Statement(**line) for carrier in carriers for line in carrier.statistics["statements"]]
+    fished = {carrier.subject for carrier in carriers if carrier.statistics["fished_start"]}
+    pieces = {carrier.subject: carrier.tables for carrier in carriers}
+    tables = {name: _joined(name, pieces, shelf) for name in _merged(dict.fromkeys(map(tuple, pieces.values())))}
+    return StockResults(plan.with_fished_start(fished), fits, Tables(tables), statements)
+
+
+def stock_results(plan: Plan, runner: Runner) -> StockResults:
+    """Test each stock's assumptions, fit the plan's estimators, and say where and why they differ."""
+    are_many = len(plan.cases) > FEW_STOCKS and not plan.is_joint
+    return _stock_by_stock(plan, runner) if are_many else _together(plan, runner)
+
+
+def notice_if_joint(plan: Plan) -> list[Statement]:
+    """Before many stocks are fitted jointly, which is the default, how to fit them separately."""
+    if len(plan.cases) > FEW_STOCKS and plan.is_joint:
+        return [
+            Statement("data", Finding("description.many_jointly", estimator=HIERARCHICAL.name, stocks=len(plan.cases)))
+        ]
+    return []
 
 
 def study_analysis(

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
 from sphyrna.comparisons.plan import Plan
-from sphyrna.estimators.outputs.prior_status import with_prior_status
+from sphyrna.estimators.assessment import with_prior_status
 from sphyrna.estimators.registry import ASSESSMENT, STATE_SPACE
 from sphyrna.estimators.running import refit
 from sphyrna.inputs.stocks.stock import Stock

@@ -7,8 +7,7 @@ from dataclasses import replace
 
 from sphyrna.comparisons import tables as tidy
 from sphyrna.comparisons.assumptions import screened, settled, switch_statements
-from sphyrna.comparisons.compare.analysis import study_analysis
-from sphyrna.comparisons.compare.stock_results import caveats
+from sphyrna.comparisons.compare.analysis import caveats, study_analysis
 from sphyrna.comparisons.compare.verdict import status_interval_checks
 from sphyrna.comparisons.diagnose import checks as checklist
 from sphyrna.comparisons.plan import Plan

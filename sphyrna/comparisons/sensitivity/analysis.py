@@ -13,9 +13,8 @@ import pandas as pd
 
 from sphyrna.comparisons import tables as tidy
 from sphyrna.comparisons.assumptions import screened, settled, switch_statements
-from sphyrna.comparisons.compare.analysis import study_analysis
+from sphyrna.comparisons.compare.analysis import caveats, study_analysis
 from sphyrna.comparisons.compare.joint_structures import pooled
-from sphyrna.comparisons.compare.stock_results import caveats
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.sensitivity.overlays import by_scenario, outline, overlay_tables
 from sphyrna.comparisons.sensitivity.scenario_sets import Scenarios, built_in

@@ -12,9 +12,10 @@ import numpy as np
 from sphyrna.errors import InputError
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import StockDesign
+from sphyrna.model.building import production_curve
 from sphyrna.model.curves import CURVES
 from sphyrna.model.history import History
-from sphyrna.model.model import Model, production_curve
+from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations
 from sphyrna.results.fit import Fit
 

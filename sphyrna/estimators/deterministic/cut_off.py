@@ -11,7 +11,7 @@ import numpy as np
 
 from sphyrna.engines.profile import critical_deviance
 from sphyrna.engines.search import Frame
-from sphyrna.estimators.deterministic.concentrated import concentrated_likelihood, fixed_values
+from sphyrna.estimators.deterministic.nuisance import concentrated_likelihood, fixed_values
 from sphyrna.estimators.deterministic.paths import DeterministicModel
 
 REPLICATES = 1000

@@ -13,7 +13,7 @@ from sphyrna.engines.bootstrap import Bootstrap, Resampling
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.objectives import ABSOLUTE_VALUES, SQUARES
 from sphyrna.engines.search import Coordinate, Optima
-from sphyrna.estimators.deterministic.concentrated import fixed_values
+from sphyrna.estimators.deterministic.nuisance import fixed_values
 from sphyrna.estimators.deterministic.paths import DeterministicModel
 from sphyrna.estimators.outputs.point_checks import blank_undetermined, spare_observations
 from sphyrna.estimators.outputs.summaries import (

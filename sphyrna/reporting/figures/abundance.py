@@ -10,8 +10,7 @@ import pandas as pd
 from sphyrna.comparisons.sensitivity.overlays import draws_of, smoothed
 from sphyrna.comparisons.tables import estimate_of
 from sphyrna.estimators.outputs.dating import status_time_of
-from sphyrna.reporting.figures.colours import INK, series_look
-from sphyrna.reporting.figures.marks import band, ceiling, log_range, nothing, unflagged
+from sphyrna.reporting.figures.marks import INK, band, ceiling, log_range, nothing, series_look, unflagged
 from sphyrna.reporting.figures.series import MAX_INDICES
 from sphyrna.reporting.layout import Plot
 from sphyrna.reporting.text import marked

@@ -6,8 +6,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sphyrna.reporting.figures.colours import GREY, INK, estimator_colour, series_look
-from sphyrna.reporting.figures.marks import RATIOS, band, curve, from_zero, groups, line_of, reference
+from sphyrna.reporting.figures.marks import (
+    GREY,
+    INK,
+    RATIOS,
+    band,
+    curve,
+    estimator_colour,
+    from_zero,
+    groups,
+    line_of,
+    reference,
+    series_look,
+)
 from sphyrna.reporting.figures.series import index_panels, observed_points
 from sphyrna.reporting.layout import Plot
 from sphyrna.reporting.text import label, marked, with_flag

@@ -10,9 +10,8 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.comparisons.sensitivity.overlays import smoothed
-from sphyrna.reporting.figures.colours import GREY, series_look
 from sphyrna.reporting.figures.intervals import QUANTITIES
-from sphyrna.reporting.figures.marks import RATIOS, curve, groups, log_range, nothing, reference
+from sphyrna.reporting.figures.marks import GREY, RATIOS, curve, groups, log_range, nothing, reference, series_look
 from sphyrna.reporting.text import label
 from sphyrna.reporting.view import View
 from sphyrna.reporting.wording.names import fits_named

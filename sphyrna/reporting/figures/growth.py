@@ -8,9 +8,21 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sphyrna.reporting.figures.colours import GREY, INK, series_colour, series_look
 from sphyrna.reporting.figures.distributions import distribution_panel, note_lost_draws
-from sphyrna.reporting.figures.marks import band, forest, groups, line_of, log_range, nothing, reference, stripes
+from sphyrna.reporting.figures.marks import (
+    GREY,
+    INK,
+    band,
+    forest,
+    groups,
+    line_of,
+    log_range,
+    nothing,
+    reference,
+    series_colour,
+    series_look,
+    stripes,
+)
 from sphyrna.reporting.figures.overlays import density_panel
 from sphyrna.reporting.text import label, marked, with_flag
 from sphyrna.reporting.view import View

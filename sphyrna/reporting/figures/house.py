@@ -15,7 +15,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import Formatter, Locator, MaxNLocator
 
-from sphyrna.reporting.figures.colours import INK
+from sphyrna.reporting.figures.marks import INK
 
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "PingFang SC", "Microsoft YaHei", "Arial Unicode MS")
 # Journals refuse Type 3 fonts, which are matplotlib's default. The salt keeps an SVG file's bytes the same.

@@ -7,8 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from sphyrna.reporting.figures.colours import GREY, INK, estimator_colour, estimator_look
-from sphyrna.reporting.figures.marks import RATIOS, forest, groups, nothing, reference
+from sphyrna.reporting.figures.marks import (
+    GREY,
+    INK,
+    RATIOS,
+    estimator_colour,
+    estimator_look,
+    forest,
+    groups,
+    nothing,
+    reference,
+)
 from sphyrna.reporting.text import label, marked, shortened, with_flag
 from sphyrna.reporting.view import View
 from sphyrna.reporting.wording.names import fits_named

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from sphyrna.reporting.figures.colours import INK, series_look
 from sphyrna.reporting.figures.marks import (
+    INK,
     RATIOS,
     band,
     ceiling,
@@ -17,6 +17,7 @@ from sphyrna.reporting.figures.marks import (
     log_range,
     nothing,
     reference,
+    series_look,
     unflagged,
 )
 from sphyrna.reporting.layout import Plot

@@ -8,8 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sphyrna.reporting.figures.colours import ALERT, GREY
-from sphyrna.reporting.figures.marks import KOBE_LABELS, QUADRANTS, RATIOS, curve, nothing, quadrants, reference
+from sphyrna.reporting.figures.marks import (
+    ALERT,
+    GREY,
+    KOBE_LABELS,
+    QUADRANTS,
+    RATIOS,
+    curve,
+    nothing,
+    quadrants,
+    reference,
+)
 from sphyrna.reporting.view import View
 
 if TYPE_CHECKING:

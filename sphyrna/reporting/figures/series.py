@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from sphyrna.reporting.figures.colours import GREY, INK, series_colour
-from sphyrna.reporting.figures.marks import curve, groups, line_of, reference
+from sphyrna.reporting.figures.marks import GREY, INK, curve, groups, line_of, reference, series_colour
 from sphyrna.reporting.layout import Plot
 from sphyrna.reporting.view import View
 

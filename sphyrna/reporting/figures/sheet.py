@@ -18,8 +18,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from sphyrna.reporting.figures.colours import ALERT, INK, estimator_look
 from sphyrna.reporting.figures.house import HouseFigure, PlainNumbers, RoundTicks, fonts, settings
+from sphyrna.reporting.figures.marks import ALERT, INK, estimator_look
 from sphyrna.reporting.layout import FigureStyle, Plot
 from sphyrna.reporting.text import marked, printable, shortened
 from sphyrna.reporting.view import View

@@ -9,12 +9,12 @@ import numpy as np
 
 from sphyrna.estimators.registry import estimator_named
 from sphyrna.reporting.figures.abundance import abundance_panel, path
-from sphyrna.reporting.figures.colours import estimator_look
 from sphyrna.reporting.figures.marks import (
     QUADRANTS,
     RATIOS,
     band,
     curve,
+    estimator_look,
     from_zero,
     groups,
     line_of,

@@ -10,8 +10,7 @@ from sphyrna.estimators.registry import ASSESSMENT
 from sphyrna.model.quantities import CHANCES
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.figures import abundance, diagnostics, distributions, intervals, series, status
-from sphyrna.reporting.figures.colours import GREY, estimator_colour
-from sphyrna.reporting.figures.marks import RATIOS, groups, log_range, nothing, reference
+from sphyrna.reporting.figures.marks import GREY, RATIOS, estimator_colour, groups, log_range, nothing, reference
 from sphyrna.reporting.kinds import checks, common, glossary, ranking
 from sphyrna.reporting.layout import Layout, Plot, Section, Statements, Tabled
 from sphyrna.reporting.table import Cell, Table

@@ -12,8 +12,7 @@ from sphyrna.comparisons.project.analysis import COLLAPSE
 from sphyrna.inputs.studies.advice import AdviceSettings
 from sphyrna.model.quantities import CHANCES
 from sphyrna.reporting import tabulate as cells
-from sphyrna.reporting.figures.colours import INK
-from sphyrna.reporting.figures.marks import band, from_zero, groups, line_of, reference
+from sphyrna.reporting.figures.marks import INK, band, from_zero, groups, line_of, reference
 from sphyrna.reporting.kinds import common
 from sphyrna.reporting.layout import Layout, Plot, Section, Tabled
 from sphyrna.reporting.table import Cell, Table

@@ -14,8 +14,7 @@ from sphyrna.inputs.tables.names import quoted
 from sphyrna.model.quantities import CHANCES
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.figures import overlays
-from sphyrna.reporting.figures.colours import INK
-from sphyrna.reporting.figures.marks import RATIOS, forest, groups, stripes
+from sphyrna.reporting.figures.marks import INK, RATIOS, forest, groups, stripes
 from sphyrna.reporting.kinds import checks, common, glossary
 from sphyrna.reporting.layout import Layout, Plot, Section, Tabled
 from sphyrna.reporting.table import Cell, Table

@@ -10,8 +10,16 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.reporting import tabulate as cells
-from sphyrna.reporting.figures.colours import estimator_colour
-from sphyrna.reporting.figures.marks import RATIOS, forest, groups, log_range, nothing, reference, stripes
+from sphyrna.reporting.figures.marks import (
+    RATIOS,
+    estimator_colour,
+    forest,
+    groups,
+    log_range,
+    nothing,
+    reference,
+    stripes,
+)
 from sphyrna.reporting.kinds import common, glossary
 from sphyrna.reporting.layout import Layout, Plot, Section, Tabled
 from sphyrna.reporting.table import Cell, Table

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sphyrna.reporting.figures.colours import GREY, series_colour
-from sphyrna.reporting.figures.marks import reference
+from sphyrna.reporting.figures.marks import GREY, reference, series_colour
 from sphyrna.reporting.kinds import checks, common
 from sphyrna.reporting.layout import Layout, Plot, Section, Tabled
 from sphyrna.reporting.table import Cell, Table

@@ -16,9 +16,9 @@ from sphyrna.inputs.studies.model_options import NotNegative, Positive, Range
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS, FitSettings
 from sphyrna.model.curves import shape_of
 from sphyrna.model.effort import Efforts
+from sphyrna.model.model import EffortOptions
 from sphyrna.model.penalties import ExponentPrior, fixed, lognormal
 from sphyrna.model.priors import Prior, parse_prior
-from sphyrna.model.tool_options import EffortOptions
 from sphyrna.tools.tool import CURVE, EFFORT, R_AND_K, START, Assumption, RSettings, StudyModel, ToolModel, groups
 
 _UNSUPPORTED = {

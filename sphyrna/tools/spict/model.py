@@ -19,9 +19,9 @@ from sphyrna.inputs.studies.section import Section
 from sphyrna.inputs.studies.settings import FitSettings
 from sphyrna.model.curves import shape_of
 from sphyrna.model.effort import efforts_of
+from sphyrna.model.model import EffortOptions, WalkOptions
 from sphyrna.model.penalties import Penalty, fixed, flat, lognormal
 from sphyrna.model.priors import Prior
-from sphyrna.model.tool_options import EffortOptions, WalkOptions
 from sphyrna.results.finding import Finding
 from sphyrna.tools.tool import CURVE, EFFORT, R_AND_K, START, TIME, Assumption, RSettings, StudyModel, ToolModel, groups
 
