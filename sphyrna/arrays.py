@@ -4,8 +4,6 @@ An equation takes one of these namespaces as `xp`. NumPy's evaluates it, a trace
 PyTensor's makes it part of a PyMC model.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any
 

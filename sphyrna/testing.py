@@ -1,7 +1,5 @@
 """Check from a test that a result reproduces published values."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from numbers import Real

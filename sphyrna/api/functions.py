@@ -1,7 +1,5 @@
 """The public functions. Each takes data, and any part of a study file as a keyword argument of the same name."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """Run an analysis beside any published values, save it, and take a saved one up again."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path

@@ -1,7 +1,5 @@
 """Write a study file with the role of every column spelled out, for the user to correct."""
 
-from __future__ import annotations
-
 import json
 import os
 import re

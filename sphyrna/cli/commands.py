@@ -1,7 +1,5 @@
 """The commands. Each gets its one argument, and the values of its flags in `flags.py` as keywords."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Collection
 from pathlib import Path

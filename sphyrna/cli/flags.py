@@ -3,8 +3,6 @@
 No repeated flag is dropped: lists are combined, and two values for one setting are refused.
 """
 
-from __future__ import annotations
-
 import functools
 import inspect
 import re

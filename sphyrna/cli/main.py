@@ -1,7 +1,5 @@
 """The ``sphyrna`` command. It imports little until it is ready for Ctrl-C."""
 
-from __future__ import annotations
-
 import atexit
 import gc
 import os

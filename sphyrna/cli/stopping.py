@@ -1,7 +1,5 @@
 """Ctrl-C and ``kill`` stop a command in good order, with a word on how to go on."""
 
-from __future__ import annotations
-
 import _thread
 import contextlib
 import signal

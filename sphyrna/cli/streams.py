@@ -1,7 +1,5 @@
 """Output that keeps its meaning in any encoding. On Windows, a redirected log has a code page with no minus sign."""
 
-from __future__ import annotations
-
 import codecs
 import sys
 import unicodedata

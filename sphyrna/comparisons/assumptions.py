@@ -1,7 +1,5 @@
 """What follows when the data speak against an assumption: an unstated one gives way, and a stated one is flagged."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 

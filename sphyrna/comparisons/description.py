@@ -1,7 +1,5 @@
 """What a report says about its data and its model, from what was fitted."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 from sphyrna.comparisons.plan import Plan, fits_the_model

@@ -1,7 +1,5 @@
 """Which estimators can honour which of the model's options. The others refuse them."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from sphyrna.errors import InputError

@@ -1,7 +1,5 @@
 """Tidy tables across fits."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict

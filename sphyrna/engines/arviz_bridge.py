@@ -3,8 +3,6 @@
 Its array functions are the same beside ArviZ 0.x and 1.x; only the container differs.
 """
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

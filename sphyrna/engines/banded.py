@@ -5,8 +5,6 @@ for a thousand latent values than for ten. Each row touches latent values that l
 Hessian H banded.
 """
 
-from __future__ import annotations
-
 import contextlib
 import itertools
 import math

@@ -1,7 +1,5 @@
 """How an estimator is asked to run."""
 
-from __future__ import annotations
-
 import zlib
 from dataclasses import dataclass, field
 

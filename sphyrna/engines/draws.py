@@ -1,7 +1,5 @@
 """Estimates from equally weighted draws."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Laplace's method for integrating out latent values whose Hessian is sparse."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any

@@ -1,7 +1,5 @@
 """Import libraries that are slow to load, or that write to a home folder which may not be writable."""
 
-from __future__ import annotations
-
 import atexit
 import importlib
 import os

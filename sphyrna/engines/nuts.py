@@ -1,7 +1,5 @@
 """nutpie's NUTS, on a compiled log density in coordinates that it learns."""
 
-from __future__ import annotations
-
 import contextlib
 import ctypes
 import functools

@@ -1,7 +1,5 @@
 """Least squares and least absolute values, for any model that has residuals."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar, Protocol

@@ -4,8 +4,6 @@ ArviZ gives the same numbers. But it takes a second to import, and with thousand
 at a time, longer than the sampling.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 

@@ -1,7 +1,5 @@
 """A maximum-likelihood fit with profile intervals, for any likelihood surface."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """PyTensor as an array namespace, and PyMC's own NUTS."""
 
-from __future__ import annotations
-
 import contextlib
 import logging
 import warnings

@@ -1,7 +1,5 @@
 """Draws for the fits that maximise a likelihood, from the normal approximation at the maximum."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The state-space fit that also carries the uncertainty about what the study leaves unstated."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

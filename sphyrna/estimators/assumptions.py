@@ -5,8 +5,6 @@ bad years for evidence. So what it rejects is tried again with process error, by
 priors, which keep r, K and the variances from running off.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """The Bayesian state-space model with multilevel priors, for one stock or jointly for several."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 
 from sphyrna.engines.controls import Controls

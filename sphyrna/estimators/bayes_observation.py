@@ -1,7 +1,5 @@
 """The Bayesian model with observation error only, by sampling-importance-resampling or by MCMC."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

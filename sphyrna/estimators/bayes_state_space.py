@@ -1,7 +1,5 @@
 """The Bayesian model with process and observation error."""
 
-from __future__ import annotations
-
 from sphyrna.engines.controls import Controls
 from sphyrna.estimators.sampling.production import fit_states
 from sphyrna.inputs.stocks.stock import Stock

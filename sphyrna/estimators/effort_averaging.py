@@ -5,8 +5,6 @@ regression is a straight line: I[t] = qK − (q²K/r)·Ē[t] + error. That gives
 of them is fixed.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from sphyrna.engines.controls import Controls

@@ -1,7 +1,5 @@
 """What an estimator declares about itself, so that nothing need be decided from its name."""
 
-from __future__ import annotations
-
 import hashlib
 from collections.abc import Callable
 from dataclasses import dataclass

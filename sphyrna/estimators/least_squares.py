@@ -1,7 +1,5 @@
 """Least squares on the log residuals, with a residual bootstrap."""
 
-from __future__ import annotations
-
 from sphyrna.engines.bootstrap import Bootstrap
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.objectives import least_squares_optima

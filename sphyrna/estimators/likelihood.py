@@ -1,7 +1,5 @@
 """Maximum likelihood with observation error only, and profile intervals."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Maximum marginal likelihood of the state-space model, by Laplace's method, with profile intervals."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Mapping

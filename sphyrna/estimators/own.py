@@ -1,7 +1,5 @@
 """A user's function as an estimator."""
 
-from __future__ import annotations
-
 import inspect
 import math
 import re

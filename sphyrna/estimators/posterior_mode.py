@@ -1,7 +1,5 @@
 """The posterior mode of the model without process error: the likelihood fit with the priors added, and no more."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

@@ -4,8 +4,6 @@ With I = q·B, the model's step is a regression of each year's index on the inde
 Schaefer's curve it is linear: I[t+1] − I[t] = r·I[t] − r/(qK)·I[t]² − q·C[t] + error.
 """
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

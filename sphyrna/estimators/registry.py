@@ -1,7 +1,5 @@
 """Every built-in estimator, in the order of the tables. A new one is a row here and a module with its ``fit``."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """The one path by which any estimator is run."""
 
-from __future__ import annotations
-
 import functools
 import importlib
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """The standardized index beside the nominal one, with the coefficients, residuals and checks behind it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import numpy as np

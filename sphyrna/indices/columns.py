@@ -1,7 +1,5 @@
 """Judge the columns of a table of sets by their values as well as their names."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Sequence
 

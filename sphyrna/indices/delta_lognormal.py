@@ -1,7 +1,5 @@
 """A yearly abundance index from sets, by the delta-lognormal method of Lo, Jacobson and Squire (1992)."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -4,8 +4,6 @@ statsmodels' own GLM keeps several dense copies of the design, which for a milli
 takes tens of gigabytes. Here statsmodels supplies the families and the Newton iteration, and the design stays sparse.
 """
 
-from __future__ import annotations
-
 import warnings
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """What a user can say about a table of sets."""
 
-from __future__ import annotations
-
 from pydantic import Field
 
 from sphyrna.inputs.records import RecordOptions

@@ -1,7 +1,5 @@
 """Read set-by-set records of catch and effort."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 

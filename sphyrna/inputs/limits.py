@@ -1,7 +1,5 @@
 """The largest input that is read. Each limit is far above real use."""
 
-from __future__ import annotations
-
 from sphyrna.errors import InputError
 
 MAX_MEGABYTES = 256

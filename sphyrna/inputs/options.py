@@ -1,7 +1,5 @@
 """What a user can say about a file when its headers do not say it."""
 
-from __future__ import annotations
-
 import re
 from pathlib import Path
 from typing import Annotated, Any, Literal

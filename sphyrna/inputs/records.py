@@ -1,7 +1,5 @@
 """What tagging records and sets have in common: rows that must not be pooled, and codes that pass for numbers."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 
 import numpy as np

@@ -1,7 +1,5 @@
 """From a study's settings to a stock's model. What does not go together is refused."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The model in continuous time: dB/dt = G(B) − F·B, where F is an instantaneous rate."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The parameters of a Bayesian model and their priors, each after those that its prior depends on."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field

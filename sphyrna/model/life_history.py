@@ -1,7 +1,5 @@
 """A prior on r from what a biologist knows: vital rates, by the Euler-Lotka equation, or a resilience class."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import replace

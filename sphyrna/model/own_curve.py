@@ -3,8 +3,6 @@
 A formula is read by walking its syntax tree, and is never run as Python, since it may come from another person's file.
 """
 
-from __future__ import annotations
-
 import ast
 import functools
 import math

@@ -1,7 +1,5 @@
 """Densities added to a fit's objective: priors on what is not a parameter, and soft bounds."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 from typing import Any

@@ -1,7 +1,5 @@
 """The Bayesian production model: which parameters there are, and which of them stocks share."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence

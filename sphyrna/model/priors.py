@@ -1,7 +1,5 @@
 """Priors as printable data, with arguments that cannot be misread."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Callable, Mapping

@@ -1,7 +1,5 @@
 """Every quantity that a fit reports: one row each, with its formula and all that tables and figures need to know."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple

@@ -4,8 +4,6 @@ At each point of a grid of times the states are log(B/K) and log(F·B). Each cos
 or one observation, and takes its states, its parameters and its data in turn.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """Write every file of a report."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any

@@ -1,7 +1,5 @@
 """The report as one self-contained HTML page, and its opening as a fragment for notebooks."""
 
-from __future__ import annotations
-
 import base64
 from collections.abc import Mapping
 from functools import cache

@@ -1,7 +1,5 @@
 """Sentences with mathematics in them, equations, and the works that they cite, before they take any format."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 from dataclasses import dataclass

@@ -1,7 +1,5 @@
 """The table of published values beside reproduced ones."""
 
-from __future__ import annotations
-
 import re
 from functools import partial
 

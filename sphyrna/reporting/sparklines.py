@@ -1,7 +1,5 @@
 """Each column's role beside a small plot of its series as read, so that a misreading can be seen."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass

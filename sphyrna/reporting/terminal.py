@@ -1,7 +1,5 @@
 """An analysis in the terminal. Users' text is never read as markup or as control codes."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Iterable
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Names and numbers as a reader sees them, whatever the format."""
 
-from __future__ import annotations
-
 import hashlib
 import math
 import re

@@ -1,7 +1,5 @@
 """What every analysis hands to reporting and to the run folder."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal

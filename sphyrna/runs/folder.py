@@ -3,8 +3,6 @@
 Its manifest says what the run is, which files are its own, and whether they are as it left them.
 """
 
-from __future__ import annotations
-
 import hashlib
 import json
 import platform

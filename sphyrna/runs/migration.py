@@ -3,8 +3,6 @@
 Only what later steps act on is recovered. Every sentence keeps its text.
 """
 
-from __future__ import annotations
-
 import json
 import re
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """Save a finished run: where it was asked for if that can be done, and somewhere else if not."""
 
-from __future__ import annotations
-
 import contextlib
 import errno
 import os

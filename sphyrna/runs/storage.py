@@ -5,8 +5,6 @@ Packed draws and tables are copied in and out as bytes, one value at a time. Eac
 archive, which the JSON describes as ``[member, {name: size}]``.
 """
 
-from __future__ import annotations
-
 import io
 import json
 import sys

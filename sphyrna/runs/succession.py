@@ -1,7 +1,5 @@
 """What moves where when a run takes its place in a folder. Only files that can be drawn again are ever replaced."""
 
-from __future__ import annotations
-
 import itertools
 import os
 import re

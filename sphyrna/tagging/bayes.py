@@ -1,7 +1,5 @@
 """Bayesian growth, for one sample or for groups that share a distribution."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any

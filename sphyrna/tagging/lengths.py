@@ -3,8 +3,6 @@
 `animals` have the columns release, recapture, years and group, and the file's row numbers as their index.
 """
 
-from __future__ import annotations
-
 import re
 
 import numpy as np

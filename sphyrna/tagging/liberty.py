@@ -1,7 +1,5 @@
 """Read each animal's time at liberty, in years, from a column of times or from two of dates."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import dataclass
 

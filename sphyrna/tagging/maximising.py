@@ -1,7 +1,5 @@
 """Growth by least squares with a bootstrap, and by maximum likelihood with profiles."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 

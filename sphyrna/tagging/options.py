@@ -1,7 +1,5 @@
 """What a user can say about a table of tag recaptures."""
 
-from __future__ import annotations
-
 from typing import Literal
 
 from pydantic import Field

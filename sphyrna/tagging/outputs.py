@@ -1,7 +1,5 @@
 """The tables of growth fits, and their times to a size that is never reached."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Read tag releases and recaptures."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 

@@ -1,7 +1,5 @@
 """The tools by name, and what a study asks of them all."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any

@@ -4,8 +4,6 @@ Of many stocks that share nothing, the whole comparison of each is one job, and 
 only files what the workers send, so its memory hardly grows with the number of stocks.
 """
 
-from __future__ import annotations
-
 import json
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """The assessment that leads the verdict: its jobs, its tables and what it finds."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The warnings: what could change a conclusion. Smaller points stay in the checks."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Structures of a joint fit side by side: DIC, LOO, stacking, shrinkage, and what sharing does to each stock."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence

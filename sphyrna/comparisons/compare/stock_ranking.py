@@ -1,7 +1,5 @@
 """All the stocks of a comparison side by side, from the most depleted to the least."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any

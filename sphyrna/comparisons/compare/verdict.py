@@ -1,7 +1,5 @@
 """Where the estimators agree on status, what the data cannot tell, and which fits to trust."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any

@@ -5,8 +5,6 @@ through each tool's model. Its first step fits the tool's kind of model under th
 it, and each later step gives one group of assumptions back to the tool. A shortcut is one step from the simplest fit.
 """
 
-from __future__ import annotations
-
 import functools
 import itertools
 import math

@@ -1,7 +1,5 @@
 """The checklist: residuals, retrospective bias, hindcast skill and convergence, for every estimator."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

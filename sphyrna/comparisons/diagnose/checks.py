@@ -1,7 +1,5 @@
 """The checks of one fit: its residuals and predictions, and what its peels show of bias and of forecasting skill."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace

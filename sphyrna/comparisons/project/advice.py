@@ -1,7 +1,5 @@
 """The catch that a hockey-stick rule advises, by each estimator."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass

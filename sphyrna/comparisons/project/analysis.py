@@ -1,7 +1,5 @@
 """Decision tables: each fit's draws carried forward under catch and harvest-rate policies."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import asdict, replace
 from typing import Annotated

@@ -1,7 +1,5 @@
 """What is kept of each scenario's fits so that the scenarios can be drawn over one another."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The built-in sets of scenarios. Each gives changes to a study, as a ``[scenarios.NAME]`` table would."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Fit every estimator to replicate data sets whose truth is known."""
 
-from __future__ import annotations
-
 import functools
 import itertools
 import json

@@ -1,7 +1,5 @@
 """How each estimator did, with Monte Carlo errors (Morris et al. 2019), and what stands out from those errors."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Sequence
 from typing import Any

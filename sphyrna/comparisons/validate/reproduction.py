@@ -1,7 +1,5 @@
 """Published values beside a run's own, with the difference that rounding and Monte Carlo error can explain."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any

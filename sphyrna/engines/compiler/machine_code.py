@@ -5,8 +5,6 @@ of numbers, its memory, and an address is a position in that. Compiling takes a 
 on disk.
 """
 
-from __future__ import annotations
-
 import ctypes
 import functools
 import sys

@@ -1,7 +1,5 @@
 """The random-walk model of one stock on its grid of times, as terms for Laplace's method."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Mapping, Sequence

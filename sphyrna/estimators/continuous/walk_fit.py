@@ -1,7 +1,5 @@
 """The fit of the model with a random walk in F: a maximum of the likelihood and any priors, with Wald intervals."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -5,8 +5,6 @@ The deviance runs higher than χ² says. To measure by how much, the curve is ma
 hundreds of data sets can be refitted at once by reweighted least squares.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from sphyrna.engines.profile import critical_deviance

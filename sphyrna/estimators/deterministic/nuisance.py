@@ -4,8 +4,6 @@ With lognormal errors, q can be integrated out under a log-uniform prior, and so
 prior. Drawing from those forms, and weighting by the model's own likelihood and priors, meets any other case exactly.
 """
 
-from __future__ import annotations
-
 import functools
 import math
 from typing import Any

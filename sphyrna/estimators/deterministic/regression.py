@@ -1,7 +1,5 @@
 """A stock's data as a regression, the `Fit` that it gives, and when it is the likelihood by another name."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Say what time, and what kind of F, a fit's status refers to, where that is not the usual."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from sphyrna.inputs.stocks.stock import Stock

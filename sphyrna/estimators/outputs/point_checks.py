@@ -1,7 +1,5 @@
 """Checks and side results shared by the estimators that maximise."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 

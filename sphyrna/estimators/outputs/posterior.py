@@ -1,7 +1,5 @@
 """From posterior draws of the production model to a fit, however they were sampled."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

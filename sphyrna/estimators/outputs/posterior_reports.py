@@ -1,7 +1,5 @@
 """What any Bayesian fit reports besides its estimates: DIC, LOO, its priors, and how much they matter."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping, Sequence
 

@@ -1,7 +1,5 @@
 """Estimates and tables from draws, and the quantities that a production fit reports."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """A fit's stored draws as ArviZ takes them, under the names of its PyMC model too."""
 
-from __future__ import annotations
-
 import functools
 from collections.abc import Mapping
 from typing import Any

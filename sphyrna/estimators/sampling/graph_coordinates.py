@@ -1,7 +1,5 @@
 """Coordinates without limits for the parameters of a graph."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field

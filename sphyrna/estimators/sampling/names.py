@@ -1,7 +1,5 @@
 """The names and coordinates that a PyMC model and its draws in ArviZ have in common."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The production model's posterior, of one stock or several: by importance sampling where it can, or else by MCMC."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from sphyrna.engines import adaptive, mcmc

@@ -1,7 +1,5 @@
 """A graph of parameters as PyMC variables, with the densities that the graph gives them."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from typing import Any

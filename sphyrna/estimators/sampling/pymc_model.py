@@ -1,7 +1,5 @@
 """The production model in PyMC, made from the same equations as every other estimator's."""
 
-from __future__ import annotations
-
 import functools
 import math
 from collections.abc import Callable, Sequence

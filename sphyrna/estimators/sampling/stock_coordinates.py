@@ -3,8 +3,6 @@
 Each is one-to-one and returns its log Jacobian, so its approximations cost speed and nothing else.
 """
 
-from __future__ import annotations
-
 from statistics import NormalDist
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The posterior of one stock or several, in the coordinates that nutpie moves."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

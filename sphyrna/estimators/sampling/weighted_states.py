@@ -3,8 +3,6 @@
 The weights use the model's own density, so all that is approximate here costs speed and nothing else.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Rows that do not belong in one series, as a column of units, gears or surveys beside them shows."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Find the catch in a table, in columns or among its series, and give it by stock and year."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass, replace
 

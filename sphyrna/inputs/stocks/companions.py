@@ -1,7 +1,5 @@
 """Find an index's errors, confidence limits and multipliers, and turn them into log-scale standard errors."""
 
-from __future__ import annotations
-
 import re
 from statistics import NormalDist
 

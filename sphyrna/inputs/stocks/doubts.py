@@ -1,7 +1,5 @@
 """Signs in a column's values that it is no abundance index, although its name does not rule that out."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass

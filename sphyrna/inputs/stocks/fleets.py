@@ -1,7 +1,5 @@
 """Add up the catches of fleets, in rows or in columns, without counting a total among them."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from itertools import combinations
 

@@ -1,7 +1,5 @@
 """Roles that the user has spelled out, such as ``cpue_sd = "natural se of cpue"``."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """What the headers of a stock's table usually mean, in English, Spanish, French and Portuguese."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterable, Sequence
 from functools import lru_cache

@@ -1,7 +1,5 @@
 """Gather the values of the indices, with their errors and times, from any number of wide or long tables."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace

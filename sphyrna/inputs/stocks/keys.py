@@ -1,7 +1,5 @@
 """Find each row's stock, year and series: by the values of the columns as well as by their names."""
 
-from __future__ import annotations
-
 from collections.abc import Collection
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """Open the tables of catches, indices and errors, each with its years down the rows and one number in each cell."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace

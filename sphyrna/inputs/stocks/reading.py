@@ -1,7 +1,5 @@
 """Read stocks from one table, or from separate tables of catches, indices and standard errors."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias

@@ -1,7 +1,5 @@
 """Decide which columns, or series, are abundance indices, and which further columns of years date them."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import islice
 

@@ -3,8 +3,6 @@
 # pydantic copies each default.
 # ruff: noqa: RUF012
 
-from __future__ import annotations
-
 from typing import Annotated, Any, Literal
 
 from pydantic import Field, field_validator, model_validator

@@ -1,7 +1,5 @@
 """The options of ``[model]`` that assessments made with other tools need. Each is off unless it is given."""
 
-from __future__ import annotations
-
 import re
 from typing import Annotated, Any, Literal
 

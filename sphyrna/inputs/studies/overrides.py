@@ -1,7 +1,5 @@
 """Changes to a study: those of a caller, a scenario or one stock."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 

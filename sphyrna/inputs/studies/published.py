@@ -1,7 +1,5 @@
 """Published values to compare a result with, from a mapping or a file, with the digits that were printed."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation

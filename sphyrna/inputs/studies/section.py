@@ -1,7 +1,5 @@
 """What every table of settings has in common."""
 
-from __future__ import annotations
-
 from typing import Any, get_origin
 
 from pydantic import BaseModel, ConfigDict, ValidationInfo, field_validator

@@ -3,8 +3,6 @@
 # pydantic copies each default.
 # ruff: noqa: RUF012
 
-from __future__ import annotations
-
 import contextlib
 import difflib
 from collections.abc import Callable, Mapping

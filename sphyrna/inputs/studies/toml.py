@@ -1,7 +1,5 @@
 """Read the text of a study file. A refusal gives the line and what is wrong with it."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 from pathlib import Path

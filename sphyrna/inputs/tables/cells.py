@@ -1,7 +1,5 @@
 """What one cell says: a number under either decimal mark, a year, or nothing."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Iterable
 

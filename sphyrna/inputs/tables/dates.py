@@ -1,7 +1,5 @@
 """Read columns of years, decimal times, seasons and calendar dates."""
 
-from __future__ import annotations
-
 import datetime
 import re
 from collections.abc import Callable, Sequence

@@ -1,7 +1,5 @@
 """A file's cells, and where the table lies among its titles and notes."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence

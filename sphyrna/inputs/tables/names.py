@@ -1,7 +1,5 @@
 """Compare names as a person would, whatever their case, accents, spacing and units."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable

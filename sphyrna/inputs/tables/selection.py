@@ -1,7 +1,5 @@
 """Keep the rows that the user asks for, and report or drop the invalid ones."""
 
-from __future__ import annotations
-
 import operator
 import re
 from collections.abc import Mapping, Sequence

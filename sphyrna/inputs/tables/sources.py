@@ -1,7 +1,5 @@
 """The one table reader, for text files, workbooks and DataFrames."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from pathlib import Path
 from typing import TypeAlias

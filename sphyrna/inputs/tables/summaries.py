@@ -1,7 +1,5 @@
 """Find the rows of means, totals and the like in a table that should hold one record in each row."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial

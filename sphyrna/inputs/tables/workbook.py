@@ -1,7 +1,5 @@
 """Choose one sheet of a workbook, and read it as its owner sees it."""
 
-from __future__ import annotations
-
 import io
 import re
 import warnings

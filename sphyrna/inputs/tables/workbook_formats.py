@@ -1,7 +1,5 @@
 """The cells and the formatting that xlsx, xls and ods files store. Each library is imported when a file needs it."""
 
-from __future__ import annotations
-
 import datetime
 import io
 import posixpath

@@ -1,7 +1,5 @@
 """LaTeX: tables as floats that need booktabs alone, and a report as one document with its BibTeX file."""
 
-from __future__ import annotations
-
 import re
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence

@@ -1,7 +1,5 @@
 """Any text in LaTeX. It needs no package, and compiles under pdflatex, xelatex and lualatex."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from importlib.resources import files

@@ -1,7 +1,5 @@
 """A report in the order of a thesis chapter: Data, Methods, Results and References."""
 
-from __future__ import annotations
-
 import hashlib
 import itertools
 import json

@@ -1,7 +1,5 @@
 """Tables as plain text: tidy ones as CSV, a part at a time so that none is in memory whole, and others as Markdown."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass

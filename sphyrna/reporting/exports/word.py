@@ -1,7 +1,5 @@
 """A report as a Word document, with styles, numbered captions and equations that Word itself can edit."""
 
-from __future__ import annotations
-
 import io
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import UTC, datetime

@@ -1,7 +1,5 @@
 """A report as a workbook: its chapters as sheets, then a sheet for each tidy table at full precision."""
 
-from __future__ import annotations
-
 import io
 import math
 import re

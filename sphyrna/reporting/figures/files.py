@@ -5,8 +5,6 @@ do without most of that: its panels serve the next figure too, one tick draws al
 out once, as a list of strokes from which both the PNG and the PDF are made.
 """
 
-from __future__ import annotations
-
 import io
 from collections.abc import Iterable
 from functools import cache, lru_cache, partialmethod

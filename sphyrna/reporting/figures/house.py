@@ -1,7 +1,5 @@
 """The house style: fonts, ticks, matplotlib's settings, and a figure that keeps them wherever it is saved or shown."""
 
-from __future__ import annotations
-
 import io
 import math
 from collections.abc import Sequence

@@ -3,8 +3,6 @@
 Panels are placed by arithmetic in inches, because a layout engine draws a figure several times to do the same.
 """
 
-from __future__ import annotations
-
 import math
 import textwrap
 from collections.abc import Sequence

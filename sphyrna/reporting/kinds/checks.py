@@ -1,7 +1,5 @@
 """The tables of a fit's checks."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import pandas as pd

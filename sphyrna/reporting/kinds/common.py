@@ -1,7 +1,5 @@
 """Tables and sections that several kinds of report share."""
 
-from __future__ import annotations
-
 import re
 from collections import Counter
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """The report of the diagnostic checklist."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from sphyrna.reporting import tabulate as cells

@@ -1,7 +1,5 @@
 """What the estimators assume, and what the symbols stand for."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from sphyrna.estimators.registry import estimator_named

@@ -1,7 +1,5 @@
 """The report of growth from tagging data."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from sphyrna.reporting import tabulate as cells

@@ -1,7 +1,5 @@
 """The opening page of a comparison of several stocks."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

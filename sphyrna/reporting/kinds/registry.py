@@ -1,7 +1,5 @@
 """The layout of each kind of analysis."""
 
-from __future__ import annotations
-
 import importlib
 
 from sphyrna.reporting.kinds.common import COLUMNS, VERDICT, WARNINGS

@@ -1,7 +1,5 @@
 """How a tool's model fitted effort, or did without an index."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 
 from sphyrna.inputs.stocks.stock import Stock

@@ -1,7 +1,5 @@
 """The equations of one production model, passage by passage."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 from sphyrna.model.curves import MOST_FACTOR

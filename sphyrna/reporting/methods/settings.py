@@ -1,7 +1,5 @@
 """The settings that a run was made with."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The Methods in order: the model as one run fitted it, how it was fitted, and with what."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace

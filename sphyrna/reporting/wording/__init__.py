@@ -5,8 +5,6 @@ the finding's values where the words depend on them. A template is filled as by 
 in `_FORMS`, as in ``{names:listed}``.
 """
 
-from __future__ import annotations
-
 import functools
 import importlib
 import string

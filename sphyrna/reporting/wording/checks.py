@@ -1,7 +1,5 @@
 """The notes on checks."""
 
-from __future__ import annotations
-
 from sphyrna.reporting.wording.names import parameter_words
 from sphyrna.reporting.wording.phrases import capitalised
 

@@ -1,7 +1,5 @@
 """The warnings, each with what to do about it. A warning about fits is given their names, and any details."""
 
-from __future__ import annotations
-
 from sphyrna.reporting.wording.names import check_words, parameter_words
 from sphyrna.reporting.wording.phrases import listed
 

@@ -1,7 +1,5 @@
 """A run's data, and what its Methods say of the model beyond the equations."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

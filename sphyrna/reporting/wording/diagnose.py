@@ -1,7 +1,5 @@
 """The checklist's verdict, its methods and the notes on its checks; and the check against published values."""
 
-from __future__ import annotations
-
 from sphyrna.reporting.wording.names import check_words, fits_named
 from sphyrna.reporting.wording.phrases import capitalised, listed
 

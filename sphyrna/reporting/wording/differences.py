@@ -1,7 +1,5 @@
 """Why the estimators and the structures differ, and which to trust."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from sphyrna.reporting.wording.names import fits_named, parameter_words

@@ -1,7 +1,5 @@
 """How each fit was made, for a report's Methods."""
 
-from __future__ import annotations
-
 seed = "The random seed was {seed}."
 profile = (
     "{level:level} intervals hold every value whose profile likelihood is within a ratio of {ratio:.3g} of the maximum."

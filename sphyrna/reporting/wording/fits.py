@@ -1,7 +1,5 @@
 """What the fits of a production model say of themselves: their methods, their limits and their checks."""
 
-from __future__ import annotations
-
 from sphyrna.reporting.wording.names import parameter_words
 from sphyrna.reporting.wording.phrases import capitalised
 

@@ -1,7 +1,5 @@
 """Growth from tag recaptures."""
 
-from __future__ import annotations
-
 import math
 
 from sphyrna.reporting.wording.names import fits_named

@@ -1,7 +1,5 @@
 """A standardized index of abundance."""
 
-from __future__ import annotations
-
 from sphyrna.inputs.tables.names import quoted
 
 simulated = "These data are simulated."

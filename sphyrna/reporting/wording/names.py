@@ -1,7 +1,5 @@
 """Plain names for estimators, parameters and checks. Files and programs keep the short ones."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Iterable
 
 from sphyrna.estimators.registry import estimator_named

@@ -1,7 +1,5 @@
 """The notes on estimates."""
 
-from __future__ import annotations
-
 fixed = "fixed"
 not_given = "no estimate: this method cannot give it from these data"
 end_at_bound = "{side} end at a bound ({value:.3g}): {reason}"

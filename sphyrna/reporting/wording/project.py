@@ -1,7 +1,5 @@
 """What the projections show, and the catch that they advise."""
 
-from __future__ import annotations
-
 from sphyrna.reporting.wording.names import fits_named
 from sphyrna.reporting.wording.phrases import listed, number, span
 

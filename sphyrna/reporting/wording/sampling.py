@@ -1,7 +1,5 @@
 """How posteriors were sampled, and the notes on their checks."""
 
-from __future__ import annotations
-
 from sphyrna.reporting.wording.phrases import listed
 
 # The models

@@ -1,7 +1,5 @@
 """What the scenarios show."""
 
-from __future__ import annotations
-
 from sphyrna.reporting.wording.names import fits_named
 from sphyrna.reporting.wording.phrases import counted, listed
 

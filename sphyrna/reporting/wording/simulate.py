@@ -1,7 +1,5 @@
 """What a simulation shows of each estimator, and of a joint fit's gain."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from sphyrna.reporting.wording.names import fits_named, parameter_words

@@ -1,7 +1,5 @@
 """What is said of the fits of other tools' models, and of a random walk in F."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from sphyrna.inputs.stocks.stock import year_spans

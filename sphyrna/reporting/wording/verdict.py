@@ -1,7 +1,5 @@
 """The verdict on each stock, and on the ranking of several."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any

@@ -1,7 +1,5 @@
 """Sphyrna's implementation of ASPIC's model: weighted regression in continuous time, with a bootstrap."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from typing import Any

@@ -1,7 +1,5 @@
 """Read an ASPIC input file: its series as a stock, and the rest as an ``[aspic]`` table."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence

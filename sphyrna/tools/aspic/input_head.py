@@ -1,7 +1,5 @@
 """The lines of an ASPIC input file, and the settings at its head in versions 5 and 7."""
 
-from __future__ import annotations
-
 import math
 import re
 from collections.abc import Sequence

@@ -1,7 +1,5 @@
 """The indices as a weighted regression on the continuous model without process error, given yields or effort."""
 
-from __future__ import annotations
-
 import functools
 import math
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Sphyrna's implementation of JABBA's model: the Bayesian state-space fit."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 from sphyrna.engines.controls import Controls

@@ -1,7 +1,5 @@
 """JABBA's model: the ``[jabba]`` table, which is the arguments of ``build_jabba``, as options and priors."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Sphyrna's implementation of SPiCT's model: the fit with a random walk in F."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from statistics import NormalDist

@@ -3,8 +3,6 @@
 # pydantic copies each default.
 # ruff: noqa: RUF012
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, Literal, Self
