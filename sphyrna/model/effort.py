@@ -24,15 +24,10 @@ def efforts_of(stock: Stock, model: Model) -> tuple[Index, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Efforts:
-    """Effort laid out for a model, one entry per value, one series after another.
-
-    Attributes
-    ----------
-    series, year, log_value, sdfac
-        Each value's position in `names`, its calendar year, its log, and the multiplier of its error.
-    """
+    """Effort laid out for a model, one entry per value, one series after another."""
 
     names: tuple[str, ...]
+    # Each value's position in `names`, its calendar year, its log, and the multiplier of its error.
     series: np.ndarray
     year: np.ndarray
     log_value: np.ndarray

@@ -15,29 +15,18 @@ Link = Literal["cv", "variance", "below"]
 
 @dataclass(frozen=True)
 class Node:
-    """One scalar parameter. Its methods take the values of its `parents`.
-
-    Attributes
-    ----------
-    prior
-        Its own prior, or None if its distribution comes from `parents` through `link`.
-    link
-        ``cv``: normal about the first parent, with the second as CV. ``variance``: the same with the second as
-        variance. Both are truncated to the limits. ``below``: uniform from `lower` up to the parent.
-    start
-        A plausible value, around which chains start.
-    subject
-        The stock or group it belongs to, or empty if it is shared.
-    """
+    """One scalar parameter. Its methods take the values of its `parents`."""
 
     name: str
-    start: float
-    prior: Prior | None = None
+    start: float  # A plausible value, around which chains start.
+    prior: Prior | None = None  # Its own prior, or None if its distribution comes from `parents` through `link`.
+    # ``cv``: normal about the first parent, with the second as CV. ``variance``: the same with the second as variance.
+    # Both are truncated to the limits. ``below``: uniform from `lower` up to the parent.
     link: Link | None = None
     parents: tuple[int, ...] = ()
     lower: float = 0.0
     upper: float = math.inf
-    subject: str = ""
+    subject: str = ""  # The stock or group it belongs to, or empty if it is shared.
 
     @property
     def is_free(self) -> bool:

@@ -33,25 +33,16 @@ class EffortOptions:
 
 @dataclass(frozen=True)
 class WalkOptions:
-    """Of a random walk in F.
+    """Of a random walk in F."""
 
-    Attributes
-    ----------
-    spin_up
-        The number of steps before the data.
-    robust_catch, robust_indices
-        Which errors are mixtures whose share and spread are parameters.
-    mixture, held
-        Where the logs of those two start, and the names of any that stay there.
-    start
-        A starting point of the user's own: logs of parameters, or of the roots of variances, by name.
-    """
-
-    spin_up: int = 0
+    spin_up: int = 0  # The number of steps before the data.
+    # Which errors are mixtures whose share and spread are parameters.
     robust_catch: bool = False
     robust_indices: tuple[str, ...] = ()
+    # Where the logs of those two start, and the names of any that stay there.
     mixture: tuple[float, float] = (math.log(19), math.log(14))
     held: tuple[str, ...] = ()
+    # A starting point of the user's own: logs of parameters, or of the roots of variances, by name.
     start: tuple[tuple[str, float], ...] = ()
 
 
@@ -84,34 +75,21 @@ FURTHER = {
 
 @dataclass(frozen=True)
 class Model:
-    """A production curve, the options of the study's ``[model]`` table, and a prior for every parameter.
-
-    Attributes
-    ----------
-    displaced
-        The user's priors that an option makes void, each with the reason, for the report to name.
-    unstated
-        Which of ``initial_depletion`` and ``shape`` the study says nothing about.
-    fished_start
-        Whether initial depletion is estimated because the data speak against an unfished start.
-    penalties
-        For a fit that maximises, priors on quantities that are not parameters.
-    most_F
-        In continuous time, a catch counts as possible if this F would take it.
-    tools
-        By estimator, the models of the other tools that the study runs.
-    """
+    """A production curve, the options of the study's ``[model]`` table, and a prior for every parameter."""
 
     production: Production
     settings: ModelSettings
     priors: tuple[tuple[str, Prior], ...]
+    # The user's priors that an option makes void, each with the reason, for the report to name.
     displaced: tuple[str, ...] = ()
-    unstated: tuple[str, ...] = ()
+    unstated: tuple[str, ...] = ()  # Which of ``initial_depletion`` and ``shape`` the study says nothing about.
+    # Whether initial depletion is estimated because the data speak against an unfished start.
     fished_start: bool = False
-    penalties: tuple[Penalty, ...] = ()
+    penalties: tuple[Penalty, ...] = ()  # For a fit that maximises, priors on quantities that are not parameters.
     effort: EffortOptions = field(default_factory=EffortOptions)
     walk: WalkOptions = field(default_factory=WalkOptions)
-    most_F: float = MOST_F
+    most_F: float = MOST_F  # In continuous time, a catch counts as possible if this F would take it.
+    # By estimator, the models of the other tools that the study runs.
     tools: Mapping[str, Model] = field(default_factory=dict, hash=False)
 
     def sees(self, stock: Stock) -> Stock:

@@ -15,17 +15,11 @@ SOFT_BOUND_WEIGHT = 500.0
 
 @dataclass(frozen=True)
 class Penalty:
-    """A prior on a quantity, added as the density of its log, or of the quantity itself if the prior is signed.
-
-    Attributes
-    ----------
-    time
-        For a state, its decimal year. None is the start of the model.
-    """
+    """A prior on a quantity, added as the density of its log, or of the quantity itself if the prior is signed."""
 
     quantity: str
     prior: Prior
-    time: float | None = None
+    time: float | None = None  # For a state, its decimal year. None is the start of the model.
 
     def log_density(self, value: Any, xp: Arrays = NUMPY) -> Any:
         """Less a constant."""

@@ -23,41 +23,26 @@ _START_DEPLETION, _START_VARIANCE = 0.7, 0.04
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """One stock's place in the graph: the numbers of its nodes.
-
-    Attributes
-    ----------
-    r
-        One node per model year, all the same unless r varies by year.
-    q
-        One node per index, or none if q takes its closed form.
-    process_variance
-        None without process error.
-    catch_errors
-        The node of each model year whose catch has an error, by that year's position.
-    qA, effort_variances
-        One node for each series of `efforts`.
-    further
-        The node of each parameter that only an option brings.
-    """
+    """One stock's place in the graph: the numbers of its nodes."""
 
     graph: Graph
     stock: Stock
     model: Model
     observations: Observations
-    r: tuple[int, ...]
+    r: tuple[int, ...]  # One node per model year, all the same unless r varies by year.
     K: int
     initial_depletion: int
     C0: int
     shape: int
-    q: tuple[int, ...]
+    q: tuple[int, ...]  # One node per index, or none if q takes its closed form.
     variances: tuple[int, ...]
-    process_variance: int | None
-    catch_errors: Mapping[int, int]
+    process_variance: int | None  # None without process error.
+    catch_errors: Mapping[int, int]  # The node of each model year whose catch has an error, by that year's position.
     efforts: Efforts
+    # One node for each series of `efforts`.
     qA: tuple[int, ...]
     effort_variances: tuple[int, ...]
-    further: Mapping[str, int]
+    further: Mapping[str, int]  # The node of each parameter that only an option brings.
 
     @property
     def n_states(self) -> int:

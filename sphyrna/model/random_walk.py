@@ -37,21 +37,13 @@ def _robust(family: Family, log_odds: Any, log_excess: Any, xp: Arrays) -> Mixtu
 
 @dataclass(frozen=True, eq=False)
 class Curve:
-    """A stock's production, from parameters that are numbers, draws or symbols.
-
-    Attributes
-    ----------
-    rate
-        MSY, which data tell best; or r, if the model fixes that.
-    exponent
-        n, which counts only if the model leaves the shape open.
-    """
+    """A stock's production, from parameters that are numbers, draws or symbols."""
 
     model: Model
     xp: Arrays
-    rate: Any
+    rate: Any  # MSY, which data tell best; or r, if the model fixes that.
     K: Any
-    exponent: Any
+    exponent: Any  # n, which counts only if the model leaves the shape open.
 
     @cached_property
     def production(self) -> Production:
