@@ -8,25 +8,33 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.importance import Mixture, effective_size, normalised, resampled
-from sphyrna.engines.pareto import MAX_PARETO_K, smoothed_weights
+from sphyrna.engines.pareto import MAX_PARETO_K, log_sum, smoothed_weights
 from sphyrna.progress import report_progress
 from sphyrna.results.finding import Finding
-from sphyrna.results.fit import Check
+from sphyrna.results.fit import Check, Status, convergence_flag
 
 MAX_END_ERROR = 0.07
 """The Monte Carlo error of an interval's end, in posterior SDs of the log, at a `target_ess` of 1,000."""
-_PILOT, _GROWTH, _MOST_DRAWS, _MAX_STORED_NUMBERS = 1000, 0.6, 200_000, 30_000_000
+_BEYOND_MCMC = 10
+"""An end that is less sure still stands, with a warning, if MCMC would need this many times its target to match it."""
+_PILOT, _GROWTH, _MOST_DRAWS, _MAX_STORED_NUMBERS = 1000, 0.6, 200_000, 15_000_000
 _FEW = 100
 """With fewer effective draws than this, the weights show only which way the posterior lies."""
-_SCOUTING_ROUNDS, _LAST_CHANCE = 4, 30_000
+_LEAST_EFFICIENCY = 0.07
+"""Effective draws over draws. Below this, a region that the draws never reached has been seen to pass every check."""
+_SCOUTING_ROUNDS, _LAST_CHANCE = 4, 50_000
 _FITTED_DRAWS, _TAIL_EMPHASIS = 1500, 100.0
+
+
+class HopelessError(Exception):
+    """No affordable number of draws would pass the checks."""
 
 
 class Batch(NamedTuple):
@@ -94,51 +102,32 @@ class Surface:
         return self.coefficients @ self._terms(points)[: self.coefficients.shape[1]]
 
 
-@dataclass(eq=False)
-class Pool:
-    """The possible draws of some rounds. `log_proposal` is the density of all their mixtures, each times its draws."""
+class Quantiles(NamedTuple):
+    """Weighted quantiles, and how sure they are.
 
-    rounds: list[tuple[Mixture, int]] = field(default_factory=list)
-    points: np.ndarray = field(init=False)
-    batch: Batch = field(init=False)
-    log_proposal: np.ndarray = field(init=False)
-
-    def add(self, target: Target, proposal: Mixture, count: int, rng: np.random.Generator) -> None:
-        points = proposal.draw(count, rng)
-        batch = target.weigh(points, rng)
-        is_possible = np.isfinite(batch.log_posterior)
-        points, batch = points[is_possible], Batch(*(part[is_possible] for part in batch))
-        self.rounds.append((proposal, count))
-        densities = np.logaddexp.reduce([own.log_density(points) + math.log(size) for own, size in self.rounds])
-        if len(self.rounds) > 1:
-            earlier = np.logaddexp(self.log_proposal, proposal.log_density(self.points) + math.log(count))
-            points, densities = np.concatenate([self.points, points]), np.concatenate([earlier, densities])
-            batch = Batch(*map(np.concatenate, zip(self.batch, batch, strict=True)))
-        self.points, self.batch, self.log_proposal = points, batch, densities
-
-    @property
-    def drawn(self) -> int:
-        return sum(count for _, count in self.rounds)
-
-    @property
-    def log_weights(self) -> np.ndarray:
-        return self.batch.log_posterior - self.log_proposal
-
-
-def quantiles_and_errors(values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Weighted quantiles, and their Monte Carlo errors in standard deviations of the values.
-
-    An error is half the distance that the quantile moves, on its worse side, if the probability below it is out by two
-    standard errors. In a long thin tail that is far.
+    Attributes
+    ----------
+    errors
+        In standard deviations of the values: half the distance that each moves, on its worse side, if the probability
+        below it is out by two standard errors. In a long thin tail that is far.
+    sizes
+        How many independent draws would know that probability as well.
     """
-    order = np.argsort(values)
-    values, weights = values[order], weights[order]
-    below, squares = np.cumsum(weights), np.cumsum(weights**2)
-    under = np.interp(levels, below, squares)
-    stray = 2 * np.sqrt(under * (1 - levels) ** 2 + (squares[-1] - under) * levels**2)
-    low, found, high = np.interp([levels - stray, levels, levels + stray], below, values)
-    sd = math.sqrt(weights @ (values - weights @ values) ** 2)
-    return found, np.maximum(high - found, found - low) / (2 * sd + 1e-9)
+
+    values: np.ndarray
+    errors: np.ndarray
+    sizes: np.ndarray
+
+    @classmethod
+    def of(cls, values: np.ndarray, weights: np.ndarray, levels: np.ndarray) -> Quantiles:
+        order = np.argsort(values)
+        values, weights = values[order], weights[order]
+        below, squares = np.cumsum(weights), np.cumsum(weights**2)
+        under = np.interp(levels, below, squares)
+        variances = under * (1 - levels) ** 2 + (squares[-1] - under) * levels**2
+        low, found, high = np.interp(levels + np.sqrt(variances) * [[-2], [0], [2]], below, values)
+        sd = math.sqrt(weights @ (values - weights @ values) ** 2)
+        return cls(found, np.maximum(high - found, found - low) / (2 * sd + 1e-9), levels * (1 - levels) / variances)
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,78 +148,131 @@ class Judged:
     checks: list[Check]
 
     @classmethod
-    def of(cls, log_weights: np.ndarray, watched: Mapping[str, np.ndarray], controls: Controls) -> Judged:
+    def of(
+        cls, log_weights: np.ndarray, watched: Mapping[str, np.ndarray], controls: Controls, is_last: bool
+    ) -> Judged:
+        """If no more draws can be had, an end need only be as sure as MCMC would make it."""
         weights, levels = normalised(log_weights), np.array([controls.tails[0], 0.5, controls.tails[1]])
-        found = [quantiles_and_errors(values, weights, levels) for values in watched.values()]
-        bands = np.array(
-            [np.searchsorted(own, values) for (own, _), values in zip(found, watched.values(), strict=True)]
-        )
-        errors, target = np.array([own for _, own in found]), controls.settings.target_ess
+        found = [Quantiles.of(values, weights, levels) for values in watched.values()]
+        bands = np.array([own.values.searchsorted(values) for own, values in zip(found, watched.values(), strict=True)])
+        _, errors, sizes = np.stack(found, axis=1)
         error, worst = float(errors.max()), list(watched)[errors.max(axis=1).argmax()]
-        doubts = (errors[:, 0] ** 2 @ (bands == 0) + errors[:, 2] ** 2 @ (bands == 3)) / error**2
-        size, k = effective_size(weights), float(smoothed_weights(log_weights)[1])
-        allowed = MAX_END_ERROR * math.sqrt(1000 / target)
-
-        def check(name: str, value: float, threshold: str, passed: bool, source: str = "", note: str = "") -> Check:
-            return Check(name, value, threshold, "pass" if passed else "fail", source, note)
-
-        note = Finding("sampling.worst", name=worst)
+        doubts = (errors[:, 0] ** 2 @ (bands == 0) + errors[:, 2] ** 2 @ (bands == 3)) / (error**2 + 1e-300)
+        size, k, goal = effective_size(weights), float(smoothed_weights(log_weights)[1]), controls.settings.target_ess
+        allowed = MAX_END_ERROR * math.sqrt(1000 / goal)
+        ends = Check(
+            "interval_end_error", error, f"≤ {allowed:.2g} SD", "pass", note=Finding("sampling.worst", name=worst)
+        )
+        if error > allowed:
+            enough = goal if is_last else _BEYOND_MCMC * goal
+            status: Status = "warn" if (sizes[errors > allowed] >= enough).all() else "fail"
+            ends = replace(ends, status=status, note=Finding("sampling.thin_tail", name=worst, error=error))
+        is_light = k <= MAX_PARETO_K
         checks = [
-            check("importance_ess", size, f"≥ {target}", size >= target),
-            check("importance_pareto_k", k, f"≤ {MAX_PARETO_K}", k <= MAX_PARETO_K, "Vehtari et al. 2024"),
-            check("interval_end_error", error, f"≤ {allowed:.2g} SD", error <= allowed, note=note),
+            Check("importance_ess", size, f"≥ {goal}", "pass" if size >= goal else "fail"),
+            Check("importance_pareto_k", k, f"≤ {MAX_PARETO_K}", "pass" if is_light else "fail", "Vehtari et al. 2024"),
+            ends,
         ]
         return cls(weights, bands, np.sqrt(1 + _TAIL_EMPHASIS * doubts), checks)
-
-    @property
-    def is_sound(self) -> bool:
-        return all(check.status == "pass" for check in self.checks)
 
     def resample(self, count: int, rng: np.random.Generator) -> np.ndarray:
         """Positions of equally weighted draws, with the right number in each band, so that the intervals stay."""
         return resampled(self.weights, count, np.lexsort(self.bands), rng)
 
 
-def _flattened(log_weights: np.ndarray) -> np.ndarray:
-    """Weights capped so that the best few draws count alike."""
-    return normalised(np.minimum(log_weights, np.sort(log_weights)[-min(2 * _FEW // 3, len(log_weights) // 2)]))
-
-
-def _refitted(target: Target, pool: Pool, weights: np.ndarray, components: int, rng: np.random.Generator) -> Mixture:
-    """The next mixture. For speed it is fitted to the heavy draws and to a fair share of the light ones."""
-    chances = np.minimum(weights / weights.sum() * _FITTED_DRAWS, 1)
+def thinned(weights: np.ndarray, count: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+    """The positions of the heavy draws and of a fair share of the light ones, and the chance that each had."""
+    chances = np.minimum(weights / weights.sum() * count, 1)
     kept = np.flatnonzero(rng.random(len(chances)) < chances)
-    weights = weights[kept] / chances[kept]
-    weights /= weights.sum()
-    target.learn(pool.points[kept], pool.batch.values[kept], weights)
-    return Mixture.fitted(pool.points[kept], weights, rng, components, steps=min(components, 4))
+    return kept, chances[kept]
 
 
-def sample(target: Target, controls: Controls, rng: np.random.Generator) -> tuple[Pool, Judged] | None:
-    """Draws that pass every check, or None if there is no hope of those."""
-    # Once it has freed a block this large, glibc stops handing arrays' memory back, which cost a third of the time.
-    np.empty(3_000_000)
-    proposal, pool, goal = target.first_proposal(rng), Pool(), controls.settings.target_ess
-    most = min(controls.settings.max_importance_draws, _MOST_DRAWS * max(goal / 1000, 0.1))
-    for number in range(1, 1000):
-        pool.add(target, proposal, max(_PILOT, int(_GROWTH * pool.drawn)), rng)
-        if len(pool.points) < 10:
-            break
-        log_weights = pool.log_weights
-        size = effective_size(normalised(log_weights))
-        report_progress("Importance sampling", int(min(size, goal)), goal)
-        if size < _FEW:
-            weights = _flattened(log_weights)
-        else:
-            judged = Judged.of(log_weights, dict(zip(target.watched, pool.batch.watched.T, strict=True)), controls)
-            if judged.is_sound:
-                return pool, judged
-            weights = judged.weights * judged.needs
-        is_hopeless = pool.drawn > _LAST_CHANCE and size < pool.drawn / 300
-        if is_hopeless or (1 + _GROWTH) * pool.drawn > most or pool.batch.values.size > _MAX_STORED_NUMBERS:
-            break
-        is_scouting = size < _FEW and number <= _SCOUTING_ROUNDS
-        proposal = _refitted(target, pool, weights, 1 if is_scouting and number < _SCOUTING_ROUNDS else 6, rng)
+class Pool:
+    """The possible draws of a target so far, which `review` judges and `extend` adds to.
+
+    Attributes
+    ----------
+    judged
+        What the last review found, or None if there were too few effective draws to tell.
+    wanted
+        From that review, weights that show where to draw next.
+    """
+
+    judged: Judged | None
+    wanted: np.ndarray
+
+    def __init__(self, target: Target, controls: Controls, rng: np.random.Generator) -> None:
+        # Once it has freed a block this large, glibc stops handing arrays' memory back, which took a third of the time.
+        np.empty(3_000_000)
+        self.target, self.controls, self._rng = target, controls, rng
+        self.rounds: list[tuple[Mixture, int]] = []
+        self._number = 0
+        self._add(target.first_proposal(rng))
+
+    @property
+    def drawn(self) -> int:
+        return sum(count for _, count in self.rounds)
+
+    @property
+    def log_weights(self) -> np.ndarray:
+        return self.batch.log_posterior - self._log_proposal
+
+    @property
+    def _is_spent(self) -> bool:
+        settings = self.controls.settings
+        most = min(settings.max_importance_draws, _MOST_DRAWS * max(settings.target_ess / 1000, 0.3))
+        return (1 + _GROWTH) * self.drawn > most or self.batch.values.size > _MAX_STORED_NUMBERS
+
+    def _add(self, proposal: Mixture) -> None:
+        points = proposal.draw(count := max(_PILOT, int(_GROWTH * self.drawn)), self._rng)
+        batch = self.target.weigh(points, self._rng)
+        if (is_possible := np.isfinite(batch.log_posterior)).sum() < 10:
+            raise HopelessError
+        points, batch = points[is_possible], Batch(*(part[is_possible] for part in batch))
+        self.rounds.append((proposal, count))
+        densities = log_sum(np.array([own.log_density(points) + math.log(size) for own, size in self.rounds]).T)
+        if len(self.rounds) > 1:
+            earlier = np.logaddexp(self._log_proposal, proposal.log_density(self.points) + math.log(count))
+            points, densities = np.concatenate([self.points, points]), np.concatenate([earlier, densities])
+            batch = Batch(*map(np.concatenate, zip(self.batch, batch, strict=True)))
+        self.points: np.ndarray = points
+        self.batch: Batch = batch
+        self._log_proposal: np.ndarray = densities
+        self._number += 1
+
+    def review(self, log_weights: np.ndarray) -> bool:
+        """Whether the draws pass every check, with these weights."""
+        self.size, goal = effective_size(normalised(log_weights)), self.controls.settings.target_ess
+        report_progress("Importance sampling", int(min(self.size, goal)), goal)
+        if self.size < _FEW:
+            # Capped, so that the best few draws count alike.
+            cap = np.sort(log_weights)[-min(2 * _FEW // 3, len(log_weights) // 2)]
+            self.judged, self.wanted = None, normalised(np.minimum(log_weights, cap))
+            return False
+        watched = dict(zip(self.target.watched, self.batch.watched.T, strict=True))
+        self.judged = Judged.of(log_weights, watched, self.controls, self._is_spent)
+        self.wanted = self.judged.weights * self.judged.needs
+        self.checks = self.judged.checks
+        return self.size >= _LEAST_EFFICIENCY * self.drawn and not convergence_flag(self.checks)
+
+    def extend(self) -> None:
+        """Draw another round, where the last review wants it. Early rounds that only showed the way are dropped."""
+        if self._is_spent or (self.drawn > _LAST_CHANCE and self.size < _LEAST_EFFICIENCY / 2 * self.drawn):
+            raise HopelessError
+        kept, chances = thinned(self.wanted, _FITTED_DRAWS, self._rng)
+        points, weights = self.points[kept], normalised(np.log(self.wanted[kept] / chances))
+        self.target.learn(points, self.batch.values[kept], weights)
+        is_scouting = not self.judged and self._number <= _SCOUTING_ROUNDS
         if is_scouting:
-            pool = Pool()
-    return None
+            self.rounds = []
+        components, steps = (1, 1) if is_scouting and self._number < _SCOUTING_ROUNDS else (6, 4)
+        self._add(Mixture.fitted(points, weights, self._rng, components, steps))
+
+
+def sample(target: Target, controls: Controls, rng: np.random.Generator) -> tuple[Pool, Judged]:
+    """Draws that pass every check. Raises `HopelessError` if there can be none."""
+    pool = Pool(target, controls, rng)
+    while not pool.review(pool.log_weights):
+        pool.extend()
+    assert pool.judged
+    return pool, pool.judged

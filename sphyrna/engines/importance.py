@@ -56,6 +56,11 @@ class Mixture:
     centres: np.ndarray
     scales: np.ndarray
 
+    @classmethod
+    def around(cls, centre: np.ndarray, scales: np.ndarray) -> Mixture:
+        """One component, with no correlations."""
+        return cls(np.ones(1), centre[None], np.diag(scales**2)[None])
+
     @cached_property
     def _roots(self) -> np.ndarray:
         return np.linalg.cholesky(self.scales)

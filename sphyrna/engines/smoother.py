@@ -92,6 +92,13 @@ class Views:
         whole = self.of_levels.T @ self.precisions
         return self.of_levels.T @ (self.precisions * errors) / whole, whole
 
+    def with_view(self, state: int, error: np.ndarray, precision: float) -> Views:
+        """With one more, of a state alone."""
+        rows = np.eye(self.of_states.shape[1])[state], np.zeros(self.of_levels.shape[1]), error, precision + 0 * error
+        own = self.of_states, self.of_levels, self.errors, self.precisions
+        of_states, of_levels, errors, precisions = map(np.vstack, zip(own, rows, strict=True))
+        return Views(of_states, of_levels, errors, precisions, self.level_priors)
+
     def shaped_like(self, log_density: Callable[[Any, Any], Any]) -> Views:
         """With each normal made to follow another density of error and variance, over a standard deviation each way."""
         levels, variances = self.of_levels @ self.best_levels(self.errors)[0], 1 / self.precisions
@@ -137,24 +144,19 @@ class Smoother:
         vector = levels @ (views.precisions * views.errors) + certainty * mean
         return matrix, vector - np.einsum("tin,tn->in", kept_tie, self._offsets + self._variances * self.pull)
 
-    def draw_levels(self, lead: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
-        """Levels, of which the last lies `lead` standard deviations from its mean, and their log density given that.
-
-        A normal is too thin in the tails for the height of the whole path, which that level sets. So the caller draws
-        `lead`, and can learn its distribution.
-        """
+    def draw_levels(self, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """Levels and their log density. Each is summed out in turn, and then they are drawn in the other order."""
         matrix, vector = self._level_equations()
-        if not (count := len(vector)):
-            return vector, lead**2 / 2
+        count = len(vector)
         for at in range(count - 1):
             shares = matrix[at + 1 :, at] / matrix[at, at]
             matrix[at + 1 :] -= shares[:, None] * matrix[at]
             vector[at + 1 :] -= shares * vector[at]
-        units, levels = np.vstack([rng.standard_normal(vector[1:].shape), lead]), np.zeros(vector.shape)
+        units, levels = rng.standard_normal(vector.shape), np.zeros(vector.shape)
         roots = np.sqrt(matrix[np.diag_indices(count)])
         for at in reversed(range(count)):
             levels[at] = (vector[at] - (matrix[at] * levels).sum(axis=0)) / matrix[at, at] + units[at] / roots[at]
-        return levels, np.log(roots).sum(axis=0) - (units[:-1] ** 2).sum(axis=0) / 2
+        return levels, (np.log(roots) - units**2 / 2).sum(axis=0)
 
     def _draw_shock(self, at: int, before: np.ndarray, pull: np.ndarray, unit: np.ndarray) -> tuple[Any, Any]:
         """The shock on the way to a state, and its log density against the standard normal's."""

@@ -121,10 +121,6 @@ class Model:
         return Gamma() if self.settings.errors == "gamma" else LOGNORMAL
 
     @property
-    def is_continuous(self) -> bool:
-        return self.settings.time == "continuous"
-
-    @property
     def is_random_walk(self) -> bool:
         return self.settings.fishing == "random_walk"
 

@@ -18,7 +18,7 @@ from sphyrna.model.model import CURVE, Model, pooled_surveys
 from sphyrna.model.observations import Observations, first_of_each
 from sphyrna.model.penalties import beyond, lognormal
 
-_START_DEPLETION, _START_VARIANCE = 0.7, 0.04
+START_DEPLETION, _START_VARIANCE = 0.7, 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -200,9 +200,9 @@ class Posterior:
             return self.graph.add_prior(name, model.prior(name), start, stock.name)
 
         r, K = self._r_nodes(stock, model, observations.years), self._K_node(stock, model)
-        log_ratio = observations.log_value - math.log(_START_DEPLETION * self.graph.nodes[K].start)
+        log_ratio = observations.log_value - math.log(START_DEPLETION * self.graph.nodes[K].start)
         q = np.exp([own.mean() for own in observations.by_index(log_ratio)])
-        efforts, rate = Efforts.of(stock, model), np.mean(stock.catch) / (_START_DEPLETION * self.graph.nodes[K].start)
+        efforts, rate = Efforts.of(stock, model), np.mean(stock.catch) / (START_DEPLETION * self.graph.nodes[K].start)
         levels = [math.exp(efforts.log_value[efforts.series == at].mean()) for at in range(len(efforts.names))]
         estimated = zip(observations.index_names, q, strict=True) if model.settings.catchability == "estimate" else ()
         return Member(
@@ -227,7 +227,7 @@ class Posterior:
 
     def start(self) -> np.ndarray:
         """Plausible states, of one stock after another."""
-        return np.full(sum(member.n_states for member in self.members), math.log(_START_DEPLETION))
+        return np.full(sum(member.n_states for member in self.members), math.log(START_DEPLETION))
 
     def log_density(self, values: Sequence[Any], states: Sequence[Any], xp: Arrays = NUMPY) -> Any:
         """The log posterior, less a constant, given every node's value and the states of each stock that has any."""

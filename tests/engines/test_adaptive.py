@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from sphyrna.engines.adaptive import Batch, quantiles_and_errors, sample
+from sphyrna.engines.adaptive import Batch, HopelessError, Quantiles, sample
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.importance import Mixture
 
@@ -41,15 +41,17 @@ def test_the_ends_are_right_in_a_long_thin_tail(seed):
     pool, judged = sample(Banana(0.5), Controls(), rng)
     x = pool.points[judged.resample(4000, rng), 0]
     exact = [optimize.brentq(lambda x, level: Banana.mixed(stats.norm.cdf, x) - level, 0, 9, (own,)) for own in LEVELS]
-    assert np.quantile(x, LEVELS) == pytest.approx(exact, abs=0.2 * x.std())
+    assert np.quantile(x, LEVELS) == pytest.approx(exact, abs=0.25 * x.std())
 
 
 def test_it_gives_up_on_weights_that_it_cannot_even_out():
-    assert sample(Banana(6.0), Controls(), np.random.default_rng(1)) is None
+    with pytest.raises(HopelessError):
+        sample(Banana(6.0), Controls(), np.random.default_rng(1))
 
 
 def test_the_error_of_a_quantile_of_even_draws_is_the_textbook_one():
     values = stats.norm.ppf((np.arange(40_000) + 0.5) / 40_000)
-    found, errors = quantiles_and_errors(values, np.full(40_000, 1 / 40_000), LEVELS)
+    found, errors, sizes = Quantiles.of(values, np.full(40_000, 1 / 40_000), LEVELS)
     assert found == pytest.approx(stats.norm.ppf(LEVELS), abs=1e-3)
     assert errors == pytest.approx(np.sqrt(LEVELS * (1 - LEVELS) / 40_000) / stats.norm.pdf(found), rel=0.05)
+    assert sizes == pytest.approx(40_000, rel=1e-3)

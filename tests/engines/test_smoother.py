@@ -24,13 +24,13 @@ def step(steps, values, shocks):
 @pytest.mark.parametrize("shocked", [0, STEPS - 1])
 def test_every_draw_has_the_same_weight_wherever_the_chain_is_linearised(shocked):
     rng = np.random.default_rng(1)
-    path, lead = rng.normal(0, 0.3, (STEPS, DRAWS)), rng.standard_normal(DRAWS)
+    path = rng.normal(0, 0.3, (STEPS, DRAWS))
     chain = Chain((0.2, 0.09), step, path, rng.normal(0, 0.3, (shocked, DRAWS)))
     priors = np.array([[0.5], [0.0]]), np.array([[4.0], [0.0]])
-    smoother = Smoother(chain, Views(OF_STATES, OF_LEVELS, SEEN - OF_STATES @ path, SDS**-2 + 0 * lead, priors))
-    levels, of_levels = smoother.draw_levels(lead, rng)
+    smoother = Smoother(chain, Views(OF_STATES, OF_LEVELS, SEEN - OF_STATES @ path, SDS**-2 * np.ones(DRAWS), priors))
+    levels, of_levels = smoother.draw_levels(rng)
     states, shocks, of_states = smoother.draw_states(levels, rng)
     joint = stats.norm.logpdf(states[0], 0.2, 0.3) + stats.norm.logpdf(levels[0], 0.5, 0.5)
     joint += stats.norm.logpdf(states[1:], expected(states[:-1], shocks), VARIANCE**0.5).sum(axis=0)
     joint += stats.norm.logpdf(SEEN, OF_STATES @ states + OF_LEVELS @ levels, SDS).sum(axis=0)
-    assert np.ptp(joint - of_levels - of_states - stats.norm.logpdf(lead)) < 1e-6
+    assert np.ptp(joint - of_levels - of_states) < 1e-6

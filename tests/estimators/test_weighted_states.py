@@ -5,8 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from sphyrna.engines.controls import Controls
+from sphyrna.estimators.registry import HIERARCHICAL
+from sphyrna.estimators.running import refit
+from sphyrna.inputs.studies.settings import FitSettings
+from sphyrna.model.building import build_model
 from sphyrna.results.finding import within
-from tests.stocks import MEYER_MILLAR, example, fitted, fixed
+from tests.stocks import MEYER_MILLAR, example, fitted, fixed, simulated
 
 ALBACORE = example("albacore")
 (CPUE,) = ALBACORE.indices
@@ -39,17 +44,36 @@ CASES = {
 }
 
 
+def assert_alike(weighted, chains, *others):
+    assert (weighted.chains, weighted.flag, chains.flag) == (0, "", "")
+    for name in ("r", "K", "B_Bmsy", "F_Fmsy", "sigma_process", *others):
+        ours, theirs = (np.log([fit[name].lower, fit[name].estimate, fit[name].upper]) for fit in (weighted, chains))
+        # Each has an error of up to about a tenth of a standard deviation at an end.
+        assert (np.abs(ours - theirs) / np.log(chains.draws[name]).std() < [0.35, 0.15, 0.35]).all(), name
+
+
 @pytest.mark.parametrize(("estimator", "stock", "model", "priors"), CASES.values(), ids=CASES)
 def test_it_agrees_with_nuts(estimator, stock, model, priors):
     weighted, chains = (
         fitted(estimator, stock, model, MEYER_MILLAR | priors, brief=True, target_ess=1000, sampler=sampler)
         for sampler in ("auto", "nuts")
     )
-    assert (weighted.chains, weighted.flag, chains.flag) == (0, "", "")
-    for name in ("r", "K", "B_Bmsy", "F_Fmsy", "sigma_process"):
-        ours, theirs = (np.log([fit[name].lower, fit[name].estimate, fit[name].upper]) for fit in (weighted, chains))
-        # Each has an error of up to about a tenth of a standard deviation at an end.
-        assert (np.abs(ours - theirs) / np.log(chains.draws[name]).std() < [0.35, 0.15, 0.35]).all(), name
+    assert_alike(weighted, chains)
+
+
+@pytest.mark.parametrize("share", [["r"], slow(["r", "K", "q"])], ids="".join)
+def test_a_joint_fit_agrees_with_nuts(share):
+    stocks = [simulated(seed, r, sds=(0.15,), years=20, name=str(r))[0] for seed, r in enumerate((0.3, 0.6))]
+    cases = [(stock, build_model(stock, {"share": share})) for stock in stocks]
+    weighted, chains = (
+        refit(HIERARCHICAL, cases, Controls(FitSettings(sampler=sampler), brief=True, cores=1))
+        for sampler in ("auto", "nuts")
+    )
+    for ours, theirs in zip(weighted, chains, strict=True):
+        assert_alike(ours, theirs, "r_mean", *(["K_max_mean", "q_mean[survey1]"] if "q" in share else []))
+    # The draws are joint ones.
+    ours, theirs = (np.corrcoef(one.draws["r"], other.draws["r"])[0, 1] for one, other in (weighted, chains))
+    assert ours == pytest.approx(theirs, abs=0.1)
 
 
 def test_the_fit_says_what_ran_and_has_no_checks_of_chains():

@@ -1,7 +1,7 @@
 """Coordinates without limits for the parameters of a graph."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,6 +9,8 @@ import numpy as np
 
 from sphyrna.arrays import Arrays
 from sphyrna.model.graph import Graph
+
+_VAGUE = 2.0
 
 
 def bounded(x: Any, lower: Any, upper: Any, xp: Arrays) -> Any:
@@ -66,6 +68,20 @@ class GraphCoordinates:
         # This is positive, and about mean + sd + sd·x when the sd is small.
         mean, sd = parents[0], xp.sqrt(parents[1])
         return (mean + sd) * xp.exp(x * sd / (mean + sd))
+
+    def prior_spread(self, numbers: Sequence[int], rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+        """The centre and SD of these nodes' plain coordinates under the priors. A vague one gives way to the start."""
+        values: list[Any] = [node.start for node in self.graph.nodes]
+        centres, sds = np.array([self._unbounded(number) for number in numbers]), np.full(len(numbers), _VAGUE)
+        for at, number in enumerate(numbers):
+            node = self.graph.nodes[number]
+            if not node.prior or node.prior.is_proper:
+                parents = [values[parent] for parent in node.parents]
+                drawn = node.quantile(rng.permutation(np.linspace(0.01, 0.99, 50)), parents)
+                low, middle, high = np.quantile(unbounded(drawn, *node.limits(parents)), [0.16, 0.5, 0.84])
+                if 0 < high - low < 2 * _VAGUE:
+                    values[number], centres[at], sds[at] = drawn, middle, (high - low) / 2
+        return centres, sds
 
     def start(self) -> np.ndarray:
         """The coordinates of every free node's `start`."""

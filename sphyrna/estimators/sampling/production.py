@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from sphyrna.engines import adaptive, mcmc
+from sphyrna.engines import mcmc
+from sphyrna.engines.adaptive import HopelessError
 from sphyrna.engines.controls import Controls
-from sphyrna.engines.importance import effective_size
 from sphyrna.engines.target import Sampler
 from sphyrna.estimators.outputs.posterior import posterior_fit
-from sphyrna.estimators.sampling.weighted_states import WeightedStates
+from sphyrna.estimators.sampling.weighted_stocks import Stocks
 from sphyrna.model.history import History
 from sphyrna.model.posterior import Member, Posterior
 from sphyrna.results.finding import Finding, joined
@@ -68,18 +68,17 @@ def fit_by_mcmc(estimator: str, posterior: Posterior, description: str, controls
 
 def fit_states(estimator: str, posterior: Posterior, description: str, controls: Controls) -> list[Fit]:
     """Sample a posterior with process error by the study's sampler, and return one fit per stock."""
-    if controls.settings.sampler != "auto" or len(posterior.members) > 1:
+    stocks = Stocks(posterior)
+    if controls.settings.sampler != "auto" or not stocks.is_suited:
         return fit_by_mcmc(estimator, posterior, description, controls)
-    target, rng = WeightedStates(posterior), controls.rng(f"{estimator} by importance")
-    if not target.is_suited:
-        return fit_by_mcmc(estimator, posterior, description, controls)
-    if not (found := adaptive.sample(target, controls, rng)):
+    try:
+        drawn, pools = stocks.sample(controls, controls.rng(f"{estimator} by importance"))
+    except HopelessError:
         return fit_by_mcmc(estimator, posterior, joined(description, Finding("sampling.handed_over")), controls)
-    pool, judged = found
-    drawn = np.asfortranarray(pool.batch.values[judged.resample(max(4 * controls.settings.target_ess, 1000), rng)])
-    values, size = drawn[:, : len(posterior.graph.nodes)], effective_size(judged.weights)
-    method = joined(description, Finding("sampling.smoother", drawn=pool.drawn, effective=size))
+    values, size = drawn[:, : len(posterior.graph.nodes)], min(pool.size for pool in pools)
+    most = max(pool.drawn for pool in pools)
+    method = joined(description, Finding("sampling.smoother", stocks=len(pools), drawn=most, effective=size))
     return [
-        posterior_fit(estimator, member, values, history, judged.checks, method, controls, effective_size=size)
-        for member, history in _histories(estimator, posterior, drawn, controls)
+        posterior_fit(estimator, member, values, history, pool.checks, method, controls, effective_size=pool.size)
+        for (member, history), pool in zip(_histories(estimator, posterior, drawn, controls), pools, strict=True)
     ]

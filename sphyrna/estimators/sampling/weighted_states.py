@@ -17,13 +17,17 @@ from sphyrna.estimators.sampling.graph_coordinates import GraphCoordinates, unbo
 from sphyrna.model.error_families import LOGNORMAL
 from sphyrna.model.graph import Node
 from sphyrna.model.history import History
-from sphyrna.model.posterior import Posterior
+from sphyrna.model.posterior import START_DEPLETION, Member
 
 _MOST_PARAMETERS = 15
 """No mixture can be fitted in more dimensions at a cost that beats NUTS."""
-_CELLS, _VAGUE = 150_000, 2.0
-_HARD = 12_000
-"""After this many draws, the states are linearised again once the height of the path is drawn."""
+_CELLS = 150_000
+_AIM_SD = 0.2
+"""A point's last coordinate is an aim: the last state, plus a normal error with this SD, which changes no posterior.
+
+The same parameters may allow both a recovered stock and a depleted one. No one linearisation reaches both, but the
+mixture can learn to aim at each.
+"""
 
 
 def _by_row(values: Any, rows: int, draws: int) -> np.ndarray:
@@ -40,7 +44,7 @@ def _log_as_normal(node: Node) -> tuple[float, float]:
 
 
 class WeightedStates:
-    """The `adaptive.Target` of one stock. A row of its values holds every node, the states, and then any shocks.
+    """The `adaptive.Target` of one stock. A row of its values holds the nodes in `columns`, the states, and shocks.
 
     Attributes
     ----------
@@ -49,18 +53,18 @@ class WeightedStates:
     shocked
         By year, the node of its r or of its catch's error, which the smoother draws as a shock to that year's step.
     outer
-        Every other free node. A point has a coordinate for each, and then the smoother's `lead`.
+        Every other free node. A point has a coordinate for each, and then its aim.
     """
 
     watched = ("r", "K", "MSY", "B_Bmsy", "F_Fmsy")
 
-    def __init__(self, posterior: Posterior) -> None:
-        self.posterior, self.nodes, self.member = posterior, posterior.graph.nodes, posterior.members[0]
-        member, observations = self.member, self.member.observations
+    def __init__(self, member: Member) -> None:
+        self.member, self.nodes, observations = member, member.graph.nodes, member.observations
+        self.columns = list(member.nodes.values())
         yearly = dict(enumerate(member.r)) if member.has_yearly_r else member.catch_errors
         self.shocked = {year: node for year, node in yearly.items() if year < member.n_states - 1}
         self.levels = [node for node in dict.fromkeys(member.q) if self.nodes[node].is_free]
-        self.outer = [node for node in posterior.graph.free if node not in (*self.levels, *self.shocked.values())]
+        self.outer = [node for node in member.graph.free if node not in (*self.levels, *self.shocked.values())]
         self._of_states = observations.at_observations(np.eye(member.n_states)).T
         if member.q:
             self._of_levels = np.equal.outer(np.take(member.q, observations.index), self.levels).astype(float)
@@ -68,9 +72,11 @@ class WeightedStates:
             self._of_levels = np.eye(len(observations.index_names))[observations.index]
         priors = [_log_as_normal(self.nodes[node]) for node in self.levels] or [(0.0, 0.0)]
         self._priors = np.array(priors)[:, :1], np.array(priors)[:, 1:]
-        self._nearer: Surface | None = None
-        self._drawn = 0
-        self._near = Surface.level(np.append(posterior.start(), np.zeros(member.n_states - 1 if self.shocked else 0)))
+        self._near = Surface.level(
+            np.append(
+                np.full(member.n_states, np.log(START_DEPLETION)), np.zeros(member.n_states - 1 if self.shocked else 0)
+            )
+        )
 
     @property
     def is_suited(self) -> bool:
@@ -87,28 +93,17 @@ class WeightedStates:
         return found
 
     def first_proposal(self, rng: np.random.Generator) -> Mixture:
-        """About as wide as the priors, or else around the start of a node whose prior is too vague to follow."""
-        values: list[Any] = [node.start for node in self.nodes]
-        centres, sds, rough = np.zeros(len(self.outer) + 1), np.ones(len(self.outer) + 1), self._rough_variances()
-        for at, number in enumerate(self.outer):
+        """About as wide as the priors, but nearer to the data in the indices' variances."""
+        centres, sds = GraphCoordinates(self.member.graph).prior_spread(self.outer, rng)
+        for number, variance in self._rough_variances().items():
             node = self.nodes[number]
-            parents = [values[parent] for parent in node.parents]
-            centres[at], sds[at] = unbounded(node.start, *node.limits(parents)), _VAGUE
-            if not node.prior or node.prior.is_proper:
-                drawn = node.quantile(rng.permutation(np.linspace(0.01, 0.99, 50)), parents)
-                low, middle, high = np.quantile(unbounded(drawn, *node.limits(parents)), [0.16, 0.5, 0.84])
-                if 0 < high - low < 2 * _VAGUE:
-                    values[number], centres[at], sds[at] = drawn, middle, (high - low) / 2
-            if number in rough and sds[at] > 0.5 and node.lower < rough[number] < node.upper:
-                centres[at], sds[at] = unbounded(rough[number], *node.limits(parents)), 0.8
-        return Mixture(np.ones(1), centres[None], np.diag(sds**2)[None])
+            if node.is_free and sds[at := self.outer.index(number)] > 0.5 and node.lower < variance < node.upper:
+                centres[at], sds[at] = unbounded(variance, *node.limits(())), 0.8
+        return Mixture.around(np.append(centres, -0.6), np.append(sds, 0.8))
 
     def learn(self, points: np.ndarray, values: np.ndarray, weights: np.ndarray) -> None:
         """Linearise from now on about the states that these draws lead one to expect at each point."""
-        paths = values[:, len(self.nodes) :]
-        self._near = Surface.fitted(points[:, :-1], paths, weights)
-        if self._drawn > _HARD:
-            self._nearer = Surface.fitted(points, paths, weights)
+        self._near = Surface.fitted(points, values[:, len(self.columns) :], weights)
 
     def _shocked_values(self, years: slice, shocks: np.ndarray, values: Sequence[Any]) -> np.ndarray:
         """Each year's r or catch error, as the quantile of its prior that the shock is of the standard normal."""
@@ -137,24 +132,24 @@ class WeightedStates:
 
         return Chain((np.log(np.ravel(history.initial_depletion)), variances[0]), step, near[:count], near[count:])
 
-    def _smoother(self, values: Sequence[Any], history: History, near: np.ndarray) -> Smoother:
-        chain, family = self._chain(values, history, near), self.member.model.errors
-        errors = variances = np.empty(shape := (len(self._of_states), near.shape[1]))
+    def _smoother(self, values: Sequence[Any], points: np.ndarray) -> Smoother:
+        history = self.member.history(values)
+        chain, family = self._chain(values, history, self._near(points)), self.member.model.errors
+        errors = variances = np.empty(shape := (len(self._of_states), len(points)))
         if self.member.stock.indices:
             errors = _by_row(history.at(chain.path.T).index_errors(), *shape)
             variances = _by_row(history.index_variances, *shape)
         views = Views(self._of_states, self._of_levels, errors, 1 / variances, self._priors)
-        return Smoother(chain, views if family is LOGNORMAL else views.shaped_like(family.log_density))
+        if family is not LOGNORMAL:
+            views = views.shaped_like(family.log_density)
+        return Smoother(chain, views.with_view(-1, points[:, -1] - chain.path[-1], _AIM_SD**-2))
 
     def _draw(self, values: list[Any], points: np.ndarray, rng: np.random.Generator) -> tuple[np.ndarray, ...]:
         """States and shocks, and the log density of those and of the other nodes, which it puts among the `values`."""
         for number in self.shocked.values():
             values[number] = 1.0
-        history = self.member.history(values)
-        smoother = self._smoother(values, history, self._near(points[:, :-1]))
-        levels, of_levels = smoother.draw_levels(points[:, -1], rng)
-        if self._nearer:
-            smoother = self._smoother(values, history, self._nearer(points))
+        smoother = self._smoother(values, points)
+        levels, of_levels = smoother.draw_levels(rng)
         states, shocks, of_states = smoother.draw_states(levels, rng)
         density = (of_levels + of_states - (0 if self.member.q else smoother.level_density(levels, states)))[:, None]
         for number, level in zip(self.levels, levels, strict=False):
@@ -168,16 +163,18 @@ class WeightedStates:
         return states.T, shocks.T, density
 
     def _weigh(self, points: np.ndarray, rng: np.random.Generator) -> Batch:
-        graph, member, columns = self.posterior.graph, self.member, np.ascontiguousarray(points.T)[:, :, None]
+        graph, member, columns = self.member.graph, self.member, np.ascontiguousarray(points.T)[:, :, None]
         values, log_jacobian = GraphCoordinates(graph).values(dict(zip(self.outer, columns, strict=False)), NUMPY)
         states, shocks, log_proposal = self._draw(values, points, rng)
         history = member.history(values).at(states)
         log_posterior = log_jacobian + graph.log_prior(values) + member.log_density(values, history) - log_proposal
+        log_posterior += LOGNORMAL.log_density(points[:, -1:] - states[:, -1:], _AIM_SD**2)
         status, zeros = history.moment(slice(-1, None), history.mean_r), np.zeros((len(points), 1))
         watched = np.log(np.hstack([status[name] + zeros for name in self.watched]) + 1e-300)
-        return Batch(log_posterior[:, 0], np.hstack([*(value + zeros for value in values), states, shocks]), watched)
+        return Batch(
+            log_posterior[:, 0], np.hstack([*(values[at] + zeros for at in self.columns), states, shocks]), watched
+        )
 
     def weigh(self, points: np.ndarray, rng: np.random.Generator) -> Batch:
-        self._drawn += len(points)
         parts = np.array_split(points, min(len(points) * max(self._of_states.shape) // _CELLS + 1, len(points)))
         return Batch(*map(np.concatenate, zip(*(self._weigh(part, rng) for part in parts), strict=True)))

@@ -63,11 +63,19 @@ def resampling(function: str, expansion: float, drawn: int, effective: float) ->
     )
 
 
-smoother = (
-    "Importance sampling took {drawn:,} independent draws, with an effective sample size of {effective:,.0f}: the "
-    "parameters from adapted mixtures of multivariate t distributions, and the states from a linearised smoother. Each "
-    "was weighted by the model's exact density."
-)
+def smoother(stocks: int, drawn: int, effective: float) -> str:
+    counts = f"{drawn:,} draws, with an effective sample size of {effective:,.0f}"
+    if stocks > 1:
+        counts = f"up to {drawn:,} draws for each stock, with an effective sample size of at least {effective:,.0f}"
+    words = (
+        f"Importance sampling took {counts}: the parameters from adapted mixtures of multivariate t distributions, and "
+        "the states from a linearised smoother. Each was weighted by the model's exact density."
+    )
+    return (
+        words if stocks == 1 else f"{words} The shared parameters were drawn likewise, from their marginal posterior."
+    )
+
+
 handed_over = "Importance sampling could not vouch for the ends of the intervals, so MCMC took its place."
 
 # The samplers' checks
@@ -77,6 +85,10 @@ earlier_run = (
     "fit the data: try other seeds."
 )
 end_error = "An interval end of {name:parameter} has a Monte Carlo error of {error:.1%} of the interval's width."
+thin_tail = (
+    "An interval end of {name:parameter} lies in a long thin tail, and has a Monte Carlo error of {error:.2f} "
+    "posterior standard deviations."
+)
 divergent = (
     "{count} of {draws:,} draws ended a divergent path. The sampler may have missed part of a tail, which makes an "
     "interval too narrow."
