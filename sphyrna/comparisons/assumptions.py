@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from sphyrna.comparisons.plan import Plan, fits_the_model
+from sphyrna.comparisons.plan import Plan
 from sphyrna.estimators.registry import ASSUMPTIONS, estimator_named
 from sphyrna.estimators.running import refit
 from sphyrna.model.model import Model
@@ -77,7 +77,7 @@ def screened(plan: Plan, fits: Sequence[Fit]) -> list[Fit]:
     models, found = {stock.name: model for stock, model in plan.cases}, []
     for fit in fits:
         model, test, estimator = models[fit.subject], plan.tests.get(fit.subject), estimator_named(fit.estimator)
-        stated = list(_stated(test, model)) if test and fits_the_model(estimator) and not fit.failure else []
+        stated = list(_stated(test, model)) if test and estimator.fits_the_model and not fit.failure else []
         above = _highest_depletion(fit, bool(estimator.tool) or "initial_depletion" not in model.unstated)
         flags = {"assumption rejected": stated, "far above K": above}
         flag = next((flag for flag, checks in flags.items() if any(check.status == "fail" for check in checks)), "")

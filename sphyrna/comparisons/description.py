@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from sphyrna.comparisons.plan import Plan, fits_the_model
+from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.tables import by_subject
 from sphyrna.estimators.outputs.dating import status_time_of
 from sphyrna.inputs.stocks.stock import year_spans
@@ -48,7 +48,7 @@ def _without_equations(model: Model, tool: str = "") -> str:
 
 def _paragraphs(plan: Plan, model: Model) -> Iterator[str]:
     """What a report's equations do not show."""
-    if any(fits_the_model(estimator) for estimator in plan.estimators):
+    if any(estimator.fits_the_model for estimator in plan.estimators):
         fixed = {name: model.fixed(name) for name, prior in model.priors if prior.is_fixed and prior.source != "model"}
         yield joined(Finding("description.fixed", values=fixed, is_multilevel="r" in fixed), _options(model))
     elif plan.has_own_model:

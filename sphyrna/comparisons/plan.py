@@ -46,11 +46,6 @@ _STUDY_WIDE_OPTIONS = ("share", "r_hierarchy", "compare_structures")
 _HYPERPRIORS = ("r_cv", "r_variance", "K_max", "K_max_cv", "q_cv")
 
 
-def fits_the_model(estimator: Estimator) -> bool:
-    """Whether it fits the study's model, as the equations of a report give it."""
-    return not (estimator.tool or estimator.is_own or estimator.is_shortcut)
-
-
 def model_of(stock: Stock, settings: StudySettings, largest_catch: float | None = None) -> Model:
     """The study's model for one of its stocks."""
     own = settings.stocks.get(stock.name, StockSettings())

@@ -72,6 +72,11 @@ class Estimator:
         return self.paradigm == "unknown"
 
     @property
+    def fits_the_model(self) -> bool:
+        """Whether it fits the study's model, as the equations of a report give it."""
+        return not (self.tool or self.is_own or self.is_shortcut)
+
+    @property
     def breadth(self) -> tuple[bool, ...]:
         """Sorts estimators from those that allow for least uncertainty to those that allow for most."""
         kind = self.is_bayesian, self.paradigm == "likelihood", not self.is_own

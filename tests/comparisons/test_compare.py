@@ -8,9 +8,10 @@ from scipy import stats
 from scipy.optimize import minimize
 
 import sphyrna
-from sphyrna.comparisons.compare.verdict import verdict
+from sphyrna.comparisons.compare.verdict import caveat, verdict
 from sphyrna.estimators import registry
 from sphyrna.estimators.estimator import Estimator
+from sphyrna.model.building import build_model
 from sphyrna.reporting.document import Document
 from sphyrna.reporting.layout import Tabled
 from sphyrna.results.fit import Estimate, Fit
@@ -158,6 +159,30 @@ def test_a_tools_priors_and_bounds_cannot_hide_it_either(estimator):
     result = sphyrna.compare(NOISE, estimators=estimator, fit={"target_ess": 50, "chains": 2, "bootstrap": 20})
     assert result.verdict.startswith("These data cannot tell how large")
     assert ("Bayesian figures" in result.verdict) == (estimator == "jabba")
+    assert f"and not a tool's. For {estimator}, the interval of K is " in result.verdict
+
+
+@pytest.mark.parametrize(
+    ("K", "priors", "flag", "said"),
+    [
+        ((100, 300), (), "", None),
+        ((100, 300), ("n", "alpha", "beta"), "", None),
+        ((100, 300), ("n", "r"), "", "is 100 to 300, with the help of its priors."),
+        ((100, 300), (), "not converged", "is 100 to 300."),
+        ((100, 1600), (), "", "is 100 to 1,600."),
+        ((100, math.nan), (), "", "is open or was not found."),
+    ],
+)
+def test_a_tools_own_intervals_overrule_the_test_of_another_model(K, priors, flag, said):
+    stock = example("albacore")
+    rows = Estimate("K", 200, *K), Estimate("MSY", 20, 15, 25)
+    table = pd.DataFrame([*((name, "spict") for name in priors), ("F", "stabilise")], columns=["parameter", "source"])
+    fits = [Fit("spict", stock.name, rows, tables={"priors": table}, flag=flag)]
+    fits.append(Fit("likelihood", stock.name, flag="not determined"))
+    model = build_model(stock)
+    assert caveat(stock, model, fits, is_of_tools=False)
+    lines = caveat(stock, model, fits, is_of_tools=True)
+    assert f"For spict, the interval of K {said}" in lines[0].text if said else not lines
 
 
 @pytest.mark.parametrize(

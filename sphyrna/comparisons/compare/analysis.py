@@ -70,7 +70,9 @@ def caveats(plan: Plan, fits: Sequence[Fit], runner: Runner) -> dict[str, list[S
             text = Finding("verdict.cannot_tell", stock=stock.name, catch_only=names)
             found[stock.name] = [Statement("verdict", text, stock.name)]
         else:
-            found[stock.name] = caveat(*plan.estimators[0].case(stock, model), grouped[stock.name])
+            found[stock.name] = caveat(
+                *plan.estimators[0].case(stock, model), grouped[stock.name], not plan.has_own_model
+            )
     return found
 
 

@@ -7,17 +7,17 @@ from typing import Any
 import numpy as np
 
 from sphyrna.comparisons.compare.concerns import limits_reached
-from sphyrna.comparisons.plan import fits_the_model
 from sphyrna.comparisons.tables import estimate_of, status_year
 from sphyrna.estimators.registry import estimator_named
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
 from sphyrna.model.quantities import CHANCES
 from sphyrna.results.analysis import Statement
-from sphyrna.results.finding import Finding
+from sphyrna.results.finding import Finding, joined
 from sphyrna.results.fit import Check, Fit
 
 SURE = 0.9
+_NOT_OF_SIZE = ("n", "alpha", "beta")
 
 
 def status_interval_checks(fit: Fit) -> list[Check]:
@@ -32,17 +32,13 @@ def status_interval_checks(fit: Fit) -> list[Check]:
     return checks
 
 
-def _K_is_unbounded(fit: Fit) -> bool:
-    intervals = fit.tables["intervals"]
-    return bool(((intervals["quantity"] == "K") & (intervals["upper_status"] == "open")).any())
-
-
 def _why_size_is_unknown(fits: Sequence[Fit]) -> str:
     """Judged by the fits that have no priors to lean on, if there are any. It is empty if the size is known."""
     if undetermined := [fit for fit in fits if fit.flag == "not determined"]:
         checks = [check for fit in undetermined for check in fit.checks]
         return Finding("verdict.runs_off", limits=limits_reached(checks))
-    if any("AIC" in fit.statistics and _K_is_unbounded(fit) for fit in fits):
+    intervals = [fit.tables["intervals"] for fit in fits if "AIC" in fit.statistics]
+    if any(len(own.query("quantity == 'K' and upper_status == 'open'")) for own in intervals):
         return Finding("verdict.any_size")
     if all(estimator_named(fit.estimator).is_bayesian for fit in fits):
         checks = [check for fit in fits for check in fit.checks if check.check == "posterior_to_prior_width_K"]
@@ -50,14 +46,31 @@ def _why_size_is_unknown(fits: Sequence[Fit]) -> str:
     return ""
 
 
-def caveat(stock: Stock, model: Model, fits: Sequence[Fit]) -> list[Statement]:
-    """One statement if the data do not determine the stock's size, else none.
+def _leans_on_priors(fit: Fit) -> bool:
+    """Priors on the curve's shape or the ratios of errors, and those that steady a search, say nothing of size."""
+    priors = fit.tables.get("priors")
+    return priors is not None and len(priors.query("source != 'stabilise' and parameter not in @_NOT_OF_SIZE")) > 0
 
-    That a shortcut fails is no fault of the data.
+
+def _tells_size(fit: Fit) -> bool:
+    """Whether a sound fit puts both K and MSY within a factor of ten, from the data alone."""
+    rows = estimate_of(fit, "K"), estimate_of(fit, "MSY")
+    return not (fit.flag or _leans_on_priors(fit)) and all(row.upper < 10 * row.lower for row in rows)
+
+
+def caveat(stock: Stock, model: Model, fits: Sequence[Fit], is_of_tools: bool) -> list[Statement]:
+    """One statement if the data do not determine the stock's size, else none. A shortcut's failure is no sign of that.
+
+    In a run of tools alone the test is of another model than theirs, so their own intervals may overrule it.
     """
     finished = [fit for fit in fits if not (fit.failure or estimator_named(fit.estimator).is_shortcut)]
-    if not (why := _why_size_is_unknown(finished)):
+    tools = [fit for fit in finished if is_of_tools and estimator_named(fit.estimator).tool]
+    why = _why_size_is_unknown(finished)
+    if not why or any(map(_tells_size, tools)):
         return []
+    if tools and why != _why_size_is_unknown(tools):
+        found = {fit.estimator: (fit["K"].lower, fit["K"].upper, _leans_on_priors(fit)) for fit in tools}
+        why = joined(why, Finding("verdict.beside_tools", intervals=found))
     may_have_been_fished = model.fixed("initial_depletion") == 1 and any(f.flag == "not determined" for f in finished)
     text = Finding(
         "verdict.cannot_tell",
@@ -133,7 +146,7 @@ def _from_residuals(fits: Sequence[Fit]) -> list[Finding]:
 def which_to_trust(subject: str, fits: Sequence[Fit]) -> list[Statement]:
     """What the residuals and the priors say about each estimator's assumptions."""
     sound = {estimator_named(fit.estimator): fit for fit in fits if not fit.flag}
-    exact = [fit for estimator, fit in sound.items() if fits_the_model(estimator) and not estimator.process_error]
+    exact = [fit for estimator, fit in sound.items() if estimator.fits_the_model and not estimator.process_error]
     lines = _from_residuals(exact) if exact else []
     swayed = {
         fit.estimator: check.note

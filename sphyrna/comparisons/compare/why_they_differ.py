@@ -15,7 +15,7 @@ from typing import cast
 import numpy as np
 import pandas as pd
 
-from sphyrna.comparisons.plan import Plan, fits_the_model
+from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.tables import estimate_of
 from sphyrna.engines.controls import Controls
 from sphyrna.estimators import registry
@@ -68,7 +68,7 @@ class Step:
 
 def _legs(plan: Plan) -> list[Leg]:
     """From one of Sphyrna's own estimators, the state-space fit if it was run, through each tool in turn."""
-    own = [estimator for estimator in plan.estimators if fits_the_model(estimator)]
+    own = [estimator for estimator in plan.estimators if estimator.fits_the_model]
     first = [STATE_SPACE] if STATE_SPACE in own else own[-1:]
     return list(itertools.pairwise([*first, *(estimator for estimator in plan.estimators if estimator.tool)]))
 
@@ -197,7 +197,7 @@ def steps_of(plan: Plan, stock: Stock, model: Model, fits: Sequence[Fit]) -> lis
             stops = [(change, sound.get(f"{target} {place}")) for place, change in enumerate(between)]
             steps += _along([("", found[source.name]), *stops, (last, found[target.name])], (source, target))
     made = [estimator for estimator in plan.estimators if estimator.name in found]
-    for source in [estimator for estimator in made if fits_the_model(estimator)][:1]:
+    for source in [estimator for estimator in made if estimator.fits_the_model][:1]:
         steps += [
             Step(Finding("differences.shortcut"), found[source.name], found[own.name], (source, own))
             for own in made

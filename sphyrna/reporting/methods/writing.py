@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
-from sphyrna.comparisons.plan import STRUCTURES, fits_the_model, model_of
+from sphyrna.comparisons.plan import STRUCTURES, model_of
 from sphyrna.errors import InputError
 from sphyrna.estimators.estimator import Estimator
 from sphyrna.estimators.registry import STRUCTURE_VARIANTS, estimator_named
@@ -166,7 +166,7 @@ def _equations(analysis: Analysis, groups: Sequence[Group], described: Sequence[
 def _production_model(analysis: Analysis) -> Iterator[Passage]:
     """The equations, for the estimators that fit the study's model. The others are only named."""
     estimators, groups = estimators_of(analysis), _groups(analysis)
-    described = [own for own in estimators if fits_the_model(own) and own.runs != "step" and groups]
+    described = [own for own in estimators if own.fits_the_model and own.runs != "step" and groups]
     if described and all(own.opens_unstated for own in described):
         yield from _equations(analysis, [(stocks, model.opened()) for stocks, model in groups], described)
     elif described:
@@ -178,7 +178,7 @@ def _production_model(analysis: Analysis) -> Iterator[Passage]:
             text = f"The estimator {own} fits the model of {own.tool} ({_SOURCES[own.tool]})."
             yield say(f"{text} The equations above do not apply to it." if described else text)
             yield from effort.observations(own.name, groups)
-        elif described and not fits_the_model(own):
+        elif described and not own.fits_the_model:
             yield say("The equations above are not a description of the estimator {}.", own.name)
 
 

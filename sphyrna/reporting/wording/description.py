@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 from sphyrna.model.history import EARLY_PROCESS_SD
+from sphyrna.reporting.wording.names import parameter_words
 from sphyrna.reporting.wording.phrases import listed, span
 
 effort = "Effort: {name} ({years})."
@@ -53,8 +54,9 @@ def curve(tool: str, label: str, equation: str, Bmsy_K: float | None) -> str:
 
 
 def fixed(values: dict[str, float], is_multilevel: bool = False) -> str:
-    text = f"Fixed values: {listed(f'{name} = {value:g}' for name, value in values.items())}." if values else ""
-    return f"{text} In a hierarchical fit the fixed r is r_mean, about which r varies." if is_multilevel else text
+    stated = [f"{parameter_words(name)} = {value:g}" for name, value in values.items()]
+    text = f"Fixed values: {listed(stated)}." if stated else ""
+    return f"{text} In a hierarchical fit the fixed r is the mean about which r varies." if is_multilevel else text
 
 
 def _catch_sd(sd: float | list[float]) -> str:
@@ -73,7 +75,8 @@ def _creep(share: float | str) -> str:
 
 
 def _soft_bounds(bounds: dict[str, list[float]]) -> str:
-    return f"Soft bounds held on {listed(f'{name} ({low:g} to {high:g})' for name, (low, high) in bounds.items())}."
+    ranges = (f"{parameter_words(name)} ({low:g} to {high:g})" for name, (low, high) in bounds.items())
+    return f"Soft bounds held on {listed(ranges)}."
 
 
 OPTIONS: dict[str, Callable[[Any], str]] = {

@@ -16,6 +16,8 @@ _PARAMETERS = {
     "process_variance": "the process variance",
     "sigma": "the SD of observation error",
     "sigma_process": "the SD of process error",
+    "observation_sd": "the SD of observation error",
+    "process_sd": "the SD of process error",
     "effort_variance": "the variance of effort",
     "variance": "the residual variance",
     "q": "catchability",

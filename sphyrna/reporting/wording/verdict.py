@@ -30,6 +30,14 @@ def runs_off(limits: list[str]) -> str:
     return "Without priors, the data give no finite best fit."
 
 
+def beside_tools(intervals: dict[str, list[Any]]) -> str:
+    text = "That test fits the study's own model with observation error only, and not a tool's."
+    for tool, (lower, upper, leans_on_priors) in intervals.items():
+        found = f"is {number(lower)} to {number(upper)}" if lower <= upper else "is open or was not found"
+        text += f" For {tool}, the interval of K {found}{', with the help of its priors' if leans_on_priors else ''}."
+    return text
+
+
 def cannot_tell(
     stock: str, why: str = "", has_priors: bool = False, unfished_in: int | None = None, catch_only: Sequence[str] = ()
 ) -> str:
