@@ -25,6 +25,16 @@ def test_the_callers_settings_go_over_the_files(tmp_path):
     assert (settings.model, settings.seed) == ({"production": "fox", "errors": "gamma"}, 3)
 
 
+@pytest.mark.parametrize(("creep", "kept"), [(0, []), ("0", []), (0.02, ["creep_indices"])])
+def test_a_changed_creep_displaces_what_belonged_to_the_old_one(tmp_path, creep, kept):
+    (tmp_path / "study.toml").write_text(
+        'data = "hake"\n[model]\ncreep = "estimate"\ncreep_indices = "CPUE"\n'
+        '[priors]\ncreep_factor = {dist = "lognormal", median = 1, sdlog = 0.01}\n'
+    )
+    settings = Study.load(tmp_path / "study.toml", {"model": {"creep": creep}}).settings
+    assert (sorted(settings.model), settings.priors) == (["creep", *kept], {})
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
