@@ -27,14 +27,8 @@ def check_limit(subject: str, count: float, limit: int, unit: str) -> None:
         )
 
 
-def check_shape(subject: str, rows: int, columns: int) -> None:
-    """Refuse a table with too many rows, columns or cells."""
+def check_shape(subject: str, rows: int, columns: int, *, is_sheet: bool = False) -> None:
+    """Refuse a table with too many rows, columns or cells. Those of a sheet take more memory."""
     check_limit(subject, columns, MAX_COLUMNS, "columns")
     check_limit(subject, rows, MAX_ROWS, "rows")
-    check_limit(subject, rows * columns, MAX_CELLS, "cells")
-
-
-def check_workbook_shape(subject: str, rows: int, columns: int) -> None:
-    """Likewise for a sheet, whose cells take more memory."""
-    check_limit(subject, rows * columns, MAX_WORKBOOK_CELLS, "cells")
-    check_shape(subject, rows, columns)
+    check_limit(subject, rows * columns, MAX_WORKBOOK_CELLS if is_sheet else MAX_CELLS, "cells")

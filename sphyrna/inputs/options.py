@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_origin
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationInfo, field_validator
 
@@ -21,9 +21,7 @@ class TableOptions(BaseModel):
     sheet: str | None = Field(default=None, description="Workbook sheet to read, by name or by position from 1.")
     encoding: str | None = Field(default=None, description="Text encoding, such as cp1250, if the file is not Unicode.")
     delimiter: str | None = Field(default=None, description="Column separator: one character, or tab or space.")
-    decimal: Literal["point", "comma"] | None = Field(
-        default=None, description="Decimal mark, where 1.234 is ambiguous."
-    )
+    decimal: Literal["point", "comma"] | None = Field(default=None, description="Decimal mark, if 1.234 is ambiguous.")
     header_row: str | None = Field(
         default=None, pattern=r"^[1-9][0-9]{0,6}$", description="Row of the column names, from 1."
     )
@@ -40,8 +38,11 @@ class TableOptions(BaseModel):
         if info.field_name == "where" and isinstance(value, dict):
             listed = {name: kept if isinstance(kept, list | tuple) else [kept] for name, kept in value.items()}
             return tuple(f"{name}={one}" for name, kept in listed.items() for one in kept)
-        is_list = cls.model_fields[str(info.field_name)].annotation == tuple[str, ...]
-        return (value,) if is_list and isinstance(value, str | int | float) else value
+        if get_origin(cls.model_fields[str(info.field_name)].annotation) is not tuple:
+            return value
+        if value is None:
+            return ()
+        return (value,) if isinstance(value, str | int | float | Path) else value
 
 
 class ReadOptions(TableOptions):
@@ -56,60 +57,35 @@ class ReadOptions(TableOptions):
     catch_scale: dict[str, Annotated[float, Field(gt=0)]] = Field(
         default_factory=dict, description="Multipliers that bring catch columns to one unit, such as discards_kg=0.001."
     )
-    fleet: str | None = Field(
-        default=None, description="Column of fleets, where each has its own catch rows, to be summed."
-    )
+    fleet: str | None = Field(default=None, description="Column of fleets, whose rows of catch are to be summed.")
     fleets: tuple[str, ...] = Field(default=(), description="The only fleets of that column to add up.")
-    blank_catch_as_zero: bool = Field(
-        default=False, description="Read a blank as zero where another fleet has a catch."
-    )
-    indices: tuple[str, ...] = Field(
-        default=(), description="The only columns, or series, to use as abundance indices."
-    )
+    blank_catch_as_zero: bool = Field(default=False, description="Read a blank as zero if another fleet has a catch.")
+    indices: tuple[str, ...] = Field(default=(), description="The only columns, or series, to use as indices.")
     ignore: tuple[str, ...] = Field(default=(), description="Columns, or series, to leave out.")
     effort: tuple[str, ...] = Field(
         default=(), description="Column of effort, or one per catch column; catch divided by effort becomes an index."
     )
-    stock: tuple[str, ...] = Field(
-        default=(), description="Columns that together name the stock, such as species,region."
-    )
+    stock: tuple[str, ...] = Field(default=(), description="Columns that name the stock, such as species,region.")
     stocks: tuple[str, ...] = Field(default=(), description="The only stocks to read.")
     skip_unusable: bool = Field(default=False, description="Leave out the stocks that cannot be used, and list them.")
     series: tuple[str, ...] = Field(default=(), description="Long layout: columns that together name the index.")
     value: str | None = Field(default=None, description="Long layout: column of index values.")
-    se: str | None = Field(
-        default=None, description="Column of log-scale standard errors, for a long layout or one index."
-    )
-    cv: str | None = Field(
-        default=None, description="Column of coefficients of variation, for a long layout or one index."
-    )
+    se: str | None = Field(default=None, description="Long layout or one index: column of log-scale standard errors.")
+    cv: str | None = Field(default=None, description="Long layout or one index: column of CVs.")
     se_scale: Literal["log", "natural"] | None = Field(
         default=None, description="Whether standard errors and deviations are on the log scale or in the index's unit."
     )
     limit_level: float | None = Field(
         default=None, ge=0.5, lt=1, description="Take errors from confidence limits of this level, such as 0.95."
     )
-    index_file: tuple[Path, ...] = Field(
-        default=(), description="Separate files of indices, joined to the catches on year."
-    )
-    index_sheet: str | None = Field(
-        default=None, description="Sheet of indices, in the index file or the catch workbook."
-    )
-    se_file: Path | None = Field(
-        default=None, description="Separate file of log-scale standard errors, a column per index."
-    )
-    se_sheet: str | None = Field(
-        default=None, description="Sheet of standard errors, in their file or the catch workbook."
-    )
+    index_file: tuple[Path, ...] = Field(default=(), description="Files of indices, joined to the catches on year.")
+    index_sheet: str | None = Field(default=None, description="Sheet of indices, in the index or catch file.")
+    se_file: Path | None = Field(default=None, description="File of log-scale standard errors, a column per index.")
+    se_sheet: str | None = Field(default=None, description="Sheet of standard errors, in the SE or catch file.")
     zero_as_missing: bool = Field(default=False, description="Treat index values of zero as missing.")
     timing: dict[str, Annotated[float, Field(ge=0, le=1)]] = Field(
         default_factory=dict, description="Fraction of the year gone when an index is measured, such as survey=0.5."
     )
-
-    @field_validator("index_file", mode="before")
-    @classmethod
-    def _accept_one_file(cls, value: Any) -> Any:
-        return (value,) if isinstance(value, str | Path) else () if value is None else value
 
     @field_validator("years", mode="before")
     @classmethod

@@ -32,6 +32,8 @@ _ANIMALS = vocabulary(
     "yft bet skj alb swo bft bsh sma had hke ple pok"
 )
 _UNIT = vocabulary("unit units uom unidad unidades unidade unite unites")
+# With these, a unit is a place or a boat.
+_NO_MEASURE = vocabulary("management stock area sampling fishing spatial survey stat")
 _CODES = (99, 999, 9999, 99999, 999999, 9.99, 99.9, 99.99, 999.9, 999.99, 9999.9, 9999.99, 888, 8888, 998, 9998)
 _MOST_CATEGORIES = 50
 
@@ -75,7 +77,7 @@ def refuse_mixtures(table: Table, columns: Collection[str], apart: str, *, speci
             raise mixture(table, column, levels, "several species, which would be analysed as one", apart)
         named = {UNITS.get(level.casefold(), level.casefold()) for level in levels}
         if len(named) > 1 and (_UNIT.intersection(words(column)[-1:]) or named <= {*UNITS.values(), "in", "g"}):
-            if _UNIT.intersection(words(column)) and _is_other_unit(column):
+            if _UNIT.intersection(words(column)) and _NO_MEASURE.intersection(words(column)):
                 continue
             raise mixture(table, column, levels, "several units, which would be taken for one", apart)
 
@@ -86,11 +88,6 @@ def mixture(table: Table, column: str, levels: list[str], problem: str, apart: s
         f"Column '{column}' of {table.name} shows {problem}: {quoted(levels, 6)}. Choose one with "
         f"--where '{column}={levels[0]}', {apart} '{column}', or give --pool '{column}'."
     )
-
-
-def _is_other_unit(column: str) -> bool:
-    """Whether a unit is a place or a boat rather than a measure."""
-    return bool(vocabulary("management stock area sampling fishing spatial survey stat").intersection(words(column)))
 
 
 def _holds_species(column: str, levels: list[str]) -> bool:
@@ -112,7 +109,7 @@ def _names_animal(label: str) -> bool:
 
 def coded(values: np.ndarray, factor: float) -> np.ndarray:
     """Mark codes such as 999 that are `factor` times any other value, or far commoner than any other."""
-    is_code = np.isin(values, _CODES)
+    is_code = looks_like_code(values)
     rest = values[~is_code & (values > 0)]
     found = np.zeros(len(values), dtype=bool)
     if not is_code.any() or len(rest) < 2:

@@ -73,7 +73,7 @@ def test_layout(read, rows, options):
     ("rows", "options", "message"),
     [
         (PLAIN.replace(",20,", ",,"), {}, "catch .* missing in 2002"),
-        (PLAIN.replace("2003", "2006"), {}, "skips 2003–2005"),
+        (PLAIN.replace("2003", "2006"), {}, "missing in 2003–2005"),
         (PLAIN.replace("2003", "2002"), {}, "more than one row for 2002"),
         (PLAIN.replace(",20,", ",-20,"), {}, "'catch' .* negative .* 2002"),
         *[(PLAIN.replace(",3 ", f",{code} "), {}, f"2002.*--missing={code} .*read.missing") for code in (-1, -9, -999)],
@@ -110,7 +110,7 @@ def test_layout(read, rows, options):
         ("year,catch,cpue,b 2001,9,4,2~kt 2002,9,3,4~kt 2003,9,2,3~kt", {}, "'b' holds numbers with text"),
         ("year,catch,cpue,year,catch 2001,1,2,2003,3 2002,1,2,2004,3", {}, "'catch 2' years of its own"),
         ("year,catch,a,b,time 2001,1,2,3,2001.5", {}, "'time' .* may or may not be those of 'a', 'b'"),
-        (CATCH, {"index_file": "time,cpue 2001.25,4 2001.75,3"}, "more than one time in 2001"),
+        (CATCH, {"index_file": "time,cpue 2001.25,4 2001.75,3"}, "more than one row for 2001.*each season"),
         ("year,catch,effort 2001,1,0 2002,1,1", {}, "'effort' .* zero in 2001"),
         ("year,catch,cpue,cpue_cv 2001,1,2,25 2002,1,2,30", {}, "percentages"),
         ("year,catch,cpue,survey_cv 2001,1,2,0.2", {}, "a column that is not there"),

@@ -33,20 +33,14 @@ def in_one_unit(records: Records, catches: list[str], catch: np.ndarray) -> np.n
         if not (differs := given & (units != first).to_numpy()).any():
             continue
         factors = (units.map(_TONNES) / first.map(_TONNES)).to_numpy(dtype=float)
-        records.refuse(
-            column,
-            differs & np.isnan(factors),
-            f"gives the catch in {quoted(dict.fromkeys(labels[given]))}, which changes",
-            " and cannot be converted. Bring the catches to one unit, or if they are in one already, leave the column "
-            f"out with {option('ignore')}.",
-        )
+        problem = f"gives the catch in {quoted(dict.fromkeys(labels[given]))}, which changes"
+        leave_out = f"leave the column out with {option('ignore')}."
+        fix = f" and cannot be converted. Bring the catches to one unit, or if they are in one already, {leave_out}"
+        records.refuse(column, differs & np.isnan(factors), problem, fix)
         converted = np.where(differs, catch * factors, catch)
         if column in table.free() and _leap(records, converted) > _leap(records, catch) + 1:
-            fix = (
-                f", but the catches do not change with it. If it is their unit all the same, give {_as_unit(column)}; "
-                f"if not, leave it out with {option('ignore')}."
-            )
-            records.refuse(column, differs, "changes its unit", fix)
+            fix = f", but the catches do not change with it. If it is their unit, give {_as_unit(column)}; if not, "
+            records.refuse(column, differs, "changes its unit", fix + leave_out)
         table.assign(column, "unit", "of the catch")
         table.note(
             f"catches in {quoted(dict.fromkeys(labels[differs]))} are converted to "
@@ -69,11 +63,8 @@ def check_catch_breaks(records: Records, catch: np.ndarray) -> None:
     steps = np.abs(np.where(groups[1:] == groups[:-1], np.diff(logs), np.nan))
     is_lone = (steps[:-2] < 0.5) & (np.abs(steps[1:-1] - 3) < 0.5) & ~(steps[2:] > 0.5)
     if len(steps) > 2 and is_lone.any():
-        rows = np.isin(np.arange(len(catch)), order[np.flatnonzero(is_lone) + 2])
-        records.table.note(
-            f"the catch changes about a thousandfold in {records.when(rows)}, and is used as it "
-            "is. Check that its unit does not change there."
-        )
+        when = records.when(np.isin(np.arange(len(catch)), order[np.flatnonzero(is_lone) + 2]))
+        records.table.note(f"the catch changes about a thousandfold in {when}, and is used as it is. Check its unit.")
 
 
 def _leap(records: Records, catch: np.ndarray) -> float:
@@ -89,19 +80,16 @@ def _unit(label: str) -> str:
 
 def _is_unit_of(table: Table, column: str, owners: list[str]) -> bool:
     """Whether a column of text holds the unit of `owners`, going by its name or else by its place."""
-    if table.has_values(column) and not headers.UNIT.intersection(tokens(column)):
-        return False
-    labels = {_unit(str(cell)) for cell in table.distinct(column)[1]} - {""}
-    if not headers.UNIT.intersection(tokens(column)) and not (labels and labels <= _TONNES.keys() | UNITS.values()):
-        return False
+    if not headers.UNIT.intersection(tokens(column)):
+        labels = set() if table.has_values(column) else {_unit(str(cell)) for cell in table.distinct(column)[1]} - {""}
+        if not labels or not labels <= _TONNES.keys() | UNITS.values():
+            return False
     rest = set(tokens(column)) - headers.UNIT
-    numeric = [name for name in table.columns if table.has_values(name) and name not in table.having("year", "time")]
-    numeric = [name for name in numeric if name != column]
+    others = {column, *table.having("year", "time")}
+    numeric = [name for name in table.columns if table.has_values(name) and name not in others]
     if by_name := [name for name in numeric if rest.intersection(tokens(name))]:
         return bool(set(by_name) & set(owners))
-    names = list(table.columns)
-    before = [name for name in numeric if names.index(name) < names.index(column)]
-    return (before[-1:] or numeric[:1] or [""])[0] in owners
+    return (table.before(column, numeric)[-1:] or numeric[:1] or [""])[0] in owners
 
 
 def label_columns(records: Records) -> list[str]:
@@ -111,9 +99,8 @@ def label_columns(records: Records) -> list[str]:
         role, note = table.roles.get(column, ("ignored", ""))
         if role != "ignored" or note == ASKED or len(cells := table.distinct(column)[1]) == 1:
             continue
-        if not table.has_values(column) or (
-            len(cells) <= min(4, len(table.rows) / 2) and is_whole(records.glance(column))
-        ):
+        are_few = len(cells) <= min(4, len(table.rows) / 2)
+        if not table.has_values(column) or (are_few and is_whole(records.glance(column))):
             found.append(column)
     return found
 
@@ -125,8 +112,6 @@ def refuse_breaks(
 
     An index `may_part` in two there, which a catch or an effort may not.
     """
-    if not labels:
-        return
     table, (order, groups) = records.table, records.sequence
     known = values[order] > 0
     rows, groups = order[known], groups[known]
@@ -180,8 +165,6 @@ def _question(
     fix = f"If '{series}' is then another index, part it with {_parting(records, column, owner)}."
     if not may_part:
         fix = f"Bring the numbers to one unit, or if that column gives the catch's unit, give {_as_unit(column)}."
-    return records.refusal(
-        here,
-        f"Column '{column}' of {records.table.name} {change} in {records.when(here)}{leap}. "
-        f"{fix} If the numbers are right as one series, give {option('ignore', repr(column))}.",
-    )
+    place = f"Column '{column}' of {records.table.name} {change} in {records.when(here)}{leap}"
+    keep = f"If the numbers are right as one series, give {option('ignore', repr(column))}."
+    return records.refusal(here, f"{place}. {fix} {keep}")

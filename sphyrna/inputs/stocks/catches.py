@@ -7,13 +7,13 @@ import numpy as np
 
 from sphyrna.errors import InputError
 from sphyrna.inputs.limits import MAX_YEARS, check_limit
-from sphyrna.inputs.options import ReadOptions, option
+from sphyrna.inputs.options import option
 from sphyrna.inputs.stocks import headers
 from sphyrna.inputs.stocks.breaks import in_one_unit
 from sphyrna.inputs.stocks.fleets import ByFleet, Yearly, accept_blanks, parts_beside, sum_fleets, without_sums
 from sphyrna.inputs.stocks.given import named
 from sphyrna.inputs.stocks.keys import value_column
-from sphyrna.inputs.stocks.records import Records, StockError
+from sphyrna.inputs.stocks.records import Records, too_many
 from sphyrna.inputs.stocks.stock import year_spans
 from sphyrna.inputs.tables.cells import outlying_code
 from sphyrna.inputs.tables.names import key, matches, quoted, unit
@@ -72,20 +72,19 @@ def catches_from_columns(main: Records, *, has_indices: bool) -> tuple[Catches, 
     for column in columns:
         table.assign(column, "catch", "summed" if len(columns) > 1 else "")
     for column in columns:
+        # All have the same rows, but each may have a value without a year.
         rows = main.dated(column, own_times=False)
     given = ~np.isnan(rows.glance(columns[0]))
     if rows.series is None and (partial := given & (rows.fractions > 0)).any() and (given & ~partial).any():
         fix = "A catch is that of a whole year. Give an index's own times a column of their own."
         raise rows.table.refusal(table.having("year")[0], partial, "has no year", fix)
-    scales = _scales(table, columns, options)
+    scales = _scales(table, columns, options.catch_scale)
     catch = in_one_unit(rows, columns, _row_catches(rows, columns, scales))
     totals, fleets = _yearly(rows, catch)
     own = [name for name in table.having("sdfac") if set(table.owners[name]) & set(columns)]
     own += [name for name in table.numeric() if headers.is_catch_multiplier(name, columns)]
     if len(own) > 1:
-        raise InputError(
-            f"{table.name} has {quoted(own)} for one catch. Leave all but one out with {option('ignore')}."
-        )
+        raise too_many(table, own, "the multipliers of the catch")
     sdfac = _multipliers(rows, table.assign(own[0], "sdfac", "of the catch", columns[:1])) if own else {}
     return Catches(totals, fleets or _shared_out(rows, catch, parts or columns, scales), sdfac), rows, catch
 
@@ -117,9 +116,9 @@ def _recognise_catch(records: Records, has_indices: bool) -> tuple[list[str], li
     raise InputError(f"{problem} Name the column, or the fleets' columns to add up, with {option('catch', 'A,B')}.")
 
 
-def _scales(table: Table, columns: list[str], options: ReadOptions) -> dict[str, float]:
+def _scales(table: Table, columns: list[str], asked: dict[str, float]) -> dict[str, float]:
     scales = {}
-    for name, scale in options.catch_scale.items():
+    for name, scale in asked.items():
         if len(found := matches(name, columns)) != 1:
             raise InputError(f"'{name}' is not among the catches, {quoted(columns)}. Correct {option('catch_scale')}.")
         scales[table.assign(found[0], "catch", f"multiplied by {scale:g}")] = scale
@@ -159,25 +158,21 @@ def _yearly(records: Records, catch: np.ndarray) -> tuple[Yearly, ByFleet]:
 
 def _multipliers(records: Records, column: str) -> Yearly:
     values = np.nan_to_num(records.multipliers(column, "catch"))
-    return _one_a_year(
-        records.select(values > 0), values[values > 0], f"multipliers of the catch in '{column}'", "Give one."
-    )
+    given = values > 0
+    return _one_a_year(records.select(given), values[given], f"multipliers of the catch in '{column}'", "Give one.")
 
 
 def _one_a_year(records: Records, values: np.ndarray, noun: str, fix: str) -> Yearly:
     """Values by stock and year, which may be repeated or blank in a year's other rows, but may not differ there."""
     found: Yearly = defaultdict(dict)
-    for row, (stock, year, value) in enumerate(
-        zip(records.stocks, records.years.tolist(), values.tolist(), strict=True)
-    ):
+    for stock, year, value in zip(records.stocks, records.years.tolist(), values.tolist(), strict=True):
         earlier = found[stock].get(year, np.nan)
         if np.isnan(earlier):
             found[stock][year] = value
         elif not np.isnan(value) and value != earlier:
-            when = records.when(np.arange(len(values)) == row)
-            raise StockError(
-                f"{records.table.name} gives two {noun} for {when}: {earlier:g} and {value:g}. {fix}", [stock]
-            )
+            rows = (records.stocks == stock) & (records.years == year)
+            problem = f"gives two {noun} for {records.when(rows)}: {earlier:g} and {value:g}"
+            raise records.refusal(rows, f"{records.table.name} {problem}. {fix}")
     return found
 
 
@@ -200,20 +195,15 @@ def catch_series(stock: str, catches: dict[int, float], file: str) -> tuple[rang
     first, last = min(catches), max(catches)
     check_limit(f"Stock '{stock}', from {first} to {last},", last - first + 1, MAX_YEARS, "years")
     years = range(min(known), max(known) + 1)
-    fix = f"0 where nothing was caught, or choose unbroken years with {option('years', 'FIRST-LAST')}."
-    if skipped := year_spans(year for year in years if year not in catches):
+    if lacking := year_spans(set(years) - set(known)):
         raise InputError(
-            f"The year column of {file} skips {skipped} for '{stock}'. "
-            f"Add a row with the catch of every year, with {fix}"
+            f"The catch in {file} is missing in {lacking} for '{stock}'. Give every year a row with its catch, an "
+            f"estimate, or 0 where nothing was caught; or choose unbroken years with {option('years', 'FIRST-LAST')}."
         )
-    if blank := year_spans(year for year in years if np.isnan(catches[year])):
-        raise InputError(f"The catch in {file} is missing in {blank} for '{stock}'. Fill in an estimate, or {fix}")
     notices = []
-    if outside := [year for year in catches if year not in years]:
-        notices.append(
-            f"Catch is blank in {year_spans(outside)}, so the catch record runs from {years[0]} to {years[-1]}, "
-            f"and status refers to {years[-1]}."
-        )
+    if outside := year_spans(catches.keys() - known):
+        span = f"runs from {years[0]} to {years[-1]}, and status refers to {years[-1]}"
+        notices.append(f"Catch is blank in {outside}, so the catch record {span}.")
     if code := outlying_code([catches[year] for year in years]):
         notices.append(
             f"Catch is {code:g} in {year_spans(year for year in years if catches[year] == code)}, far above all other "

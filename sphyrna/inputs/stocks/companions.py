@@ -10,7 +10,7 @@ from sphyrna.inputs.options import ReadOptions, option
 from sphyrna.inputs.stocks import headers
 from sphyrna.inputs.stocks.given import ASKED, ERRORS
 from sphyrna.inputs.stocks.headers import added_to, is_bare, owners_named, qualifier, tokens
-from sphyrna.inputs.stocks.records import Records, ratio, same_blanks, typical
+from sphyrna.inputs.stocks.records import Records, ratio, same_blanks, too_many, typical
 from sphyrna.inputs.tables.names import matches, quoted, vocabulary
 from sphyrna.inputs.tables.table import Table
 
@@ -22,6 +22,7 @@ _QUANTILE = re.compile(r"[xqplu]?(?:0?25|0?5|10|90|95|975|0025|005|0975|095)")
 # No index is known only to within a factor of e^6; such errors are percentages or in the index's unit.
 _IMPLAUSIBLE_ERROR = 3.0
 _LOG = vocabulary("log ln selog logse sdlog logsd lnse seln")
+_SCALES = {"log": "on the log scale", "natural": "in the index's own unit"}
 _MEANINGS = {
     "cv": "converted to a log-scale standard error",
     "se": "read as a log-scale standard error",
@@ -36,7 +37,10 @@ def find_companions(records: Records, columns: list[str], others: list[str]) -> 
     subjects = [name for name in everything if name in others or not _is_plainly_companion(name)]
     for column in columns:
         kind, rest = qualifier(column)
-        rivals = [name for name in subjects if name != column and not (kind and _is_twin(name, rest))]
+        rivals = [name for name in subjects if name != column]
+        if kind:
+            # Beside "cpue (lower)", "cpue (upper)" says something else of the same column.
+            rivals = [name for name in rivals if not qualifier(name)[0] or qualifier(name)[1] != rest]
         if error := headers.error_of(column):
             present = [name for name in records.table.columns if name != column]
             owners = matches(error[1], rivals) or matches(error[1], present) or owners_named(rest, rivals)
@@ -52,10 +56,10 @@ def find_companions(records: Records, columns: list[str], others: list[str]) -> 
             # SPiCT's sdlogI is that of its one index, whatever the index is called.
             if len(owners) == 1 or is_bare(rest) or rest == ("i",) or kind == "sdfac":
                 found[column] = kind, owners[0] if len(owners) == 1 else ""
-        elif joined := next((name for name in _near(rivals, everything, column) if _kind_added(column, name)), None):
-            kind = _kind_added(column, joined)
-            if kind not in _LIMITS or _limited(records, column, kind, [joined]):
-                found[column] = kind, joined
+        else:
+            kind, owner = _run_together(column, rivals, everything)
+            if kind and (kind not in _LIMITS or _limited(records, column, kind, [owner])):
+                found[column] = kind, owner
     for lower, middle, upper in brackets(records, [name for name in everything if name not in found]):
         if {lower, upper} <= set(columns) and all(_names_a_limit(name, middle) for name in (lower, upper)):
             found |= {lower: ("lower", middle), upper: ("upper", middle)}
@@ -96,19 +100,13 @@ def _is_plainly_companion(name: str) -> bool:
     return bool(headers.error_of(name)) or kind == "sdfac" or (bool(kind) and is_bare(rest))
 
 
-def _kind_added(name: str, other: str) -> str:
-    """The kind of a name that is run together with another's, as ``CPUECV`` is."""
-    return headers.KINDS.get(added_to(name, other), "")
-
-
-def _is_twin(name: str, rest: tuple[str, ...]) -> bool:
-    """Whether a name says something else of the same column, as ``cpue (upper)`` does beside ``cpue (lower)``."""
-    return bool(qualifier(name)[0]) and qualifier(name)[1] == rest
-
-
-def _near(names: list[str], everything: list[str], column: str) -> list[str]:
+def _run_together(column: str, rivals: list[str], everything: list[str]) -> tuple[str, str]:
+    """The kind and the owner of a column whose name is run together with that of one nearby, as ``CPUECV`` is."""
     place = everything.index(column)
-    return [name for name in everything[max(place - 4, 0) : place + 5] if name in names]
+    for name in everything[max(place - 4, 0) : place + 5]:
+        if name in rivals and (kind := headers.KINDS.get(added_to(column, name))):
+            return kind, name
+    return "", ""
 
 
 def _names_a_limit(name: str, owner: str) -> bool:
@@ -184,8 +182,7 @@ def _owner_by_place(table: Table, column: str, found: Companions, indices: list[
             f"there. Rename it <index>_{found[column][0]}, leave it out with {option('ignore')}, or list it in "
             f"{option('indices')}."
         )
-    names = list(table.columns)
-    before = [name for name in indices if names.index(name) < names.index(column)]
+    before = table.before(column, indices)
     covered = {owner for own, owner in found.values() if own == found[column][0]}
     if not indices or not is_used:
         return (before or indices or [""])[-1]
@@ -212,10 +209,7 @@ def errors_of(records: Records, owner: str, index: np.ndarray) -> np.ndarray | N
     given["se"] += given.pop("natural se")
     for kind, columns in given.items():
         if len(columns) > 1:
-            raise InputError(
-                f"Both '{columns[0]}' and '{columns[1]}' of {table.name} give the {kind.upper()} of '{owner}'. "
-                f"Leave one out with {option('ignore')}."
-            )
+            raise too_many(table, columns, f"the {kind.upper()} of '{owner}'")
     limits, errors = given["lower"] + given["upper"], given["cv"] + given["se"]
     for column in errors if limits else errors[1:]:
         other = "confidence limits" if limits else "a CV"
@@ -248,6 +242,7 @@ def log_errors(records: Records, kind: str, column: str, owner: str, index: np.n
                 f"own unit, or use {option('ignore')}."
             )
         table.notices.append(f"Column {problem}, so those years carry almost no weight.")
+    # The plots of the columns find the index by the start of this note.
     table.roles[column] = (kind, f"of '{owner}', {'in percent, ' if in_percent else ''}{_MEANINGS[kind]}")
     return values if kind == "se" else np.sqrt(np.log1p(values**2))
 
@@ -265,18 +260,14 @@ def _scale(records: Records, kind: str, column: str, errors: np.ndarray, index: 
     mine, theirs = records.levels(errors, index)
     scales = len(mine) >= 4 and (mine - theirs).std() < 0.9 * mine.std()
     # Published assessments have used such errors as they stand, so only those of an unlikely size are converted.
-    if (size > _IMPLAUSIBLE_ERROR and share < 0.7) or (scales and not 0.02 < size < 0.8):
+    is_natural = (size > _IMPLAUSIBLE_ERROR and share < 0.7) or (scales and not 0.02 < size < 0.8)
+    if is_natural or scales or (not 0.02 < size < 1.2 and size <= _IMPLAUSIBLE_ERROR):
+        taken, other = ("natural", "log") if is_natural else ("log", "natural")
         table.note(
-            f"'{column}' is about {share:.0%} of its index, and is read as a standard error in the "
-            f"index's own unit. If it is on the log scale, give {option('se_scale', 'log')}."
+            f"'{column}' is about {share:.0%} of its index, and is read as a standard error {_SCALES[taken]}. "
+            f"If it is {_SCALES[other]}, give {option('se_scale', other)}."
         )
-        return "natural se"
-    if scales or (not 0.02 < size < 1.2 and size <= _IMPLAUSIBLE_ERROR):
-        table.note(
-            f"'{column}' is read as a log-scale standard error, but is about {share:.0%} of its index "
-            f"and may be in the index's own unit. If it is, give {option('se_scale', 'natural')}."
-        )
-    return "se"
+    return "natural se" if is_natural else "se"
 
 
 def _from_limits(records: Records, limits: list[str], owner: str, index: np.ndarray) -> np.ndarray:
@@ -287,12 +278,8 @@ def _from_limits(records: Records, limits: list[str], owner: str, index: np.ndar
             f"{option('roles')}, or leave this one out with {option('ignore')}."
         )
     lower, upper = map(table.numbers, limits)
-    if (outside := (lower > index) | (upper < index)).any():
-        raise records.refusal(
-            outside,
-            f"'{owner}' of {table.name} is not between its limits {quoted(limits)} in {records.when(outside)}. "
-            f"Correct them, or leave them out with {option('ignore')}.",
-        )
+    fix = f". Correct them, or leave them out with {option('ignore')}."
+    records.refuse(owner, (lower > index) | (upper < index), f"is not between its limits {quoted(limits)}", fix)
     width = 2 * NormalDist().inv_cdf((1 + level) / 2)
     positive = np.where(lower > 0, lower, np.nan)
     logged = np.log(upper / positive) / width

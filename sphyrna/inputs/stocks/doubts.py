@@ -76,8 +76,8 @@ def index_doubts(records: Records, candidates: list[str], settled: list[str], ca
     names = [name for name in records.table.columns if name in {*candidates, *settled}]
     doubts = {}
     for lower, middle, upper in brackets(records, names):
-        for side, column in (("lower", lower), ("upper", upper)):
-            if {lower, upper} <= set(candidates):
+        if {lower, upper} <= set(candidates):
+            for side, column in (("lower", lower), ("upper", upper)):
                 reason = f"keeps to one side of '{middle}' as its {side} confidence limit would"
                 doubts[column] = Doubt(reason, f"{side} of {middle}")
     for place, column in enumerate(names):
@@ -110,10 +110,8 @@ def error_doubts(records: Records, found: Companions, indices: list[str]) -> dic
             code = differing[0][1]
             is_code = len(code) == 2 and code.upper() in index and kind.upper() in column
             if (kind == "se" and code in _COMPASS) or (is_code and not _may_be_error(records, column, owner or index)):
-                reason = (
-                    f"may be an index like '{index}', or may be an error with the role '{kind} of {owner or index}'"
-                )
-                doubts[column] = Doubt(reason, "index")
+                role = f"{kind} of {owner or index}"
+                doubts[column] = Doubt(f"may be an index like '{index}', or an error with the role '{role}'", "index")
     return doubts
 
 
@@ -204,25 +202,21 @@ def _as_effort(records: Records, column: str, others: list[str], catch: np.ndarr
     if others:
         return None
     # More effort takes more fish, but less for each unit; and the catch repeats effort's changes from year to year.
-    steps = records.changes(values, catch)
+    steps = records.changes(values, catch)[0]
     saturates = records.correlation(values, catch) > 0.6 and records.correlation(values, rate) < -0.3
     leads = records.moves_with(values, catch, 3.5)
-    is_smoother = leads and records.changes(rate)[0].std() < 0.6 * steps[0].std()
-    if (is_smoother and records.correlation(values, rate) < 0) or (saturates and (leads or _climbs(values, steps[0]))):
+    is_smoother = leads and records.changes(rate)[0].std() < 0.6 * steps.std()
+    climbs = is_whole(values) and steps.sum() > 0 and 4 * (steps > 0).sum() >= 3 * len(steps)
+    if (is_smoother and records.correlation(values, rate) < 0) or (saturates and (leads or climbs)):
         return Doubt("rises and falls with the catch, as fishing effort would", "effort")
     return None
-
-
-def _climbs(values: np.ndarray, steps: np.ndarray) -> bool:
-    return is_whole(values) and steps.sum() > 0 and 4 * (steps > 0).sum() >= 3 * len(steps)
 
 
 def _is_smaller(records: Records, column: str, other: str) -> bool:
     """Whether a column has the size of the other's error, on the log scale or in its unit."""
     values, theirs = records.glance(column), records.glance(other)
-    return same_blanks(values, theirs) and (
-        0.01 < typical(ratio(values, theirs)) < 0.65 or 0.02 < typical(values) < 0.65
-    )
+    is_small = 0.01 < typical(ratio(values, theirs)) < 0.65 or 0.02 < typical(values) < 0.65
+    return is_small and same_blanks(values, theirs)
 
 
 def _by_name(records: Records, column: str, others: list[str]) -> Doubt | None:

@@ -51,7 +51,7 @@ def apply_roles(table: Table, options: ReadOptions, *, owners_elsewhere: bool = 
             continue
         role, owners = _parse(table, column, stated[column], owners_elsewhere)
         rivals = ("se", "cv") if role in ERRORS else ("indices",) if role == "index" else (role,)
-        if any(name in COLUMN_OPTIONS and set(named(listed(options, name), taken)) for name in rivals):
+        if any(name in COLUMN_OPTIONS and named(listed(options, name), taken) for name in rivals):
             table.assign(column, "ignored", ASKED)
         elif role in COLUMN_OPTIONS and role not in ERRORS and not owners:
             changes.setdefault(role, []).append(column)

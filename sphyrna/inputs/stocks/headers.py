@@ -94,7 +94,9 @@ def is_catch_multiplier(name: str, catches: Collection[str] = ()) -> bool:
 
 def is_time(name: str) -> bool:
     """Whether a name is that of years or times, rather than of something for each year."""
-    return (key(name) in YEAR | YEAR_LIKE or bool(_TIME.intersection(tokens(name)))) and not _is_yearly(name)
+    if "/" in name or _RATE.intersection(words(name)) or ("(" in name and key(name) not in _TIME | YEAR_LIKE):
+        return False
+    return key(name) in YEAR | YEAR_LIKE or bool(_TIME.intersection(tokens(name)))
 
 
 def time_rest(name: str) -> tuple[str, ...]:
@@ -105,13 +107,7 @@ def time_rest(name: str) -> tuple[str, ...]:
     return () if all(map(str.isdigit, rest)) else rest
 
 
-def is_time_of_catch(name: str) -> bool:
-    """Whether a name is that of the catch's years."""
-    return key(name) in ("timec", "yearc") or is_catch(" ".join(time_rest(name)))
-
-
 def is_total(name: str) -> bool:
-    """Whether a name is that of a total catch."""
     found = set(bare_words(name))
     return bool(found & _TOTAL) and found <= _TOTAL | CATCH | _LANDINGS | {"grand", "all", "fleets"}
 
@@ -145,12 +141,10 @@ def may_be_other_quantity(name: str) -> bool:
 
 
 def is_effort(name: str) -> bool:
-    """Whether a name is that of fishing effort."""
     return bool(_EFFORT.intersection(words(name))) and not is_index(name)
 
 
 def is_index(name: str) -> bool:
-    """Whether a name says that it is an abundance index."""
     found = {word.rstrip("0123456789") for word in words(name)}
     return bool(found & _INDEX) or (bool(found & (CATCH | _LANDINGS)) and _is_rate(name))
 
@@ -223,10 +217,6 @@ def added_to(name: str, other: str) -> str:
         return ""
     added = whole.removeprefix(part) if whole.startswith(part) else whole.removesuffix(part)
     return added if sum(map(str.isalpha, added)) > 1 or added in ("l95", "u95", "l", "u") else ""
-
-
-def _is_yearly(name: str) -> bool:
-    return "/" in name or bool(_RATE.intersection(words(name))) or ("(" in name and key(name) not in _TIME | YEAR_LIKE)
 
 
 def _is_rate(name: str) -> bool:

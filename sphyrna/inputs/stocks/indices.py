@@ -1,7 +1,7 @@
-"""Gather the values of the indices, with their errors and times, from any number of wide or long tables."""
+"""Gather the indices, with their errors and times, beside the catches, from any number of wide or long tables."""
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from itertools import repeat
 from typing import Literal, TypeAlias
@@ -11,11 +11,13 @@ import numpy as np
 from sphyrna.errors import InputError
 from sphyrna.inputs.options import option
 from sphyrna.inputs.stocks import headers
-from sphyrna.inputs.stocks.breaks import INDEX_JUMP, label_columns, refuse_breaks
+from sphyrna.inputs.stocks.breaks import INDEX_JUMP, check_catch_breaks, label_columns, refuse_breaks
+from sphyrna.inputs.stocks.catches import Catches, catch_rows, catches_from_columns, catches_from_series
 from sphyrna.inputs.stocks.companions import errors_of, log_errors
 from sphyrna.inputs.stocks.given import ERRORS, OWNED_ROLES, listed, named
 from sphyrna.inputs.stocks.headers import owners_named, qualifier
 from sphyrna.inputs.stocks.keys import value_column
+from sphyrna.inputs.stocks.layouts import Part
 from sphyrna.inputs.stocks.records import Records, StockError, ratio
 from sphyrna.inputs.stocks.roles import choose_indices, choose_series
 from sphyrna.inputs.tables.names import matches, quoted
@@ -26,30 +28,17 @@ Kind: TypeAlias = Literal["value", "se", "sdfac", "fraction"]
 
 @dataclass
 class Observations:
-    """Index values, with their log-scale standard errors, multipliers of those, and fractions of the year.
+    """Index values, with their log-scale standard errors, multipliers of those, and fractions of the year."""
 
-    Attributes
-    ----------
-    series
-        By stock, then by kind and index, and then by year.
-    offered
-        The names of all columns and series, used or not.
-    renamed
-        Those that were read as indices under other names.
-    """
-
+    # By stock, then by kind and index, and then by year.
     series: dict[str, dict[tuple[Kind, str], dict[int, float]]] = field(default_factory=lambda: defaultdict(dict))
+    # The names of all columns and series, used or not; and of those that were read as indices under other names.
     offered: set[str] = field(default_factory=set)
     renamed: set[str] = field(default_factory=set)
 
     def names(self, kind: Kind = "value") -> list[str]:
         """The indices, of any stock, that have numbers of one kind."""
         return list(dict.fromkeys(name for own in self.series.values() for its, name in own if its == kind))
-
-    def values_at(self, records: Records, name: str) -> np.ndarray:
-        """The values of an index in the stocks and years of other rows; in a long table, of each row's series."""
-        rows = _keys(records, name, slice(None))
-        return np.array([self.series[stock].get(("value", index), {}).get(year, np.nan) for stock, index, year in rows])
 
     def add(self, kind: Kind, records: Records, name: str, values: np.ndarray) -> None:
         """Add a column of numbers, which in a long table belong to each row's series."""
@@ -74,7 +63,32 @@ def _keys(records: Records, name: str, rows: np.ndarray | slice) -> Iterator[tup
     return zip(records.stocks[rows], names, records.years[rows].tolist(), strict=False)
 
 
-def gather_indices(
+def gather(parts: list[Part], keyed: list[Records]) -> tuple[Catches, Observations]:
+    """The catches and the indices of all stocks."""
+    main = keyed[0]
+    separate = [records for part, records in zip(parts, keyed, strict=True) if part.holds == "index"]
+    if main.options.fleets and main.options.fleet is None:
+        raise InputError(f"{option('fleets')} needs the column of fleets. Name it with {option('fleet')}.")
+    if (is_catch := catch_rows(main)).any():
+        catches, rest = catches_from_series(main, is_catch)
+        found = _gather_indices(rest, catches.beside(rest), is_melted=True)
+    else:
+        catches, rows, catch = catches_from_columns(main, has_indices=not separate)
+        efforts = _effort_columns(main, has_indices=not separate)
+        if main.options.fleet is None:
+            check_catch_breaks(rows, catch)
+        found = _gather_indices(main, catches.beside(main), only_named=bool(separate))
+        _add_catch_rates(found, rows, catch, efforts)
+    _add_index_tables(found, separate)
+    for part, records in zip(parts, keyed, strict=True):
+        if part.holds == "se":
+            _add_error_table(found, records)
+        else:
+            found.offered.update(records.table.columns)
+    return catches, found
+
+
+def _gather_indices(
     records: Records, catch: np.ndarray, *, only_named: bool = False, is_melted: bool = False
 ) -> Observations:
     """A table's indices, with whatever belongs to them. With `only_named`, take only those the user listed."""
@@ -137,10 +151,7 @@ def _gather_series(found: Observations, records: Records, value: str, catch: np.
             _add_errors(found, own, kind, value, owner)
         table.note(f"the series '{name}' is read as the {kind.upper()} of '{owner}'.")
     if unused := table.numeric():
-        table.notices.append(
-            f"{table.name} is read in the long layout, with values from '{value}'. "
-            f"The numbers in {quoted(unused, 30)} are not used."
-        )
+        table.note(f"the layout is long, with values from '{value}'. The numbers in {quoted(unused, 30)} are not used.")
 
 
 def _belongs_to(name: str, present: list[str]) -> tuple[str, str] | None:
@@ -166,13 +177,15 @@ def _add_index(found: Observations, records: Records, name: str, values: np.ndar
 
 
 def _add_errors(found: Observations, records: Records, kind: str, column: str, owner: str) -> None:
-    found.add("se", records, owner, log_errors(records, kind, column, owner, found.values_at(records, owner)))
+    rows = _keys(records, owner, slice(None))
+    values = np.array([found.series[stock].get(("value", name), {}).get(year, np.nan) for stock, name, year in rows])
+    found.add("se", records, owner, log_errors(records, kind, column, owner, values))
 
 
-def effort_columns(main: Records, *, has_indices: bool) -> list[str]:
+def _effort_columns(main: Records, *, has_indices: bool) -> list[str]:
     """The columns that the user named as effort, or else one that is named so and stands in place of an index."""
     table, options = main.table, main.options
-    columns: Iterable[str] = (table.find(name, "effort") for name in options.effort)
+    columns = [table.find(name, "effort") for name in options.effort]
     if not options.effort and has_indices and not options.indices and main.series is None:
         efforts = [column for column in table.numeric() if headers.is_effort(column)]
         others = table.having("index") or [column for column in table.numeric() if not headers.why_not_index(column)]
@@ -180,7 +193,7 @@ def effort_columns(main: Records, *, has_indices: bool) -> list[str]:
     return [table.assign(column, "effort") for column in columns]
 
 
-def add_catch_rates(found: Observations, rows: Records, total: np.ndarray, efforts: list[str]) -> None:
+def _add_catch_rates(found: Observations, rows: Records, total: np.ndarray, efforts: list[str]) -> None:
     """Make an index of the `total` catch divided by one effort, or of each column of catch divided by its own."""
     table, options = rows.table, rows.options
     if len(efforts) > 1 and len(efforts) != len(options.catch):
@@ -200,9 +213,9 @@ def add_catch_rates(found: Observations, rows: Records, total: np.ndarray, effor
         table.note(f"{made} is {source} divided by '{column}', not standardized.")
 
 
-def add_index_tables(found: Observations, tables: list[Records]) -> None:
+def _add_index_tables(found: Observations, tables: list[Records]) -> None:
     """Add the indices of each table. Those that share a name with another table's take their file's name too."""
-    gathered = [gather_indices(records, np.full(len(records.years), np.nan)) for records in tables]
+    gathered = [_gather_indices(records, np.full(len(records.years), np.nan)) for records in tables]
     counts = Counter(name for own in gathered for name in own.names())
     for records, own in zip(tables, gathered, strict=True):
         table, options = records.table, records.options
@@ -215,6 +228,7 @@ def add_index_tables(found: Observations, tables: list[Records]) -> None:
         for name, new in renamed.items():
             table.note(f"'{name}' is also in another file, so here it is called '{new}'.")
             if name in table.having("index"):
+                # The plots of the columns find the series by this note.
                 table.assign(name, "index", f"named '{new}'")
         found.offered |= own.offered
         found.renamed |= own.renamed | renamed.keys()
@@ -223,7 +237,7 @@ def add_index_tables(found: Observations, tables: list[Records]) -> None:
                 found.extend(table.name, stock, kind, renamed.get(name, name), yearly)
 
 
-def add_error_table(found: Observations, records: Records) -> None:
+def _add_error_table(found: Observations, records: Records) -> None:
     """Add a separate table of standard errors, matched to the indices by name and year."""
     table, indices = records.table, found.names()
     records.refuse_repeats()
@@ -251,7 +265,6 @@ def add_error_table(found: Observations, records: Records) -> None:
 
 
 def no_index(table: Table) -> InputError:
-    """The refusal of a table that should have given an index."""
     notes = [(name, table.roles[name][1]) for name in table.having("ignored") if table.has_values(name)]
     reasons = "".join(f" '{name}' is not used: {note}." for name, note in notes[:5] if note)
     return InputError(

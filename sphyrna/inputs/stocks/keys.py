@@ -127,11 +127,12 @@ def _year_column(table: Table, options: ReadOptions, times: list[str]) -> str:
         return table.require(None, "year", headers.YEAR, headers.YEAR_LIKE)
     places = {column: place for place, column in enumerate(table.columns)}
     catches = named(options.catch, table.columns) or list(filter(headers.is_catch, table.free()))
-    of_catch = [column for column in times if headers.is_time_of_catch(column)]
+    rests = {column: " ".join(headers.time_rest(column)) for column in times}
+    of_catch = [column for column in times if key(column) in ("timec", "yearc") or headers.is_catch(rests[column])]
     usual = plain or [column for column in times if key(column) in headers.YEAR_LIKE and catches]
-    before = [column for column in times if catches and places[column] < places[catches[0]]]
+    before = table.before(catches[0], times) if catches else []
     # Tables side by side each start with their years, so a table's own are the last before its catch.
-    own = [column for column in before if not headers.time_rest(column)]
+    own = [column for column in before if not rests[column]]
     if len(own) > 1 and places[own[-1]] > places[own[-2]] + 1:
         usual = own[-1:]
     elif usual and usual[0] not in before:
@@ -157,7 +158,8 @@ def _with_series(records: Records) -> Records:
 def _series_column(records: Records) -> list[str]:
     """The column, if there is one, whose name and labels show the table to be long."""
     table = records.table
-    columns = [name for name in table.free() if key(name) in headers.SERIES and _holds_names(table, name)]
+    texts = [name for name in table.free() if key(name) in headers.SERIES and not table.has_values(name)]
+    columns = [name for name in texts if any(map(is_text, table.columns[name]))]
     values = [name for name in table.free() if key(name) in headers.VALUE and name not in columns]
     errors = [name for name in table.free() if headers.error_of(name) in (("se", ""), ("cv", ""))]
     # A remark such as source = "logbooks" beside a wide table must not split its index in two.
@@ -171,14 +173,8 @@ def _series_column(records: Records) -> list[str]:
     if table.having("index"):
         return []
     if len(columns) > 1:
-        raise InputError(
-            f"In {table.name}, any of {quoted(columns)} could name the index. Choose with {option('series')}."
-        )
+        raise InputError(f"Any of {quoted(columns)} in {table.name} could name the index. Give {option('series')}.")
     return columns
-
-
-def _holds_names(table: Table, column: str) -> bool:
-    return not table.has_values(column) and any(map(is_text, table.columns[column]))
 
 
 def _parts_one_column(records: Records, column: str, repeats: bool) -> bool:

@@ -82,16 +82,15 @@ def _for_further_table(table: Table, part: str, of_indices: list[Table], options
 def _stock_labels(table: Table, options: ReadOptions) -> np.ndarray:
     """Each row's stock, or empty strings if the table has no stock column."""
     columns = [table.find(name, "stock") for name in options.stock]
-    columns = columns or list(filter(None, [table.recognise(None, "stock", headers.STOCK)]))
+    if not columns and (column := table.recognise(None, "stock", headers.STOCK)):
+        columns = [column]
     if not columns:
         return np.full(len(table.rows), "", dtype=object)
     stocks = table.joined_labels([table.assign(column, "stock") for column in columns])
-    check_limit(table.name, len(set(stocks)), MAX_STOCKS, "stocks")
-    if len(names := set(stocks)) > 1 and (totals := sorted(filter(headers.is_grand_total, names))):
-        table.note(
-            f"{quoted(totals)} is read as a stock of its own. If it is the sum of the others, choose among them with "
-            f"{option('stocks')}."
-        )
+    names = set(stocks)
+    check_limit(table.name, len(names), MAX_STOCKS, "stocks")
+    if len(names) > 1 and (totals := quoted(sorted(filter(headers.is_grand_total, names)))):
+        table.note(f"{totals} is read as a stock of its own. If it is the others' sum, choose with {option('stocks')}.")
     return stocks
 
 

@@ -9,23 +9,13 @@ import numpy as np
 from sphyrna.errors import InputError
 from sphyrna.inputs.limits import MAX_INDICES, MAX_YEARS, check_limit
 from sphyrna.inputs.options import ReadOptions, option
-from sphyrna.inputs.stocks.breaks import check_catch_breaks
-from sphyrna.inputs.stocks.catches import Catches, catch_rows, catch_series, catches_from_columns, catches_from_series
+from sphyrna.inputs.stocks.catches import Catches, catch_series
 from sphyrna.inputs.stocks.fleets import fleet_series
 from sphyrna.inputs.stocks.given import COLUMN_OPTIONS, listed, named
-from sphyrna.inputs.stocks.indices import (
-    Kind,
-    Observations,
-    add_catch_rates,
-    add_error_table,
-    add_index_tables,
-    effort_columns,
-    gather_indices,
-    no_index,
-)
+from sphyrna.inputs.stocks.indices import Kind, Observations, gather, no_index
 from sphyrna.inputs.stocks.keys import key_parts
 from sphyrna.inputs.stocks.layouts import Part, open_parts
-from sphyrna.inputs.stocks.records import Records, StockError
+from sphyrna.inputs.stocks.records import StockError
 from sphyrna.inputs.stocks.stock import SKIP_ADVICE, Index, Stock, year_spans
 from sphyrna.inputs.tables.cells import outlying_code
 from sphyrna.inputs.tables.names import matches, quoted, words
@@ -38,48 +28,23 @@ _Timing: TypeAlias = tuple[dict[str, float], float]
 
 @dataclass(frozen=True)
 class Reading:
-    """What was read, to be shown before anything is fitted.
+    """What was read, to be shown before anything is fitted."""
 
-    Attributes
-    ----------
-    stocks
-        In the catch table's order, each with the notices that concern it alone.
-    columns
-        Every column of every table, with what it was taken for.
-    notices
-        Sentences that concern a whole table. They are not repeated in the stocks.
-    """
-
+    # In the catch table's order, each with the notices that concern it alone.
     stocks: tuple[Stock, ...]
+    # Every column of every table.
     columns: tuple[ColumnRole, ...]
+    # Sentences that concern a whole table. They are not repeated in the stocks.
     notices: tuple[str, ...]
 
 
 def read_stocks(
     source: Source, options: ReadOptions | None = None, index_optional: bool = False, checked: bool = True
 ) -> Reading:
-    """Read catches and abundance indices.
+    """Read catches and abundance indices, and refuse whatever is invalid or ambiguous.
 
-    Parameters
-    ----------
-    source
-        A text file, a workbook or a DataFrame, with the catches and usually the indices.
-    options
-        Whatever the headers do not say.
-    index_optional
-        Whether the data may have no index at all.
-    checked
-        If False, ``skip_unusable`` keeps a stock for which it finds no index.
-
-    Returns
-    -------
-    Reading
-        The stocks hold every index year as given; `Stock.usable` leaves out what a model cannot use.
-
-    Raises
-    ------
-    InputError
-        If anything is invalid or ambiguous.
+    The stocks hold every index year as given; `Stock.usable` leaves out what a model cannot use. With `index_optional`
+    the data may have no index at all, and unless they are `checked`, ``skip_unusable`` keeps a stock that has none.
     """
     options = options or ReadOptions()
     parts = open_parts(source, options)
@@ -88,7 +53,7 @@ def read_stocks(
     while True:
         try:
             keyed = key_parts(parts, left_out)
-            catches, found = _gather(parts, keyed)
+            catches, found = gather(parts, keyed)
             break
         except (StockError, CellError) as error:
             faulty = _stocks_at_fault(error, parts)
@@ -104,31 +69,6 @@ def read_stocks(
     notices += [notice for table in tables for notice in table.notices]
     columns = tuple(role for table in tables for role in table.column_roles())
     return Reading(stocks, columns, tuple(dict.fromkeys(notices)))
-
-
-def _gather(parts: list[Part], keyed: list[Records]) -> tuple[Catches, Observations]:
-    """The catches and the indices of all stocks."""
-    main = keyed[0]
-    separate = [records for part, records in zip(parts, keyed, strict=True) if part.holds == "index"]
-    if main.options.fleets and main.options.fleet is None:
-        raise InputError(f"{option('fleets')} needs the column of fleets. Name it with {option('fleet')}.")
-    if (is_catch := catch_rows(main)).any():
-        catches, rest = catches_from_series(main, is_catch)
-        found = gather_indices(rest, catches.beside(rest), is_melted=True)
-    else:
-        catches, rows, catch = catches_from_columns(main, has_indices=not separate)
-        efforts = effort_columns(main, has_indices=not separate)
-        if main.options.fleet is None:
-            check_catch_breaks(rows, catch)
-        found = gather_indices(main, catches.beside(main), only_named=bool(separate))
-        add_catch_rates(found, rows, catch, efforts)
-    add_index_tables(found, separate)
-    for part, records in zip(parts, keyed, strict=True):
-        if part.holds == "se":
-            add_error_table(found, records)
-        else:
-            found.offered.update(records.table.columns)
-    return catches, found
 
 
 def _stocks(
@@ -179,9 +119,7 @@ def _index(
     known = {year: errors[year] for year in years if year in errors}
     largest = max(known.values(), default=0.0)
     if known and (absent := year_spans(observed.keys() - known)):
-        notices.append(
-            f"Index '{name}' has no standard error in {absent}; those years are given its largest, {largest:.3g}."
-        )
+        notices.append(f"Index '{name}' has no standard error in {absent}, and is given its largest, {largest:.3g}.")
     if unused := year_spans(errors.keys() - known):
         notices.append(f"Index '{name}' has a standard error but no value in {unused}.")
     # An index's own timing prevails over the times in its file, and those over the timing of all.
@@ -236,12 +174,8 @@ def _check_names(found: Observations, tables: list[Table], options: ReadOptions,
     """Refuse a name in an option that matched nothing, an option that changed nothing, and a reading with no index."""
     present = sorted(found.offered.union(*(table.columns for table in tables)))
     read = found.names()
-    for option_name, wanted, allowed in (
-        ("ignore", options.ignore, present),
-        ("indices", options.indices, [*read, *found.renamed]),
-        ("value", [options.value] if options.value else [], present),
-    ):
-        if unknown := [name for name in wanted if not matches(name, allowed)]:
+    for option_name, allowed in (("ignore", present), ("indices", [*read, *found.renamed]), ("value", present)):
+        if unknown := [name for name in listed(options, option_name) if not matches(name, allowed)]:
             raise InputError(
                 f"No column or series with values is called {quoted(unknown)}; there are {quoted(present, 30)}. "
                 f"Correct {option(option_name)}."
@@ -259,7 +193,7 @@ def _check_names(found: Observations, tables: list[Table], options: ReadOptions,
             )
 
 
-_OF_INDICES = ("timing", "se", "cv", "se_scale", "limit_level", "se_file", "se_sheet", "effort")
+_OF_INDICES = {"timing", "se", "cv", "se_scale", "limit_level", "se_file", "se_sheet", "effort"}
 _KEYS = "obsE under [spict], or auxiliary under [jabba]"
 
 
@@ -269,14 +203,12 @@ def read_with_efforts(source: Source, options: ReadOptions, names: Sequence[str]
         # Whoever names a table of indices means it to give one.
         return read_stocks(source, options, index_optional and not (options.index_file or options.index_sheet))
     for key in (*COLUMN_OPTIONS, "roles"):
-        given = list(options.roles) if key == "roles" else listed(options, key)
-        if both := named(names, given):
+        if both := named(names, listed(options, key)):
             raise InputError(
                 f"{quoted(both)} is named as effort to fit ({_KEYS}), and in {option(key)} too. It can have only one "
                 "use: remove one of them."
             )
-    own = {name: ReadOptions.model_fields[name].get_default(call_default_factory=True) for name in _OF_INDICES}
-    own |= {"indices": tuple(names), "zero_as_missing": True}
+    own = ReadOptions().model_dump(include=_OF_INDICES) | {"indices": tuple(names), "zero_as_missing": True}
     try:
         alone = read_stocks(source, options.model_copy(update=own), index_optional=True, checked=False)
     except InputError as error:
@@ -295,8 +227,9 @@ def read_with_efforts(source: Source, options: ReadOptions, names: Sequence[str]
     roles = {(role.file, role.column): role for role in alone.columns}
     columns = tuple(_role(role, roles.get((role.file, role.column), role), names) for role in reading.columns)
     new = [notice for notice in alone.notices if notice not in reading.notices]
-    subjects = ("zero", *(f"'{effort.name}'" for stock in stocks for effort in stock.efforts))
-    notices = [f"In reading the effort: {notice}" for notice in new if any(word in notice for word in subjects)]
+    # Those that name no effort are about the indices, which that reading left out.
+    subjects = {quoted([effort.name]) for stock in stocks for effort in stock.efforts}
+    notices = [f"In reading the effort: {notice}" for notice in new if any(name in notice for name in subjects)]
     bare = [stock.name for stock in stocks if not (stock.indices or stock.efforts)]
     if options.skip_unusable and 0 < len(bare) < len(stocks):
         notices.append(f"Left out as unusable: {quoted(bare, len(bare))}. There is neither an index nor effort.")

@@ -27,30 +27,21 @@ class StockError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    """Rows with their keys. Columns are compared on the log scale, within each stock and series.
-
-    Attributes
-    ----------
-    options
-        As they stand for this table.
-    stocks
-        Each row's stock; empty strings if the table has no stock column.
-    years, fractions
-        Each row's year, and the fraction of it gone. Where some series have their own years, a row may be `UNDATED`.
-    series
-        Each row's series in the long layout, or None in the wide one.
-    """
+    """Rows with their keys. Columns are compared on the log scale, within each stock and series."""
 
     table: Table
+    # As they stand for this table.
     options: ReadOptions
+    # Empty strings if the table has no stock column.
     stocks: np.ndarray
+    # Each row's year, and the fraction of it gone. Where some series have their own years, a row may be UNDATED.
     years: np.ndarray
     fractions: np.ndarray
+    # None in the wide layout.
     series: np.ndarray | None = None
     _glanced: dict[str, np.ndarray] = field(default_factory=dict, init=False)
 
     def select(self, kept: np.ndarray) -> Records:
-        """The rows where `kept` is true."""
         if kept.all():
             return self
         keys = self.stocks[kept], self.years[kept], self.fractions[kept]
@@ -61,9 +52,7 @@ class Records:
         table, rows = self.table, self
         own = table.having("time", of=column) if own_times else []
         if len(own) > 1:
-            raise InputError(
-                f"Both {quoted(own)} of {table.name} date '{column}'. Leave one out with {option('ignore')}."
-            )
+            raise too_many(table, own, f"the years of '{column}'")
         if own:
             years, fractions = read_times(table, own[0])
             rows = replace(self, years=years, fractions=fractions)
@@ -79,7 +68,6 @@ class Records:
         return (self.years >= self.options.year_range.start) & (self.years < self.options.year_range.stop)
 
     def refusal(self, rows: np.ndarray, message: str) -> StockError:
-        """The refusal of the stocks of some rows."""
         return StockError(message, set(self.stocks[rows]))
 
     def refuse(self, column: str, bad: np.ndarray, problem: str, fix: str) -> None:
@@ -100,31 +88,25 @@ class Records:
         """Refuse two rows for the same stock, year and series."""
         keys = [self.stocks, self.years] if self.series is None else [self.stocks, self.years, self.series]
         repeated = pd.MultiIndex.from_arrays(keys).duplicated(keep="last")
+        if not repeated.any():
+            return
+        table = self.table
+        labels = [name for name in table.free() + table.having("ignored") if not table.has_values(name)]
+        hint = f" (perhaps {quoted(labels)})" if labels else ""
+        fix = (
+            f"Remove the repeats, or name the columns that tell the rows apart{hint} with {option('stock')}, "
+            f"{option('series')} or {option('fleet')}."
+        )
         if self.fractions[repeated].any():
-            raise self.refusal(
-                repeated,
-                f"{self.table.name} has more than one time in {self.when(repeated)}, but a series has one value a "
-                "year. Make each season an index of its own, and add up each year's catches.",
-            )
-        if repeated.any():
-            labels = [
-                name for name in self.table.free() + self.table.having("ignored") if not self.table.has_values(name)
-            ]
-            hint = f" (perhaps {quoted(labels)})" if labels else ""
-            raise self.refusal(
-                repeated,
-                f"{self.table.name} has repeated years: more than one row for {self.when(repeated)}. Remove the "
-                f"repeats, or name the columns that tell the rows apart{hint} with {option('stock')}, "
-                f"{option('series')} or {option('fleet')}.",
-            )
+            fix = "A series has one value a year: make each season an index of its own, and add up each year's catches."
+        message = f"{table.name} has repeated years: more than one row for {self.when(repeated)}. {fix}"
+        raise self.refusal(repeated, message)
 
     def amounts(self, column: str, *, percent: bool = False) -> np.ndarray:
         """A column of numbers that cannot be negative, with NaN where missing."""
         values = self.table.numbers(column, percent=percent)
         codes = ",".join(f"{code:g}" for code in np.unique(values[values < 0])[:3])
-        fix = (
-            f". Correct it, or if that is a code for a missing value, give --missing={codes} (study key read.missing)."
-        )
+        fix = f". Correct it, or if that means a missing value, give --missing={codes} (study key read.missing)."
         self.refuse(column, values < 0, f"is negative ({codes})", fix)
         if (extreme := (values > 1e100) | ((values > 0) & (values < 1e-100))).any():
             raise self.table.refusal(column, extreme, "is too large or small to compute with", "Correct the cells.")
@@ -216,6 +198,12 @@ def _correlation(first: np.ndarray, second: np.ndarray) -> float:
     return float(np.corrcoef(first, second)[0, 1])
 
 
+def too_many(table: Table, columns: list[str], what: str) -> InputError:
+    """The refusal of several columns where one is wanted."""
+    fix = f"Leave all but one out with {option('ignore')}."
+    return InputError(f"Each of {quoted(columns)} in {table.name} gives {what}. {fix}")
+
+
 def typical(values: np.ndarray) -> float:
     """The median of the positive values, or NaN if there are none."""
     known = values[(values > 0) & np.isfinite(values)]
@@ -229,7 +217,6 @@ def ratio(column: np.ndarray, other: np.ndarray) -> np.ndarray:
 
 
 def is_whole(values: np.ndarray) -> bool:
-    """Whether a column holds only whole numbers."""
     known = values[~np.isnan(values)]
     return len(known) > 0 and bool((known == known.round()).all())
 

@@ -140,8 +140,7 @@ def _widened(records: Records, series: list[str], catch: np.ndarray) -> tuple[Re
 
 
 def _follows_own_years(records: Records, column: str) -> bool:
-    names = list(records.table.columns)
-    earlier = [name for name in records.table.having("time") if names.index(name) < names.index(column)]
+    earlier = records.table.before(column, records.table.having("time"))
     return any((np.abs(records.glance(name) - records.years) >= 1).any() for name in earlier)
 
 
@@ -172,10 +171,13 @@ def _assign_times(records: Records, indices: list[str]) -> None:
             _date(table, column, [])
         elif reason := _adds_nothing(records, column):
             _date(table, column, [], reason)
-        elif owners := _dated_by_name(table, column, indices):
-            _date(table, column, owners if set(owners) <= set(indices) else _no_index(table, column, owners[0]))
-        else:
+        elif not (owners := _dated_by_name(table, column, indices)):
             sides[column] = _neighbours(records, column, indices)
+        elif set(owners) <= set(indices):
+            _date(table, column, owners)
+        else:
+            _refuse_for_catch(table, column, owners[0])
+            _date(table, column, [])
     while sides:
         for column, both in sides.items():
             left, right = ([name for name in side if not table.having("time", of=name)] for side in both)
@@ -235,7 +237,8 @@ def _neighbours(records: Records, column: str, indices: list[str]) -> tuple[list
     is_shifted = bool((years != records.years)[dated].any())
     is_of_index = bool({following, *table.owners.get(following or "", ())} & set(indices))
     if is_shifted and following and not is_of_index and (filled[following] == dated).all():
-        return [], _no_index(table, column, following)
+        _refuse_for_catch(table, column, following)
+        return [], []
     fitting = [name for name in filled if name in indices and not (filled[name] & ~dated).any()]
     fitting = [name for name in fitting if (filled[name] == dated).all()] or fitting
     left, right = [name for name in before if name in fitting], [name for name in after if name in fitting]
@@ -248,14 +251,13 @@ def _neighbours(records: Records, column: str, indices: list[str]) -> tuple[list
     return left, right
 
 
-def _no_index(table: Table, column: str, owner: str) -> list[str]:
+def _refuse_for_catch(table: Table, column: str, owner: str) -> None:
     """Refuse other years for a catch or an effort; those of any other column do not matter."""
     if table.roles.get(owner, ("",))[0] in ("catch", "effort") or headers.is_catch(owner):
         raise InputError(
             f"Column '{column}' of {table.name} seems to give '{owner}' years of its own, which only an index can "
             f"have. Put catches and effort in the rows of one year column, or leave it out with {option('ignore')}."
         )
-    return []
 
 
 def _filled(table: Table, column: str) -> np.ndarray:

@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
+from itertools import compress
+from math import inf
+from typing import Any
 
 import pandas as pd
 
@@ -16,30 +19,18 @@ SKIP_ADVICE = f"Among several stocks, {option('skip_unusable')} leaves out those
 
 @dataclass(frozen=True)
 class Index:
-    """One abundance index, over the years in which it was observed.
+    """One abundance index, with its positive value in each of the increasing years in which it was observed."""
 
-    Attributes
-    ----------
-    name
-        The user's name for it. Stocks that share a survey share this name.
-    years, values
-        Increasing calendar years and the positive value of each.
-    se
-        Standard errors on the log scale, one per value, or empty if none were given.
-    timing
-        The fraction of the year gone when it is measured: 0 is the start of the year.
-    timings
-        That fraction for each value, if it differs among them; else empty.
-    sdfac
-        A multiplier of each value's standard deviation, or empty if none were given.
-    """
-
+    # Stocks that share a survey share its name.
     name: str
     years: tuple[int, ...]
     values: tuple[float, ...]
+    # The standard error of each value on the log scale, if any were given.
     se: tuple[float, ...] = ()
+    # The fraction of the year gone when it is measured; and that for each value, if it differs among them.
     timing: float = 0.0
     timings: tuple[float, ...] = ()
+    # A multiplier of each value's standard deviation, if any were given.
     sdfac: tuple[float, ...] = ()
 
     @property
@@ -47,57 +38,34 @@ class Index:
         """The fraction of its year gone when each value was measured."""
         return self.timings or (float(self.timing),) * len(self.years)
 
-    def between(self, first_year: int, last_year: int) -> Index:
+    def between(self, first_year: float, last_year: int) -> Index:
         """Keep the observations from `first_year` to `last_year`, both included."""
-        kept = [position for position, year in enumerate(self.years) if first_year <= year <= last_year]
-        return replace(
-            self,
-            years=tuple(self.years[position] for position in kept),
-            values=tuple(self.values[position] for position in kept),
-            se=tuple(self.se[position] for position in kept) if self.se else (),
-            timings=tuple(self.timings[position] for position in kept) if self.timings else (),
-            sdfac=tuple(self.sdfac[position] for position in kept) if self.sdfac else (),
-        )
+        kept = [first_year <= year <= last_year for year in self.years]
+        yearly = ("years", "values", "se", "timings", "sdfac")
+        changes: dict[str, Any] = {name: tuple(compress(getattr(self, name), kept)) for name in yearly}
+        return replace(self, **changes)
 
 
 @dataclass(frozen=True)
 class Stock:
-    """Catches in consecutive years, and any number of indices.
-
-    Attributes
-    ----------
-    name
-        The user's name for the stock.
-    first_year
-        The year of ``catch[0]``.
-    catch
-        Removals in each year, in the unit that K and MSY are then reported in.
-    indices
-        As read. `usable` leaves out what a model cannot use.
-    notices
-        Sentences on how the data were treated, shown before fitting and in every report.
-    simulated
-        Whether any of the data are simulated. Every report says so.
-    catch_sdfac
-        A multiplier of each catch's standard deviation, or empty if none were given.
-    fleets
-        Each fleet's name and its catches as read, from `first_year` on, if there were several. They give aspic the
-        effort of each.
-    efforts
-        Series of effort that the study names as observations of fishing mortality. They are never indices.
-    index_optional
-        Whether every estimator of the study can fit the stock if it has no index at all.
-    """
+    """Catches in consecutive years from `first_year` on, and any number of indices."""
 
     name: str
     first_year: int
+    # In the unit that K and MSY are then reported in.
     catch: tuple[float, ...]
+    # As read. `usable` leaves out what a model cannot use.
     indices: tuple[Index, ...]
+    # Sentences on how the data were treated, and whether any are simulated. Every report gives both.
     notices: tuple[str, ...] = ()
     simulated: bool = False
+    # A multiplier of each catch's standard deviation, if any were given.
     catch_sdfac: tuple[float, ...] = ()
+    # Each fleet's name and yearly catches as read, if there were several. They give aspic the effort of each.
     fleets: tuple[tuple[str, tuple[float, ...]], ...] = field(default=(), compare=False)
+    # Series of effort that the study names as observations of fishing mortality. They are never indices.
     efforts: tuple[Index, ...] = ()
+    # Whether every estimator of the study can fit the stock if it has no index at all.
     index_optional: bool = False
 
     def __post_init__(self) -> None:
@@ -111,7 +79,6 @@ class Stock:
 
     @property
     def years(self) -> range:
-        """The catch years."""
         return range(self.first_year, self.last_year + 1)
 
     def lead(self, index: Index) -> int:
@@ -120,23 +87,17 @@ class Stock:
 
     def until(self, year: int) -> Stock:
         """The stock as it was when `year` was its last catch year. An index that leads the catches keeps its lead."""
-        indices = tuple(
-            index.between(min(index.years, default=year), year + self.lead(index)) for index in self.indices
-        )
+        indices = tuple(index.between(-inf, year + self.lead(index)) for index in self.indices)
         count = max(year - self.first_year + 1, 0)
-        efforts = tuple(effort.between(min(effort.years, default=year), year) for effort in self.efforts)
+        efforts = tuple(effort.between(-inf, year) for effort in self.efforts)
         catch, sdfac = self.catch[:count], self.catch_sdfac[:count]
         return replace(self, catch=catch, indices=indices, catch_sdfac=sdfac, efforts=efforts)
 
     def usable(self, first_year: int | None = None, averaged: Collection[str] = ()) -> Stock:
         """Leave out what the model cannot use, with a notice for each omission.
 
-        Parameters
-        ----------
-        first_year
-            The model's first year, if it starts before the catch record.
-        averaged
-            The indices that see a whole year's average, and so need that year's catch.
+        The model may start in a `first_year` before the catches. An index that is `averaged` over a whole year needs
+        that year's catch.
         """
         if not any(self.catch):
             raise UnusableStockError(
@@ -146,11 +107,21 @@ class Stock:
         start = min(first_year or self.first_year, self.first_year)
         indices, notices = [], []
         for index in self.indices:
-            kept, reasons = _usable_index(
-                index, start, self.last_year + (index.name not in averaged and self.lead(index))
-            )
-            notices += [f"Index '{index.name}' {reason}" for reason in reasons]
-            if kept is not None:
+            # The catches determine biomass up to the start of the year after the last one, and no further.
+            end = self.last_year if index.name in averaged else self.last_year + self.lead(index)
+            kept, subject = index.between(start, end), f"Index '{index.name}' is left out"
+            if early := [year for year in index.years if year < start]:
+                notices.append(
+                    f"{subject} in {year_spans(early)}, before the catches start. To use those years, add their "
+                    f"catches, or set first_year = {early[0]} under [model] to estimate a constant early catch."
+                )
+            if late := year_spans(year for year in index.years if year > end):
+                notices.append(f"{subject} in {late}, which the catches do not reach. Add catches to use them.")
+            if (count := len(kept.years)) < MIN_INDEX_YEARS:
+                notices.append(f"{subject}: it has {count} usable years, and a trend needs {MIN_INDEX_YEARS}.")
+            elif len(set(kept.values)) == 1:
+                notices.append(f"{subject}: it is constant, so an unfished stock would fit it with no error at all.")
+            else:
                 indices.append(kept)
         efforts = self._usable_efforts(notices)
         # Data that prove unusable must not turn a fit into one that rests on its priors.
@@ -176,35 +147,13 @@ class Stock:
 
     def to_frame(self) -> pd.DataFrame:
         """The stock as a wide table: year, catch, each index and its ``_se``, any effort, and any ``_sdfac``."""
-        columns = {"catch": pd.Series(self.catch, index=list(self.years), dtype=float)}
-        if self.catch_sdfac:
-            columns["catch_sdfac"] = pd.Series(self.catch_sdfac, index=list(self.years), dtype=float)
-        for index in (*self.indices, *self.efforts):
-            columns[index.name] = pd.Series(index.values, index=list(index.years), dtype=float)
-            if index.se:
-                columns[f"{index.name}_se"] = pd.Series(index.se, index=list(index.years), dtype=float)
-            if index.sdfac:
-                columns[f"{index.name}_sdfac"] = pd.Series(index.sdfac, index=list(index.years), dtype=float)
+        columns = {}
+        catches = Index("catch", tuple(self.years), self.catch, sdfac=self.catch_sdfac)
+        for own in (catches, *self.indices, *self.efforts):
+            for ending, values in (("", own.values), ("_se", own.se), ("_sdfac", own.sdfac)):
+                if values or not ending:
+                    columns[own.name + ending] = pd.Series(values, index=list(own.years), dtype=float)
         return pd.DataFrame(columns).sort_index().rename_axis("year").reset_index()
-
-
-def _usable_index(index: Index, first_year: int, end: int) -> tuple[Index | None, list[str]]:
-    # The catches determine biomass up to the start of the year after the last one, and no further.
-    kept, reasons = index.between(first_year, end), []
-    if early := [year for year in index.years if year < first_year]:
-        reasons.append(
-            f"is left out in {year_spans(early)}, before the catches start. To use those years, add their catches, "
-            f"or set first_year = {early[0]} under [model] to estimate a constant early catch."
-        )
-    if late := [year for year in index.years if year > end]:
-        reasons.append(f"is left out in {year_spans(late)}, which the catches do not reach. Add catches to use them.")
-    if len(kept.years) < MIN_INDEX_YEARS:
-        reasons.append(f"is left out: it has {len(kept.years)} usable years, and a trend needs {MIN_INDEX_YEARS}.")
-        return None, reasons
-    if len(set(kept.values)) == 1:
-        reasons.append("is left out: it is constant, so an unfished stock would fit it with no error at all.")
-        return None, reasons
-    return kept, reasons
 
 
 def year_spans(years: Iterable[int]) -> str:

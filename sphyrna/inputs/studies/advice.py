@@ -11,25 +11,18 @@ from sphyrna.inputs.studies.model_options import NotNegative
 from sphyrna.inputs.studies.section import Section
 
 Fractile = Annotated[float, Field(ge=0.01, le=0.99)]
-ICES_RULE = {"breakpoints": 0.5, "limit": 0.3, "catch_fractile": 0.35}
-"""That of 2025."""
+_ICES_2025 = {"breakpoints": 0.5, "limit": 0.3, "catch_fractile": 0.35}
 
 
 class AdviceSettings(Section):
-    """Breakpoints and the limit are values of B/Bmsy. A fractile below 0.5 is the cautious side of each quantity.
-
-    Attributes
-    ----------
-    interim_catch
-        The catch of every year between the last catch and `year`, or of each in turn.
-    catches
-        Named series of catches, for `year` and the years after it, each projected as a policy.
-    """
+    """Breakpoints and the limit are values of B/Bmsy. A fractile below 0.5 is the cautious side of each quantity."""
 
     year: int | None = Field(default=None, description="The year of the advice; that after the interim unless given.")
+    # The catch of every year between the last catch and that year, or of each in turn.
     interim_catch: tuple[NotNegative, ...] = Field(
         default=(), description="The catches before that year; F goes on as it was unless given."
     )
+    # Named series of catches, for the advice year and those after it, each projected as a policy.
     catches: dict[str, Annotated[tuple[NotNegative, ...], Field(min_length=1)]] = {}
     rule: Literal["ices"] | None = Field(default=None, description="ices, for ICES's rule of 2025.")
     breakpoints: tuple[NotNegative, NotNegative] = Field(
@@ -43,25 +36,21 @@ class AdviceSettings(Section):
     @model_validator(mode="before")
     @classmethod
     def _with_preset(cls, values: Any) -> Any:
-        return ICES_RULE | values if isinstance(values, dict) and values.get("rule") == "ices" else values
+        return _ICES_2025 | values if isinstance(values, dict) and values.get("rule") == "ices" else values
 
     @field_validator("interim_catch", mode="before")
     @classmethod
     def _one_for_every_year(cls, value: Any) -> Any:
         return (value,) if isinstance(value, int | float) else value
 
-    @field_validator("breakpoints", mode="before")
+    @field_validator("breakpoints", mode="wrap")
     @classmethod
-    def _from_zero(cls, value: Any) -> Any:
+    def _from_zero_and_in_order(cls, value: Any, convert: Any) -> tuple[float, float]:
         values = [value] if isinstance(value, int | float) else value
-        return (0.0, *values) if isinstance(values, list | tuple) and len(values) == 1 else values
-
-    @field_validator("breakpoints")
-    @classmethod
-    def _in_order(cls, value: tuple[float, float]) -> tuple[float, float]:
-        if value[0] > value[1]:
+        low, high = convert((0.0, *values) if isinstance(values, list | tuple) and len(values) == 1 else values)
+        if low > high:
             raise ValueError("give the B/Bmsy at which F reaches zero first, and then that at which F starts to fall")
-        return value
+        return low, high
 
     def share_of_F(self, B_Bmsy: float) -> float:
         """The hockey stick."""

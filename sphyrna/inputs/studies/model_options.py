@@ -1,9 +1,9 @@
 """The options of ``[model]`` that assessments made with other tools need. Each is off unless it is given."""
 
 import re
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
-from pydantic import AfterValidator, BeforeValidator, Field, ValidationError, ValidationInfo, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator
 
 from sphyrna.inputs.studies.section import Section
 
@@ -97,14 +97,6 @@ class FeatureSettings(Section):
     process_scaling: bool = False
     depletion_floor: float = Field(default=0.0, ge=0, le=0.1)
     soft_bounds: SoftBounds = SoftBounds()
-
-    @field_validator("creep", mode="wrap")
-    @classmethod
-    def _yearly_share(cls, value: Any, convert: Any) -> Any:
-        try:
-            return convert(value)
-        except ValidationError:
-            raise ValueError('give a share from -0.2 to 0.25, such as 0.02 for 2% a year, or "estimate"') from None
 
     @field_validator("creep_indices")
     @classmethod

@@ -1,9 +1,9 @@
 """Published values to compare a result with, from a mapping or a file, with the digits that were printed."""
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Decimal, InvalidOperation
-from numbers import Real
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -22,22 +22,14 @@ _EXAMPLE = '{"likelihood": {"MSY": 19.65}}'
 
 @dataclass(frozen=True)
 class Published:
-    """One published number.
+    """One published number, with exactly the digits that were given."""
 
-    Attributes
-    ----------
-    subject, scenario
-        Empty unless the source names the stock or group, or the scenario.
-    statistic
-        One of `STATISTICS`.
-    printed
-        The number with exactly the digits that were given.
-    """
-
+    # These two are empty unless the source names the stock or group, or the scenario.
     subject: str
     scenario: str
     estimator: str
     quantity: str
+    # One of STATISTICS.
     statistic: str
     printed: Decimal
 
@@ -61,11 +53,8 @@ def read_published(expected: Expected) -> tuple[Published, ...]:
 
 
 def _printed(value: object, place: str) -> Decimal:
-    if isinstance(value, Real | str | Decimal) and not isinstance(value, bool):
-        try:
-            number = Decimal(str(value).replace("−", "-"))
-        except InvalidOperation:
-            number = Decimal("NaN")
+    with suppress(InvalidOperation):
+        number = Decimal(str(value).replace("−", "-"))
         if number.is_finite() and abs(number.adjusted()) < 300:
             return number
     raise InputError(f"{place} is {value!r}. Give a number as it was printed, without thousands separators.")
@@ -86,14 +75,12 @@ def _statistics(given: object, place: str) -> dict[str, Any]:
 
 def _from_mapping(given: object, path: tuple[str, ...]) -> Iterator[Published]:
     place = f"The published value of {'.'.join(path)}"
-    if isinstance(given, Mapping) and given and len(path) < 3:
+    if isinstance(given, Mapping) and (given or not path) and len(path) < 3:
         is_one_quantity = len(path) == 2 and any(_SPELLINGS.get(key, key) in STATISTICS for key in given)
         if not is_one_quantity:
             for key, inner in given.items():
                 yield from _from_mapping(inner, (*path, str(key)))
             return
-    if not path:
-        return
     if len(path) == 1:
         raise InputError(f"{place} is {given!r}. Give an estimator, then its quantities, as in {_EXAMPLE}.")
     numbers = {name: value for name, value in _statistics(given, place).items() if value is not None}
@@ -107,9 +94,7 @@ def _from_mapping(given: object, path: tuple[str, ...]) -> Iterator[Published]:
 def _from_file(path: Path) -> Iterator[Published]:
     table = read_table(path, TableOptions(), ("estimator", "fit", "quantity", "estimate"))
     headers = {name.lower(): name for name in table.columns}
-    headers |= {
-        usual: headers[other] for other, usual in _SPELLINGS.items() if other in headers and usual not in headers
-    }
+    headers = {usual: headers[other] for other, usual in _SPELLINGS.items() if other in headers} | headers
     statistics = [name for name in STATISTICS if name in headers]
     if not (statistics and {"estimator", "quantity"} <= headers.keys()):
         raise InputError(

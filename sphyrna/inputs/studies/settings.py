@@ -3,22 +3,12 @@
 # pydantic copies each default.
 # ruff: noqa: RUF012
 
-import contextlib
 import difflib
 from collections.abc import Callable, Mapping
 from pathlib import Path
-from typing import Any, Literal, TypeVar, get_args
+from typing import Annotated, Any, Literal, TypeVar, get_args
 
-from pydantic import (
-    BaseModel,
-    ConfigDict,
-    Field,
-    InstanceOf,
-    ValidationError,
-    ValidationInfo,
-    field_validator,
-    model_validator,
-)
+from pydantic import BaseModel, Field, InstanceOf, ValidationError, ValidationInfo, field_validator, model_validator
 
 from sphyrna.errors import InputError
 from sphyrna.inputs.studies.advice import AdviceSettings
@@ -27,6 +17,13 @@ from sphyrna.inputs.studies.section import Section as Section
 
 SHAPE_LIMITS = (0.05, 0.9)
 """Of Bmsy/K."""
+Shape = Annotated[float, Field(ge=SHAPE_LIMITS[0], le=SHAPE_LIMITS[1])]
+Depletion = Annotated[float, Field(gt=0, le=2)]
+_NUMBERS = {
+    "shape": f"Bmsy/K as a number from {SHAPE_LIMITS[0]} to {SHAPE_LIMITS[1]}",
+    "initial_depletion": "B/K in the first year as a number above 0 and at most 2",
+    "creep": "a share from -0.2 to 0.25, such as 0.02 for 2% a year",
+}
 
 
 class CurveSettings(Section):
@@ -42,10 +39,10 @@ class ModelSettings(FeatureSettings):
     production: str | CurveSettings = Field(
         default="schaefer", description="schaefer (the default), fox or pella-tomlinson."
     )
-    shape: float | Literal["estimate"] | None = Field(
+    shape: Shape | Literal["estimate"] | None = Field(
         default=None, description="Bmsy/K of the Pella-Tomlinson curve; or estimate."
     )
-    initial_depletion: float | Literal["estimate"] = Field(
+    initial_depletion: Depletion | Literal["estimate"] = Field(
         default=1.0, description="B/K in the first year, 1 unless given; or estimate."
     )
     first_year: int | None = Field(
@@ -58,9 +55,7 @@ class ModelSettings(FeatureSettings):
     weighting: Literal["by_index", "equal", "fixed", "inverse_variance"] = Field(
         default="by_index", description="by_index (the default), equal, fixed or inverse_variance."
     )
-    fixed_variance: float | None = Field(
-        default=None, gt=0, description="The variance of fixed weighting; 1 unless given."
-    )
+    fixed_variance: float | None = Field(default=None, gt=0, description="Of fixed weighting; 1 unless given.")
     catchability: Literal["estimate", "closed_form"] = Field(
         default="estimate", description="How Bayesian fits treat q: estimate (the default) or closed_form."
     )
@@ -84,24 +79,13 @@ class ModelSettings(FeatureSettings):
             return validated(CurveSettings, value, "production")
         return value.lower().replace("_", "-") if isinstance(value, str) else value
 
-    @field_validator("shape", mode="wrap")
+    @field_validator(*_NUMBERS, mode="wrap")
     @classmethod
-    def _peak_as_share_of_K(cls, value: Any, convert: Any) -> Any:
-        with contextlib.suppress(ValidationError):
-            if (shape := convert(value)) in (None, "estimate") or SHAPE_LIMITS[0] <= shape <= SHAPE_LIMITS[1]:
-                return shape
-        raise ValueError(f'give Bmsy/K as a number from {SHAPE_LIMITS[0]} to {SHAPE_LIMITS[1]}, or "estimate"')
-
-    @field_validator("initial_depletion", mode="wrap")
-    @classmethod
-    def _share_of_K(cls, value: Any, convert: Any) -> Any:
+    def _number_or_estimate(cls, value: Any, convert: Any, info: ValidationInfo) -> Any:
         try:
-            depletion = convert(value)
+            return convert(value)
         except ValidationError:
-            depletion = 0
-        if depletion != "estimate" and not 0 < depletion <= 2:
-            raise ValueError('give B/K in the first year as a number above 0 and at most 2, or "estimate"')
-        return depletion
+            raise ValueError(f'give {_NUMBERS[str(info.field_name)]}, or "estimate"') from None
 
 
 class FitSettings(Section):
@@ -218,9 +202,9 @@ class StockDesign(Section):
     history: Literal["catches", "harvest_rates", "one_way", "contrast"] = "catches"
     r: float | None = Field(default=None, gt=0, le=2)
     K: float | None = Field(default=None, gt=0)
-    initial_depletion: float | None = Field(default=None, gt=0, le=2)
+    initial_depletion: Depletion | None = None
     production: str | CurveSettings | None = None
-    shape: float | None = Field(default=None, ge=SHAPE_LIMITS[0], le=SHAPE_LIMITS[1])
+    shape: Shape | None = None
     process_sd: float = Field(default=0.0, ge=0, le=2)
     observation_sd: float | None = Field(default=None, gt=0, le=3)
     catchability_drift: float = Field(default=0.0, gt=-0.5, lt=0.5)
@@ -253,8 +237,10 @@ class PublishedSettings(Section):
             return given
         own = {key: value for key, value in given.items() if not isinstance(value, Mapping) or key == "values"}
         values = {key: value for key, value in given.items() if key not in own}
-        own |= {"values": {**own.get("values", {}), **values}} if values else {}
-        own |= {"file": str(own["file"])} if isinstance(own.get("file"), Path) else {}
+        if values:
+            own["values"] = {**own.get("values", {}), **values}
+        if isinstance(own.get("file"), Path):
+            own["file"] = str(own["file"])
         return own
 
 
@@ -289,7 +275,7 @@ class StudySettings(Scenario):
     advice: AdviceSettings | None = None
 
 
-class GrowthModelSettings(Section):
+class GrowthModelSettings(Section, coerce_numbers_to_str=True):
     """The ``[model]`` table of a growth study."""
 
     legal_size: float | None = Field(default=None, gt=0, description="Report the years it takes to reach this length.")
@@ -301,8 +287,6 @@ class GrowthModelSettings(Section):
     new_covariate: float | None = Field(
         default=None, description="The covariate of the new group; the mean unless given."
     )
-
-    model_config = ConfigDict(coerce_numbers_to_str=True)
 
 
 class GrowthScenario(Section):

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sphyrna.errors import InputError
-from sphyrna.inputs.limits import check_limit
+from sphyrna.inputs.tables.sources import file_content
 
 MAX_STUDY_MEGABYTES = 4
 MAX_NESTING = 20
@@ -21,6 +21,7 @@ _BACKSLASH = (
     "Between double quotes a backslash starts a code, such as \\n for a new line. Write a path with forward slashes, "
     "as in \"C:/data/stock.csv\", or between single quotes, as in 'C:\\data\\stock.csv'."
 )
+_NO_QUOTE = "A closing quote is missing."
 _CAUSES = {
     r"[“”„‘’«»]": 'Curly quotes, which word processors put in, do not mark text. Type straight ones: ".',
     r"[^\S \t\r]|[\u200b\ufeff]": "It has an invisible character, such as a no-break space. Type the line again.",
@@ -43,24 +44,20 @@ _PARSER_CAUSES = {
     "Cannot overwrite|Duplicate": "This setting is given twice. Keep one.",
     "Cannot declare|Cannot redefine|Cannot mutate": "This table is given twice. Put its settings together.",
     "Unescaped|Invalid hex|Escaped char": _BACKSLASH,
-    r"Illegal character '\\n'|Unterminated|invalid character '\\n'|Expected \"'": "A closing quote is missing.",
+    r"Illegal character '\\n'|Unterminated|invalid character '\\n'|Expected \"'": _NO_QUOTE,
 }
 
 
 def read_toml(path: Path) -> tuple[dict[str, Any], str]:
     """The settings in a study file, and its text."""
-    try:
-        with path.open("rb") as file:
-            content = file.read(MAX_STUDY_MEGABYTES * 2**20 + 1)
-    except OSError as error:
-        raise InputError(f"Cannot read the study file {path}: {error.strerror}. Check the path.") from None
-    check_limit(f"The study file {path.name}", len(content) / 2**20, MAX_STUDY_MEGABYTES, "MB")
+    content = file_content(path, MAX_STUDY_MEGABYTES)
     try:
         text = content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise InputError(f"{path.name} is not Unicode text (see line {line}). Save it as UTF-8.") from None
-    bare = _TEXT_OR_COMMENT.sub(_blanked, text)
+    # Comments go, and each text becomes an empty one that takes as many lines.
+    bare = _TEXT_OR_COMMENT.sub(lambda one: "" if one[0][0] == "#" else '""' + "\n" * one[0].count("\n"), text)
     _check_nesting(path.name, bare)
     try:
         return tomllib.loads(text), text
@@ -77,11 +74,6 @@ def check_path(name: str, text: str, path: object) -> None:
         found = (n for n, line in enumerate(lines, 1) if re.search(r'(data|_file)\s*=[^#]*"[^"]*\\', line[:500]))
         place = f", at {_shown(number, lines)}" if (number := next(found, 0)) else "."
         raise InputError(f"{name} has a path that cannot be meant{place}\n{_BACKSLASH}")
-
-
-def _blanked(found: re.Match[str]) -> str:
-    """Nothing for a comment, and for a text an empty one that takes as many lines."""
-    return "" if found[0].startswith("#") else '""' + "\n" * found[0].count("\n")
 
 
 def _check_nesting(name: str, bare: str) -> None:
@@ -108,7 +100,7 @@ def _fault(message: str, text: str, bare: str) -> str:
         open_text = (one for one in _TEXT_OR_COMMENT.finditer(text) if not re.fullmatch(r"(?s)#.*|(.).*\1", one[0]))
         number = next((text.count("\n", 0, one.start()) + 1 for one in open_text), number)
     cause = next((advice for shown, advice in _PARSER_CAUSES.items() if re.search(shown, reason)), None)
-    if cause and "closing quote" in cause and '\\"' in lines[number - 1]:
+    if cause == _NO_QUOTE and '\\"' in lines[number - 1]:
         cause = _BACKSLASH
     if not cause and (opened := _unclosed(blanked, number, at_end=not found)):
         number, cause = opened, "A bracket that opens here is not closed, or a comma between its items is missing."

@@ -28,14 +28,14 @@ def _number_pattern(decimal: str, thousands: str) -> re.Pattern[str]:
 _PATTERNS = {"point": _number_pattern(".", ","), "comma": _number_pattern(",", ".")}
 _TO_PYTHON = {"point": str.maketrans("", "", "," + _GROUPING), "comma": str.maketrans(",", ".", "." + _GROUPING)}
 _PLAIN = re.compile(r"[0-9.eE+na-]*")
-_TIME = r"(?:[T ]\d\d?:\d\d.*)?"
+CLOCK = r"(?:[T ]\d\d?:\d\d.*)?"
 _YEAR = re.compile(r"(\d{1,4})(?:[.,]0*)?", re.ASCII)
 _GROUPED_YEAR = re.compile(rf"([12])[.,{_GROUPING}](\d{{3}})(?:[.,]0+)?", re.ASCII)
 _YEAR_IN_TEXT = re.compile(r"(?<![\d.,])(?:1[6-9]|2[01])\d\d(?!\d)", re.ASCII)
 _SEASON = re.compile(r"(\d{4}) ?[/–_-] ?(\d{1,2}|\d{4})", re.ASCII)
 _DATES = (
-    re.compile(r"(\d{4})[-/.](?:0?[1-9]|1[012])(?:[-/.]\d\d?)?" + _TIME, re.ASCII),
-    re.compile(r"(?:\d\d?[-/.]\d\d?[-/.]|\d\d?[-/ ][^\W\d]{3,9}\.?[-/ ]|[^\W\d]{3,9}\.? \d\d?,? )([0-9]{4})" + _TIME),
+    re.compile(r"(\d{4})[-/.](?:0?[1-9]|1[012])(?:[-/.]\d\d?)?" + CLOCK, re.ASCII),
+    re.compile(r"(?:\d\d?[-/.]\d\d?[-/.]|\d\d?[-/ ][^\W\d]{3,9}\.?[-/ ]|[^\W\d]{3,9}\.? \d\d?,? )([0-9]{4})" + CLOCK),
 )
 
 
@@ -144,7 +144,6 @@ def is_value(cell: object) -> bool:
 
 
 def is_text(cell: object) -> bool:
-    """Whether a cell holds words."""
     return not is_missing(cell) and not is_value(cell)
 
 

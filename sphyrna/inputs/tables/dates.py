@@ -9,7 +9,7 @@ import numpy as np
 
 from sphyrna.errors import InputError
 from sphyrna.inputs.options import ReadOptions, option
-from sphyrna.inputs.tables.cells import as_text, is_missing, moment, trim, year, years_in
+from sphyrna.inputs.tables.cells import CLOCK, as_text, is_missing, moment, trim, year, years_in
 from sphyrna.inputs.tables.names import quoted, words
 from sphyrna.inputs.tables.table import Table
 
@@ -18,28 +18,23 @@ DateOrder: TypeAlias = Literal["day-first", "month-first", "year-first"]
 UNDATED = -1
 _LAST_YEAR = 3000
 _SPAN = re.compile(r"\W*(\d{4})\s*(?:[-–/]|to)\s*(\d{1,4})\W*")
-_TIME = r"(?:[T ]\d\d?:\d\d.*)?"
 _NAME = r"([^\W\d_]{3,10})\.?"
 _YEAR = r"(\d{4}|\d\d)"
-_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)" + _TIME)
-_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0)?" + _TIME)
-_YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]" + _YEAR + _TIME)
-_YEAR_NAME_DAY = re.compile(rf"(\d{{4}})[-/ ]?{_NAME}[-/ ]?(\d\d?){_TIME}")
+_YEAR_FIRST = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)" + CLOCK)
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:\.0)?" + CLOCK)
+_YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.]" + _YEAR + CLOCK)
+_YEAR_NAME_DAY = re.compile(rf"(\d{{4}})[-/ ]?{_NAME}[-/ ]?(\d\d?){CLOCK}")
 _DAY_NAME_YEAR = re.compile(
-    rf"(\d\d?)(?:st|nd|rd|th|er)?[-/. ]{{0,2}}(?:de )?{_NAME}(?: de)?[-/, ]{{0,2}}{_YEAR}{_TIME}"
+    rf"(\d\d?)(?:st|nd|rd|th|er)?[-/. ]{{0,2}}(?:de )?{_NAME}(?: de)?[-/, ]{{0,2}}{_YEAR}{CLOCK}"
 )
-_NAME_DAY_YEAR = re.compile(rf"{_NAME}[-/ ](\d\d?)(?:st|nd|rd|th)?[-/, ]{{1,2}}{_YEAR}{_TIME}")
-_MONTH_NAMES = (
-    "jan ene", "feb fev", "mar", "apr abr avr", "may mai", "jun juin", "jul juil", "aug ago aou", "sep set", "oct out",
-    "nov", "dec dic dez",
-)  # fmt: skip
-_MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, start=1) for name in names.split()}
+_NAME_DAY_YEAR = re.compile(rf"{_NAME}[-/ ](\d\d?)(?:st|nd|rd|th)?[-/, ]{{1,2}}{_YEAR}{CLOCK}")
+_MONTH_NAMES = "jan ene,feb fev,mar,apr abr avr,may mai,jun juin,jul juil,aug ago aou,sep set,oct out,nov,dec dic dez"
+_MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES.split(","), start=1) for name in names.split()}
 _FIX = "Write dates as 1981-03-25, with a four-digit year."
 _YEAR_FIX = "Write a whole year (1981), a season (1981/82) or a date with a four-digit year in every row."
 
 
 def is_date(text: str) -> bool:
-    """Whether trimmed text is written as a calendar date."""
     return _parts(text, "day-first") is not None
 
 
@@ -48,31 +43,29 @@ def iso_day(text: str) -> float | None:
     parts = _parts(text, "day-first")
     if parts is None or parts[0] < 100 or _YEAR_LAST.fullmatch(text):
         return None
-    return None if np.isinf(day := _ordinal(*parts)) else day
+    return date.toordinal() if (date := _date(*parts)) else None
 
 
 def has_dates(table: Table, column: str) -> bool:
-    """Whether any cell of a column is written as a calendar date."""
     return any(map(is_date, _texts(table, column)))
 
 
 def day_numbers(table: Table, columns: Sequence[str], order: str | None) -> list[np.ndarray]:
     """Each column's dates in days, with NaN where missing. The columns share one order of day and month."""
     order = order or _infer_order(table, columns)
-    return [_read(table, column, order, _ordinal) for column in columns]
+    return [_read(table, column, order, datetime.date.toordinal) for column in columns]
 
 
 def calendar_years(table: Table, column: str, order: str | None) -> np.ndarray:
     """The year of each year, season or date in a column, with NaN where missing."""
-    codes, _ = table.distinct(column)
     texts = _texts(table, column)
-    missing = np.array([_is_absent(table, text) for text in texts])[codes]
-    if all(year(text) or _is_absent(table, text) for text in texts) or not any(map(is_date, texts)):
-        years = np.full(len(codes), np.nan)
+    if all(map(year, filter(None, texts))) or not any(map(is_date, texts)):
+        missing = (np.array(texts) == "")[table.distinct(column)[0]]
+        years = np.full(len(missing), np.nan)
         years[~missing] = read_times(table.select(~missing), column, whole=True)[0]
         return years
     table.note(f"each date in '{column}' is read as its calendar year.")
-    return _read(table, column, order or _infer_order(table, [column]), _year_of)
+    return _read(table, column, order or _infer_order(table, [column]), lambda date: date.year)
 
 
 def read_times(table: Table, column: str, *, blanks: bool = True, whole: bool = False) -> tuple[np.ndarray, np.ndarray]:
@@ -128,33 +121,30 @@ def _advice(cell: object) -> str:
 
 
 def _texts(table: Table, column: str) -> list[str]:
-    return [trim(as_text(cell)) for cell in table.distinct(column)[1]]
+    """A column's distinct cells, with an empty string for any missing value."""
+    texts = (trim(as_text(cell)) for cell in table.distinct(column)[1])
+    return ["" if is_missing(text) or text in table.options.missing else text for text in texts]
 
 
-def _is_absent(table: Table, text: str) -> bool:
-    return is_missing(text) or text in table.options.missing
-
-
-def _read(table: Table, column: str, order: str, measure: Callable[[int, int, int], float]) -> np.ndarray:
-    """A `measure` of each row's year, month and day."""
-    values, short = [], {}
+def _read(table: Table, column: str, order: str, measure: Callable[[datetime.date], float]) -> np.ndarray:
+    """A `measure` of each row's date. A year of two digits is the latest that is not in the future."""
+    values, short, now = [], set(), datetime.date.today().year
     for text in _texts(table, column):
         found, month, day = _parts(text, order) or (0, 0, 0)
         if month and found < 100:
-            found = short[text] = _full_year(found)
-        values.append(np.nan if _is_absent(table, text) else measure(found, month, day))
-    measures = np.array(values)[table.distinct(column)[0]]
+            found = now - (now - found) % 100
+            short.add(found)
+        if date := _date(found, month, day):
+            values.append(measure(date))
+        else:
+            values.append(np.inf if text else np.nan)
+    measures = np.array(values, dtype=float)[table.distinct(column)[0]]
     if (bad := np.isinf(measures)).any():
         raise table.refusal(column, bad, "has no valid date", _FIX)
     if short:
-        span = " to ".join(map(str, sorted({min(short.values()), max(short.values())})))
+        span = " to ".join(map(str, sorted({min(short), max(short)})))
         table.note(f"the two-digit years in '{column}' are read as {span}.")
     return measures
-
-
-def _full_year(short: int) -> int:
-    now = datetime.date.today().year
-    return now - (now - short) % 100
 
 
 def _parts(text: str, order: str) -> tuple[int, int, int] | None:
@@ -181,20 +171,16 @@ def _parts(text: str, order: str) -> tuple[int, int, int] | None:
     return (int(written), month, int(day)) if month else None
 
 
-def _ordinal(found: int, month: int, day: int) -> float:
+def _date(found: int, month: int, day: int) -> datetime.date | None:
     try:
-        return datetime.date(found, month, day).toordinal()
+        return datetime.date(found, month, day)
     except ValueError:
-        return np.inf
-
-
-def _year_of(found: int, month: int, day: int) -> float:
-    return np.inf if np.isinf(_ordinal(found, month, day)) else found
+        return None
 
 
 def _infer_order(table: Table, columns: Sequence[str]) -> str:
     """The only order under which every all-numeric date exists."""
-    texts = [text for column in columns for text in _texts(table, column) if not _is_absent(table, text)]
+    texts = [text for column in columns for text in _texts(table, column)]
     found = [match for match in map(_YEAR_LAST.fullmatch, texts) if match]
     if not found:
         return "day-first"

@@ -15,13 +15,8 @@ from sphyrna.inputs.options import TableOptions, option
 from sphyrna.inputs.tables.cells import is_value
 from sphyrna.inputs.tables.grid import Grid
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8"),
-)
+_MARKS = dict.fromkeys((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32")
+_MARKS |= {codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16", codecs.BOM_UTF8: "utf-8"}
 _DELIMITER_NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " ", "comma": ",", "semicolon": ";"}
 # Only ASCII white space separates, since a no-break space groups thousands. A unit in brackets stays with its name.
 _SPACED_FIELD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+(?: [(\[][^()\[\]]*[)\]](?!\S))?)', re.ASCII)
@@ -50,7 +45,7 @@ def read_delimited(name: str, content: bytes, options: TableOptions) -> Grid:
 
 def to_utf8(name: str, content: bytes, declared: str | None) -> tuple[bytes, tuple[str, ...]]:
     """A text file in any encoding as UTF-8, with a notice if the encoding was guessed."""
-    encoding = next((encoding for mark, encoding in _MARKS if content.startswith(mark)), declared)
+    encoding = next((encoding for mark, encoding in _MARKS.items() if content.startswith(mark)), declared)
     even, odd = content[:2000:2], content[1:2000:2]
     if encoding is None and max(even.count(0), odd.count(0)) > len(even) / 2:
         encoding = "utf-16-be" if even.count(0) > odd.count(0) else "utf-16-le"

@@ -29,43 +29,25 @@ _YEAR = re.compile(r"(?:18|19|20)\d\d")
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """Every cell of a text file or sheet.
-
-    Attributes
-    ----------
-    cells
-        Rows by columns: text, with blanks as empty strings, and floats where a workbook stores numbers.
-    lengths
-        The number of fields written in each row of a text file. None for a sheet, whose cells cannot slip sideways.
-    delimiter
-        A space stands for any run of white space.
-    quoted_start
-        The first field of the second line, if it is quoted and some others are not, as R writes row names.
-    """
+    """Every cell of a text file or sheet: text, with blanks as empty strings, and a workbook's numbers as floats."""
 
     name: str
     cells: np.ndarray
+    # The number of fields written in each row of a text file. None for a sheet, whose cells cannot slip sideways.
     lengths: np.ndarray | None = None
+    # A space stands for any run of white space.
     delimiter: str = ""
     notices: tuple[str, ...] = ()
+    # The first field of the second line, if it is quoted and some others are not, as R writes row names.
     quoted_start: str = ""
 
 
 def locate_table(
     grid: Grid, expected: Collection[str], header_row: int | None
 ) -> tuple[list[str], np.ndarray, list[str]]:
-    """Find the header and the data.
+    """Each column's header, the positions of the rows of data, and a notice for whatever was passed over.
 
-    Parameters
-    ----------
-    expected
-        Keys of names that the header probably holds.
-    header_row
-        The header's row, counted from 1, if the user gave it.
-
-    Returns
-    -------
-    The header of each column, the positions of the data rows, and a notice for whatever was passed over.
+    The header probably holds the keys `expected`. The user may have given the `header_row`, counted from 1.
     """
     used = np.flatnonzero((grid.cells != "").any(axis=1))
     if len(used) < 2:
@@ -80,11 +62,11 @@ def locate_table(
         rows = _data_rows(grid, top, rows)
     if not len(rows):
         raise InputError(f"{grid.name} has no rows of data below its column names, which are in row {top + 1}.")
-    notices, width = [], 0 if grid.lengths is None else int(grid.lengths[top])
+    notices, header_rows = [], [top]
     if header_row is None and not across and (other := _second_header(grid, top, rows, expected)) is not None:
         upper, lower = sorted((top, other))
         header, used = _joined(_names(grid, upper), _names(grid, lower), expected), used[used != other]
-        width = 0 if grid.lengths is None else max(width, int(grid.lengths[other]))
+        header_rows.append(other)
         notices.append(f"{grid.name}: the names of the columns are made from rows {upper + 1} and {lower + 1}.")
     for place, skipped in (("above", used[used < top]), ("below", used[(used > top) & ~np.isin(used, rows)])):
         if len(skipped):
@@ -94,7 +76,7 @@ def locate_table(
                 f"as titles, totals or notes: {quoted(texts, 3)}."
             )
     if grid.lengths is not None:
-        lengths = grid.lengths[rows]
+        lengths, width = grid.lengths[rows], int(grid.lengths[header_rows].max())
         if (lengths == width + 1).all() and (grid.cells[rows, width] != "").any() and _has_row_names(grid, rows):
             header = ["", *header[:-1]]
             grid.cells[top] = header
@@ -167,7 +149,7 @@ def _joined(upper: list[str], lower: list[str], expected: Collection[str]) -> li
     for group, below in zip(groups, lower, strict=True):
         if not group or not below or group == below:
             names.append(group or below)
-        elif _is_unit(below):
+        elif "/" in below or below[0] in "([" or all(word in UNITS for word in words(below)):
             names.append(f"{group} ({below.strip('()[]')})")
         else:
             names.append(f"{group} {below}")
@@ -188,10 +170,6 @@ def _told_apart(header: list[str], first_rows: np.ndarray) -> list[str]:
         subject = f"{name} {seen[name]}" if name and side_by_side and seen[name] > 1 else name
         names.append(subject)
     return names
-
-
-def _is_unit(name: str) -> bool:
-    return "/" in name or name[0] in "([" or all(word in UNITS for word in words(name))
 
 
 def _find_header(grid: Grid, used: np.ndarray, expected: Collection[str]) -> int:
@@ -268,12 +246,8 @@ def _is_note(row: list[object], numeric: np.ndarray) -> bool:
     if not named and len(years_in(opening)) == 1 and len(words(opening)) <= 4 and values[numeric].any():
         return False
     announced = named or opening[0] in "*†"
-    prose = (
-        numeric[start]
-        and (sentence or not any(map(str.isdigit, opening)))
-        and 2 * values[numeric].sum() < numeric.sum()
-    )
-    return announced or bool(prose)
+    is_wordy = sentence or not any(map(str.isdigit, opening))
+    return announced or bool(numeric[start] and is_wordy and 2 * values[numeric].sum() < numeric.sum())
 
 
 def _check_lengths(grid: Grid, header: list[str], width: int, rows: np.ndarray, lengths: np.ndarray) -> list[str]:

@@ -26,7 +26,6 @@ UNITS = {spelling: unit for unit, spellings in _UNIT_SPELLINGS.items() for spell
 
 
 def vocabulary(spaced: str) -> frozenset[str]:
-    """The set of words in a space-separated list."""
     return frozenset(spaced.split())
 
 

@@ -20,7 +20,6 @@ _PHRASES = {"=": "is", "!=": "is not", "<": "is below", "<=": "is at most", ">":
 
 
 def condition_columns(conditions: Sequence[str]) -> list[str]:
-    """The names of the columns that conditions are about."""
     return [_parse(condition, ())[0] for condition in conditions]
 
 
@@ -33,9 +32,11 @@ def apply_where(tables: Sequence[Table], conditions: Sequence[str]) -> list[Tabl
     wanted: dict[tuple[str, str], list[str]] = {}
     for condition in conditions:
         name, sign, value = _parse(condition, columns)
-        if sign.startswith("=") and _has_label(tables, name, sign[1:] + value):
-            # The size class <30 is a label, and no comparison.
-            sign, value = "=", sign[1:] + value
+        # The size class <30 is a label, and no comparison.
+        label = sign[1:] + value
+        may_be_label = sign.startswith("=") and label.startswith(("<", ">", "≤", "≥"))
+        if may_be_label and any(label in table.distinct(one)[1] for table, one in _holders(tables, name)):
+            sign, value = "=", label
         name = next((known for known, _ in wanted if words(known) == words(name) != ()), name)
         wanted.setdefault((name, sign), []).append(value)
     selected = list(tables)
@@ -64,9 +65,9 @@ def _parse(condition: str, columns: Sequence[str]) -> tuple[str, str, str]:
     return name, _SPELLINGS.get(sign, sign), found[3].strip()
 
 
-def _has_label(tables: Sequence[Table], name: str, label: str) -> bool:
-    columns = ((table, column) for table in tables for column in matches(name, table.columns))
-    return label.startswith(("<", ">", "≤", "≥")) and any(label in table.distinct(one)[1] for table, one in columns)
+def _holders(tables: Sequence[Table], name: str) -> list[tuple[Table, str]]:
+    """Each column that a name may mean, with its table."""
+    return [(table, column) for table in tables for column in matches(name, table.columns)]
 
 
 def _narrow(
@@ -76,20 +77,14 @@ def _narrow(
     place = f"Column '{column}' of {table.name}"
     if sign in _ORDERS:
         meets = np.logical_and.reduce([_compare(table, kept, column, sign, value) for value in values])
-    elif sign in _PHRASES:
+    elif sign == "=":
+        meets = choose(values, table.labels(column), place, "where")
+    elif sign == "!=":
+        # What is to be left out need not be in every table, but a misspelling is in none.
         labels = table.labels(column)
-        if sign == "!=":
-            # What is to be left out need not be in every table, but a misspelling is in none.
-            elsewhere = {
-                label.casefold()
-                for other in others
-                for name in matches(column, other.columns)
-                for label in other.labels(name)
-            }
-            absent = elsewhere - {label.casefold() for label in labels}
-            meets = ~choose([value for value in values if value.casefold() not in absent], labels, place, "where")
-        else:
-            meets = choose(values, labels, place, "where")
+        elsewhere = [label for other, name in _holders(others, column) for label in other.labels(name)]
+        absent = set(map(str.casefold, elsewhere)) - set(map(str.casefold, labels))
+        meets = ~choose([value for value in values if value.casefold() not in absent], labels, place, "where")
     else:
         raise InputError(
             f"'{sign}' in '{column}{sign}{values[0]}' is not an operator of {option('where')}. Use =, !=, <, <=, > "
@@ -108,30 +103,22 @@ def _compare(table: Table, kept: np.ndarray, column: str, sign: str, value: str)
     """Compare numbers as numbers and dates as dates. Against a year, a date or a season stands for its year."""
     rows = table.select(kept)
     forms = {found[1] for found in map(cells.year, rows.distinct(column)[1]) if found}
-    limit = _number(value, table)
+    limit, order = _number(value, table), getattr(table.options, "date_order", None)
     if dates.is_date(value) and (limit is None or dates.has_dates(rows, column)):
-        if (limit := dates.iso_day(value)) is None:
-            raise InputError(f"Write the date '{value}' as 1981-03-25 in {option('where')}.")
-        (found,) = dates.day_numbers(rows, [column], getattr(table.options, "date_order", None))
+        limit, found = dates.iso_day(value), dates.day_numbers(rows, [column], order)[0]
     elif forms & {"season", "date"} or dates.has_dates(rows, column):
         year = cells.year(value)
-        if year is None or year[1] == "date":
-            raise InputError(
-                f"Compare '{column}' with a year or a date, not with '{value}'. Correct {option('where')}."
-            )
-        limit, found = year[0], dates.calendar_years(rows, column, getattr(table.options, "date_order", None))
-    elif limit is None:
-        raise InputError(
-            f"'{column}{sign}{value}' needs a plain number, a year or a date such as 1981-03-25 after {sign}. "
-            f"Correct {option('where')}, or list names with = or !=."
-        )
-    else:
+        limit = year[0] if year and year[1] != "date" else None
+        found = dates.calendar_years(rows, column, order)
+    elif limit is not None:
         found = rows.numbers(column)
-    if (blank := np.isnan(found)).any():
-        table.note(
-            f"'{column}' is missing in {row_list(rows.rows[blank])}, which cannot meet "
-            f"'{column}{sign}{value}' and so are left out."
+    if limit is None:
+        raise InputError(
+            f"'{column}{sign}{value}' needs a plain number, a year or a date such as 1981-03-25 after {sign}, to suit "
+            f"what the column holds. Correct {option('where')}, or list names with = or !=."
         )
+    if (blank := np.isnan(found)).any():
+        table.note(f"'{column}' is missing in {row_list(rows.rows[blank])}, which '{column}{sign}{value}' leaves out.")
     meets = np.zeros(len(kept), dtype=bool)
     meets[kept] = _ORDERS[sign](found, limit)
     return meets

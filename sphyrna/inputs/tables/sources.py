@@ -12,12 +12,12 @@ from sphyrna.inputs.limits import MAX_MEGABYTES, check_limit, check_shape
 from sphyrna.inputs.options import TableOptions, option
 from sphyrna.inputs.tables import cells
 from sphyrna.inputs.tables.delimited import read_delimited
-from sphyrna.inputs.tables.grid import Grid, locate_table
+from sphyrna.inputs.tables.grid import locate_table
 from sphyrna.inputs.tables.names import clean, key, quoted, words
 from sphyrna.inputs.tables.selection import condition_columns
 from sphyrna.inputs.tables.table import Table
-from sphyrna.inputs.tables.workbook import is_workbook, read_workbook
-from sphyrna.inputs.tables.workbook_formats import Percent, plain_cell
+from sphyrna.inputs.tables.workbook import read_workbook
+from sphyrna.inputs.tables.workbook_formats import COMPOUND_FILE, ZIP, Percent, plain_cell
 
 Source: TypeAlias = Path | str | pd.DataFrame
 
@@ -27,17 +27,7 @@ def read_table(
 ) -> Table:
     """Read a text file, a workbook or a DataFrame.
 
-    Parameters
-    ----------
-    expected
-        Names that the header probably holds, which tell it from a title.
-    sheet_option
-        The field of `options` that names the sheet.
-
-    Raises
-    ------
-    InputError
-        If there is no table, or it is beyond the limits, or its cells cannot be matched to its headers.
+    The names `expected` tell the header from a title, and the field `sheet_option` of the options names the sheet.
     """
     return read_with_units(source, options, expected, sheet_option)[0]
 
@@ -49,7 +39,14 @@ def read_with_units(
     if isinstance(source, pd.DataFrame):
         table = _from_frame(source, options)
         return table, {name: name for name in table.columns}
-    grid = _read_grid(Path(source), options, sheet_option)
+    path, sheet = Path(source), getattr(options, sheet_option)
+    content = file_content(path)
+    if content.startswith((ZIP, COMPOUND_FILE)):
+        grid = read_workbook(clean(path.name), content, sheet, sheet_option, _named_columns(options))
+    elif sheet is None:
+        grid = read_delimited(clean(path.name), content, options)
+    else:
+        raise InputError(f"{clean(path.name)} is not a workbook, so it has no sheets. Remove {option(sheet_option)}.")
     known = {key(name) for name in expected if name}
     header, rows, notices = locate_table(grid, known, int(options.header_row) if options.header_row else None)
     columns = [grid.cells[rows, position] for position in range(len(header))]
@@ -84,26 +81,17 @@ def is_simulated(*tables: Table) -> bool:
     )
 
 
-def file_content(path: Path) -> bytes:
+def file_content(path: Path, megabytes: int = MAX_MEGABYTES) -> bytes:
     """The bytes of a file that is within the limit on size."""
     try:
-        check_limit(path.name, path.stat().st_size / 2**20, MAX_MEGABYTES, "MB")
+        check_limit(clean(path.name), path.stat().st_size / 2**20, megabytes, "MB")
         with path.open("rb") as file:
             # A pipe reports no size.
-            content = file.read(-1 if path.is_file() else MAX_MEGABYTES * 2**20 + 1)
+            content = file.read(-1 if path.is_file() else megabytes * 2**20 + 1)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    check_limit(clean(path.name), len(content) / 2**20, MAX_MEGABYTES, "MB")
+    check_limit(clean(path.name), len(content) / 2**20, megabytes, "MB")
     return content
-
-
-def _read_grid(path: Path, options: TableOptions, sheet_option: str) -> Grid:
-    content, name, sheet = file_content(path), clean(path.name), getattr(options, sheet_option)
-    if is_workbook(content):
-        return read_workbook(name, content, sheet, sheet_option, _named_columns(options))
-    if sheet is not None:
-        raise InputError(f"{name} is not a workbook, so it has no sheets. Remove {option(sheet_option)}.")
-    return read_delimited(name, content, options)
 
 
 def _named_columns(options: TableOptions) -> list[str]:
@@ -113,13 +101,6 @@ def _named_columns(options: TableOptions) -> list[str]:
         if field not in TableOptions.model_fields and field != "ignore" and not field.endswith("sheet"):
             names += [name for name in (given if isinstance(given, tuple | dict) else [given]) if isinstance(name, str)]
     return names
-
-
-def _in_header_unit(label: str, values: np.ndarray) -> np.ndarray:
-    """Under a header such as ``CV (%)``, a cell that shows 20% is 20, although the workbook stores 0.2."""
-    if values.dtype != object or "%" not in label:
-        return values
-    return np.array([round(100 * cell, 12) if isinstance(cell, Percent) else cell for cell in values], dtype=object)
 
 
 def _from_frame(frame: pd.DataFrame, options: TableOptions) -> Table:
@@ -154,5 +135,8 @@ def _name_columns(
             unnamed.append(label)
         if label in named:
             raise InputError(f"{name} has two columns named {quoted([label])}. Rename or remove one.")
-        named[label] = _in_header_unit(label, values)
+        if values.dtype == object and "%" in label:
+            # Under a header such as "CV (%)", a cell that shows 20% is 20, although the workbook stores 0.2.
+            values = np.array([round(100 * cell, 12) if isinstance(cell, Percent) else cell for cell in values], object)
+        named[label] = values
     return named, tuple(unnamed)

@@ -38,9 +38,8 @@ def without_summaries(table: Table, measures: Sequence[str]) -> Table:
     values = np.column_stack([table.numbers(column) for column in measures])
     others = [column for column in table.columns if column not in measures]
     found = (label for column in others for label in _labelled(table, column))
-    labelled = [
-        (label, rows) for label, rows in islice(found, _CHECKED_CELLS // len(values)) if 2 * len(rows) <= len(values)
-    ]
+    checked = islice(found, _CHECKED_CELLS // len(values))
+    labelled = [(label, rows) for label, rows in checked if 2 * len(rows) <= len(values)]
     records = np.ones(len(values), dtype=bool)
     for label, rows in labelled:
         records[rows] &= len(rows) > 1 and _is_bare(label, _SPREADS) and _is_class(rows)
@@ -55,11 +54,6 @@ def without_summaries(table: Table, measures: Sequence[str]) -> Table:
                 summary[rows] = True
     if not summary.any():
         summary[-1] = _sums_up(values[-1], values[:-1])
-    _report(table, labelled, summary, measures)
-    return table if summary.all() else table.select(~summary)
-
-
-def _report(table: Table, labelled: list[tuple[str, np.ndarray]], summary: np.ndarray, measures: Sequence[str]) -> None:
     if summary.any() and not summary.all():
         names = quoted((label for label, rows in labelled if summary[rows].all()), 5)
         table.note(
@@ -72,6 +66,7 @@ def _report(table: Table, labelled: list[tuple[str, np.ndarray]], summary: np.nd
                 f"'{label}' in {row_list(table.rows[rows])} is read like any other row, since its "
                 "numbers are no mean or total of the others. If it is a summary, leave it out with --where."
             )
+    return table if summary.all() else table.select(~summary)
 
 
 def _labelled(table: Table, column: str) -> Iterator[tuple[str, np.ndarray]]:
@@ -100,9 +95,9 @@ def _is_class(rows: np.ndarray) -> bool:
 def _is_record(rows: np.ndarray, values: np.ndarray, records: np.ndarray) -> bool:
     """Whether rows lie well inside the range of the records, where no extreme, spread or count would."""
     others = np.delete(values, rows, axis=0)[np.delete(records, rows)]
-    return len(others) > 0 and bool(
-        ((values[rows] > np.fmin.reduce(others)) & (values[rows] < np.fmax.reduce(others))).all()
-    )
+    if not len(others):
+        return False
+    return bool(((values[rows] > np.fmin.reduce(others)) & (values[rows] < np.fmax.reduce(others))).all())
 
 
 def _is_summary(label: str, rows: np.ndarray, values: np.ndarray, records: np.ndarray, keys: list[np.ndarray]) -> bool:

@@ -38,29 +38,21 @@ class CellError(InputError):
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """Named columns of cells, which are interpreted only when asked for.
-
-    Attributes
-    ----------
-    columns
-        Cells as text or floats. A column without a header is called ``column N`` and listed in `unnamed`.
-    rows
-        Each row's number as a spreadsheet shows it; for a DataFrame, its position counted from 1.
-    notices, roles, owners
-        The record of how the table was read, which grows as it is read and is shared with its selections.
-    headings
-        For a table that was turned because its years ran across, the heading that each of `rows` stood under.
-    """
+    """Named columns of cells, text or floats, which are interpreted only when asked for."""
 
     name: str
     columns: dict[str, np.ndarray]
+    # Each row's number as a spreadsheet shows it; for a DataFrame, its position counted from 1.
     rows: np.ndarray
     options: TableOptions
     delimiter: str = ""
+    # The columns without a header, each of which is called "column N".
     unnamed: tuple[str, ...] = ()
+    # These three record how the table was read. They grow as it is read, and are shared with its selections.
     notices: list[str] = field(default_factory=list)
     roles: dict[str, tuple[str, str]] = field(default_factory=dict)
     owners: dict[str, tuple[str, ...]] = field(default_factory=dict)
+    # For a table that was turned because its years ran across, the heading that each of the rows stood under.
     headings: Sequence[str] = ()
 
     def note(self, text: str) -> None:
@@ -134,8 +126,12 @@ class Table:
         """The columns that have no role yet."""
         return [column for column in self.columns if column not in self.roles]
 
+    def before(self, column: str, among: Collection[str]) -> list[str]:
+        """Those of some columns that stand to the left of one, in the file's order."""
+        names = list(self.columns)
+        return [name for name in names[: names.index(column)] if name in among]
+
     def column_roles(self) -> tuple[ColumnRole, ...]:
-        """Every column with its role, in the file's order."""
         return tuple(
             ColumnRole(self.name, name, *self.roles.get(name, ("ignored", "")), self.owners.get(name, ()))
             for name in self.columns
@@ -146,12 +142,10 @@ class Table:
         return replace(self, notices=[*self.notices], roles={**self.roles}, owners={**self.owners})
 
     def select(self, kept: np.ndarray) -> Table:
-        """The rows where `kept` is true."""
         if kept.all():
             return self
-        return replace(
-            self, columns={name: values[kept] for name, values in self.columns.items()}, rows=self.rows[kept]
-        )
+        columns = {name: values[kept] for name, values in self.columns.items()}
+        return replace(self, columns=columns, rows=self.rows[kept])
 
     def distinct(self, column: str) -> tuple[np.ndarray, list[str | float]]:
         """Each row's position among the column's distinct cells, and those cells, so that each is parsed once."""
@@ -197,10 +191,7 @@ class Table:
         names = [clean(cells.as_text(cell)) for cell in found]
         spellings = Counter(name.casefold() for name in set(names))
         if alike := sorted(name for name in set(names) if spellings[name.casefold()] > 1):
-            self.note(
-                f"{quoted(alike)} in '{column}' differ only in case, and are kept apart. "
-                "Spell them alike if they are the same."
-            )
+            self.note(f"{quoted(alike)} in '{column}' differ only in case, and are kept apart unless spelled alike.")
         return np.array(names, dtype=object)[codes]
 
     def levels(self, column: str) -> np.ndarray:
@@ -253,26 +244,21 @@ class Table:
             return "comma" if "comma" in marks else "point"
         example = next(text for text in texts if cells.decimal_mark(text))
         proven = self._decimal_marks
-        if proven != {"point" if has_commas else "comma"} and (doubtful := cells.hidden_thousands(texts)):
-            raise InputError(
-                f"Column '{column}' of {self.name} has '{doubtful}' beside much larger whole numbers, so the mark may "
-                f"separate thousands. Write the numbers without it, or say which mark is decimal with "
-                f"{option('decimal', 'point or --decimal comma')}."
-            )
-        if not has_commas and "comma" not in proven and self.delimiter != ";" and (proven or self.delimiter == ","):
+        doubtful = cells.hidden_thousands(texts) if proven != {"point" if has_commas else "comma"} else None
+        suits_points = not has_commas and "comma" not in proven and self.delimiter != ";"
+        if not doubtful and suits_points and (proven or self.delimiter == ","):
             return "point"
         # With no whole number beside them, misreading 1.234 would change only the column's unit.
-        harmless = not proven and not has_commas and self.delimiter != ";" and all("." in text for text in texts)
-        if len(proven) != 1 and not harmless:
+        harmless = suits_points and all("." in text for text in texts)
+        if doubtful or (len(proven) != 1 and not harmless):
+            shown = f"'{doubtful}' beside much larger whole numbers" if doubtful else f"'{example}'"
             raise InputError(
-                f"Column '{column}' of {self.name} has '{example}', where the mark may be decimal or may separate "
+                f"Column '{column}' of {self.name} has {shown}, where the mark may be decimal or may separate "
                 f"thousands. Say which with {option('decimal', 'point or --decimal comma')}."
             )
         mark = "comma" if "comma" in proven else "point"
-        self.note(
-            f"'{example}' in '{column}' is read as {cells.number(example, mark):g}, with a decimal "
-            f"{mark}. If that is wrong, give {option('decimal')}."
-        )
+        reading = f"{cells.number(example, mark):g}, with a decimal {mark}"
+        self.note(f"'{example}' in '{column}' is read as {reading}. If that is wrong, give {option('decimal')}.")
         return mark
 
 

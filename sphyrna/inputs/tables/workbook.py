@@ -1,60 +1,35 @@
 """Choose one sheet of a workbook, and read it as its owner sees it."""
 
-import io
 import re
 import warnings
-import zipfile
 from collections.abc import Collection, Iterator, Sequence
 from itertools import islice
-from typing import TypeAlias
 
 import numpy as np
 
 from sphyrna.errors import InputError
-from sphyrna.inputs.limits import MAX_MEGABYTES, MAX_ROWS, MAX_WORKBOOK_CELLS, check_limit, check_workbook_shape
+from sphyrna.inputs.limits import MAX_ROWS, MAX_WORKBOOK_CELLS, check_limit, check_shape
 from sphyrna.inputs.options import option
 from sphyrna.inputs.tables.cells import as_text, is_missing, is_text, is_value, year
 from sphyrna.inputs.tables.grid import Grid, row_list
 from sphyrna.inputs.tables.names import matches, quoted
-from sphyrna.inputs.tables.workbook_formats import (
-    LOWER,
-    RAISE,
-    OdsBook,
-    Row,
-    XlsBook,
-    XlsxBook,
-    address,
-    column_letters,
-)
+from sphyrna.inputs.tables.workbook_formats import LOWER, RAISE, Book, Row, address, column_letters, open_book
 
-Book: TypeAlias = XlsxBook | XlsBook | OdsBook
-
-_ZIP, _COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _HEAD_ROWS = 200
 _RAISED = re.compile(f"{RAISE}([^{LOWER}]*){LOWER}")
 _EXPONENT = re.compile(rf"(?:(?<![\d.,])10|\b(?:[cknd]?m|mm|n?mi|ft)){RAISE}\d+{LOWER}|{RAISE}[-−–]\d")
 
 
-def is_workbook(content: bytes) -> bool:
-    """Whether a file begins as a workbook does, whatever its extension."""
-    return content.startswith((_ZIP, _COMPOUND_FILE))
-
-
 def read_workbook(name: str, content: bytes, sheet: str | None, sheet_option: str, wanted: Collection[str]) -> Grid:
     """Read the named sheet, or the only one that holds a table, with a notice of whatever its formatting changes.
 
-    Parameters
-    ----------
-    sheet_option
-        The option that names the sheet.
-    wanted
-        The columns that the user named, which are read even if they are hidden.
+    Columns that the user named are `wanted`, and are read even if they are hidden.
     """
     try:
         with warnings.catch_warnings():
             # openpyxl warns about styles and extensions that it drops.
             warnings.simplefilter("ignore")
-            book = _open(name, content)
+            book = open_book(name, content)
             title = _choose_sheet(name, book, sheet, sheet_option)
             place = f"{name} (sheet {title})" if len(book.visible) > 1 else name
             formatting = book.formatting(title, place)
@@ -78,16 +53,6 @@ def read_workbook(name: str, content: bytes, sheet: str | None, sheet_option: st
     if notices and (cells != "").any(axis=1).sum() < 2:
         raise InputError(f"{place} has no data in view: {' '.join(notices)}")
     return Grid(place, cells, notices=tuple(f"{place}: {notice}" for notice in notices))
-
-
-def _open(name: str, content: bytes) -> Book:
-    if content.startswith(_COMPOUND_FILE):
-        return XlsBook(content)
-    archive = zipfile.ZipFile(io.BytesIO(content))
-    # zipfile never inflates a member beyond its declared size, so the declared sizes are a true bound.
-    expanded = sum(member.file_size for member in archive.infolist())
-    check_limit(f"{name}, once expanded,", expanded / 2**20, MAX_MEGABYTES, "MB")
-    return OdsBook(name, archive) if "content.xml" in archive.namelist() else XlsxBook(content, archive)
 
 
 def _choose_sheet(name: str, book: Book, wanted: str | None, sheet_option: str) -> str:
@@ -126,7 +91,7 @@ def _stack(name: str, rows: Iterator[Row]) -> np.ndarray:
             row.pop()
         if row:
             filled[position], width = row, max(width, len(row))
-            check_workbook_shape(name, position + 1, width)
+            check_shape(name, position + 1, width, is_sheet=True)
     cells = np.full((max(filled, default=-1) + 1, width), "", dtype=object)
     for position, row in filled.items():
         cells[position, : len(row)] = row
@@ -201,10 +166,9 @@ def _blank_hidden_columns(cells: np.ndarray, hidden: Sequence[range], wanted: Co
 def _blank_hidden_rows(cells: np.ndarray, hidden: Sequence[range]) -> list[str]:
     rows = _positions(hidden, len(cells))
     rows = rows[(cells[rows] != "").any(axis=1)]
-    if not len(rows):
-        return []
     cells[rows] = ""
-    return [f"hidden rows are left out: {row_list(rows + 1)}. To read them, unhide them or clear the filter."]
+    notice = f"hidden rows are left out: {row_list(rows + 1)}. To read them, unhide them or clear the filter."
+    return [notice] if len(rows) else []
 
 
 def _positions(spans: Sequence[range], size: int) -> np.ndarray:

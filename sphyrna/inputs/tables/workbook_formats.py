@@ -14,9 +14,11 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from sphyrna.inputs.limits import MAX_MEGABYTES, MAX_WORKBOOK_CELLS, check_limit, check_workbook_shape
+from sphyrna.inputs.limits import MAX_MEGABYTES, MAX_WORKBOOK_CELLS, check_limit, check_shape
 from sphyrna.inputs.tables.names import quoted
 
+# What a workbook begins with, whatever its extension.
+ZIP, COMPOUND_FILE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 # Superscript text is put between these two private-use characters.
 RAISE, LOWER = "\ue000", "\ue001"
 # A row's position, and its cells: floats and text, with blanks as empty strings.
@@ -44,22 +46,15 @@ class Percent(float):
 
 @dataclass
 class Formatting:
-    """What a sheet stores beside its values. Rows and columns count from 0.
-
-    Attributes
-    ----------
-    merged
-        The rows and the columns of each merged cell.
-    uncomputed
-        The address of a formula that was never calculated, and would pass for a blank.
-    doubts
-        What the format leaves unknown, each as the end of a notice.
-    """
+    """What a sheet stores beside its values. Rows and columns count from 0."""
 
     hidden_rows: list[range] = field(default_factory=list)
     hidden_columns: list[range] = field(default_factory=list)
+    # The rows and the columns of each merged cell.
     merged: list[tuple[range, range]] = field(default_factory=list)
+    # The address of a formula that was never calculated, and would pass for a blank.
     uncomputed: str = ""
+    # What the format leaves unknown, each as the end of a notice.
     doubts: list[str] = field(default_factory=list)
 
 
@@ -112,7 +107,8 @@ class XlsxBook:
         if last := _FILLED_ROW.match(xml):
             # The cells' addresses show a sheet to be too large in a small part of the time that reading them takes.
             letters = {cell[1] for cell in _FILLED_COLUMN.finditer(xml)}
-            check_workbook_shape(name, int(last[1]), max(column_index_from_string(one.decode()) for one in letters))
+            width = max(column_index_from_string(one.decode()) for one in letters)
+            check_shape(name, int(last[1]), width, is_sheet=True)
         if b"<f" in xml and (formula := _UNCOMPUTED_FORMULA.search(xml)):
             found.uncomputed = formula[1].decode()
         for row in _hidden(xml, b"row", b"ht"):
@@ -134,8 +130,7 @@ class XlsxBook:
         for position, stored in enumerate(worksheet.iter_rows()):
             yield position, [self._cell(cell) for cell in stored]
 
-    @staticmethod
-    def _cell(cell: Any) -> str | float:
+    def _cell(self, cell: Any) -> str | float:
         value = plain_cell(cell.value)
         is_percent = isinstance(value, float) and cell.has_style and _is_percent(cell.number_format)
         return Percent(value) if is_percent else value
@@ -291,14 +286,12 @@ class OdsBook:
                 self._cell_count += len(rows) * (columns.stop - len(row))
                 if isinstance(value, str) and len(value) >= _LONG_TEXT:
                     self._text_size += len(rows) * len(columns) * len(value)
-                check_workbook_shape(self._name, rows.stop, columns.stop)
+                check_shape(self._name, rows.stop, columns.stop, is_sheet=True)
                 check_limit(self._name, self._cell_count, MAX_WORKBOOK_CELLS, "cells")
                 check_limit(f"{self._name}, once expanded,", self._text_size / 2**20, MAX_MEGABYTES, "MB")
                 row += [""] * (columns.start - len(row))
                 row += [value] * len(columns)
-            elif (
-                cell.get(_TABLE + "formula") and not cell.get(_OFFICE + "value-type") and not cell.findall(_TEXT + "p")
-            ):
+            elif cell.get(_TABLE + "formula") and not (cell.get(_OFFICE + "value-type") or cell.findall(_TEXT + "p")):
                 found.uncomputed = found.uncomputed or address(rows.start, columns.start)
         return row
 
@@ -335,3 +328,16 @@ def _elements(archive: zipfile.ZipFile) -> Iterator[Element]:
 
 def _span(start: int, element: Element, attribute: str) -> range:
     return range(start, start + int(element.get(f"{_TABLE}number-{attribute}", 1)))
+
+
+Book: TypeAlias = XlsxBook | XlsBook | OdsBook
+
+
+def open_book(name: str, content: bytes) -> Book:
+    if content.startswith(COMPOUND_FILE):
+        return XlsBook(content)
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    # zipfile never inflates a member beyond its declared size, so the declared sizes are a true bound.
+    expanded = sum(member.file_size for member in archive.infolist())
+    check_limit(f"{name}, once expanded,", expanded / 2**20, MAX_MEGABYTES, "MB")
+    return OdsBook(name, archive) if "content.xml" in archive.namelist() else XlsxBook(content, archive)
