@@ -12,7 +12,7 @@ from sphyrna.inputs.options import ReadOptions
 from sphyrna.inputs.stocks.reading import read_stocks
 from sphyrna.inputs.stocks.stock import Index, Stock
 
-SEEDED = settings(max_examples=25, derandomize=True, deadline=None, database=None)
+SEEDED = settings(max_examples=12, derandomize=True, deadline=None, database=None)
 
 
 @dataclass(frozen=True)

@@ -205,12 +205,12 @@ def test_formula_without_a_result_is_not_a_blank(tmp_path):
         read_stocks(workbook(tmp_path / "cod.xlsx", Data=[*ROWS, [1984, 1, "=C4*2"]]))
 
 
-def test_workbook_that_expands_hugely(tmp_path):
+def test_workbook_that_expands_hugely(tmp_path, monkeypatch):
+    monkeypatch.setattr("sphyrna.inputs.tables.workbook_formats.MAX_MEGABYTES", 2)
     path = workbook(tmp_path / "cod.xlsx", Data=ROWS)
-    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED, compresslevel=1) as archive, archive.open("x", "w") as part:
-        for _ in range(limits.MAX_MEGABYTES + 1):
-            part.write(bytes(2**20))
-    with pytest.raises(InputError, match="once expanded, has more than 256 MB"):
+    with zipfile.ZipFile(path, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("x", bytes(2 * 2**20))
+    with pytest.raises(InputError, match="once expanded, has more than 2 MB"):
         read_stocks(path)
 
 

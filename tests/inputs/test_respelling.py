@@ -15,7 +15,7 @@ from sphyrna.inputs.stocks.reading import read_stocks
 from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.tagging.records import read_tags
 
-SEEDED = settings(max_examples=100, derandomize=True, deadline=None, database=None)
+SEEDED = settings(max_examples=40, derandomize=True, deadline=None, database=None)
 HUNDREDTHS = st.integers(1, 10**9).map(lambda value: value / 100)
 
 

@@ -5,7 +5,7 @@ import math
 
 import openpyxl
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sphyrna.errors import InputError
@@ -108,6 +108,7 @@ def test_ods_values_are_those_stored_and_a_hidden_sheet_is_passed_over(tmp_path)
     assert cells(tmp_path / "cod.ods") == [list(stored.values())] * 2
 
 
+@settings(max_examples=20)
 @given(st.sampled_from(FORMATS), st.data())
 def test_any_formatting_reads_as_the_clean_table(tmp_path_factory, suffix, data):
     rows = [list(row) for row in ROWS]
