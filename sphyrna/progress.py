@@ -21,11 +21,6 @@ def _holding(variable: ContextVar[Any], value: Any) -> Iterator[Any]:
         variable.reset(token)
 
 
-def current_listener() -> Listener | None:
-    """Whoever is listening now."""
-    return _listener.get()
-
-
 def report_progress(task: str, done: int, total: int | None) -> None:
     """Say that `done` of `total` steps of a named task are finished; `total` is None while it is unknown."""
     if listener := _listener.get():

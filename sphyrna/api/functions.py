@@ -29,8 +29,7 @@ from sphyrna.comparisons.sensitivity import analysis as sensitivity_analysis
 from sphyrna.comparisons.simulate import analysis as simulation
 from sphyrna.comparisons.study import Data, Study, study_document
 from sphyrna.comparisons.tables import column_table
-from sphyrna.indices.options import SetOptions
-from sphyrna.indices.records import Sets, read_sets
+from sphyrna.indices.records import SetOptions, Sets, read_sets
 from sphyrna.inputs.studies.examples import locate
 from sphyrna.inputs.studies.settings import FitSettings, GrowthSettings, RunSettings, StudySettings, validated
 from sphyrna.model.own_curve import Curve
@@ -276,7 +275,6 @@ def standardize(
     **read
         The columns and how to read them: ``catch="kg", effort="hooks", factors=["area"], covariates=["depth"]``.
     """
-
     source = data if isinstance(data, pd.DataFrame) else locate(data, Path())
 
     def analyse(runner: Runner) -> Analysis:

@@ -32,12 +32,7 @@ class Result:
     """The tables, statements, fits and figures of one analysis.
 
     ``result["checks"]`` is a copy of the table that `save` writes as ``checks.csv``. In a notebook, a result shows as
-    its verdict and main table.
-
-    Attributes
-    ----------
-    versions
-        Of Python and the packages that made it.
+    its verdict and main table. `versions` has those of Python and the packages that made it.
     """
 
     _analysis: Analysis
@@ -113,11 +108,13 @@ class Result:
         if not fits:
             known = list(dict.fromkeys(fit.estimator for fit in self._analysis.fits))
             raise KeyError(unknown("estimator", estimator, known))
-        if subject is None and len(fits) > 1:
-            raise KeyError(f"Name the stock or group as well. Choose from: {', '.join(fits)}.")
-        if subject is not None and subject not in fits:
+        if subject is None:
+            if len(fits) > 1:
+                raise KeyError(f"Name the stock or group as well. Choose from: {', '.join(fits)}.")
+            (subject,) = fits
+        if subject not in fits:
             raise KeyError(unknown("stock or group", subject, list(fits)))
-        return fits[subject] if subject is not None else next(iter(fits.values()))
+        return fits[subject]
 
     def to_arviz(self, estimator: str = "bayes-state-space", subject: str | None = None) -> Any:
         """A fit's stored draws in ArviZ's container: ``InferenceData`` with ArviZ 0.x, a ``DataTree`` with 1.x.
@@ -137,9 +134,8 @@ class Result:
         if not self._analysis.stocks:
             raise InputError("A PyMC model is available for production models only.")
         if (posterior := self._posterior(self.fit(estimator, subject))) is None:
-            raise InputError(
-                f"{estimator} has no PyMC model. Choose bayes-observation, bayes-state-space or bayes-hierarchical."
-            )
+            known = "bayes-observation, bayes-state-space or bayes-hierarchical"
+            raise InputError(f"{estimator} has no PyMC model. Choose {known}.")
         from sphyrna.estimators.sampling.pymc_model import production_model
 
         return production_model(posterior)

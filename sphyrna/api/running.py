@@ -39,9 +39,8 @@ def run_and_save(
     scheduler: str | None = None,
 ) -> Result:
     """Run an analysis, and save it if there is a folder. Its finished jobs are kept until it is safely written."""
-    given = validated(
-        RunSettings, {"out": out, "report": report or {}, "workers": workers, "scheduler": scheduler}, "Arguments"
-    )
+    arguments = {"out": out, "report": report or {}, "workers": workers, "scheduler": scheduler}
+    given = validated(RunSettings, arguments, "Arguments")
     if given.out is not None:
         check_destination(given.out)
     runner = Runner(given.workers, given.scheduler, given.out and given.out / UNFINISHED)
@@ -118,9 +117,7 @@ def saved_comparison(fitted: Analysis, study: Mapping[str, Any]) -> tuple[Analys
             "folder: earlier runs move to the subfolders previous and earlier."
         )
     if others := [key for key, value in study.items() if key not in _OPEN and value not in (None, {})]:
-        raise InputError(
-            f"A saved run is not refitted, so its {others[0]} cannot change. Give its data or study instead."
-        )
+        raise InputError(f"A saved run is not refitted, so its {others[0]} cannot change. Give its data or study.")
     if advice := study.get("advice"):
         # As with a study file, new keys prevail over its own. The run's settings then show what was used.
         changed = merged(fitted.settings["study"], {"advice": advice})

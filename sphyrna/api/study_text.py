@@ -13,7 +13,6 @@ from sphyrna.inputs.options import ReadOptions
 from sphyrna.inputs.stocks.given import COLUMN_OPTIONS, OWNED_ROLES, PLAIN_ROLES
 from sphyrna.inputs.studies.examples import locate
 from sphyrna.inputs.tables.names import clean
-from sphyrna.inputs.tables.table import ColumnRole
 
 _FILE_OPTIONS = ("index_file", "se_file")
 _GUIDE = (
@@ -45,43 +44,27 @@ def write_new_study(study: Study, path: Path) -> None:
 
 
 def study_text(study: Study, folder: Path) -> str:
-    """The text of a study file that, saved in `folder`, reads back to the same stocks with the same settings.
-
-    Raises
-    ------
-    InputError
-        If the data are a DataFrame, which a file cannot name.
-    """
+    """The text of a study file that, saved in `folder`, reads back to the same stocks with the same settings."""
     if not isinstance(study.source, Path):
         raise InputError("A study file cannot name a DataFrame. Save the data as a CSV file, and check that file.")
     document: dict[str, Any] = {"data": ""} | _moved(study.document, study.folder, folder)
     document["data"] = _relative(study.source, folder)
-    roles = {_role_key(column, study): column for column in study.reading.columns}
-    lines = [
-        f"{_key(name)} = {_value(_role(column))}" + (f"  # {clean(column.note)}" if column.note else "")
-        for name, column in roles.items()
-    ]
-    spelled = {name: _role(column) for name, column in roles.items()}
-    idle = None if _reads_other_data(document) else _idle_options(study, spelled)
+    columns, roles, notes = study.reading.columns, {}, {}
+    for column in columns:
+        is_one_table = columns[0].file == column.file == columns[-1].file
+        name = column.column if is_one_table else f"{column.file}: {column.column}"
+        is_owned = column.of and column.role in OWNED_ROLES
+        roles[name] = f"{column.role} of {' + '.join(column.of)}" if is_owned else column.role
+        notes[name] = f"  # {clean(column.note)}" if column.note else ""
+    lines = ["[read.roles]", *(f"{_key(name)} = {_value(role)}{notes[name]}" for name, role in roles.items())]
+    idle = None if _reads_other_data(document) else _idle_options(study, roles)
     if idle is None:
-        lines = [
-            "# These roles are left as comments, since they would not hold for all that this study reads.",
-            *(f"# {line}" for line in ["[read.roles]", *lines]),
-        ]
+        why = "These roles are left as comments, since they would not hold for all that this study reads."
+        lines = [f"# {line}" for line in (why, *lines)]
     else:
         read = {name: value for name, value in document.pop("read", {}).items() if name not in (*idle, "roles")}
         document |= {"read": read} if read else {}
-        lines.insert(0, "[read.roles]")
     return "\n".join([*_toml(document), "", *_GUIDE, *lines]) + "\n"
-
-
-def _role_key(column: ColumnRole, study: Study) -> str:
-    is_one_table = all(other.file == column.file for other in (study.reading.columns[0], study.reading.columns[-1]))
-    return column.column if is_one_table else f"{column.file}: {column.column}"
-
-
-def _role(column: ColumnRole) -> str:
-    return f"{column.role} of {' + '.join(column.of)}" if column.of and column.role in OWNED_ROLES else column.role
 
 
 def _reads_other_data(document: Mapping[str, Any]) -> bool:
@@ -103,7 +86,8 @@ def _idle_options(study: Study, roles: dict[str, str]) -> list[str] | None:
 
     idle: list[str] = []
     for name in filter(read.get, (*COLUMN_OPTIONS, "se_scale")):
-        idle += [name] if reads_alike([*idle, name]) else []
+        if reads_alike([*idle, name]):
+            idle.append(name)
     return idle if idle or reads_alike([]) else None
 
 

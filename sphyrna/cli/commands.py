@@ -1,34 +1,136 @@
-"""The commands. Each gets its one argument, and the values of its flags in `flags.py` as keywords."""
+"""What the commands do, what they show while they run and when they are done, and their exit status."""
 
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TaskID, TextColumn, TimeElapsedColumn
 
 import sphyrna
-from sphyrna.cli.console import finish, run, say, say_documents, saying_moves, show_reading
+from sphyrna.api.result import Result
+from sphyrna.cli.process import advice, complain, harmless, stop_if_asked
 from sphyrna.errors import InputError
 from sphyrna.inputs.studies.settings import ReportSettings, validated
+from sphyrna.progress import announcements, listening, previewing
+from sphyrna.results.analysis import Analysis
+from sphyrna.runs.jobs import UNFINISHED, discard, saved_jobs
+from sphyrna.runs.saving import NotInPlaceError
 
-Input = Annotated[
-    str,
-    typer.Argument(metavar="INPUT", help="A data file, a TOML study file, or an example such as albacore or hake."),
-]
-Tags = Annotated[str, typer.Argument(metavar="FILE", help="Tag recaptures, a TOML growth study, or tags-simulated.")]
-Sets = Annotated[str, typer.Argument(metavar="FILE", help="One row for each set or tow; or sets-simulated.")]
-Saved = Annotated[Path, typer.Argument(metavar="DIR", help="The folder of a saved run.")]
-
-
-def compare(data: Input = "albacore", **flags: Any) -> None:
-    """Fit the estimators side by side, and write tables, figures and a report."""
-    run("compare", data, **flags)
+_PREVIEWED_LINES = 40
+_DOCUMENTS = {"docx": ("Word", "report.docx"), "xlsx": ("Excel", "results.xlsx"), "latex": ("LaTeX", "report.tex")}
 
 
-def check(data: Input, **flags: Any) -> None:
-    """Show what is read from a file, and fit nothing."""
+@contextmanager
+def _progress_bars(console: Console) -> Iterator[None]:
+    """Bars on a terminal, and nothing in a log."""
+    columns = TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    tasks: dict[str, TaskID] = {}
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bars:
+
+        def update(task: str, done: int, total: int | None) -> None:
+            stop_if_asked()
+            if task not in tasks:
+                tasks[task] = bars.add_task(task, total=total)
+            bars.update(tasks[task], completed=done, total=total)
+            if done == total:
+                bars.remove_task(tasks.pop(task))
+
+        with listening(update):
+            yield
+
+
+def show_reading(reading: Analysis, console: Console, whole: bool = False) -> None:
+    """Which column is what, with a small plot of its series, and the years and treatment of each stock."""
+    from sphyrna.reporting.sparklines import columns_with_plots
+    from sphyrna.reporting.terminal import show_statements, show_table
+
+    columns = columns_with_plots(reading)
+    several = len(set(columns["file"]) - {""}) > 1
+    show_table(columns if several else columns.drop(columns="file"), console, "Columns read")
+    show_statements(reading.statements[: None if whole else _PREVIEWED_LINES], console)
+    if not whole and (more := len(reading.statements) - _PREVIEWED_LINES) > 0:
+        console.print(f"… and {more:,} more lines, which `sphyrna check` shows.")
+
+
+def say(line: str) -> None:
+    """Print a line as it is, unbroken, so that a path in it can be copied."""
+    Console().print(harmless(line), markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+@contextmanager
+def saying_moves() -> Iterator[None]:
+    """Say what was done with the user's files when the block ends, however it ends, so that it is not scrolled away."""
+    with announcements() as lines:
+        try:
+            yield
+        finally:
+            for line in lines:
+                try:
+                    say(line)
+                except OSError:
+                    complain(line)
+
+
+def say_documents(out: Path, formats: Sequence[str]) -> None:
+    """Say where each document that was asked for is."""
+    for name in formats:
+        say(f"{_DOCUMENTS[name][0]}: {out / _DOCUMENTS[name][1]}")
+
+
+def finish(produce: Callable[[], Result], out: Path, options: ReportSettings, reads: bool = False) -> None:
+    """Show what `produce` `reads`, and then its result before that is saved in `out`. Exit with 1 if a fit failed."""
+    from sphyrna.reporting.terminal import show_analysis
+
+    console = Console()
+
+    def show(analysis: Analysis) -> None:
+        if reads and analysis.kind == "check":
+            show_reading(analysis, console)
+        else:
+            show_analysis(analysis, console, table_style=options.table)
+            console.print()
+
+    with saying_moves(), previewing(show), _progress_bars(console):
+        try:
+            result = produce()
+        except NotInPlaceError as error:
+            if error.result and error.result.failures:
+                complain("\n".join(error.result.failures))
+            raise
+        except KeyboardInterrupt as stop:
+            for note in getattr(stop, "__notes__", ()):
+                advice.set(note)
+            raise
+        advice.set(f"The run is saved in {out}, so there is nothing to resume.")
+    say_documents(out, options.formats)
+    say(f"Report: {out / 'report.html'}")
+    if result.failures:
+        complain("\n".join(result.failures))
+        raise typer.Exit(1)
+
+
+def run(function: str, data: str, out: Path, report: dict[str, Any], restart: bool = False, **arguments: Any) -> None:
+    """Call a public function with progress shown, show its result and save it."""
+    options = validated(ReportSettings, report, "Options")
+    if restart:
+        discard(out / UNFINISHED)
+    given = {name: value for name, value in arguments.items() if value != {}}
+    produce = partial(getattr(sphyrna, function), data, out=out, report=options.for_saving(), **given)
+    try:
+        finish(produce, out, options, reads=True)
+    except KeyboardInterrupt as stop:
+        if not hasattr(stop, "__notes__") and (jobs := len(saved_jobs(out / UNFINISHED))):
+            again = "the same command again without --restart" if restart else "the same command again"
+            advice.set(f"To resume, run {again}. The finished jobs ({jobs:,}) are kept in {out / UNFINISHED}.")
+        raise
+
+
+def check(data: str, **flags: Any) -> None:
     out, formats = flags.pop("out", None), validated(ReportSettings, flags.pop("report"), "Options").formats
     if formats and not out:
         raise InputError("--formats needs a folder to write in. Give one with --out.")
@@ -42,86 +144,31 @@ def check(data: Input, **flags: Any) -> None:
         say_documents(out, formats)
 
 
-def sensitivity(data: Input, **flags: Any) -> None:
-    """Refit under other priors, options, indices and catches, and mark what reverses the status."""
-    run("sensitivity", data, **flags)
-
-
-def project(data: Input, **flags: Any) -> None:
-    """Make decision tables for catch and harvest-rate policies. INPUT may also be the folder of a saved run."""
+def project(data: str, **flags: Any) -> None:
     try:
         run("project", data, **flags)
     except InputError as error:
         # Here --catch and --years belong to the policy, so the reader's advice must name the other flags.
-        advice = re.sub(r"--catch(?=( \S+)? \(study key)", "--catch-column", str(error))
-        raise InputError(re.sub(r"--years(?=( \S+)? \(study key)", "--data-years", advice)) from None
+        message = re.sub(r"--catch(?=( \S+)? \(study key)", "--catch-column", str(error))
+        raise InputError(re.sub(r"--years(?=( \S+)? \(study key)", "--data-years", message)) from None
 
 
-def diagnose(data: Input, **flags: Any) -> None:
-    """Test residuals, retrospective bias, hindcast skill and convergence."""
-    run("diagnose", data, **flags)
-
-
-def simulate(data: Input, **flags: Any) -> None:
-    """Measure each estimator's bias and coverage on simulated data sets like yours."""
-    run("simulate", data, **flags)
-
-
-def growth(data: Tags, **flags: Any) -> None:
-    """Estimate von Bertalanffy growth from tagging data."""
-    run("growth", data, **flags)
-
-
-def standardize(data: Sets, **flags: Any) -> None:
-    """Make an abundance index from set-by-set records, by the delta-lognormal method."""
+def standardize(data: str, **flags: Any) -> None:
     run("standardize", data, **flags.pop("read"), **flags)
 
 
-def report(folder: Saved, **flags: Any) -> None:
-    """Write the tables, figures and report of a saved run again, without refitting."""
-    out, options = flags.get("out", folder), validated(ReportSettings, flags["report"], "Options")
+def report(data: str, **flags: Any) -> None:
+    out, options = flags.get("out", Path(data)), validated(ReportSettings, flags["report"], "Options")
 
-    def produce() -> sphyrna.Result:
-        result = sphyrna.load(folder)
+    def produce() -> Result:
+        result = sphyrna.load(data)
         result.save(out, **options.for_saving())
         return result
 
     finish(produce, out, options)
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        typer.echo(sphyrna.__version__)
-        raise typer.Exit
-
-
-def _options(
-    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
-) -> None:
-    """Fit one surplus-production model by several estimators, and see where and why they differ."""
-
-
-COMMANDS: list[Callable[..., None]] = [
-    compare,
-    check,
-    sensitivity,
-    project,
-    diagnose,
-    simulate,
-    growth,
-    standardize,
-    report,
-]
-
-
-def application(words: Collection[str]) -> typer.Typer:
-    """The program. Only a command among `words` gets its flags, whose definitions take long to import."""
-    app = typer.Typer(callback=_options, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
-    for command in COMMANDS:
-        if command.__name__ in words:
-            from sphyrna.cli.flags import with_flags
-
-            app.command()(with_flags(command))
-        else:
-            app.command(command.__name__, help=command.__doc__)(lambda: None)
-    return app
+def command(name: str) -> Callable[..., None]:
+    """What a command does with its argument, and with the values of its flags as keywords."""
+    special = {"check": check, "project": project, "standardize": standardize, "report": report}
+    return special.get(name) or partial(run, name)

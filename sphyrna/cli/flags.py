@@ -3,7 +3,6 @@
 No repeated flag is dropped: lists are combined, and two values for one setting are refused.
 """
 
-import functools
 import inspect
 import re
 from collections.abc import Callable, Sequence
@@ -15,20 +14,15 @@ from typing import Any, Union, get_args, get_origin
 import typer
 from pydantic import BaseModel
 
+from sphyrna.cli.commands import command
 from sphyrna.comparisons.sensitivity.scenario_sets import SETS
 from sphyrna.comparisons.simulate.analysis import DESIGNS
 from sphyrna.errors import InputError
 from sphyrna.estimators.registry import ESTIMATORS
-from sphyrna.indices.options import SetOptions
+from sphyrna.indices.records import SetOptions
 from sphyrna.inputs.options import ReadOptions
+from sphyrna.inputs.studies import settings
 from sphyrna.inputs.studies.advice import AdviceSettings
-from sphyrna.inputs.studies.settings import (
-    FitSettings,
-    FormatSettings,
-    GrowthModelSettings,
-    ModelSettings,
-    ReportSettings,
-)
 from sphyrna.tagging.options import TagOptions
 
 _METAVARS = {str: "TEXT", int: "INTEGER", float: "NUMBER", Path: "PATH"}
@@ -37,22 +31,16 @@ _METAVARS = {str: "TEXT", int: "INTEGER", float: "NUMBER", Path: "PATH"}
 
 @dataclass(frozen=True)
 class Flag:
-    """One option of a command.
-
-    Attributes
-    ----------
-    form
-        How several values are written, if it takes several.
-    table
-        The table of settings in which its value reaches the command, if it is not an argument by itself.
-    """
+    """One option of a command."""
 
     name: str
     help: str
     kind: Any = str
+    # How several values are written, if it takes several.
     form: str = ""
     default: Any = None
     panel: str | None = None
+    # The table of settings in which its value reaches the command, if it is not an argument by itself.
     table: str = ""
     spelled: tuple[str, ...] = ()
 
@@ -154,33 +142,36 @@ def flags_of(table: str, section: type[BaseModel], panel: str, *only: str, **spe
     return flags
 
 
-def with_flags(command: Callable[..., None]) -> Callable[..., None]:
-    """A command with its flags. Of each table, those that are used reach it as one dictionary."""
-    flags = _FLAGS[command.__name__]
+def with_flags(name: str) -> Callable[..., None]:
+    """A command with its argument and flags. Of each table, the flags that are used reach it as one dictionary."""
+    flags = _FLAGS[name]
 
-    @functools.wraps(command)
     def flagged(**parsed: Any) -> None:
         arguments: dict[str, Any] = {flag.table: {} for flag in flags if flag.table}
         for flag in flags:
-            if given := parsed.pop(flag.key):
+            if given := parsed[flag.key]:
                 (arguments[flag.table] if flag.table else arguments)[flag.name] = flag.value(given)
             elif flag.default is not None:
                 arguments[flag.name] = flag.default
-        command(**parsed, **arguments)
+        command(name)(parsed["data"], **arguments)
 
-    positional = next(iter(inspect.signature(command, eval_str=True).parameters.values()))
+    metavar, meaning = _ARGUMENTS.get(name, _INPUT)
+    argument = typer.Argument("albacore" if name == "compare" else ..., metavar=metavar, help=meaning)
+    positional = inspect.Parameter("data", inspect.Parameter.KEYWORD_ONLY, default=argument, annotation=str)
     parameters = [positional, *(flag.parameter() for flag in flags)]
     flagged.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     flagged.__annotations__ = {one.name: one.annotation for one in parameters}
     return flagged
 
 
-_OUT = Flag(
-    "out",
-    "Folder for the results. Runs already there move to its subfolders 'previous' and 'earlier'.",
-    Path,
-    default=Path("sphyrna-results"),
-)
+_INPUT = "INPUT", "A data file, a TOML study file, or an example such as albacore or hake."
+_ARGUMENTS = {
+    "growth": ("FILE", "Tag recaptures, a TOML growth study, or tags-simulated."),
+    "standardize": ("FILE", "One row for each set or tow; or sets-simulated."),
+    "report": ("DIR", "The folder of a saved run."),
+}
+_MOVES = "Runs already there move to its subfolders 'previous' and 'earlier'."
+_OUT = Flag("out", f"Folder for the results. {_MOVES}", Path, default=Path("sphyrna-results"))
 _SEED = Flag("seed", "Random seed; 1 unless the study sets another.", int)
 _RUNS = {
     runs: ", ".join(name for name, own in ESTIMATORS.items() if own.runs == runs)
@@ -195,31 +186,28 @@ _RUN = [
     Flag("scheduler", "A Dask scheduler to use.", form="ADDRESS", panel="Jobs"),
     Flag("restart", "Discard an unfinished run in --out.", bool, panel="Jobs"),
 ]
-_MODEL = flags_of("model", ModelSettings, "Model", limit=("--limit", "--biomass-limit"))
-_REPORT = flags_of("report", ReportSettings, "Report")
+_MODEL = flags_of("model", settings.ModelSettings, "Model", limit=("--limit", "--biomass-limit"))
+_REPORT = flags_of("report", settings.ReportSettings, "Report")
 _READ = flags_of("read", ReadOptions, "Reading the data", catch=("--catch", "--catch-column"))
-_FIT = flags_of("fit", FitSettings, "Fitting")
+_FIT = flags_of("fit", settings.FitSettings, "Fitting")
 _FITTING = [*_RUN, *_MODEL, *_FIT, *_REPORT]
 _SETS = f"Built-in scenarios: {', '.join(SETS)}, or all. Without it: the study's own, or else all."
+_PUBLISHED = "A CSV file of published values, to be shown beside those of the run."
 _GROWTH_ESTIMATORS = "Any of least-squares, likelihood, bayes-observation and bayes-hierarchical; all unless given."
 _GROWTH_FIT = ("level", "bootstrap", "bootstrap_interval", "target_ess", "chains", "max_draws", "sampler")
 _FLAGS = {
-    "compare": [
-        *_FITTING,
-        Flag("published", "A CSV file of published values, to be shown beside those of the run.", Path),
-        *_READ,
-    ],
+    "compare": [*_FITTING, Flag("published", _PUBLISHED, Path), *_READ],
     "check": [
         Flag("out", "Folder for the data as read.", Path),
         Flag("write_study", "A new TOML study file, with every column's role spelled out to be corrected.", Path),
         *_MODEL,
-        *flags_of("report", ReportSettings, "Report", "formats"),
+        *flags_of("report", settings.ReportSettings, "Report", "formats"),
         *_READ,
     ],
     "sensitivity": [*_FITTING, Flag("scenario_sets", _SETS, form="A,B", spelled=("--sets",)), *_READ],
     "project": [
         *_RUN,
-        *flags_of("model", ModelSettings, "Model", limit=("--biomass-limit",)),
+        *flags_of("model", settings.ModelSettings, "Model", limit=("--biomass-limit",)),
         *_FIT,
         *_REPORT,
         Flag("catch", "Constant yearly catches.", form="X,Y"),
@@ -242,8 +230,8 @@ _FLAGS = {
         _OUT,
         Flag("estimators", _GROWTH_ESTIMATORS, form="A,B"),
         _SEED,
-        *flags_of("model", GrowthModelSettings, "Model"),
-        *flags_of("fit", FitSettings, "Fitting", *_GROWTH_FIT),
+        *flags_of("model", settings.GrowthModelSettings, "Model"),
+        *flags_of("fit", settings.FitSettings, "Fitting", *_GROWTH_FIT),
         *_REPORT,
         *flags_of("read", TagOptions, "Reading the data"),
     ],
@@ -252,7 +240,7 @@ _FLAGS = {
         Flag("level", "Level of the intervals.", float, default=0.95),
         _SEED,
         *flags_of("read", SetOptions, "Columns, and reading the data"),
-        *flags_of("report", ReportSettings, "Report", "no_figures", *FormatSettings.model_fields),
+        *flags_of("report", settings.ReportSettings, "Report", "no_figures", *settings.FormatSettings.model_fields),
     ],
     "report": [Flag("out", "Where to write; DIR unless given.", Path), *_REPORT],
 }

@@ -4,10 +4,49 @@ import atexit
 import gc
 import os
 import sys
+from collections.abc import Collection
+from typing import Any
 
-from sphyrna.cli.stopping import stoppable
-from sphyrna.cli.streams import complain, prepare_streams
+import sphyrna
+from sphyrna.cli.process import complain, prepare_streams, stoppable
 from sphyrna.errors import FitError, InputError
+
+COMMANDS = {
+    "compare": "Fit the estimators side by side, and write tables, figures and a report.",
+    "check": "Show what is read from a file, and fit nothing.",
+    "sensitivity": "Refit under other priors, options, indices and catches, and mark what reverses the status.",
+    "project": "Make decision tables for catch and harvest-rate policies. INPUT may also be the folder of a saved run.",
+    "diagnose": "Test residuals, retrospective bias, hindcast skill and convergence.",
+    "simulate": "Measure each estimator's bias and coverage on simulated data sets like yours.",
+    "growth": "Estimate von Bertalanffy growth from tagging data.",
+    "standardize": "Make an abundance index from set-by-set records, by the delta-lognormal method.",
+    "report": "Write the tables, figures and report of a saved run again, without refitting.",
+}
+
+
+def application(words: Collection[str]) -> Any:
+    """The Typer program. Only a command among `words` gets its flags and its code, which take long to import."""
+    import typer
+
+    def show_version(asked: bool) -> None:
+        if asked:
+            typer.echo(sphyrna.__version__)
+            raise typer.Exit
+
+    def options(
+        version: bool = typer.Option(False, "--version", callback=show_version, help="Show the version."),
+    ) -> None:
+        """Fit one surplus-production model by several estimators, and see where and why they differ."""
+
+    app = typer.Typer(callback=options, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+    for name, summary in COMMANDS.items():
+        if name in words:
+            from sphyrna.cli.flags import with_flags
+
+            app.command(name, help=summary)(with_flags(name))
+        else:
+            app.command(name, help=summary)(lambda: None)
+    return app
 
 
 def main() -> None:
@@ -20,8 +59,6 @@ def main() -> None:
         gc.set_threshold(200_000)
         atexit.register(gc.freeze)
         prepare_streams()
-        from sphyrna.cli.commands import application
-
         try:
             # Otherwise, on Windows, a value such as --missing "*" would become the names of files.
             application(sys.argv[1:])(windows_expand_args=False)

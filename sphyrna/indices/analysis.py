@@ -11,6 +11,7 @@ from sphyrna.indices.glm import INTERCEPT
 from sphyrna.indices.records import Sets
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.finding import Finding, joined
+from sphyrna.results.fit import Check
 
 FEW_POSITIVE_SETS = 5
 _PLOTTED_SETS = 2_000
@@ -30,7 +31,7 @@ def standardize(sets: Sets, *, level: float = 0.95, seed: int = 1) -> Analysis:
     tables = {
         "index": index,
         "coefficients": _coefficients(fit, level),
-        "checks": pd.DataFrame(checks, columns=["check", "value", "threshold", "status", "note"]),
+        "checks": pd.DataFrame(checks).drop(columns="source"),
         "residuals": plotted.sort_index().reset_index(drop=True),
         "residual_quantiles": _quantiles(residuals["residual"].to_numpy()),
         "residuals_by_year": _by_year(residuals),
@@ -39,28 +40,19 @@ def standardize(sets: Sets, *, level: float = 0.95, seed: int = 1) -> Analysis:
     statements = [
         *(Statement("data", text) for text in _data(sets, index)),
         *(Statement("warning", text) for text in _warnings(fit, index)),
-        *(Statement("warning", text) for *_, text in checks if text),
+        *(Statement("warning", check.note) for check in checks if check.note),
         Statement("method", Finding("index.method", factors=sets.factors, covariates=sets.covariates, level=level)),
     ]
-    settings = {
-        "level": level,
-        "seed": seed,
-        "factors": list(sets.factors),
-        "covariates": list(sets.covariates),
-        "simulated": sets.simulated,
-    }
+    terms = {"factors": list(sets.factors), "covariates": list(sets.covariates)}
+    settings = {"level": level, "seed": seed, **terms, "simulated": sets.simulated}
     title = Finding("index.title", name=sets.name, simulated=sets.simulated)
     return Analysis("standardize", title, tables, tuple(statements), settings)
 
 
 def _index_table(sets: Sets, fit: DeltaFit, level: float) -> pd.DataFrame:
     spread = np.exp(stats.t.ppf((1 + level) / 2, fit.positive.degrees_of_freedom) * np.sqrt(fit.log_variance))
-    estimates = {
-        "index": fit.index,
-        "cv": np.sqrt(np.expm1(fit.log_variance)),
-        "lower": fit.index / spread,
-        "upper": fit.index * spread,
-    }
+    cv = np.sqrt(np.expm1(fit.log_variance))
+    estimates = {"index": fit.index, "cv": cv, "lower": fit.index / spread, "upper": fit.index * spread}
     raw = pd.DataFrame({"year": sets.year, "rate": sets.catch / sets.effort, "caught": sets.catch > 0}).groupby("year")
     counts = raw.agg(nominal=("rate", "mean"), sets=("rate", "size"), positive_sets=("caught", "sum"))
     table = pd.DataFrame(estimates, index=fit.years).reindex(counts.index).join(counts)
@@ -131,10 +123,8 @@ def _by_year(residuals: pd.DataFrame) -> pd.DataFrame:
 
 def _presence_residuals(fit: DeltaFit) -> pd.DataFrame:
     """Observed against fitted proportions positive, in bins of the fitted probability."""
-    chance = special.expit(fit.design.matrix @ fit.presence.coefficients)[fit.uncertain_sets]
-    sets = pd.DataFrame(
-        {"fitted": chance, "observed": (fit.rate > 0)[fit.uncertain_sets], "var": chance * (1 - chance)}
-    )
+    chance = special.expit(fit.design.matrix @ fit.presence.coefficients)
+    sets = pd.DataFrame({"fitted": chance, "observed": fit.rate > 0, "var": chance * (1 - chance)})[fit.uncertain_sets]
     # Tied probabilities share a bin, or the file's row order would show up as a pattern.
     ranks = sets["fitted"].round(12).rank(method="min") - 1
     bins = sets.groupby(ranks * min(_PRESENCE_BINS, len(sets) // 20 + 1) // max(len(sets), 1))
@@ -144,7 +134,7 @@ def _presence_residuals(fit: DeltaFit) -> pd.DataFrame:
     return table.reset_index(drop=True)
 
 
-def _checks(fit: DeltaFit, residuals: pd.DataFrame, binned: pd.Series) -> list[tuple[str, float, str, str, str]]:
+def _checks(fit: DeltaFit, residuals: pd.DataFrame, binned: pd.Series) -> list[Check]:
     grouped = residuals.groupby("year")["residual"]
     positives = grouped.size()
     few = positives.index[positives < FEW_POSITIVE_SETS].tolist()
@@ -163,11 +153,8 @@ def _checks(fit: DeltaFit, residuals: pd.DataFrame, binned: pd.Series) -> list[t
         ("equal_variance_p", spread_p, "≥ 0.01", spread_p < 0.01, Finding("index.unequal_spread")),
         ("presence_fit_p", presence_p, "≥ 0.01", presence_p < 0.01, Finding("index.poor_presence")),
     ]
-    return [
-        (name, value, threshold, "warn" if bad else "pass", note if bad else "")
-        for name, value, threshold, bad, note in rows
-        if not np.isnan(value)
-    ]
+    checks = [Check.warning(name, value, limit, note if is_bad else "") for name, value, limit, is_bad, note in rows]
+    return [check for check in checks if not np.isnan(check.value)]
 
 
 def _inflation(fit: DeltaFit, positives: np.ndarray) -> float:

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.errors import InputError
-from sphyrna.indices.options import SetOptions
 from sphyrna.inputs.records import categories, mixture
 from sphyrna.inputs.stocks import headers
 from sphyrna.inputs.tables import cells, dates
@@ -15,7 +14,6 @@ from sphyrna.inputs.tables.names import key, quoted, vocabulary, words
 from sphyrna.inputs.tables.table import Table
 
 ADJUST = "make one index of them all with --factors"
-_CALENDAR = range(1800, 2201)
 _SAMPLE = 20_000
 _RATE = vocabulary("cpue lpue npue wpue bpue dpue pue cpua cpuh rate density densidad densite tasa taux rendimiento")
 _PER = re.compile(r"(?:/|\b(?:per|por|par)\b)(.*)")
@@ -28,10 +26,10 @@ _STRATUM = vocabulary(
 _IDENTIFIER = _ONE_SET | vocabulary("id event operation sample")
 
 
-def year_column(table: Table, options: SetOptions) -> str:
+def year_column(table: Table, given: str | None) -> str:
     """The column of years or dates. A name such as season or time is not enough: its values must be years."""
-    if named := table.recognise(options.year, "year", headers.YEAR):
-        if options.year is None and not _holds_years(table, named):
+    if named := table.recognise(given, "year", headers.YEAR):
+        if given is None and not _holds_years(table, named):
             _question_numbered_years(table, named)
         return table.assign(named, "year")
     by_name = [column for column in table.free() if key(column) in headers.YEAR_LIKE]
@@ -53,7 +51,7 @@ def year_column(table: Table, options: SetOptions) -> str:
             )
         return column
     if passed := [column for column in by_name if column not in found]:
-        table.notices.append(f"{table.name}: years come from '{found[0]}', since {quoted(passed)} holds no years.")
+        table.note(f"years come from '{found[0]}', since {quoted(passed)} holds no years.")
     return table.assign(found[0], "year")
 
 
@@ -66,7 +64,7 @@ def _sample(table: Table, column: str) -> list[str]:
 def _holds_years(table: Table, column: str) -> bool:
     """Whether a column holds calendar years, seasons or dates, apart from a few slips that are refused later."""
     texts = _sample(table, column)
-    good = sum(dates.is_date(text) or (cells.year(text) or (0,))[0] in _CALENDAR for text in texts)
+    good = sum(dates.is_date(text) or (cells.year(text) or (0,))[0] in range(1800, 2201) for text in texts)
     return good > 0.7 * len(texts)
 
 
@@ -92,13 +90,12 @@ def _question_numbered_years(table: Table, column: str) -> None:
             f"Column '{column}' of {table.name} has the years {numbers[0]} and {numbers[-1]}, which may lie in two "
             f"centuries. Write years with four digits, or give --year '{column}' to take them as they stand."
         )
-    count = len(held)
     for other in _dated_columns(table):
         years = {found[0] for found in map(cells.year, _sample(table, other)) if found}
-        if len(years) > count + 1:
+        if len(years) > len(held) + 1:
             raise InputError(
-                f"Column '{column}' of {table.name} has {count} different values, but '{other}' has {len(years)} "
-                "years. Choose with --year COLUMN."
+                f"Column '{column}' of {table.name} has {len(held)} different values, but '{other}' has "
+                f"{len(years)} years. Choose with --year COLUMN."
             )
 
 
@@ -128,15 +125,14 @@ def _named_as_rate(column: str) -> bool:
 
 def _column_of_products(table: Table, catch: np.ndarray, effort: np.ndarray) -> str | None:
     rows = np.flatnonzero(catch > 0)[:500]
-    if len(rows) < 5 or np.std(np.log(effort[rows])) < 0.03 or np.std(np.log(catch[rows])) < 0.03:
+    spread = min(np.std(np.log(effort[rows])), np.std(np.log(catch[rows]))) if len(rows) >= 5 else 0
+    if spread < 0.03:
         return None
     for column in table.free():
         texts = [cells.as_text(cell).replace(",", ".") for cell in table.columns[column][rows].tolist()]
         values = np.array([cells.number(text, "point") or np.nan for text in texts])
-        if (values > 0).all():
-            misfit = np.std(np.log(values / catch[rows] / effort[rows]))
-            if misfit < 0.2 * min(np.std(np.log(effort[rows])), np.std(np.log(catch[rows]))):
-                return column
+        if (values > 0).all() and np.std(np.log(values / catch[rows] / effort[rows])) < 0.2 * spread:
+            return column
     return None
 
 
@@ -166,8 +162,8 @@ def note_effort_without_effect(
     slope = effort @ catch / spread
     error = np.std(catch - slope * effort) / np.sqrt(spread)
     if slope + 3 * error < 1 and slope < 0.3:
-        table.notices.append(
-            f"{table.name}: within years, '{names[0]}' does not rise with '{names[1]}' (elasticity {slope:.2f}), yet "
+        table.note(
+            f"within years, '{names[0]}' does not rise with '{names[1]}' (elasticity {slope:.2f}), yet "
             "it is divided by it. If it is a catch rate already, give --effort none."
         )
 

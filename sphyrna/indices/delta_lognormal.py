@@ -12,32 +12,23 @@ from sphyrna.indices.records import Sets
 
 @dataclass(frozen=True, eq=False)
 class DeltaFit:
-    """The two models and the index, over the years that have any catch.
-
-    Attributes
-    ----------
-    index, log_variance
-        For each of `years`, the expected catch per unit of effort, and the sampling variance of its logarithm.
-    proportion
-        For each of `years`, the standardized proportion of sets with a catch.
-    year, rate
-        Of each set in the design.
-    certain
-        For each column of the design: positive if a catch is certain there, negative if it is impossible, else 0.
-    uncertain_sets
-        Marks the sets to which the model of presence was fitted.
-    """
+    """The two models and the index, over the years that have any catch."""
 
     years: np.ndarray
+    # By year: the expected catch per unit of effort, the sampling variance of its logarithm, and the standardized
+    # proportion of sets with a catch.
     index: np.ndarray
     log_variance: np.ndarray
     proportion: np.ndarray
     design: Design
+    # Of each set in the design.
     year: np.ndarray
     rate: np.ndarray
     presence: Regression
     positive: Regression
+    # For each column of the design: positive if a catch is certain there, negative if it is impossible, else 0.
     certain: np.ndarray
+    # Marks the sets to which the model of presence was fitted.
     uncertain_sets: np.ndarray
 
 

@@ -25,25 +25,18 @@ _DIVERGED = 100.0
 
 @dataclass(frozen=True, eq=False)
 class Design:
-    """An intercept, a column for every level and standardized covariate, and last a column for every year.
-
-    Attributes
-    ----------
-    term, level
-        For each column, its position among the names in `terms`, and its level if it is of a factor or a year.
-    scale
-        For each column, the standard deviation that a covariate was divided by, and otherwise 1.
-    """
+    """An intercept, a column for every level and standardized covariate, and last a column for every year."""
 
     matrix: sparse.csr_array
     terms: tuple[str, ...]
+    # For each column: its position among the `terms`; its level, if it is of a factor or a year; and the standard
+    # deviation that it was divided by, if it is a covariate.
     term: np.ndarray
     level: np.ndarray
     scale: np.ndarray
 
     @property
     def is_year(self) -> np.ndarray:
-        """Marks the columns of years."""
         return self.term == len(self.terms) - 1
 
     def terms_of(self, columns: np.ndarray) -> str:
@@ -58,18 +51,12 @@ class Design:
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """A fitted model. Its residual `variance` is 1 if it is binomial.
-
-    Attributes
-    ----------
-    status
-        For each column: ``estimated``; ``reference``, the most common level of a factor or the most common year;
-        ``aliased``, if it repeats what earlier ones say; or ``uninformed``. All but the first have zero in
-        `coefficients` and `covariance`.
-    """
+    """A fitted model. Its residual `variance` is 1 if it is binomial."""
 
     coefficients: np.ndarray
     covariance: np.ndarray
+    # For each column: ``estimated``; ``reference``, the most common level of a factor or the most common year;
+    # ``aliased``, if it repeats what earlier ones say; or ``uninformed``. All but the first have zeros above.
     status: np.ndarray
     variance: float = 1.0
     degrees_of_freedom: int = 0
@@ -100,6 +87,7 @@ def build_design(sets: Sets, rows: np.ndarray) -> Design:
     """The design for the sets where `rows` is true. Names are only ever labels."""
     count = int(rows.sum())
     ones, first = np.ones(count), np.zeros(count, dtype=np.int32)
+    # For each term: which of its columns each set has, the entry there, and the columns' levels and scale.
     blocks: list[tuple[np.ndarray, np.ndarray, list[str], float]] = [(first, ones, [""], 1.0)]
     for name, factor in sets.factors.items():
         present = factor[rows].remove_unused_categories()
@@ -115,18 +103,18 @@ def build_design(sets: Sets, rows: np.ndarray) -> Design:
         blocks.append((first, (kept - kept.mean()) / spread, [""], spread))
     years, codes = np.unique(sets.year[rows], return_inverse=True)
     blocks.append((codes.astype(np.int32), ones, list(map(str, years)), 1.0))
-    sizes = [len(levels) for _, _, levels, _ in blocks]
+    positions, entries, levels, scales = zip(*blocks, strict=True)
+    sizes = list(map(len, levels))
     if sum(sizes) > 2 * MAX_COEFFICIENTS:
         raise InputError(f"The model has over {2 * MAX_COEFFICIENTS:,} coefficients. Merge levels or drop a factor.")
-    columns = np.column_stack([block[0] for block in blocks]) + np.cumsum([0, *sizes[:-1]], dtype=np.int32)
-    entries = np.column_stack([block[1] for block in blocks])
+    columns = np.column_stack(positions) + np.cumsum([0, *sizes[:-1]], dtype=np.int32)
     starts = np.arange(count + 1, dtype=np.int32) * len(blocks)
     return Design(
-        matrix=sparse.csr_array((entries.ravel(), columns.ravel(), starts), shape=(count, sum(sizes))),
+        matrix=sparse.csr_array((np.column_stack(entries).ravel(), columns.ravel(), starts), shape=(count, sum(sizes))),
         terms=("intercept", *sets.factors, *sets.covariates, "year"),
         term=np.repeat(np.arange(len(blocks)), sizes),
-        level=np.array([level for block in blocks for level in block[2]], dtype=object),
-        scale=np.repeat([block[3] for block in blocks], sizes),
+        level=np.array([level for own in levels for level in own], dtype=object),
+        scale=np.repeat(scales, sizes),
     )
 
 
@@ -149,9 +137,8 @@ def fit_regression(design: Design, rows: np.ndarray, response: np.ndarray, *, bi
     with warnings.catch_warnings():
         # Divergence is diagnosed below, where the terms can be named.
         warnings.simplefilter("ignore")
-        result = model.fit(
-            np.zeros(len(estimated)), method="newton", maxiter=40, tol=1e-7, disp=False, skip_hessian=True
-        )
+        start = np.zeros(len(estimated))
+        result = model.fit(start, method="newton", maxiter=40, tol=1e-7, disp=False, skip_hessian=True)
         curvature, axes = linalg.eigh(-model.hessian(result.params))
     inverse = (axes / np.maximum(curvature, 1e-12)) @ axes.T
     diverged = estimated[np.diag(inverse) > _DIVERGED**2]

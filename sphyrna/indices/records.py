@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
+from pydantic import Field
 
 from sphyrna.errors import InputError
 from sphyrna.indices import columns
-from sphyrna.indices.options import SetOptions
 from sphyrna.inputs import records
 from sphyrna.inputs.limits import MAX_TERMS, MAX_YEARS, check_limit
 from sphyrna.inputs.stocks import headers
@@ -22,7 +22,19 @@ from sphyrna.inputs.tables.summaries import without_summaries
 from sphyrna.inputs.tables.table import ColumnRole, Table
 
 _EFFORT = {"hooks", "areaswept", "sweptarea", "hoursfished", "towduration"}
-_TERMS = "values of year, catch, effort, factors and covariates"
+
+
+class SetOptions(records.RecordOptions):
+    """How to read a table with one row for each set, tow or trip."""
+
+    year: str | None = Field(default=None, description="Column of years or dates.")
+    catch: str | None = Field(default=None, description="Column of each set's catch, with 0 for an empty set.")
+    effort: str | None = Field(default=None, description="Column of each set's effort; 'none' if all sets are alike.")
+    divide_by_effort: bool = Field(default=False, description="Divide by effort even if catch looks like a rate.")
+    blank_catch_as_zero: bool = Field(default=False, description="Read a blank catch as an empty set.")
+    factors: tuple[str, ...] = Field(default=(), description="Category columns to adjust for, such as area,vessel.")
+    covariates: tuple[str, ...] = Field(default=(), description="Number columns to adjust for linearly, such as depth.")
+    drop_invalid: bool = Field(default=False, description="Leave out rows with a missing or impossible value.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,12 +61,13 @@ def read_sets(source: Source, options: SetOptions | None = None) -> Sets:
     expected = [*headers.YEAR, *headers.CATCH, options.year, options.catch, options.effort]
     table, titles = read_with_units(source, options, expected)
     (table,) = apply_where([table], options.where)
-    year_column = columns.year_column(table, options)
+    year_column = columns.year_column(table, options.year)
     catch_column = _catch_column(table, options)
     factor_columns = _terms(table, options.factors, "factor", year_column)
     covariate_columns = _terms(table, options.covariates, "covariate", year_column)
     effort_column = _effort_column(table, options)
-    check_limit(table.name, len(table.rows) * (3 + len(factor_columns) + len(covariate_columns)), MAX_TERMS, _TERMS)
+    size = len(table.rows) * (3 + len(factor_columns) + len(covariate_columns))
+    check_limit(table.name, size, MAX_TERMS, "values of year, catch, effort, factors and covariates")
     table = without_summaries(table, [catch_column, effort_column] if effort_column else [catch_column])
     factors = {name: table.levels(name) for name in factor_columns}
     covariates = {name: table.numbers(name) for name in covariate_columns}
@@ -138,7 +151,7 @@ def _catches(table: Table, column: str, options: SetOptions) -> np.ndarray:
         return catch
     place = f"'{column}' is blank in {row_list(table.rows[blank])}"
     if options.blank_catch_as_zero:
-        table.notices.append(f"{table.name}: {place}, and read as zero as asked.")
+        table.note(f"{place}, and read as zero as asked.")
         return np.where(blank, 0, catch)
     if not options.drop_invalid:
         raise InputError(
@@ -146,10 +159,8 @@ def _catches(table: Table, column: str, options: SetOptions) -> np.ndarray:
             "is unknown, leave those sets out with --drop-invalid."
         )
     if not (catch == 0).any():
-        table.notices.append(
-            f"{table.name}: {place} and is never 0. If those sets were empty, dropping them makes the index too "
-            "high: give --blank-catch-as-zero."
-        )
+        risk = "If those sets were empty, dropping them makes the index too high"
+        table.note(f"{place} and is never 0. {risk}: give --blank-catch-as-zero.")
     return catch
 
 
@@ -159,16 +170,14 @@ def _note_unused(table: Table, options: SetOptions, years: np.ndarray, effort: n
     records.refuse_mixtures(table, unused, columns.ADJUST)
     columns.refuse_split_sets(table, unused, years, effort)
     if unused:
-        table.notices.append(
-            f"{table.name}: the index is not adjusted for {quoted(unused)}. Give any that affect catch rates in "
-            "--factors or --covariates."
-        )
+        fix = "Give any that affect catch rates in --factors or --covariates."
+        table.note(f"the index is not adjusted for {quoted(unused)}. {fix}")
 
 
 def _effort_column(table: Table, options: SetOptions) -> str:
     """The column of effort, or an empty string if all sets are alike."""
     if options.effort == "none" and "none" not in table.columns:
-        table.notices.append(f"{table.name}: every set counts as one unit of effort.")
+        table.note("every set counts as one unit of effort.")
         return ""
     if options.effort and (column := table.find(options.effort, "effort")) in table.roles:
         role = table.roles[column][0]
@@ -184,7 +193,7 @@ def _note_sentinels(table: Table, name: str, values: np.ndarray) -> None:
     for code in np.unique(values[coded]) if not coded.all() else ():
         low, high = values[~coded].min(), values[~coded].max()
         if not low - (high - low) <= code <= high + (high - low):
-            table.notices.append(
-                f"{table.name}: '{name}' is {code:g} in {(values == code).sum():,} rows, far from its other values, "
+            table.note(
+                f"'{name}' is {code:g} in {(values == code).sum():,} rows, far from its other values, "
                 f"and is used as a number. If it means a missing value, give --missing={code:g} --drop-invalid."
             )

@@ -23,27 +23,18 @@ class Statement:
 
 @dataclass(frozen=True, eq=False)
 class Analysis:
-    """The numbers and sentences of one run, with nothing left to compute.
+    """The numbers and sentences of one run, with nothing left to compute."""
 
-    Attributes
-    ----------
-    kind
-        The command that made it, such as ``compare``.
-    tables
-        Tidy tables, each written as ``<name>.csv``. Some may be on disk: `as_held` passes them on without reading them.
-    settings
-        The study's settings and the command's own, seed included, as plain JSON values.
-    stocks
-        The data as read, for analyses of production models.
-    failures
-        One line for each estimator that failed, which makes a command exit with status 1.
-    """
-
+    # The command that made it, such as ``compare``.
     kind: str
     title: str
+    # Tidy tables, each written as ``<name>.csv``. Some may be on disk: `as_held` passes them on without reading them.
     tables: Mapping[str, pd.DataFrame]
     statements: tuple[Statement, ...] = ()
+    # The study's settings and the command's own, seed included, as plain JSON values.
     settings: Mapping[str, Any] = field(default_factory=dict)
     fits: tuple[Fit, ...] = ()
+    # The data as read, for analyses of production models.
     stocks: tuple[Stock, ...] = ()
+    # One line for each estimator that failed, which makes a command exit with status 1.
     failures: tuple[str, ...] = ()

@@ -17,10 +17,7 @@ from typing import IO, Any, TypeAlias, TypeVar
 import pandas as pd
 
 T = TypeVar("T")
-_NO_ROOM = (
-    "Cannot keep draws in the temporary folder (%s), so the rest of them stay in memory. To use another disk, "
-    "name a folder on it in the environment variable TMPDIR."
-)
+_NO_ROOM = "Cannot keep draws in the temporary folder (%s), so the rest stay in memory. Set TMPDIR to use another disk."
 
 
 class Shelf:
@@ -139,17 +136,6 @@ class TableByStock:
                 column += piece.get(name, absent)
         return pd.DataFrame(values)
 
-    def chunks(self) -> Iterator[pd.DataFrame]:
-        """The rows in order, a few stocks at a time. A table without rows gives its columns."""
-        stocks, size = list[str](), 0
-        for stock, more in zip(self.pieces, self.pieces.sizes, strict=True):
-            if size > _BYTES_AT_ONCE:
-                yield self.rows_of(stocks)
-                stocks, size = [], 0
-            stocks.append(stock)
-            size += more
-        yield self.rows_of(stocks)
-
 
 Held: TypeAlias = pd.DataFrame | TableByStock
 
@@ -162,7 +148,7 @@ class Tables(Mapping[str, pd.DataFrame]):
 
     def __getitem__(self, name: str) -> pd.DataFrame:
         table = self.held[name]
-        return pd.concat(table.chunks(), ignore_index=True) if isinstance(table, TableByStock) else table
+        return pd.concat(chunks(table), ignore_index=True) if isinstance(table, TableByStock) else table
 
     def __contains__(self, name: object) -> bool:
         return name in self.held
@@ -180,8 +166,18 @@ def as_held(tables: Mapping[str, pd.DataFrame]) -> dict[str, Held]:
 
 
 def chunks(table: Held) -> Iterator[pd.DataFrame]:
-    """A table's rows in order, in one or more parts that have the same columns."""
-    return table.chunks() if isinstance(table, TableByStock) else iter([table])
+    """A table's rows in order, a few stocks at a time if it is on disk. A table without rows gives its columns."""
+    if not isinstance(table, TableByStock):
+        yield table
+        return
+    stocks, size = list[str](), 0
+    for stock, more in zip(table.pieces, table.pieces.sizes, strict=True):
+        if size > _BYTES_AT_ONCE:
+            yield table.rows_of(stocks)
+            stocks, size = [], 0
+        stocks.append(stock)
+        size += more
+    yield table.rows_of(stocks)
 
 
 def public(table: pd.DataFrame) -> pd.DataFrame:

@@ -36,19 +36,11 @@ _PACKAGES = ("sphyrna", "numpy", "scipy", "pandas", "casadi", "nutpie", "pymc", 
 
 @dataclass(frozen=True)
 class Origin:
-    """Where a result came from.
+    """Where a result came from."""
 
-    Attributes
-    ----------
-    inputs
-        The files that were read for it, which saving it leaves in their places.
-    loaded
-        The fingerprint of the saved run that it is, if it was loaded.
-    made_from
-        The fingerprint of the saved comparison that it projects.
-    """
-
+    # The files that were read for it, which saving it leaves in their places.
     inputs: tuple[Path, ...] = ()
+    # The fingerprints of the saved run that it is, if it was loaded, and of the saved comparison that it projects.
     loaded: str = ""
     made_from: str = ""
 
@@ -84,9 +76,7 @@ def read_manifest(folder: Path) -> dict[str, Any]:
     with reading(folder / MANIFEST) as path:
         manifest = json.loads(path.read_bytes())
         if manifest["format"] > FORMAT:
-            raise InputError(
-                f"{folder} has format {manifest['format']}, and this Sphyrna reads up to {FORMAT}. Upgrade it."
-            )
+            raise InputError(f"{folder} has format {manifest['format']}, and Sphyrna reads up to {FORMAT}. Upgrade it.")
         if missing := [key for key in _ABOUT if key not in manifest]:
             raise ValueError(f"it has no '{missing[0]}'")
     return manifest

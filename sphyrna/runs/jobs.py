@@ -19,7 +19,6 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
-from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from importlib.metadata import version
 from pathlib import Path
@@ -27,7 +26,7 @@ from typing import Any
 
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError, InputError
-from sphyrna.progress import announce, current_listener, listening, report_progress
+from sphyrna.progress import announce, listening, report_progress
 from sphyrna.results.fit import Fit
 from sphyrna.runs.folder import DAMAGE
 from sphyrna.runs.storage import load_fits, save_fits
@@ -75,15 +74,11 @@ class Journal:
         journal, found = cls(folder, digest.hexdigest()), _stamp_in(folder)
         if found == journal.stamp or not saved_jobs(folder):
             return journal
-        if not re.fullmatch("[0-9a-f]{64}", found):
-            raise InputError(
-                f"{folder / _STAMP} is damaged or missing, so the jobs beside it may be another run's. "
-                "Discard them with --restart, or choose another --out."
-            )
-        raise InputError(
-            f"{folder} holds an unfinished run with other data or settings. Resume it with those it had, "
-            "discard it with --restart, or choose another --out."
-        )
+        if re.fullmatch("[0-9a-f]{64}", found):
+            cause = f"{folder} holds an unfinished run with other data or settings, and resumes only with those"
+        else:
+            cause = f"{folder / _STAMP} is damaged or missing, so the jobs beside it may be another run's"
+        raise InputError(f"{cause}. Discard its jobs with --restart, or choose another --out.")
 
     def finished(self, position: int) -> list[Fit] | None:
         """A job's fits, or None if it has yet to run."""
@@ -108,12 +103,6 @@ class Journal:
                 message = "Cannot keep finished jobs in %s (%s). The run goes on, but would not resume from them."
                 logging.getLogger("sphyrna").warning(message, self.folder, error.strerror or error)
             self.has_warned = True
-
-    def close(self) -> None:
-        """Delete the jobs, if they are this journal's."""
-        if _stamp_in(self.folder) == self.stamp:
-            with contextlib.suppress(OSError):
-                discard(self.folder)
 
 
 FEW_JOBS = 12
@@ -141,20 +130,13 @@ class Job:
 
 @dataclass(frozen=True)
 class Runner:
-    """Where jobs run, and where finished ones are kept.
+    """Where jobs run, and where finished ones are kept."""
 
-    Attributes
-    ----------
-    workers
-        Local processes; 1 is this process, and None one per core if there are many jobs.
-    scheduler
-        The address of a Dask scheduler to use instead.
-    journal
-        A folder for each finished job of a long run, from which an interrupted run resumes.
-    """
-
+    # Local processes; 1 is this process, and None one per core if there are many jobs.
     workers: int | None = None
+    # The address of a Dask scheduler to use instead.
     scheduler: str | None = None
+    # A folder for each finished job of a long run, from which an interrupted run resumes.
     journal: Path | None = None
     _opened: list[Journal] = field(default_factory=list, repr=False, compare=False)
 
@@ -193,9 +175,8 @@ class Runner:
         if not positions:
             return
         if not self.scheduler and (self.workers == 1 or (self.workers is None and len(positions) <= FEW_JOBS)):
-            listener = current_listener() if len(jobs) <= FEW_JOBS else None
             for position in positions:
-                with listening(listener):
+                with contextlib.nullcontext() if len(jobs) <= FEW_JOBS else listening(None):
                     fits = jobs[position].run()
                 yield position, fits
             return
@@ -214,17 +195,17 @@ class Runner:
     def clear(self) -> None:
         """Forget this runner's finished jobs, once their results are safely written. Another run's are left."""
         for journal in self._opened:
-            journal.close()
+            if _stamp_in(journal.folder) == journal.stamp:
+                with contextlib.suppress(OSError):
+                    discard(journal.folder)
 
 
-_MOST_ON_WINDOWS = 60
-"""Windows can wait on no more processes at once."""
 _LOST = "Run the same command again to resume from the jobs that had finished."
 _Pool = tuple[Callable[[Job], Future[list[Fit]]], Callable[[], int]]
 """How to give the workers a job, and how many to give them at once."""
 
 
-@contextmanager
+@contextlib.contextmanager
 def _processes(workers: int | None) -> Iterator[_Pool]:
     # Unlike the standard pool, loky's needs no `if __name__ == "__main__"` in the user's script.
     import loky
@@ -233,7 +214,7 @@ def _processes(workers: int | None) -> Iterator[_Pool]:
     warnings.filterwarnings("ignore", "A worker (was restarted|stopped) while some jobs were given", UserWarning)
     count = workers or loky.cpu_count()
     if sys.platform == "win32":
-        count = min(count, _MOST_ON_WINDOWS)
+        count = min(count, 60)  # It can wait on no more processes at once.
     one_thread = {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
     with _starting_children():
         executor = loky.get_reusable_executor(
@@ -269,7 +250,7 @@ def _end_with(parent: int) -> None:
     os._exit(1)
 
 
-@contextmanager
+@contextlib.contextmanager
 def _starting_children() -> Iterator[None]:
     """Children started inside the block do not hear Ctrl-C while they load, where the system has signal masks."""
     if not hasattr(signal, "pthread_sigmask"):
@@ -285,7 +266,7 @@ def _starting_children() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-@contextmanager
+@contextlib.contextmanager
 def _cluster(address: str) -> Iterator[_Pool]:
     try:
         from distributed import Client, KilledWorker

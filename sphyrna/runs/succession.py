@@ -15,7 +15,7 @@ PREVIOUS, EARLIER = "previous", "earlier"
 
 
 class Clash(Exception):
-    """Something of the user's is in the way."""
+    """A file that is not a run's is in the way."""
 
 
 @dataclass
@@ -36,13 +36,7 @@ def is_same_run(staged: Path, folder: Path, origin: Origin) -> bool:
 
 
 def plan_succession(staged: Path, folder: Path, origin: Origin, scratch: Path) -> Succession:
-    """How the run in `staged` takes its place in `folder`. What is no longer needed moves to `scratch`.
-
-    Raises
-    ------
-    Clash
-        If a file that is not a run's is in the way.
-    """
+    """How the run in `staged` takes its place in `folder`. What is no longer needed moves to `scratch`."""
     new, old, plan = own_files(staged), own_files(folder), Succession()
     del new[MANIFEST]
     held = _read_among(folder, old, origin) - {MANIFEST}

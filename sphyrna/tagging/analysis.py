@@ -28,7 +28,6 @@ from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.finding import Finding, joined, within
 from sphyrna.results.fit import Estimate, Fit
 from sphyrna.tagging.model import CURVE, YEARS, GrowthModel, Sample
-from sphyrna.tagging.outputs import covariate_tables
 from sphyrna.tagging.records import Tags
 
 ESTIMATORS = (registry.LEAST_SQUARES, registry.LIKELIHOOD, registry.BAYES_OBSERVATION, registry.HIERARCHICAL)
@@ -73,9 +72,7 @@ class _Plan:
         groups = sorted(np.unique(tags.group).tolist(), key=_with_numbers_by_value)
         check_limit(tags.name, len(tags.group), MAX_TAGS, "animals")
         if len(groups) > MAX_GROUPS:
-            raise InputError(
-                f"There are {len(groups):,} groups, and the limit is {MAX_GROUPS}. Choose another --group."
-            )
+            raise InputError(f"There are {len(groups):,} groups, and the limit is {MAX_GROUPS}. Change --group.")
         model = GrowthModel.of(tags, settings.model, settings.priors)
         estimators = registry.chosen_estimators(settings.estimators, [own.name for own in ESTIMATORS])
         larger = [Sample.of(name, tags, own) for name, own in _merged(groups, settings.model.merge).items()]
@@ -91,9 +88,7 @@ class _Plan:
                 runs.append((registry.STRUCTURE_VARIANTS["M2"], "M2", larger))
             runs.append((registry.HIERARCHICAL, "M3", [pooled]))
         elif tags.covariate:
-            raise InputError(
-                "A covariate acts in the hierarchical fits alone. Add bayes-hierarchical to the estimators."
-            )
+            raise InputError("A covariate acts in hierarchical fits alone. Add bayes-hierarchical to the estimators.")
         return cls(tags, settings, model, groups, runs)
 
     @property
@@ -167,10 +162,8 @@ def _analysis(plan: _Plan) -> Analysis:
     ]
     methods.append(Finding("estimation.seed", seed=settings.seed))
     statements += [Statement("method", text) for text in dict.fromkeys(methods)]
-    saved = {
-        "study": settings.model_dump(exclude_unset=True) | {"seed": settings.seed},
-        "fit": settings.fit.model_dump(),
-    }
+    study = settings.model_dump(exclude_unset=True) | {"seed": settings.seed}
+    saved = {"study": study, "fit": settings.fit.model_dump()}
     title = settings.title or plan.tags.name
     return Analysis("growth", title, tables, tuple(statements), saved, tuple(fits), failures=tidy.failure_lines(fits))
 
@@ -199,6 +192,28 @@ def _tables(plan: _Plan, fits: Sequence[Fit], structure_of: Mapping[Fit, str]) -
     return tables
 
 
+def covariate_tables(tags: Tags, fits: Sequence[Fit], tails: Sequence[float]) -> dict[str, pd.DataFrame]:
+    """``covariate`` has each group's value, and ``covariate_effect`` L∞ and k of an average group along it.
+
+    `fits` are those of the groups in M1, whose draws belong together row by row.
+    """
+    if not tags.covariate:
+        return {}
+    values = {"group": list(tags.covariate), "covariate": tags.covariate_name, "value": list(tags.covariate.values())}
+    tables = {"covariate": pd.DataFrame(values)}
+    if fits[0].failure:
+        return tables
+    seen = [tags.covariate[fit.subject] for fit in fits]
+    along, parts = np.linspace(min(seen), max(seen), 25), []
+    for quantity in CURVE:
+        average = np.mean([np.log(fit.draws[quantity]) for fit in fits], axis=0)
+        curves = np.exp(average + np.outer(along - np.mean(seen), fits[0].draws[f"{quantity}_slope"]))
+        lower, median, upper = np.quantile(curves, [tails[0], 0.5, tails[1]], axis=1)
+        columns = {"quantity": quantity, "value": along, "estimate": median, "lower": lower, "upper": upper}
+        parts.append(pd.DataFrame({"estimator": fits[0].estimator, **columns, "flag": fits[0].flag}))
+    return tables | {"covariate_effect": pd.concat(parts, ignore_index=True)}
+
+
 def _quoted(row: Estimate) -> Finding:
     never = any("estimate" in note.values["blanked"] for note in within(row.note, "growth.never_reached"))
     return Finding("growth.estimate", value=row.estimate, ends=(row.lower, row.upper), never=never)
@@ -209,11 +224,12 @@ def _verdict(plan: _Plan, group: str, fits: Sequence[Fit]) -> str:
     sound, settings = [fit for fit in fits if not fit.flag], plan.settings
     if not sound:
         return Finding("growth.no_sound_fit", group=group)
-    fit, kind = sound[-1], "new" if group == plan.subjects[-1] else "own" if group in plan.groups else "pooled"
+    fit, kind = sound[-1], "own" if group in plan.groups else "pooled"
+    if group == plan.subjects[-1]:
+        kind = "new"
     curve = {name: _quoted(fit[name]) for name in CURVE}
-    parts = [
-        Finding("growth.curve", group=group, kind=kind, estimator=fit.estimator, level=settings.fit.level, **curve)
-    ]
+    level = settings.fit.level
+    parts = [Finding("growth.curve", group=group, kind=kind, estimator=fit.estimator, level=level, **curve)]
     if legal := settings.model.legal_size:
         years = _quoted(fit[YEARS])
         parts.append(Finding("growth.years_to_size", start=settings.model.start_length, legal=legal, years=years))

@@ -17,23 +17,17 @@ from sphyrna.estimators.outputs import posterior_reports as reports
 from sphyrna.estimators.sampling.graph_coordinates import GraphCoordinates
 from sphyrna.model.graph import Graph, Node
 from sphyrna.results.fit import Fit
-from sphyrna.tagging.model import CURVE, GrowthModel, Sample, increment, log_density, squares_at_one_time
-from sphyrna.tagging.outputs import curve_tables, fitted_table, without_never
+from sphyrna.tagging.model import CURVE, GrowthModel, Sample, increment, log_density, squares_at, without_never
 
 _MAX_LOG_LIKELIHOODS, _BATCH = 20_000_000, 100_000
 
 
 class GrowthPosterior:
-    """One curve for each sample. With `multilevel`, each parameter is normal about a mean that the samples share.
-
-    Attributes
-    ----------
-    shared, nodes
-        The numbers of the graph's nodes, by name: those that all samples share, and all that bear on each sample.
-    """
+    """One curve for each sample. With `multilevel`, each parameter is normal about a mean that the samples share."""
 
     def __init__(self, samples: Sequence[Sample], model: GrowthModel, multilevel: bool) -> None:
         self.samples, self.model, self.graph = samples, model, Graph()
+        # The numbers of nodes, by name: `shared` by all samples, and `nodes` for all that bear on each sample.
         self.shared: dict[str, int] = {}
         for name in CURVE:
             if multilevel and not model.priors[name].is_fixed:
@@ -74,7 +68,7 @@ class GrowthPosterior:
 
         def at_one_time(curve: Any, *row: Any) -> Any:
             Linf, k = xp.unstack(curve)
-            return squares_at_one_time(Linf, k, row, xp)
+            return squares_at(Linf, k, row, xp)
 
         coordinates = dict(zip(self.graph.free, xp.unstack(point), strict=True))
         values, total = GraphCoordinates(self.graph).values(coordinates, xp)
@@ -163,7 +157,7 @@ def _summarised(fit: Fit, model: GrowthModel, draws: dict[str, np.ndarray], cont
     rows = reports.thinned(len(draws["k"]), fit.chains)
     kept = {name: own[rows] for name, own in draws.items()}
     best = [estimates[name].estimate for name in CURVE]
-    tables = curve_tables(model, best, np.array([kept[name] for name in CURVE]), controls.tails)
+    tables = model.curves(best, np.array([kept[name] for name in CURVE]), controls.tails)
     return replace(fit, estimates=without_never(list(estimates.values()), draws), draws=kept, tables=tables)
 
 
@@ -173,12 +167,11 @@ def _group_fit(shared: Fit, posterior: GrowthPosterior, number: int, values: np.
     draws |= {name: values[at] for name, at in nodes.items() if name not in (*CURVE, "variance")}
     fit = _summarised(replace(shared, subject=sample.name), model, draws, controls, "credible")
     statistics, pointwise, checks = reports.criteria(*_log_likelihoods(sample, fit))
-    priors = {
-        name: prior for name in CURVE if (prior := posterior.graph.nodes[nodes[name]].prior) and not prior.is_fixed
-    }
+    nodes_of_curve = {name: posterior.graph.nodes[nodes[name]] for name in CURVE}
+    priors = {name: node.prior for name, node in nodes_of_curve.items() if node.prior and not node.prior.is_fixed}
     checks += reports.learning(priors, fit.draws, CURVE)
     tables = {
-        "fitted": fitted_table(sample, fit["Linf"].estimate, fit["k"].estimate).join(pointwise),
+        "fitted": sample.fitted_table(fit["Linf"].estimate, fit["k"].estimate).join(pointwise),
         **fit.tables,
         "priors": reports.prior_table(posterior.graph, list(nodes.values())),
     }

@@ -58,13 +58,11 @@ def release_scale(table: Table, first: str, second: str, ratios: np.ndarray, opt
         stated = _question_headers(table, first, second)
         _question_ratios(table, first, second, ratios, stated, named=bool(options.release_length))
     elif options.release_scale != 1:
-        table.notices.append(f"{table.name}: '{first}' is multiplied by {options.release_scale:g}, as asked.")
+        table.note(f"'{first}' is multiplied by {options.release_scale:g}, as asked.")
     scale = options.release_scale or 1.0
     if not 0.98 < (typical := np.median(ratios) / scale) < 5:
-        table.notices.append(
-            f"{table.name}: '{second}' is typically {typical:.3g} times '{first}'. "
-            "Check that they are in one unit and not swapped."
-        )
+        fix = "Check that they are in one unit and not swapped."
+        table.note(f"'{second}' is typically {typical:.3g} times '{first}'. {fix}")
     return scale
 
 
@@ -93,15 +91,10 @@ def without_slips(table: Table, columns: tuple[str, str], animals: pd.DataFrame,
         if not odd.any():
             continue
         if not (options.keep_outliers or options.drop_invalid):
-            fix = (
-                "Look for a slip or another unit. Correct the rows, leave them out with --drop-invalid, or use them "
-                "with --keep-outliers."
-            )
+            fix = "Correct any slip or other unit, or give --drop-invalid to drop them or --keep-outliers to use them."
             raise table.refusal(column, odd, "is far from the other lengths", fix)
-        table.notices.append(
-            f"{table.name}: '{column}' is far from the other lengths in {row_list(table.rows[odd])}, "
-            f"{'kept' if options.keep_outliers else 'dropped'} as asked."
-        )
+        fate = "kept" if options.keep_outliers else "dropped"
+        table.note(f"'{column}' is far from the other lengths in {row_list(table.rows[odd])}, {fate} as asked.")
     return animals if options.keep_outliers else animals[~slips.any(axis=0)]
 
 
@@ -120,10 +113,8 @@ def note_odd_growth(table: Table, animals: pd.DataFrame) -> None:
     """Name the animals that lie very far from a rough curve for their group, which medians keep clear of them."""
     odd = [row for _, own in animals.groupby("group") if len(own) >= 12 for row in own.index[_is_odd(own)]]
     if odd:
-        table.notices.append(
-            f"{table.name}: growth in {row_list(np.sort(odd))} is far from that of the other animals, and is used "
-            "as it stands. Check the lengths and times there, and their units."
-        )
+        fix = "It is used as it stands. Check the lengths and times there, and their units."
+        table.note(f"growth in {row_list(np.sort(odd))} is far from that of the other animals. {fix}")
 
 
 def _is_odd(animals: pd.DataFrame) -> np.ndarray:
@@ -185,6 +176,4 @@ def _question_ratios(table: Table, first: str, second: str, ratios: np.ndarray, 
     if typical < 0.5 or least > (8 if stated else 2.4):
         raise InputError(f"{subject}, so they may be in different units. {_SETTLE}")
     if not named and len(ratios) >= 5 and np.mean(ratios < 1) >= 0.8:
-        raise InputError(
-            f"{subject}, so they may be swapped. Say which is which with --release-length and --recapture-length."
-        )
+        raise InputError(f"{subject}, so they may be swapped. Name them with --release-length and --recapture-length.")

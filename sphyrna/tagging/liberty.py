@@ -150,7 +150,7 @@ def _in_years(table: Table, column: str, title: str, options: TagOptions) -> tup
     values, role, stated = table.numbers(column), table.roles[column][0], _stated_units(title)
     if options.time_unit:
         if stated and options.time_unit not in stated:
-            table.notices.append(f"{table.name}: '{column}' is read in {options.time_unit} as asked, despite its name.")
+            table.note(f"'{column}' is read in {options.time_unit} as asked, despite its name.")
         stated = {options.time_unit}
     elif len(stated) > 1 or _MULTIPLE.search(title) or (not stated and _unknown_unit(title)):
         raise InputError(f"The unit of column '{title}' of {table.name} is not known from its name. {_GIVE_UNIT}")

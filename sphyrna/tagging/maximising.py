@@ -17,16 +17,13 @@ from sphyrna.estimators.outputs.point_checks import spare_observations
 from sphyrna.estimators.registry import LEAST_SQUARES, LIKELIHOOD
 from sphyrna.results.finding import Finding, joined
 from sphyrna.results.fit import Estimate, Fit
-from sphyrna.tagging.model import CURVE, YEARS, GrowthModel, Sample, log_density
-from sphyrna.tagging.outputs import curve_tables, fitted_table, without_never
+from sphyrna.tagging.model import CURVE, YEARS, GrowthModel, Sample, log_density, without_never
 
 
-def _coordinate(
-    name: str, limits: tuple[float, float], usual: tuple[float, float], lost: tuple[str, ...]
-) -> Coordinate:
+def _coordinate(name: str, low: float, high: float, usual: tuple[float, float], lost: tuple[str, ...]) -> Coordinate:
     """The log of a parameter. Neither L∞ nor k is determined at its lower limit, nor the `lost` ones at its upper."""
-    lower = Limit(limits[0], "open", Finding("limits.to_zero", name=name), CURVE)
-    upper = Limit(limits[1], "open", Finding("limits.to_infinity", name=name), lost)
+    lower = Limit(low, "open", Finding("limits.to_zero", name=name), CURVE)
+    upper = Limit(high, "open", Finding("limits.to_infinity", name=name), lost)
     return Coordinate(name, lower, upper, usual)
 
 
@@ -38,15 +35,13 @@ class Increments:
         self.signed_scales: Mapping[str, float] = {}
         size = math.log(model.longest)
         coordinates = [
-            _coordinate("Linf", (size - 5, size + 4), (size - 1, size + 1.5), lost=CURVE),
-            _coordinate("k", (-11, 4), (-4.5, 1.5), lost=("k",)),
+            _coordinate("Linf", size - 5, size + 4, (size - 1, size + 1.5), lost=CURVE),
+            _coordinate("k", -11, 4, (-4.5, 1.5), lost=("k",)),
         ]
         self._free = np.array([not model.priors[name].is_fixed for name in CURVE])
         self.coordinates = tuple(coordinate for coordinate, free in zip(coordinates, self._free, strict=True) if free)
         if self._free.all() and np.ptp(sample.release_length) == np.ptp(sample.years) == 0:
-            raise FitError(
-                "Every animal has the same release length and time at liberty, which cannot separate Linf from k."
-            )
+            raise FitError("One release length and time at liberty for every animal cannot separate Linf from k.")
 
     def curve(self, points: np.ndarray) -> np.ndarray:
         """L∞ and k, as two rows."""
@@ -80,8 +75,8 @@ class Increments:
         """A fit's tables. Those by quantity lose the time to legal size, whose numbers may stand for "never"."""
         curve = self.curve(best[None])[:, 0]
         return {
-            "fitted": fitted_table(self.sample, *curve),
-            **curve_tables(self.model, curve, self.curve(others), tails),
+            "fitted": self.sample.fitted_table(*curve),
+            **self.model.curves(curve, self.curve(others), tails),
             **{name: table[table["quantity"] != YEARS] for name, table in by_quantity.items()},
         }
 

@@ -2,16 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sphyrna.arrays import NUMPY, Arrays
 from sphyrna.errors import InputError
 from sphyrna.inputs.studies.settings import GrowthModelSettings, unknown
 from sphyrna.model.priors import Prior, parse_prior
+from sphyrna.results.finding import Finding
+from sphyrna.results.fit import Estimate
 from sphyrna.tagging.records import Tags
 
 CURVE = ("Linf", "k")
@@ -52,8 +56,17 @@ class Sample:
         """Observed less expected increments, one row for each pair of parameters."""
         return self.increment - increment(self.release_length, self.years, Linf[:, None], k[:, None])
 
+    def fitted_table(self, Linf: float, k: float) -> pd.DataFrame:
+        """Each animal's increment as observed and fitted, and as it would have been in one year."""
+        table = pd.DataFrame({"row": self.rows, "release_length": self.release_length, "years_at_liberty": self.years})
+        table["observed"] = self.increment
+        table["fitted"] = increment(self.release_length, self.years, Linf, k)
+        table["residual"] = table["observed"] - table["fitted"]
+        table["annual_increment"] = self.increment * np.expm1(-k) / np.expm1(-k * self.years)
+        return table
+
     def by_time(self) -> np.ndarray:
-        """A row for each time at liberty: the arguments of `squares_at_one_time` that follow the curve."""
+        """A row for each time at liberty: the arguments of `squares_at` that follow the curve."""
         years, which, count = np.unique(self.years, return_inverse=True, return_counts=True)
         length, growth = (np.bincount(which, values) / count for values in (self.release_length, self.increment))
         x, y = self.release_length - length[which], self.increment - growth[which]
@@ -63,7 +76,7 @@ class Sample:
         return np.column_stack([years, count, length, growth, spread, slope, scatter])
 
 
-def squares_at_one_time(Linf: Any, k: Any, row: Sequence[Any], xp: Arrays = NUMPY) -> Any:
+def squares_at(Linf: Any, k: Any, row: Sequence[Any], xp: Arrays = NUMPY) -> Any:
     """The sum of squared residuals of animals that were at liberty equally long, however many they are.
 
     Their expected increments lie on a straight line in release length. The sum is their scatter about their own
@@ -89,9 +102,7 @@ class GrowthModel:
         longest = float(max(tags.recapture_length.max(), tags.release_length.max()))
         covariates = list(tags.covariate.values())
         if 0 < len(covariates) < 3:
-            raise InputError(
-                f"The covariate '{tags.covariate_name}' needs at least 3 groups, and must vary among them."
-            )
+            raise InputError(f"The covariate '{tags.covariate_name}' needs at least 3 groups, and must vary by group.")
         slope = {"dist": "normal", "mean": 0, "sd": 0.3 / float(np.std(covariates)) if covariates else 1}
         defaults = {
             "Linf": {"dist": "lognormal", "median": longest, "sdlog": 0.7},
@@ -106,18 +117,15 @@ class GrowthModel:
         for name, table in {**defaults, **given}.items():
             if name not in known:
                 raise InputError(f"[priors]: {unknown('prior', name, known)}")
-            source, is_slope = "study" if name in given else "default", name.endswith("slope")
-            priors[name] = parse_prior(table, f"priors.{name}", source, positive=not is_slope)
+            source = "study" if name in given else "default"
+            priors[name] = parse_prior(table, f"priors.{name}", source, positive=not name.endswith("slope"))
             if not priors[name].is_proper:
                 raise InputError(f"priors.{name}: log_uniform needs lower and upper, or the posterior may not exist.")
-            if is_slope and name in given and not covariates:
-                raise InputError(
-                    f"priors.{name} needs a covariate. Name its column with --covariate, or remove the prior."
-                )
-        if settings.new_covariate is not None and not covariates:
-            raise InputError(
-                "new_covariate needs a covariate. Name its column with --covariate, or remove new_covariate."
-            )
+        needing = [f"priors.{name}" for name in given if name.endswith("slope")]
+        if settings.new_covariate is not None:
+            needing.append("new_covariate")
+        if needing and not covariates:
+            raise InputError(f"{needing[0]} needs a covariate. Name its column with --covariate, or remove this key.")
         if settings.start_length and settings.start_length >= (settings.legal_size or 0):
             raise InputError("start_length needs a legal_size above it. Give one, or remove start_length.")
         means = {f"{name}_mean": priors[name] for name in CURVE}
@@ -136,3 +144,31 @@ class GrowthModel:
         with np.errstate(all="ignore"):
             years = np.log((Linf - self.settings.start_length) / (Linf - legal)) / k
         return {"Linf": Linf, "k": k, YEARS: np.where(Linf > legal, years, NEVER)}
+
+    def curves(self, best: Iterable[float], others: np.ndarray, tails: Sequence[float]) -> dict[str, pd.DataFrame]:
+        """Length by age and a year's growth by length, from the best L∞ and k, with bands from two rows of `others`."""
+        Linf, k = best
+
+        def band(lengths: np.ndarray | float, years: np.ndarray | float) -> dict[str, np.ndarray]:
+            lower, upper = np.quantile(increment(lengths, years, *others[:, :, None]), tails, axis=0)
+            return {"estimate": increment(lengths, years, Linf, k), "lower": lower, "upper": upper}
+
+        ages, lengths = np.linspace(0, min(math.ceil(3.5 / k), 80), 61), np.linspace(0, self.longest, 41)
+        return {
+            "curves": pd.DataFrame({"age": ages, **band(0.0, ages)}),
+            "increments": pd.DataFrame({"release_length": lengths, **band(lengths, 1.0)}),
+        }
+
+
+def without_never(estimates: Sequence[Estimate], draws: Mapping[str, np.ndarray]) -> tuple[Estimate, ...]:
+    """Blank each figure for the time to legal size that stands for "never", and say why."""
+
+    def cleaned(row: Estimate) -> Estimate:
+        blanks: Any = {name: math.nan for name in ("estimate", "lower", "upper") if getattr(row, name) > NEVER / 1e3}
+        share = np.mean(draws[YEARS] == NEVER) if draws else 0.0
+        if not (blanks or share):
+            return row
+        note = Finding("growth.never_reached", blanked=list(blanks), share=share)
+        return replace(row, **blanks, mean=math.nan, cv=math.nan, note=note)
+
+    return tuple(cleaned(row) if row.quantity == YEARS else row for row in estimates)

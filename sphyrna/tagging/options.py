@@ -21,13 +21,7 @@ class TagOptions(RecordOptions):
     time_unit: Literal["years", "quarters", "months", "weeks", "days", "hours"] | None = Field(
         default=None, description="Unit of times given as numbers, if it is not years and the header does not say."
     )
-    group: str | None = Field(
-        default=None, description="Column of groups, such as site or sex; 'none' pools all animals."
-    )
-    covariate: str | None = Field(
-        default=None, description="Column with one number for each group, such as temperature."
-    )
+    group: str | None = Field(default=None, description="Column of groups, such as site or sex; 'none' pools them all.")
+    covariate: str | None = Field(default=None, description="Column with a number for each group, such as temperature.")
     drop_negative: bool = Field(default=False, description="Leave out animals that were shorter at recapture.")
-    drop_invalid: bool = Field(
-        default=False, description="Leave out rows with a missing or non-positive length or time."
-    )
+    drop_invalid: bool = Field(default=False, description="Leave out rows with a missing or impossible value.")

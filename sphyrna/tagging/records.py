@@ -98,9 +98,9 @@ def _groups(table: Table, options: TagOptions) -> np.ndarray:
     if column is None and alike and not pooled:
         if len(alike) == 1:
             column = alike[0]
-            table.notices.append(f"{table.name}: animals are grouped by '{column}'. To pool them, give --group none.")
+            table.note(f"animals are grouped by '{column}'. To pool them, give --group none.")
         else:
-            table.notices.append(f"{table.name}: animals are pooled. To group by one of {quoted(alike)}, give --group.")
+            table.note(f"animals are pooled. To group by one of {quoted(alike)}, give --group.")
     if column is None:
         return np.full(len(table.rows), "all", dtype=object)
     return table.levels(table.assign(column, "group"))
@@ -114,10 +114,8 @@ def _note_unused(table: Table, group: np.ndarray, options: TagOptions) -> None:
     records.refuse_mixtures(table, columns, "fit each with --group", species=options.group != "none")
     counts = {column: len(records.categories(table, column)) for column in columns}
     if classes := [column for column, count in counts.items() if 1 < count <= min(20, len(table.rows) / 2)]:
-        table.notices.append(
-            f"{table.name}: animals that differ in {quoted(classes)} are analysed together. "
-            "If they grow differently, give --group or --where."
-        )
+        fix = "If they grow differently, give --group or --where."
+        table.note(f"animals that differ in {quoted(classes)} are analysed together. {fix}")
 
 
 def _group_levels(table: Table, column: str, animals: pd.DataFrame) -> dict[str, float]:

@@ -15,7 +15,7 @@ import pytest
 import typer
 
 import sphyrna
-from sphyrna.cli.commands import application
+from sphyrna.cli.main import application
 
 FIRST, SECOND = (Path(__file__).parent / f"format_{number}_runs" for number in (1, 2))
 AGAIN = {

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 
 from sphyrna import load
-from sphyrna.cli.streams import prepare_streams
+from sphyrna.cli.process import prepare_streams
 from sphyrna.comparisons.simulate import analysis as simulation
 from sphyrna.reporting.exports.plain import write_csv
 

@@ -6,11 +6,10 @@ import pytest
 import typer
 from pydantic import BaseModel, Field
 
-from sphyrna.cli.commands import COMMANDS as FUNCTIONS
-from sphyrna.cli.commands import application
+from sphyrna.cli import main
 from sphyrna.cli.flags import conditions, flags_of
 
-COMMANDS = typer.main.get_command(application([function.__name__ for function in FUNCTIONS])).commands
+COMMANDS = typer.main.get_command(main.application(main.COMMANDS)).commands
 
 
 @pytest.mark.parametrize("command", COMMANDS)

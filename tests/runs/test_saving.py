@@ -48,7 +48,7 @@ def isolate(patch, root):
     (root / "spare").mkdir()
     patch.setattr("sphyrna.reporting.folder.write_report", sketch)
     patch.setattr("sphyrna.runs.folder.version", lambda name: "1")
-    patch.setattr("sphyrna.runs.staging.time.sleep", lambda seconds: None)
+    patch.setattr("sphyrna.runs.saving.time.sleep", lambda seconds: None)
     patch.setattr("tempfile.tempdir", str(root / "spare"))
     patch.setattr(Path, "home", lambda: root / "spare")
 

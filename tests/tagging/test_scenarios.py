@@ -8,7 +8,7 @@ import pytest
 
 import sphyrna
 from sphyrna.results.fit import Fit
-from sphyrna.tagging.outputs import covariate_tables
+from sphyrna.tagging.analysis import covariate_tables
 
 
 @pytest.fixture(scope="module")
