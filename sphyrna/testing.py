@@ -64,25 +64,20 @@ def assert_reproduces(
 
 def _misses(table: pd.DataFrame, rel: float) -> str:
     missed = table[~table["agrees"]]
-    lines, notes = [], dict.fromkeys(filter(None, missed["note"]))
-    marks = {note: f"[{number}]" for number, note in enumerate(notes, 1)}
-    for row in missed.to_dict("records"):
-        is_known = math.isfinite(row["reproduced"])
-        share = f" ({row['difference'] / abs(row['published']):+.1%})" if row["published"] else ""
-        lines.append(
-            {"stock": row["subject"]}
-            | {name: row[name] for name in ("scenario", "estimator", "quantity", "statistic")}
-            | {"published": f"{row['published']:.{max(row['decimals'], 0)}f}"}
-            | {"reproduced": f"{row['reproduced']:.5g}" if is_known else "none"}
-            | {"difference": f"{row['difference']:+.3g}{share}" if is_known else ""}
-            | {"allowed": f"{row['allowed']:.3g}" if is_known else "", "note": marks.get(row["note"], "")}
-        )
+    marks = {note: f"[{number}]" for number, note in enumerate(filter(None, missed["note"].unique()), 1)}
+    lines = []
+    for row in missed.rename(columns={"subject": "stock"}).to_dict("records"):
+        line = {name: row[name] for name in ("stock", "scenario", "estimator", "quantity", "statistic")}
+        line |= {"published": f"{row['published']:.{max(row['decimals'], 0)}f}", "reproduced": "none"}
+        line |= {"difference": "", "allowed": "", "note": marks.get(row["note"], "")}
+        if math.isfinite(row["reproduced"]):
+            share = f" ({row['difference'] / abs(row['published']):+.1%})" if row["published"] else ""
+            line["reproduced"] = f"{row['reproduced']:.5g}"
+            line["difference"] = f"{row['difference']:+.3g}{share}"
+            line["allowed"] = f"{row['allowed']:.3g}"
+        lines.append(line)
     shown = pd.DataFrame(lines)
-    return "\n".join(
-        [
-            f"{len(missed)} of {len(table)} published values were not reproduced:",
-            shown.loc[:, (shown != "").any()].to_string(index=False),
-            *(f"{mark} {note}" for note, mark in marks.items()),
-            f"Allowed: {100 * rel:g}% of the value + half its last digit + {MONTE_CARLO_ERRORS} Monte Carlo errors.",
-        ]
-    )
+    heading = f"{len(missed)} of {len(table)} published values were not reproduced:"
+    rows = shown.loc[:, (shown != "").any()].to_string(index=False)
+    allowed = f"Allowed: {100 * rel:g}% of the value + half its last digit + {MONTE_CARLO_ERRORS} Monte Carlo errors."
+    return "\n".join([heading, rows, *(f"{mark} {note}" for note, mark in marks.items()), allowed])

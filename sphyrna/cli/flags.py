@@ -73,7 +73,11 @@ class Flag:
             case "A,B":
                 return _listed(given) if self.table else ",".join(dict.fromkeys(given))
             case "X,Y":
-                return _numbers(self.name, ",".join(dict.fromkeys(given)))
+                text = ",".join(dict.fromkeys(given))
+                try:
+                    return [float(item) for item in text.split(",")]
+                except ValueError:
+                    raise InputError(f"{self.name} is '{text}'. Give numbers and commas, such as 0,10.") from None
             case "CONDITION":
                 return conditions(given)
             case "FILE":
@@ -91,13 +95,6 @@ def _only_value(flag: str, values: Sequence[Any]) -> Any:
 
 def _listed(texts: Sequence[str]) -> list[str]:
     return [item.strip() for text in texts for item in text.split(",") if item.strip()]
-
-
-def _numbers(name: str, text: str) -> list[float]:
-    try:
-        return [float(item) for item in text.split(",")]
-    except ValueError:
-        raise InputError(f"{name} is '{text}'. Give numbers separated by commas, such as 0,10.") from None
 
 
 def _pairs(flag: str, texts: Sequence[str]) -> dict[str, str]:

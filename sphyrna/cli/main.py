@@ -33,9 +33,9 @@ def application(words: Collection[str]) -> Any:
             typer.echo(sphyrna.__version__)
             raise typer.Exit
 
-    def options(
-        version: bool = typer.Option(False, "--version", callback=show_version, help="Show the version."),
-    ) -> None:
+    version_flag = typer.Option(False, "--version", callback=show_version, help="Show the version.")
+
+    def options(version: bool = version_flag) -> None:
         """Fit one surplus-production model by several estimators, and see where and why they differ."""
 
     app = typer.Typer(callback=options, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)

@@ -37,13 +37,13 @@ def standardize(sets: Sets, *, level: float = 0.95, seed: int = 1) -> Analysis:
         "residuals_by_year": _by_year(residuals),
         "presence_residuals": presence,
     }
+    terms = {"factors": list(sets.factors), "covariates": list(sets.covariates)}
     statements = [
         *(Statement("data", text) for text in _data(sets, index)),
         *(Statement("warning", text) for text in _warnings(fit, index)),
         *(Statement("warning", check.note) for check in checks if check.note),
-        Statement("method", Finding("index.method", factors=sets.factors, covariates=sets.covariates, level=level)),
+        Statement("method", Finding("index.method", level=level, **terms)),
     ]
-    terms = {"factors": list(sets.factors), "covariates": list(sets.covariates)}
     settings = {"level": level, "seed": seed, **terms, "simulated": sets.simulated}
     title = Finding("index.title", name=sets.name, simulated=sets.simulated)
     return Analysis("standardize", title, tables, tuple(statements), settings)

@@ -37,7 +37,6 @@ _STAMP = "settings.sha256"
 
 
 def saved_jobs(folder: Path, ending: str = "npz") -> list[Path]:
-    """The files of the finished jobs."""
     return [path for path in folder.glob("job-*") if re.fullmatch(rf"job-\d+\.{ending}", path.name)]
 
 
@@ -150,21 +149,19 @@ class Runner:
         if self.journal:
             journal = Journal.open(self.journal, ((job.function.__name__, job.arguments, job.controls) for job in jobs))
             self._opened.append(journal)
-        waiting, done = [], 0
+        waiting = []
         report_progress(task, 0, len(jobs))
         for position in range(len(jobs)):
             if journal and (fits := journal.finished(position)) is not None:
-                done += 1
                 yield position, fits
             else:
                 waiting.append(position)
-        for position, fits in self._execute(jobs, waiting):
+        for done, (position, fits) in enumerate(self._execute(jobs, waiting), len(jobs) - len(waiting) + 1):
             if journal:
                 journal.save(position, fits)
-            done += 1
             report_progress(task, done, len(jobs))
             yield position, fits
-        report_progress(task, done, len(jobs))
+        report_progress(task, len(jobs), len(jobs))
 
     def run_all(self, jobs: Sequence[Job], task: str) -> list[list[Fit]]:
         """Every job's fits, in the order of the jobs."""

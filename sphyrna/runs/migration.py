@@ -1,6 +1,7 @@
 """Runs of formats 1 and 2 kept their sentences as text alone. This is the one place that reads meaning from words.
 
-Only what later steps act on is recovered. Every sentence keeps its text.
+Only what later steps act on is recovered. Every sentence keeps its text, but for the short names of parameters in
+the notes of checks, which those releases spelled out only as they wrote a report.
 """
 
 import json
@@ -27,6 +28,8 @@ _RESTATED = re.compile(
     r"|From \d+ until the catch record|Bayesian fits took each q|Status refers to the last catch year T"
     r"|Increments were normal about).*?\.(?: |$)"
 )
+_SHORT_NAME = re.compile(r"(?<![\w'.\-\[/])[A-Za-z]+(?:_[A-Za-z]+)+(?:\[[^\]]*\])?(?![\w'\-]| =|\.\w)")
+"""Such as F_Fmsy, but not where it is quoted or set, as in a study file."""
 
 
 def beyond_equations(text: str) -> str:
@@ -52,20 +55,24 @@ def _estimate(row: Estimate) -> Estimate:
     return replace(row, interval=_interval(row.interval), note=note)
 
 
-def _marks(notes: Iterable[str]) -> list[str]:
-    return [" ".join(mark for mark, words in _MARKS.items() if words.search(note)) for note in notes]
+def _in_words(name: re.Match[str]) -> str:
+    words = Finding("names.parameter_words", name=name[0])
+    has_article = name.string[: name.start()].lower().endswith(("the ", "each ", "its "))
+    return words.removeprefix("the ") if has_article else words
 
 
 def _table(table: Held, shelf: Shelf) -> Held:
-    def marked(piece: dict[str, list[Any]]) -> bytes:
-        return json.dumps(piece | {MARKS: _marks(piece["note"])}).encode()
+    def changes(notes: Iterable[str]) -> dict[str, list[str]]:
+        if "check" in table.columns:
+            return {"note": [_SHORT_NAME.sub(_in_words, note) for note in notes]}
+        return {MARKS: [" ".join(mark for mark, words in _MARKS.items() if words.search(note)) for note in notes]}
 
-    if not {"quantity", "interval", "note"} <= set(table.columns):
+    if not ({"quantity", "interval", "note"} <= set(table.columns) or {"check", "note"} <= set(table.columns)):
         return table
     if not isinstance(table, TableByStock):
-        return table.assign(**{MARKS: _marks(table["note"])})
-    pieces = ((stock, marked(piece)) for stock, piece in table.pieces.items())
-    return TableByStock((*table.columns, MARKS), Packed.of(json.loads, pieces, shelf))
+        return table.assign(**changes(table["note"]))
+    pieces = ((stock, json.dumps(own | changes(own["note"])).encode()) for stock, own in table.pieces.items())
+    return TableByStock(tuple(dict.fromkeys([*table.columns, *changes([])])), Packed.of(json.loads, pieces, shelf))
 
 
 def _with_plain_r(settings: Any) -> Any:

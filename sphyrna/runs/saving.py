@@ -95,8 +95,7 @@ class Staging:
 
     def remove(self) -> None:
         """Delete what is left. The manifest goes first, so that a part is never taken for a run."""
-        with contextlib.suppress(OSError):
-            (self.run / MANIFEST).unlink(missing_ok=True)
+        _unlink_quietly(self.run / MANIFEST)
         shutil.rmtree(self.path, ignore_errors=True)
 
 
@@ -132,7 +131,6 @@ def _prune(emptied: Path, folder: Path) -> None:
 
 
 def _left_behind(folder: Path) -> list[Staging]:
-    """The staging folders in a folder."""
     named = (path for path in folder.glob("*") if re.fullmatch(r"saving-[0-9a-f]{12}|\.writing-\w{8}", path.name))
     return [Staging(path) for path in sorted(named) if path.is_dir() and not path.is_symlink()]
 

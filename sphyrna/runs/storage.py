@@ -12,7 +12,6 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from pathlib import Path
-from types import MappingProxyType
 from typing import Any, TypeVar
 from zipfile import ZipFile, ZipInfo
 
@@ -123,7 +122,7 @@ def _write_fit(archive: ZipFile, number: int, fit: Fit) -> bytes:
     return _json(record)
 
 
-def save_fits(path: Path, fits: Sequence[Fit], tables: Mapping[str, TableByStock] = MappingProxyType({})) -> None:
+def save_fits(path: Path, fits: Sequence[Fit], tables: Mapping[str, TableByStock] | None = None) -> None:
     """Write fits, and tables that are kept by stock, to one file, which appears whole or not at all."""
     unfinished = path.with_suffix(".part")
     try:
@@ -141,9 +140,7 @@ def save_fits(path: Path, fits: Sequence[Fit], tables: Mapping[str, TableByStock
         unfinished.unlink(missing_ok=True)
 
 
-def _read_packed(
-    archive: ZipFile, entry: Sequence[Any], decode: Callable[[bytes], T], shelf: Shelf | None
-) -> Packed[T]:
+def _read_packed(archive: ZipFile, entry: list[Any], decode: Callable[[bytes], T], shelf: Shelf | None) -> Packed[T]:
     member, sizes = entry
     if sum(sizes.values()) != archive.getinfo(member).file_size:
         raise ValueError(f"its part {member} has the wrong size")

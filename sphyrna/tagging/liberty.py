@@ -1,7 +1,6 @@
 """Read each animal's time at liberty, in years, from a column of times or from two of dates."""
 
 import re
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -46,34 +45,8 @@ _RECAPTURE_DATE = vocabulary(
 # As in (30-day periods) and (days/365).
 _MULTIPLE = re.compile(r"[(\[](?:[^)\]]*/ ?\d|\d+[- ][^\W\d])")
 _LONGEST_LIBERTY = 100
+_Problems = dict[str, np.ndarray]
 _GIVE_UNIT = "Give --time-unit years, quarters, months, weeks, days or hours."
-
-
-@dataclass(frozen=True, eq=False)
-class Liberty:
-    """Times at liberty, with the rows that are invalid for each reason, and whether years were only `assumed`."""
-
-    years: np.ndarray
-    columns: list[str]
-    problems: dict[str, np.ndarray]
-    assumed: bool
-
-    def question_unit(self, table: Table, growth: np.ndarray) -> None:
-        """Ask about times that are long for years. `growth` is each animal's increment as a fraction of its length."""
-        usable = (self.years > 0) & np.isfinite(growth)
-        if not usable.any():
-            return
-        typical = np.median(self.years[usable])
-        # Months taken for years show as a long time in which the animals hardly grew.
-        slow = typical > 4 and np.median(growth[usable] / self.years[usable]) < 0.04
-        if not (typical > 10 or (slow and self.assumed)):
-            return
-        doubt = f"{table.name}: by {quoted(self.columns)}, the median time at liberty is {typical:.4g} years."
-        if self.assumed:
-            raise InputError(f"{doubt} That is long, and no header states a unit. {_GIVE_UNIT}")
-        if (self.years > _LONGEST_LIBERTY).any():
-            raise InputError(f"{doubt} If not, give --time-unit.")
-        table.notices.append(f"{doubt} If not, give --time-unit.")
 
 
 def time_columns(table: Table, options: TagOptions) -> list[str]:
@@ -95,8 +68,11 @@ def time_columns(table: Table, options: TagOptions) -> list[str]:
     ]
 
 
-def read_liberty(table: Table, titles: dict[str, str], options: TagOptions) -> Liberty:
-    """The years at liberty that the `time_columns` give. `titles` has the full title of each."""
+def read_liberty(table: Table, titles: dict[str, str], options: TagOptions) -> tuple[np.ndarray, _Problems, bool]:
+    """Years at liberty, the rows that are invalid for each reason, and whether years were only assumed as the unit.
+
+    `titles` has the full title of each of the `time_columns`.
+    """
     columns = list(titles)
     if len(columns) == 1:
         years, assumed = _in_years(table, columns[0], titles[columns[0]], options)
@@ -112,16 +88,31 @@ def read_liberty(table: Table, titles: dict[str, str], options: TagOptions) -> L
             "recapture is at the time of release": years == 0,
         }
     problems[f"time at liberty is over {_LONGEST_LIBERTY} years"] = years > _LONGEST_LIBERTY
-    return Liberty(years, columns, problems, assumed)
+    return years, problems, assumed
+
+
+def question_unit(table: Table, columns: list[str], years: np.ndarray, assumed: bool, growth: np.ndarray) -> None:
+    """Ask about times that are long for years. `growth` is each animal's increment as a fraction of its length."""
+    usable = (years > 0) & np.isfinite(growth)
+    if not usable.any():
+        return
+    typical = np.median(years[usable])
+    # Months taken for years show as a long time in which the animals hardly grew.
+    slow = typical > 4 and np.median(growth[usable] / years[usable]) < 0.04
+    doubt = f"{table.name}: by {quoted(columns)}, the median time at liberty is {typical:.4g} years."
+    if assumed and (slow or typical > 10):
+        raise InputError(f"{doubt} That is long, and no header states a unit. {_GIVE_UNIT}")
+    if typical > 10:
+        if (years > _LONGEST_LIBERTY).any():
+            raise InputError(f"{doubt} If not, give --time-unit.")
+        table.notices.append(f"{doubt} If not, give --time-unit.")
 
 
 def _is_liberty(name: str) -> bool:
     said = bare_words(name)
     stem = "".join(word for word in said if word not in _UNITS and word != "in")
-    if stem in _STEMS or key(name) in _RUN_TOGETHER:
-        return True
     # 'Month' and 'year' alone are parts of a date.
-    return key(name) in ("years", "yrs", "months", "weeks", "days", "dal")
+    return stem in _STEMS or key(name) in (*_RUN_TOGETHER, "years", "yrs", "months", "weeks", "days", "dal")
 
 
 def _before_brackets(column: str) -> int:

@@ -14,7 +14,7 @@ from sphyrna.inputs.tables.sources import Source, is_simulated, read_with_units,
 from sphyrna.inputs.tables.summaries import without_summaries
 from sphyrna.inputs.tables.table import ColumnRole, Table
 from sphyrna.tagging import lengths
-from sphyrna.tagging.liberty import read_liberty, time_columns
+from sphyrna.tagging.liberty import question_unit, read_liberty, time_columns
 from sphyrna.tagging.options import TagOptions
 
 _GROUP = vocabulary("group grupo groupe")
@@ -52,7 +52,7 @@ def read_tags(source: Source, options: TagOptions | None = None) -> Tags:
     times = time_columns(table, options)
     table = without_summaries(table, [first, second, *(times if len(times) == 1 else ())])
     release, recapture = table.numbers(first), table.numbers(second)
-    liberty = read_liberty(table, {column: titles[column] for column in times}, options)
+    years, problems, assumed = read_liberty(table, {column: titles[column] for column in times}, options)
     covariate = table.require(options.covariate, "covariate") if options.covariate else ""
     levels = table.numbers(covariate) if covariate else np.zeros(len(release))
     group = _groups(table, options)
@@ -62,14 +62,14 @@ def read_tags(source: Source, options: TagOptions | None = None) -> Tags:
             records.question_codes(table.select(measured), column, own[measured], codes, options.keep_outliers)
         ratios = recapture[measured] / release[measured]
         release = release * lengths.release_scale(table, titles[first], titles[second], ratios, options)
-        liberty.question_unit(table, recapture / np.where(measured, release, np.nan) - 1)
-    problems = liberty.problems | {
+        question_unit(table, times, years, assumed, recapture / np.where(measured, release, np.nan) - 1)
+    problems |= {
         f"'{first}' is missing or not positive": ~(release > 0),
         f"'{second}' is missing or not positive": ~(recapture > 0),
         "the group is missing": group == "",
         f"'{covariate}' is missing": np.isnan(levels),
     }
-    values = {"release": release, "recapture": recapture, "years": liberty.years, "group": group, "level": levels}
+    values = {"release": release, "recapture": recapture, "years": years, "group": group, "level": levels}
     kept = valid_rows(table, problems, options.drop_invalid)
     table, animals = table.select(kept), pd.DataFrame(values, index=table.rows)[kept]
     _note_unused(table, group[kept], options)

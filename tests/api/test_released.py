@@ -16,6 +16,9 @@ import typer
 
 import sphyrna
 from sphyrna.cli.main import application
+from sphyrna.results.analysis import Analysis
+from sphyrna.results.tables import Shelf
+from sphyrna.runs.migration import migrated
 
 FIRST, SECOND = (Path(__file__).parent / f"format_{number}_runs" for number in (1, 2))
 AGAIN = {
@@ -84,9 +87,22 @@ def test_a_released_run_opens_whole_and_can_be_saved_again(archive, tmp_path):
                 assert len(opened[name]) > 0
                 pd.testing.assert_frame_equal(opened[name], result[name])
             else:
-                pd.testing.assert_frame_equal(opened[name][list(columns)], pd.DataFrame(columns))
+                saved = pd.DataFrame(columns)
+                if "check" in saved:  # Short names in these notes are spelled out.
+                    saved = saved.drop(columns="note", errors="ignore")
+                pd.testing.assert_frame_equal(opened[name][list(saved)], saved)
         assert opened.verdict.splitlines() == [s["text"] for s in contents["statements"] if s["topic"] == "verdict"]
         assert set(listing(archive.parent)["figures"][archive.stem]) <= set(opened.figure_names)
+
+
+def test_the_notes_of_a_released_runs_checks_name_parameters_in_words():
+    notes = {
+        "The prior on r_mean bears on F_Fmsy.": "The prior on the mean of r bears on F/Fmsy.",
+        "Check the process_variance of north_sea.": "Check the process variance of north_sea.",
+        "Set initial_depletion = 1, or drop 'B_Bmsy'.": "Set initial_depletion = 1, or drop 'B_Bmsy'.",
+    }
+    old = Analysis("compare", "", {"checks": pd.DataFrame({"check": "any", "note": list(notes)})})
+    assert migrated(old, Shelf()).tables["checks"]["note"].tolist() == list(notes.values())
 
 
 @pytest.mark.parametrize("archive", REFITS, ids=run_name)

@@ -6,6 +6,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import sphyrna
+from sphyrna.results.finding import Finding
 from tests.stocks import QUICK, example, frame
 
 
@@ -27,6 +28,11 @@ def test_a_saved_run_loads_whole(result, tmp_path):
     first, second = (own.fit("bayes-state-space") for own in (result, loaded))
     assert all((second.draws[name] == values).all() for name, values in first.draws.items())
     assert (repr(loaded), loaded.versions) == (repr(result), result.versions)
+    saved, restored = ([line.text for line in own._analysis.statements] for own in (result, loaded))
+    saved += [row.interval for row in first.estimates]
+    restored += [row.interval for row in second.estimates]
+    assert any(isinstance(text, Finding) for text in saved)
+    assert [getattr(text, "code", "") for text in restored] == [getattr(text, "code", "") for text in saved]
     assert loaded._analysis.stocks == result._analysis.stocks
     manifest = json.loads((tmp_path / "run.json").read_text())
     assert (manifest["format"], manifest["settings"]["study"]["seed"]) == (3, 4)

@@ -54,6 +54,12 @@ def test_recovers_a_decline_that_the_nominal_index_hides():
     assert len(analysis.tables["residuals"]) == 2000
 
 
+def test_the_methods_keep_the_names_of_the_terms_and_not_every_sets_values():
+    method = standardize(simulate(50)[0]).statements[-1].text
+    assert (method.values["factors"], method.values["covariates"]) == (["ground"], ["depth"])
+
+
+@pytest.mark.slow
 def test_bias_cv_and_coverage_match_repeated_sampling():
     truth = simulate(50)[1]
     fits = [fit_delta_lognormal(simulate(50, seed)[0]) for seed in range(1, 401)]

@@ -79,7 +79,7 @@ def test_a_covariate_is_recovered_and_moves_the_new_group():
     )
     study = {
         "read": {"covariate": "heat"},
-        "model": {"new_covariate": 17},
+        "model": {"new_covariate": 17, "merge": {"all": list(heat)}},
         "estimators": "bayes-hierarchical",
         "fit": QUICK,
     }
@@ -99,7 +99,8 @@ def test_a_covariate_is_recovered_and_moves_the_new_group():
 
 def test_truncation_holds_for_groups_and_for_a_new_one():
     priors = {"k": {"dist": "uniform", "lower": 0.24, "upper": 0.4}}
-    result = sphyrna.growth(tags(TRUTH), estimators="bayes-hierarchical", priors=priors, fit=QUICK)
+    study = {"priors": priors, "model": {"merge": {"all": list(TRUTH)}}, "fit": QUICK | {"target_ess": 50}}
+    result = sphyrna.growth(tags(TRUTH), estimators="bayes-hierarchical", **study)
     assert min(result.fit("bayes-hierarchical", name).draws["k"].min() for name in ("1", "new group")) >= 0.24
 
 
