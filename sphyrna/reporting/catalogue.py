@@ -15,8 +15,7 @@ import pandas as pd
 
 from sphyrna.inputs.studies.settings import SaveSettings
 from sphyrna.progress import report_progress
-from sphyrna.reporting.document import Item, all_plots
-from sphyrna.reporting.kinds.registry import layout_of
+from sphyrna.reporting.document import Item, all_plots, layout_of
 from sphyrna.reporting.layout import SCREEN_DPI, FigureStyle, Plot, Tabled, is_met
 from sphyrna.reporting.tabulate import for_programs
 from sphyrna.reporting.text import printable
@@ -29,36 +28,24 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Image:
-    """A figure as PNG, or the sentence that says why there is none.
-
-    Attributes
-    ----------
-    png, full
-        At the resolution for a screen, and at the one that was asked for.
-    width
-        In inches.
-    """
+    """A figure as PNG, for a screen and at the `full` resolution asked for; or the sentence that says why not."""
 
     png: bytes = b""
     full: bytes = b""
-    width: float = 0
+    width: float = 0  # In inches.
     failure: str = ""
 
 
+def _drawn(item: Item, style: FigureStyle) -> Figure:
+    from sphyrna.reporting.figures.house import drawn
+
+    assert isinstance(item.block, Plot)
+    return drawn(item.view, item.block, style)
+
+
 def figure_makers(analysis: Analysis, style: FigureStyle | None = None) -> Mapping[str, Callable[[], Figure]]:
-    """Every figure of an analysis, by name, each as a function that draws it anew.
-
-    Names are like ``kobe``. With several stocks, a figure of one of them is named like ``kobe/<stock>``, and every
-    stock has its figures here even if the report leaves them out.
-    """
-
-    def draw(item: Item) -> Figure:
-        from sphyrna.reporting.figures.sheet import drawn
-
-        assert isinstance(item.block, Plot)
-        return drawn(item.view, item.block, style or FigureStyle())
-
-    return {item.name: partial(draw, item) for item in all_plots(analysis)}
+    """A function that draws each figure anew, by its name. Every stock has its figures, even if the report has none."""
+    return {item.name: partial(_drawn, item, style or FigureStyle()) for item in all_plots(analysis)}
 
 
 @contextmanager
@@ -103,20 +90,9 @@ def write_figures(items: Sequence[Item], folder: Path, options: SaveSettings) ->
 
 
 def main_table(analysis: Analysis, table_style: TableStyle = "intervals") -> pd.DataFrame:
-    """The report's main table as text.
+    """The report's main table as text, with its caption in ``attrs`` and each note in its cell.
 
-    Parameters
-    ----------
-    table_style
-        ``intervals`` gives each estimate with its interval. ``means`` gives the mean of the draws with its CV, and
-        the optimum where a fit has no draws.
-
-    Returns
-    -------
-    pandas.DataFrame
-        For a comparison, quantities down and estimators across; with several stocks, the outer index is the stock.
-        Estimators and checks have the short names that the CSV files use.
-        Notes stand in their cells in square brackets, and ``attrs["caption"]`` holds the caption.
+    With several stocks, the outer index is the stock. Estimators and checks have the short names of the CSV files.
     """
     view = View.of(analysis, table_style)
     blocks = [block for section in layout_of(analysis).body for block in section.blocks]

@@ -2,23 +2,25 @@
 
 from __future__ import annotations
 
+import importlib
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
-from sphyrna.reporting.kinds.common import PRIORS
-from sphyrna.reporting.kinds.registry import layout_of
-from sphyrna.reporting.layout import REFERENCES, Block, Plot, Prose, Section, Statements, Tabled, is_met
+from sphyrna.reporting.kinds.checks import PUBLISHED
+from sphyrna.reporting.kinds.common import FIRST_SECTIONS, PRIORS
+from sphyrna.reporting.layout import REFERENCES, Block, Layout, Plot, Prose, Section, Statements, Tabled, is_met, tabled
 from sphyrna.reporting.methods.settings import setting_rows, settings_table
 from sphyrna.reporting.methods.writing import estimation_prose, model_prose, software_prose
 from sphyrna.reporting.prose import Paragraph, Reference, cited_in
-from sphyrna.reporting.published import PUBLISHED
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.text import file_stem, printable
 from sphyrna.reporting.view import TableStyle, View
 from sphyrna.results.analysis import Analysis
 
+LAYOUTS = ("compare", "sensitivity", "project", "diagnose", "simulate", "growth", "standardize")
+"""The kinds of analysis that have a module in `kinds`. It is imported when such a report is made."""
 STOCKS_WITH_SECTIONS = 30
 STOCKS_WITH_ALL_FIGURES = 3
 MAX_OPENING = 16
@@ -40,13 +42,16 @@ class Item:
 
     @property
     def stem(self) -> str:
-        """The name of its files, without their endings."""
         stock = self.view.stock_name
         return self.block.name if stock is None else f"{self.block.name}-{file_stem(stock)}"
 
     @property
     def has_content(self) -> bool:
         return bool(self.lines) if isinstance(self.block, Statements) else is_met(self.block.need, self.view)
+
+    @property
+    def is_main_table(self) -> bool:
+        return isinstance(self.block, Tabled) and self.block.main
 
     @cached_property
     def table(self) -> Table:
@@ -112,13 +117,14 @@ class Document:
         """Lay out an analysis. No table is built and no figure drawn until it is asked for."""
         view, parts = View.of(analysis, style), []
         for section, own, place in _sections(view, STOCKS_WITH_SECTIONS):
-            items = [Item(block, own) for block in section.blocks if _is_wanted(block, figures, place)]
+            plots = [block for block in section.blocks if isinstance(block, Plot)]
+            undrawn = [plot for plot in plots if not figures or (place >= STOCKS_WITH_ALL_FIGURES and not plot.main)]
+            items = [Item(block, own) for block in section.blocks if block not in undrawn]
             if shown := tuple(item for item in items if item.has_content):
                 parts.append(Part(section.title, shown, printable(own.stock_name or "")))
         return cls(view, layout_of(analysis).purpose, tuple(parts), tuple(_omissions(len(view.stocks), figures)))
 
     def items(self, kind: type) -> list[Item]:
-        """The items whose block is of a kind."""
         return [item for part in self.parts for item in part.items if isinstance(item.block, kind)]
 
     def brief(self) -> list[Item]:
@@ -127,10 +133,16 @@ class Document:
         if self.view.analysis.kind == "check":
             read = [*whole, Item(Statements("data"), self.view)]
             return [item for item in read if item.name in ("warning", "columns", "data") and item.has_content]
-        main = [item for item in whole if isinstance(item.block, Tabled) and item.block.main]
+        main = [item for item in whole if item.is_main_table]
         said = [item for item in whole if isinstance(item.block, Statements)]
         opening = [item for item in said if item.name in ("ranking", "verdict")]
         return [*opening, *main, *(item for item in said if item.name == "warning")]
+
+
+def layout_of(analysis: Analysis) -> Layout:
+    if analysis.kind not in LAYOUTS:
+        return Layout("", FIRST_SECTIONS)
+    return importlib.import_module(f"{__package__}.kinds.{analysis.kind}").LAYOUT
 
 
 def _sections(view: View, most_stocks: int | None = None) -> Iterator[tuple[Section, View, int]]:
@@ -143,10 +155,6 @@ def _sections(view: View, most_stocks: int | None = None) -> Iterator[tuple[Sect
     yield from ((section, view, 0) for section in layout.closing)
 
 
-def _is_wanted(block: Block, figures: bool, place: int) -> bool:
-    return not isinstance(block, Plot) or (figures and (block.main or place < STOCKS_WITH_ALL_FIGURES))
-
-
 def _omissions(stocks: int, figures: bool) -> Iterator[str]:
     if stocks > STOCKS_WITH_SECTIONS:
         yield (
@@ -155,9 +163,8 @@ def _omissions(stocks: int, figures: bool) -> Iterator[str]:
         )
     if figures and stocks > STOCKS_WITH_ALL_FIGURES:
         yield (
-            f"All figures are drawn for the first {STOCKS_WITH_ALL_FIGURES} stocks, and only the main one for the "
-            "other stocks on this page. Python can draw any figure of any stock from the saved run, by a name such as "
-            "'<figure>/<stock>': see Result.figure."
+            f"All figures are drawn for the first {STOCKS_WITH_ALL_FIGURES} stocks, and the main one for the others. "
+            "Result.figure draws any figure of any stock from the saved run, by a name such as '<figure>/<stock>'."
         )
 
 
@@ -168,7 +175,8 @@ def all_plots(analysis: Analysis) -> Iterator[Item]:
         yield from (plot for plot in plots if plot.has_content)
 
 
-def _series(view: View) -> Table:
+@tabled("The catches and abundance indices", folded=True)
+def _data(view: View) -> Table:
     """Catches and indices by year, to six digits."""
     (stock,) = view.stocks
 
@@ -190,31 +198,18 @@ def _series(view: View) -> Table:
     return Table((Cell("Year"), *(Cell(name) for name, _ in columns)), rows).remarking(errors)
 
 
-_SERIES = Tabled("data", "data", _series, "The catches and abundance indices", folded=True)
-_SETTINGS = Tabled(
-    "settings", lambda view: bool(setting_rows(view.analysis)), settings_table, "The settings of the run", folded=True
-)
+_SETTINGS = Tabled("settings", setting_rows, settings_table, "The settings of the run", folded=True)
 
 
 def _closing(view: View, versions: Mapping[str, str]) -> Iterator[Part]:
-    """The data as they were read, and the methods."""
     stocks = [view.only(stock.name) for stock in view.stocks[:STOCKS_WITH_SECTIONS]] if view.several else [view]
     notices = Item(Statements("data"), view)
-    series = tuple(Item(_SERIES, own) for own in stocks if own.stocks)
+    series = tuple(Item(_data, own) for own in stocks if own.stocks)
     yield Part("Data as read", (notices, *series) if notices.has_content else series)
     model = model_prose(view.analysis)
     estimation = estimation_prose(Item(Statements("method"), view).lines, model)
     methods = (Item(block, view) for block in (model, estimation, PRIORS, software_prose(versions), _SETTINGS))
     yield Part("Methods", tuple(item for item in methods if item.has_content))
-
-
-def _with_published(parts: Sequence[Part], view: View) -> list[Part]:
-    """The comparison with published values follows the main table."""
-    if not view.has("published"):
-        return list(parts)
-    main = (at for at, part in enumerate(parts) for i in part.items if isinstance(i.block, Tabled) and i.block.main)
-    after = max((at + 1 for at in main if not parts[at].stock), default=0)
-    return [*parts[:after], Part("Published and reproduced", (Item(PUBLISHED, view),)), *parts[after:]]
 
 
 def _texts(parts: Sequence[Part]) -> Iterator[str]:
@@ -235,7 +230,11 @@ def whole_report(
     """An analysis's layout, with its data by year, equations, software, settings, published values and references."""
     document = Document.of(analysis, style, figures)
     view = document.view
-    parts = [*_with_published(document.parts, view), *_closing(view, versions or {})]
+    parts = [*document.parts, *_closing(view, versions or {})]
+    if view.has("published"):
+        # The comparison with published values follows the main table.
+        mains = [at for at, part in enumerate(parts) if not part.stock and any(i.is_main_table for i in part.items)]
+        parts.insert(max(mains, default=-1) + 1, Part("Published and reproduced", (Item(PUBLISHED, view),)))
     works = cited_in("\n".join(_texts(parts)))
     listing = Prose("method", "", tuple(("", Paragraph((str(work),))) for work in works))
     parts.append(Part(REFERENCES, (Item(listing, view),) if works else ()))

@@ -18,18 +18,12 @@ from sphyrna.results.analysis import Analysis
 def write_report(
     analysis: Analysis, folder: Path, *, versions: Mapping[str, str] | None = None, **choices: Any
 ) -> None:
-    """Write an analysis's tables, figures, page and documents into a folder.
+    """Write an analysis's tables, figures, page and documents into a folder, by the `choices` of `SaveSettings`.
 
     Each tidy table becomes ``<name>.csv`` at full precision, and the statements ``statements.csv``. Presentation
     tables go to ``tables/`` as Markdown and LaTeX, figures to ``figures/``, and all of it into ``report.html`` and
-    each document that is asked for. A figure that cannot be drawn is reported there and logged as a warning.
-
-    Parameters
-    ----------
-    versions
-        Of the software that made the analysis.
-    **choices
-        Those of `SaveSettings`. With ``figures=False`` no plotting library is imported.
+    each document that is asked for. A figure that cannot be drawn is reported there and logged as a warning. Without
+    figures no plotting library is imported. The `versions` are of the software that made the analysis.
     """
     options = SaveSettings(**choices)
     document = whole_report(analysis, options.table_style, options.figures, versions)

@@ -26,7 +26,6 @@ Need = str | Callable[[View], object]
 
 
 def is_met(need: Need, view: View) -> bool:
-    """Whether a view has what a table or figure is made from."""
     return view.has(need) if isinstance(need, str) else bool(need(view))
 
 
@@ -53,12 +52,7 @@ class Prose(Statements):
 class Tabled:
     """A presentation table, written as ``tables/<name>.md`` and ``.tex``.
 
-    Attributes
-    ----------
-    main
-        Whether the terminal and notebooks show it too.
-    folded
-        Whether the page shows it only when it is clicked.
+    The terminal and notebooks show a `main` one too. The page shows a `folded` one only when it is clicked.
     """
 
     name: str
@@ -85,19 +79,28 @@ class Plot:
     main: bool = False
 
 
+def tabled(caption: str, need: Need = "", **shown: bool) -> Callable[[Callable[[View], Table]], Tabled]:
+    """Declare a table as `plot` does a figure. A leading underscore is no part of its name."""
+
+    def declared(build: Callable[[View], Table]) -> Tabled:
+        name = build.__name__.removeprefix("_")
+        return Tabled(name, need or name, build, caption, **shown)
+
+    return declared
+
+
+def plot(caption: str, need: Need = "", main: bool = False) -> Callable[[Callable[[View, Sheet], None]], Plot]:
+    """Declare a figure. Its files take the function's name. Without a `need`, it needs the table of that name."""
+    return lambda draw: Plot(draw.__name__, need or draw.__name__, draw, caption, main)
+
+
 @dataclass(frozen=True)
 class FigureStyle:
-    """How a `Plot` is drawn.
+    """How a `Plot` is drawn."""
 
-    Attributes
-    ----------
-    width
-        In inches. Lettering keeps its size, and a narrow figure puts fewer panels side by side.
-    heading
-        Whether the stock's name and status year stand above the panels. Simulated data say so in either case.
-    """
-
+    # In inches. Lettering keeps its size, and a narrow figure puts fewer panels side by side.
     width: float = 7.0
+    # Whether the stock's name and status year stand above the panels. Simulated data say so in either case.
     heading: bool = True
 
     def __post_init__(self) -> None:
@@ -108,28 +111,19 @@ class FigureStyle:
 Block = Statements | Tabled | Plot
 
 
-@dataclass(frozen=True)
 class Section:
     """Blocks under a title. A section with nothing to show is left out."""
 
-    title: str
-    blocks: tuple[Block, ...]
+    def __init__(self, title: str, *blocks: Block) -> None:
+        self.title, self.blocks = title, blocks
 
 
 @dataclass(frozen=True)
 class Layout:
-    """The report of one kind of analysis.
+    """The report of one kind of analysis, with a few words on its `purpose` under the title.
 
-    Attributes
-    ----------
-    purpose
-        A few words under the title.
-    body
-        The report of one stock, or of an analysis that has no stocks. With several it is repeated for each.
-    overview
-        With several stocks, what comes before those.
-    closing
-        What follows those, once.
+    The `body` is the report of one stock, or of an analysis that has no stocks. With several it is repeated for each,
+    after the `overview`. The `closing` follows once.
     """
 
     purpose: str

@@ -2,7 +2,6 @@
 
 import base64
 from collections.abc import Mapping
-from functools import cache
 from typing import Any
 
 import jinja2
@@ -33,28 +32,24 @@ def _typeset(value: Any) -> Any:
     return value
 
 
-@cache
-def _templates() -> jinja2.Environment:
-    templates = jinja2.Environment(
-        loader=jinja2.PackageLoader("sphyrna.reporting"),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        finalize=_typeset,
-    )
-    templates.filters |= {"printable": printable, "base64": lambda content: base64.b64encode(content).decode()}
-    templates.tests["statements"] = lambda block: isinstance(block, Statements)
-    templates.tests["tabled"] = lambda block: isinstance(block, Tabled)
-    return templates
+_TEMPLATES = jinja2.Environment(
+    loader=jinja2.PackageLoader("sphyrna.reporting"),
+    autoescape=True,
+    undefined=jinja2.StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    finalize=_typeset,
+)
+_TEMPLATES.filters |= {"printable": printable, "base64": lambda content: base64.b64encode(content).decode()}
+_TEMPLATES.tests["statements"] = lambda block: isinstance(block, Statements)
+_TEMPLATES.tests["tabled"] = lambda block: isinstance(block, Tabled)
 
 
 def render_page(document: Document, images: Mapping[str, Image]) -> str:
-    """The page of a document whose figures are already rendered."""
     failed = [printable(name) for name, image in images.items() if image.failure]
-    return _templates().get_template("page.html").render(document=document, images=images, failed=failed)
+    return _TEMPLATES.get_template("page.html").render(document=document, images=images, failed=failed)
 
 
 def html_fragment(analysis: Analysis) -> str:
     """The verdict, main table and warnings as HTML whose styles touch nothing around it."""
-    return _templates().get_template("fragment.html").render(document=Document.of(analysis, figures=False))
+    return _TEMPLATES.get_template("fragment.html").render(document=Document.of(analysis, figures=False))

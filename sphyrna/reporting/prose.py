@@ -34,8 +34,6 @@ class Equation:
 
 @dataclass(frozen=True)
 class Paragraph:
-    """Plain text and mathematics, in order."""
-
     pieces: tuple[str | Math, ...]
 
     def __str__(self) -> str:
@@ -57,14 +55,12 @@ def say(template: str, *names: object) -> Paragraph:
 
 @cache
 def mathml_text(latex: str) -> str:
-    """The MathML of some LaTeX."""
     from latex2mathml.converter import convert
 
     return convert(latex).replace(' xmlns="http://www.w3.org/1998/Math/MathML"', "")
 
 
 def mathml(latex: str) -> ElementTree.Element:
-    """The same as a tree."""
     return ElementTree.fromstring(mathml_text(latex))
 
 
@@ -122,14 +118,11 @@ class Reference:
 def known_works() -> tuple[Reference, ...]:
     """Every work that a report may cite, by first author and year."""
     entries = tomllib.loads(files("sphyrna.reporting").joinpath("references.toml").read_text("utf-8"))
-    works = [
-        Reference(key, **entry | {"authors": tuple(entry["authors"].split("; "))}) for key, entry in entries.items()
-    ]
+    works = [Reference(key, **own | {"authors": tuple(own["authors"].split("; "))}) for key, own in entries.items()]
     return tuple(sorted(works, key=lambda work: (work.authors[0], work.year)))
 
 
 def cited_in(text: str) -> tuple[Reference, ...]:
     """The works that a text names. A report lists no others."""
-    return tuple(
-        work for work in known_works() if work.authors[0].partition(",")[0] in text and re.search(work.mention, text)
-    )
+    named = [work for work in known_works() if work.authors[0].partition(",")[0] in text]
+    return tuple(work for work in named if re.search(work.mention, text))

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.inputs.stocks.stock import Stock
+from sphyrna.reporting.table import Cell, Table
+from sphyrna.reporting.tabulate import Column, Record, listing
+from sphyrna.reporting.text import formatted, printable
+from sphyrna.reporting.view import View
 from sphyrna.results.analysis import Analysis
 
 _BARS = "▁▂▃▄▅▆▇█"
-_GAP = "·"
-_WIDTH = 20
 _COLUMNS = ["file", "column", "role", "note"]
 _OWNER = re.compile(r"of '(.*?)'(?:,|$)")
 _RENAMED = re.compile(r"named '(.*)'$")
@@ -33,9 +35,9 @@ class Sparkline:
     @property
     def text(self) -> str:
         """One bar for each year, or for the mean of a few years where there are many."""
-        parts = np.array_split(np.array(self.axis), min(len(self.axis), _WIDTH))
+        parts = np.array_split(np.array(self.axis), min(len(self.axis), 20))
         found = [[self._height(year) for year in part.tolist() if year in self.values] for part in parts]
-        return "".join(_BARS[round(float(np.mean(own)) * (len(_BARS) - 1))] if own else _GAP for own in found)
+        return "".join(_BARS[round(float(np.mean(own)) * (len(_BARS) - 1))] if own else "·" for own in found)
 
     @property
     def path(self) -> str:
@@ -52,22 +54,21 @@ class Sparkline:
 
 
 def columns_with_plots(analysis: Analysis) -> pd.DataFrame:
-    """The ``columns`` table, with the ``years`` and a text ``plot`` of each series as it was read.
-
-    A series that is no one column, such as a sum of fleets or a survey of a long table, gets a row of its own. Among
-    several stocks, a series is drawn for the first that has it, and the note names that stock. An analysis without
-    stocks has nothing to draw, and its table is returned as it is.
-    """
+    """The ``columns`` table, with the ``years`` and a text ``plot`` of each series, if the analysis has stocks."""
     if not analysis.stocks:
         return analysis.tables["columns"]
-    rows = columns_with_series(analysis.tables["columns"], analysis.stocks)
+    rows = _with_series(analysis.tables["columns"], analysis.stocks)
     rows["years"] = [line.years if line else "" for line in rows["series"]]
     rows["plot"] = [line.text if line else "" for line in rows["series"]]
     return rows[["file", "column", "role", "years", "plot", "note"]]
 
 
-def columns_with_series(columns: pd.DataFrame, stocks: Sequence[Stock]) -> pd.DataFrame:
-    """The ``columns`` table with a `Sparkline`, or None, under ``series``."""
+def _with_series(columns: pd.DataFrame, stocks: Sequence[Stock]) -> pd.DataFrame:
+    """The ``columns`` table with a `Sparkline`, or None, under ``series``.
+
+    A series that is no one column, such as a sum of fleets or a survey of a long table, gets a row of its own. Among
+    several stocks, a series is drawn for the first that has it, and the note names that stock.
+    """
     lines = _sparklines(stocks)
     is_summed = (columns["role"] == "catch").sum() > 1
     rows, shown = [], set()
@@ -87,15 +88,11 @@ def columns_with_series(columns: pd.DataFrame, stocks: Sequence[Stock]) -> pd.Da
 
 def _series_of(column: str, role: str, note: str) -> tuple[str, str]:
     """The series that a column became. A saved run keeps that only in the column's note."""
-    if role == "catch":
-        return role, "catch"
-    if role == "effort":
-        return role, column
-    if role == "index":
-        return role, found[1] if (found := _RENAMED.search(note)) else column
     if role in ("se", "cv", "natural se") and (found := _OWNER.match(note)):
         return "se", found[1]
-    return "", ""
+    if role == "index" and (found := _RENAMED.search(note)):
+        return role, found[1]
+    return role, "catch" if role == "catch" else column
 
 
 def _sparklines(stocks: Sequence[Stock]) -> dict[tuple[str, str], Sparkline]:
@@ -112,3 +109,25 @@ def _sparklines(stocks: Sequence[Stock]) -> dict[tuple[str, str], Sparkline]:
             if values:
                 lines.setdefault(name, Sparkline(values, axis, stock.name))
     return lines
+
+
+@dataclass(frozen=True)
+class _Plotted(Cell):
+    """A cell that the page draws as a small plot, with its text beside it."""
+
+    path: str = ""
+
+
+def columns_table(view: View) -> Table:
+    def series(row: Record) -> Cell:
+        return _Plotted(line.years, path=line.path) if (line := row["series"]) else Cell("")
+
+    def extent(row: Record) -> Cell:
+        values = row["series"].values.values() if row["series"] else ()
+        return Cell(f"{formatted(min(values))} to {formatted(max(values))}" if values else "")
+
+    rows = _with_series(view.rows("columns"), view.stocks)
+    files = {"File": "file"} if view.rows("columns")["file"].nunique() > 1 else {}
+    columns: dict[str, Column] = {"Taken as": "role", "Years": series, "Values": extent, **files, "Note": "note"}
+    table = listing(view, rows, {"Column": "column"}, columns)
+    return table if files else table.remarking(printable(f"Read from {rows['file'].iloc[0]}."))

@@ -13,21 +13,12 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Cell:
-    """One entry of a table.
-
-    Attributes
-    ----------
-    detail
-        A second line, such as an interval.
-    note
-        A footnote.
-    tone
-        ``pass``, ``warn``, ``fail`` or ``quiet``, for formats that have colour. The text must say as much alone.
-    """
+    """One entry of a table, with a `detail` such as an interval on a second line, and a `note` as a footnote."""
 
     text: str
     detail: str = ""
     note: str = ""
+    # "pass", "warn", "fail" or "quiet", for formats that have colour. The text must say as much alone.
     tone: str = ""
 
     def __str__(self) -> str:
@@ -41,15 +32,7 @@ LINES_KEPT_TOGETHER = 36
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of cells under a header.
-
-    Attributes
-    ----------
-    stubs
-        How many columns on the left name the row.
-    remarks
-        Sentences under the table that belong to no one cell.
-    """
+    """Rows of cells under a header. The first `stubs` columns name the row, and `remarks` belong to no one cell."""
 
     header: Row
     rows: tuple[Row, ...]
@@ -100,9 +83,8 @@ class Table:
     def fitted(self, width: int, gap: int, padding: int = 0) -> Iterator[dict[int, int]]:
         """Groups of columns that fit in `width` characters, each with the stubs, as the width of each column."""
         widths, stubs = self.widths(padding), list(range(self.stubs))
-        least = [
-            max(low, min(high, 14 if prose else 0)) for (low, high), prose in zip(widths, self.is_prose, strict=True)
-        ]
+        # A column of words is not squeezed to its longest word.
+        least = [max(low, min(high, 14)) if self.is_prose[at] else low for at, (low, high) in enumerate(widths)]
         rest = list(range(self.stubs, len(widths)))
         for count in range(1, max(len(rest), 1) + 1):
             size = -(-len(rest) // count) or 1
@@ -123,8 +105,13 @@ class Table:
         return [row for row in self.rows if any(row[place].text for place in columns if place >= self.stubs)]
 
     def remarking(self, *remarks: str) -> Table:
-        """The table with more remarks."""
         return replace(self, remarks=(*self.remarks, *filter(None, remarks)))
+
+    def first(self, most: int, total: int = 0, where: str = "The CSV files have them all.") -> Table:
+        """At most so many rows, with a remark if that is fewer than it has, or than the `total` that it could have."""
+        if max(total, len(self.rows)) <= most:
+            return self
+        return replace(self, rows=self.rows[:most]).remarking(f"Only the first {most:,} rows are shown. {where}")
 
     def frame(self) -> pd.DataFrame:
         """The table as text, indexed by its stubs, with each note in its cell and the caption in ``attrs``."""

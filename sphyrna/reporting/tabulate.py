@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from sphyrna.estimators.registry import estimator_named
+from sphyrna.model.quantities import CHANCES
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.text import chance, decimals, formatted, interval, is_missing, label, marked, printable
 from sphyrna.reporting.view import View
@@ -18,6 +19,7 @@ MAX_ROWS = 300
 Record = Mapping[str, Any]
 Column = str | Callable[[Record], Cell]
 """The name of a tidy column to show as it is, or a function from a tidy row to a cell."""
+CHANCE_NAMES = tuple(own.name for own in CHANCES.values())
 _TONES = {"pass": "pass", "warn": "warn", "fail": "fail", "not run": "quiet"}
 
 
@@ -29,7 +31,6 @@ class Named(Cell):
 
 
 def for_programs(table: Table) -> Table:
-    """The table with the short names that programs index it by."""
 
     def short(row: Sequence[Cell]) -> tuple[Cell, ...]:
         return tuple(Cell(cell.released, note=cell.note) if isinstance(cell, Named) else cell for cell in row)
@@ -39,8 +40,7 @@ def for_programs(table: Table) -> Table:
 
 def records(view: View, rows: pd.DataFrame) -> list[Record]:
     """Tidy rows, each with its fit's flag."""
-    names, columns = list(rows), [column.tolist() for _, column in rows.items()]
-    found: list[Any] = [dict(zip(names, values, strict=True)) for values in zip(*columns, strict=True)]
+    found: list[Any] = rows.to_dict("records")
     if "flag" not in rows and "estimator" in rows:
         for row in found:
             row["flag"] = view.flags.get((row.get("stock", row.get("group")), row["estimator"]), "")
@@ -56,7 +56,6 @@ def _cell(column: Column, row: Record) -> Cell:
 
 
 def flagged(column: str) -> Column:
-    """A name with the row's flag under it."""
     return lambda row: Cell(printable(row[column]), row.get("flag", ""), tone="warn" if row.get("flag") else "")
 
 
@@ -66,12 +65,8 @@ def estimator_cell(name: str, detail: str = "") -> Named:
     return Named(printable(estimator_heading(name)), detail, tone="warn" if detail else "", released=released)
 
 
-def fit_name(row: Record) -> Cell:
-    """The row's estimator, with its flag under it."""
+def estimator(row: Record) -> Cell:
     return estimator_cell(row["estimator"], row.get("flag", ""))
-
-
-estimator: Column = fit_name
 
 
 def marked_fits(view: View) -> str:
@@ -81,7 +76,6 @@ def marked_fits(view: View) -> str:
 
 
 def quantity(row: Record) -> Cell:
-    """The row's quantity as the field writes it."""
     return Cell(printable(label(row["quantity"])))
 
 
@@ -95,8 +89,11 @@ def shown_as(form: Callable[[float], str], column: str, error: str = "") -> Colu
     return cell
 
 
+def rounded(column: str, places: int = 1, error: str = "") -> Column:
+    return shown_as(lambda value: decimals(value, places), column, error)
+
+
 def status(row: Record) -> Cell:
-    """A check's status, with its note as a footnote."""
     return Cell(row["status"], note=printable(row["note"]), tone=_TONES.get(row["status"], ""))
 
 
@@ -123,7 +120,7 @@ def estimate(view: View) -> Callable[[Record], Cell]:
         note, value, marks = own_note(row), row["estimate"], str(row.get(MARKS)).split()
         if row.get("flag") == "failed":
             return Cell("failed", note=note, tone="fail")
-        if row["quantity"].startswith("p_"):
+        if row["quantity"] in CHANCE_NAMES:
             return Cell(chance(value), note=note)
         if "fixed" in marks:
             return Cell(formatted(value), "fixed")
@@ -137,14 +134,8 @@ def estimate(view: View) -> Callable[[Record], Cell]:
     return cell
 
 
-def _stubs(view: View, rows: pd.DataFrame, stubs: Mapping[str, Column]) -> dict[str, Column]:
-    return {"Stock": "stock", **stubs} if view.several and "stock" in rows else dict(stubs)
-
-
-def _cut(shown: int, total: int) -> str:
-    return (
-        f"Only the first {shown:,} of {total:,} rows are shown. The CSV files have them all." if shown < total else ""
-    )
+def _stubs(view: View, rows: pd.DataFrame, stubs: Mapping[str, Column]) -> Mapping[str, Column]:
+    return {"Stock": "stock", **stubs} if view.several and "stock" in rows else stubs
 
 
 def listing(view: View, rows: pd.DataFrame, stubs: Mapping[str, Column], columns: Mapping[str, Column]) -> Table:
@@ -153,41 +144,29 @@ def listing(view: View, rows: pd.DataFrame, stubs: Mapping[str, Column], columns
     cells = {name: [_cell(column, row) for row in found] for name, column in {**stubs, **columns}.items()}
     kept = {n: own for n, own in cells.items() if n in stubs or any(c.text not in ("", "–") or c.detail for c in own)}
     table = Table(tuple(Cell(printable(name)) for name in kept), tuple(zip(*kept.values(), strict=True)), len(stubs))
-    return table.remarking(_cut(len(found), len(rows)))
+    return table.first(MAX_ROWS, len(rows))
 
 
 def crossing(view: View, rows: pd.DataFrame, stubs: Mapping[str, Column], across: Column, value: Column) -> Table:
     """Tidy rows spread out: one line for each set of `stubs`, and one column for each cell that `across` gives."""
     stubs, lines = _stubs(view, rows, stubs), dict[tuple[Cell, ...], dict[Cell, Cell]]()
     header: dict[Cell, None] = {}
-    is_cut = len(rows) > MAX_ROWS * 60
-    for row in records(view, rows.head(MAX_ROWS * 60)):
-        key = tuple(_cell(column, row) for column in stubs.values())
-        if key not in lines and len(lines) == MAX_ROWS:
-            is_cut = True
-            continue
+    read = records(view, rows.head(MAX_ROWS * 60))
+    for row in read:
         header[column := _cell(across, row)] = None
-        lines.setdefault(key, {})[column] = _cell(value, row)
-    remark = f"Only the first {len(lines)} rows are shown. The CSV files have them all." if is_cut else ""
+        lines.setdefault(tuple(_cell(stub, row) for stub in stubs.values()), {})[column] = _cell(value, row)
     body = tuple((*key, *(own.get(column, Cell("")) for column in header)) for key, own in lines.items())
-    return Table((*map(Cell, stubs), *header), body, len(stubs)).remarking(remark)
-
-
-def with_flag(value: Callable[[Record], Cell]) -> Callable[[Record], Cell]:
-    """A cell that says its own row's flag, for tables in which the flag varies along a row and down a column."""
-
-    def cell(row: Record) -> Cell:
-        plain = value(row)
-        if not row["flag"] or plain.text == row["flag"]:
-            return plain
-        return replace(plain, detail="; ".join(filter(None, (plain.detail, row["flag"]))), tone=plain.tone or "warn")
-
-    return cell
+    table = Table((*map(Cell, stubs), *header), body, len(stubs))
+    return table.first(min(len(body), MAX_ROWS), len(body) + len(rows) - len(read))
 
 
 def among(rows: pd.DataFrame, quantities: Sequence[str]) -> pd.DataFrame:
-    """The rows of the given quantities."""
     return rows[rows["quantity"].isin(quantities)]
+
+
+def gathered(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
+    """Bring together the rows that share their values of some columns, in order of first appearance."""
+    return rows.iloc[rows.groupby(list(columns), sort=False).ngroup().argsort(kind="stable")]
 
 
 def as_it_is(frame: pd.DataFrame) -> Table:
@@ -196,4 +175,4 @@ def as_it_is(frame: pd.DataFrame) -> Table:
     shown = frame.head(MAX_ROWS).reset_index(allow_duplicates=True) if stubs else frame.head(MAX_ROWS)
     rows = tuple(tuple(Cell(formatted(value)) for value in row) for row in shown.itertuples(index=False))
     header = tuple(Cell(printable(name)) for name in shown.columns)
-    return Table(header, rows, stubs or min(1, len(header))).remarking(_cut(len(shown), len(frame)))
+    return Table(header, rows, stubs or min(1, len(header))).first(MAX_ROWS, len(frame))

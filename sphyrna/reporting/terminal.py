@@ -32,11 +32,7 @@ def show_analysis(analysis: Analysis, console: Console, table_style: TableStyle 
             for subject, text in item.lines:
                 _say(console, item.block.topic, subject, text)
         else:
-            table = item.table
-            if len(table.rows) > MAX_ROWS:
-                more = f"Only the first {MAX_ROWS} rows are shown here. The report and the CSV files have more."
-                table = replace(table, rows=table.rows[:MAX_ROWS], remarks=(more,))
-            _print(table, console)
+            _print(item.table.first(MAX_ROWS, where="The report and the CSV files have more."), console)
 
 
 def show_statements(statements: Iterable[Statement], console: Console) -> None:

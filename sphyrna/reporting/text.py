@@ -41,17 +41,14 @@ def shortened(text: str, most: int) -> str:
 
 
 def with_flag(name: str, flag: str) -> str:
-    """Any name, with its flag if it has one."""
     return f"{name} ({flag})" if flag else name
 
 
 def marked(estimator: str, flag: str = "") -> str:
-    """A fit's plain name, with its flag if it has one."""
     return with_flag(estimator_heading(estimator), flag)
 
 
 def is_missing(value: object) -> bool:
-    """Whether a cell holds no value."""
     return value is None or (isinstance(value, Real) and math.isnan(value)) or str(value) in ("<NA>", "NaT")
 
 
@@ -70,7 +67,6 @@ def decimals(value: float, places: int = 1) -> str:
 
 
 def percent(value: float, places: int = 0) -> str:
-    """A share or a relative error in percent."""
     if not math.isfinite(value):
         return formatted(value)
     return f"{decimals(100 * value, places) if abs(value) < 100 else formatted(100 * value)}%"

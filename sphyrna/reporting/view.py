@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -9,7 +10,7 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from sphyrna.comparisons.tables import status_year
+from sphyrna.comparisons.tables import by_subject, status_year
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.finding import within
@@ -26,13 +27,10 @@ class _Lookup:
     def __init__(self, analysis: Analysis) -> None:
         self.tables = as_held(analysis.tables)
         self.stocks = {stock.name: stock for stock in analysis.stocks}
-        self.fits: dict[str, list[Fit]] = {}
-        self.statements: dict[str, list[Statement]] = {}
+        self.fits, self.statements = by_subject(analysis.fits), defaultdict(list)
         self._positions: dict[str, Mapping[str, Any]] = {}
-        for fit in analysis.fits:
-            self.fits.setdefault(fit.subject, []).append(fit)
         for statement in analysis.statements:
-            self.statements.setdefault(statement.subject, []).append(statement)
+            self.statements[statement.subject].append(statement)
         # An analysis without stocks says so in its settings, or in its summary.
         kinds = () if analysis.stocks else analysis.tables.get("summary", pd.DataFrame()).get("data", ())
         self.all_simulated = bool(analysis.settings.get("simulated")) or "simulated" in set(kinds)
@@ -57,22 +55,19 @@ class View:
 
     @classmethod
     def of(cls, analysis: Analysis, style: TableStyle = "intervals") -> View:
-        """The whole analysis."""
         if style not in ("intervals", "means"):
             raise ValueError(f"table_style is {style!r}. Choose 'intervals' or 'means'.")
         return cls(analysis, style, _Lookup(analysis))
 
     def only(self, stock_name: str) -> View:
-        """One stock's part."""
         return replace(self, stock_name=stock_name)
 
     def for_table(self, name: str) -> View:
         """The view that describes a table. The data as read may be real although the results are simulated."""
-        return replace(self, of_inputs=True) if name in ("data", "columns") else self
+        return replace(self, of_inputs=name in ("data", "columns"))
 
     @property
     def several(self) -> bool:
-        """Whether this view spans more than one stock."""
         return self.stock_name is None and len(self.analysis.stocks) > 1
 
     @property
@@ -95,6 +90,10 @@ class View:
         return caveats + (1 if self.has("status") else 2)
 
     @property
+    def study(self) -> Mapping[str, Any]:
+        return self.analysis.settings.get("study", {})
+
+    @property
     def level(self) -> float:
         """The coverage of the intervals."""
         settings = self.analysis.settings
@@ -107,7 +106,6 @@ class View:
         return [statement for statement in found if statement.topic == topic]
 
     def has(self, table: str) -> bool:
-        """Whether a table has any rows in this view."""
         if (held := self._lookup.tables.get(table)) is None:
             return False
         if self.stock_name is None or "stock" not in held.columns:
@@ -115,7 +113,6 @@ class View:
         return self.stock_name in self._lookup.positions(table)
 
     def rows(self, table: str) -> pd.DataFrame:
-        """A table's rows in this view."""
         held = self._lookup.tables[table]
         if self.stock_name is None or "stock" not in held.columns:
             return self.analysis.tables[table]
@@ -132,17 +129,14 @@ class View:
             return "Simulated data"
         return _FOR_SOME if any(simulated) else ""
 
-    def labelled(self, caption: str) -> str:
-        """A caption that goes on to say so if the data are simulated."""
-        return f"{caption} {self.simulated}." if self.simulated else caption
-
     @property
     def is_mixed(self) -> bool:
-        """Whether some stocks in this view are simulated, and others not."""
         return self.simulated == _FOR_SOME
 
+    def labelled(self, caption: str) -> str:
+        return f"{caption} {self.simulated}." if self.simulated else caption
+
     def status_year(self, stock: Stock) -> int:
-        """The catch year that a stock's status refers to."""
         return min((status_year(fit, stock) for fit in self._lookup.fits.get(stock.name, ())), default=stock.last_year)
 
     @cached_property

@@ -17,10 +17,11 @@ from scipy import stats
 from sphyrna.comparisons.sensitivity.overlays import smoothed
 from sphyrna.progress import listening
 from sphyrna.reporting.catalogue import figure_makers
-from sphyrna.reporting.figures.distributions import profile_curve
+from sphyrna.reporting.figures.estimates import profile_curve
 from sphyrna.reporting.figures.house import PlainNumbers, RoundTicks
 from sphyrna.reporting.figures.marks import estimator_look
 from sphyrna.reporting.folder import write_report
+from sphyrna.results.finding import Finding
 
 
 def words(figure):
@@ -63,6 +64,16 @@ def test_an_open_end_is_an_arrow_at_the_edge(stated):
     assert r[1].tolist() == [[0.05, 0], [0.3, 1]]
     assert len(K) == 1
     assert "Bayesian hierarchical (failed)" in words(figure)
+
+
+def test_the_levels_of_intervals_come_from_their_findings(stated):
+    analysis = stated("cod")
+    first, *others = analysis.fits
+    kind = Finding.restored("four in five", "notes.profile_interval", {"level": 0.8})
+    first = replace(first, estimates=tuple(replace(row, interval=kind) for row in first.estimates))
+    assert "Intervals are" not in words(figure_makers(analysis)["intervals"]())
+    shown = words(figure_makers(replace(analysis, fits=(first, *others)))["intervals"]())
+    assert "Intervals are 80% for the maximum-likelihood fit; 95% for the Bayesian state-space fit." in shown
 
 
 def test_a_figure_that_fails_is_reported_and_loses_nothing_else(stated, tmp_path, caplog, monkeypatch):

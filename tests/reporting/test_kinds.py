@@ -11,8 +11,8 @@ from markdown_it import MarkdownIt
 from rich.console import Console
 
 from sphyrna.reporting.catalogue import figure_makers, main_table
+from sphyrna.reporting.document import LAYOUTS
 from sphyrna.reporting.folder import write_report
-from sphyrna.reporting.kinds.registry import LAYOUTS
 from sphyrna.reporting.page import html_fragment
 from sphyrna.reporting.terminal import show_analysis
 

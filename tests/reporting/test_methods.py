@@ -53,6 +53,13 @@ def test_the_default_model_has_no_process_error_and_is_said_once():
         ({"weighting": "fixed", "fixed_variance": 0.04}, "fixed at 0.04"),
         ({"weighting": "equal"}, "V[i,t] = v,"),
         ({"initial_depletion": "estimate"}, "ψ estimated"),
+        ({"shape": "estimate", "scale_r": False}, "F[MSY] = r/n"),
+        ({"shape": "estimate", "depensation": 0.3}, "δ = 0.3. Production peaks at B[MSY], and"),
+        # Below 0.8 production is in proportion to p²(1 − p), which peaks at 2/3.
+        ({"depensation": 0.8}, "which is 0.667 of K"),
+        ({"production": "pella-tomlinson", "shape": 0.25, "depensation": 0.4}, ") = 0.25"),
+        ({"creep": 0.02, "creep_indices": ["CPUE"]}, "For CPUE, q[i]c^u takes the place of q[i]"),
+        ({"creep": "estimate"}, "with c estimated"),
         ({"first_year": 1950}, "From 1950"),
         ({"catchability": "closed_form"}, "closed-form"),
         ({"r_hierarchy": "yearly"}, "r[t] ~ Normal(μ[r],v[r])"),
@@ -118,6 +125,8 @@ def test_a_work_is_listed_only_if_it_is_named_with_its_year(text, keys):
     [
         ({"time": "continuous"}, r"\frac{dB}{dt}", "-C_t"),
         ({"time": "continuous", "fishing": "random_walk"}, r"\log F_{k+1}", "B_{t+1}"),
+        ({"depensation": 0.6}, r"\min\left(1,\frac{B}{\delta K}\right)", "K/2"),
+        ({"shape": "estimate"}, r"=r/2", "r/n"),
         ({"errors": "robust"}, "w^2V", r"\log I_{i,t}\sim"),
         ({"objective": "absolute"}, r"\left|\log I", r"\right)\right)}^2"),
         ({"reference_points": "stochastic"}, r"+\frac{\sigma^2}{2f}", "dB"),

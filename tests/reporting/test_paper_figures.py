@@ -11,8 +11,8 @@ from scipy import stats
 import sphyrna
 from sphyrna.comparisons.sensitivity.overlays import density_table
 from sphyrna.reporting.catalogue import figure_makers
-from sphyrna.reporting.figures.abundance import fishing_mortality, path, scaled_indices
-from sphyrna.reporting.figures.diagnostics import autocorrelation
+from sphyrna.reporting.figures.diagnostics import lag_correlations
+from sphyrna.reporting.figures.series import path, scaled_indices, yearly_F
 from sphyrna.reporting.kinds.common import statistics
 from sphyrna.reporting.layout import FigureStyle
 from sphyrna.reporting.view import View
@@ -31,18 +31,25 @@ def test_a_scaled_index_stands_to_abundance_as_the_index_does_to_its_fit(compare
     assert scaled_indices(replace(fit, estimates=()))["CPUE"][1] == pytest.approx(expected, rel=1e-4)
 
 
+def test_an_index_that_creeps_is_scaled_by_each_years_catchability():
+    fit = sphyrna.compare("albacore", estimators=["likelihood"], model={"creep": 0.05}, workers=1).fit("likelihood")
+    years, scaled = scaled_indices(fit)["CPUE"]
+    q = fit["q[CPUE]"].estimate * 1.05 ** (years - 1967)
+    assert scaled == pytest.approx(fit.tables["fitted"]["observed"].to_numpy() / q)
+
+
 def test_a_run_saved_without_F_gets_it_from_catch_and_abundance(compared):
     fit = fit_of(compared, "likelihood")
     older = replace(fit, tables={"trajectory": fit.tables["trajectory"].query("quantity != 'F'")})
     expected = path(fit, "F_Fmsy")["estimate"].to_numpy() * fit["Fmsy"].estimate
-    assert fishing_mortality(View.of(compared), older)["estimate"].to_numpy() == pytest.approx(expected)
+    assert yearly_F(View.of(compared), older)["estimate"].to_numpy() == pytest.approx(expected)
 
 
 def test_autocorrelation_is_that_of_a_first_order_process():
     chains = np.random.default_rng(1).normal(size=(4, 10_000))
     for step in range(1, chains.shape[1]):
         chains[:, step] += 0.6 * chains[:, step - 1]
-    assert autocorrelation(chains, 5) == pytest.approx(0.6 ** np.arange(6), abs=0.02)
+    assert lag_correlations(chains, 5) == pytest.approx(0.6 ** np.arange(6), abs=0.02)
 
 
 def test_yearly_r_ends_in_the_last_catch_year(compared):
@@ -53,7 +60,7 @@ def test_yearly_r_ends_in_the_last_catch_year(compared):
 
 
 def test_mean_median_and_sd_are_those_of_the_draws(compared):
-    table = statistics(View.of(compared)).frame().loc["MSY"]
+    table = statistics.table(View.of(compared)).frame().loc["MSY"]
     draws = fit_of(compared, "bayes-observation").draws["MSY"]
     shown = table.loc["Bayesian observation-error", ["Mean", "Median", "SD"]].astype(float).tolist()
     assert shown == pytest.approx([draws.mean(), np.median(draws), draws.std(ddof=1)], rel=0.05)

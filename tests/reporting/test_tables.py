@@ -17,9 +17,11 @@ from sphyrna.reporting.document import Document
 from sphyrna.reporting.exports import latex_text
 from sphyrna.reporting.exports.plain import write_csv
 from sphyrna.reporting.folder import write_report
+from sphyrna.reporting.kinds.common import ESTIMATORS
 from sphyrna.reporting.page import render_page
 from sphyrna.reporting.tabulate import interval_of
 from sphyrna.reporting.terminal import show_analysis, show_statements, show_table
+from sphyrna.reporting.view import View
 from sphyrna.results.analysis import Statement
 from sphyrna.results.tables import MARKS
 
@@ -47,6 +49,21 @@ def test_means_come_with_cvs_and_an_optimum_is_called_so(stated):
     row = main_table(stated("cod"), "means").loc["r"]
     assert row[MARKED] == "0.320 (CV 0.25)"
     assert row["likelihood"].startswith("0.0500 (optimum)")
+
+
+def test_only_a_declared_chance_is_shown_as_one(stated):
+    analysis = stated("cod")
+    summary = analysis.tables["summary"].replace({"quantity": {"K": "p_shape"}})
+    assert main_table(replace(analysis, tables={"summary": summary})).loc["p_shape", MARKED] == "2.00 (1.50–2.50)"
+
+
+def test_the_glossary_says_which_fits_an_option_changes(stated):
+    model = {"likelihood_priors": "all", "objective": "absolute"}
+    study = {"estimators": ["least-squares"], "model": model}
+    table = ESTIMATORS.table(View.of(replace(stated("cod"), settings={"study": study})))
+    assumes = table.frame().set_index("In the CSV files")["What it assumes"]
+    assert assumes["likelihood"].startswith("Priors multiply the likelihood.")
+    assert assumes.index[assumes.str.contains("absolute")].tolist() == ["least-squares"]
 
 
 def test_unknown_style_is_refused(stated):
@@ -97,16 +114,16 @@ def test_names_stay_inside_the_folder_and_apart(stated, tmp_path):
 
 
 def test_many_stocks_keep_the_page_bounded_and_say_so(stated):
-    names = [f"s{number}" for number in range(400)]
+    names = [f"s{number}" for number in range(110)]
     statements = tuple(Statement("warning", "Take care.", name) for name in names)
     analysis = replace(stated(*names), statements=statements)
     page = render_page(Document.of(analysis, figures=False), {})
-    assert "Only the first 30 of the 400 stocks" in page
+    assert "Only the first 30 of the 110 stocks" in page
     assert "Only the first 300 rows" in page
-    assert "400 warnings" in page
-    assert "400 of all 1,200 fits are marked &#39;failed&#39;" in page
-    assert "s399" not in page
-    assert "intervals/s399" in figure_makers(analysis)
+    assert "110 warnings" in page
+    assert "110 of all 330 fits are marked &#39;failed&#39;" in page
+    assert "s109" not in page
+    assert "intervals/s109" in figure_makers(analysis)
 
 
 def test_only_the_simulated_stock_is_called_so(stated, tmp_path):

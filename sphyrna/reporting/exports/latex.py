@@ -102,9 +102,7 @@ def _notes(table: Table, cells: Iterable[Cell] | None = None) -> list[str]:
     ]
 
 
-def _float(
-    table: Table, rows: Sequence[Row], widths: Mapping[int, int], caption: str, size: str, place: str = "htbp"
-) -> str:
+def _float(table: Table, rows: Sequence[Row], widths: Mapping[int, int], caption: str, size: str, place: str) -> str:
     lines = [
         f"\\begin{{table}}[{place}]",
         caption,
@@ -123,25 +121,20 @@ def _float(
     return "\n".join(lines)
 
 
-def _labels(name: str, run: str) -> str:
-    """The run's own label, and the short one too unless an earlier table of the document has taken it."""
-    if not run:
-        return f"\\label{{tab:{name}}}"
-    taken = f"sphyrna:{name}\\endcsname"
-    short = f"\\expandafter\\gdef\\csname {taken}{{}}\\csname label\\endcsname{{tab:{name}}}"
-    return f"\\label{{tab:{run}:{name}}}\n\\ifcsname {taken}\\else{short}\\fi"
-
-
-def latex_table(table: Table, name: str, run: str = "") -> str:
+def latex_table(table: Table, name: str, run: str) -> str:
     """A float labelled ``tab:<run>:<name>``, continued in further floats if it is too wide or too long for a page."""
     size, parts = _sized(table, _ACROSS)
+    # The short label is given too, unless an earlier table of the document has taken it.
+    taken = f"sphyrna:{name}\\endcsname"
+    short = f"\\expandafter\\gdef\\csname {taken}{{}}\\csname label\\endcsname{{tab:{name}}}"
+    labels = f"\\label{{tab:{run}:{name}}}\n\\ifcsname {taken}\\else{short}\\fi"
     floats: list[str] = []
     for widths in parts:
         for rows in _pages(table, widths, _DOWN[size]):
-            caption = _caption(table.caption) + _labels(name, run)
+            caption = _caption(table.caption) + labels
             if floats:
                 caption = f"\\addtocounter{{table}}{{-1}}\\caption[]{{Continued. {escape(table.caption)}}}"
-            floats.append(_float(table, rows, widths, caption, size))
+            floats.append(_float(table, rows, widths, caption, size, "htbp"))
     # LaTeX can hold only so many floats back at a time.
     joined = "".join(f"{own}\n" if count % 8 else f"{own}\n\\clearpage\n" for count, own in enumerate(floats, 1))
     return "% Needs \\usepackage{booktabs}\n" + "".join(opening_for(joined)) + joined
@@ -202,7 +195,6 @@ def _body(outline: Outline, name: str) -> Iterator[str]:
 
 
 def _cited(text: str, works: Sequence[Reference]) -> str:
-    """Text in which each mention of a work is a citation."""
     for work in works:
         if found := re.search(work.mention, text):
             command = "citet" if found[0].endswith(")") else "citealt"
@@ -227,15 +219,12 @@ def _element(element: Element, outline: Outline) -> str:
         case NumberedTable():
             return _long_table(element.item.table, f"tab:{outline.key}:{element.item.stem}")
         case NumberedFigure():
-            return _figure(element, outline.key)
-
-
-def _figure(figure: NumberedFigure, key: str) -> str:
-    item = figure.item
-    width = r"\linewidth" if figure.image.width >= 6.3 else f"{figure.image.width:g}in"
-    picture = f"\\includegraphics[width={width},height=0.8\\textheight,keepaspectratio]{{figures/{item.stem}.pdf}}"
-    caption = f"{_caption(item.caption)}\\label{{fig:{key}:{item.stem}}}"
-    return "\n".join([r"\begin{figure}[H]", r"\centering", picture, caption, r"\end{figure}"])
+            item, inches = element.item, element.image.width
+            width = r"\linewidth" if inches >= 6.3 else f"{inches:g}in"
+            size = f"width={width},height=0.8\\textheight,keepaspectratio"
+            picture = f"\\includegraphics[{size}]{{figures/{item.stem}.pdf}}"
+            caption = f"{_caption(item.caption)}\\label{{fig:{outline.key}:{item.stem}}}"
+            return "\n".join([r"\begin{figure}[H]", r"\centering", picture, caption, r"\end{figure}"])
 
 
 def _bibtex(work: Reference) -> str:

@@ -13,15 +13,13 @@ _MATH |= {"<": "<", ">": ">", "|": "|", "→": r"\rightarrow", "≈": r"\approx"
 _MATH |= {"²": "^2", "³": "^3", "Δ": r"\Delta", "Σ": r"\Sigma", "†": r"\dagger", "\\": r"\backslash"}
 _MATH |= {chr(ord("α") + place): f"\\{name}" for place, name in enumerate(_GREEK.split()) if name != "-"}
 _MATH |= {letter: f"\\{_GREEK.split()[ord(letter) - ord('Α')].title()}" for letter in "ΓΘΛΞΠΦΨΩ"} | {"ο": "o"}
+_LETTER_COMMANDS = ("ss", "ae", "AE", "oe", "OE", "o", "O", "l", "L", "i")
 _SYMBOLS = {
     **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΥΧ", "ABEZHIKMNOPTYX", strict=True)),
     **{character: f"\\{character}" for character in "&%$#_{}"},
     **{character: f"{{{character}}}" for character in "[]*`"},
     **{character: f"${command}$" for character, command in _MATH.items()},
-    **{
-        letter: f"\\{name}{{}}"
-        for letter, name in zip("ßæÆœŒøØłŁı", ["ss", "ae", "AE", "oe", "OE", "o", "O", "l", "L", "i"], strict=True)
-    },
+    **{letter: f"\\{name}{{}}" for letter, name in zip("ßæÆœŒøØłŁı", _LETTER_COMMANDS, strict=True)},
     **{"~": r"\textasciitilde{}", "^": r"\textasciicircum{}", '"': "''", "…": r"\dots{}"},
     **{"–": "--", "—": "---", "‘": "`", "’": "'", "“": "``", "”": "''", "\u200c": "", "\u200d": ""},
 }
@@ -33,19 +31,9 @@ _VIETNAMESE = {*"ĐđƠơƯư", *map(chr, range(0x1EA0, 0x1EFA))}
 _CYRILLIC = {*map(chr, range(0x410, 0x450)), *"ЁёЂђЃѓЄєЅѕІіЇїЈјЉљЊњЋћЌќЎўЏџҐґҒғҚқҢңҮүҰұҺһӘәӨө"}
 _STAND_INS = {"Đ": "D", "đ": "d", "Ð": "D", "ð": "d", "Þ": "Th", "þ": "th", "Ŋ": "N", "ŋ": "n"}
 _IN_T1 = {letter: f"{{\\fontencoding{{T1}}\\selectfont {letter}}}" for letter in _T1}
-_OT2 = {
-    letter: start + place
-    for start, letters in {
-        0: "ЊЉЏЭІЄЂЋњљџэієђћЮЖЙЁ",
-        22: "ЅЯюжйё",
-        30: "ѕя",
-        65: "АБЦДЕФГХИЈКЛМНОПЧРСТУВЩШЫЗ",
-        94: "ЬЪ",
-        97: "абцдефгхијклмнопчрстувщшыз",
-        126: "ьъ",
-    }.items()
-    for place, letter in enumerate(letters)
-}
+_OT2_RUNS = {0: "ЊЉЏЭІЄЂЋњљџэієђћЮЖЙЁ", 22: "ЅЯюжйё", 30: "ѕя", 94: "ЬЪ", 126: "ьъ"}
+_OT2_RUNS |= {65: "АБЦДЕФГХИЈКЛМНОПЧРСТУВЩШЫЗ", 97: "абцдефгхијклмнопчрстувщшыз"}
+_OT2 = {letter: place for start, letters in _OT2_RUNS.items() for place, letter in enumerate(letters, start)}
 """Where each letter is in the AMS's Cyrillic font, which every pdflatex has."""
 _BY_WORD = ("Greek", "Latin", "Symbols")
 """In other scripts a phrase is one piece, which keeps its words in order if they run right to left."""
@@ -64,9 +52,8 @@ def _command(character: str) -> str | None:
 
 def _stand_in(character: str) -> str:
     """The nearest that any LaTeX can set: the bare letter, or a question mark."""
-    return (
-        _command(character) or _STAND_INS.get(character) or _command(unicodedata.normalize("NFD", character)[0]) or "?"
-    )
+    bare = unicodedata.normalize("NFD", character)[0]
+    return _command(character) or _STAND_INS.get(character) or _command(bare) or "?"
 
 
 def _script(character: str) -> str:

@@ -61,15 +61,7 @@ Element = Heading | Text | Equation | NumberedTable | NumberedFigure
 
 @dataclass(frozen=True)
 class Outline:
-    """What every document holds.
-
-    Attributes
-    ----------
-    subtitle
-        The purpose of the run, and whether its data are simulated.
-    key
-        What sets this run's labels apart from those of any other.
-    """
+    """What every document holds. The `key` sets this run's labels apart from those of any other."""
 
     title: str
     subtitle: str
@@ -81,9 +73,8 @@ class Outline:
 def run_key(analysis: Analysis) -> str:
     """A name such as ``hake-compare-3fa2c1``. It stays the same for as long as the data and the settings do."""
     data = [(stock.catch, [(index.name, index.values) for index in stock.indices]) for stock in analysis.stocks]
-    first_table = (
-        [public(table).to_csv() for table in itertools.islice(analysis.tables.values(), 1)] if not data else []
-    )
+    tables = [] if data else itertools.islice(analysis.tables.values(), 1)
+    first_table = [public(table).to_csv() for table in tables]
     parts = json.dumps([analysis.title, analysis.settings, data, first_table], default=plain)
     digest = hashlib.sha256(json.dumps(json.loads(parts), sort_keys=True).encode()).hexdigest()[:6]
     words = re.sub(r"-?[0-9a-f]{6}$", "", file_stem(analysis.title)).replace("_", "-")[:24].strip("-")
@@ -100,12 +91,6 @@ def _chapter(part: Part, item: Item) -> str:
 
 def _plain(text: str) -> Text:
     return Text(Paragraph((text,)))
-
-
-def _titles(part: Part, previous: Part | None) -> Iterator[Heading]:
-    if part.stock and (previous is None or previous.stock != part.stock):
-        yield Heading(2, part.stock)
-    yield Heading(3 if part.stock else 2, "Main results" if part.title == "Results" else part.title)
 
 
 def outline(document: Document, images: Mapping[str, Image]) -> Outline:
@@ -138,7 +123,9 @@ def outline(document: Document, images: Mapping[str, Image]) -> Outline:
         previous = None
         for part, item in own:
             if title == "Results" and part is not previous:
-                yield from _titles(part, previous)
+                if part.stock and (previous is None or previous.stock != part.stock):
+                    yield Heading(2, part.stock)
+                yield Heading(3 if part.stock else 2, "Main results" if part.title == "Results" else part.title)
             previous = part
             yield from elements(item)
 

@@ -48,12 +48,10 @@ def _guarded(value: object) -> object:
 
 
 def _safe(table: pd.DataFrame) -> pd.DataFrame:
-    safe = table.copy(deep=False)
+    safe = table.rename(columns=_guarded)
     for place, (_, column) in enumerate(table.items()):
-        texts = () if pd.api.types.is_numeric_dtype(column) else column.unique()
-        if any(_guarded(text) is not text for text in texts):
+        if not pd.api.types.is_numeric_dtype(column) and any(_guarded(text) is not text for text in column.unique()):
             safe.isetitem(place, column.astype(object).map(_guarded))
-    safe.columns = pd.Index([_guarded(name) for name in table.columns])
     return safe
 
 
@@ -77,12 +75,10 @@ def write_csv(table: pd.DataFrame | Tidy, path: Path) -> None:
 
 
 def _escaped(text: str) -> str:
-    """Text that Markdown shows as it is."""
     return _SPECIAL.sub(lambda match: {"<": "&lt;", ">": "&gt;"}.get(match[0], f"\\{match[0]}"), text)
 
 
 def markdown_table(table: Table) -> str:
-    """A pipe table with its caption above and its notes below."""
 
     def shown(cell: Cell) -> str:
         detail = f" ({_escaped(cell.detail)})" if cell.detail else ""

@@ -1,7 +1,7 @@
 """A report as a Word document, with styles, numbered captions and equations that Word itself can edit."""
 
 import io
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
@@ -52,7 +52,6 @@ _MATH_FONT = '<w:rPr><w:rFonts w:ascii="Cambria Math" w:hAnsi="Cambria Math"/></
 
 
 def write_word(outline: Outline, path: Path) -> None:
-    """Write the document."""
     document = _blank(outline.title)
     document.add_paragraph(outline.title, "Title")
     if outline.subtitle:
@@ -143,14 +142,18 @@ def _cell(table: Table, cell: Cell, place: int, width: int, is_header: bool, kee
     )
 
 
-def _grid(table: Table, widths: Mapping[int, int]) -> str:
+def _grid(table: Table, characters: Mapping[int, int]) -> str:
+    """A ``w:tbl`` of some columns, given their widths in characters. Adding cells one by one would take seconds."""
+    # Short words, and bold ones, are wider than their count of letters says.
+    needed = {place: count + _GAP + 1 for place, count in characters.items()}
+    each = min(_WIDTH.twips / sum(needed.values()), 1.4 * _WIDTH.twips / _CHARACTERS)
+    widths = {place: int(count * each) for place, count in needed.items()}
     rows = table.rows_with(widths)
     is_short = sum(1 + any(cell.detail for cell in row) for row in rows) <= LINES_KEPT_TOGETHER
-    has_notes = bool(table.notes())
 
     def line(row: Row, number: int) -> str:
         is_header = number == 0
-        keeps_next = (is_short or number < 2) if number < len(rows) else has_notes
+        keeps_next = (is_short or number < 2) if number < len(rows) else bool(table.notes())
         cells = "".join(_cell(table, row[at], at, width, is_header, keeps_next) for at, width in widths.items())
         return f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' if is_header else ''}</w:trPr>{cells}</w:tr>"
 
@@ -165,37 +168,19 @@ def _grid(table: Table, widths: Mapping[int, int]) -> str:
     return f"<w:tbl {nsdecls('w')}><w:tblPr>{properties}</w:tblPr><w:tblGrid>{columns}</w:tblGrid>{lines}</w:tbl>"
 
 
-def _grids(table: Table) -> Iterator[str]:
-    """A ``w:tbl`` for each group of columns that fits across a page. Adding cells one by one would take seconds."""
-    for characters in table.fitted(_CHARACTERS, _GAP, padding=2):
-        # Short words, and bold ones, are wider than their count of letters says.
-        needed = {place: count + _GAP + 1 for place, count in characters.items()}
-        each = min(_WIDTH.twips / sum(needed.values()), 1.4 * _WIDTH.twips / _CHARACTERS)
-        yield _grid(table, {place: int(count * each) for place, count in needed.items()})
-
-
 def _add_table(document: Any, numbered: NumberedTable) -> None:
     table = numbered.item.table
     above = _add_caption(document, "Table", numbered.number, table.caption)
-    for place, markup in enumerate(_grids(table)):
+    for place, characters in enumerate(table.fitted(_CHARACTERS, _GAP, padding=2)):
         if place:
             above = document.add_paragraph("Continued, with further columns:", "Table Note")
         above.paragraph_format.keep_with_next = True
-        above.paragraph_format.element.addnext(parse_xml(markup))
+        above.paragraph_format.element.addnext(parse_xml(_grid(table, characters)))
     for letter, note in table.notes():
         line = document.add_paragraph(style="Table Note")
         if letter:
             line.add_run(letter).font.superscript = True
         line.add_run(f" {printable(note)}" if letter else printable(note))
-
-
-def _add_figure(document: Any, figure: NumberedFigure) -> None:
-    picture = document.add_paragraph(style="Figure").add_run().add_picture(io.BytesIO(figure.image.full))
-    scale = min(1, _WIDTH / picture.width, _TALLEST_FIGURE / picture.height)
-    picture.width, picture.height = int(picture.width * scale), int(picture.height * scale)
-    for description in document.element.xpath("(//wp:docPr)[last()]"):
-        description.set("descr", figure.item.caption.partition(". ")[0])
-    _add_caption(document, "Figure", figure.number, figure.item.caption)
 
 
 def _add(document: Any, element: Element, text_style: str | None) -> None:
@@ -221,7 +206,11 @@ def _add(document: Any, element: Element, text_style: str | None) -> None:
         case NumberedTable():
             _add_table(document, element)
         case NumberedFigure():
-            _add_figure(document, element)
+            picture = document.add_paragraph(style="Figure").add_run().add_picture(io.BytesIO(element.image.full))
+            scale = min(1, _WIDTH / picture.width, _TALLEST_FIGURE / picture.height)
+            picture.width, picture.height = int(picture.width * scale), int(picture.height * scale)
+            document.element.xpath("//wp:docPr")[-1].set("descr", element.item.caption.partition(". ")[0])
+            _add_caption(document, "Figure", element.number, element.item.caption)
 
 
 def office_math(latex: str) -> str:

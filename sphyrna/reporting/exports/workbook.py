@@ -31,12 +31,14 @@ _NUMBER = re.compile(r"([+−]?(?:0|[1-9][\d,]*))(\.\d+)?(e[−+]?\d+)?(%?)")
 _UNWRITABLE = re.compile("[\x00-\x08\x0b-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
-def _text(sheet: Any, text: str) -> Any:
+def _text(sheet: Any, text: str, **style: Any) -> Any:
     """A cell that holds text, even if that looks like a formula or an error."""
     cell = WriteOnlyCell(sheet, _UNWRITABLE.sub(lambda found: printable(ascii(found[0])[1:-1]), text)[:32_767])
     cell.data_type = "s"
     if text.startswith(("=", "+", "-", "@")):
         cell.quotePrefix = True  # So that it stays text when it is edited.
+    for name, value in style.items():
+        setattr(cell, name, value)
     return cell
 
 
@@ -54,10 +56,7 @@ def _add_tidy_sheet(workbook: Any, name: str, tidy: Tidy) -> None:
         texts = [] if pd.api.types.is_numeric_dtype(column) else column.head(200).map(str)
         longest = max(10, len(str(header)), *map(len, texts))
         sheet.column_dimensions[get_column_letter(place)].width = min(longest, 60) + 2
-    header_cells = [_text(sheet, str(header)) for header in table.columns]
-    for cell in header_cells:
-        cell.font = _BOLD
-    sheet.append(header_cells)
+    sheet.append([_text(sheet, str(header), font=_BOLD) for header in table.columns])
     for part in tidy:
         for row in zip(*(column.tolist() for _, column in part.head(max(MAX_ROWS - rows, 0)).items()), strict=True):
             sheet.append([_value(sheet, value) for value in row])
@@ -67,8 +66,6 @@ def _add_tidy_sheet(workbook: Any, name: str, tidy: Tidy) -> None:
 
 
 class _Page:
-    """A sheet that is read from the top down."""
-
     def __init__(self, workbook: Any, title: str, tidy: Iterable[str]) -> None:
         self.sheet, self.rows, self.tidy = workbook.create_sheet(title), 0, set(tidy)
         self.sheet.sheet_view.showGridLines = False
@@ -85,8 +82,7 @@ class _Page:
 
     def write(self, text: str, bold: bool = False) -> None:
         """A paragraph across the page, after a blank row if it is a title or a caption."""
-        cell = _text(self.sheet, text)
-        cell.alignment = _WRAPPED
+        cell = _text(self.sheet, text, alignment=_WRAPPED)
         if bold:
             cell.font = _BOLD
             if self.rows:
@@ -97,9 +93,7 @@ class _Page:
     def _cell(self, text: str, may_be_number: bool) -> Any:
         found = _NUMBER.fullmatch(text) if may_be_number else None
         if not found:
-            cell = _text(self.sheet, text)
-            cell.alignment = _WRAPPED
-            return cell
+            return _text(self.sheet, text, alignment=_WRAPPED)
         whole, fraction, exponent, percent = (part or "" for part in found.groups())
         number = float((whole + fraction + exponent).replace(",", "").replace("−", "-"))
         cell = WriteOnlyCell(self.sheet, number / 100 if percent else number)
@@ -125,14 +119,6 @@ class _Page:
         for line in table.plain_notes:
             self.write(line)
 
-    def _add_figure(self, figure: NumberedFigure) -> None:
-        picture = Image(io.BytesIO(figure.image.png))
-        width = min(_FIGURE_PIXELS, figure.image.width * 96)
-        picture.width, picture.height = width, picture.height * width / picture.width
-        self.sheet.add_image(picture, f"A{self.rows + 1}")
-        for _ in range(math.ceil(picture.height * 0.8 / _LINE_HEIGHT)):
-            self._append([])
-
     def add(self, element: Element) -> None:
         match element:
             case Heading():
@@ -148,7 +134,12 @@ class _Page:
                     self.write(f"The sheet '{source}' holds this table's entries in full.")
             case NumberedFigure():
                 self.write(f"Figure {element.number}. {element.item.caption}", bold=True)
-                self._add_figure(element)
+                picture = Image(io.BytesIO(element.image.png))
+                width = min(_FIGURE_PIXELS, element.image.width * 96)
+                picture.width, picture.height = width, picture.height * width / picture.width
+                self.sheet.add_image(picture, f"A{self.rows + 1}")
+                for _ in range(math.ceil(picture.height * 0.8 / _LINE_HEIGHT)):
+                    self._append([])
 
 
 def write_workbook(outline: Outline, tables: Mapping[str, Tidy], path: Path) -> None:

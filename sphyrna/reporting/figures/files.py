@@ -7,7 +7,7 @@ out once, as a list of strokes from which both the PNG and the PDF are made.
 
 import io
 from collections.abc import Iterable
-from functools import cache, lru_cache, partialmethod
+from functools import lru_cache, partialmethod
 from importlib.resources import files
 from typing import Any
 
@@ -24,8 +24,7 @@ from matplotlib.textpath import text_to_path
 from matplotlib.transforms import Affine2D, Transform
 from PIL import Image
 
-from sphyrna.reporting.figures.house import HouseFigure, settings
-from sphyrna.reporting.figures.sheet import drawn
+from sphyrna.reporting.figures.house import HouseFigure, drawn, settings
 from sphyrna.reporting.layout import SCREEN_DPI, FigureStyle, Plot
 from sphyrna.reporting.view import View
 
@@ -95,11 +94,6 @@ def _simplify_frame(axes: Axes) -> None:
         axes.add_artist(part)
 
 
-@cache
-def _in_small_font(size: float) -> FontProperties:
-    return FontProperties(fname=_SMALL_FONT, size=size)
-
-
 @lru_cache(maxsize=2000)
 def _outline(text: str, font: FontProperties) -> Path:
     """A line of text as a shape, in recorded dots. A report's figures share most of their words and numbers."""
@@ -130,11 +124,9 @@ class _Recorder(RendererBase):
     draw_text: Any = partialmethod(_keep, "draw_text")
 
 
-def _write(
-    renderer: Any, pen: Any, scale: Affine2D, x: float, y: float, text: str, font: FontProperties, angle: float
-) -> None:
+def _write(renderer: Any, pen: Any, scale: Affine2D, x: float, y: float, text: str, font: Any, angle: float) -> None:
     if _COMMON.issuperset(text):
-        font = _in_small_font(font.get_size())
+        font = FontProperties(fname=_SMALL_FONT, size=font.get_size())
     if isinstance(renderer, RendererAgg):
         pen.set_linewidth(0)
         pen.set_snap(False)

@@ -11,9 +11,12 @@ import numpy as np
 from matplotlib import font_manager
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import Formatter, Locator, MaxNLocator
+from matplotlib.ticker import Formatter, Locator, MaxNLocator, NullLocator
 
 from sphyrna.reporting.figures.marks import INK
+from sphyrna.reporting.figures.sheet import Sheet
+from sphyrna.reporting.layout import FigureStyle, Plot
+from sphyrna.reporting.view import View
 
 _FALLBACK_FONTS = ("Noto Sans CJK JP", "Hiragino Sans", "PingFang SC", "Microsoft YaHei", "Arial Unicode MS")
 # Journals refuse Type 3 fonts, which are matplotlib's default. The salt keeps an SVG file's bytes the same.
@@ -31,8 +34,6 @@ def fonts() -> tuple[list[str], frozenset[int]]:
 
 @cache
 def settings() -> dict[Any, Any]:
-    """Matplotlib's settings while a figure is drawn."""
-    sizes = dict.fromkeys(("font.size", "axes.labelsize", "legend.fontsize"), 8.0)
     return {
         **{key: value for key, value in mpl.rcParamsDefault.items() if key.startswith(("savefig", "figure", "axes"))},
         **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.color", "ytick.color"), INK),
@@ -40,7 +41,7 @@ def settings() -> dict[Any, Any]:
         **{"xtick.bottom": False, "ytick.left": False, "xtick.top": False, "ytick.right": False},
         **{"lines.linewidth": 1.2, "lines.solid_capstyle": "round"},
         **{"patch.linewidth": 0.8, "patch.edgecolor": "white", "patch.force_edgecolor": True},
-        **sizes,
+        **dict.fromkeys(("font.size", "axes.labelsize", "legend.fontsize"), 8.0),
         # An SVG file names its fonts, so its reader needs one to fall back on.
         **{"font.family": [*fonts()[0], "sans-serif"], "font.sans-serif": ["DejaVu Sans"]},
         **{"axes.titlesize": 8.5, "xtick.labelsize": 7.5, "ytick.labelsize": 7.5},
@@ -71,7 +72,6 @@ class RoundTicks(Locator):
         return ticks
 
     def within(self, low: float, high: float, most: int) -> list[float]:
-        """At most `most` ticks between two limits."""
         ticks: list[float] = []
         if self.log and high >= 4 * low:
             powers = range(math.floor(math.log10(max(low, 1e-300))), math.floor(math.log10(high)) + 1)
@@ -112,6 +112,15 @@ class PlainNumbers(Formatter):
 class HouseFigure(Figure):
     """A figure that pyplot does not hold, and that shows all the same in a notebook or from a script."""
 
+    @property
+    def glyphs(self) -> frozenset[int]:
+        return fonts()[1]
+
+    def use_round_ticks(self, axis: Any, log: bool = False) -> None:
+        axis.set_major_locator(RoundTicks(log))
+        axis.set_minor_locator(NullLocator())
+        axis.set_major_formatter(PlainNumbers())
+
     def blank_panels(self, count: int) -> list[Axes]:
         """Panels that are yet to be placed."""
         return [self.add_axes((0, 0, 1, 1)) for _ in range(count)]
@@ -133,3 +142,11 @@ class HouseFigure(Figure):
     def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
         self.savefig(file := io.BytesIO(), format="png", dpi=200)
         return file.getvalue(), {"width": round(100 * self.get_figwidth())}
+
+
+def drawn(view: View, plot: Plot, style: FigureStyle, figure: HouseFigure | None = None) -> Figure:
+    """Draw in the house style on a given figure or a new one, leaving matplotlib's settings as they were."""
+    with mpl.rc_context(settings()), np.errstate(all="ignore"):
+        sheet = Sheet(view, style, figure or HouseFigure(dpi=100))
+        plot.draw(view, sheet)
+        return sheet.finish()

@@ -5,11 +5,26 @@ from __future__ import annotations
 import math
 import zlib
 from collections.abc import Iterable, Sequence
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
+if TYPE_CHECKING:
+    import matplotlib.axes
+
+    from sphyrna.reporting.figures.sheet import Sheet
+
+Axes: TypeAlias = "matplotlib.axes.Axes"
+RATIOS = ("B_Bmsy", "F_Fmsy")
+KOBE_LABELS = {"B_Bmsy": "B/Bmsy (overfished below 1)", "F_Fmsy": "F/Fmsy (overfishing above 1)"}
+QUADRANTS = {
+    # Whether it is on the right, whether it is at the top, and its shade.
+    "red": (0, 1, "#f6dcd7"),
+    "orange": (1, 1, "#fcebd6"),
+    "yellow": (0, 0, "#fdf7dc"),
+    "green": (1, 0, "#deefe2"),
+}
 # Colour alone never tells two estimators apart.
 INK, GREY, ALERT = "#262626", "#949494", "#a63d00"
 _DASH, _DOT, _LONG = (0, (4, 1.6)), (0, (1, 1.3)), (0, (9, 2))
@@ -18,8 +33,6 @@ _SHORT, _SPARSE, _PAIRS = (0, (2.2, 1.2)), (0, (1, 3)), (0, (1, 1, 1, 3.5))
 
 
 class Look(NamedTuple):
-    """How something is drawn."""
-
     colour: str
     line: Any
     marker: str
@@ -59,44 +72,16 @@ def estimator_look(name: str) -> Look:
     return _ESTIMATORS.get(name, spare)
 
 
-def estimator_colour(name: str) -> str:
-    """An estimator's colour."""
-    return estimator_look(name).colour
-
-
 def series_look(place: int) -> Look:
     """The look of an index, a group or a scenario."""
     return Look(_SERIES[place % len(_SERIES)], _LINES[place % len(_LINES)], _MARKERS[place % len(_MARKERS)])
 
 
-def series_colour(place: int) -> str:
-    """The colour of an index, a group or a fleet."""
-    return series_look(place).colour
-
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from sphyrna.reporting.figures.sheet import Sheet
-
-RATIOS = ("B_Bmsy", "F_Fmsy")
-KOBE_LABELS = {"B_Bmsy": "B/Bmsy (overfished below 1)", "F_Fmsy": "F/Fmsy (overfishing above 1)"}
-QUADRANTS = {
-    # Whether it is on the right, whether it is at the top, and its shade.
-    "red": (0, 1, "#f6dcd7"),
-    "orange": (1, 1, "#fcebd6"),
-    "yellow": (0, 0, "#fdf7dc"),
-    "green": (1, 0, "#deefe2"),
-}
-
-
 def groups(rows: pd.DataFrame, column: str) -> dict[Any, pd.DataFrame]:
-    """The rows for each value of a column, in their order."""
     return dict(iter(rows.groupby(column, sort=False)))
 
 
 def line_of(sheet: Sheet, rows: pd.DataFrame) -> dict[str, Any]:
-    """The line style of the fit that some rows come from."""
     return sheet.estimator(rows["estimator"].iloc[0], rows["flag"].iloc[0])
 
 
@@ -125,7 +110,6 @@ def quadrants(axes: Axes, right: float, top: float) -> None:
 
 
 def curve(axes: Axes, rows: pd.DataFrame, style: dict[str, Any], x: str = "year", y: str = "estimate") -> None:
-    """One column against another."""
     axes.plot(rows[x].to_numpy(), rows[y].to_numpy(), **style)
 
 
@@ -158,7 +142,6 @@ def unflagged(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
 
 
 def stripes(axes: Axes, count: int) -> None:
-    """Shade every other row of a panel."""
     for place in range(1, count, 2):
         axes.axhspan(place - 0.5, place + 0.5, color="#f4f4f4", linewidth=0, zorder=0)
 
@@ -170,7 +153,12 @@ def nothing(axes: Axes, words: str = "not determined") -> None:
     axes.grid(False)
 
 
-def forest(sheet: Sheet, axes: Axes, rows: pd.DataFrame, places: Sequence[float], ratio: bool = False) -> None:
+def side_by_side(rows: pd.DataFrame, column: str, lines: list[str], names: list[str], spread: float) -> pd.Series:
+    """Each row's place down a panel: on the line that `column` names, and apart from the other estimators in it."""
+    return rows[column].map(lines.index) + spread * ((rows["estimator"].map(names.index) + 0.5) / len(names) - 0.5)
+
+
+def forest(sheet: Sheet, axes: Axes, rows: pd.DataFrame, places: Iterable[float], ratio: bool = False) -> None:
     """Estimates and intervals along a log axis, or a linear one if any is not positive.
 
     `rows` has estimator, estimate, lower, upper and flag. An open end runs to an arrow at the edge, and a marked fit is

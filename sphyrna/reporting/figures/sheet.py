@@ -1,47 +1,34 @@
 """The frame that every figure shares: panels, heading, legend, and notes on marked fits.
 
 Panels are placed by arithmetic in inches, because a layout engine draws a figure several times to do the same.
+This module does not import matplotlib, since a report without figures still reads their declarations.
 """
+
+from __future__ import annotations
 
 import math
 import textwrap
 from collections.abc import Sequence
-from typing import Any, Literal, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
-import matplotlib as mpl
 import numpy as np
-from matplotlib.artist import Artist
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import NullLocator
 
-from sphyrna.reporting.figures.house import HouseFigure, PlainNumbers, RoundTicks, fonts, settings
-from sphyrna.reporting.figures.marks import ALERT, INK, estimator_look
-from sphyrna.reporting.layout import FigureStyle, Plot
+from sphyrna.reporting.figures.marks import ALERT, INK, Axes, estimator_look
 from sphyrna.reporting.text import marked, printable, shortened
-from sphyrna.reporting.view import View
+
+if TYPE_CHECKING:
+    from sphyrna.reporting.figures.house import HouseFigure
+    from sphyrna.reporting.layout import FigureStyle
+    from sphyrna.reporting.view import View
 
 # In inches: the right margin, a line of the legend, a character of a label, and one of a title or heading.
 _RIGHT, _LINE, _CHARACTER, _TITLE_CHARACTER = 0.2, 0.15, 0.061, 0.069
 Thing = TypeVar("Thing")
 
 
-def drawn(view: View, plot: Plot, style: FigureStyle, figure: HouseFigure | None = None) -> Figure:
-    """Draw in the house style on a given figure or a new one, leaving matplotlib's settings as they were."""
-    with mpl.rc_context(settings()), np.errstate(all="ignore"):
-        sheet = Sheet(view, style, figure or HouseFigure(dpi=100))
-        plot.draw(view, sheet)
-        return sheet.finish()
-
-
 def _inches(label: str) -> float:
     """About how wide a label is. Digits and capitals are wider than other characters."""
     return sum(0.077 if character.isdigit() or character.isupper() else 0.059 for character in label)
-
-
-def _numbers(axes: Axes) -> list[str]:
-    return axes.yaxis.get_major_formatter().format_ticks(list(axes.get_yticks()))
 
 
 def _legend_rows(labels: Sequence[str], width: float) -> int:
@@ -61,16 +48,10 @@ def _most_lines(texts: Sequence[str]) -> int:
     return 1 + max((text.count("\n") for text in texts), default=0)
 
 
-def _first_four(names: Sequence[str]) -> str:
-    return ", ".join(names) if len(names) <= 4 else f"{', '.join(names[:4])} and {len(names) - 4:,} more"
-
-
 class Sheet:
-    """A figure being drawn."""
-
     def __init__(self, view: View, style: FigureStyle, figure: HouseFigure) -> None:
         self.view, self.style, self.figure = view, style, figure
-        self._keys: dict[str, dict[str, Any] | Artist] = {}
+        self._keys: dict[str, Any] = {}
         self._notes: list[str] = []
         self._axes: list[Axes] = []
         self._columns, self._height, self._left, self._gap = 1, 1.0, 0.7, 0.7
@@ -78,7 +59,7 @@ class Sheet:
 
     def text(self, text: object, most: int = 40) -> str:
         """A user's name, made safe and short. A character that no font has is shown by its code point."""
-        glyphs = fonts()[1]
+        glyphs = self.figure.glyphs
         return shortened("".join(c if ord(c) in glyphs else f"[{ord(c):X}]" for c in printable(text)), most)
 
     def _panel_width(self) -> float:
@@ -102,9 +83,8 @@ class Sheet:
             self._columns -= 1
         self._axes = self.figure.blank_panels(count)
         for place, axes in enumerate(self._axes):
-            for axis in (axes.xaxis, axes.yaxis):
-                axis.set_major_locator(RoundTicks())
-                axis.set_major_formatter(PlainNumbers())
+            self.figure.use_round_ticks(axes.xaxis)
+            self.figure.use_round_ticks(axes.yaxis)
             if names:
                 axes.set_ylim(len(names) - 0.4, -0.6)
                 axes.set_yticks(*((range(len(names)), names) if place % self._columns == 0 else ([], [])))
@@ -112,12 +92,8 @@ class Sheet:
         return self._axes
 
     def log(self, axes: Axes, side: Literal["x", "y"] = "x") -> None:
-        """Make an axis logarithmic."""
-        axis = axes.xaxis if side == "x" else axes.yaxis
-        (axes.set_xscale if side == "x" else axes.set_yscale)("log")
-        axis.set_major_locator(RoundTicks(log=True))
-        axis.set_minor_locator(NullLocator())
-        axis.set_major_formatter(PlainNumbers())
+        axes.set(**{f"{side}scale": "log"})
+        self.figure.use_round_ticks(axes.xaxis if side == "x" else axes.yaxis, log=True)
 
     def key(self, label: str, **style: Any) -> dict[str, Any]:
         """Add a line to the legend, and give back its style. One label's line and marker are shown together."""
@@ -127,8 +103,7 @@ class Sheet:
             self._keys[label] = earlier | style | line
         return style
 
-    def patch_key(self, label: str, patch: Artist) -> None:
-        """Add a filled shape to the legend."""
+    def patch_key(self, label: str, patch: Any) -> None:
         self._keys[label] = patch
 
     def estimator(self, name: str, flag: str = "") -> dict[str, Any]:
@@ -144,7 +119,6 @@ class Sheet:
         return self.key(marked(name, flag), color=look.colour, marker=look.marker, markerfacecolor=face, linestyle="")
 
     def note(self, text: str) -> None:
-        """Add a sentence under the panels."""
         self._notes.append(text)
 
     def first(self, things: Sequence[Thing], most: int, plural: str) -> Sequence[Thing]:
@@ -159,7 +133,10 @@ class Sheet:
         for (subject, name), flag in self.view.flags.items():
             subjects.setdefault(marked(name, flag), []).append(shortened(subject, 30))
         if len({fit.subject for fit in self.view.fits}) > 1:
-            names = [f"{name} for {_first_four(own)}" for name, own in subjects.items()]
+            names = []
+            for name, own in subjects.items():
+                others = f" and {len(own) - 4:,} more" if len(own) > 4 else ""
+                names.append(f"{name} for {', '.join(own[:4])}{others}")
         else:
             names = [name for name in subjects if name not in self._keys]
         return [f"Marked fits: {'; '.join(names)}."] if names and not self.flags_shown else []
@@ -171,6 +148,8 @@ class Sheet:
         return lines | {self.view.simulated: ALERT} if self.view.simulated else lines
 
     def _legend(self, labels: Sequence[str], rows: int, top: float) -> None:
+        from matplotlib.lines import Line2D
+
         handles = [Line2D([], [], **own) if isinstance(own, dict) else own for own in self._keys.values()]
         width, height = self.figure.get_size_inches()
         legend = self.figure.legend(
@@ -190,8 +169,7 @@ class Sheet:
             axes.set_title(title)
         return 0.1 + 0.14 * _most_lines(titles) if any(titles) else 0.1
 
-    def finish(self) -> Figure:
-        """Size the figure and place everything on it."""
+    def finish(self) -> HouseFigure:
         width, across, heading = self.style.width, self._panel_width(), self._heading()
         labels = [self.text(label, min(int((width - 0.5) / 0.056), 54)) for label in self._keys]
         notes = [
@@ -209,7 +187,9 @@ class Sheet:
             left, bottom = self._left + column * (across + self._gap), height - top - row * step - title - self._height
             axes.set_position((left / width, bottom / height, across / width, self._height / height))
         # A name that stood further from its numbers than it need would seem to belong to the panel on its left.
-        widest = max([0.2, *(_inches(text) for axes in self._axes if axes.get_ylabel() for text in _numbers(axes))])
+        named: list[Any] = [axes.yaxis for axes in self._axes if axes.get_ylabel()]
+        numbers = [text for axis in named for text in axis.get_major_formatter().format_ticks(axis.get_ticklocs())]
+        widest = max([0.2, *map(_inches, numbers)])
         for axes in self._axes:
             axes.xaxis.set_label_coords(0.5, -0.22 / self._height)
             axes.yaxis.set_label_coords(-min(0.12 + widest, 0.47) / across, 0.5)

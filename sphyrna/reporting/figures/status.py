@@ -1,67 +1,56 @@
 """Stock status through time."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from sphyrna.estimators.registry import estimator_named
-from sphyrna.reporting.figures.abundance import abundance_panel, path
-from sphyrna.reporting.figures.marks import (
-    QUADRANTS,
-    RATIOS,
-    band,
-    curve,
-    estimator_look,
-    from_zero,
-    groups,
-    line_of,
-    quadrants,
-    reference,
-)
+from sphyrna.reporting.figures import marks
+from sphyrna.reporting.figures.marks import QUADRANTS, RATIOS, Axes, estimator_look, groups
+from sphyrna.reporting.figures.series import abundance_panel, path
+from sphyrna.reporting.figures.sheet import Sheet
+from sphyrna.reporting.layout import plot
 from sphyrna.reporting.text import label, marked
 from sphyrna.reporting.view import View
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from sphyrna.reporting.figures.sheet import Sheet
-    from sphyrna.results.fit import Fit
+from sphyrna.results.fit import Fit
 
 _CLOUD = 150
 
 
+@plot(
+    "Biomass and fishing mortality relative to their values at MSY. Bands are each year's intervals, and may run "
+    "off the top. The stock is overfished below 1 on the left, and subject to overfishing above 1 on the right.",
+    need="trajectory",
+    main=True,
+)
 def trajectories(view: View, sheet: Sheet) -> None:
-    """B/Bmsy and F/Fmsy by year."""
     found = groups(view.rows("trajectory"), "quantity")
     for axes, quantity in zip(sheet.panels(2, 2, 2.3), RATIOS, strict=True):
         for own in groups(rows := found[quantity], "estimator").values():
-            band(axes, own, line_of(sheet, own), alpha=0.1)
-        from_zero(axes, rows["estimate"], rows["upper"])
-        reference(axes, y=1)
+            marks.band(axes, own, marks.line_of(sheet, own), alpha=0.1)
+        marks.from_zero(axes, rows["estimate"], rows["upper"])
+        marks.reference(axes, y=1)
         axes.set_title(label(quantity))
 
 
-def has_probabilities(view: View) -> bool:
-    """Whether some fit has yearly status probabilities, as those with draws do."""
-    return any(fit.draws and "trajectory" in fit.tables for fit in view.fits)
-
-
-def probabilities(view: View, sheet: Sheet) -> None:
-    """P(overfished) and P(overfishing) by year."""
+@plot(
+    "The chance in each year that the stock was overfished (B below Bmsy) and subject to overfishing (F above "
+    "Fmsy). It is a posterior probability or, for least squares, a share of bootstrap refits. Likelihood fits "
+    "give it for the status year alone, in the main table.",
+    need=lambda view: any(fit.draws and "trajectory" in fit.tables for fit in view.fits),
+)
+def status_probabilities(view: View, sheet: Sheet) -> None:
     table = view.rows("trajectory")
     for axes, quantity in zip(sheet.panels(2, 2, 1.6), ("p_overfished", "p_overfishing"), strict=True):
         for own in groups(table[table["quantity"] == quantity], "estimator").values():
-            curve(axes, own, line_of(sheet, own))
+            marks.curve(axes, own, marks.line_of(sheet, own))
         axes.set_ylim(-0.03, 1.03)
         axes.set_title(label(quantity))
 
 
 def _quadrants(axes: Axes, values: list[list[float]]) -> None:
-    """A Kobe plot that holds some values of each ratio."""
-    quadrants(axes, *(1.08 * max([1.4, *filter(np.isfinite, own)]) for own in values))
+    marks.quadrants(axes, *(1.08 * max([1.4, *filter(np.isfinite, own)]) for own in values))
 
 
 def _point(fit: Fit) -> dict[str, Any]:
@@ -93,8 +82,13 @@ def _last_year(axes: Axes, fit: Fit, colour: str, cloud: int = _CLOUD) -> None:
     axes.plot(B.estimate, F.estimate, **_point(fit))
 
 
+@plot(
+    "Kobe plot. Left: each estimator's path from the first year (dot) to the status year (marker). Right: that "
+    "year's estimates and intervals over a sample of draws. Upper left is overfished with overfishing; lower "
+    "right is neither. An arrow is an open end; a closed one may lie beyond the frame.",
+    need="trajectory",
+)
 def kobe(view: View, sheet: Sheet) -> None:
-    """The path of each fit, and its last year with its uncertainty."""
     history, last = sheet.panels(2, 2, 2.6)
     table, fits = view.rows("trajectory"), [fit for fit in view.fits if not fit.failure]
     paths = [groups(table[table["quantity"] == name], "estimator") for name in RATIOS]
@@ -113,7 +107,7 @@ def kobe(view: View, sheet: Sheet) -> None:
     last.set(title=f"In {view.status_year(view.stocks[0])}", xlabel="B/Bmsy", ylabel="F/Fmsy")
 
 
-def leading_fit(view: View) -> Fit | None:
+def _leading_fit(view: View) -> Fit | None:
     """The assessment or, without one, the sound fit that allows for most; only one that follows the years will do."""
 
     def claim(fit: Fit) -> tuple[bool, ...]:
@@ -126,19 +120,15 @@ def leading_fit(view: View) -> Fit | None:
     return max(usable, key=claim, default=None)
 
 
-def _corner_chances(view: View, axes: Axes) -> None:
-    rows = view.rows("kobe_quadrants")
-    for name, share in zip(rows["quadrant"], rows["probability"], strict=True):
-        right, top, shade = QUADRANTS[name]
-        words = "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
-        place: dict[str, Any] = {"ha": "right" if right else "left", "va": "top" if top else "bottom", "zorder": 7}
-        place["bbox"] = {"facecolor": shade, "linewidth": 0, "pad": 1, "alpha": 0.85}
-        axes.text(0.02 + 0.96 * right, 0.02 + 0.96 * top, words, transform=axes.transAxes, size=9.5, **place)
-
-
-def at_a_glance(view: View, sheet: Sheet) -> None:
+@plot(
+    "The stock's status and abundance. The Kobe plot follows it from the first year to the last, whose intervals and "
+    "draws are shown. The lower right is neither overfished nor subject to overfishing, and a number in a corner is "
+    "the chance of that quadrant. Abundance is at the start of each year, inside its interval.",
+    need=_leading_fit,
+)
+def status(view: View, sheet: Sheet) -> None:
     """The leading fit's Kobe plot and abundance. It has no legend, so that a phone can show its halves apart."""
-    fit = leading_fit(view)
+    fit = _leading_fit(view)
     assert fit is not None
     phase, abundance = sheet.panels(2, 2, 2.05)
     colour, (B, F) = estimator_look(fit.estimator).colour, (path(fit, name) for name in RATIOS)
@@ -152,7 +142,12 @@ def at_a_glance(view: View, sheet: Sheet) -> None:
         behind = {"facecolor": "white", "linewidth": 0, "pad": 0.5, "alpha": 0.75}
         phase.annotate(year, (x[at], y[at]), (shift, 4), textcoords="offset points", size=7.5, zorder=6, bbox=behind)
     if estimator_named(fit.estimator).opens_unstated and view.has("kobe_quadrants"):
-        _corner_chances(view, phase)
+        for name, share in view.rows("kobe_quadrants")[["quadrant", "probability"]].itertuples(index=False):
+            right, top, shade = QUADRANTS[name]
+            words = "<1%" if share < 0.01 else ">99%" if share > 0.99 else f"{share:.0%}"
+            place: dict[str, Any] = {"ha": "right" if right else "left", "va": "top" if top else "bottom", "zorder": 7}
+            place["bbox"] = {"facecolor": shade, "linewidth": 0, "pad": 1, "alpha": 0.85}
+            phase.text(0.02 + 0.96 * right, 0.02 + 0.96 * top, words, transform=phase.transAxes, size=9.5, **place)
     phase.set_title(sheet.text(marked(fit.estimator, fit.flag), 44))
     abundance_panel(sheet, abundance, fit, colour)
     abundance.set(title="Abundance, with Bmsy dashed", xlabel="Year", ylabel="In the unit of the catch")

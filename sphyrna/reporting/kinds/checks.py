@@ -1,19 +1,22 @@
-"""The tables of a fit's checks."""
+"""The tables of a fit's checks, and of published values beside the run's own."""
 
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
+from sphyrna.comparisons.validate.reproduction import MONTE_CARLO_ERRORS
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.layout import Tabled
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.tabulate import Column, Named, Record, crossing, listing
-from sphyrna.reporting.text import marked, printable
+from sphyrna.reporting.text import decimals, formatted, is_missing, label, marked, percent, printable
 from sphyrna.reporting.view import View
 from sphyrna.reporting.wording.names import check_words
 from sphyrna.reporting.wording.phrases import capitalised
 
 _NOT_PASSED = ("fail", "warn")
+_STATISTICS = {"estimate": "", "lower": ", lower end", "upper": ", upper end", "mean": ", mean"}
 
 
 def _check(row: Record) -> Named:
@@ -21,17 +24,11 @@ def _check(row: Record) -> Named:
 
 
 def check_listing(view: View, rows: pd.DataFrame, stubs: dict[str, Column]) -> Table:
-    """Checks with their values, thresholds and sources."""
-    columns: dict[str, Column] = {
-        "Value": cells.check_value,
-        "Threshold": "threshold",
-        "Status": cells.status,
-        "Source": "source",
-    }
-    return listing(view, rows, {**stubs, "Check": _check}, columns)
+    values: dict[str, Column] = {"Value": cells.check_value, "Threshold": "threshold", "Status": cells.status}
+    return listing(view, rows, {**stubs, "Check": _check}, {**values, "Source": "source"})
 
 
-def check_grid(view: View) -> Table:
+def _grid(view: View) -> Table:
     """Checks down and estimators across."""
 
     def result(row: Record) -> Cell:
@@ -49,6 +46,10 @@ def check_grid(view: View) -> Table:
     return table.remarking(printable(f"Sources of the thresholds. {'. '.join(sources)}.")) if sources else table
 
 
+def any_not_passed(view: View) -> bool:
+    return view.has("checks") and bool(view.rows("checks")["status"].isin(_NOT_PASSED).any())
+
+
 def _doubts(view: View) -> Table:
     """The checks that did not pass, failures first, with the fits that share a finding on one line."""
     rows, fits = view.rows("checks"), dict[tuple[str, str, str], list[str]]()
@@ -64,10 +65,45 @@ def _doubts(view: View) -> Table:
     )
 
 
-def any_not_passed(view: View) -> bool:
-    """Whether some check warns or fails."""
-    return view.has("checks") and bool(view.rows("checks")["status"].isin(_NOT_PASSED).any())
-
-
-CHECKS = Tabled("checks", "checks", check_grid, "Checks of each fit, with their values")
+CHECKS = Tabled("checks", "checks", _grid, "Checks of each fit, with their values")
 DOUBTS = Tabled("doubts", any_not_passed, _doubts, "The checks that did not pass")
+
+
+def _relative(column: str, sign: str, row: Record) -> Cell:
+    """As a share of the published value, unless that is zero."""
+    if is_missing(row["difference"]):
+        return Cell("–")
+    text = percent(row[column] / abs(row["published"]), 1) if row["published"] else formatted(row[column])
+    return Cell(sign + text if row[column] > 0 else text)
+
+
+def _agreement(row: Record) -> Cell:
+    return Cell("yes", tone="pass") if row["agrees"] else Cell("no", note=printable(row["note"]), tone="fail")
+
+
+def _published(view: View) -> Table:
+    def quantity(row: Record) -> Cell:
+        return Cell(printable(label(row["quantity"])) + _STATISTICS[row["statistic"]])
+
+    rows = view.rows("published")
+    stubs: dict[str, Column] = {}
+    if rows["subject"].nunique() > 1 and len(view.stocks) != 1:
+        stubs["Stock" if view.stocks else "Group"] = "subject"
+    if (rows["scenario"] != "").any():
+        stubs["Scenario"] = "scenario"
+    columns: dict[str, Column] = {
+        "Published": lambda row: Cell(decimals(row["published"], max(row["decimals"], 0))),
+        "Reproduced": lambda row: Cell(formatted(row["reproduced"], 4)),
+        "Difference": partial(_relative, "difference", "+"),
+        "Allowed": partial(_relative, "allowed", "±"),
+        "Agrees": _agreement,
+    }
+    table = listing(view, rows, {**stubs, "Estimator": cells.estimator, "Quantity": quantity}, columns)
+    share = f"{100 * rel:g}% of the published value, " if (rel := rows["rel"].iloc[0]) else ""
+    return table.remarking(
+        f"{rows['agrees'].sum()} of {len(rows)} agree. The difference allowed is the sum of {share}half a unit in the "
+        f"last printed digit and {MONTE_CARLO_ERRORS} Monte Carlo errors."
+    )
+
+
+PUBLISHED = Tabled("published", "published", _published, "Published values beside those of this run")

@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,12 +10,11 @@ import pandas as pd
 from sphyrna.estimators.registry import estimator_named
 from sphyrna.model.quantities import QUANTITIES
 from sphyrna.reporting import tabulate as cells
-from sphyrna.reporting.kinds.checks import CHECKS as CHECKS
-from sphyrna.reporting.layout import Section, Statements, Tabled
-from sphyrna.reporting.sparklines import columns_with_series
+from sphyrna.reporting.layout import Section, Statements, Tabled, tabled
+from sphyrna.reporting.sparklines import columns_table
 from sphyrna.reporting.table import Cell, Table
-from sphyrna.reporting.tabulate import Column, Named, Record, among, crossing, listing, shown_as
-from sphyrna.reporting.text import decimals, formatted, is_missing, label, marked, printable
+from sphyrna.reporting.tabulate import Column, Named, Record, among, crossing, listing
+from sphyrna.reporting.text import formatted, is_missing, label, marked, printable
 from sphyrna.reporting.view import View
 from sphyrna.reporting.wording.names import fits_named, parameter_words
 from sphyrna.reporting.wording.phrases import listed
@@ -26,17 +25,16 @@ _STYLE_REMARKS = {
 }
 _CRITERIA: dict[str, Column] = {
     "Sum of squares": "sum_of_squares",
-    "Parameters": shown_as(lambda value: decimals(value, 0), "parameters"),
-    "Log likelihood": shown_as(decimals, "log_likelihood"),
-    **{name: shown_as(decimals, name) for name in ("AIC", "AICc", "DIC", "pD")},
-    "LOO elpd": shown_as(decimals, "elpd_loo", "elpd_loo_se"),
-    "LOO p": shown_as(decimals, "p_loo"),
+    "Parameters": cells.rounded("parameters", 0),
+    "Log likelihood": cells.rounded("log_likelihood"),
+    **{name: cells.rounded(name) for name in ("AIC", "AICc", "DIC", "pD")},
+    "LOO elpd": cells.rounded("elpd_loo", error="elpd_loo_se"),
+    "LOO p": cells.rounded("p_loo"),
 }
 _CRITERIA_REMARK = (
     "Lower AIC and DIC are better, and so is higher elpd: how well a fit predicts each observation when it is left out "
-    "(LOO), ± its standard error. pD and LOO p are effective numbers of parameters. "
-    "Compare each only within its column, and "
-    "only between fits to the same observations."
+    "(LOO), ± its standard error. pD and LOO p are effective numbers of parameters. Compare each only within its "
+    "column, and only between fits to the same observations."
 )
 
 
@@ -68,10 +66,8 @@ def estimates(view: View, rows: pd.DataFrame) -> Table:
 
     table = crossing(view, rows, {"Quantity": dated}, cells.estimator, cells.estimate(view))
     found: dict[str, dict[str, dict[str, None]]] = {"Interval": {}, "Probability": {}}
-    for name, quantity, kind in zip(
-        *(rows[key].tolist() for key in ("estimator", "quantity", "interval")), strict=True
-    ):
-        is_probability = quantity.startswith("p_")
+    for name, quantity, kind in rows[["estimator", "quantity", "interval"]].itertuples(index=False):
+        is_probability = quantity in cells.CHANCE_NAMES
         if kind and (is_probability or view.style == "intervals"):
             found["Probability" if is_probability else "Interval"].setdefault(printable(marked(name)), {})[kind] = None
     kinds = [
@@ -83,18 +79,15 @@ def estimates(view: View, rows: pd.DataFrame) -> Table:
 
 
 def estimates_of(name: str, caption: str) -> Tabled:
-    """All of one tidy table of estimates."""
     return Tabled(name, name, lambda view: estimates(view, view.rows(name)), caption)
 
 
-def overview(view: View) -> Table:
-    """One line for each stock and estimator."""
+def _overview(view: View) -> Table:
     rows = among(view.rows("summary"), ("r", "MSY", "B_Bmsy", "F_Fmsy", "p_overfished", "p_overfishing"))
 
     def stock(row: Record) -> Cell:
-        return Cell(
-            printable(row["stock"]), f"{row['year']}, simulated" if row["data"] == "simulated" else str(row["year"])
-        )
+        simulated = ", simulated" if row["data"] == "simulated" else ""
+        return Cell(printable(row["stock"]), f"{row['year']}{simulated}")
 
     table = crossing(view, rows, {"Stock": stock, "Estimator": cells.estimator}, cells.quantity, cells.estimate(view))
     flags = Counter(view.flags.values())
@@ -102,8 +95,12 @@ def overview(view: View) -> Table:
     return explained(view, table).remarking("The status year is under each stock's name.", kinds_remark(rows), *counts)
 
 
+@tabled(
+    "Mean, median, standard deviation and interval of each estimate",
+    need=lambda view: view.has("summary") and view.rows("summary")["mean"].notna().any(),
+    folded=True,
+)
 def statistics(view: View) -> Table:
-    """Each quantity's mean, median, standard deviation and interval, for the fits that have draws."""
     subject = "stock" if view.stocks else "group"
     draws = {(fit.subject, fit.estimator): fit.draws for fit in view.fits}
 
@@ -116,42 +113,35 @@ def statistics(view: View) -> Table:
     rows = pd.concat([view.rows(name) for name in ("status", "summary") if view.has(name)])
     rows = rows.drop_duplicates([subject, "estimator", "quantity"])
     drawn = rows.groupby([subject, "estimator"])["mean"].transform("count") > 0
-    rows = rows[drawn.to_numpy() & ~rows["quantity"].str.startswith("p_").to_numpy()]
-    rows = rows.iloc[rows.groupby([subject, "quantity"], sort=False).ngroup().argsort(kind="stable")]
+    rows = rows[drawn.to_numpy() & ~rows["quantity"].isin(cells.CHANCE_NAMES).to_numpy()]
+    rows = cells.gathered(rows, subject, "quantity")
     stubs: dict[str, Column] = {"Quantity": cells.quantity, "Estimator": cells.estimator}
     columns: dict[str, Column] = {
         "Mean": "mean",
         "Median": median,
         "SD": lambda row: Cell(formatted(abs(row["cv"] * row["mean"]))),
-        "CV": shown_as(lambda value: decimals(value, 2), "cv"),
+        "CV": cells.rounded("cv", 2),
         f"{100 * view.level:g}% interval": lambda row: Cell(cells.interval_of(row), note=cells.own_note(row)),
     }
     table = listing(view, rows, stubs if view.stocks else {"Group": "group", **stubs}, columns)
-    return table.remarking(
-        "Of the posterior draws or, for least squares, the bootstrap refits.", cells.marked_fits(view)
-    )
+    return table.remarking("Of the posterior draws or, for least squares, bootstrap refits.", cells.marked_fits(view))
 
 
-def criteria(view: View, rows: pd.DataFrame, stubs: dict[str, Column] | None = None) -> Table:
-    """AIC, DIC and LOO, with their warnings as footnotes."""
-
-    def estimator(row: Record) -> Cell:
-        return replace(cells.fit_name(row), note=cells.own_note(row))
-
-    return listing(view, rows, {**(stubs or {}), "Estimator": estimator}, _CRITERIA).remarking(_CRITERIA_REMARK)
+def criteria(view: View, rows: pd.DataFrame | None = None, **stubs: Column) -> Table:
+    stubs["Estimator"] = lambda row: replace(cells.estimator(row), note=cells.own_note(row))
+    return listing(view, view.rows("criteria") if rows is None else rows, stubs, _CRITERIA).remarking(_CRITERIA_REMARK)
 
 
 def structures(view: View, name: str = "structures") -> Table:
-    """The structures of a model side by side."""
     rows = view.rows(name)
     columns: dict[str, Column] = {
         "Estimator": "estimator",
         "Shared": "shared",
         "Description": "description",
         **{title: _CRITERIA[title] for title in ("DIC", "pD", "LOO elpd", "LOO p")},
-        "elpd less the best": shown_as(decimals, "elpd_diff", "elpd_diff_se"),
-        "Stacking weight": shown_as(lambda value: decimals(value, 2), "stacking_weight"),
-        "Pareto k above 0.7": shown_as(lambda value: decimals(value, 0), "high_pareto_k"),
+        "elpd less the best": cells.rounded("elpd_diff", error="elpd_diff_se"),
+        "Stacking weight": cells.rounded("stacking_weight", 2),
+        "Pareto k above 0.7": cells.rounded("high_pareto_k", 0),
     }
     stubs = {"Scenario": "scenario"} if "scenario" in rows else {}
     return listing(view, rows, {**stubs, "Structure": cells.flagged("structure")}, columns).remarking(_CRITERIA_REMARK)
@@ -161,7 +151,7 @@ def _priors(view: View) -> Table:
     rows = view.rows("priors")
     keys = [name for name in ("stock", "parameter", "prior", "source", "note") if name in rows]
     users: dict[tuple[str, ...], dict[str, None]] = {}
-    for *key, name in zip(*(rows[column].tolist() for column in (*keys, "estimator")), strict=True):
+    for *key, name in rows[[*keys, "estimator"]].itertuples(index=False):
         users.setdefault(tuple(key), {})[name] = None
     everyone = rows["estimator"].nunique()
     used = ["all" if len(names) == everyone else ", ".join(map(marked, names)) for names in users.values()]
@@ -179,39 +169,35 @@ def _priors(view: View) -> Table:
     return table.remarking(f"The fits with priors are {listed(marked(*fit) for fit in fits)}.")
 
 
-@dataclass(frozen=True)
-class _Plotted(Cell):
-    """A cell that the page draws as a small plot, with its text beside it."""
-
-    path: str = ""
+def _estimator_names(view: View) -> list[str]:
+    chosen = view.study.get("estimators", ())
+    return list(dict.fromkeys([*chosen, *(fit.estimator for fit in view.fits)])) if view.stocks else []
 
 
-def _columns(view: View) -> Table:
-    def series(row: Record) -> Cell:
-        return _Plotted(line.years, path=line.path) if (line := row["series"]) else Cell("")
-
-    def extent(row: Record) -> Cell:
-        values = row["series"].values.values() if row["series"] else ()
-        return Cell(f"{formatted(min(values))} to {formatted(max(values))}" if values else "")
-
-    rows = columns_with_series(view.rows("columns"), view.stocks)
-    files = {"File": "file"} if view.rows("columns")["file"].nunique() > 1 else {}
-    columns: dict[str, Column] = {"Taken as": "role", "Years": series, "Values": extent, **files, "Note": "note"}
-    table = listing(view, rows, {"Column": "column"}, columns)
-    return table if files else table.remarking(printable(f"Read from {rows['file'].iloc[0]}."))
+def _assumes(view: View, name: str) -> str:
+    own, model = estimator_named(name), view.study.get("model", {})
+    if own.paradigm == "likelihood" and not own.tool and model.get("likelihood_priors", "none") != "none":
+        error = "Abundance itself varies at random too." if own.process_error else "All error is in the indices."
+        return f"Priors multiply the likelihood. {error} Intervals are from profiles."
+    if own.paradigm == "least squares" and not own.tool and model.get("objective") == "absolute":
+        return f"{own.assumes} It adds up absolute values."
+    return own.assumes
 
 
-VERDICT = Section("Verdict", (Statements("verdict"),))
-WARNINGS = Section("Warnings", (Statements("warning"),))
+def _estimators(view: View) -> Table:
+    flags = {} if view.several else {name: flag for (_, name), flag in view.flags.items()}
+    rows = [(name, flags.get(name, ""), _assumes(view, name), name) for name in _estimator_names(view)]
+    frame = pd.DataFrame(rows, columns=["estimator", "flag", "assumes", "short"])
+    columns = {"What it assumes": "assumes", "In the CSV files": "short"}
+    return cells.listing(view, frame, {"Estimator": cells.estimator}, columns)
+
+
+VERDICT = Section("Verdict", Statements("verdict"))
+WARNINGS = Section("Warnings", Statements("warning"))
 SUMMARY = estimates_of("summary", "Estimates by each estimator")
-OVERVIEW = Tabled("overview", "summary", overview, "Estimates and status of each stock")
-STATISTICS = Tabled(
-    "statistics",
-    lambda view: view.has("summary") and bool(view.rows("summary")["mean"].notna().any()),
-    statistics,
-    "Mean, median, standard deviation and interval of each estimate",
-    folded=True,
-)
+OVERVIEW = Tabled("overview", "summary", _overview, "Estimates and status of each stock")
 STRUCTURES = Tabled("structures", "structures", structures, "The model's structures compared")
-COLUMNS = Section("Columns read", (Tabled("columns", "columns", _columns, "What each column was taken for"),))
+COLUMNS = Section("Columns read", Tabled("columns", "columns", columns_table, "What each column was taken for"))
+FIRST_SECTIONS = (VERDICT, WARNINGS, COLUMNS)
 PRIORS = Tabled("priors", "priors", _priors, "The priors, as they were fitted")
+ESTIMATORS = Tabled("estimators", _estimator_names, _estimators, "The estimators")

@@ -1,9 +1,6 @@
 """The report of projections under catch and harvest-rate policies."""
 
-from __future__ import annotations
-
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,15 +10,13 @@ from sphyrna.inputs.studies.advice import AdviceSettings
 from sphyrna.model.quantities import CHANCES
 from sphyrna.reporting import tabulate as cells
 from sphyrna.reporting.figures.marks import INK, band, from_zero, groups, line_of, reference
-from sphyrna.reporting.kinds import common
-from sphyrna.reporting.layout import Layout, Plot, Section, Tabled
-from sphyrna.reporting.table import Cell, Table
-from sphyrna.reporting.tabulate import Record, crossing, listing, shown_as
-from sphyrna.reporting.text import chance, decimals, marked
+from sphyrna.reporting.figures.sheet import Sheet
+from sphyrna.reporting.kinds import checks, common
+from sphyrna.reporting.layout import Layout, Section, plot, tabled
+from sphyrna.reporting.table import Table
+from sphyrna.reporting.tabulate import Column, crossing, listing, shown_as
+from sphyrna.reporting.text import chance, marked
 from sphyrna.reporting.view import View
-
-if TYPE_CHECKING:
-    from sphyrna.reporting.figures.sheet import Sheet
 
 _POLICIES = {
     "catch": "Catch {:,.10g}",
@@ -34,33 +29,25 @@ _MATRIX_YEARS, _PAST_YEARS = 10, 15
 _CHANCES = "Chances are posterior probabilities, or shares of bootstrap refits or of draws about a maximum."
 
 
-def _gathered(rows: pd.DataFrame, *columns: str) -> pd.DataFrame:
-    """Bring together each stock's rows that share their values of some columns, in order of first appearance."""
-    return rows.iloc[rows.groupby(["stock", *columns], sort=False).ngroup().argsort(kind="stable")]
-
-
-def _year(row: Record) -> Cell:
-    return Cell(f"{row['year']}")
-
-
 def _named(view: View, table: str) -> pd.DataFrame:
     """A table's rows policy by policy, with each policy in words."""
     rows = view.rows(table)
     pairs = zip(rows["policy"], rows["level"], strict=True)
     rows = rows.assign(policy=[_POLICIES[kind].format(level) if kind in _POLICIES else kind for kind, level in pairs])
-    return _gathered(rows, "policy")
+    return cells.gathered(rows, "stock", "policy")
 
 
+@tabled("Decision table", main=True)
 def _decisions(view: View) -> Table:
-    rows = _gathered(_named(view, "decisions"), "policy", "year")
+    rows = cells.gathered(_named(view, "decisions"), "stock", "policy", "year")
     columns = {
-        "Mean B/K": shown_as(lambda value: decimals(value, 2), "mean_depletion"),
+        "Mean B/K": cells.rounded("mean_depletion", 2),
         f"P(B < {COLLAPSE}K)": shown_as(chance, "p_collapse"),
         "P(B > Bmsy)": shown_as(chance, "p_above_Bmsy"),
         **{own.label: shown_as(chance, own.name) for own in CHANCES.values()},
         "Catch not taken": "catch_not_taken",
     }
-    return listing(view, rows, {"Policy": "policy", "Year": _year, "Estimator": cells.estimator}, columns).remarking(
+    return listing(view, rows, {"Policy": "policy", "Year": "year", "Estimator": cells.estimator}, columns).remarking(
         f"Biomass is at the start of the year. {_CHANCES} Catch not taken is the mean total, before that year, that "
         "the stock could not supply."
     )
@@ -73,35 +60,38 @@ def _matrix_rows(view: View) -> pd.DataFrame:
     return rows[(last - rows["horizon"]) % max(-(-last // _MATRIX_YEARS), 1) == 0]
 
 
-def _matrix(view: View) -> Table:
-    stubs = {"Policy": "policy", "Estimator": cells.estimator}
+@tabled("Kobe strategy matrix: the chance that B > Bmsy and F ≤ Fmsy", need="projections", folded=True)
+def _kobe_matrix(view: View) -> Table:
+    stubs: dict[str, Column] = {"Policy": "policy", "Estimator": cells.estimator}
     return crossing(view, _matrix_rows(view), stubs, "year", shown_as(chance, "p_green")).remarking(
         f"{_CHANCES} kobe_matrix.csv has every year."
     )
 
 
-def _strategy(view: View) -> Table:
+@tabled("Kobe II strategy matrices, in per cent", need="projections", folded=True)
+def _kobe_strategy(view: View) -> Table:
     """As the tuna commissions print it: for each aim, policies down and years across, in per cent."""
     rows = _matrix_rows(view)
     parts = [rows.assign(aim=aim, share=rows[column]) for column, aim in _AIMS.items() if column in rows]
-    rows = _gathered(pd.concat(parts, ignore_index=True), "estimator")
-    stubs = {"Estimator": cells.estimator, "Chance that": "aim", "Policy": "policy"}
+    rows = cells.gathered(pd.concat(parts, ignore_index=True), "stock", "estimator")
+    stubs: dict[str, Column] = {"Estimator": cells.estimator, "Chance that": "aim", "Policy": "policy"}
     percent = shown_as(lambda share: f"{100 * share:.0f}", "share")
     return crossing(view, rows, stubs, "year", percent).remarking(f"Biomass is at the start of the year. {_CHANCES}")
 
 
+@tabled("Advised catch by each estimator", main=True)
 def _advice(view: View) -> Table:
-    ratios = {"B/Bmsy at its fractile": "B_Bmsy", "F/Fmsy set": "F_Fmsy"}
-    columns = {
-        "Year": _year,
-        "Advised catch": "catch",
-        **{title: shown_as(lambda value: decimals(value, 2), name) for title, name in ratios.items()},
-        "Note": "note",
-    }
+    ratios = {"B/Bmsy at its fractile": cells.rounded("B_Bmsy", 2), "F/Fmsy set": cells.rounded("F_Fmsy", 2)}
+    columns = {"Year": "year", "Advised catch": "catch", **ratios, "Note": "note"}
     return listing(view, view.rows("advice"), {"Estimator": cells.estimator}, columns)
 
 
-def _matrix_figure(view: View, sheet: Sheet) -> None:
+@plot(
+    "Kobe strategy matrix. Each cell is the chance that B is above Bmsy and F at most Fmsy in that year, and "
+    "darker is safer. Read across a row to see when a policy rebuilds the stock.",
+    need="projections",
+)
+def kobe_matrix(view: View, sheet: Sheet) -> None:
     rows = _matrix_rows(view)
     policies, fits = list(sheet.first(list(rows["policy"].unique()), 20, "policies")), groups(rows, "estimator")
     panels = sheet.panels(len(fits), 1, 0.19 * len(policies) + 0.04, policies)
@@ -117,7 +107,14 @@ def _matrix_figure(view: View, sheet: Sheet) -> None:
         axes.grid(False)
 
 
-def _fan(view: View, sheet: Sheet) -> None:
+@plot(
+    "Biomass relative to K under each policy. Lines are medians (before the projection, the fits' estimates), pale "
+    "bands the intervals and darker bands the middle half. Projection starts at the vertical line, and the dotted "
+    f"line is {COLLAPSE}K.",
+    need="projections",
+    main=True,
+)
+def fan(view: View, sheet: Sheet) -> None:
     rows, last = _named(view, "projections"), view.stocks[0].last_year
     policies = sheet.first(list(groups(rows, "policy").items()), 12, "policies")
     past = view.rows("trajectory") if view.has("trajectory") else rows.iloc[:0].assign(quantity="", estimate=0.0)
@@ -135,8 +132,12 @@ def _fan(view: View, sheet: Sheet) -> None:
         axes.set(title=policy, ylabel="B/K")
 
 
-def _rule_and_catches(view: View, sheet: Sheet) -> None:
-    """Each estimator on the hockey stick, and its advice beside the recent catches."""
+@plot(
+    "The harvest rule, with each estimator at its fractile of B/Bmsy and the F/Fmsy that it sets; and the advised "
+    "catches after the recent ones. A hollow point is a fit that is marked as unsound.",
+    main=True,
+)
+def advice(view: View, sheet: Sheet) -> None:
     rows, stock = view.rows("advice").dropna(subset="catch"), view.stocks[0]
     rule = AdviceSettings.model_validate(view.analysis.settings["study"]["advice"])
     year = view.rows("advice")["year"].iloc[0]
@@ -157,53 +158,14 @@ def _rule_and_catches(view: View, sheet: Sheet) -> None:
     catches.set_ylim(bottom=0)
 
 
-_DECISIONS = Tabled("decisions", "decisions", _decisions, "Decision table", main=True)
-_FAN = Plot(
-    "fan",
-    "projections",
-    _fan,
-    "Biomass relative to K under each policy. Lines are medians (before the projection, the fits' estimates), pale "
-    "bands the intervals and darker bands the middle half. Projection starts at the vertical line, and the dotted "
-    f"line is {COLLAPSE}K.",
-    main=True,
-)
-_MATRIX = (
-    Plot(
-        "kobe_matrix",
-        "projections",
-        _matrix_figure,
-        "Kobe strategy matrix. Each cell is the chance that B is above Bmsy and F at most Fmsy in that year, and "
-        "darker is safer. Read across a row to see when a policy rebuilds the stock.",
-    ),
-    Tabled(
-        "kobe_matrix",
-        "projections",
-        _matrix,
-        "Kobe strategy matrix: the chance that B > Bmsy and F ≤ Fmsy",
-        folded=True,
-    ),
-    Tabled("kobe_strategy", "projections", _strategy, "Kobe II strategy matrices, in per cent", folded=True),
-)
-_ADVICE = Tabled("advice", "advice", _advice, "Advised catch by each estimator", main=True)
-_RULE = Plot(
-    "advice",
-    "advice",
-    _rule_and_catches,
-    "The harvest rule, with each estimator at its fractile of B/Bmsy and the F/Fmsy that it sets; and the advised "
-    "catches after the recent ones. A hollow point is a fit that is marked as unsound.",
-    main=True,
-)
-
 LAYOUT = Layout(
     "What each policy would do to the stock, by each estimator.",
     body=(
-        common.VERDICT,
-        common.WARNINGS,
-        common.COLUMNS,
-        Section("Advice", (_ADVICE, _RULE)),
-        Section("Decisions", (_FAN, _DECISIONS)),
-        Section("Kobe strategy matrix", _MATRIX),
-        Section("The fits behind them", (common.SUMMARY, replace(common.CHECKS, folded=True))),
+        *common.FIRST_SECTIONS,
+        Section("Advice", _advice, advice),
+        Section("Decisions", fan, _decisions),
+        Section("Kobe strategy matrix", kobe_matrix, _kobe_matrix, _kobe_strategy),
+        Section("The fits behind them", common.SUMMARY, replace(checks.CHECKS, folded=True)),
     ),
-    overview=(common.VERDICT, common.WARNINGS, common.COLUMNS, Section("Overview", (_ADVICE, _DECISIONS))),
+    overview=(*common.FIRST_SECTIONS, Section("Overview", _advice, _decisions)),
 )

@@ -1,9 +1,11 @@
 """The equations of one production model, passage by passage."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.curves import MOST_FACTOR
 from sphyrna.model.dynamics import MOST_F
+from sphyrna.model.effort import AUXILIARY_SD, efforts_of
 from sphyrna.model.model import Model
 from sphyrna.model.random_walk import START_SD
 from sphyrna.reporting.prose import Equation, Passage, say
@@ -38,7 +40,6 @@ _VARIANCES = {
 
 
 def dynamics(model: Model, opening: Passage) -> Iterator[Passage]:
-    """Growth and fishing."""
     yield opening
     if model.is_random_walk:
         yield from _random_walk(model)
@@ -74,30 +75,38 @@ def _random_walk(model: Model) -> Iterator[Passage]:
 
 
 def curve(model: Model, subject: str = "Production") -> Iterator[Passage]:
-    """Surplus production, and the reference points that follow from it."""
     production, given = model.production, model.settings.production
     terms = "where $r$ is the intrinsic rate of increase and $K$ the carrying capacity"
-    if not isinstance(given, str) or production.label not in _CURVES:
+    cut = r"\min\left(1,\frac{B}{\delta K}\right)" if production.depensation else ""
+    is_own = not isinstance(given, str) or production.label not in _CURVES
+    if is_own:
         yield say("Production followed the study's own curve, {},", production.label)
-        yield Equation(r"G\left(B\right)=rBf\left(B/K\right),")
-        yield say(f"{terms}, and $f(p)$ is {{}}.", getattr(given, "formula", production.equation))
-        yield say(f"Production peaks at ${_BMSY}$, which is {{}} of $K$.", f"{production.Bmsy_K:.3g}")
-        yield Equation(rf"{_FMSY}=rf\left({_BMSY}/K\right),\quad\mathrm{{MSY}}={_FMSY}{_BMSY}.")
-        return
-    source, surplus, Bmsy, Fmsy = _CURVES[production.label]
-    yield say("{} followed the curve of {},", subject, source)
-    yield Equation(rf"G\left(B\right)={surplus},")
-    if production.Bmsy_K is None:
-        terms += f". The exponent $n$ was estimated, through the shape ${_BMSY}/K$"
-    elif production.n:
-        terms += f". The exponent was fixed at $n={production.n:.4g}$, so that ${_BMSY}/K={production.Bmsy_K:g}$"
-    rate = "fishing mortality" if model.dynamics().is_instantaneous else "harvest rate"
-    yield say(f"{terms}. The maximum sustainable yield (MSY), and the abundance and {rate} that give it, are")
-    yield Equation(rf"{_BMSY}={Bmsy},\quad {_FMSY}={Fmsy},\quad\mathrm{{MSY}}={_FMSY}{_BMSY}.")
+        yield Equation(rf"G\left(B\right)=rBf\left(B/K\right){cut},")
+        terms += ", and $f(p)$ is {}"
+    else:
+        source, surplus, Bmsy, Fmsy = _CURVES[production.label]
+        yield say("{} followed the curve of {},", subject, source)
+        yield Equation(rf"G\left(B\right)={surplus}{cut},")
+        shape = r"n^{-1/\left(n-1\right)}" if cut else f"{_BMSY}/K"
+        if production.shape is None:
+            terms += f". The exponent $n$ was estimated, through the shape ${shape}$"
+        elif production.n:
+            terms += f". The exponent was fixed at $n={production.n:.4g}$, so that ${shape}={production.shape:g}$"
+    if cut:
+        terms += rf". The last factor is depensation below a depletion of $\delta={production.depensation:g}$"
+    if is_own or cut:
+        # Depensation can move the peak, so the closed forms need not hold.
+        share = "" if production.Bmsy_K is None else f", which is {production.Bmsy_K:.3g} of $K$"
+        formula = getattr(given, "formula", production.equation)
+        yield say(f"{terms}. Production peaks at ${_BMSY}${share}, and gives the maximum sustainable yield:", formula)
+        yield Equation(rf"\mathrm{{MSY}}=G\left({_BMSY}\right),\quad {_FMSY}=\mathrm{{MSY}}/{_BMSY}.")
+    else:
+        rate = "fishing mortality" if model.dynamics().is_instantaneous else "harvest rate"
+        yield say(f"{terms}. The maximum sustainable yield (MSY), and the abundance and {rate} that give it, are")
+        yield Equation(rf"{_BMSY}={Bmsy},\quad {_FMSY}={Fmsy},\quad\mathrm{{MSY}}={_FMSY}{_BMSY}.")
 
 
 def start(model: Model) -> Iterator[Passage]:
-    """Where the stock starts, and when its status is read."""
     initial, first_year = model.fixed("initial_depletion"), model.settings.first_year
     text = r"The stock started at $B_1=\psi K$, with the initial depletion $\psi$ "
     text += "estimated." if initial is None else f"fixed at {initial:g}."
@@ -115,26 +124,26 @@ def start(model: Model) -> Iterator[Passage]:
 def assessment(model: Model) -> Iterator[Passage]:
     """How the leading assessment differs from the state-space fit."""
     opening = "The leading assessment departs from this model where the study left it open."
+    if "initial_depletion" in model.unstated:
+        opening += r" It estimated the initial depletion $\psi$."
     if model.unstated:
-        yield say(
-            rf"{opening} It estimated the initial depletion $\psi$."
-            if "initial_depletion" in model.unstated
-            else opening
-        )
+        yield say(opening)
     if "shape" in model.unstated:
         yield from curve(model.opened(), "Its production")
 
 
 def timing(model: Model, is_timed: bool) -> Iterator[Passage]:
-    """What the indices see, where that is not the start of the year."""
+    """What the indices see, where that is not a steady multiple of abundance at the start of the year."""
     if is_timed and not model.dynamics().is_instantaneous:
-        yield say(
-            r"An index measured at a fraction $\tau$ of the year follows $B_t^{1-\tau}B_{t+1}^{\tau}$, not $B_t$."
-        )
+        yield say(r"An index measured at a share $\tau$ of the year follows $B_t^{1-\tau}B_{t+1}^{\tau}$, not $B_t$.")
     elif is_timed and not model.is_random_walk:
         yield say("An index measured within the year follows the abundance at that time, not $B_t$.")
     if names := model.settings.average_indices:
         yield say("For {}, the year's average $A_t$ takes the place of $B_t$.", listed(names))
+    if creep := model.settings.creep:
+        factor = "$c$ estimated" if isinstance(creep, str) else f"$c={1 + creep:g}$"
+        text = "For {}, $q_ic^u$ takes the place of $q_i$ when $u$ years have passed since the start of the model,"
+        yield say(f"{text} with {factor}.", listed(model.settings.creep_indices or ["every index"]))
 
 
 def observations(model: Model, is_any_bayesian: bool) -> Iterator[Passage]:
@@ -169,7 +178,6 @@ def observations(model: Model, is_any_bayesian: bool) -> Iterator[Passage]:
 
 
 def least_squares(model: Model, is_alone: bool) -> Iterator[Passage]:
-    """The objective of least squares, which has no distribution of errors."""
     residual = r"\log I_{i,t}-\log\left(q_iB_t\right)"
     if model.settings.objective == "absolute":
         text, term = "The least-squares estimator took absolute values, and minimised", rf"\left|{residual}\right|"
@@ -252,3 +260,41 @@ def hierarchy(model: Model, shared: set[str]) -> Iterator[Passage]:
         yield say(r"truncated at zero. In the CSV files $\mu_i$ is q_mean, and $c_q$ is q_cv.")
     if shared:
         yield say("A stock with its own prior on a parameter does not share that parameter.")
+
+
+def effort(estimator: str, groups: Sequence[tuple[Sequence[Stock], Model]]) -> Iterator[Passage]:
+    """How a tool's model fitted effort, or did without an index. Nothing for a fit to indices alone."""
+    cases = [
+        (stock, model.tools[estimator]) for stocks, model in groups if estimator in model.tools for stock in stocks
+    ]
+    if names := list(dict.fromkeys(effort.name for case in cases for effort in efforts_of(*case))):
+        text = "It takes the effort $E_t$ ({}) as an observation of fishing mortality, and not of abundance:"
+        yield say(text, listed(names))
+        model = cases[0][1]
+        yield from (
+            _effort_in_spict(model.effort.is_robust) if model.is_random_walk else _effort_in_jabba(model.effort.lag)
+        )
+    if alone := [stock.name for stock, model in cases if not stock.indices and not efforts_of(stock, model)]:
+        yield say(
+            "For {} there was no index, and so no likelihood. The posterior is the prior on the parameters and the"
+            " dynamics under the catches, times the prior on one year's status. The results rest on those priors.",
+            listed(alone),
+        )
+
+
+def _effort_in_spict(is_robust: bool) -> Iterator[Passage]:
+    yield Equation(r"\log E_t\sim\mathrm{Normal}\left(\log\left(\sum_{k}{F_kd}/q_f\right),m_t^2\sigma_E^2\right).")
+    yield say(
+        r"The sum is over the year's steps $k$, each of $d$ years. $q_f$ is F per unit of effort, $\sigma_E$ the"
+        " standard deviation of the error, and $m_t$ any given multiplier of it."
+        + (" The errors are a mixture of this distribution and a wider one." if is_robust else "")
+    )
+
+
+def _effort_in_jabba(lag: int) -> Iterator[Passage]:
+    yield Equation(rf"\log E_t\sim\mathrm{{Normal}}\left(\log\left(q_AH_t\right),{AUXILIARY_SD:g}^2+m_t^2v_E\right).")
+    rates = {0: "the harvest rate of year $t$", 1: "the harvest rate of the year before $t$"}
+    rate = rates.get(lag, f"the mean harvest rate of the {lag} years before $t$")
+    if lag:
+        rate += ", or that of the first year where the catches start too late"
+    yield say(f"$H_t$ is {rate}. Each series has its own $q_A$ and variance $v_E$, and $m_t$ is any given multiplier.")

@@ -8,9 +8,9 @@ from sphyrna.estimators.registry import estimator_named
 from sphyrna.reporting.table import Cell, Table
 from sphyrna.reporting.text import printable
 from sphyrna.reporting.view import View
+from sphyrna.reporting.wording.phrases import capitalised
 from sphyrna.results.analysis import Analysis
 
-_MAX_ROWS = 120
 _SHOWN_ELSEWHERE = ("format", "title", "estimators", "priors", "fit", "published", "data")
 _LABELS = {
     "seed": "Random seed",
@@ -34,7 +34,6 @@ _LABELS = {
 
 
 def estimators_of(analysis: Analysis) -> list[Estimator]:
-    """The estimators that a run used."""
     asked = analysis.settings.get("study", {}).get("estimators", ())
     return list(map(estimator_named, dict.fromkeys([fit.estimator for fit in analysis.fits] or map(str, asked))))
 
@@ -75,20 +74,17 @@ def _flattened(settings: Mapping[str, Any], place: str = "") -> Iterator[tuple[s
             yield from _flattened(value, f"{place}{key}: ")
         elif value is not None and (text := _text(value)):
             name = f"{place}{key}" if place else _LABELS.get(key, key.replace("_", " "))
-            yield printable(name[:1].upper() + name[1:]), text
+            yield printable(capitalised(name)), text
 
 
-def setting_rows(analysis: Analysis) -> list[tuple[str, str]]:
+def setting_rows(view: View) -> list[tuple[str, str]]:
     """The fitting options, the command's own, and all that the study set but for its priors."""
-    saved = analysis.settings
-    study = {key: value for key, value in saved.get("study", {}).items() if key not in _SHOWN_ELSEWHERE}
+    saved = view.analysis.settings
+    study = {key: value for key, value in view.study.items() if key not in _SHOWN_ELSEWHERE}
     others = {key: value for key, value in saved.items() if key not in ("study", "fit", "command", "simulated")}
-    return list(_flattened({**_fitting(analysis), **others, **study, **saved.get("command", {})}))
+    return list(_flattened({**_fitting(view.analysis), **others, **study, **saved.get("command", {})}))
 
 
 def settings_table(view: View) -> Table:
-    """The settings as a table."""
-    rows = setting_rows(view.analysis)
-    cells = tuple((Cell(name), Cell(value)) for name, value in rows[:_MAX_ROWS])
-    more = f"Only the first {_MAX_ROWS} settings are shown. run.json has them all." if len(rows) > _MAX_ROWS else ""
-    return Table((Cell("Setting"), Cell("Value")), cells).remarking(more)
+    rows = tuple((Cell(name), Cell(value)) for name, value in setting_rows(view))
+    return Table((Cell("Setting"), Cell("Value")), rows).first(120, where="run.json has them all.")

@@ -12,7 +12,7 @@ from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import StudySettings, validated
 from sphyrna.model.model import Model
 from sphyrna.reporting.layout import Prose
-from sphyrna.reporting.methods import effort, equations
+from sphyrna.reporting.methods import equations
 from sphyrna.reporting.methods.settings import estimators_of
 from sphyrna.reporting.prose import Equation, Paragraph, Passage, say
 from sphyrna.reporting.wording.description import OPTIONS
@@ -21,6 +21,10 @@ from sphyrna.reporting.wording.phrases import listed
 from sphyrna.results.analysis import Analysis
 from sphyrna.runs.migration import beyond_equations
 
+_SOURCES = {"JABBA": "Winker et al. 2018", "SPiCT": "Pedersen and Berg 2017", "ASPIC": "Prager 1994"}
+_SAMPLER = "NUTS is the No-U-Turn sampler of Hoffman and Gelman (2014)."
+_PACKAGES = {"numpy": "NumPy", "scipy": "SciPy", "casadi": "CasADi", "numba": "Numba", "pymc": "PyMC"}
+Group = tuple[Sequence[Stock], Model]
 _STRUCTURES = {
     "M1": "M1 gives each group its own curve, drawn from that common distribution",
     "M2": "M2 gives each set of merged groups its own curve, drawn from that common distribution",
@@ -59,10 +63,8 @@ def growth_model(analysis: Analysis) -> Iterator[Passage]:
     if structures := [text for name, text in _STRUCTURES.items() if name in fitted]:
         yield say("The structure {}.", "; ".join(structures))
     if legal := model.get("legal_size"):
-        start = model.get("start_length", 0)
-        yield say(
-            "The years to grow from a length $L_0$ of {} to the legal size $L_c$ of {} are", f"{start:g}", f"{legal:g}"
-        )
+        lengths = f"{model.get('start_length', 0):g}", f"{legal:g}"
+        yield say("The years to grow from a length $L_0$ of {} to the legal size $L_c$ of {} are", *lengths)
         yield Equation(r"t_c=\frac{1}{k}\log\left(\frac{L_{\infty}-L_0}{L_{\infty}-L_c}\right).")
 
 
@@ -80,16 +82,10 @@ def index_model(analysis: Analysis) -> Iterator[Passage]:
     yield say(
         rf"where $\alpha_y$ and $\beta_y$ are the effects of the year{others}. The index of a year is the mean over all"
         " $N$ sets, as if each had been made in that year:",
-        *([listed(terms)] if terms else []),
+        listed(terms) if terms else "",
     )
     yield Equation(r"I_y=\frac{1}{N}\sum_{j}{p_{y,j}\exp\left(\mu_{y,j}+\sigma^2/2-v_y/2\right)},")
     yield say(r"where $v_y$ is the sampling variance of the logarithm of that mean that comes from $\mu$.")
-
-
-_SOURCES = {"JABBA": "Winker et al. 2018", "SPiCT": "Pedersen and Berg 2017", "ASPIC": "Prager 1994"}
-_SAMPLER = "NUTS is the No-U-Turn sampler of Hoffman and Gelman (2014)."
-_PACKAGES = {"numpy": "NumPy", "scipy": "SciPy", "casadi": "CasADi", "numba": "Numba", "pymc": "PyMC"}
-Group = tuple[Sequence[Stock], Model]
 
 
 def _groups(analysis: Analysis) -> list[Group]:
@@ -120,21 +116,15 @@ def _for_each(groups: Sequence[Group], write: Callable[..., Iterator[Passage]], 
 def _further_options(model: Model) -> Iterator[Passage]:
     """Options that the equations do not show, so that they are not taken for the whole model."""
     given = model.settings.model_dump(exclude_defaults=True)
-    written = {"average_indices", "reference_points", "catch_errors" if model.is_random_walk else ""}
+    written = {"average_indices", "reference_points", "depensation", "creep", "creep_indices"}
+    if model.is_random_walk:
+        written.add("catch_errors")
     if names := [name for name in given if name in OPTIONS.keys() - written]:
         yield say("These options of the study, given among the settings, modify the equations: {}.", listed(names))
 
 
-def _shared(analysis: Analysis, model: Model) -> set[str]:
-    """What the stocks share in any joint fit."""
-    others = [STRUCTURES[name] for name, own in STRUCTURE_VARIANTS.items() if own in estimators_of(analysis)]
-    return set(model.settings.share).union(*others) if len(analysis.stocks) > 1 else set()
-
-
 def _equations(analysis: Analysis, groups: Sequence[Group], described: Sequence[Estimator]) -> Iterator[Passage]:
-    scope = (
-        "These fits rest on one surplus-production model: {}." if described[1:] else "The model for {} is as follows."
-    )
+    scope = "These fits rest on one surplus-production model: {}." if described[1:] else "This is the model for {}."
     if analysis.kind == "sensitivity":
         scope += " Each scenario changes part of this base case."
     opening = say(
@@ -159,7 +149,9 @@ def _equations(analysis: Analysis, groups: Sequence[Group], described: Sequence[
         yield from _for_each(groups, equations.process, fits_named(noisy))
         yield from _for_each(groups, equations.stochastic_points)
     if any(own.is_multilevel for own in described):
-        yield from _for_each(groups, equations.hierarchy, _shared(analysis, groups[0][1]))
+        others = [STRUCTURES[name] for name, own in STRUCTURE_VARIANTS.items() if own in estimators_of(analysis)]
+        shared = set(groups[0][1].settings.share).union(*others) if len(analysis.stocks) > 1 else set()
+        yield from _for_each(groups, equations.hierarchy, shared)
     yield from _for_each(groups, _further_options)
 
 
@@ -177,7 +169,7 @@ def _production_model(analysis: Analysis) -> Iterator[Passage]:
         if own.tool:
             text = f"The estimator {own} fits the model of {own.tool} ({_SOURCES[own.tool]})."
             yield say(f"{text} The equations above do not apply to it." if described else text)
-            yield from effort.observations(own.name, groups)
+            yield from equations.effort(own.name, groups)
         elif described and not own.fits_the_model:
             yield say("The equations above are not a description of the estimator {}.", own.name)
 
@@ -186,7 +178,6 @@ _MODELS = {"growth": growth_model, "standardize": index_model, "check": lambda _
 
 
 def model_prose(analysis: Analysis) -> Prose:
-    """The model's equations, numbered."""
     numbers = itertools.count(1)
     passages: list[Passage] = list(_MODELS.get(analysis.kind, _production_model)(analysis))
     numbered = [replace(own, number=next(numbers)) if isinstance(own, Equation) else own for own in passages]
@@ -209,7 +200,5 @@ def software_prose(versions: Mapping[str, str]) -> Prose:
     own = ("sphyrna", "python")
     others = [f"{_PACKAGES.get(name, name)} {number}" for name, number in versions.items() if name not in own]
     ending = f", with {listed(others)} installed" if others else ""
-    text = say(
-        "The analysis was run with Sphyrna {} under Python {}{}.", *(versions.get(name, "") for name in own), ending
-    )
+    text = say("The analysis was run with Sphyrna {} under Python {}{}.", *map(versions.get, own), ending)
     return Prose("method", "Software and settings", (("", text),) if versions else ())
