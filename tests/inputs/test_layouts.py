@@ -124,3 +124,15 @@ def test_multipliers_keep_step_with_their_series(path, names):
     assert (stock.catch_sdfac, [index.sdfac for index in stock.indices]) == ((2, 1, 3, 4), [(5, 1, 2)])
     assert (stock.until(2003).catch_sdfac, stock.until(2003).indices[0].sdfac) == ((2, 1, 3), (5, 1))
     assert read_one(write(path, [("year", [1]), ("catch", [2]), ("cpue", [3])])).catch_sdfac == ()
+
+
+def test_a_bad_cell_leaves_out_only_its_own_stock_if_two_files_have_one_name(tmp_path):
+    catches = [[stock, year, year - 1990] for stock in "ab" for year in range(2001, 2005)]
+    indices = [[stock, year, 2010 - year] for stock in "ba" for year in range(2001, 2005)]
+    indices[0][2] = "x"
+    (tmp_path / "survey").mkdir()
+    files = tmp_path / "cod.csv", tmp_path / "survey" / "cod.csv"
+    for file, rows, name in zip(files, (catches, indices), ("catch", "cpue"), strict=True):
+        pd.DataFrame(rows, columns=["stock", "year", name]).to_csv(file, index=False)
+    reading = read_stocks(files[0], ReadOptions(index_file=files[1], skip_unusable=True))
+    assert [stock.name for stock in reading.stocks] == ["a"]

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from sphyrna.errors import InputError
 from sphyrna.inputs.options import option
 from sphyrna.inputs.stocks import headers
 from sphyrna.inputs.stocks.given import ASKED
 from sphyrna.inputs.stocks.headers import tokens
-from sphyrna.inputs.stocks.records import Records, StockError, is_whole
+from sphyrna.inputs.stocks.records import Records, is_whole
 from sphyrna.inputs.tables.names import UNITS, quoted, words
 from sphyrna.inputs.tables.table import Table
 
@@ -158,7 +159,7 @@ def _parting(records: Records, column: str, owner: str) -> str:
 
 def _question(
     records: Records, column: str, owner: str, row: int, change: str, factor: float, may_part: bool
-) -> StockError:
+) -> InputError:
     here = np.arange(len(records.years)) == row
     series = owner if records.series is None else records.series[row]
     leap = f", just where '{series}' jumps by a factor of {max(factor, 1 / factor):,.1f}" if factor else ""

@@ -9,11 +9,10 @@ import pandas as pd
 from sphyrna.errors import InputError
 from sphyrna.inputs.options import option
 from sphyrna.inputs.stocks import headers
-from sphyrna.inputs.stocks.records import Records, StockError
+from sphyrna.inputs.stocks.records import Records
 from sphyrna.inputs.stocks.stock import year_spans
 from sphyrna.inputs.tables.names import quoted
 from sphyrna.inputs.tables.selection import choose
-from sphyrna.inputs.tables.table import Table
 
 # Published totals are rounded apart from their parts.
 _TOLERANCE = 0.01
@@ -40,14 +39,14 @@ def sum_fleets(records: Records, catch: np.ndarray) -> tuple[Yearly, ByFleet]:
     found: Yearly = defaultdict(dict)
     gaps, counted_once = set(), set(totals)
     for stock, yearly in rows.items():
-        subtotals = {} if chosen else _subtotals(table, stock, yearly, totals)
+        subtotals = {} if chosen else _subtotals(records, stock, yearly)
         counted_once |= subtotals.keys()
         for year, values in yearly.items():
             for subtotal, parts in subtotals.items():
                 for fleet in parts if values.get(subtotal, np.nan) > 0 else [subtotal]:
                     values.pop(fleet, None)
             stated = {fleet: values.pop(fleet) for fleet in [*values] if fleet in totals}
-            found[stock][year], has_gap = _year_total(table, stock, year, list(values.values()), stated)
+            found[stock][year], has_gap = _year_total(records, stock, year, list(values.values()), stated)
             if has_gap:
                 gaps.add(year)
     if gaps:
@@ -59,7 +58,7 @@ def sum_fleets(records: Records, catch: np.ndarray) -> tuple[Yearly, ByFleet]:
 
 
 def _year_total(
-    table: Table, stock: str, year: int, values: list[float], stated: dict[str, float]
+    records: Records, stock: str, year: int, values: list[float], stated: dict[str, float]
 ) -> tuple[float, bool]:
     """One year's catch, which is its `stated` total if it has one, and whether a blank was taken for zero in it."""
     parts = [value for value in values if not np.isnan(value)]
@@ -67,29 +66,26 @@ def _year_total(
     if fleet is None:
         return (sum(parts), len(parts) < len(values)) if parts else (np.nan, False)
     if parts and abs(stated[fleet] - sum(parts)) > _TOLERANCE * sum(parts):
-        raise StockError(
-            f"In {table.name}, '{fleet}' for {year} ({stated[fleet]:g}) is not the sum of the fleets ({sum(parts):g}). "
-            f"Correct it, or list the fleets to add up with {option('fleets', 'A,B')}.",
-            [stock],
-        )
+        problem = f"'{fleet}' for {year} ({stated[fleet]:g}) is not the sum of the fleets ({sum(parts):g})"
+        fix = f"Correct it, or list the fleets to add up with {option('fleets', 'A,B')}."
+        raise records.refusal(records.stocks == stock, f"In {records.table.name}, {problem}. {fix}")
     return stated[fleet], False
 
 
-def _subtotals(table: Table, stock: str, yearly: dict[int, dict[str, float]], totals: set[str]) -> dict[str, list[str]]:
+def _subtotals(records: Records, stock: str, yearly: dict[int, dict[str, float]]) -> dict[str, list[str]]:
     """The fleets that are named as sums and are sums of others, with their parts. Any other sum is refused."""
-    frame = pd.DataFrame.from_dict(yearly, orient="index").drop(columns=list(totals), errors="ignore").fillna(0)
+    frame = pd.DataFrame.from_dict(yearly, orient="index").fillna(0)
+    frame = frame.drop(columns=list(filter(headers.is_grand_total, frame.columns)))
     found: dict[str, list[str]] = {}
     for fleet in sorted(frame.columns, key=lambda name: frame[name].sum()):
         counted = {part for parts in found.values() for part in parts}
         others = [other for other in frame.columns if other != fleet and other not in counted]
         if parts := _summed_parts(frame, fleet, others):
             if not headers.may_be_subtotal(fleet):
-                raise StockError(
-                    f"In {table.name}, '{fleet}' is the sum of {quoted(parts)} in every year, so it may be their "
-                    f"total. List the fleets to add up with {option('fleets', repr(','.join(others)))}; include it if "
-                    "it is a fleet of its own.",
-                    [stock],
-                )
+                problem = f"'{fleet}' is the sum of {quoted(parts)} in every year, so it may be their total"
+                listed = option("fleets", repr(",".join(others)))
+                fix = f"List the fleets to add up with {listed}; include it if it is a fleet of its own."
+                raise records.refusal(records.stocks == stock, f"In {records.table.name}, {problem}. {fix}")
             found[fleet] = parts
     return found
 

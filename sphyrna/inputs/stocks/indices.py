@@ -18,7 +18,7 @@ from sphyrna.inputs.stocks.given import ERRORS, OWNED_ROLES, listed, named
 from sphyrna.inputs.stocks.headers import owners_named, qualifier
 from sphyrna.inputs.stocks.keys import value_column
 from sphyrna.inputs.stocks.layouts import Part
-from sphyrna.inputs.stocks.records import Records, StockError, ratio
+from sphyrna.inputs.stocks.records import Records, ratio
 from sphyrna.inputs.stocks.roles import choose_indices, choose_series
 from sphyrna.inputs.tables.names import matches, quoted
 from sphyrna.inputs.tables.table import Table
@@ -44,17 +44,14 @@ class Observations:
         """Add a column of numbers, which in a long table belong to each row's series."""
         given = ~np.isnan(values)
         for (stock, index, year), value in zip(_keys(records, name, given), values[given].tolist(), strict=True):
-            self.extend(records.table.name, stock, kind, index, {year: value})
+            self.extend(records, stock, kind, index, {year: value})
 
-    def extend(self, file: str, stock: str, kind: Kind, index: str, yearly: dict[int, float]) -> None:
+    def extend(self, records: Records, stock: str, kind: Kind, index: str, yearly: dict[int, float]) -> None:
         """Add the numbers of some years, which must not have been given before."""
         own = self.series[stock].setdefault((kind, index), {})
         if repeated := [year for year in yearly if year in own]:
-            raise StockError(
-                f"{file} gives '{index}' in {min(repeated)}, which another column or table has already given. "
-                "Rename or remove one of them.",
-                [stock],
-            )
+            problem = f"gives '{index}' in {min(repeated)}, which another column or table has already given"
+            raise records.refusal(records.stocks == stock, f"{records.table.name} {problem}. Rename or remove one.")
         own |= yearly
 
 
@@ -234,7 +231,7 @@ def _add_index_tables(found: Observations, tables: list[Records]) -> None:
         found.renamed |= own.renamed | renamed.keys()
         for stock, series in own.series.items():
             for (kind, name), yearly in series.items():
-                found.extend(table.name, stock, kind, renamed.get(name, name), yearly)
+                found.extend(records, stock, kind, renamed.get(name, name), yearly)
 
 
 def _add_error_table(found: Observations, records: Records) -> None:

@@ -15,7 +15,6 @@ from sphyrna.inputs.stocks.given import COLUMN_OPTIONS, listed, named
 from sphyrna.inputs.stocks.indices import Kind, Observations, gather, no_index
 from sphyrna.inputs.stocks.keys import key_parts
 from sphyrna.inputs.stocks.layouts import Part, open_parts
-from sphyrna.inputs.stocks.records import StockError
 from sphyrna.inputs.stocks.stock import SKIP_ADVICE, Index, Stock, year_spans
 from sphyrna.inputs.tables.cells import outlying_code
 from sphyrna.inputs.tables.names import matches, quoted, words
@@ -55,8 +54,9 @@ def read_stocks(
             keyed = key_parts(parts, left_out)
             catches, found = gather(parts, keyed)
             break
-        except (StockError, CellError) as error:
-            faulty = _stocks_at_fault(error, parts)
+        except CellError as error:
+            part = next(part for part in parts if part.table.origin is error.origin)
+            faulty = set(part.stocks[np.isin(part.table.rows, np.array(error.rows))])
             remaining = set(named(options.stocks, set(parts[0].stocks)) or parts[0].stocks) - left_out.keys()
             left_out |= _leave_out(faulty, error, options, bool(remaining & faulty and remaining - faulty))
     tables = [records.table for records in keyed]
@@ -152,13 +152,6 @@ def _timings(names: Collection[str], options: ReadOptions) -> _Timing:
         elif wanted != "all":
             raise InputError(f"There is no index '{wanted}', only {quoted(names)}. Correct {option('timing')}.")
     return by_word | exact, 0.0 if named(["all"], names) else options.timing.get("all", 0.0)
-
-
-def _stocks_at_fault(error: StockError | CellError, parts: list[Part]) -> set[str]:
-    if isinstance(error, StockError):
-        return set(error.stocks)
-    own = [part for part in parts if part.table.name == error.table]
-    return {stock for part in own for stock in part.stocks[np.isin(part.table.rows, np.array(error.rows))]}
 
 
 def _leave_out(stocks: set[str], error: InputError, options: ReadOptions, others_remain: bool) -> dict[str, str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -14,15 +13,7 @@ from sphyrna.inputs.options import ReadOptions, option
 from sphyrna.inputs.stocks.stock import year_spans
 from sphyrna.inputs.tables.dates import UNDATED, read_times
 from sphyrna.inputs.tables.names import quoted
-from sphyrna.inputs.tables.table import Table
-
-
-class StockError(InputError):
-    """A refusal of some `stocks`, which leaves the others usable."""
-
-    def __init__(self, message: str, stocks: Collection[str] = ()) -> None:
-        super().__init__(message)
-        self.stocks = stocks
+from sphyrna.inputs.tables.table import CellError, Table
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +58,9 @@ class Records:
         """Mark the rows of the years asked for."""
         return (self.years >= self.options.year_range.start) & (self.years < self.options.year_range.stop)
 
-    def refusal(self, rows: np.ndarray, message: str) -> StockError:
-        return StockError(message, set(self.stocks[rows]))
+    def refusal(self, rows: np.ndarray, message: str) -> CellError:
+        """The refusal of the stocks of some rows, which leaves the others usable."""
+        return CellError(message, self.table.origin, self.table.rows[rows])
 
     def refuse(self, column: str, bad: np.ndarray, problem: str, fix: str) -> None:
         """Refuse the stocks of any `bad` rows of a column, by their years. The `fix` goes on from those."""

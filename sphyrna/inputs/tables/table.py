@@ -29,11 +29,11 @@ class ColumnRole:
 
 
 class CellError(InputError):
-    """A refusal of the cells in some `rows` of a table, which leaves the other rows usable."""
+    """A refusal of some `rows` of the table of that `origin`, which leaves the other rows usable."""
 
-    def __init__(self, message: str, table: str = "", rows: Collection[int] = ()) -> None:
+    def __init__(self, message: str, origin: object = None, rows: Collection[int] = ()) -> None:
         super().__init__(message)
-        self.table, self.rows = table, rows
+        self.origin, self.rows = origin, rows
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +54,8 @@ class Table:
     owners: dict[str, tuple[str, ...]] = field(default_factory=dict)
     # For a table that was turned because its years ran across, the heading that each of the rows stood under.
     headings: Sequence[str] = ()
+    # Shared with its selections and copies alone. Two files may have one name.
+    origin: object = field(default_factory=object)
 
     def note(self, text: str) -> None:
         """Add a notice about this table."""
@@ -164,7 +166,7 @@ class Table:
         if self.headings:
             headings = dict.fromkeys(self.headings[row % len(self.headings)] for row in self.rows[bad].tolist())
             place = f"Row '{column}' of {self.name} {problem} under {quoted(headings)}"
-        return CellError(f"{place}: {quoted(held, 5)}. {fix}", self.name, self.rows[bad])
+        return CellError(f"{place}: {quoted(held, 5)}. {fix}", self.origin, self.rows[bad])
 
     def numbers(self, column: str, *, percent: bool = False) -> np.ndarray:
         """A column as floats, with NaN for missing values. With `percent`, ``20%`` is 0.2."""
