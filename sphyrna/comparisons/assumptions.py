@@ -24,31 +24,25 @@ def settled(plans: Sequence[Plan], runner: Runner) -> list[Plan]:
     found = []
     for plan in plans:
         tests = {stock.name: next(results)[0] for stock, _ in plan.cases if plan.has_own_model}
-        fished = [name for name, test in tests.items() if "initial_depletion" in _rejected(test)]
+        fished = [name for name, test in tests.items() if _rejected_start(test)]
         found.append(replace(plan.with_fished_start(fished), tests=tests))
     return found
 
 
-def _rejected(test: Fit) -> dict[str, Check]:
-    return {check.check.removeprefix("assumed_"): check for check in test.checks if check.status == "fail"}
+def _rejected_start(test: Fit) -> Check | None:
+    return next((own for own in test.checks if (own.check, own.status) == ("assumed_initial_depletion", "fail")), None)
 
 
-def switch_statements(plan: Plan) -> list[Statement]:
+def switch_statements(plan: Plan) -> Iterator[Statement]:
     """For each stock whose initial depletion came to be estimated, that it was, and why."""
-    statements = []
     for stock, model in plan.cases:
         test = plan.tests.get(stock.name)
-        if test and model.fished_start:
-            found = {
-                "depletion": test["initial_depletion"].estimate,
-                "deviance": _rejected(test)["initial_depletion"].value,
-            }
-            text = Finding("verdict.fished_start", stock=stock.name, year=stock.first_year, **found)
-            statements.append(Statement("verdict", text, stock.name))
+        if test and model.fished_start and (check := _rejected_start(test)):
+            found = {"year": stock.first_year, "depletion": test["initial_depletion"].estimate, "deviance": check.value}
+            yield Statement("verdict", Finding("verdict.fished_start", stock=stock.name, **found), stock.name)
         elif test and test.failure and "initial_depletion" in model.unstated:
             text = Finding("description.start_not_tested", stock=stock.name, failure=test.failure)
-            statements.append(Statement("data", text, stock.name))
-    return statements
+            yield Statement("data", text, stock.name)
 
 
 def _highest_depletion(fit: Fit, start_is_stated: bool) -> list[Check]:

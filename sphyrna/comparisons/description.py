@@ -19,7 +19,7 @@ def data_statements(plan: Plan, notices: Sequence[str]) -> Iterator[Statement]:
     if simulated := [stock.name for stock, _ in plan.cases if stock.simulated]:
         yield Statement("warning", Finding("description.simulated", stocks=simulated))
     yield from (Statement("data", notice) for notice in notices)
-    for stock, _ in plan.cases:
+    for stock, model in plan.cases:
         indices = [
             (own.name, year_spans(own.years), bool(own.se), bool(own.sdfac), set(own.fractions))
             for own in stock.indices
@@ -27,7 +27,6 @@ def data_statements(plan: Plan, notices: Sequence[str]) -> Iterator[Statement]:
         cover = Finding("description.catches", stock=stock.name, years=year_spans(stock.years), indices=indices)
         efforts = [Finding("description.effort", name=own.name, years=year_spans(own.years)) for own in stock.efforts]
         yield from (Statement("data", line, stock.name) for line in (cover, *efforts, *stock.notices))
-    for stock, model in plan.cases:
         if names := plan.catch_only(stock, model):
             yield Statement("warning", Finding("description.catch_only", stock=stock.name, fits=names), stock.name)
 
@@ -41,9 +40,8 @@ def _without_equations(model: Model, tool: str = "") -> str:
     """In short, a model whose equations a report does not give."""
     curve = {key: getattr(model.production, key) for key in ("label", "equation", "Bmsy_K")}
     fixed = {name: model.fixed(name) for name, prior in model.priors if prior.is_fixed and name not in ("C0", "shape")}
-    return joined(
-        Finding("description.curve", tool=tool, **curve), _options(model), Finding("description.fixed", values=fixed)
-    )
+    production = Finding("description.curve", tool=tool, **curve)
+    return joined(production, _options(model), Finding("description.fixed", values=fixed))
 
 
 def _paragraphs(plan: Plan, model: Model) -> Iterator[str]:
@@ -82,9 +80,7 @@ def timing_statements(plan: Plan, fits: Sequence[Fit]) -> Iterator[Statement]:
             readings.setdefault(status_time_of(fit, stock), []).append(fit.estimator)
         if set(readings) <= {(stock.last_year, Finding("notes.harvest_rate", year=stock.last_year))}:
             continue
-        parts = (
-            Finding("verdict.read_at", fits=names, time=time, rate=rate) for (time, rate), names in readings.items()
-        )
+        parts = (Finding("verdict.read_at", fits=fits, time=time, rate=rate) for (time, rate), fits in readings.items())
         yield Statement("verdict", joined(*parts), stock.name)
         if len({time for time, _ in readings}) > 1:
             yield Statement("warning", Finding("description.times_differ"), stock.name)
@@ -110,12 +106,8 @@ def unused_settings(plan: Plan, settings: StudySettings) -> list[Statement]:
 
 def unused_priors(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:
     """Name the study's priors that no fit used, so that none is passed over in silence."""
-    given = {
-        name
-        for _, model in plan.cases
-        for name, prior in model.priors
-        if prior.source in ("study", "stock") and not prior.is_fixed
-    }
+    priors = [pair for _, model in plan.cases for pair in model.priors]
+    given = {name for name, prior in priors if prior.source in ("study", "stock") and not prior.is_fixed}
     used = {name for fit in fits if given and "priors" in fit.tables for name in fit.tables["priors"]["parameter"]}
     used |= {name.replace("_mean", "") for name in used}
     used |= {name.partition("[")[0] for name in used}

@@ -11,9 +11,6 @@ from sphyrna.model.model import Model
 from sphyrna.model.observations import Observations, first_of_each
 from sphyrna.tools.tool import ToolModel
 
-_RESTRICTED = sorted(RANDOM_WALK_OPTIONS.union(*(estimator.honours for estimator in ESTIMATORS.values())))
-"""Options that not every estimator takes."""
-
 _WAYS_TO_FIT = {"objective": "least squares", "likelihood_priors": "likelihood", "wald": "likelihood"}
 """Options that say how one paradigm fits the model, and so leave the others free to run beside it."""
 
@@ -34,16 +31,15 @@ def _able(option: str) -> str:
 
 
 def _check_honoured(estimator: Estimator, model: Model) -> None:
-    for option in sorted(_RESTRICTED, key=lambda option: option not in ("fishing", "time")):
+    restricted = RANDOM_WALK_OPTIONS.union(*(own.honours for own in ESTIMATORS.values()))
+    for option in ("fishing", "time", *sorted(restricted)):
+        refusal = f"[model]: {estimator} cannot honour {option}."
         if _is_set(model, option) and option not in estimator.honoured(model):
-            refusal = (
-                f"[model]: {estimator} cannot honour {option}. It is for {_able(option)}. Remove one or the other."
-            )
+            refusal += f" It is for {_able(option)}. Remove one or the other."
             meaning = ModelSettings.model_fields[option].description
             raise InputError(f"{refusal} ({option}: {meaning})" if meaning else refusal)
-    for option in estimator.needs:
-        if not _is_set(model, option):
-            raise InputError(f"[model]: {estimator} cannot honour {option}. Remove one or the other.")
+        if option in estimator.needs and not _is_set(model, option):
+            raise InputError(f"{refusal} Remove one or the other.")
 
 
 def check_abilities(estimators: Sequence[Estimator], cases: Sequence[Case], fit: FitSettings) -> None:
@@ -61,20 +57,27 @@ def check_abilities(estimators: Sequence[Estimator], cases: Sequence[Case], fit:
                 raise InputError(f"{estimator} has no index of '{stock.name}' with a weight above 0. Give it one.")
             if isinstance(model, ToolModel):
                 model.check(stock, fit)
-            _check_times(stock, model)
+            _check_times(estimator, stock, model)
             _check_groups(stock, model)
             _check_errors(estimator, stock, model)
             _check_kind_of_time(estimator, model, fit)
-            _check_combinations(estimator, stock, model)
+            if model.fixed("r") and "MSY" in dict(model.priors) and model.fixed("MSY"):
+                raise InputError(f"priors.r is fixed, and so is MSY under [{estimator}]. Free one of them.")
 
 
-def _check_times(stock: Stock, model: Model) -> None:
+def _check_times(estimator: Estimator, stock: Stock, model: Model) -> None:
     settings = model.settings
-    first = settings.first_year or stock.first_year
-    if settings.status_time is not None and not first <= settings.status_time <= stock.last_year + 1:
+    first, time = settings.first_year or stock.first_year, settings.status_time
+    if time is not None and not first <= time <= stock.last_year + 1:
         raise InputError(
-            f"[model]: status_time is {settings.status_time:g}. Give a time from {first} to {stock.last_year + 1}, "
+            f"[model]: status_time is {time:g}. Give a time from {first} to {stock.last_year + 1}, "
             f"which the catches of '{stock.name}' reach. For later years use sphyrna project."
+        )
+    is_by_laplace = estimator.paradigm == "likelihood" and estimator.process_error and not model.is_random_walk
+    if is_by_laplace and time and (time % 1 or time > stock.last_year):
+        raise InputError(
+            f"[model]: {estimator} cannot honour status_time = {time:g}. It reads status at the start of a catch "
+            f"year: give a whole year up to {stock.last_year}."
         )
     if isinstance(settings.process_from, int) and not first <= settings.process_from <= stock.last_year:
         raise InputError(f"[model]: process_from is {settings.process_from}. Give one of {year_spans(stock.years)}.")
@@ -107,11 +110,14 @@ def _check_errors(estimator: Estimator, stock: Stock, model: Model) -> None:
         )
     if settings.catch_errors == ("under" if model.is_random_walk else "robust"):
         where = "yearly Bayesian state-space fits" if model.is_random_walk else _able("steps_per_year")
-        raise InputError(
-            f'[model]: {estimator} cannot honour catch_errors = "{settings.catch_errors}". It is for {where}.'
-        )
+        given = f'catch_errors = "{settings.catch_errors}"'
+        raise InputError(f"[model]: {estimator} cannot honour {given}. It is for {where}.")
     if settings.catch_errors == "under" and not settings.catch_sd:
         raise InputError('[model]: catch_errors = "under" needs catch_sd, the size of the error. Give it too.')
+    is_unusual = settings.process_scaling or not isinstance(settings.production, str)
+    if settings.reference_points == "stochastic" and is_unusual:
+        what = "with process_scaling" if settings.process_scaling else "for this curve"
+        raise InputError(f'Stochastic reference points are not known {what}. Give reference_points = "deterministic".')
     for group, name in enumerate(observations.variance_names):
         if model.fixed(name) == 0 and not observations.known_variance[observations.group == group].all():
             raise InputError(
@@ -134,21 +140,3 @@ def _check_kind_of_time(estimator: Estimator, model: Model, fit: FitSettings) ->
     if by_pymc or (fit.observation_sampler == "mcmc" and estimator.is_bayesian and not estimator.process_error):
         given = 'sampler = "pymc"' if by_pymc else 'observation_sampler = "mcmc"'
         raise InputError(f'[fit]: {given} does not combine with time = "continuous". Remove one of them.')
-
-
-def _check_combinations(estimator: Estimator, stock: Stock, model: Model) -> None:
-    settings = model.settings
-    if model.fixed("r") and "MSY" in dict(model.priors) and model.fixed("MSY"):
-        raise InputError(f"priors.r is fixed, and so is MSY under [{estimator}]. Free one of them.")
-    time = settings.status_time
-    is_by_laplace = estimator.paradigm == "likelihood" and estimator.process_error and not model.is_random_walk
-    if is_by_laplace and time and (time % 1 or time > stock.last_year):
-        raise InputError(
-            f"[model]: {estimator} cannot honour status_time = {time:g}. It reads status at the start of a catch "
-            f"year: give a whole year up to {stock.last_year}."
-        )
-    if settings.reference_points == "stochastic" and (
-        settings.process_scaling or not isinstance(settings.production, str)
-    ):
-        what = "with process_scaling" if settings.process_scaling else "for this curve"
-        raise InputError(f'Stochastic reference points are not known {what}. Give reference_points = "deterministic".')

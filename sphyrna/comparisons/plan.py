@@ -6,22 +6,15 @@ import functools
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from sphyrna.comparisons.option_checks import check_abilities
-from sphyrna.comparisons.project.advice import check_advice
+from sphyrna.comparisons.project.futures import check_advice
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import InputError
+from sphyrna.estimators import registry
 from sphyrna.estimators.estimator import Case, Estimator
-from sphyrna.estimators.registry import (
-    HIERARCHICAL,
-    LEAST_SQUARES,
-    LIKELIHOOD,
-    STATE_SPACE,
-    STRUCTURE_VARIANTS,
-    chosen_estimators,
-    estimator_named,
-)
+from sphyrna.estimators.registry import HIERARCHICAL, STATE_SPACE, chosen_estimators, estimator_named
 from sphyrna.estimators.running import refit
 from sphyrna.inputs import limits
 from sphyrna.inputs.stocks.stock import Index, Stock
@@ -31,19 +24,16 @@ from sphyrna.inputs.studies.settings import FitSettings, StockSettings, StudySet
 from sphyrna.model.building import build_model
 from sphyrna.model.effort import efforts_of
 from sphyrna.model.model import Model, pooled_surveys
+from sphyrna.model.posterior import Posterior
 from sphyrna.results.analysis import Analysis
 from sphyrna.results.fit import Fit
 from sphyrna.runs.jobs import Job
 from sphyrna.tools.registry import with_tools
 from sphyrna.tools.tool import StudyModel
 
-if TYPE_CHECKING:
-    from sphyrna.model.posterior import Posterior
-
 STRUCTURES = {"M2": ("r",), "M3": ("r", "K"), "M4": ("r", "q"), "M5": ("r", "K", "q")}
 """What stocks share in each structure of Jiao et al. (2011). In their M1 each stock stands alone."""
-_STUDY_WIDE_OPTIONS = ("share", "r_hierarchy", "compare_structures")
-_HYPERPRIORS = ("r_cv", "r_variance", "K_max", "K_max_cv", "q_cv")
+_STUDY_WIDE = ("share", "r_hierarchy", "compare_structures", "r_cv", "r_variance", "K_max", "K_max_cv", "q_cv")
 
 
 def model_of(stock: Stock, settings: StudySettings, largest_catch: float | None = None) -> Model:
@@ -59,17 +49,12 @@ def model_of(stock: Stock, settings: StudySettings, largest_catch: float | None 
 
 @dataclass(frozen=True)
 class Plan:
-    """The stocks with their models, and the estimators to fit to them.
-
-    Attributes
-    ----------
-    tests
-        For each stock, the tests of its assumptions, once they have been made.
-    """
+    """The stocks with their models, and the estimators to fit to them."""
 
     cases: tuple[Case, ...]
     estimators: tuple[Estimator, ...]
     controls: Controls
+    # For each stock, the tests of its assumptions, once they have been made.
     tests: Mapping[str, Fit] = field(default_factory=dict)
     advice: AdviceSettings | None = None
 
@@ -88,9 +73,8 @@ class Plan:
             model = model_of(stock if any(stock.catch) else stock.usable(), settings, largest)
             cases.append((stock.usable(model.settings.first_year, model.settings.average_indices), model))
         controls = Controls(validated(FitSettings, settings.fit, "[fit]"), settings.seed)
-        plan = cls(
-            tuple(cases), tuple(estimators) or chosen_estimators(settings.estimators), controls, advice=settings.advice
-        )
+        chosen = tuple(estimators) or chosen_estimators(settings.estimators)
+        plan = cls(tuple(cases), chosen, controls, advice=settings.advice)
         if not any_size:
             _check_size(plan)
         _check_sampler(controls.settings)
@@ -102,7 +86,6 @@ class Plan:
 
     @property
     def names(self) -> list[str]:
-        """Of the estimators."""
         return [estimator.name for estimator in self.estimators]
 
     @property
@@ -112,7 +95,7 @@ class Plan:
     @property
     def has_own_model(self) -> bool:
         """Whether any estimator fits the study's own model, and not another tool's."""
-        return not self.estimators or any(not estimator.tool for estimator in self.estimators)
+        return not all(estimator.tool for estimator in self.estimators)
 
     @property
     def in_continuous_time(self) -> list[str]:
@@ -131,8 +114,12 @@ class Plan:
             if set(share) == set(settings.share):
                 names[structure] = HIERARCHICAL
             elif settings.compare_structures and not _unshareable(self.cases, share):
-                names[structure] = STRUCTURE_VARIANTS[structure]
+                names[structure] = registry.STRUCTURE_VARIANTS[structure]
         return names
+
+    @property
+    def joint_estimators(self) -> list[Estimator]:
+        return [estimator for estimator in self.structures.values() if estimator.is_multilevel]
 
     def fitted_efforts(self, stock: Stock, model: Model) -> dict[str, Sequence[Index]]:
         """The series of effort of each estimator that fits any."""
@@ -165,18 +152,16 @@ class Plan:
 
     def jobs(self, structures: bool = True) -> list[Job]:
         """One job for each joint fit, first since they are the longest, then one for each stock and estimator."""
-        jobs = [
-            Job(_fit_structure, (estimator, STRUCTURES[structure], self.cases), self.controls)
-            for structure, estimator in self.structures.items()
-            if estimator == HIERARCHICAL or (structures and estimator.is_multilevel)
-        ]
+        jobs = []
+        for structure, estimator in self.structures.items():
+            if estimator == HIERARCHICAL or (structures and estimator.is_multilevel):
+                cases = [(stock, model.with_options(share=STRUCTURES[structure])) for stock, model in self.cases]
+                jobs.append(Job(refit, (estimator, cases), self.controls))
         alone = [estimator for estimator in self.estimators if not (estimator.is_multilevel and self.is_joint)]
         return jobs + [Job(refit, (estimator, (case,)), self.controls) for case in self.cases for estimator in alone]
 
     def posterior(self, fit: Fit) -> Posterior | None:
         """The Bayesian model behind one of the plan's fits, if there is one."""
-        from sphyrna.model.posterior import Posterior
-
         estimator = estimator_named(fit.estimator)
         for structure, own in self.structures.items():
             if own == estimator and own.is_multilevel:
@@ -202,12 +187,6 @@ def saved_plan(analysis: Analysis) -> Plan:
     return plan.with_fished_start(analysis.settings.get("fished_start", ()))
 
 
-def _fit_structure(
-    estimator: Estimator, share: tuple[str, ...], cases: Sequence[Case], controls: Controls
-) -> list[Fit]:
-    return refit(estimator, [(stock, model.with_options(share=share)) for stock, model in cases], controls)
-
-
 def _check_size(plan: Plan) -> None:
     for stock, _ in plan.cases:
         values = sum(len(index.years) for index in stock.indices)
@@ -218,7 +197,7 @@ def _check_size(plan: Plan) -> None:
             "index values": (values, limits.MAX_SAMPLED_VALUES),
         }
         for unit, (size, limit) in sizes.items():
-            if size > limit and set(plan.estimators) - {LEAST_SQUARES, LIKELIHOOD}:
+            if size > limit and set(plan.estimators) - {registry.LEAST_SQUARES, registry.LIKELIHOOD}:
                 raise InputError(
                     f"Stock '{stock.name}' has more than {limit:,} {unit}, which only least squares and the "
                     f"likelihood can fit. Give --estimators least-squares,likelihood, or keep fewer {unit}."
@@ -242,6 +221,8 @@ def _check_sampler(settings: FitSettings) -> None:
 
 def _unshareable(cases: Sequence[Case], share: Sequence[str]) -> str:
     """Empty, or why the stocks cannot share these parameters."""
+    if cases[0][1].settings.r_hierarchy == "yearly":
+        return 'r_hierarchy = "yearly" does not combine with sharing r across stocks'
     for name in ("r", "K"):
         if name in share and sum(model.prior(name).source != "stock" for _, model in cases) < 2:
             return f"sharing {name} needs two stocks without their own prior on {name}"
@@ -261,14 +242,9 @@ def _check_sharing(plan: Plan, settings: StudySettings) -> None:
             raise InputError("[model]: compare_structures does not combine with share = []. Remove one of them.")
         return
     for name, own in settings.stocks.items():
-        if keys := [key for key in (*own.model, *own.priors) if key in (*_STUDY_WIDE_OPTIONS, *_HYPERPRIORS)]:
+        if keys := [key for key in (*own.model, *own.priors) if key in _STUDY_WIDE]:
             raise InputError(
                 f"[stocks.{name}]: {keys[0]} belongs to all stocks together. Move it to the study's table."
             )
-    if options.r_hierarchy == "yearly":
-        raise InputError(
-            '[model]: r_hierarchy = "yearly" does not combine with sharing r across stocks. '
-            "Give share = [] to fit each stock alone."
-        )
     if reason := _unshareable(plan.cases, options.share):
         raise InputError(f"[model]: {reason}. Change share, or give share = [] to fit each stock alone.")

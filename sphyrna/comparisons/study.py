@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -43,11 +43,8 @@ def study_document(data: Data, overrides: Mapping[str, Any]) -> tuple[dict[str, 
     # Paths that the caller gives are relative to the caller, not to the study file.
     if isinstance(read := changes.get("read"), Mapping):
         changes["read"] = {**read, **_files_under(Path.cwd(), read)}
-    return (
-        override(with_plain_keys(document), with_plain_keys(changes)),
-        path.parent,
-        locate(document["data"], path.parent),
-    )
+    settings = override(with_plain_keys(document), with_plain_keys(changes))
+    return settings, path.parent, locate(document["data"], path.parent)
 
 
 def study_files(data: Data, overrides: Mapping[str, Any]) -> tuple[Path, ...]:
@@ -81,21 +78,15 @@ def _files_under(folder: Path, read: Mapping[str, Any]) -> dict[str, Any]:
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """Checked settings, and the data they name.
-
-    Attributes
-    ----------
-    stocks
-        The stocks of `reading`, after the study's choice of indices and changes to the catch.
-    own_aspic
-        The ``[aspic]`` table as the study gives it, without what an ASPIC input file adds.
-    """
+    """Checked settings, and the data they name."""
 
     settings: StudySettings
     reading: Reading
+    # Those of the reading, after the study's choice of indices and changes to the catch.
     stocks: tuple[Stock, ...]
     source: Path | pd.DataFrame
     folder: Path
+    # The [aspic] table as the study gives it, without what an ASPIC input file adds.
     own_aspic: Mapping[str, Any] = field(default_factory=dict)
 
     @classmethod
@@ -114,7 +105,7 @@ class Study:
     @classmethod
     def _of(cls, settings: StudySettings, reading: Reading, source: Path | pd.DataFrame, folder: Path) -> Study:
         stocks = _selected(reading.stocks, settings)
-        settings = with_index_names(settings, _index_names(reading.stocks), _index_names(stocks))
+        settings = with_index_names(settings, index_names(reading.stocks), index_names(stocks))
         stocks = tuple(
             stock if stock.indices else replace(stock, index_optional=index_is_optional(settings, stock))
             for stock in stocks
@@ -123,12 +114,12 @@ class Study:
 
     def changed(self, changes: Mapping[str, Any]) -> Study:
         """The study under a scenario. The data are read again only if the scenario names other data or options."""
-        settings = validated(
-            StudySettings, override(with_plain_keys(self.document), with_plain_keys(changes)), "Scenario"
-        )
+        document = override(with_plain_keys(self.document), with_plain_keys(changes))
+        settings = validated(StudySettings, document, "Scenario")
         source = locate(changes["data"], self.folder) if changes.get("data") else self.source
         # Effort that a scenario does not fit is still effort, and must not be read as an index.
-        efforts = list(dict.fromkeys([*(before := effort_names(self.settings)), *effort_names(settings)]))
+        before = effort_names(self.settings)
+        efforts = list(dict.fromkeys([*before, *effort_names(settings)]))
         is_new = changes.get("data") or changes.get("read") or efforts != before
         reading, aspic = _read(source, settings, self.folder, efforts) if is_new else (self.reading, {})
         own_aspic = merged(self.own_aspic, changes.get("aspic", {}))
@@ -162,7 +153,7 @@ def _read(
     return read_with_efforts(source, options, efforts, index_is_optional(settings)), {}
 
 
-def _index_names(stocks: tuple[Stock, ...]) -> list[str]:
+def index_names(stocks: Iterable[Stock]) -> list[str]:
     return list(dict.fromkeys(index.name for stock in stocks for index in stock.indices))
 
 
@@ -186,7 +177,7 @@ def _indices_named(settings: StudySettings) -> Iterator[tuple[str, str]]:
 
 
 def _selected(stocks: tuple[Stock, ...], settings: StudySettings) -> tuple[Stock, ...]:
-    known, names = _index_names(stocks), [stock.name for stock in stocks]
+    known, names = index_names(stocks), [stock.name for stock in stocks]
     if strangers := [name for name in settings.stocks if name not in names]:
         raise InputError(f"[stocks]: {unknown('stock', strangers[0], names)}")
     # An index that is left out still counts as known, so that a scenario may drop one that has its own prior.

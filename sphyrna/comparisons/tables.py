@@ -24,12 +24,6 @@ def estimate_of(fit: Fit, quantity: str) -> Estimate:
     return next((row for row in fit.estimates if row.quantity == quantity), Estimate(quantity, math.nan))
 
 
-def _marks(note: str) -> str:
-    """What a report must know of a note: see `MARKS`."""
-    marks = [mark for mark in ("fixed", "no_mean") if getattr(note, "code", "") == f"notes.{mark}"]
-    return " ".join([*marks, *(end.values["side"] for end in within(note, "notes.end_at_bound"))])
-
-
 def estimate_table(
     fits: Sequence[Fit], quantities: Sequence[str], *, others: bool = False, subject: str = "stock"
 ) -> pd.DataFrame:
@@ -45,7 +39,9 @@ def estimate_table(
             found = {name: Estimate(name, math.nan, note=fit.failure) for name in expected}
         names = [name for name in found if name not in quantities] if others else [n for n in quantities if n in found]
         for row in (found[name] for name in names):
-            labels = {subject: fit.subject, "estimator": fit.estimator, "flag": fit.flag, MARKS: _marks(row.note)}
+            marks = [mark for mark in ("fixed", "no_mean") if getattr(row.note, "code", "") == f"notes.{mark}"]
+            marks += [end.values["side"] for end in within(row.note, "notes.end_at_bound")]
+            labels = {subject: fit.subject, "estimator": fit.estimator, "flag": fit.flag, MARKS: " ".join(marks)}
             rows.append(vars(row) | labels | {"note": "; ".join(filter(None, (fit.flag, row.note)))})
     return pd.DataFrame(rows, columns=[subject, "estimator", *_ESTIMATE_COLUMNS])
 
@@ -113,17 +109,14 @@ def data_table(stocks: Sequence[Stock]) -> pd.DataFrame:
 
 
 def column_table(columns: Sequence[ColumnRole]) -> pd.DataFrame:
-    """What each column of the user's files was taken for."""
     return pd.DataFrame([asdict(role) for role in columns], columns=["file", "column", "role", "note"])
 
 
 def failure_lines(fits: Sequence[Fit], context: str = "") -> tuple[str, ...]:
-    """One line for each fit that failed."""
     return tuple(f"{fit.estimator} failed on {fit.subject}{context}: {fit.failure}" for fit in fits if fit.failure)
 
 
 def by_subject(fits: Sequence[Fit]) -> Mapping[str, list[Fit]]:
-    """The fits of each stock or group."""
     grouped: dict[str, list[Fit]] = {}
     for fit in fits:
         grouped.setdefault(fit.subject, []).append(fit)

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import sphyrna
-from sphyrna.comparisons.diagnose.checks import hindcast, residual_tests
+from sphyrna.comparisons.diagnose.analysis import hindcast, residual_tests
 from sphyrna.model.building import build_model
 from sphyrna.results.fit import Estimate, Fit
 from tests.stocks import QUICK, biomass, example, fitted, frame, simulated

@@ -48,7 +48,7 @@ def test_a_limit_shows_in_the_decision_table_and_the_verdict():
     study = {"estimators": "least-squares", "fit": {"bootstrap": 20}, "model": {"limit": "0.4 Bmsy"}}
     result = sphyrna.project("hake", catch=2000, years=5, **study)
     assert result.table()["P(below limit)"].tolist() == [">0.99"]
-    assert "The chance that it is then below its limit is over 0.99." in result.verdict
+    assert ", and that it is below its limit, over 0.99." in result.verdict
 
 
 def test_the_other_policies_by_hand():
@@ -69,7 +69,11 @@ def test_process_error_is_lognormal_about_the_step():
 
 
 def test_a_saved_run_projects_as_the_data_do(tmp_path):
-    study = {"estimators": "least-squares,likelihood,bayes-state-space", "fit": {"target_ess": 50, "bootstrap": 50}}
+    study = {
+        "estimators": "least-squares,likelihood,bayes-state-space",
+        "fit": {"target_ess": 50, "bootstrap": 20, "chains": 2},
+    }
+    study["model"] = {"initial_depletion": 1, "production": "schaefer"}
     sphyrna.compare("hake", out=tmp_path, report={"figures": False}, **study)
     saved, direct = (
         sphyrna.project(tmp_path, catch=[0, 300], years=10),
@@ -107,3 +111,8 @@ def test_a_caveat_is_carried_over_by_its_code_and_not_by_its_words():
     lines = Statement("verdict", Finding.restored("Reworded.", "verdict.cannot_tell", {})), Statement("verdict", text)
     projected = project(Analysis("compare", "", {}, lines), Plan.of(study.settings, study.stocks), Policies())
     assert [line for line in lines if line in projected.statements] == [lines[0]]
+
+
+def test_a_fit_that_gives_no_size_says_how_to_get_one():
+    result = sphyrna.project("albacore", estimators="effort-averaging", fit={"bootstrap": 20})
+    assert any("does not give the size of the stock unless r, K or q is fixed" in line for line in result.warnings)

@@ -1,8 +1,13 @@
 """Plain names, and which warnings reach the top."""
 
+import pandas as pd
 import pytest
 
+from sphyrna.comparisons.assumptions import screened
 from sphyrna.comparisons.compare.concerns import limits_reached, warnings_of
+from sphyrna.comparisons.description import method_statements
+from sphyrna.comparisons.plan import Plan
+from sphyrna.comparisons.study import Study
 from sphyrna.reporting.wording.names import fits_named
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Estimate, Fit
@@ -54,3 +59,12 @@ def test_a_failure_and_a_conflict_with_a_prior_are_never_left_out():
 def test_a_wide_interval_matters_only_if_it_reaches_across_one(lower, upper, count):
     check = Check("interval_ratio_F_Fmsy", upper / lower, "< 10", "warn", note="Wide.")
     assert len(warned(Fit("likelihood", "cod", (Estimate("F_Fmsy", 0.3, lower, upper),), (check,)))) == count
+
+
+def test_years_and_parameters_read_as_in_a_sentence():
+    path = pd.DataFrame({"year": [1964, 1965], "quantity": "depletion", "estimate": [1.0, 2.0]})
+    study = Study.load("hake", {"model": {"soft_bounds": {"process_sd": [0, 0.2]}}, "estimators": BAYESIAN[1:]})
+    plan = Plan.of(study.settings, study.stocks)
+    (fit,) = screened(plan, [Fit(BAYESIAN[1], "hake", tables={"trajectory": path})])
+    assert "2.0 times K in 1965, which" in fit.checks[-1].note
+    assert "Soft bounds held on the SD of process error (0 to 0.2)." in method_statements(plan, [])[0].text

@@ -5,7 +5,7 @@ only files what the workers send, so its memory hardly grows with the number of 
 """
 
 import json
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,16 +14,16 @@ import pandas as pd
 from sphyrna.comparisons import description
 from sphyrna.comparisons import tables as tidy
 from sphyrna.comparisons.assumptions import screened, settled, switch_statements
-from sphyrna.comparisons.compare import assessment, why_they_differ
+from sphyrna.comparisons.compare import verdict, why_they_differ
 from sphyrna.comparisons.compare.concerns import said_once, warnings_of
 from sphyrna.comparisons.compare.joint_structures import pooled, sharing_warnings, structure_statement
 from sphyrna.comparisons.compare.stock_ranking import ranking_statements, ranking_table
-from sphyrna.comparisons.compare.verdict import caveat, status_interval_checks, verdict, which_to_trust
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.study import Study
 from sphyrna.engines.controls import Controls
+from sphyrna.estimators.assessment import with_prior_status
 from sphyrna.estimators.estimator import Case, Estimator
-from sphyrna.estimators.registry import ASSESSMENT, HIERARCHICAL, LIKELIHOOD
+from sphyrna.estimators.registry import ASSESSMENT, HIERARCHICAL, LIKELIHOOD, STATE_SPACE
 from sphyrna.estimators.running import refit
 from sphyrna.model.quantities import SUMMARY_QUANTITIES
 from sphyrna.results.analysis import Analysis, Statement
@@ -47,14 +47,14 @@ class StockResults:
     statements: Sequence[Statement]
 
 
-def caveats(plan: Plan, fits: Sequence[Fit], runner: Runner) -> dict[str, list[Statement]]:
-    """For each stock, whether the data can tell its size.
+def caveats(plan: Plan, fits: Sequence[Fit], runner: Runner) -> Iterator[Statement]:
+    """For each stock whose size the data cannot tell, that they cannot.
 
     Priors hide the answer, and a tool's do too, so a likelihood fit is made for the purpose where none without them
     was asked for. That fit cannot judge data of which a tool fits more than the indices.
     """
-    judge = replace(plan, estimators=(LIKELIHOOD,))
-    if not plan.has_own_model:
+    judge, is_of_tools = replace(plan, estimators=(LIKELIHOOD,)), not plan.has_own_model
+    if is_of_tools:
         cases = (case for case in plan.cases if case[0].indices and not plan.fitted_efforts(*case))
         (judge,) = settled([replace(judge, cases=tuple(cases))], runner)
     brief = replace(plan.controls, brief=True)
@@ -64,62 +64,69 @@ def caveats(plan: Plan, fits: Sequence[Fit], runner: Runner) -> dict[str, list[S
         if LIKELIHOOD not in plan.estimators or model.settings.likelihood_priors != "none"
     ]
     screens = replace(runner, journal=None).run_all(jobs, "Likelihood checks")
-    grouped, found = tidy.by_subject([*fits, *(fit for result in screens for fit in result)]), {}
+    grouped = tidy.by_subject([*fits, *(fit for result in screens for fit in result)])
     for stock, model in plan.cases:
         if names := plan.catch_only(stock, model):
-            text = Finding("verdict.cannot_tell", stock=stock.name, catch_only=names)
-            found[stock.name] = [Statement("verdict", text, stock.name)]
+            yield Statement("verdict", Finding("verdict.cannot_tell", stock=stock.name, catch_only=names), stock.name)
         else:
-            found[stock.name] = caveat(
-                *plan.estimators[0].case(stock, model), grouped[stock.name], not plan.has_own_model
-            )
-    return found
+            yield from verdict.caveat(*plan.estimators[0].case(stock, model), grouped[stock.name], is_of_tools)
+
+
+def _assessments_and_others(fits: Sequence[Fit]) -> tuple[list[Fit], list[Fit]]:
+    assessments = [fit for fit in fits if fit.estimator == ASSESSMENT.name]
+    return assessments, [fit for fit in fits if fit.estimator != ASSESSMENT.name]
 
 
 def _fitted(plan: Plan, runner: Runner) -> tuple[list[Fit], list[Fit], dict[str, pd.DataFrame]]:
-    """The plan's fits with the assessment, the fits that lie between those, and the tables of any joint fit."""
+    """The plan's fits with the assessment, the fits that lie between those, and the tables of any joint fit.
+
+    The state-space fit brings the assessment with it. Where the study states everything, the two are one fit.
+    """
+    is_added = STATE_SPACE in plan.estimators and ASSESSMENT not in plan.estimators
     jobs = [replace(job, outlasts=plan.is_joint and not position) for position, job in enumerate(plan.jobs())]
-    more = [*assessment.assessment_jobs(plan), *why_they_differ.step_jobs(plan)]
+    more = [Job(refit, (ASSESSMENT, (case,)), plan.controls) for case in plan.cases if is_added and case[1].unstated]
+    more += why_they_differ.step_jobs(plan)
     # A short run is over too soon to be worth resuming.
     results = (runner if len(jobs) > FEW_JOBS else replace(runner, journal=None)).run_all([*jobs, *more], "Fits")
     chosen, tables = pooled(plan, plan.ordered(results[: len(jobs)]))
-    added, between = _leading_and_others([fit for result in results[len(jobs) :] for fit in result])
-    fits = screened(plan, plan.ordered([chosen, added, assessment.stated_assessments(plan, chosen)]))
-    return [replace(fit, checks=(*fit.checks, *status_interval_checks(fit))) for fit in fits], between, tables
-
-
-def _leading_and_others(fits: Sequence[Fit]) -> tuple[list[Fit], list[Fit]]:
-    leading = [fit for fit in fits if fit.estimator == ASSESSMENT.name]
-    return leading, [fit for fit in fits if fit.estimator != ASSESSMENT.name]
+    added, between = _assessments_and_others([fit for result in results[len(jobs) :] for fit in result])
+    for fit in chosen:
+        if is_added and fit.estimator == STATE_SPACE.name and not plan.case_of(fit)[1].unstated:
+            copy = replace(fit, estimator=ASSESSMENT.name, method=Finding("description.all_stated"))
+            added.append(copy if fit.failure else with_prior_status(copy, *plan.case_of(fit), plan.controls))
+    fits = screened(plan, plan.ordered([chosen, added]))
+    return [replace(fit, checks=(*fit.checks, *verdict.status_interval_checks(fit))) for fit in fits], between, tables
 
 
 def _together(plan: Plan, runner: Runner) -> StockResults:
+    """Test each stock's assumptions, fit the plan's estimators, and say where and why they differ."""
     (plan,) = settled([plan], runner)
     fits, between, tables = _fitted(plan, runner)
-    assessments, others = _leading_and_others(fits)
+    assessments, others = _assessments_and_others(fits)
     asked = fits if ASSESSMENT in plan.estimators else others
-    doubts, switches = caveats(plan, asked, runner), {line.subject: [line] for line in switch_statements(plan)}
+    doubts = {line.subject: [line] for line in caveats(plan, asked, runner)}
+    switches = {line.subject: [line] for line in switch_statements(plan)}
     grouped, with_steps = tidy.by_subject(fits), tidy.by_subject([*fits, *between])
-    statements, explanations = list[Statement](), []
+    statements, explanations = list[Statement](), list[dict[str, object]]()
     for stock, model in plan.cases:
         own, steps = grouped[stock.name], why_they_differ.steps_of(plan, stock, model, with_steps[stock.name])
-        leading, compared = _leading_and_others(own)
-        statements += doubts[stock.name]
+        leading, compared = _assessments_and_others(own)
+        statements += doubts.get(stock.name, [])
         for fit in leading:
-            statements += assessment.assessment_statements(stock, model, fit, plan.controls.settings.level)
+            statements += verdict.assessment_statements(stock, model, fit, plan.controls.settings.level)
         statements += switches.get(stock.name, [])
         if compared:
-            statements += verdict(stock, compared, bool(doubts[stock.name]))
-        statements += [*warnings_of(stock.name, own), *why_they_differ.explain(stock.name, steps)]
-        statements += [*which_to_trust(stock.name, own), *why_they_differ.explain_legs(stock.name, steps)]
-        if steps:
-            explanations.append(why_they_differ.explanation_table(stock.name, steps))
+            statements += verdict.verdict(stock, compared, stock.name in doubts)
+        statements += warnings_of(stock.name, own)
+        for line in (*why_they_differ.explain(steps), *verdict.which_to_trust(own)):
+            statements.append(Statement("explanation", line, stock.name))
+        explanations += why_they_differ.explanation_rows(stock.name, steps)
     if explanations:
-        tables["explanation"] = pd.concat(explanations, ignore_index=True)
+        tables["explanation"] = pd.DataFrame(explanations)
     stocks = [stock for stock, _ in plan.cases]
     main = {
         "summary": tidy.summary_table(asked, stocks),
-        **assessment.assessment_tables(assessments, stocks),
+        **verdict.assessment_tables(assessments, stocks),
         "checks": tidy.check_table([(fit, fit.checks) for fit in fits]),
         "parameters": tidy.estimate_table(fits, SUMMARY_QUANTITIES, others=True),
         "criteria": tidy.criteria_table(fits),
@@ -170,21 +177,6 @@ def _stock_by_stock(plan: Plan, runner: Runner) -> StockResults:
     return StockResults(plan.with_fished_start(fished), fits, Tables(tables), statements)
 
 
-def stock_results(plan: Plan, runner: Runner) -> StockResults:
-    """Test each stock's assumptions, fit the plan's estimators, and say where and why they differ."""
-    are_many = len(plan.cases) > FEW_STOCKS and not plan.is_joint
-    return _stock_by_stock(plan, runner) if are_many else _together(plan, runner)
-
-
-def notice_if_joint(plan: Plan) -> list[Statement]:
-    """Before many stocks are fitted jointly, which is the default, how to fit them separately."""
-    if len(plan.cases) > FEW_STOCKS and plan.is_joint:
-        return [
-            Statement("data", Finding("description.many_jointly", estimator=HIERARCHICAL.name, stocks=len(plan.cases)))
-        ]
-    return []
-
-
 def study_analysis(
     kind: str,
     study: Study,
@@ -206,12 +198,9 @@ def study_analysis(
         *description.unused_settings(plan, study.settings),
     ]
     data = {"data": tidy.data_table(stocks), "columns": tidy.column_table(study.reading.columns)}
+    fit = plan.controls.settings.model_dump()
     document = {**study.document, "estimators": plan.names, "seed": plan.controls.seed}
-    settings: dict[str, object] = {
-        "study": document,
-        "fit": plan.controls.settings.model_dump(),
-        "command": options or {},
-    }
+    settings: dict[str, Any] = {"study": document, "fit": fit, "command": options or {}}
     if fished := [stock.name for stock, model in plan.cases if model.fished_start]:
         settings["fished_start"] = fished
     all_failures = (*tidy.failure_lines(fits), *failures)
@@ -224,14 +213,18 @@ def as_read(study: Study) -> Analysis:
     plan = Plan.of(study.settings, study.stocks, any_size=True)
     analysis = study_analysis("check", study, plan, {}, (), ())
     tables = {name: analysis.tables[name] for name in ("columns", "data")}
-    statements = (*notice_if_joint(plan), *(line for line in analysis.statements if line.topic != "method"))
-    return replace(analysis, tables=tables, statements=statements)
+    statements = [line for line in analysis.statements if line.topic != "method"]
+    if len(plan.cases) > FEW_STOCKS and plan.is_joint:
+        notice = Finding("description.many_jointly", estimator=HIERARCHICAL.name, stocks=len(plan.cases))
+        statements.insert(0, Statement("data", notice))
+    return replace(analysis, tables=tables, statements=tuple(statements))
 
 
 def compare(study: Study, runner: Runner) -> Analysis:
     """Fit the study's estimators, and say where and why they differ."""
     plan = Plan.of(study.settings, study.stocks).with_unpooled()
-    found = stock_results(plan, runner)
+    are_many = len(plan.cases) > FEW_STOCKS and not plan.is_joint
+    found = _stock_by_stock(plan, runner) if are_many else _together(plan, runner)
     statements, tables = said_once(found.statements, len(plan.cases)), as_held(found.tables)
     if "explanation" in tables:
         statements.append(Statement("explanation", Finding("differences.order_matters")))

@@ -15,7 +15,6 @@ _SMALL_POINTS = (
     "bootstrap_failed", "divergences", "interval_end_error", "open_interval_ends", "observations_per_parameter",
     "process_sd", "limits_reached", "starting_values", "variances_at_floor", "last_catch_not_supplied",
 )  # fmt: skip
-_MANY_EMPTY_DRAWS = 0.05
 
 
 def limits_reached(checks: Iterable[Check]) -> list[str]:
@@ -47,19 +46,11 @@ def _doubt(check: Check) -> tuple[str, ...]:
         return ("index_matched_exactly",)
     if check.check == "spare_observations":
         return ("few_observations",)
-    if check.check == "last_catch_not_supplied" and check.value >= _MANY_EMPTY_DRAWS:
+    if check.check == "last_catch_not_supplied" and check.value >= 0.05:
         return ("last_catch_not_supplied",)
     if not check.note or check.check in _SMALL_POINTS or check.check.startswith((_PRIOR_WIDTH, _INTERVAL_RATIO)):
         return ()
     return "other", check.note
-
-
-def _concerns(fit: Fit) -> list[tuple[str, ...]]:
-    """What else is wrong with a fit that is set aside changes nothing, so a failure hides the doubts."""
-    if fit.failure:
-        return [("no_result", fit.failure)]
-    failures = [_failure(check, fit) for check in fit.checks if check.status == "fail"]
-    return failures or [doubt for check in fit.checks if check.status == "warn" and (doubt := _doubt(check))]
 
 
 def _about_quantities(fit: Fit) -> Iterator[tuple[str, str]]:
@@ -78,7 +69,10 @@ def warnings_of(subject: str, fits: Sequence[Fit]) -> list[Statement]:
     """One warning for each thing that could change the conclusion, naming the fits that it concerns."""
     concerned: dict[tuple[str, ...], list[str]] = {}
     for fit in fits:
-        for concern in _concerns(fit):
+        failures = [_failure(check, fit) for check in fit.checks if check.status == "fail"]
+        doubts = [_doubt(check) for check in fit.checks if check.status == "warn"]
+        # What else is wrong with a fit that is set aside changes nothing, so a failure hides the doubts.
+        for concern in [("no_result", fit.failure)] if fit.failure else failures or filter(None, doubts):
             concerned.setdefault(concern, []).append(fit.estimator)
     found = [(*pair, fit.estimator) for fit in fits if not fit.flag for pair in _about_quantities(fit)]
     for code in ("prior_conflict", "priors_decide", "vague_status"):

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -18,10 +19,9 @@ from sphyrna.estimators.registry import HIERARCHICAL, STACKED, STATE_SPACE
 from sphyrna.model.quantities import SUMMARY_QUANTITIES
 from sphyrna.results.analysis import Statement
 from sphyrna.results.finding import Finding
-from sphyrna.results.fit import Check, Fit
+from sphyrna.results.fit import Fit
 
 Shared = tuple[str, ...]
-_RESAMPLES = 200
 _WEIGHTS = ("stacking_weight", "stacking_lower", "stacking_upper")
 _HYPERPARAMETERS = ("r_mean", "r_cv", "r_variance", "K_max_mean", "K_max_cv", "q_mean", "q_cv")
 
@@ -55,11 +55,11 @@ def stacking_weights(pointwise: np.ndarray, counts: np.ndarray | float = 1.0) ->
 
 
 def stacking_spread(pointwise: np.ndarray) -> np.ndarray:
-    """The mean, and the 5% and 95% points, of each weight over a Bayesian bootstrap of the observations.
+    """The mean, and the 5% and 95% points, of each weight over 200 Bayesian bootstraps of the observations.
 
     Where structures tie, the best weights follow the noise in LOO, and their mean does not.
     """
-    counts = np.random.default_rng(1).exponential(size=(_RESAMPLES, len(pointwise)))
+    counts = np.random.default_rng(1).exponential(size=(200, len(pointwise)))
     weights = np.array([stacking_weights(pointwise, own) for own in counts])
     return np.array([weights.mean(axis=0), *np.quantile(weights, [0.05, 0.95], axis=0)])
 
@@ -77,10 +77,8 @@ def structure_table(structures: Mapping[str, Sequence[Fit]]) -> pd.DataFrame:
             fitted = fitted.sort_values("row") if "row" in fitted else fitted
             elpd = pointwise[name] = fitted["elpd_loo"].to_numpy()
             rows[name] |= {key: sum(fit.statistics[key] for fit in fits) for key in ("DIC", "pD", "elpd_loo", "p_loo")}
-            rows[name] |= {
-                "elpd_loo_se": elpd.std() * len(elpd) ** 0.5,
-                "high_pareto_k": (fitted["pareto_k"] > 0.7).sum(),
-            }
+            rows[name]["elpd_loo_se"] = elpd.std() * len(elpd) ** 0.5
+            rows[name]["high_pareto_k"] = (fitted["pareto_k"] > 0.7).sum()
     if sound := [name for name in pointwise if not rows[name]["flag"]]:
         best = pointwise[max(sound, key=lambda name: pointwise[name].sum())]
         for name, elpd in pointwise.items():
@@ -88,9 +86,8 @@ def structure_table(structures: Mapping[str, Sequence[Fit]]) -> pd.DataFrame:
         for name, own in zip(sound, stacking_spread(np.column_stack([pointwise[n] for n in sound])).T, strict=True):
             rows[name] |= dict(zip(_WEIGHTS, own, strict=True))
     numbers = ["DIC", "pD", "elpd_loo", "elpd_loo_se", "p_loo", "elpd_diff", "elpd_diff_se", "stacking_weight"]
-    return pd.DataFrame(
-        rows.values(), columns=["structure", "estimator", *numbers, "high_pareto_k", "flag", *_WEIGHTS[1:]]
-    )
+    columns = ["structure", "estimator", *numbers, "high_pareto_k", "flag", *_WEIGHTS[1:]]
+    return pd.DataFrame(rows.values(), columns=columns)
 
 
 def structure_statement(table: pd.DataFrame) -> list[Statement]:
@@ -114,30 +111,24 @@ def structure_statement(table: pd.DataFrame) -> list[Statement]:
     return [Statement("explanation", text)]
 
 
-def _inherited(fits: Sequence[Fit], weights: Sequence[float], controls: Controls) -> tuple[str, tuple[Check, ...]]:
-    """The flag of a mixture, and the checks behind it, if marked fits supply enough draws to set an interval end."""
-    marked = [(weight, fit) for weight, fit in zip(weights, fits, strict=True) if fit.flag]
-    if sum(weight for weight, _ in marked) <= controls.tails[0]:
-        return "", ()
-    _, fit = max(marked, key=lambda pair: pair[0])
-    # The tests of stated assumptions are added to every fit later.
-    return fit.flag, tuple(c for c in fit.checks if c.status == "fail" and not c.check.startswith("assumed_"))
-
-
 def _stacked_fit(fits: Sequence[Fit], weights: Sequence[float], controls: Controls) -> Fit:
     rng, size = controls.rng(STACKED.name), min(len(fit.draws["r"]) for fit in fits)
-    counts = np.diff(np.round(np.cumsum([0, *weights]) * size).astype(int))
-    chosen = [rng.choice(len(fit.draws["r"]), count, replace=False) for fit, count in zip(fits, counts, strict=True)]
+    counts = zip(fits, np.diff(np.round(np.cumsum([0, *weights]) * size).astype(int)), strict=True)
+    chosen = {fit: rng.choice(len(fit.draws["r"]), count, replace=False) for fit, count in counts}
     names = [name for name in (*SUMMARY_QUANTITIES, "sigma_process", "biomass") if name in fits[0].draws]
-    draws = {
-        name: np.concatenate([fit.draws[name][rows] for fit, rows in zip(fits, chosen, strict=True)]) for name in names
-    }
+    draws = {name: np.concatenate([fit.draws[name][rows] for fit, rows in chosen.items()]) for name in names}
     reported = [row.quantity for row in fits[0].estimates if row.quantity in draws.keys() & SUMMARY_QUANTITIES]
     estimates = [summarise(name, draws[name], controls, f"{controls.percent} credible") for name in reported]
     rows = (*map(without_stand_ins, estimates), *status_probabilities(draws, "posterior probability"))
-    method = Finding("description.stacked")
-    flag, checks = _inherited(fits, weights, controls)
-    return Fit(STACKED.name, fits[0].subject, rows, checks=checks, draws=draws, method=method, flag=flag)
+    stacked = Fit(STACKED.name, fits[0].subject, rows, draws=draws, method=Finding("description.stacked"))
+    # The mixture is marked too, if marked fits supply enough draws to set an interval end.
+    marked = {fit: weight for fit, weight in zip(fits, weights, strict=True) if fit.flag}
+    if sum(marked.values()) <= controls.tails[0]:
+        return stacked
+    heaviest = max(marked, key=marked.__getitem__)
+    # The tests of stated assumptions are added to every fit later.
+    checks = tuple(own for own in heaviest.checks if own.status == "fail" and not own.check.startswith("assumed_"))
+    return replace(stacked, flag=heaviest.flag, checks=checks)
 
 
 def _by_structure(plan: Plan, fits: Sequence[Fit]) -> dict[str, list[Fit]]:
@@ -169,16 +160,14 @@ def _shrinkage(fits: Sequence[Fit]) -> pd.DataFrame:
     """Each stock's own estimates beside those of the joint fit."""
     sides = []
     for estimator, side in ((STATE_SPACE, "unpooled"), (HIERARCHICAL, "pooled")):
-        table = estimate_table(
-            [fit for fit in fits if fit.estimator == estimator.name], ("r", "K", "MSY", "B_Bmsy", "F_Fmsy")
-        )
+        own = [fit for fit in fits if fit.estimator == estimator.name]
+        table = estimate_table(own, ("r", "K", "MSY", "B_Bmsy", "F_Fmsy"))
         names = {"estimate": side, "lower": f"{side}_lower", "upper": f"{side}_upper", "flag": f"{side}_flag"}
         sides.append(table.set_index(["stock", "quantity"])[list(names)].rename(columns=names))
     table = pd.concat(sides, axis=1).reset_index()
-    widths = [
-        np.log(table[f"{side}_upper"] / table[f"{side}_lower"].replace(0, math.nan)) for side in ("pooled", "unpooled")
-    ]
-    return table.assign(width_ratio=widths[0] / widths[1])
+    joint = np.log(table["pooled_upper"] / table["pooled_lower"].replace(0, math.nan))
+    alone = np.log(table["unpooled_upper"] / table["unpooled_lower"].replace(0, math.nan))
+    return table.assign(width_ratio=joint / alone)
 
 
 def _sharing_steps(MSY: Mapping[Shared, float]) -> Iterator[tuple[Shared, float, float]]:
@@ -197,11 +186,6 @@ def sharing_warnings(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:
 
     DIC and LOO do not show this: the indices are fitted as well by a stock of any size.
     """
-
-    def warning(kind: str, shared: Shared, **values: object) -> Finding:
-        premise = Finding("concerns.premise", shared=shared)
-        return Finding(f"concerns.sharing_moves_{kind}", shared=shared, premise=premise, **values)
-
     shares = {own.name: STRUCTURES.get(structure, ()) for structure, own in plan.structures.items()}
     statements, counts = [], Counter[Shared]()
     for stock, own in by_subject(fits).items():
@@ -210,9 +194,10 @@ def sharing_warnings(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:
         for added, before, after in _sharing_steps(MSY):
             if after > 2 * before or after < before / 2:
                 counts[added] += 1
-                text = warning("one", added, stock=stock, before=before, after=after)
+                text = Finding("concerns.sharing_moves_one", shared=added, stock=stock, before=before, after=after)
                 statements.append(Statement("warning", text, stock))
-    common = [
-        warning("many", added, count=count, stocks=len(plan.cases)) for added, count in counts.items() if count > 1
-    ]
-    return [*(Statement("warning", text) for text in common), *statements]
+    for added, count in reversed(counts.items()):
+        if count > 1:
+            text = Finding("concerns.sharing_moves_many", shared=added, count=count, stocks=len(plan.cases))
+            statements.insert(0, Statement("warning", text))
+    return statements

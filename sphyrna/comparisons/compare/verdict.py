@@ -1,13 +1,14 @@
-"""Where the estimators agree on status, what the data cannot tell, and which fits to trust."""
+"""What the data cannot tell, what the assessment finds, where the estimators agree, and which of them to trust."""
 
 import math
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from sphyrna.comparisons.compare.concerns import limits_reached
-from sphyrna.comparisons.tables import estimate_of, status_year
+from sphyrna.comparisons.tables import estimate_of, status_year, summary_table
 from sphyrna.estimators.registry import estimator_named
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
@@ -82,6 +83,46 @@ def caveat(stock: Stock, model: Model, fits: Sequence[Fit], is_of_tools: bool) -
     return [Statement("verdict", text, stock.name)]
 
 
+def _quadrants(fit: Fit) -> list[tuple[str, str, float]]:
+    """Each one's colour, meaning and share of the stored draws, with margins that are the chances from all draws."""
+    overfished, overfishing = fit["p_overfished"].estimate, fit["p_overfishing"].estimate
+    both = float(np.mean((fit.draws["B_Bmsy"] < 1) & (fit.draws["F_Fmsy"] > 1)))
+    red = min(max(both, overfished + overfishing - 1), overfished, overfishing)
+    green = 1 - overfished - overfishing + red
+    shares = {"green": green, "orange": overfishing - red, "yellow": overfished - red, "red": red}
+    return [(name, Finding(f"verdict.{name}"), max(share, 0.0)) for name, share in shares.items()]
+
+
+def assessment_tables(fits: Sequence[Fit], stocks: Sequence[Stock]) -> dict[str, pd.DataFrame]:
+    """``status``, with the summary's quantities, and ``kobe_quadrants``."""
+    if not fits:
+        return {}
+    rows = [(fit.subject, *quadrant, fit.flag) for fit in fits if not fit.failure for quadrant in _quadrants(fit)]
+    status, first = summary_table(fits, stocks), ["stock", "quantity", "estimate", "lower", "upper", "note"]
+    return {
+        "status": status[[*first, *status.columns.drop(first)]],
+        "kobe_quadrants": pd.DataFrame(rows, columns=["stock", "quadrant", "meaning", "probability", "flag"]),
+    }
+
+
+def assessment_statements(stock: Stock, model: Model, fit: Fit, level: float) -> list[Statement]:
+    """The opening of the verdict."""
+    if fit.failure:
+        failed = Finding("verdict.assessment_failed", stock=stock.name, failure=fit.failure)
+        return [Statement("verdict", failed, stock.name)]
+    figures = {
+        row.quantity: Finding("verdict.with_interval", estimate=row.estimate, ends=(row.lower, row.upper), level=level)
+        for row in fit.estimates
+    }
+    statuses = [(ratio, figures[ratio], fit[own.name].estimate) for ratio, own in CHANCES.items() if ratio in figures]
+    lines = [
+        Finding("verdict.assessed", stock=stock.name, year=status_year(fit, stock), statuses=statuses, flag=fit.flag),
+        Finding("verdict.assessed_yield", MSY=figures["MSY"], unstated=model.unstated),
+        Finding("verdict.quadrants", rows=_quadrants(fit)),
+    ]
+    return [Statement("verdict", line, stock.name) for line in lines]
+
+
 def _opinion(fit: Fit, ratio: str) -> dict[str, Any]:
     """Which side of 1 a fit puts a ratio on, and whether it is sure: by its chance or, without one, its interval."""
     row, chance = fit[ratio], estimate_of(fit, CHANCES[ratio].name).estimate
@@ -92,8 +133,9 @@ def _opinion(fit: Fit, ratio: str) -> dict[str, Any]:
     return opinion | {"chance": chance, "is_sure": (chance if is_adverse else 1 - chance) >= SURE}
 
 
-def _known(fits: Sequence[Fit], quantity: str) -> list[Fit]:
-    return [fit for fit in fits if not math.isnan(estimate_of(fit, quantity).estimate)]
+def _estimates(fit: Fit) -> dict[str, float]:
+    """Those of status and MSY that a fit has."""
+    return {name: fit[name].estimate for name in (*CHANCES, "MSY") if not math.isnan(estimate_of(fit, name).estimate)}
 
 
 def verdict(stock: Stock, fits: Sequence[Fit], has_caveat: bool) -> list[Statement]:
@@ -102,30 +144,19 @@ def verdict(stock: Stock, fits: Sequence[Fit], has_caveat: bool) -> list[Stateme
     fits = [fit for fit in fits if fit not in shortcuts] or shortcuts
     sound, lines = [fit for fit in fits if not fit.flag], list[str]()
     for ratio in CHANCES:
-        if judges := _known(sound, ratio):
+        if judges := [fit for fit in sound if ratio in _estimates(fit)]:
             about = {"stock": stock.name, "year": status_year(judges[0], stock), "ratio": ratio}
             place = {"are_all": len(judges) == len(fits), "follows_caveat": has_caveat and not lines}
             lines.append(Finding("verdict.status", opinions=[_opinion(fit, ratio) for fit in judges], **about, **place))
     if not lines:
         lines.append(Finding("verdict.no_status" if sound else "verdict.none_sound", stock=stock.name))
-    if yields := {fit.estimator: fit["MSY"].estimate for fit in _known(sound, "MSY")}:
+    if yields := {fit.estimator: fit["MSY"].estimate for fit in sound if "MSY" in _estimates(fit)}:
         lines.append(Finding("verdict.sustainable_yield", yields=yields))
     if len(sound) < len(fits):
         lines.append(Finding("verdict.left_out", flags={fit.estimator: fit.flag for fit in fits}))
     for fit in (fit for fit in shortcuts if fit not in fits):
-        estimates = {name: fit[name].estimate for name in (*CHANCES, "MSY") if _known([fit], name)}
-        lines.append(Finding("verdict.shortcut", estimator=fit.estimator, estimates=estimates, flag=fit.flag))
+        lines.append(Finding("verdict.shortcut", estimator=fit.estimator, estimates=_estimates(fit), flag=fit.flag))
     return [Statement("verdict", line, stock.name) for line in lines]
-
-
-def _lag_one(fit: Fit) -> tuple[float, int]:
-    """The correlation of standardised residuals in consecutive years, over all indices, and the number of pairs."""
-    table = fit.tables["fitted"]
-    scaled = (table["residual"] / table["sd"]).to_numpy()
-    follows = ((table["year"].diff() == 1) & (table["index"] == table["index"].shift())).to_numpy()[1:]
-    if follows.sum() < 8:
-        return math.nan, 0
-    return float(np.mean((scaled[1:] * scaled[:-1])[follows]) / np.mean(scaled**2)), int(follows.sum())
 
 
 def _from_residuals(fits: Sequence[Fit]) -> list[Finding]:
@@ -135,15 +166,18 @@ def _from_residuals(fits: Sequence[Fit]) -> list[Finding]:
         sds = by_paradigm["likelihood"].tables["fitted"].groupby("index")["sd"].mean()
         if sds.max() > 2 * sds.min():
             lines.append(Finding("differences.unequal_scatter", sds=sds.to_dict()))
-    correlation, pairs = _lag_one(by_paradigm.get("likelihood", fits[-1]))
-    if correlation * math.sqrt(pairs) > 1.96:
-        lines.append(Finding("differences.runs", correlation=correlation, fits=[fit.estimator for fit in fits]))
-    elif pairs:
-        lines.append(Finding("differences.no_runs", correlation=correlation))
+    table = by_paradigm.get("likelihood", fits[-1]).tables["fitted"]
+    scaled = (table["residual"] / table["sd"]).to_numpy()
+    follows = ((table["year"].diff() == 1) & (table["index"] == table["index"].shift())).to_numpy()[1:]
+    if follows.sum() >= 8:
+        # Of standardised residuals in consecutive years, over all indices.
+        correlation = np.mean((scaled[1:] * scaled[:-1])[follows]) / np.mean(scaled**2)
+        code = "differences.runs" if correlation * math.sqrt(follows.sum()) > 1.96 else "differences.no_runs"
+        lines.append(Finding(code, correlation=correlation, fits=[fit.estimator for fit in fits]))
     return lines
 
 
-def which_to_trust(subject: str, fits: Sequence[Fit]) -> list[Statement]:
+def which_to_trust(fits: Sequence[Fit]) -> list[Finding]:
     """What the residuals and the priors say about each estimator's assumptions."""
     sound = {estimator_named(fit.estimator): fit for fit in fits if not fit.flag}
     exact = [fit for estimator, fit in sound.items() if estimator.fits_the_model and not estimator.process_error]
@@ -156,4 +190,4 @@ def which_to_trust(subject: str, fits: Sequence[Fit]) -> list[Statement]:
     }
     if swayed:
         lines.append(Finding("differences.swayed_by_priors", notes=swayed, among=map(str, sound)))
-    return [Statement("explanation", line, subject) for line in lines]
+    return lines

@@ -13,7 +13,6 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 import numpy as np
-import pandas as pd
 
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.tables import estimate_of
@@ -27,9 +26,7 @@ from sphyrna.inputs.studies.section import Section
 from sphyrna.inputs.studies.settings import FitSettings
 from sphyrna.model.model import Model
 from sphyrna.model.penalties import flat
-from sphyrna.model.priors import Prior
 from sphyrna.model.quantities import MAIN
-from sphyrna.results.analysis import Statement
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Estimate, Fit
 from sphyrna.runs.jobs import Job
@@ -56,14 +53,9 @@ class Step:
         rows = estimate_of(self.before, quantity), estimate_of(self.after, quantity)
         before, after = (row.estimate for row in rows)
         error = math.hypot(*(0.0 if math.isnan(row.mcse) else row.mcse for row in rows))
-        return {
-            "before": before,
-            "after": after,
-            "change": after - before,
-            "ratio": after / before if before else math.nan,
-            "mcse": error,
-            "beyond_noise": bool(abs(after - before) > max(2 * error, 1e-3 * abs(before))),
-        }
+        ratio = after / before if before else math.nan
+        figures = {"before": before, "after": after, "change": after - before, "ratio": ratio, "mcse": error}
+        return figures | {"beyond_noise": bool(abs(after - before) > max(2 * error, 1e-3 * abs(before)))}
 
 
 def _legs(plan: Plan) -> list[Leg]:
@@ -73,24 +65,22 @@ def _legs(plan: Plan) -> list[Leg]:
     return list(itertools.pairwise([*first, *(estimator for estimator in plan.estimators if estimator.tool)]))
 
 
-def _as_the_source_has_it(prior: Prior, source: Estimator, target: Estimator) -> Prior:
-    if prior.is_fixed or target.is_bayesian:
-        return prior
-    if source.is_bayesian and target.paradigm == "likelihood":
-        # A likelihood uses only the priors that were stated, and here a default one stands for that.
-        return replace(prior, source=prior.source.replace("default", "model"))
-    return flat("model")
-
-
 def _borrowed(leg: Leg, stock: Stock, lender: Model, model: Model, assumption: Assumption) -> Model:
     """The model, with one assumption as the source has it."""
+    source, target = leg
     if assumption is TIME:
         within = 1 - 1 / lender.settings.steps_per_year if lender.is_random_walk else 0
         return model.with_options(status_time=lender.settings.status_time or stock.last_year + within)
     priors = {name: prior for name, prior in model.priors if name.partition("[")[0] not in assumption.priors}
     for name, prior in lender.priors:
         if name.partition("[")[0] in assumption.priors:
-            priors[name] = _as_the_source_has_it(prior, *leg)
+            if prior.is_fixed or target.is_bayesian:
+                priors[name] = prior
+            elif source.is_bayesian and target.paradigm == "likelihood":
+                # A likelihood uses only the priors that were stated, and here a default one stands for that.
+                priors[name] = replace(prior, source=prior.source.replace("default", "model"))
+            else:
+                priors[name] = flat("model")
     options = {name: getattr(lender.settings, name) for name in assumption.options}
     return replace(
         assumption.without(model),
@@ -197,52 +187,41 @@ def steps_of(plan: Plan, stock: Stock, model: Model, fits: Sequence[Fit]) -> lis
             stops = [(change, sound.get(f"{target} {place}")) for place, change in enumerate(between)]
             steps += _along([("", found[source.name]), *stops, (last, found[target.name])], (source, target))
     made = [estimator for estimator in plan.estimators if estimator.name in found]
-    for source in [estimator for estimator in made if estimator.fits_the_model][:1]:
-        steps += [
-            Step(Finding("differences.shortcut"), found[source.name], found[own.name], (source, own))
-            for own in made
-            if own.is_shortcut
-        ]
+    simplest = next((estimator for estimator in made if estimator.fits_the_model), None)
+    for own in made:
+        if simplest and own.is_shortcut:
+            steps.append(Step(Finding("differences.shortcut"), found[simplest.name], found[own.name], (simplest, own)))
     return steps
 
 
-def explanation_table(subject: str, steps: Sequence[Step]) -> pd.DataFrame:
+def explanation_rows(subject: str, steps: Sequence[Step]) -> Iterator[dict[str, object]]:
     """Each step's effect on each quantity."""
-    rows = []
     for quantity, step in itertools.product(MAIN, steps):
         estimator = step.leg[1].name if step.leg else step.after.estimator
         name = f"{estimator}: {step.change}" if step.leg else str(step.change)
         labels = {"stock": subject, "quantity": quantity, "step": name, "estimator": estimator}
-        rows.append({**labels, **step.effect(quantity), "flag": step.flag})
-    return pd.DataFrame(rows)
+        yield {**labels, **step.effect(quantity), "flag": step.flag}
 
 
 def _largest(steps: Sequence[Step], quantity: str) -> list[tuple[str, float, float]]:
     """The three changes that move a quantity most, beyond noise and 2%, with its values before and after."""
-    effects = [(step.change, step.effect(quantity)) for step in steps]
-    sizes = [(abs(math.log(own["ratio"])), change, own) for change, own in effects if own["ratio"] > 0]
-    sizes.sort(key=lambda row: row[0], reverse=True)
-    return [
-        (change, own["before"], own["after"]) for size, change, own in sizes if size > 0.02 and own["beyond_noise"]
-    ][:3]
+    sizes = {}
+    for step in steps:
+        own = step.effect(quantity)
+        if own["ratio"] > 0 and own["beyond_noise"]:
+            sizes[step.change, own["before"], own["after"]] = abs(math.log(own["ratio"]))
+    return [effect for effect in sorted(sizes, key=sizes.__getitem__, reverse=True)[:3] if sizes[effect] > 0.02]
 
 
-def explain(subject: str, steps: Sequence[Step]) -> list[Statement]:
-    """For each main quantity, the steps among Sphyrna's own estimators that move it most."""
-    lines, own = [], [step for step in steps if not (step.leg or step.flag)]
+def explain(steps: Sequence[Step]) -> Iterator[Finding]:
+    """The steps among Sphyrna's own estimators that move each main quantity most, then those of each leg for status."""
+    own = [step for step in steps if not (step.leg or step.flag)]
     for quantity in ("r", "K", "MSY", "B_Bmsy", "F_Fmsy"):
         if not all(math.isnan(step.effect(quantity)["ratio"]) for step in own):
-            lines.append(Finding("differences.moved", quantity=quantity, effects=_largest(own, quantity)))
-    return [Statement("explanation", line, subject) for line in lines]
-
-
-def explain_legs(subject: str, steps: Sequence[Step]) -> list[Statement]:
-    """For each leg, the steps that move status most."""
-    lines = []
+            yield Finding("differences.moved", quantity=quantity, effects=_largest(own, quantity))
     for leg in dict.fromkeys(step.leg for step in steps if step.leg):
         own = [step for step in steps if step.leg == leg]
         for quantity in ("B_Bmsy", "F_Fmsy"):
             ends = {fit.estimator: estimate_of(fit, quantity).estimate for fit in (own[0].before, own[-1].after)}
             values = {"quantity": quantity, "ends": ends, "effects": _largest(own, quantity)}
-            lines.append(Finding("differences.leg", is_marked=bool(own[0].before.flag or own[-1].after.flag), **values))
-    return [Statement("explanation", line, subject) for line in lines]
+            yield Finding("differences.leg", is_marked=bool(own[0].before.flag or own[-1].after.flag), **values)

@@ -9,8 +9,7 @@ import pandas as pd
 from pydantic import Field
 
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.project.advice import Advised, from_draws, from_random_walk, interim_of
-from sphyrna.comparisons.project.futures import Futures
+from sphyrna.comparisons.project.futures import Advised, Futures, from_draws, from_random_walk, interim_of
 from sphyrna.engines.controls import Controls
 from sphyrna.errors import FitError, InputError
 from sphyrna.inputs.stocks.stock import Stock, year_spans
@@ -25,8 +24,8 @@ from sphyrna.results.tables import Tables, as_held
 from sphyrna.tools.registry import tool_models
 
 COLLAPSE = 0.2
-SERIES = "catches: "
-"""How the policy of a named series of catches begins."""
+# How the policy of a named series of catches begins.
+_SERIES = "catches: "
 _Level = Annotated[float, Field(ge=0)]
 _BANDS = ["lower", "q25", "median", "q75", "upper"]
 _KEPT_TABLES = ("summary", "status", "checks", "priors", "data", "columns", "trajectory")
@@ -56,9 +55,7 @@ class Policies(Section):
         """The catch that `catch_multiple` multiplies."""
         year = stock.last_year if self.reference_year is None else self.reference_year
         if year not in stock.years:
-            raise InputError(
-                f"reference_year is {year}. Give a catch year of '{stock.name}': {year_spans(stock.years)}."
-            )
+            raise InputError(f"reference_year is {year}. Give a year of '{stock.name}': {year_spans(stock.years)}.")
         return stock.catch[year - stock.first_year]
 
     def check(self, plan: Plan) -> None:
@@ -81,7 +78,7 @@ def _futures_by_policy(
         rate = {"F": level, "Fmsy_multiple": level * futures.draws["Fmsy"]}.get(policy, 0.0)
         yield policy, level, futures.under([catch], rate)
     for name, catches in advice.catches.items() if advice else ():
-        yield f"{SERIES}{name}", catches[0], futures.under(catches)
+        yield f"{_SERIES}{name}", catches[0], futures.under(catches)
 
 
 def _yearly(futures: Futures, future: History, flag: str, controls: Controls) -> pd.DataFrame:
@@ -133,16 +130,14 @@ def _advice_statements(table: pd.DataFrame, plan: Plan, advice: AdviceSettings) 
     sound = table[(table["flag"] == "") & table["catch"].notna()]
     for stock, _ in plan.cases:
         catches = sound[sound["stock"] == stock.name].set_index("estimator")["catch"].to_dict()
-        interim = interim_of(advice, stock)
-        finding = Finding(
-            "project.advice", stock=stock.name, last_year=stock.last_year, interim=interim, catches=catches
-        )
-        yield Statement("verdict", finding, stock.name)
+        about = {"stock": stock.name, "last_year": stock.last_year, "interim": interim_of(advice, stock)}
+        yield Statement("verdict", Finding("project.advice", catches=catches, **about), stock.name)
 
 
 def _outcomes(decisions: pd.DataFrame, plan: Plan) -> Iterator[Statement]:
     """Where each policy leaves each stock at the last horizon, by the sound fits."""
     last = decisions[(decisions["horizon"] == decisions["horizon"].max()) & (decisions["flag"] == "")]
+    states = {"p_collapse": f"below {COLLAPSE}K"} | {own.name: own.state for own in CHANCES.values()}
     by_stock = dict(iter(last.groupby("stock")))
     for stock in (stock.name for stock, _ in plan.cases):
         if stock not in by_stock:
@@ -152,13 +147,11 @@ def _outcomes(decisions: pd.DataFrame, plan: Plan) -> Iterator[Statement]:
             finding = Finding(
                 "project.outcome",
                 stock=stock,
-                policy=str(policy).removeprefix(SERIES),
-                level=None if str(policy).startswith(SERIES) else level,
+                policy=str(policy).removeprefix(_SERIES),
+                level=None if str(policy).startswith(_SERIES) else level,
                 year=rows["year"].iloc[0],
                 above_Bmsy=rows["p_above_Bmsy"],
-                collapse=COLLAPSE,
-                collapsed=rows["p_collapse"],
-                further={own.state: rows[own.name] for own in CHANCES.values() if own.name in rows.dropna(axis=1)},
+                further={state: rows[name] for name, state in states.items() if name in rows.dropna(axis=1)},
             )
             yield Statement("verdict", finding, stock)
 
@@ -187,7 +180,12 @@ def project(fitted: Analysis, plan: Plan, policies: Policies) -> Analysis:
     for reason, names in skipped.items():
         statements.append(Statement("warning", Finding("project.skipped", reason=reason, fits=names)))
     statements += [line for line in fitted.statements if line.topic in ("warning", "data", "method")]
-    statements += _methods(plan, policies)
+    approximate = [own.name for own in plan.estimators if own.paradigm == "likelihood"]
+    method = Finding("project.method", approximate=approximate, continuous=plan.in_continuous_time)
+    statements.append(Statement("method", method))
+    for stock, _ in plan.cases if policies.has_reference else ():
+        year, catch = policies.reference_year or stock.last_year, policies.reference_catch(stock)
+        statements.append(Statement("verdict", Finding("project.reference_catch", year=year, catch=catch), stock.name))
     held = as_held(fitted.tables)
     whole = Tables({**tables, **{name: held[name] for name in _KEPT_TABLES if name in held}})
     settings = {**fitted.settings, "command": {**policies.model_dump(), "seed": plan.controls.seed}}
@@ -199,18 +197,5 @@ def _tables(parts: Sequence[pd.DataFrame], policies: Policies) -> dict[str, pd.D
     results = ["horizon", "year", "mean_depletion", "p_collapse", "p_above_Bmsy", "p_green", "flag"]
     yearly = pd.concat(parts, ignore_index=True) if parts else pd.DataFrame(columns=[*keys, *results, *_BANDS])
     decisions = yearly[yearly["horizon"].isin(policies.years)].drop(columns=_BANDS).reset_index(drop=True)
-    matrix = yearly.pivot_table("p_green", [*keys, "flag"], "year", sort=False).rename(columns=str)
-    return {
-        "decisions": decisions,
-        "projections": yearly,
-        "kobe_matrix": matrix.reset_index().rename_axis(columns=None),
-    }
-
-
-def _methods(plan: Plan, policies: Policies) -> Iterator[Statement]:
-    approximate = [own.name for own in plan.estimators if own.paradigm == "likelihood"]
-    yield Statement("method", Finding("project.method", approximate=approximate, continuous=plan.in_continuous_time))
-    if policies.has_reference:
-        for stock, _ in plan.cases:
-            year, catch = policies.reference_year or stock.last_year, policies.reference_catch(stock)
-            yield Statement("verdict", Finding("project.reference_catch", year=year, catch=catch), stock.name)
+    matrix = yearly.pivot_table("p_green", [*keys, "flag"], "year", sort=False).rename(columns=str).reset_index()
+    return {"decisions": decisions, "projections": yearly, "kobe_matrix": matrix.rename_axis(columns=None)}

@@ -1,7 +1,5 @@
 """Refit under other priors, options, indices and catches, and mark what reverses the status."""
 
-from __future__ import annotations
-
 import json
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -29,7 +27,7 @@ from sphyrna.runs.jobs import Runner
 from sphyrna.runs.storage import plain
 
 BASE = "base"
-DENSITIES = ("r", "K", "B_last")
+_DENSITIES = ("r", "K", "B_last")
 _MAX_STOCKS_OVERLAID = 30
 
 
@@ -37,41 +35,39 @@ _MAX_STOCKS_OVERLAID = 30
 class _Variant:
     """A scenario ready to fit, and why any of its stocks cannot be."""
 
+    changes: Mapping[str, Any]
     stocks: tuple[Stock, ...]
     plan: Plan | None
     failures: Mapping[str, str]
 
-    @classmethod
-    def of(cls, study: Study, changes: Mapping[str, Any]) -> _Variant:
-        changed, failures = study.changed(changes), {}
-        for stock in changed.stocks:
-            own = changed.settings.stocks.get(stock.name)
-            first_year = {**changed.settings.model, **(own.model if own else {})}.get("first_year")
-            try:
-                stock.usable(first_year if isinstance(first_year, int) else None)
-            except UnusableStockError as error:
-                failures[stock.name] = str(error)
-        usable = [stock for stock in changed.stocks if stock.name not in failures]
-        return cls(changed.stocks, Plan.of(changed.settings, usable) if usable else None, failures)
 
-
-def _own_scenarios(study: Study) -> Scenarios:
-    return {name: scenario.model_dump(exclude_unset=True) for name, scenario in study.settings.scenarios.items()}
+def _variant(study: Study, changes: Mapping[str, Any]) -> _Variant:
+    changed, failures = study.changed(changes), {}
+    for stock in changed.stocks:
+        own = changed.settings.stocks.get(stock.name)
+        first_year = {**changed.settings.model, **(own.model if own else {})}.get("first_year")
+        try:
+            stock.usable(first_year if isinstance(first_year, int) else None)
+        except UnusableStockError as error:
+            failures[stock.name] = str(error)
+    usable = [stock for stock in changed.stocks if stock.name not in failures]
+    return _Variant(changes, changed.stocks, Plan.of(changed.settings, usable) if usable else None, failures)
 
 
 def _variants(study: Study, automatic: Scenarios) -> dict[str, _Variant]:
     """The study's own scenarios, and then the built-in ones."""
     variants = {}
-    if taken := [name for name in study.settings.scenarios if name in (BASE, *automatic)]:
+    own = {name: scenario.model_dump(exclude_unset=True) for name, scenario in study.settings.scenarios.items()}
+    if taken := [name for name in own if name in (BASE, *automatic)]:
         raise InputError(f"[scenarios.{taken[0]}]: that name is taken by a built-in scenario. Rename it.")
-    for name, changes in (_own_scenarios(study) | automatic).items():
+    for name, changes in (own | automatic).items():
         try:
-            variants[name] = _Variant.of(study, changes)
+            variants[name] = _variant(study, changes)
         except InputError as error:
             if name not in automatic:
                 raise InputError(f"Scenario '{name}': {error}") from None
             # The user did not write this scenario, and has nothing to correct.
-            variants[name] = _Variant(study.stocks, None, {stock.name: str(error) for stock in study.stocks})
+            variants[name] = _Variant(changes, study.stocks, None, {stock.name: str(error) for stock in study.stocks})
     return variants
 
 
@@ -83,7 +79,7 @@ def check_scenarios(study: Study) -> None:
 def _outlines(fits: Sequence[Fit], stocks: Sequence[Stock]) -> list[Fit]:
     """The fits without their draws. Curves to overlay are kept for as many stocks as a report shows."""
     shown = {stock.name for stock in stocks[:_MAX_STOCKS_OVERLAID]}
-    return [outline(fit, DENSITIES) if fit.subject in shown else replace(fit, draws={}, tables={}) for fit in fits]
+    return [outline(fit, _DENSITIES) if fit.subject in shown else replace(fit, draws={}, tables={}) for fit in fits]
 
 
 def _fit_plans(
@@ -177,37 +173,32 @@ def sensitivity(study: Study, runner: Runner) -> Analysis:
     chosen = tuple(estimator.function or estimator.name for estimator in base.estimators)
     study = replace(study, settings=settings.model_copy(update={"estimators": chosen}))
     automatic, empty = built_in(study, base, settings.scenario_sets or (() if settings.scenarios else ("all",)))
-    variants = {BASE: _Variant(study.stocks, base, {})} | _variants(study, automatic)
+    variants = {BASE: _Variant({}, study.stocks, base, {})} | _variants(study, automatic)
     plans = {name: variant.plan for name, variant in variants.items() if variant.plan}
     plans = dict(zip(plans, settled(list(plans.values()), runner), strict=True))
     fitted, structures = _fit_plans(plans, study.stocks, runner)
     fits, failures = {}, list[str]()
     for name, variant in variants.items():
-        unfitted = [
-            Fit(estimator, stock, flag="failed", failure=reason)
-            for stock, reason in variant.failures.items()
-            for estimator in base.names
-        ]
-        fits[name] = fitted.get(name, []) + unfitted
+        fits[name] = list(fitted.get(name, []))
+        for stock, reason in variant.failures.items():
+            fits[name] += [Fit(estimator, stock, flag="failed", failure=reason) for estimator in base.names]
         if name != BASE:
             # A built-in scenario that leaves a stock without data is a row, and no fault of a fit or of the study.
             failures += tidy.failure_lines(fitted.get(name, []) if name in automatic else fits[name], f" in '{name}'")
-    changes = _own_scenarios(study) | automatic
-    written = [(name, json.dumps(own, ensure_ascii=False, default=plain)) for name, own in changes.items()]
+    written = {name: json.dumps(own.changes, ensure_ascii=False, default=plain) for name, own in variants.items()}
     summaries = {name: tidy.summary_table(own, variants[name].stocks) for name, own in fits.items()}
     tables = {
         "sensitivity": _with_reversals(by_scenario(summaries)),
-        "scenarios": pd.DataFrame(written, columns=["scenario", "changes"]),
+        "scenarios": pd.DataFrame(list(written.items())[1:], columns=["scenario", "changes"]),
         "checks": by_scenario({n: tidy.check_table([(fit, fit.checks) for fit in own]) for n, own in fits.items()}),
         "criteria": by_scenario({name: tidy.criteria_table(own) for name, own in fits.items()}),
         **({"structures": by_scenario(structures)} if structures else {}),
         **{name: table for name, table in tidy.stacked_tables(fits[BASE]).items() if name == "priors"},
         **overlay_tables(fits | {BASE: _outlines(fits[BASE], study.stocks)}),
     }
-    statements = [line for lines in caveats(plans[BASE], fits[BASE], runner).values() for line in lines]
-    statements += switch_statements(plans[BASE])
-    for stock, rows in tables["sensitivity"].groupby("stock", sort=False):
-        statements += _statements(str(stock), rows)
+    statements = [*caveats(plans[BASE], fits[BASE], runner), *switch_statements(plans[BASE])]
+    for subject, rows in tables["sensitivity"].groupby("stock", sort=False):
+        statements += _statements(str(subject), rows)
     statements += _other_starts(plans)
     if empty:
         statements.append(Statement("data", Finding("sensitivity.empty_sets", sets=empty)))

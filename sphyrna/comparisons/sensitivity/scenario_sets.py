@@ -1,10 +1,10 @@
 """The built-in sets of scenarios. Each gives changes to a study, as a ``[scenarios.NAME]`` table would."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sphyrna.comparisons.plan import Plan
-from sphyrna.comparisons.study import Study
+from sphyrna.comparisons.study import Study, index_names
 from sphyrna.errors import InputError
 from sphyrna.inputs.studies.settings import unknown
 from sphyrna.model.curves import CURVES
@@ -18,17 +18,14 @@ SHAPES = (0.25, 0.6)
 WIDENING = 2
 
 
-def _index_names(plan: Plan) -> list[str]:
-    names = list(dict.fromkeys(index.name for stock, _ in plan.cases for index in stock.indices))
-    return names if len(names) > 1 else []
-
-
 def _drop_each_index(study: Study, plan: Plan) -> Scenarios:
-    return {f"without {name}": {"drop_indices": [*study.settings.drop_indices, name]} for name in _index_names(plan)}
+    names, dropped = index_names(stock for stock, _ in plan.cases), study.settings.drop_indices
+    return {f"without {name}": {"drop_indices": [*dropped, name]} for name in names if len(names) > 1}
 
 
 def _each_index_alone(study: Study, plan: Plan) -> Scenarios:
-    return {f"only {name}": {"indices": [name]} for name in _index_names(plan)}
+    names = index_names(stock for stock, _ in plan.cases)
+    return {f"only {name}": {"indices": [name]} for name in names if len(names) > 1}
 
 
 def _each_weighting(study: Study, plan: Plan) -> Scenarios:
@@ -85,7 +82,7 @@ def _wider_priors(study: Study, plan: Plan) -> Scenarios:
     return scenarios
 
 
-SETS: dict[str, Callable[[Study, Plan], Scenarios]] = {
+SETS = {
     "drop-index": _drop_each_index,
     "single-index": _each_index_alone,
     "weighting": _each_weighting,

@@ -15,13 +15,8 @@ import pandas as pd
 from sphyrna.comparisons.assumptions import settled, switch_statements
 from sphyrna.comparisons.compare.analysis import study_analysis
 from sphyrna.comparisons.plan import Plan, model_of
+from sphyrna.comparisons.simulate import performance
 from sphyrna.comparisons.simulate.operating_model import OperatingModel
-from sphyrna.comparisons.simulate.performance import (
-    gain_statements,
-    gain_table,
-    performance_statements,
-    performance_table,
-)
 from sphyrna.comparisons.study import Study
 from sphyrna.comparisons.tables import by_subject, status_year
 from sphyrna.engines.controls import Controls
@@ -57,18 +52,6 @@ _OUTCOMES = ("sound", "collapsed", "failed", "not converged", "not determined", 
 _TRUTH = "truth"
 
 
-def _joint_estimators(plan: Plan) -> list[Estimator]:
-    """Those under which a plan's joint fits are reported."""
-    return [estimator for estimator in plan.structures.values() if estimator.is_multilevel]
-
-
-def _like_the_truth(stock: Stock, model: Model) -> Model:
-    """The model, with other tools' models and any random walk in F reading status when the truth does."""
-    time = model.settings.status_time or stock.last_year
-    tools = {name: own.with_options(status_time=time) for name, own in model.tools.items()}
-    return replace(model.with_options(status_time=time) if model.is_random_walk else model, tools=tools)
-
-
 def _scored(fit: Fit, stock: Stock, model: Model) -> tuple[Estimate, ...]:
     """The estimates to set beside the truth, whose F is that of a whole year.
 
@@ -87,8 +70,14 @@ def _plan(
 ) -> Plan:
     """The default priors and the initial depletion follow the replicate's own data, as they would for a user."""
     largest = max(max(stock.catch) for stock in stocks)
-    cases = tuple((stock, _like_the_truth(stock, model_of(stock, settings, largest))) for stock in stocks)
-    plan = Plan(cases, tuple(estimators), controls)
+    cases = []
+    for stock in stocks:
+        model = model_of(stock, settings, largest)
+        # Other tools' models, and any random walk in F, read status when the truth does.
+        time = model.settings.status_time or stock.last_year
+        model = replace(model, tools={name: own.with_options(status_time=time) for name, own in model.tools.items()})
+        cases.append((stock, model.with_options(status_time=time) if model.is_random_walk else model))
+    plan = Plan(tuple(cases), tuple(estimators), controls)
     is_open = any("initial_depletion" in model.unstated for _, model in cases)
     return settled([plan], Runner(1))[0] if is_open else plan
 
@@ -114,7 +103,7 @@ def replicate(
     plan = functools.cache(lambda: _plan(stocks, settings, estimators, controls))
 
     def fitted(estimator: Estimator) -> list[Fit]:
-        if estimator in joint and estimator not in _joint_estimators(plan()):
+        if estimator in joint and estimator not in plan().joint_estimators:
             raise FitError("So many stocks collapsed that the rest had nothing to share.")
         return [fit for job in plan().jobs() if job.arguments[0] == estimator for fit in job.run()]
 
@@ -153,14 +142,6 @@ def _design_table(truths: Truths, with_q: bool) -> pd.DataFrame:
     )
 
 
-def _designs(settings: StudySettings, names: Sequence[str]) -> dict[str, Design]:
-    known = DESIGNS | settings.simulation
-    for name in names:
-        if name not in (*known, "all"):
-            raise InputError(f"designs: {unknown('design', name, [*known, 'all'])}")
-    return known if "all" in names else {name: known[name] for name in names or settings.simulation or ["as-fitted"]}
-
-
 def _table_name(*keys: str) -> str:
     """The heading of a design's table, as it is typed in a study file."""
     typed = (key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else json.dumps(key, ensure_ascii=False) for key in keys)
@@ -197,18 +178,15 @@ def _fit_replicates(
     plan: Plan, settings: StudySettings, truths: Truths, replicates: int, runner: Runner
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The tables of replicates and of failures. One job has one replicate of a stock, or of all that fit jointly."""
-    stocks, joint = [stock.name for stock, _ in plan.cases], _joint_estimators(plan)
+    stocks, joint = [stock.name for stock, _ in plan.cases], plan.joint_estimators
     groups = [stocks] if plan.is_joint else [[stock] for stock in stocks]
     scenarios = dict.fromkeys(scenario for scenario, _ in truths)
     batches = list(itertools.product(scenarios, groups, range(1, replicates + 1)))
-    jobs = [
-        Job(
-            replicate,
-            ([truths[scenario, stock] for stock in group], settings, plan.estimators, joint),
-            replace(plan.controls, seed=int(plan.controls.rng(f"{scenario} {number}").integers(2**63))),
-        )
-        for scenario, group, number in batches
-    ]
+    jobs = []
+    for scenario, group, number in batches:
+        controls = replace(plan.controls, seed=int(plan.controls.rng(f"{scenario} {number}").integers(2**63)))
+        arguments = [truths[scenario, stock] for stock in group], settings, plan.estimators, joint
+        jobs.append(Job(replicate, arguments, controls))
     estimators = list(dict.fromkeys(own.name for own in (*plan.estimators, *joint)))
     numbers = {key: np.empty((replicates, len(estimators), len(MAIN), 6)) for key in truths}
     reasons = Counter[tuple[str, ...]]()
@@ -230,7 +208,11 @@ def _fit_replicates(
 
 def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runner) -> Analysis:
     """Measure each estimator's performance under the named designs, else the study's own, else ``as-fitted``."""
-    plan, chosen = Plan.of(study.settings, study.stocks).with_unpooled(), _designs(study.settings, designs)
+    plan, known = Plan.of(study.settings, study.stocks).with_unpooled(), DESIGNS | study.settings.simulation
+    if strangers := [name for name in designs if name not in (*known, "all")]:
+        raise InputError(f"designs: {unknown('design', strangers[0], [*known, 'all'])}")
+    names = known if "all" in designs else designs or study.settings.simulation or ["as-fitted"]
+    chosen = {name: known[name] for name in names}
     _check_simulable(plan)
     # With the level stated, aspic's intervals have it too, and coverages compare.
     level, stated = plan.controls.settings.level, plan.controls.settings.model_dump(exclude_unset=True)
@@ -239,21 +221,16 @@ def simulate(study: Study, replicates: int, designs: Sequence[str], runner: Runn
     brief = replace(plan, controls=replace(plan.controls, brief=True))
     truths = _truths(brief, chosen)
     table, failures = _fit_replicates(brief, study.settings, truths, replicates, runner)
-    tables = {
-        "performance": performance_table(table),
-        "replicates": table,
-        "designs": _design_table(truths, plan.is_joint),
-        "failures": failures,
-    }
+    measured, designed = performance.performance_table(table), _design_table(truths, plan.is_joint)
+    tables = {"performance": measured, "replicates": table, "designs": designed, "failures": failures}
     statements = list[Statement]()
-    if joint := _joint_estimators(plan):
-        tables["gain"] = gain_table(table, [own.name for own in joint])
-        statements += gain_statements(tables["gain"], tables["designs"], level)
-    statements += [*performance_statements(tables["performance"], level), *switch_statements(plan)]
+    if joint := plan.joint_estimators:
+        tables["gain"] = performance.gain_table(table, [own.name for own in joint])
+        statements += performance.gain_statements(tables["gain"], designed, level)
+    statements += [*performance.performance_statements(measured, level), *switch_statements(plan)]
     if plan.in_continuous_time and not all(model.dynamics().is_instantaneous for _, model in plan.cases):
         statements.append(Statement("warning", Finding("simulate.other_kind_of_time", fits=plan.in_continuous_time)))
-    code = "simulate.always_failed_for_stock" if len(plan.cases) > 1 else "simulate.always_failed"
-    useless = tables["performance"].query("quantity == 'r' and failure_rate == 1")
-    lines = [Finding(code, fit=row.estimator, scenario=row.scenario, stock=row.stock) for row in useless.itertuples()]
+    useless = measured.query("quantity == 'r' and failure_rate == 1")[["estimator", "scenario", "stock"]]
+    lines = [Finding("simulate.always_failed", **row) for row in useless.to_dict("records")]
     options = {"replicates": replicates, "designs": list(chosen)}
     return study_analysis("simulate", study, plan, tables, statements, (), lines, options)

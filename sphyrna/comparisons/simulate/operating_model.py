@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from sphyrna.errors import InputError
-from sphyrna.inputs.stocks.stock import Index, Stock
+from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import StockDesign
 from sphyrna.model.building import production_curve
 from sphyrna.model.curves import CURVES
@@ -28,24 +28,16 @@ _HISTORIES = {
 
 @dataclass(frozen=True)
 class OperatingModel:
-    """The truth from which replicates are drawn.
+    """The truth from which replicates are drawn."""
 
-    Attributes
-    ----------
-    stock
-        Supplies the years, the survey years and, unless `harvest_rates` is given, the catches.
-    model
-        The study's, with the true curve. Its options hold for the truth as they do for the fits.
-    values
-        Of the model's `parameters`, and of each index's q.
-    sds
-        The standard deviation of each observation, in the order of `Observations`.
-    """
-
+    # Supplies the years, the survey years and, unless there are harvest rates, the catches.
     stock: Stock
+    # The study's, with the true curve. Its options hold for the truth as they do for the fits.
     model: Model
     design: StockDesign
+    # Of the model's parameters, and of each index's q.
     values: Mapping[str, float]
+    # Of each observation, in the order of `Observations`.
     sds: tuple[float, ...]
     harvest_rates: tuple[float, ...] = ()
 
@@ -113,12 +105,6 @@ class OperatingModel:
         q = {name: self.model.fixed(name) or level for name, level in zip(observations.q_names, levels, strict=True)}
         return replace(self, values={**self.values, **q})
 
-    def _standard_errors(self, index: Index) -> tuple[float, ...]:
-        if not (sd := self.design.observation_sd):
-            return index.se
-        # Inverse-variance weighting needs some, and uses only their relative sizes.
-        return (sd,) * len(index.years) if self.model.settings.weighting == "inverse_variance" else ()
-
     def draw(self, rng: np.random.Generator) -> tuple[Stock, dict[str, float]] | None:
         """One simulated stock and its true quantities, or None if it collapsed under the catches."""
         history = self._history(rng)
@@ -128,15 +114,13 @@ class OperatingModel:
         drift = math.log1p(self.design.catchability_drift) * observations.year
         expected = observations.log_value - history.index_errors()[0] + drift
         values = np.exp(expected + self.model.errors.draw(np.square(self.sds), rng))
-        indices = tuple(
-            replace(
-                index,
-                values=tuple(values[start:end].tolist()),
-                se=self._standard_errors(index),
-                sdfac=() if self.design.observation_sd else index.sdfac,
-            )
-            for index, (start, end) in zip(self.stock.indices, observations.spans, strict=True)
-        )
+        indices = []
+        for index, (start, end) in zip(self.stock.indices, observations.spans, strict=True):
+            if sd := self.design.observation_sd:
+                # Inverse-variance weighting needs standard errors, and uses only their relative sizes.
+                se = (sd,) * len(index.years) if self.model.settings.weighting == "inverse_variance" else ()
+                index = replace(index, se=se, sdfac=())
+            indices.append(replace(index, values=tuple(values[start:end].tolist())))
         recorded = tuple(catch[-len(self.stock.catch) :].tolist())
-        stock = replace(self.stock, catch=recorded, indices=indices, notices=(), simulated=True)
+        stock = replace(self.stock, catch=recorded, indices=tuple(indices), notices=(), simulated=True)
         return stock, {name: float(column[0]) for name, column in history.quantities().items()}

@@ -15,9 +15,6 @@ from sphyrna.results.finding import Finding, joined
 FEWEST_PAIRS = 10
 """With fewer, the spread of a few squared errors says little about that of their mean."""
 _KEYS = ["scenario", "stock", "estimator", "quantity"]
-_SIDE_BY_SIDE = ("rmse", "bias", "coverage", "width", "wrong_status")
-_SIDES = dict(STATUS.values())
-_JUDGED = ("r", "K", "MSY", "B_Bmsy", "F_Fmsy")
 
 
 def _mean(values: np.ndarray) -> tuple[float, float]:
@@ -62,7 +59,7 @@ def measures(quantity: str, rows: pd.DataFrame) -> dict[str, float]:
     with np.errstate(all="ignore"):
         widths = np.where(upper == lower, 0, (upper - lower) / truth)
     mean_square, mean_square_error = _mean(errors**2)
-    rmse, side = math.sqrt(mean_square), _SIDES.get(quantity, 0)
+    rmse, side = math.sqrt(mean_square), dict(STATUS.values()).get(quantity, 0)
     wrong = (side * (estimate - 1) > 0) != (side * (truth - 1) > 0)
     pairs = {
         "bias": _mean(errors),
@@ -115,13 +112,12 @@ def rmse_ratio(joint: np.ndarray, alone: np.ndarray) -> tuple[float, float, floa
 def _gain(quantity: str, joint: pd.DataFrame, alone: pd.DataFrame) -> dict[str, float]:
     both = joint["estimate"].notna().to_numpy() & alone["estimate"].notna().to_numpy()
     sides = {"joint": joint[both], "alone": alone[both]}
-    ratio = rmse_ratio(*map(relative_errors, sides.values()))
+    ratio, lower, upper = rmse_ratio(*map(relative_errors, sides.values()))
+    row = {"pairs": int(both.sum()), "rmse_ratio": ratio, "rmse_ratio_lower": lower, "rmse_ratio_upper": upper}
     found = {side: measures(quantity, rows) for side, rows in sides.items()}
-    return {
-        "pairs": int(both.sum()),
-        **dict(zip(("rmse_ratio", "rmse_ratio_lower", "rmse_ratio_upper"), ratio, strict=True)),
-        **{f"{name}_{side}": found[side][name] for name in _SIDE_BY_SIDE for side in ("alone", "joint")},
-    }
+    for name in ("rmse", "bias", "coverage", "width", "wrong_status"):
+        row |= {f"{name}_{side}": found[side][name] for side in ("alone", "joint")}
+    return row
 
 
 def gain_table(replicates: pd.DataFrame, joint: Sequence[str]) -> pd.DataFrame:
@@ -164,10 +160,8 @@ def performance_statements(performance: pd.DataFrame, level: float) -> Iterator[
         yield Statement("verdict", joined(lost, _ranking(scenario, rows, level)), stock)
         for fit, failed, flagged in rows[["estimator", "failed", "flagged"]].itertuples(index=False):
             if failed or flagged:
-                finding = Finding(
-                    "simulate.troubles", scenario=scenario, fit=fit, failed=failed, flagged=flagged, total=total
-                )
-                yield Statement("warning", finding, stock)
+                counts = {"failed": failed, "flagged": flagged, "total": total}
+                yield Statement("warning", Finding("simulate.troubles", scenario=scenario, fit=fit, **counts), stock)
     yield Statement("method", Finding("simulate.method"))
 
 
@@ -196,12 +190,10 @@ def gain_statements(gain: pd.DataFrame, designs: pd.DataFrame, level: float) -> 
     tallies = []
     for (scenario, fit), rows in gain.query("quantity == 'B_Bmsy'").groupby(["scenario", "estimator"], sort=False):
         if total := rows["rmse_ratio_upper"].count():
-            better, worse = (rows["rmse_ratio_upper"] < 1).sum(), (rows["rmse_ratio_lower"] > 1).sum()
-            tallies.append(
-                Finding("simulate.tally", scenario=scenario, fit=fit, better=better, worse=worse, total=total)
-            )
+            counts = {"better": (rows["rmse_ratio_upper"] < 1).sum(), "worse": (rows["rmse_ratio_lower"] > 1).sum()}
+            tallies.append(Finding("simulate.tally", scenario=scenario, fit=fit, counts=counts, total=total))
     yield Statement("verdict", joined(*tallies) or Finding("simulate.no_tally", fewest=FEWEST_PAIRS))
-    judged = gain[gain["quantity"].isin(_JUDGED)]
+    judged = gain[gain["quantity"].isin(("r", "K", "MSY", "B_Bmsy", "F_Fmsy"))]
     for (scenario, stock, fit), rows in judged.groupby(["scenario", "stock", "estimator"], sort=False):
         yield Statement("verdict", _gain_verdict(scenario, fit, rows, level), stock)
     yield Statement("warning", Finding("simulate.likeness", r=designs["r"]))

@@ -16,8 +16,6 @@ from sphyrna.results.fit import Fit
 MONTE_CARLO_ERRORS = 3
 LEADING = "status"
 """The name under which the leading assessment is compared."""
-_UNUSABLE = ("failed", "not converged")
-_TABLES = ("summary", "sensitivity", "parameters", "hyperparameters")
 Row = Mapping[str, Any]
 
 
@@ -32,7 +30,7 @@ def _own_rows(analysis: Analysis) -> Iterator[Row]:
         found = analysis.tables[name].to_dict("records") if name in analysis.tables else []
         return [row | {"subject": str(row.get("stock", row.get("group", "")))} for row in found]
 
-    for name in _TABLES:
+    for name in ("summary", "sensitivity", "parameters", "hyperparameters"):
         yield from (row for row in rows(name) if "quantity" in row and "estimator" in row)
     yield from (row | {"estimator": LEADING} for row in rows(LEADING))
     yield from (row | {"quantity": f"{row['quantity']}_{row['year']}"} for row in rows("trajectory"))
@@ -40,15 +38,6 @@ def _own_rows(analysis: Analysis) -> Iterator[Row]:
         about = {"subject": fit.subject, "estimator": fit.estimator, "flag": fit.flag}
         yield from (about | vars(estimate) for estimate in fit.estimates)
         yield from (about | {"quantity": name, "estimate": value} for name, value in fit.statistics.items())
-
-
-def _lookup(analysis: Analysis) -> dict[str, Any]:
-    """The rows by scenario, subject, estimator and quantity. The first scenario of a run is its base case."""
-    tree: dict[str, Any] = {}
-    for row in _own_rows(analysis):
-        scenario = tree.setdefault(row.get("scenario") or next(iter(tree), ""), {})
-        scenario.setdefault(row["subject"], {}).setdefault(row["estimator"], {}).setdefault(row["quantity"], row)
-    return tree
 
 
 def _find(tree: Mapping[str, Any], value: Published) -> Row:
@@ -69,12 +58,12 @@ def _find(tree: Mapping[str, Any], value: Published) -> Row:
     return found
 
 
-def _draws(fit: Fit, quantity: str, first_year: int) -> np.ndarray | None:
+def _draws(fit: Fit, quantity: str) -> np.ndarray | None:
     """A quantity's draws, as chains by draws."""
     name, _, year = quantity.rpartition("_")
     values = fit.draws.get(quantity)
-    if values is None and name == "B" and year.isdigit() and "biomass" in fit.draws:
-        values = fit.draws["biomass"][:, int(year) - first_year]
+    if values is None and name == "B" and year.isdigit() and "biomass" in fit.draws and "trajectory" in fit.tables:
+        values = fit.draws["biomass"][:, int(year) - int(fit.tables["trajectory"]["year"].min())]
     if values is None or values.ndim != 1 or not np.isfinite(values).all() or np.ptp(values) == 0:
         return None
     return values.reshape(fit.chains or 1, -1)
@@ -85,8 +74,7 @@ def _monte_carlo_error(row: Row, statistic: str, fit: Fit | None, level: float) 
     stated = row["mcse"] if row.get("mcse", math.nan) > 0 else 0.0
     if fit is None or (statistic == "estimate" and (stated or "log_likelihood" not in fit.draws)):
         return stated
-    years = fit.tables["trajectory"]["year"] if "trajectory" in fit.tables else [0]
-    if (draws := _draws(fit, row["quantity"], int(min(years)))) is None:
+    if (draws := _draws(fit, row["quantity"])) is None:
         return stated
     from sphyrna.engines.arviz_bridge import effective_size, quantile_error
 
@@ -107,7 +95,11 @@ def reproduction_table(analysis: Analysis, published: Sequence[Published], rel: 
     its last printed place, and three Monte Carlo errors. A number that the run lacks, or has only from a fit that
     did not converge, never agrees, and ``note`` says why.
     """
-    tree, rows = _lookup(analysis), []
+    # The rows by scenario, subject, estimator and quantity. The first scenario of a run is its base case.
+    tree, rows = dict[str, Any](), []
+    for row in _own_rows(analysis):
+        scenario = tree.setdefault(row.get("scenario") or next(iter(tree), ""), {})
+        scenario.setdefault(row["subject"], {}).setdefault(row["estimator"], {}).setdefault(row["quantity"], row)
     fits = {(fit.subject, fit.estimator): fit for fit in analysis.fits}
     level = analysis.settings.get("fit", {}).get("level", 0.95)
     for value in published:
@@ -119,7 +111,7 @@ def reproduction_table(analysis: Analysis, published: Sequence[Published], rel: 
         else:
             subject, own = row["subject"], float(row.get(value.statistic, math.nan))
             is_base = value.scenario in ("", next(iter(tree)))
-            if row.get("flag") in _UNUSABLE:
+            if row.get("flag") in ("failed", "not converged"):
                 note = f"the fit is marked '{row['flag']}'"
             elif not math.isfinite(own):
                 note = row.get("note") or f"the fit has no {value.statistic} for this quantity"

@@ -15,6 +15,11 @@ from sphyrna.inputs.stocks.stock import year_spans
 from sphyrna.reporting.wording.names import check_words, fits_named, parameter_words
 from sphyrna.reporting.wording.phrases import listed, number, probability, span
 
+_PREMISES = {
+    "r": "the stocks are about equally productive",
+    "K": "any stock could be as large as the largest",
+    "q": "a survey catches about the same share of every stock",
+}
 _FORMS: dict[str, Callable[[Any], str]] = {
     "number": number,
     "chance": probability,
@@ -23,12 +28,14 @@ _FORMS: dict[str, Callable[[Any], str]] = {
     "years": year_spans,
     "listed": listed,
     "commas": ", ".join,
+    "pairs": lambda pairs: ", ".join(f"{name} ({value})" for name, value in pairs.items()),
     "semicolons": "; ".join,
     "parameter": parameter_words,
     "parameters": lambda names: listed(map(parameter_words, names)),
     "check": check_words,
     "fit": lambda name: fits_named([name]),
     "fits": fits_named,
+    "premise": lambda shared: listed(_PREMISES[name] for name in shared),
 }
 
 
@@ -45,6 +52,5 @@ def entry(code: str) -> str | Callable[..., str]:
 
 
 def worded(code: str, values: Mapping[str, Any]) -> str:
-    """A finding's text."""
     words = entry(code)
-    return _Formatter().format(words, **values) if isinstance(words, str) else words(**values)
+    return _Formatter().format(words, **values).rstrip() if isinstance(words, str) else words(**values)

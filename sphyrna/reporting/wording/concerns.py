@@ -1,8 +1,5 @@
 """The warnings, each with what to do about it. A warning about fits is given their names, and any details."""
 
-from sphyrna.reporting.wording.names import check_words, parameter_words
-from sphyrna.reporting.wording.phrases import listed
-
 no_result = "No result came from {fits}. {details[0]}"
 no_best_estimate = (
     "There is no best estimate from {fits}. Quote only the interval ends that the data close, and bring in what else "
@@ -34,25 +31,14 @@ prior_conflict = (
     "The data conflict with the prior on {details:parameters} in {fits}. Check that prior and its units, and try a "
     "wider one."
 )
-
-
-def failed_check(fits: str, details: list[str]) -> str:
-    check, note = details
-    return f"The check of {check_words(check)} failed in {fits}. Do not quote those estimates. {note}".strip()
-
-
-def priors_decide(fits: str, details: list[str]) -> str:
-    names, them = listed(map(parameter_words, details)), "these" if len(details) > 1 else "it"
-    return f"The data say little about {names}, so the priors decide {them} in {fits}. Justify them, and try others."
-
-
-def vague_status(fits: str, details: list[str]) -> str:
-    return (
-        f"The status is very uncertain in {fits}: the interval of {' or '.join(sorted(map(parameter_words, details)))} "
-        "reaches across 1, and is open or spans more than a factor of ten. Quote the intervals, and not the estimates "
-        "alone."
-    )
-
+failed_check = "The check of {details[0]:check} failed in {fits}. Do not quote those estimates. {details[1]}"
+priors_decide = (
+    "The data say little about {details:parameters}, so the priors decide in {fits}. Justify them, and try others."
+)
+vague_status = (
+    "The status is very uncertain in {fits}: for {details:parameters}, the interval reaches across 1, and is open or "
+    "spans more than a factor of ten. Quote the intervals, and not the estimates alone."
+)
 
 # Notes on the checks of assumptions
 needs_more_than_K = (
@@ -69,21 +55,12 @@ rejected_shape = (
 )
 
 # What stocks share
-_RESTS_ON = {
-    "r": "the stocks are about equally productive",
-    "K": "any stock could be as large as the largest",
-    "q": "a survey catches about the same share of every stock",
-}
 sharing_moves_one = (
     "Sharing {shared:listed} moves the MSY of {stock} from {before:number} to {after:number}. That rests on the "
-    "assumption that {premise}. If you doubt it, give this stock its own prior on {shared:listed}, which keeps it out "
-    "of that pool."
+    "assumption that {shared:premise}. If you doubt it, give this stock its own prior on {shared:listed}, which keeps "
+    "it out of that pool."
 )
 sharing_moves_many = (
     "Sharing {shared:listed} more than doubles or halves the MSY of {count} of the {stocks} stocks. Do not quote the "
-    "fits that share {shared:listed}, or an average that includes them, unless you accept that {premise}."
+    "fits that share {shared:listed}, or an average that includes them, unless you accept that {shared:premise}."
 )
-
-
-def premise(shared: list[str]) -> str:
-    return listed(_RESTS_ON[name] for name in shared)

@@ -33,17 +33,13 @@ def simulated(stocks: list[str]) -> str:
     return f"The data for {whose} are simulated, in whole or in part."
 
 
-def _index(name: str, years: str, se: bool, sdfac: bool, timing: list[float]) -> str:
-    given = {
-        "with standard errors": se,
-        "with multipliers of its error": sdfac,
-        f"at {span(timing or [0])} of the year": any(timing),
-    }
-    return f"{name} ({'; '.join([years, *(words for words, holds in given.items() if holds)])})"
-
-
 def catches(stock: str, years: str, indices: list[list[Any]]) -> str:
-    rest = f"Indices: {listed(_index(*own) for own in indices)}." if indices else "There is no abundance index."
+    named = []
+    for name, when, se, sdfac, timing in indices:
+        given = {"with standard errors": se, "with multipliers of its error": sdfac}
+        given[f"at {span(timing or [0])} of the year"] = any(timing)
+        named.append(f"{name} ({'; '.join([when, *(words for words, holds in given.items() if holds)])})")
+    rest = f"Indices: {listed(named)}." if named else "There is no abundance index."
     return f"Catches of {stock} cover {years}. {rest}"
 
 

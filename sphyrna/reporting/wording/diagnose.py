@@ -4,12 +4,6 @@ from sphyrna.reporting.wording.names import check_words, fits_named
 from sphyrna.reporting.wording.phrases import capitalised, listed
 
 caution = "Checks can expose a wrong model but cannot prove a right one, and one test in twenty fails by chance."
-method = (
-    "Residual tests use each index's log residuals, scaled by their standard deviations and in order of time. Each "
-    "peel drops one more year of catches and indices, and keeps the model and priors of the full fit. Mohn's rho is "
-    "the mean relative difference between each peel's last year and the same year of the full fit. MASE is the mean "
-    "absolute log error of each peel's forecast of the next year's index, over that of repeating its last observation."
-)
 dispersed_chains = "R-hat of chains started from dispersed values."
 no_starting_values = "This fit has no starting values."
 no_biomass = "The estimator gave no biomass, on which the other checks rest."
@@ -21,20 +15,23 @@ needs_posterior = "Needs a posterior."
 chance_of_positive_mean = "The posterior probability that their mean is above 0."
 no_sound_peels = "No sound fits to compare."
 peels_used = "From {used} of {total} peels."
+peels_left_out = "Left out of rho and MASE: the peels ending in {flags:pairs}."
 no_forecasts = "No sound peel is followed by an observation."
 forecasts_used = "From {count} forecasts."
 not_reproduced = "This run does not reproduce {missed} of the {total} published values. The report lists them."
 
 
-def peels_left_out(flags: dict[str, str]) -> str:
-    peels = ", ".join(f"{year} ({flag})" for year, flag in flags.items())
-    return f"Left out of rho and MASE: the peels ending in {peels}."
-
-
-def runs_test(is_two_sided: bool) -> str:
-    if is_two_sided:
-        return "The runs test is two-sided: residuals fail with too few runs of one sign, or with too many."
-    return "The runs test is one-sided, as in JABBA: residuals fail only with too few runs of one sign."
+def method(runs_test: str) -> str:
+    fail = "with too few runs of one sign, or with too many"
+    if runs_test != "two-sided":
+        fail = "only with too few runs of one sign, as in JABBA"
+    return (
+        "Residual tests use each index's log residuals, scaled by their standard deviations and in order of time. The "
+        f"runs test is {runs_test}: residuals fail {fail}. Each peel drops one more year of catches and indices, and "
+        "keeps the model and priors of the full fit. Mohn's rho is the mean relative difference between each peel's "
+        "last year and the same year of the full fit. MASE is the mean absolute log error of each peel's forecast of "
+        "the next year's index, over that of repeating its last observation."
+    )
 
 
 def tally(fit: str, failed: list[str], run: int) -> str:

@@ -31,25 +31,19 @@ def adding_priors(used: str) -> str:
     return "adding the priors" if used == "none" else "adding any other priors"
 
 
-def _moved_most(effects: list[list[Any]]) -> str:
-    changes = (f"{change} ({number(before)} to {number(after)})" for change, before, after in effects)
-    return f"is moved most by {', then by '.join(changes)}."
-
-
 def moved(quantity: str, effects: list[list[Any]]) -> str:
+    changes = ", then by ".join(f"{change} ({number(before)} to {number(after)})" for change, before, after in effects)
     name = parameter_words(quantity)
-    return (
-        f"{name} {_moved_most(effects)}"
-        if effects
-        else f"No step moves {name} by more than 2% or its Monte Carlo error."
-    )
+    if not effects:
+        return f"No step moves {name} by more than 2% or its Monte Carlo error."
+    return f"{name} is moved most by {changes}."
 
 
 def leg(quantity: str, ends: dict[str, float], effects: list[list[Any]], is_marked: bool) -> str:
     source, target = (fits_named([name], briefly=True) for name in ends)
     before, after = map(number, ends.values())
-    text = f"From {source} to {target}, {parameter_words(quantity)} goes from {before} to {after}."
-    text += f" It {_moved_most(effects)}" if effects else " No one step clearly moves it."
+    text = f"From {source} to {target}, {parameter_words(quantity)} goes from {before} to {after}. "
+    text += moved("It" if effects else quantity, effects)
     return f"{text} One of the two fits is marked as unsound." if is_marked else text
 
 
@@ -91,19 +85,10 @@ def structures(
             "structure can predict the indices well and still be implausible."
         )
     if close:
-        text += (
-            f" The data cannot tell {best} from {listed(close)}: LOO differs by less than 4, or by less than twice its "
-            "standard error."
-        )
+        text += f" The data cannot tell {best} from {listed(close)}: LOO differs by under 4, or two standard errors."
     if uncertain:
         name, lower, upper = uncertain
-        text += (
-            f" The stacking weights are uncertain: that of {name} runs from {lower:.2f} to {upper:.2f} when the "
-            "observations are resampled."
-        )
+        text += f" The stacking weights are uncertain: resampling puts that of {name} at {lower:.2f} to {upper:.2f}."
     if high_pareto_k > 0:
-        text += (
-            f" LOO and the stacking weights are approximate: up to {high_pareto_k:.0f} observations have Pareto k "
-            "above 0.7."
-        )
+        text += f" LOO and stacking are approximate: up to {high_pareto_k:.0f} observations have Pareto k above 0.7."
     return text

@@ -12,12 +12,11 @@ bootstrap = (
     "{level:level} {kind} intervals come from {count:,} refits to residuals resampled with replacement "
     "({failed} failed)."
 )
-least_squares = (
-    "Least squares minimised the sum of squared log residuals with MINPACK from several starts. All observations had "
-    "equal weight, whatever their standard errors, and residuals were resampled within each index."
+_ALIKE = (
+    "All observations had equal weight, whatever their standard errors, and residuals were resampled within each index"
 )
+least_squares = f"Least squares minimised the sum of squared log residuals with MINPACK from several starts. {_ALIKE}."
 least_absolute_values = (
-    "In place of least squares, a simplex minimised the sum of absolute log residuals from several starts. All "
-    "observations had equal weight, whatever their standard errors, and residuals were resampled within each index, "
-    "and inflated for the fitted parameters."
+    "In place of least squares, a simplex minimised the sum of absolute log residuals from several starts. "
+    f"{_ALIKE}, and inflated for the fitted parameters."
 )

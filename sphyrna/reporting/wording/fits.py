@@ -1,8 +1,5 @@
 """What the fits of a production model say of themselves: their methods, their limits and their checks."""
 
-from sphyrna.reporting.wording.names import parameter_words
-from sphyrna.reporting.wording.phrases import capitalised
-
 # Methods
 likelihood = "Maximum likelihood allowed for observation error only, and searched from several starts."
 laplace = (
@@ -40,10 +37,7 @@ last_catch = "In {share:.1%} of draws the stock cannot supply the last catch, an
 priors_cannot_supply = (
     "Almost no stock that the priors allow can supply the catches, so the priors conflict with the data."
 )
-
-
-def variance_held(name: str, count: int, sd: float) -> str:
-    return capitalised(f"{parameter_words(name)} rests on {count} values, so its standard deviation is held at {sd}.")
+variance_held = "As {name:parameter} rests on {count} values, its standard deviation is held at {sd}."
 
 
 def stochastic_points_held(share: float | None, factor: float) -> str:

@@ -4,12 +4,7 @@ fixed = "fixed"
 not_given = "no estimate: this method cannot give it from these data"
 end_at_bound = "{side} end at a bound ({value:.3g}): {reason}"
 end_not_closed = "{side} end {status}: {reason}"
-
-
-def no_estimate(limits: list[str]) -> str:
-    return f"no estimate: {' and '.join(limits)}"
-
-
+no_estimate = "no estimate: {limits:listed}"
 end_open_in_refits = "{side} end open: {reason} in {share:.0%} of refits"
 no_mean = "no mean: {reason} in {count} of the refits"
 

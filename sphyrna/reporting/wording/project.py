@@ -19,23 +19,15 @@ def reference_catch(year: int, catch: float) -> str:
 
 
 def outcome(
-    stock: str,
-    policy: str,
-    level: float | None,
-    year: int,
-    above_Bmsy: list[float],
-    collapse: float,
-    collapsed: list[float],
-    further: dict[str, list[float]],
+    stock: str, policy: str, level: float | None, year: int, above_Bmsy: list[float], further: dict[str, list[float]]
 ) -> str:
     """A policy without a level is a named series of catches."""
     what = f"the catches '{policy}'" if level is None else _POLICIES[policy].format(level)
-    above, below = (span(chances, is_probability=True) for chances in (above_Bmsy, collapsed))
+    above = span(above_Bmsy, is_probability=True)
     text = f"With {what}, the chance that {stock} is above Bmsy at the start of {year} is {above}"
-    text += f", and that it is below {collapse}K, {below}."
     for state, chances in further.items():
-        text += f" The chance that it is then {state} is {span(chances, is_probability=True)}."
-    return text
+        text += f", and that it is {state}, {span(chances, is_probability=True)}"
+    return f"{text}."
 
 
 def advice(stock: str, last_year: int, interim: list[float | None], catches: dict[str, float]) -> str:

@@ -8,8 +8,7 @@ from sphyrna.reporting.wording.phrases import listed
 simulated = "All results here are from simulated data sets, and hold for these designs alone."
 collapsed = "In '{scenario}', {count} of {total} replicates collapsed."
 no_status = "In '{scenario}', no fit gave a B/Bmsy."
-always_failed = "{fit} failed on every replicate of '{scenario}'."
-always_failed_for_stock = "{fit} failed on every replicate of '{scenario}' for {stock}."
+always_failed = "{estimator} failed on every replicate of '{scenario}' for {stock}."
 other_kind_of_time = (
     "The truth moves in yearly steps, and its F is the harvest rate C/B. For {fits:fits}, time is continuous and F is "
     "an instantaneous rate, so part of any bias in r, Fmsy and F/Fmsy is that difference. Status is read at the same "
@@ -73,10 +72,8 @@ def gain(
     return text
 
 
-def tally(scenario: str, fit: str, better: int, worse: int, total: int) -> str:
-    counts = [f"{word} for {count}" for word, count in (("better", better), ("worse", worse)) if count]
-    effect = f"clearly {listed(counts)}" if counts else "neither clearly better nor worse for any"
-    return (
-        f"In '{scenario}', against fitting each stock alone, B/Bmsy from {fits_named([fit])} is {effect} of {total} "
-        "stocks."
-    )
+def tally(scenario: str, fit: str, counts: dict[str, int], total: int) -> str:
+    found = [f"{word} for {count}" for word, count in counts.items() if count]
+    effect = f"clearly {listed(found)}" if found else "neither clearly better nor worse for any"
+    opening = f"In '{scenario}', against fitting each stock alone"
+    return f"{opening}, B/Bmsy from {fits_named([fit])} is {effect} of {total} stocks."

@@ -14,9 +14,7 @@ from sphyrna.results.finding import Finding
 _LIMITS = {
     ("limits.to_infinity", "K"): "set no upper limit on the size of the stock",
     ("limits.to_zero", "r"): "are fitted best by a stock that produces no surplus at all",
-    ("limits.to_zero", "initial_depletion"): (
-        "are fitted best by a stock that began at a vanishing share of its unfished size"
-    ),
+    ("limits.to_zero", "initial_depletion"): "are fitted best by a stock that began at a vanishing share of K",
 }
 any_size = "Without priors, a stock of any size, however large, fits them about as well."
 
@@ -42,10 +40,8 @@ def cannot_tell(
     stock: str, why: str = "", has_priors: bool = False, unfished_in: int | None = None, catch_only: Sequence[str] = ()
 ) -> str:
     if catch_only:
-        return (
-            f"These data cannot tell the size or the status of {stock} from catches alone. Every figure from "
-            f"{listed(catch_only)} rests on the priors."
-        )
+        text = f"These data cannot tell the size or the status of {stock} from catches alone."
+        return f"{text} Every figure from {listed(catch_only)} rests on the priors."
     text = f"These data cannot tell how large or how productive {stock} is. {why}"
     if has_priors:
         text += " The Bayesian figures for K, MSY and status then rest on the priors."
@@ -60,13 +56,7 @@ def wide_interval(ratio: str, width: float) -> str:
 
 
 # The assessment
-_FROM_CHANCE = {
-    0.9: "was",
-    0.67: "was probably",
-    0.33: "may or may not have been",
-    0.1: "was probably not",
-    0.0: "was not",
-}
+_VERBS = {0.9: "was", 0.67: "was probably", 0.33: "may or may not have been", 0.1: "was probably not", 0: "was not"}
 _OPEN = {"initial_depletion": "the first year's depletion", "shape": "the shape of the production curve"}
 green = "neither overfished nor subject to overfishing"
 orange = "subject to overfishing, but not overfished"
@@ -86,7 +76,7 @@ def assessed(stock: str, year: int, statuses: list[list[Any]], flag: str) -> str
     claims, chances, ratios = list[str](), list[str](), list[str]()
     for ratio, figures, chance in statuses:
         own, name = CHANCES[ratio], parameter_words(ratio)
-        claims.append(f"{next(verb for least, verb in _FROM_CHANCE.items() if chance >= least)} {own.state}")
+        claims.append(f"{next(verb for least, verb in _VERBS.items() if chance >= least)} {own.state}")
         chances.append(f"the {own.words}" if chances else f"The chance that it was {own.state} is")
         chances[-1] += f" {probability(chance)}"
         ratios.append(f"{name} {figures}" if ratios else f"{name} was {figures}")
@@ -202,10 +192,8 @@ def ranked(stocks: int, estimator: str, counts: dict[str, list[int]], likely: fl
 
 
 def sizes_unknown(count: int, has_priors: bool) -> str:
-    return (
-        f"For {_stocks(count)}, the data cannot tell how large or how productive the stock is. Such a stock's status "
-        f"and rank {'rest on the priors' if has_priors else 'are doubtful'}."
-    )
+    text = f"For {_stocks(count)}, the data cannot tell how large or how productive the stock is."
+    return f"{text} Such a stock's status and rank {'rest on the priors' if has_priors else 'are doubtful'}."
 
 
 def not_counted(by_flag: dict[str, list[str]]) -> str:
