@@ -31,34 +31,26 @@ def data_statements(plan: Plan, notices: Sequence[str]) -> Iterator[Statement]:
             yield Statement("warning", Finding("description.catch_only", stock=stock.name, fits=names), stock.name)
 
 
-def _options(model: Model) -> Finding:
+def _paragraph(model: Model, has_equations: bool, tool: str = "") -> str:
+    """What a report's equations do not show of a model, or the model in short if they do not give it."""
     in_equations = {"production", "reference_points"} if model.is_random_walk else {"production"}
-    return Finding("description.options", given=model.settings.model_dump(exclude_defaults=True, exclude=in_equations))
-
-
-def _without_equations(model: Model, tool: str = "") -> str:
-    """In short, a model whose equations a report does not give."""
+    given = model.settings.model_dump(exclude_defaults=True, exclude=in_equations)
+    options = Finding("description.options", given=given)
+    if has_equations:
+        fixed = {name: model.fixed(name) for name, prior in model.priors if prior.is_fixed and prior.source != "model"}
+        return joined(Finding("description.fixed", values=fixed, is_multilevel="r" in fixed), options)
     curve = {key: getattr(model.production, key) for key in ("label", "equation", "Bmsy_K")}
     fixed = {name: model.fixed(name) for name, prior in model.priors if prior.is_fixed and name not in ("C0", "shape")}
-    production = Finding("description.curve", tool=tool, **curve)
-    return joined(production, _options(model), Finding("description.fixed", values=fixed))
-
-
-def _paragraphs(plan: Plan, model: Model) -> Iterator[str]:
-    """What a report's equations do not show."""
-    if any(estimator.fits_the_model for estimator in plan.estimators):
-        fixed = {name: model.fixed(name) for name, prior in model.priors if prior.is_fixed and prior.source != "model"}
-        yield joined(Finding("description.fixed", values=fixed, is_multilevel="r" in fixed), _options(model))
-    elif plan.has_own_model:
-        yield _without_equations(model)
-    yield from (_without_equations(own, name) for name, own in model.tools.items() if name in plan.names)
+    return joined(Finding("description.curve", tool=tool, **curve), options, Finding("description.fixed", values=fixed))
 
 
 def method_statements(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:
     """The model, then each estimator. What holds for every stock is said once."""
     paragraphs: dict[str, list[str]] = {}
     for stock, model in plan.cases:
-        for text in _paragraphs(plan, model):
+        texts = [_paragraph(model, any(own.fits_the_model for own in plan.estimators))] if plan.has_own_model else []
+        texts += [_paragraph(own, False, name) for name, own in model.tools.items() if name in plan.names]
+        for text in texts:
             paragraphs.setdefault(text, []).append(stock.name)
     for fit in fits:
         paragraphs.setdefault(fit.method, []).append(fit.subject)
@@ -88,10 +80,17 @@ def timing_statements(plan: Plan, fits: Sequence[Fit]) -> Iterator[Statement]:
             yield Statement("warning", Finding("description.rates_differ"), stock.name)
 
 
-def unused_settings(plan: Plan, settings: StudySettings) -> list[Statement]:
-    """Name the settings and data that do not apply to this run."""
+def unused_statements(plan: Plan, settings: StudySettings, fits: Sequence[Fit]) -> list[Statement]:
+    """Name the priors, settings and data that do not apply to this run, so that none is passed over in silence."""
+    priors = [pair for _, model in plan.cases for pair in model.priors]
+    given = {name for name, prior in priors if prior.source in ("study", "stock") and not prior.is_fixed}
+    used = {name for fit in fits if given and "priors" in fit.tables for name in fit.tables["priors"]["parameter"]}
+    used |= {name.replace("_mean", "") for name in used}
+    used |= {name.partition("[")[0] for name in used}
+    unused = sorted((given - used).union(*(model.displaced for _, model in plan.cases)))
+    lines: list[str] = [Finding("description.unused_priors", names=unused)] if unused and fits else []
     idle = [name for name in TOOLS if getattr(settings, name) and name not in plan.names]
-    lines: list[str] = [Finding("description.unused_tool", name=name) for name in idle]
+    lines += [Finding("description.unused_tool", name=name) for name in idle]
     for stock, model in plan.cases:
         uses = any(own.is_random_walk or own.settings.catch_sd for own in (model, *model.tools.values()))
         if stock.catch_sdfac and not uses:
@@ -102,14 +101,3 @@ def unused_settings(plan: Plan, settings: StudySettings) -> list[Statement]:
             if others := [name for name in plan.names if effort not in fitted.get(name, ())]:
                 lines.append(Finding("description.unused_effort", name=effort.name, fits=others))
     return [Statement("data", line) for line in dict.fromkeys(lines)]
-
-
-def unused_priors(plan: Plan, fits: Sequence[Fit]) -> list[Statement]:
-    """Name the study's priors that no fit used, so that none is passed over in silence."""
-    priors = [pair for _, model in plan.cases for pair in model.priors]
-    given = {name for name, prior in priors if prior.source in ("study", "stock") and not prior.is_fixed}
-    used = {name for fit in fits if given and "priors" in fit.tables for name in fit.tables["priors"]["parameter"]}
-    used |= {name.replace("_mean", "") for name in used}
-    used |= {name.partition("[")[0] for name in used}
-    unused = sorted((given - used).union(*(model.displaced for _, model in plan.cases)))
-    return [Statement("data", Finding("description.unused_priors", names=unused))] if unused and fits else []

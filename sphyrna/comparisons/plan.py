@@ -100,9 +100,8 @@ class Plan:
     @property
     def in_continuous_time(self) -> list[str]:
         """The estimators whose time is continuous, for any stock."""
-        return [
-            name for name in self.names if any(m.tools.get(name, m).dynamics().is_instantaneous for _, m in self.cases)
-        ]
+        models = [(name, model.tools.get(name, model)) for name in self.names for _, model in self.cases]
+        return list(dict.fromkeys(name for name, model in models if model.dynamics().is_instantaneous))
 
     @property
     def structures(self) -> dict[str, Estimator]:
@@ -235,11 +234,10 @@ def _unshareable(cases: Sequence[Case], share: Sequence[str]) -> str:
 
 def _check_sharing(plan: Plan, settings: StudySettings) -> None:
     options = plan.cases[0][1].settings
-    if len(plan.cases) == 1 and (set(options.share) - {"r"} or options.compare_structures):
-        raise InputError("[model]: sharing K or q, and compare_structures, need several stocks. The data hold one.")
     if not plan.is_joint:
-        if options.compare_structures:
-            raise InputError("[model]: compare_structures does not combine with share = []. Remove one of them.")
+        if set(options.share) - {"r"} or options.compare_structures:
+            cause = "The data hold one." if len(plan.cases) == 1 else "With share = [] each is alone. Remove one."
+            raise InputError(f"[model]: sharing K or q, and compare_structures, need several stocks. {cause}")
         return
     for name, own in settings.stocks.items():
         if keys := [key for key in (*own.model, *own.priors) if key in _STUDY_WIDE]:

@@ -170,5 +170,5 @@ def test_a_stated_error_combines_with_inverse_variance_weighting():
 def test_an_estimator_that_never_works_is_a_failure(monkeypatch):
     monkeypatch.setattr("sphyrna.estimators.least_squares.fit", lambda *_: 1 / 0)
     result = sphyrna.simulate("hake", replicates=2, estimators="least-squares")
-    assert result.failures == ["least-squares failed on every replicate of 'as-fitted' for albacore."]
+    assert result.failures == ["least-squares failed on every replicate of 'as-fitted' for hake."]
     assert result["failures"]["count"].tolist() == [2]

@@ -153,17 +153,6 @@ def _merged(orders: Iterable[Sequence[str]]) -> tuple[str, ...]:
     return tuple(names)
 
 
-def _joined(name: str, carriers: Mapping[str, Packed[pd.DataFrame]], shelf: Shelf) -> TableByStock:
-    orders, spans = dict[tuple[str, ...], None](), {}
-    for stock, tables in carriers.items():
-        if name in tables:
-            piece = json.loads(tables.content(name))
-            orders[tuple(piece)] = None
-            if piece["stock"]:
-                spans[stock] = tables.span(name)
-    return TableByStock(_merged(orders), Packed(json.loads, shelf, spans))
-
-
 def _stock_by_stock(plan: Plan, runner: Runner) -> StockResults:
     """What `_together` gives, whatever the workers, the order in which they finish, and any interruption."""
     jobs, shelf = [Job(_compare_one, (case, plan.estimators), plan.controls) for case in plan.cases], Shelf()
@@ -172,8 +161,15 @@ def _stock_by_stock(plan: Plan, runner: Runner) -> StockResults:
     carriers: list[Any] = [filed[position][-1] for position in range(len(jobs))]
     statements = [Statement(**line) for carrier in carriers for line in carrier.statistics["statements"]]
     fished = {carrier.subject for carrier in carriers if carrier.statistics["fished_start"]}
-    pieces = {carrier.subject: carrier.tables for carrier in carriers}
-    tables = {name: _joined(name, pieces, shelf) for name in _merged(dict.fromkeys(map(tuple, pieces.values())))}
+    tables = {}
+    for name in _merged(dict.fromkeys(tuple(carrier.tables) for carrier in carriers)):
+        orders, spans = dict[tuple[str, ...], None](), {}
+        for carrier in (carrier for carrier in carriers if name in carrier.tables):
+            piece = json.loads(carrier.tables.content(name))
+            orders[tuple(piece)] = None
+            if piece["stock"]:
+                spans[carrier.subject] = carrier.tables.span(name)
+        tables[name] = TableByStock(_merged(orders), Packed(json.loads, shelf, spans))
     return StockResults(plan.with_fished_start(fished), fits, Tables(tables), statements)
 
 
@@ -193,9 +189,8 @@ def study_analysis(
         *description.data_statements(plan, study.reading.notices),
         *statements,
         *description.method_statements(plan, fits),
-        *description.unused_priors(plan, fits),
         *description.timing_statements(plan, fits),
-        *description.unused_settings(plan, study.settings),
+        *description.unused_statements(plan, study.settings, fits),
     ]
     data = {"data": tidy.data_table(stocks), "columns": tidy.column_table(study.reading.columns)}
     fit = plan.controls.settings.model_dump()

@@ -83,21 +83,21 @@ def caveat(stock: Stock, model: Model, fits: Sequence[Fit], is_of_tools: bool) -
     return [Statement("verdict", text, stock.name)]
 
 
-def _quadrants(fit: Fit) -> list[tuple[str, str, float]]:
+def _quadrants(fit: Fit) -> list[dict[str, Any]]:
     """Each one's colour, meaning and share of the stored draws, with margins that are the chances from all draws."""
     overfished, overfishing = fit["p_overfished"].estimate, fit["p_overfishing"].estimate
     both = float(np.mean((fit.draws["B_Bmsy"] < 1) & (fit.draws["F_Fmsy"] > 1)))
     red = min(max(both, overfished + overfishing - 1), overfished, overfishing)
     green = 1 - overfished - overfishing + red
     shares = {"green": green, "orange": overfishing - red, "yellow": overfished - red, "red": red}
-    return [(name, Finding(f"verdict.{name}"), max(share, 0.0)) for name, share in shares.items()]
+    return [{"name": name, "meaning": Finding(f"verdict.{name}"), "share": max(shares[name], 0.0)} for name in shares]
 
 
 def assessment_tables(fits: Sequence[Fit], stocks: Sequence[Stock]) -> dict[str, pd.DataFrame]:
     """``status``, with the summary's quantities, and ``kobe_quadrants``."""
     if not fits:
         return {}
-    rows = [(fit.subject, *quadrant, fit.flag) for fit in fits if not fit.failure for quadrant in _quadrants(fit)]
+    rows = [(fit.subject, *own.values(), fit.flag) for fit in fits if not fit.failure for own in _quadrants(fit)]
     status, first = summary_table(fits, stocks), ["stock", "quantity", "estimate", "lower", "upper", "note"]
     return {
         "status": status[[*first, *status.columns.drop(first)]],
@@ -118,7 +118,7 @@ def assessment_statements(stock: Stock, model: Model, fit: Fit, level: float) ->
     lines = [
         Finding("verdict.assessed", stock=stock.name, year=status_year(fit, stock), statuses=statuses, flag=fit.flag),
         Finding("verdict.assessed_yield", MSY=figures["MSY"], unstated=model.unstated),
-        Finding("verdict.quadrants", rows=_quadrants(fit)),
+        Finding("verdict.quadrants", rows=[Finding("verdict.quadrant", **row) for row in _quadrants(fit)]),
     ]
     return [Statement("verdict", line, stock.name) for line in lines]
 

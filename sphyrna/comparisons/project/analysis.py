@@ -1,7 +1,7 @@
 """Decision tables: each fit's draws carried forward under catch and harvest-rate policies."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -27,6 +27,7 @@ COLLAPSE = 0.2
 # How the policy of a named series of catches begins.
 _SERIES = "catches: "
 _Level = Annotated[float, Field(ge=0)]
+_NO_ADVICE = (np.nan, np.nan, np.nan)
 _BANDS = ["lower", "q25", "median", "q75", "upper"]
 _KEPT_TABLES = ("summary", "status", "checks", "priors", "data", "columns", "trajectory")
 
@@ -120,7 +121,7 @@ def _projected(fit: Fit, plan: Plan, policies: Policies) -> tuple[list[pd.DataFr
         yearly = _yearly(futures, future, fit.flag, plan.controls).head(max(policies.years) + 1)
         parts.append(pd.concat([pd.DataFrame(labels, index=yearly.index), yearly], axis=1))
     if advice is None:
-        return parts, Advised()
+        return parts, _NO_ADVICE
     return parts, from_random_walk(fit, stock, model, advice) if model.is_random_walk else from_draws(futures, advice)
 
 
@@ -160,7 +161,7 @@ def project(fitted: Analysis, plan: Plan, policies: Policies) -> Analysis:
     """Carry every fit of a comparison forward. The manual's page on advice lists the tables and their columns."""
     parts, advised, skipped = list[pd.DataFrame](), [], dict[str, list[str]]()
     for fit in fitted.fits:
-        stock, found, note = plan.case_of(fit)[0], Advised(), fit.failure
+        stock, found, note = plan.case_of(fit)[0], _NO_ADVICE, fit.failure
         try:
             if not fit.failure:
                 yearly, found = _projected(fit, plan, policies)
@@ -169,12 +170,12 @@ def project(fitted: Analysis, plan: Plan, policies: Policies) -> Analysis:
             note = str(error)
             skipped.setdefault(note, []).append(fit.estimator)
         year = stock.last_year + 1 + len(interim_of(plan.advice, stock))
-        about = {"stock": stock.name, "estimator": fit.estimator, "year": year}
-        advised.append(about | asdict(found) | {"flag": fit.flag, "note": note})
+        advised.append((stock.name, fit.estimator, year, *found, fit.flag, note))
     tables = _tables(parts, policies)
     statements = [line for line in fitted.statements if within(line.text, "verdict.cannot_tell")]
     if plan.advice:
-        tables["advice"] = pd.DataFrame(advised)
+        columns = ["stock", "estimator", "year", "catch", "B_Bmsy", "F_Fmsy", "flag", "note"]
+        tables["advice"] = pd.DataFrame(advised, columns=columns)
         statements += _advice_statements(tables["advice"], plan, plan.advice)
     statements += _outcomes(tables["decisions"], plan)
     for reason, names in skipped.items():

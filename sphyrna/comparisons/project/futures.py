@@ -22,6 +22,8 @@ from sphyrna.model.quantities import Moment
 from sphyrna.results.fit import Fit
 
 MAX_INTERIM_YEARS = 10
+Advised = tuple[float, float, float]
+"""The catch, B/Bmsy at its fractile at the start of the year, and the F/Fmsy that the rule then sets."""
 
 
 def draws_of(fit: Fit, stock: Stock, model: Model, controls: Controls) -> Mapping[str, np.ndarray]:
@@ -91,15 +93,6 @@ class Futures:
         return future.moment(slice(None), self.draws["r"][:, None], **points)
 
 
-@dataclass(frozen=True)
-class Advised:
-    """The catch, B/Bmsy at its fractile at the start of the year, and the F/Fmsy that the rule then sets."""
-
-    catch: float = math.nan
-    B_Bmsy: float = math.nan
-    F_Fmsy: float = math.nan
-
-
 def interim_of(advice: AdviceSettings | None, stock: Stock) -> list[float | None]:
     """The catch of each year between the data and the advice, or None where F goes on as it was."""
     if advice is None:
@@ -136,7 +129,7 @@ def from_draws(futures: Futures, advice: AdviceSettings) -> Advised:
     median, cautious = np.quantile(ratios, [0.5, 1 - advice.F_fractile])
     F_Fmsy = advice.share_of_F(B_Bmsy) * (median / cautious if cautious else 1)
     catches = futures.under(rate=F_Fmsy * futures.draws["Fmsy"]).taken[:, year]
-    return Advised(float(np.quantile(catches, advice.catch_fractile)), B_Bmsy, F_Fmsy)
+    return float(np.quantile(catches, advice.catch_fractile)), B_Bmsy, F_Fmsy
 
 
 def from_random_walk(fit: Fit, stock: Stock, model: Model, advice: AdviceSettings) -> Advised:
@@ -159,9 +152,9 @@ def from_random_walk(fit: Fit, stock: Stock, model: Model, advice: AdviceSetting
     B_Bmsy = math.exp(B + z(advice.B_fractile) * B_error)
     F_Fmsy = advice.share_of_F(B_Bmsy) * math.exp(z(advice.F_fractile) * F_error)
     if not F_Fmsy:
-        return Advised(0.0, B_Bmsy, 0.0)
+        return 0.0, B_Bmsy, 0.0
     managed = grid.restored(fit.draws, grid.search(catches, {start: F_Fmsy / math.exp(F)}))
     unused = np.zeros((1, 1), dtype=int)
     total = Term(lambda removals, _, __, xp: grid.walk.log_catch(removals, xp), grid.removals([year]), unused, unused)
     log_catch, error = (part.item() for part in managed.estimates(total))
-    return Advised(math.exp(log_catch + z(advice.catch_fractile) * error), B_Bmsy, F_Fmsy)
+    return math.exp(log_catch + z(advice.catch_fractile) * error), B_Bmsy, F_Fmsy

@@ -2,7 +2,7 @@
 
 import json
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -107,12 +107,10 @@ def _with_reversals(table: pd.DataFrame) -> pd.DataFrame:
     keys = ["stock", "estimator", "quantity"]
     base = table.loc[table["scenario"] == BASE, [*keys, "estimate"]].rename(columns={"estimate": "base_estimate"})
     table = table.merge(base, how="left", on=keys)
-    table["reverses_status"] = False
-    for ratio, side in STATUS.values():
-        rows = (table["quantity"] == ratio) & table["estimate"].notna() & table["base_estimate"].notna()
-        adverse = side * (table.loc[rows, ["estimate", "base_estimate"]].astype(float) - 1) > 0
-        table.loc[rows, "reverses_status"] = adverse["estimate"] != adverse["base_estimate"]
-    return table
+    # Each is above 0 where a ratio of status is on its bad side, and NaN for other quantities.
+    side = table["quantity"].map(dict(STATUS.values()))
+    now, before = (side * (table[column].astype(float) - 1) for column in ("estimate", "base_estimate"))
+    return table.assign(reverses_status=now.notna() & before.notna() & ((now > 0) != (before > 0)))
 
 
 def _fits_by_scenario(rows: pd.DataFrame) -> dict[str, list[str]]:
@@ -149,18 +147,16 @@ def _statements(stock: str, rows: pd.DataFrame) -> list[Statement]:
     return statements + marked_statements(rows, stock)
 
 
-def _other_starts(plans: Mapping[str, Plan]) -> list[Statement]:
+def _other_starts(plans: Mapping[str, Plan]) -> Iterator[Statement]:
     """Name the scenarios whose data take another view of an unfished start than the base case's."""
     scenarios: dict[str, dict[bool, list[str]]] = {}
     for name, plan in plans.items():
         for stock, model in plan.cases:
             if "initial_depletion" in model.unstated:
                 scenarios.setdefault(stock.name, {}).setdefault(model.fished_start, []).append(name)
-    return [
-        Statement("warning", Finding("sensitivity.other_starts", scenarios=own[True]), stock)
-        for stock, own in scenarios.items()
-        if len(own) > 1
-    ]
+    for subject, own in scenarios.items():
+        if len(own) > 1:
+            yield Statement("warning", Finding("sensitivity.other_starts", scenarios=own[True]), subject)
 
 
 def sensitivity(study: Study, runner: Runner) -> Analysis:

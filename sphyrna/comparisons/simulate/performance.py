@@ -143,12 +143,11 @@ def _ranking(scenario: str, rows: pd.DataFrame, level: float) -> str:
     best = scored.loc[scored["rmse"].idxmin()]
     is_worse = scored["rmse"] - best["rmse"] > 2 * np.hypot(scored["rmse_se"], best["rmse_se"])
     tied = scored.index[~is_worse].drop(best.name)
-    text = Finding("simulate.best", scenario=scenario, fit=best.name, rmse=best["rmse"], among=len(scored), tied=tied)
-    if scored["coverage"].isna().all():
-        return text
     fitted = scored["replicates"] - scored["collapsed"] - scored["failed"]
     short = scored.loc[_covers_too_seldom(scored["coverage"], fitted, level), "coverage"]
-    return joined(text, Finding("simulate.coverage", level=level, short=short.to_dict()))
+    found = {"fit": best.name, "rmse": best["rmse"], "among": len(scored), "tied": tied, "level": level}
+    found["short"] = short.to_dict() if scored["coverage"].count() else None
+    return Finding("simulate.best", scenario=scenario, **found)
 
 
 def performance_statements(performance: pd.DataFrame, level: float) -> Iterator[Statement]:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sphyrna.errors import InputError
 from sphyrna.estimators.registry import ASSESSMENT
 from sphyrna.inputs.studies.published import Published
 from sphyrna.inputs.studies.settings import unknown
@@ -17,10 +18,6 @@ MONTE_CARLO_ERRORS = 3
 LEADING = "status"
 """The name under which the leading assessment is compared."""
 Row = Mapping[str, Any]
-
-
-class _AbsentError(Exception):
-    """The run has no number to set beside a published one."""
 
 
 def _own_rows(analysis: Analysis) -> Iterator[Row]:
@@ -42,18 +39,18 @@ def _own_rows(analysis: Analysis) -> Iterator[Row]:
 
 def _find(tree: Mapping[str, Any], value: Published) -> Row:
     if not tree:
-        raise _AbsentError("this kind of run has no estimates to compare")
+        raise InputError("this kind of run has no estimates to compare")
     scenario = value.scenario or next(iter(tree))
     if scenario not in tree:
-        raise _AbsentError(unknown("scenario", scenario, [name or "none" for name in tree]))
-    subjects = [name for name in tree[scenario] if name]
-    if not value.subject and len(subjects) > 1:
-        raise _AbsentError(f"name the stock or group as well. Choose from: {', '.join(subjects[:40])}.")
+        raise InputError(unknown("scenario", scenario, [name or "none" for name in tree]))
     found = tree[scenario]
+    subjects = [name for name in found if name]
+    if not value.subject and len(subjects) > 1:
+        raise InputError(f"name the stock or group as well. Choose from: {', '.join(subjects[:40])}.")
     steps = {"stock or group": value.subject or subjects[0], "estimator": value.estimator, "quantity": value.quantity}
     for kind, name in steps.items():
         if name not in found:
-            raise _AbsentError(unknown(kind, name, list(found)))
+            raise InputError(unknown(kind, name, list(found)))
         found = found[name]
     return found
 
@@ -106,7 +103,7 @@ def reproduction_table(analysis: Analysis, published: Sequence[Published], rel: 
         subject, own, error, note = value.subject, math.nan, 0.0, ""
         try:
             row = _find(tree, value)
-        except _AbsentError as absence:
+        except InputError as absence:
             note = str(absence)
         else:
             subject, own = row["subject"], float(row.get(value.statistic, math.nan))

@@ -33,7 +33,7 @@ prior_conflict = (
 )
 failed_check = "The check of {details[0]:check} failed in {fits}. Do not quote those estimates. {details[1]}"
 priors_decide = (
-    "The data say little about {details:parameters}, so the priors decide in {fits}. Justify them, and try others."
+    "The data say little about {details:parameters}, which the priors decide in {fits}. Justify them, and try others."
 )
 vague_status = (
     "The status is very uncertain in {fits}: for {details:parameters}, the interval reaches across 1, and is open or "

@@ -12,10 +12,7 @@ _POLICIES = {
 
 no_sound_fit = "No fit of {stock} is sound enough for advice."
 skipped = "Not projected, as {reason}: {fits:fits}."
-
-
-def reference_catch(year: int, catch: float) -> str:
-    return f"The reference catch is that of {year}, {number(catch, 4)}."
+reference_catch = "The reference catch is that of {year}, {catch:,.10g}."
 
 
 def outcome(

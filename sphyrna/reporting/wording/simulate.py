@@ -37,17 +37,15 @@ gain_method = (
 )
 
 
-def best(scenario: str, fit: str, rmse: float, among: int, tied: list[str]) -> str:
+def best(scenario: str, fit: str, rmse: float, among: int, tied: list[str], level: float, short: Any) -> str:
+    """`short` has each coverage that is too low, and is None if no fit has intervals."""
     rank = f"the lowest RMSE for B/Bmsy ({rmse:.0%})" if among > 1 else f"an RMSE for B/Bmsy of {rmse:.0%}"
     tie = f", within Monte Carlo error of {fits_named(tied)}" if tied else ""
-    return f"In '{scenario}', {fits_named([fit])} has {rank}{tie}."
-
-
-def coverage(level: float, short: dict[str, float]) -> str:
-    if not short:
-        return f"No coverage is clearly below {level:.0%}."
-    fits = listed(f"{fits_named([name])} ({share:.0%})" for name, share in short.items())
-    return f"Intervals hold the true value too seldom for {fits}."
+    text = f"In '{scenario}', {fits_named([fit])} has {rank}{tie}."
+    if short:
+        fits = listed(f"{fits_named([name])} ({share:.0%})" for name, share in short.items())
+        return f"{text} Intervals hold the true value too seldom for {fits}."
+    return text if short is None else f"{text} No coverage is clearly below {level:.0%}."
 
 
 def troubles(scenario: str, fit: str, failed: int, flagged: int, total: int) -> str:

@@ -69,6 +69,8 @@ fished_start = (
     "chance would explain (a deviance of {deviance:number}). So every estimator of this model estimates the first "
     "year's depletion. To hold it at K, state initial_depletion = 1."
 )
+quadrants = "The chance of each Kobe quadrant: {rows:semicolons}."
+quadrant = "{name} ({meaning}) {share:chance}"
 
 
 def assessed(stock: str, year: int, statuses: list[list[Any]], flag: str) -> str:
@@ -90,11 +92,6 @@ def assessed_yield(MSY: str, unstated: list[str]) -> str:
     if unstated:
         return f"{text} It allows for the uncertainty about {listed(_OPEN[name] for name in unstated)}."
     return f"{text} It is the state-space fit of the model as stated."
-
-
-def quadrants(rows: list[list[Any]]) -> str:
-    chances = (f"{name} ({meaning}) {probability(share)}" for name, meaning, share in rows)
-    return f"The chance of each Kobe quadrant: {'; '.join(chances)}."
 
 
 # The fits compared. An opinion has an estimator, its value of a ratio, any chance, and whether it is adverse and sure.
