@@ -28,17 +28,6 @@ def words(figure):
     return " ".join(text.get_text() for text in figure.findobj(Text)).replace("\n", " ")
 
 
-def test_every_figure_says_simulated_and_names_marked_fits(analyses):
-    for kind, analysis in analyses.items():
-        # These two take their flags from their tables, since they keep no fit for each row.
-        fits = [replace(fit, flag="doubtful") for fit in analysis.fits[:1] if kind not in ("sensitivity", "simulate")]
-        for name, make in figure_makers(replace(analysis, fits=(*fits, *analysis.fits[len(fits) :]))).items():
-            shown = words(make())
-            assert "Simulated data" in shown, (kind, name)
-            is_of_no_marked_fit = name in ("data", "status")
-            assert "(doubtful)" in shown or not fits or is_of_no_marked_fit, (kind, name)
-
-
 def test_names_are_not_mathtext_even_when_the_user_saves_the_figure(compared, hostile):
     figure = figure_makers(compared)["index_profiles"]()
     with warnings.catch_warnings():

@@ -4,18 +4,23 @@ import io
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from html.parser import HTMLParser
 
 import pytest
 from markdown_it import MarkdownIt
+from matplotlib.text import Text
 from rich.console import Console
 
 from sphyrna.reporting.catalogue import figure_makers, main_table
 from sphyrna.reporting.document import LAYOUTS
+from sphyrna.reporting.figures import house
 from sphyrna.reporting.folder import write_report
 from sphyrna.reporting.page import html_fragment
 from sphyrna.reporting.terminal import show_analysis
 
+# The others have no fits, or take their flags from their tables.
+WITH_FITS = ("compare", "project", "diagnose", "growth")
 each_kind = pytest.mark.parametrize("kind", LAYOUTS)
 
 
@@ -34,11 +39,36 @@ class Parsed(HTMLParser):
 
 
 @pytest.fixture(scope="module")
-def folders(analyses, tmp_path_factory):
+def words_drawn():
+    """The words in each figure of `folders`, by kind and name."""
+    return {}
+
+
+@pytest.fixture(scope="module")
+def folders(analyses, words_drawn, tmp_path_factory):
+    """Each kind's report, with its first fit marked."""
+
+    def drawn(view, plot, *others):
+        figure = house.drawn(view, plot, *others)
+        parts = [*figure.texts, *figure.legends, *(axes for axes in figure.axes if axes.get_visible())]
+        texts = [text.get_text() for part in parts for text in part.findobj(Text) if text.get_visible()]
+        words_drawn[view.analysis.kind, plot.name] = " ".join(texts).replace("\n", " ")
+
     root = tmp_path_factory.mktemp("reports")
-    for kind, analysis in analyses.items():
-        write_report(analysis, root / kind)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("sphyrna.reporting.figures.files.drawn", drawn)
+        for kind, analysis in analyses.items():
+            marked = [replace(fit, flag="doubtful") for fit in analysis.fits[:1] if kind in WITH_FITS]
+            write_report(replace(analysis, fits=(*marked, *analysis.fits[len(marked) :])), root / kind)
     return root
+
+
+def test_every_figure_says_simulated_and_names_marked_fits(folders, words_drawn):
+    assert len(words_drawn) == len(list(folders.glob("*/figures/*.png")))
+    for (kind, name), shown in words_drawn.items():
+        assert "Simulated data" in shown, (kind, name)
+        if kind in WITH_FITS and name not in ("data", "status"):
+            assert "(doubtful)" in shown, (kind, name)
 
 
 @each_kind

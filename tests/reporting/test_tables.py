@@ -11,12 +11,15 @@ import pandas as pd
 import pytest
 from rich.console import Console
 
+from sphyrna.comparisons.validate.reproduction import reproduction_table
+from sphyrna.inputs.studies.published import read_published
 from sphyrna.reporting import text
 from sphyrna.reporting.catalogue import figure_makers, main_table
 from sphyrna.reporting.document import Document
 from sphyrna.reporting.exports import latex_text
 from sphyrna.reporting.exports.plain import write_csv
 from sphyrna.reporting.folder import write_report
+from sphyrna.reporting.kinds.checks import PUBLISHED
 from sphyrna.reporting.kinds.common import ESTIMATORS
 from sphyrna.reporting.page import render_page
 from sphyrna.reporting.tabulate import interval_of
@@ -64,6 +67,14 @@ def test_the_glossary_says_which_fits_an_option_changes(stated):
     assumes = table.frame().set_index("In the CSV files")["What it assumes"]
     assert assumes["likelihood"].startswith("Priors multiply the likelihood.")
     assert assumes.index[assumes.str.contains("absolute")].tolist() == ["least-squares"]
+
+
+def test_a_published_value_that_the_run_lacks_has_the_reason_as_its_note(stated):
+    analysis = stated("cod")
+    rows = reproduction_table(analysis, read_published({"likelihod": {"K": "2.0"}, "likelihood": {"K": "2.0"}}))
+    missing, found = PUBLISHED.table(View.of(replace(analysis, tables={"published": rows}))).rows
+    assert "Did you mean 'likelihood'?" in missing[-1].note
+    assert found[-1].text == "yes"
 
 
 def test_unknown_style_is_refused(stated):
