@@ -7,19 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sphyrna.api import running
 from sphyrna.api.result import Result
 from sphyrna.api.result import load as load
-from sphyrna.api.running import (
-    Analyse,
-    Folder,
-    Report,
-    beside_published,
-    comparison_in,
-    is_saved,
-    origin_of,
-    run_and_save,
-    saved_comparison,
-)
+from sphyrna.api.running import Analyse, Folder, Report, beside_published, origin_of, run_and_save
 from sphyrna.api.study_text import write_new_study
 from sphyrna.comparisons.compare import analysis as comparison
 from sphyrna.comparisons.diagnose import analysis as diagnostics
@@ -212,9 +203,9 @@ def project(
     given = {name: np.atleast_1d(values).tolist() for name, values in levels.items() if values is not None}
     policies = validated(projection.Policies, {**given, "reference_year": reference_year}, "Projection")
 
-    if isinstance(data, Result) or is_saved(data):
-        saved = data if isinstance(data, Result) else comparison_in(Path(str(data)))
-        fitted, plan = saved_comparison(saved._analysis, _spelled_out(study))
+    if isinstance(data, Result) or running.is_saved(data):
+        saved = data if isinstance(data, Result) else running.comparison_in(Path(str(data)))
+        fitted, plan = running.saved_comparison(saved._analysis, _spelled_out(study))
         policies.check(plan)
         origin = Origin(saved._origin.inputs, made_from=saved._origin.loaded)
         return run_and_save(

@@ -103,5 +103,4 @@ def harmless(message: str) -> str:
 
 
 def complain(message: str) -> None:
-    """Write a message to standard error."""
     print(harmless(message), file=sys.stderr, flush=True)

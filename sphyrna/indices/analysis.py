@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import special, stats
 
-from sphyrna.indices.delta_lognormal import DeltaFit, fit_delta_lognormal
-from sphyrna.indices.glm import INTERCEPT
+from sphyrna.indices.delta_lognormal import INTERCEPT, DeltaFit, fit_delta_lognormal
 from sphyrna.indices.records import Sets
 from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.finding import Finding, joined

@@ -147,9 +147,8 @@ def _analysis(plan: _Plan) -> Analysis:
         report_progress("Fits", done, len(plan.runs))
     fits = sorted(structure_of, key=lambda fit: plan.subjects.index(fit.subject))
     tables = _tables(plan, fits, structure_of)
-    statements = []
-    for subject, own in tidy.by_subject([fit for fit in fits if structure_of[fit] != "M2"]).items():
-        statements.append(Statement("verdict", _verdict(plan, subject, own), subject))
+    unmerged = tidy.by_subject([fit for fit in fits if structure_of[fit] != "M2"])
+    statements = [Statement("verdict", _verdict(plan, subject, own), subject) for subject, own in unmerged.items()]
     statements += _description(plan)
     for subject, own in tidy.by_subject(fits).items():
         statements += [replace(line, text=joined(f"{subject}:", line.text)) for line in warnings_of(subject, own)]

@@ -79,7 +79,6 @@ class GrowthPosterior:
         return total + self.graph.log_prior(values, xp), xp.stack(values)
 
     def target(self) -> Target:
-        """What nutpie needs."""
         start, free = GraphCoordinates(self.graph).start(), [node for node in self.graph.nodes if node.is_free]
         # A slope is in the covariate's units, so its chains start within its prior's spread.
         jitter = [np.ptp(own.prior.quantile([0.3, 0.7])) if own.prior and own.lower == -np.inf else 0.7 for own in free]

@@ -33,7 +33,8 @@ AGAIN = {
     "many": (SECOND / "simulated_many.csv", {"workers": 1}),
 }
 RUNS = [*sorted(FIRST.glob("*.zip")), *sorted(SECOND.glob("*.zip"))]
-REFITS = [pytest.param(path, marks=pytest.mark.slow) if path.stem == "many" else path for path in RUNS]
+QUICK_REFITS = [path for path in RUNS if path.parent == SECOND and path.stem != "many"]
+REFITS = [path if path in QUICK_REFITS else pytest.param(path, marks=pytest.mark.slow) for path in RUNS]
 KEYS = ["scenario", "stock", "group", "structure", "replicate", "estimator", "quantity", "policy", "level", "peel"]
 KEYS += ["year", "index", "series", "check"]
 OF_OPTIMA = {
