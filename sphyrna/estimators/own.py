@@ -39,7 +39,8 @@ def fit(estimator: str, function: Callable[..., Any], stock: Stock, model: Model
     rows, draws = {name: Estimate(name, math.nan) for name in MAIN_QUANTITIES}, dict[str, np.ndarray]()
     for name, value in given.items():
         rows[name], drawn = _estimate(name, value, controls)
-        draws |= {} if drawn is None else {name: drawn}
+        if drawn is not None:
+            draws[name] = drawn
     rows |= {row.quantity: row for row in status_probabilities(draws, "share of draws") if row.quantity not in given}
     summary = (inspect.getdoc(getattr(function, "func", function)) or "").partition("\n\n")[0]
     method = joined(Finding("fits.own", name=estimator), " ".join(summary.split()))
@@ -70,9 +71,8 @@ def _estimate(name: str, value: Any, controls: Controls) -> tuple[Estimate, np.n
         raise FitError(f"Its {name} is not {_FORMS} ({', '.join(_PARTS)}). Every draw must be finite.")
     if stated.get("lower", math.nan) > stated.get("upper", math.nan):
         raise FitError(f"Its interval of {name} runs backwards. Return (estimate, lower, upper).")
-    row = (
-        Estimate(name, math.nan) if draws is None else summarise(name, draws, controls, f"{controls.percent} of draws")
-    )
+    kind = f"{controls.percent} of draws"
+    row = Estimate(name, math.nan) if draws is None else summarise(name, draws, controls, kind)
     if ends := {part: n if math.isfinite(n) else math.nan for part, n in stated.items() if part != "estimate"}:
         row = replace(row, interval="as the estimator gave it")
     return replace(row, **stated | ends), draws
@@ -93,8 +93,10 @@ def _with_biomass(fit: Fit, biomass: np.ndarray, stock: Stock, model: Model, con
         paired = len(fit.draws.get(name, ())) == count
         return fit.draws[name] if paired else np.full(count, known.get(name, math.nan))
 
-    values = {name: column(name)[:, None] for name in ("r", "K", "initial_depletion", "C0", "shape")}
-    history = History.of(observations, model, values).along(biomass / values["K"])
+    values = {name: column(name)[:, None] for name in model.parameters}
+    # An unknown C0 leaves only its own years without a catch.
+    catch = np.where(np.isnan(observations.catch), values["C0"], observations.catch)
+    history = History.of(observations, model, values, taken=catch).along(biomass / values["K"])
     paths = history.trajectories() | {"B": biomass[:, :-1]}
     bands = {name: band for name, band in bands_from_draws(paths, controls).items() if count > 1 or name in paths}
     ratios_of = {name: ratio for name, (ratio, _) in chances_of(paths).items()}

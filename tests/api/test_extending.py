@@ -119,6 +119,13 @@ def test_what_an_estimator_lacks_is_an_empty_cell(tmp_path, caplog):
     assert set(sphyrna.project(tmp_path, catch=10).summary["estimator"]) == {"guesses", "likelihood"}
 
 
+def test_biomass_gives_the_harvest_rate_without_C0():
+    result = sphyrna.compare("albacore", estimators=[guesses])
+    paths = result.fit("guesses").tables["trajectory"].set_index("quantity")["estimate"]
+    assert paths["F"].to_numpy() == pytest.approx(result._analysis.stocks[0].catch / paths["B"].to_numpy(), rel=1e-3)
+    assert paths["F_Fmsy"].notna().all()
+
+
 def test_an_estimator_goes_through_diagnose_and_sensitivity(tmp_path):
     study = {"estimators": [mean_catch, guesses], "out": tmp_path, "report": PLAIN}
     checks = sphyrna.diagnose("albacore", peels=2, **study).summary.set_index(["estimator", "check"])["status"]
