@@ -81,29 +81,23 @@ class _CompiledTerm:
 
 @dataclass(frozen=True, eq=False)
 class Mode:
-    """The latent values at their mode, for one set of parameters.
-
-    Attributes
-    ----------
-    cost, gradient
-        −log ∫ exp(−cost) over the latent values, and its gradient in the parameters.
-    factor
-        The Cholesky factor of H, in LAPACK's lower banded form.
-    sensitivity
-        How the mode moves with each parameter.
-    """
+    """The latent values at their mode, for one set of parameters."""
 
     parameters: np.ndarray
     latent: np.ndarray
+    # −log ∫ exp(−cost) over the latent values, and its gradient in the parameters.
     cost: float
     gradient: np.ndarray
+    # The Cholesky factor of H, in LAPACK's lower banded form.
     factor: np.ndarray
+    # How the mode moves with each parameter.
     sensitivity: np.ndarray
 
 
 def band_of_inverse(factor: np.ndarray) -> np.ndarray:
     """The entries of H⁻¹ within H's band, from the last block to the first. In blocks, the factor is bidiagonal."""
-    (width, size), blocks = factor.shape, -(-factor.shape[1] // factor.shape[0])
+    width, size = factor.shape
+    blocks = math.ceil(size / width)
     padded = np.zeros((width, blocks * width))
     padded[0], padded[:, :size] = 1, factor
     offset, column = np.indices((width, width))

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,43 +18,22 @@ from sphyrna.engines.search import Optima, active_limits, limits_of
 from sphyrna.errors import FitError
 from sphyrna.progress import report_progress
 from sphyrna.results.finding import Finding, joined
-from sphyrna.results.fit import Check, Estimate
-
-_CELLS = 500_000
-
-
-@dataclass(frozen=True)
-class Resampling:
-    """How residuals are drawn.
-
-    Attributes
-    ----------
-    is_centred
-        Whether their mean is taken out. Where no free parameter absorbs it, it shifts every replicate the same way.
-    inflation
-        What they are multiplied by.
-    stream
-        The name of the random numbers.
-    """
-
-    is_centred: bool = True
-    inflation: float = 1.0
-    stream: str = "bootstrap"
-
-
-_PLAIN = Resampling()
+from sphyrna.results.fit import Check, Estimate, Status
 
 
 def resampled_changes(
-    problem: Regression, best: np.ndarray, count: int, rng: np.random.Generator, how: Resampling = _PLAIN
+    problem: Regression, best: np.ndarray, count: int, rng: np.random.Generator, inflation: float | None = None
 ) -> np.ndarray:
-    """For each replicate, what replacing the residuals by a sample of them, with replacement, does to the data."""
+    """For each replicate, what replacing the residuals by a sample of them, with replacement, does to the data.
+
+    They are centred, since a mean that no free parameter absorbs would shift every replicate the same way. ASPIC's
+    bootstrap multiplies them by an `inflation` instead.
+    """
     residuals = problem.residuals(best[None])[0]
     resampled = np.tile(residuals, (count, 1))
     for label in np.unique(problem.strata[problem.strata >= 0]):
         own = residuals[members := problem.strata == label]
-        pool = own - own.mean() if how.is_centred else own
-        resampled[:, members] = how.inflation * rng.choice(pool, (count, len(own)))
+        resampled[:, members] = rng.choice(inflation * own if inflation else own - own.mean(), (count, len(own)))
     return problem.unabsorbed(resampled - residuals)
 
 
@@ -73,12 +53,14 @@ class Bootstrap:
         optima: Optima,
         controls: Controls,
         objective: Objective = SQUARES,
-        how: Resampling = _PLAIN,
+        inflation: float | None = None,
     ) -> Bootstrap:
-        count, refitted = controls.settings.bootstrap, objective.refitter(problem, optima)
-        changes = resampled_changes(problem, optima.best, count, controls.rng(how.stream), how)
+        count, rng = controls.settings.bootstrap, controls.rng("aspic bootstrap" if inflation else "bootstrap")
+        # In ASPIC's coordinates a depleted stock's good fits lie on a thin, curved ridge, which takes many more steps.
+        refitted = objective.refitter(problem, optima, rounds=10 if inflation else 0)
+        changes = resampled_changes(problem, optima.best, count, rng, inflation)
         # Long data sets go in smaller batches, so that memory does not grow with both.
-        size, refits = min(objective.batch, max(_CELLS // len(problem.strata), 10)), []
+        size, refits = min(objective.batch, max(500_000 // len(problem.strata), 10)), []
         for start in range(0, count, size):
             refits.append(refitted(changes[start : start + size]))
             report_progress("Bootstrap refits", min(start + size, count), count)
@@ -133,12 +115,7 @@ class Bootstrap:
         return estimates, pd.DataFrame(rows)
 
     def _estimate(
-        self,
-        row: Estimate,
-        best: float,
-        values: np.ndarray,
-        probabilities: np.ndarray,
-        runaways: list[tuple[str, np.ndarray]],
+        self, row: Estimate, best: float, values: np.ndarray, probabilities: np.ndarray, runaways: list[tuple[str, Any]]
     ) -> Estimate:
         missing = self.optima.why_undetermined(row.quantity)
         ends, notes = np.quantile(values, probabilities), [missing] if missing else []
@@ -161,23 +138,13 @@ class Bootstrap:
         count, reached = self.controls.settings.bootstrap, self._limits_reached()
         on_limit = len({row for _, _, rows in reached for row in rows})
         tail, limits = self.controls.tails[0] * count, [(meaning, len(rows)) for meaning, _, rows in reached]
-        return [
-            *self.optima.checks(),
-            Check(
-                "bootstrap_failed",
-                self.failed,
-                "0",
-                "fail" if self.many_failed else "warn" if self.failed else "pass",
-                note=Finding("checks.refits_failed", failed=self.failed, count=count) if self.failed else "",
-            ),
-            Check(
-                "bootstrap_at_limit",
-                on_limit,
-                f"< {tail:.0f}",
-                "pass" if on_limit < tail else "warn",
-                note=Finding("checks.refits_at_limits", count=count, limits=limits) if on_limit else "",
-            ),
-        ]
+        status: Status = "fail" if self.many_failed else "warn" if self.failed else "pass"
+        note = Finding("checks.refits_failed", failed=self.failed, count=count) if self.failed else ""
+        failures = Check("bootstrap_failed", self.failed, "0", status, note=note)
+        note = Finding("checks.refits_at_limits", count=count, limits=limits) if on_limit else ""
+        status = "pass" if on_limit < tail else "warn"
+        at_limit = Check("bootstrap_at_limit", on_limit, f"< {tail:.0f}", status, note=note)
+        return [*self.optima.checks(), failures, at_limit]
 
     def method(self) -> str:
         settings = self.controls.settings

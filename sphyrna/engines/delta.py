@@ -47,7 +47,7 @@ def _axes(surface: Surface, optima: Optima) -> np.ndarray | None:
     axes = np.delete(np.eye(len(optima.best)), held, axis=0)
 
     def cost(steps: np.ndarray) -> np.ndarray:
-        return surface.evaluate(optima.best + steps @ axes)[0]
+        return surface.cost(optima.best + steps @ axes)
 
     if optima.flag or not len(axes):
         return None

@@ -1,8 +1,8 @@
 """Least squares and least absolute values, for any model that has residuals."""
 
+import functools
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import ClassVar, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.optimize import leastsq, minimize
@@ -11,7 +11,6 @@ from sphyrna.arrays import batches
 from sphyrna.engines.search import Coordinate, Optima, limits_of, promising_starts, scatter
 from sphyrna.errors import FitError
 
-_STARTS = 16
 _SIMPLEX_STARTS, _SIMPLEX_RESTARTS = 6, 12
 Refit = Callable[[np.ndarray], tuple[np.ndarray, np.ndarray]]
 """From changes to the data, one row for each replicate, to its optimum and whether its search converged."""
@@ -33,19 +32,8 @@ class Regression(Protocol):
 
 def sums_of_squares(problem: Regression, points: np.ndarray) -> np.ndarray:
     """At each point, or inf where it is impossible. Long data sets take a few points at a time, to bound memory."""
-    parts = batches(points, len(problem.strata))
-    return np.nan_to_num(
-        np.concatenate([(problem.residuals(part) ** 2).sum(axis=1) for part in parts]), nan=np.inf, posinf=np.inf
-    )
-
-
-def _slopes(problem: Regression, points: np.ndarray, residuals: np.ndarray) -> np.ndarray:
-    """How the residuals at each point change with each coordinate: points by coordinates by residuals."""
-    size = points.shape[1]
-    nudged = problem.residuals((points[:, None] + 1e-6 * np.eye(size)).reshape(-1, size)).reshape(len(points), size, -1)
-    slopes = (nudged - residuals[:, None]) / 1e-6
-    slopes[np.isnan(slopes[:, :, 0])] = 0
-    return slopes
+    squares = [(problem.residuals(part) ** 2).sum(axis=1) for part in batches(points, len(problem.strata))]
+    return np.nan_to_num(np.concatenate(squares), nan=np.inf, posinf=np.inf)
 
 
 def minpack_optimum(problem: Regression, start: np.ndarray) -> np.ndarray:
@@ -76,7 +64,9 @@ def gauss_newton(
         if not len(rows):
             break
         here, current = points[rows], residuals[rows]
-        jacobian = _slopes(problem, here, current - changes[rows])
+        nudged = problem.residuals((here[:, None] + 1e-6 * np.eye(size)).reshape(-1, size))
+        jacobian = (nudged.reshape(len(rows), size, -1) - (current - changes[rows])[:, None]) / 1e-6
+        jacobian[np.isnan(jacobian[:, :, 0])] = 0
         gradient = (jacobian @ current[:, :, None])[:, :, 0]
         free = ~(((here <= lower) & (gradient > 0)) | ((here >= upper) & (gradient < 0)))
         normal = jacobian @ jacobian.transpose(0, 2, 1) * free[:, :, None] * free[:, None, :]
@@ -97,11 +87,9 @@ def gauss_newton(
 
 def least_squares_optima(problem: Regression, *known: np.ndarray) -> Optima:
     """Fit with MINPACK from several starts. Any `known` optima are polished with those that it finds."""
-
-    points = scatter(problem.coordinates)
+    starts = promising_starts(functools.partial(SQUARES.cost, problem), problem.coordinates)
     if len(problem.strata) <= len(problem.coordinates):
         raise FitError(f"{len(problem.strata)} observations cannot determine {len(problem.coordinates)} parameters.")
-    starts = points[promising_starts(points, SQUARES.cost(problem, points))]
     # Where every start leads to one optimum, MINPACK need only confirm it.
     ends = SQUARES.ends(problem, starts)
     agreed = ends[1:] if np.ptp(SQUARES.cost(problem, ends)) < 1e-6 else ends[:0]
@@ -118,11 +106,12 @@ def other_starts(problem: Regression, optima: Optima) -> tuple[np.ndarray, np.nd
 
 
 def refit(
-    problem: Regression, optima: Optima, changes: np.ndarray, starts: tuple[np.ndarray, np.ndarray]
+    problem: Regression, optima: Optima, changes: np.ndarray, starts: tuple[np.ndarray, np.ndarray], rounds: int = 0
 ) -> tuple[np.ndarray, np.ndarray]:
     """The optimum of each replicate, and whether its search converged.
 
-    Each starts from the best fit, and again from any of `other_starts` that already fits it better.
+    Each starts from the best fit, and again from any of `other_starts` that already fits it better. One that
+    runs out of steps may go on for some further `rounds`.
     """
     points, squares, converged = gauss_newton(problem, np.tile(optima.best, (len(changes), 1)), changes)
     others, residuals = starts
@@ -137,26 +126,18 @@ def refit(
             wins = (found_squares < squares[rows] - 1e-9) | (found_converged & (found_squares < squares[rows] + 1e-6))
             points[rows[wins]], squares[rows[wins]] = found[wins], found_squares[wins]
             converged[rows[wins]] = found_converged[wins]
+    for _ in range(rounds):
+        if len(rows := np.flatnonzero(~converged)):
+            points[rows], squares[rows], converged[rows] = gauss_newton(problem, points[rows], changes[rows])
     return points, converged
 
 
-@dataclass(frozen=True)
 class Objective:
-    """What a regression minimises, and how. This one is the sum of squares.
+    """What a regression minimises, and how. This one is the sum of squares."""
 
-    Attributes
-    ----------
-    power
-        Of each residual in the sum.
-    batch
-        How many replicates are refitted between two reports of progress.
-    further_rounds
-        How many more times a refit may go on from where it ran out of steps.
-    """
-
-    power: ClassVar[int] = 2
-    batch: ClassVar[int] = 1000
-    further_rounds: int = 0
+    power = 2
+    # How many replicates are refitted between two reports of progress.
+    batch = 1000
 
     def total(self, problem: Regression, points: np.ndarray) -> np.ndarray:
         """The sum at each point, or inf where it is impossible."""
@@ -168,28 +149,18 @@ class Objective:
 
     def optima(self, problem: Regression) -> Optima:
         """Search from the most promising of an even scatter."""
-        points = scatter(problem.coordinates)
-        starts = points[promising_starts(points, self.cost(problem, points), _STARTS)]
+        starts = promising_starts(functools.partial(self.cost, problem), problem.coordinates, count=16)
         return self.ranked(problem, self.ends(problem, starts))
 
     def ranked(self, problem: Regression, ends: np.ndarray) -> Optima:
-        return Optima.of(lambda points: self.cost(problem, points), problem.coordinates, ends)
+        return Optima.of(functools.partial(self.cost, problem), problem.coordinates, ends)
 
     def ends(self, problem: Regression, starts: np.ndarray) -> np.ndarray:
         """Where searches from these starts end."""
         return gauss_newton(problem, starts, np.zeros((len(starts), len(problem.strata))))[0]
 
-    def refitter(self, problem: Regression, optima: Optima) -> Refit:
-        others = other_starts(problem, optima)
-
-        def refitted(changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-            points, converged = refit(problem, optima, changes, others)
-            for _ in range(self.further_rounds):
-                if len(rows := np.flatnonzero(~converged)):
-                    points[rows], _squares, converged[rows] = gauss_newton(problem, points[rows], changes[rows])
-            return points, converged
-
-        return refitted
+    def refitter(self, problem: Regression, optima: Optima, rounds: int) -> Refit:
+        return functools.partial(refit, problem, optima, starts=other_starts(problem, optima), rounds=rounds)
 
 
 class AbsoluteValues(Objective):
@@ -208,7 +179,7 @@ class AbsoluteValues(Objective):
         origins = [*nearer, *starts[:_SIMPLEX_STARTS]]
         return np.array([self._simplex(problem, start, _ridge_axes(problem, start), 1e-9)[0] for start in origins])
 
-    def refitter(self, problem: Regression, optima: Optima) -> Refit:
+    def refitter(self, problem: Regression, optima: Optima, rounds: int) -> Refit:
         axes = _ridge_axes(problem, optima.best)
 
         def refitted(changes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -218,12 +189,7 @@ class AbsoluteValues(Objective):
         return refitted
 
     def _simplex(
-        self,
-        problem: Regression,
-        point: np.ndarray,
-        axes: np.ndarray,
-        tolerance: float,
-        change: np.ndarray | None = None,
+        self, problem: Regression, point: np.ndarray, axes: np.ndarray, tolerance: float, change: Any = None
     ) -> tuple[np.ndarray, bool]:
         """The local minimum, restarted until that gains less than `tolerance` of the sum; and whether it came to that.
 

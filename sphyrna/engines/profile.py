@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import differential_evolution
 from scipy.special import gammaincinv
 
-from sphyrna.engines.search import Coordinate, Frame, Optima, active_limits, descend, limits_of, solve
+from sphyrna.engines.search import Coordinate, Cost, Frame, Optima, active_limits, descend, limits_of, solve
 from sphyrna.results.finding import Finding
 
 _CURVE_ROOTS = (0.4, 0.9, 1.4)
@@ -35,8 +35,11 @@ class Surface(Protocol):
     signed_scales: Mapping[str, float]
     """A typical size for each quantity that may be zero or negative. The others are profiled in logs."""
 
+    def cost(self, points: np.ndarray) -> np.ndarray:
+        """The negative log likelihood of each row."""
+
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        """The negative log likelihood of each row, and its quantities."""
+        """The same, and each row's quantities."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,12 +68,9 @@ class Piece:
 
     def improved(self, better: np.ndarray) -> Piece:
         """The piece after one more search, from a point that beat its optima."""
-
-        def cost(points: np.ndarray) -> np.ndarray:
-            return self.surface.evaluate(points)[0]
-
-        points = np.concatenate([descend(cost, self.surface.coordinates, better)[None], self.optima.points])
-        return replace(self, optima=Optima.of(cost, self.surface.coordinates, points))
+        cost, coordinates = self.surface.cost, self.surface.coordinates
+        points = np.vstack([descend(cost, coordinates, better), self.optima.points])
+        return replace(self, optima=Optima.of(cost, coordinates, points))
 
 
 class Profiler:
@@ -79,6 +79,7 @@ class Profiler:
     def __init__(self, piece: Piece, level: float, least_cost: float, inflation: float = 1.0) -> None:
         """Deviances are divided by `inflation`, which is how far they run above χ²."""
         self.surface, self.optima, self._least_cost, self.inflation = piece.surface, piece.optima, least_cost, inflation
+        self.cost, self.coordinates = piece.surface.cost, piece.surface.coordinates
         self.least_deviance = float(self.deviance(piece.optima.costs[0]))
         self.critical = critical_deviance(level)
         self.frame = Frame.around(self.cost, self.optima.best)
@@ -86,9 +87,6 @@ class Profiler:
         self._quantities: dict[str, np.ndarray] = {}
         self._nearby = self.surface.evaluate(self.frame.point(0.01 * np.eye(len(self.frame.centre) + 1)[:, 1:]))[1]
         self._remember(np.concatenate([self.optima.points, piece.seeds]))
-
-    def cost(self, points: np.ndarray) -> np.ndarray:
-        return self.surface.evaluate(points)[0]
 
     def quantities_at(self, point: np.ndarray) -> dict[str, float]:
         return {name: float(values[0]) for name, values in self.surface.evaluate(point[None])[1].items()}
@@ -121,23 +119,28 @@ class Profiler:
         spread = float(np.linalg.norm(values[1:] - values[0]) / 0.01)
         return 1.0 if math.isnan(spread) else min(max(spread, 0.01), 1.0)
 
-    def _furthest_known(self, quantity: str, side: int, deviance: float) -> np.ndarray:
-        reach = np.where(self.deviances <= deviance + 1e-3, side * self._quantities[quantity], -np.inf)
-        return self.points[np.argmax(reach)]
+    def _solved(self, functions: Cost, start: np.ndarray, retries: int) -> tuple[np.ndarray, bool]:
+        """A search that does not converge goes on in a new frame."""
+        point, converged = solve(functions, self.frame, self.coordinates, start)
+        for _ in range(retries):
+            if not converged:
+                point, converged = solve(functions, Frame.around(self.cost, point), self.coordinates, point)
+        self._remember(point[None])
+        return point, converged
 
-    def _push(self, quantity: str, side: int, deviance: float, start: np.ndarray) -> tuple[np.ndarray, bool]:
+    def _push(self, quantity: str, side: int, deviance: float, start: Any = None) -> tuple[np.ndarray, bool]:
+        """The point within a deviance at which the quantity is least (`side` -1) or greatest (+1), and if it converged.
+
+        Without a `start`, it begins at the furthest such point known.
+        """
         spread = self._spread(quantity)
+        reach = np.where(self.deviances <= deviance + 1e-3, side * self._quantities[quantity], -np.inf)
 
         def functions(points: np.ndarray) -> np.ndarray:
             deviances, values = self._at(quantity, points)
             return np.array([-side * values / spread, (deviance - deviances) / (2 * math.sqrt(deviance))])
 
-        point, converged = solve(functions, self.frame, self.surface.coordinates, start)
-        for _ in range(2):
-            if not converged:
-                point, converged = solve(functions, Frame.around(self.cost, point), self.surface.coordinates, point)
-        self._remember(point[None])
-        return point, converged
+        return self._solved(functions, self.points[np.argmax(reach)] if start is None else start, retries=2)
 
     def _evolve(self, quantity: str, side: int, start: np.ndarray) -> tuple[np.ndarray, bool]:
         """Push without slopes, for a likelihood so jagged that they lead nowhere."""
@@ -153,7 +156,7 @@ class Profiler:
             reached.append(intermediate_result.fun)
             return len(reached) > _PATIENCE and reached[-_PATIENCE] - reached[-1] < 1e-4
 
-        rng, limits = np.random.default_rng(1), limits_of(self.surface.coordinates)
+        rng, limits = np.random.default_rng(1), limits_of(self.coordinates)
         nearby = start + np.geomspace(1e-3, 0.5, _HERD)[:, None] * rng.standard_normal((_HERD, len(start)))
         options: dict[str, Any] = {"polish": False, "vectorized": True, "updating": "deferred", "recombination": 0.95}
         options |= {"init": np.clip(np.vstack([start, nearby]), *limits), "callback": has_stalled, "rng": rng}
@@ -163,24 +166,18 @@ class Profiler:
 
     def _settled(self, quantity: str, side: int) -> tuple[np.ndarray, bool]:
         """The furthest point within the cut-off, and whether some search converged on it."""
-        point, converged = self._push(
-            quantity, side, self.critical, self._furthest_known(quantity, side, self.critical)
-        )
+        point, converged = self._push(quantity, side, self.critical)
         inside = self.deviance(self.cost(point[None]))[0] < self.critical - 0.02
-        if inside and not converged and not active_limits(self.surface.coordinates, point):
+        if inside and not converged and not active_limits(self.coordinates, point):
             point, converged = self._evolve(quantity, side, point)
-        if inside and not active_limits(self.surface.coordinates, point):
+        if inside and not active_limits(self.coordinates, point):
             # A quantity that only creeps towards its value at a limit stops a search short of there.
             moved = np.tile(point, (2, len(point), 1))
-            moved[:, range(len(point)), range(len(point))] = limits_of(self.surface.coordinates)
+            moved[:, range(len(point)), range(len(point))] = limits_of(self.coordinates)
             deviances, values = self._at(quantity, moved := np.vstack([point, *moved]))
             as_far = (deviances <= self.critical) & (side * (values - values[0]) > -1e-6)
             point = moved[max(np.flatnonzero(as_far), default=0)]
         return point, converged
-
-    def extreme(self, quantity: str, side: int, deviance: float) -> np.ndarray:
-        """The point within a deviance at which the quantity is least (`side` -1) or greatest (+1)."""
-        return self._push(quantity, side, deviance, self._furthest_known(quantity, side, deviance))[0]
 
     def curve(self, quantity: str, detailed: bool) -> np.ndarray:
         """Points along a quantity's profile, out to the critical deviance and, if `detailed`, a little beyond."""
@@ -191,20 +188,21 @@ class Profiler:
         for rival in self.optima.distinct[1:]:
             for side in (-1, 1) if self.deviance(self.cost(rival[None])) < self.critical else ():
                 self._push(quantity, side, self.critical, rival)
-        points = [self.extreme(quantity, side, deviance) for side in (-1, 1) for deviance in deviances]
+        points = [self._push(quantity, side, deviance)[0] for side in (-1, 1) for deviance in deviances]
         return np.array([self.optima.best, *points])
 
     def end(self, quantity: str, side: int) -> End:
         """One end of the likelihood-ratio interval. Call `curve` first, so that other profiles can inform this one."""
         point, converged = self._settled(quantity, side)
-        there, limits = self.quantities_at(point), active_limits(self.surface.coordinates, point)
+        there, limits = self.quantities_at(point), active_limits(self.coordinates, point)
         deviance, gains = self._gains(quantity, side, point, [position for position, _, _ in limits])
         # A limit holds the end if the quantity would go on growing past it. Reaching the cut-off then proves nothing.
         holding = [limit for position, direction, limit in limits if direction * gains[position] > 0.1]
         if deviance > self.critical - 0.02:
             holding = [limit for limit in holding if limit.kind != "natural"]
             holding += [limit for _, direction, limit in limits if limit.kind == "cap" and direction > 0]
-            if not holding and not self._is_own_bound(quantity, side, point):
+            is_own_bound = any(self.coordinates[at].name == quantity and way == side for at, way, _ in limits)
+            if not holding and not is_own_bound:
                 return End(there, "closed")
         elif not limits:
             # Within the cut-off and the limits, the quantity has a maximum or minimum of its own.
@@ -229,16 +227,11 @@ class Profiler:
         multiplier = gain[free] @ cost[free] / (cost[free] @ cost[free]) if on_cut_off else 0.0
         return float(deviances[0]), gain - multiplier * cost
 
-    def _is_own_bound(self, quantity: str, side: int, point: np.ndarray) -> bool:
-        """Whether the quantity is itself a coordinate, and on its limit on this side."""
-        coordinates = self.surface.coordinates
-        return any(coordinates[at].name == quantity and way == side for at, way, _ in active_limits(coordinates, point))
-
     def deviance_beyond(self, quantity: str, target: float, side: int) -> float:
         """The least deviance at which a positive quantity is at `target` or on the given side of it."""
         for root in (0, *_FAR_ROOTS):
             if root**2 > self.least_deviance and self._quantities[quantity].any():
-                self.extreme(quantity, side, root**2)
+                self._push(quantity, side, root**2)
             beyond = side * (self._quantities[quantity] - target) >= 0
             if beyond.any():
                 break
@@ -250,11 +243,7 @@ class Profiler:
             deviances, values = self._at(quantity, points)
             return np.array([deviances / 2, side * (values - math.log(target)) / spread])
 
-        start = self.points[beyond][np.argmin(self.deviances[beyond])]
-        point, converged = solve(functions, self.frame, self.surface.coordinates, start)
-        if not converged:
-            point, _ = solve(functions, Frame.around(self.cost, point), self.surface.coordinates, point)
-        self._remember(point[None])
+        point, _ = self._solved(functions, self.points[beyond][np.argmin(self.deviances[beyond])], retries=1)
         return max(float(self._at(quantity, point[None])[0][0]), 0.0)
 
     def region(self, directions: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -263,7 +252,7 @@ class Profiler:
         units = (directions / lengths)[lengths[:, 0] > 0]
         radii = math.sqrt(self.critical) * np.outer([-1, 1], [0.5, 0.7, 0.85, 0.95, 1, 1.1, 1.25]).ravel()
         tried = self.frame.point((radii[:, None, None] * units).reshape(-1, len(self.frame.centre)))
-        points = np.concatenate([self.points, np.clip(tried, *limits_of(self.surface.coordinates))])
+        points = np.concatenate([self.points, np.clip(tried, *limits_of(self.coordinates))])
         deviances = self.deviance(self.cost(points))
         inside = deviances <= self.critical + 1e-3
         return points[inside], deviances[inside]

@@ -17,24 +17,21 @@ from sphyrna.progress import report_progress
 from sphyrna.results.finding import Finding, joined
 from sphyrna.results.fit import Check, Estimate
 
+Sources = Mapping[str, str | None]
+"""For each quantity, the one to profile: itself, one that it is a monotone function of, or None if it cannot vary."""
+Chances = Mapping[str, tuple[str, int]]
+"""For each probability, its ratio and the side of 1 that it is about."""
+
 
 @dataclass(frozen=True, eq=False)
 class Profiled:
-    """The profiles of one likelihood.
+    """The profiles of one likelihood. Its `tables` are ``profiles`` and ``intervals``, as `Fit` describes them."""
 
-    Attributes
-    ----------
-    profilers
-        One for each piece that reaches within the critical deviance. The first holds the best fit.
-    curves
-        The first piece's points along each profile.
-    tables
-        ``profiles`` and ``intervals``, as `Fit` describes them.
-    """
-
+    # One for each piece that reaches within the critical deviance. The first holds the best fit.
     profilers: list[Profiler]
     estimates: list[Estimate]
     checks: list[Check]
+    # The first piece's points along each profile.
     curves: dict[str, np.ndarray]
     tables: dict[str, pd.DataFrame]
 
@@ -50,25 +47,12 @@ class Profiled:
 
 
 def profile_fit(
-    pieces: Sequence[Piece],
-    quantities: Mapping[str, str | None],
-    probabilities: Mapping[str, tuple[str, int]],
-    controls: Controls,
-    inflation: float = 1.0,
+    pieces: Sequence[Piece], quantities: Sources, probabilities: Chances, controls: Controls, inflation: float = 1.0
 ) -> Profiled:
     """Profile a likelihood, starting again if that turns up a better optimum.
 
-    Parameters
-    ----------
-    pieces
-        The likelihood, whole or in smooth parts. Of two that fit equally well, the earlier gives the estimates.
-    quantities
-        Each quantity to report, and the one to profile for it: itself, one that it is a monotone function of, or None
-        if it cannot vary.
-    probabilities
-        Each probability to report, with its ratio and the side of 1 that it is about.
-    inflation
-        How many times χ² the deviance runs. Every deviance is divided by it.
+    It comes whole or in smooth `pieces`. Of two that fit equally well, the earlier gives the estimates. Every deviance
+    is divided by `inflation`, which is how many times χ² it runs.
     """
     for _ in range(8):
         least = min(piece.optima.costs[0] for piece in pieces)
@@ -82,12 +66,7 @@ def profile_fit(
     raise FitError("The likelihood is too irregular to profile: each search finds a better optimum than the last.")
 
 
-def _profile(
-    profilers: list[Profiler],
-    quantities: Mapping[str, str | None],
-    probabilities: Mapping[str, tuple[str, int]],
-    controls: Controls,
-) -> Profiled:
+def _profile(profilers: list[Profiler], quantities: Sources, probabilities: Chances, controls: Controls) -> Profiled:
     inside = [profiler for profiler in profilers if profiler.least_deviance < profiler.critical]
     profiled = [name for name in dict.fromkeys(quantities.values()) if name]
     curves: dict[str, list[np.ndarray]] = {}
@@ -99,14 +78,14 @@ def _profile(
     best, estimates, intervals, profiles = profilers[0].quantities_at(optima.best), [], [], []
     for name, source in quantities.items():
         if source is None:
-            estimates.append(
-                Estimate(name, best[name], best[name], best[name], interval=kind, note=Finding("notes.fixed"))
-            )
+            value = best[name]
+            estimates.append(Estimate(name, value, value, value, interval=kind, note=Finding("notes.fixed")))
             continue
         estimate, row = _interval(optima, name, best[name], ends[source], kind)
         estimates.append(estimate)
         intervals.append(row)
-        profiles += [] if controls.brief else [_curve_table(inside, curves[source], name)]
+        if not controls.brief:
+            profiles.append(_curve_table(inside, curves[source], name))
     for name, (ratio, bad_side) in probabilities.items():
         side = 1 if best[ratio] <= 1 else -1
         root = side * math.sqrt(min(profiler.deviance_beyond(ratio, 1.0, side) for profiler in profilers))

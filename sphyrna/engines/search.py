@@ -63,24 +63,14 @@ AS_WELL = 3.84
 
 @dataclass(frozen=True)
 class Limit:
-    """One end of a coordinate's range.
-
-    Attributes
-    ----------
-    kind
-        ``open`` stands in for zero or infinity, ``cap`` is where the model stops making sense, and ``natural`` is a
-        value the parameter can really have.
-    meaning
-        The finding that being there makes, or empty if another check reports it.
-    undetermined
-        The quantities that have no value when the best fit is at this limit.
-    capped
-        The quantities that have a value there, but only because of the limit.
-    """
+    """One end of a coordinate's range."""
 
     value: float
+    # "open" stands in for zero or infinity, at a "cap" the model stops making sense, and "natural" is a real value.
     kind: Literal["open", "cap", "natural"]
+    # The finding that being there makes, or empty if another check reports it.
     meaning: str
+    # The quantities that have no value when the best fit is here, and those that owe theirs to the limit.
     undetermined: tuple[str, ...] = ()
     capped: tuple[str, ...] = ()
 
@@ -96,7 +86,6 @@ class Coordinate:
 
 
 def limits_of(coordinates: Sequence[Coordinate]) -> tuple[np.ndarray, np.ndarray]:
-    """The lower and the upper limits."""
     return np.array([c.lower.value for c in coordinates]), np.array([c.upper.value for c in coordinates])
 
 
@@ -118,8 +107,10 @@ def scatter(coordinates: Sequence[Coordinate]) -> np.ndarray:
     return low + (high - low) * sobol(len(coordinates), min(7 + 2 * len(coordinates), 12))[1:]
 
 
-def promising_starts(points: np.ndarray, costs: np.ndarray, count: int = 6) -> np.ndarray:
-    """The rows of the best points that are not close to a better one."""
+def promising_starts(cost: Cost, coordinates: Sequence[Coordinate], count: int = 6) -> np.ndarray:
+    """The best points of an even scatter that are not close to a better one."""
+    points = scatter(coordinates)
+    costs = cost(points)
     order = np.argsort(np.nan_to_num(costs, nan=np.inf))[: np.isfinite(costs).sum()]
     if not len(order):
         raise FitError("No parameter values tried can supply the catches. Free the fixed ones, or change their values.")
@@ -128,7 +119,7 @@ def promising_starts(points: np.ndarray, costs: np.ndarray, count: int = 6) -> n
     while len(order) and len(chosen) < count:
         chosen.append(order[0])
         order = order[np.linalg.norm(scaled[order] - scaled[order[0]], axis=1) > 0.15]
-    return np.array(chosen)
+    return points[chosen]
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,9 +146,6 @@ class Frame:
 
     def point(self, u: np.ndarray) -> np.ndarray:
         return self.centre + u @ self.axes.T
-
-    def position(self, point: np.ndarray) -> np.ndarray:
-        return np.linalg.solve(self.axes, point - self.centre)
 
 
 def solve(
@@ -187,12 +175,11 @@ def solve(
             known[key] = value, (found[:, 1 : size + 1] - found[:, size + 1 :]) / (2 * step)
         return known[key]
 
-    walls, room = (
-        np.concatenate([frame.axes, -frame.axes]),
-        np.concatenate([frame.centre - lower, upper - frame.centre]),
-    )
+    walls = np.concatenate([frame.axes, -frame.axes])
+    room = np.concatenate([frame.centre - lower, upper - frame.centre])
     constraints = [{"type": "ineq", "fun": lambda u: room + walls @ u, "jac": lambda u: walls}]
-    if len(at(first := frame.position(start))[0]) > 1:
+    first = np.linalg.solve(frame.axes, start - frame.centre)
+    if len(at(first)[0]) > 1:
         constraints.append({"type": "ineq", "fun": lambda u: at(u)[0][1], "jac": lambda u: at(u)[1][1].copy()})
     with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
         result = minimize(
@@ -286,8 +273,6 @@ def agreement_check(costs: np.ndarray) -> Check:
 
 
 def find_optima(cost: Cost, coordinates: Sequence[Coordinate], starts: np.ndarray | None = None) -> Optima:
-    """Search from the given starts, or from the most promising of an even scatter."""
-    if starts is None:
-        points = scatter(coordinates)
-        starts = points[promising_starts(points, cost(points))]
+    """Search from the given starts, or else from `promising_starts`."""
+    starts = promising_starts(cost, coordinates) if starts is None else starts
     return Optima.of(cost, coordinates, np.array([descend(cost, coordinates, start) for start in starts]))

@@ -32,18 +32,17 @@ def _stored(history: History) -> dict[str, np.ndarray]:
         raise FitError("its likelihood is too far from normal")
     history = history.rows(kept)
     found = history.quantities() | history.to_project()
-    if history.process_variance is None:
-        return found
-    return found | {"sigma_process": np.sqrt(history.process_variance[:, 0])}
+    if history.process_variance is not None:
+        found["sigma_process"] = np.sqrt(history.process_variance[:, 0])
+    return found
 
 
 def likelihood_draws(fit: Fit, stock: Stock, model: Model, rng: np.random.Generator) -> Draws:
     """In the coordinates of the search, where the likelihood is nearest to normal."""
     if fit.flag in ("not determined", "at a limit") or np.isnan([fit["K"].lower, fit["K"].upper]).any():
         raise FitError("the likelihood does not bound the size of the stock")
-    best = {name: model.fixed(name) for name in model.parameters} | {
-        row.quantity: row.estimate for row in fit.estimates
-    }
+    best = {name: model.fixed(name) for name in model.parameters}
+    best |= {row.quantity: row.estimate for row in fit.estimates}
     if not best.get("sigma_process"):
         surface = ObservationSurface(stock, model)
         (point,) = surface.paths.points(np.array([[best[name] for name in surface.paths.names]]))

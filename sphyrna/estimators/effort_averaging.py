@@ -18,8 +18,6 @@ from sphyrna.results.fit import Fit
 _WEIGHTS = (3, 2, 1)
 """Of the effort in a year and in those before it."""
 _OF_SIZE = ("r", "K", "Bmsy", "Fmsy", "B_first", "B_last", "F")
-_ANY_R = 0.5
-_HALVINGS = 45
 
 
 class Equilibrium(ExactIndex):
@@ -41,7 +39,7 @@ class Equilibrium(ExactIndex):
         """A smaller stock that grows faster fits just as well, so r is held unless something else sets the size."""
         fixed = super()._fixed_values()
         if fixed.keys() <= {"shape"}:
-            self.lacking, fixed["r"] = _OF_SIZE, _ANY_R
+            self.lacking, fixed["r"] = _OF_SIZE, 0.5
         return fixed
 
     def expected(self, curve: History) -> np.ndarray:
@@ -55,7 +53,7 @@ class Equilibrium(ExactIndex):
         low = np.full(F.shape, max(production.fastest, production.depensation))
         # No stock can bear more than its fastest growth. The line goes on below zero there, as the classic one does.
         beyond, width = np.minimum(1 - F / growth(low), 0), 1 - low
-        for _ in range(_HALVINGS):
+        for _ in range(45):
             width = width / 2
             low = np.where(growth(low + width) > F, low + width, low)
         return low + beyond

@@ -1,9 +1,10 @@
 """Maximum likelihood with observation error only, and profile intervals."""
 
 import functools
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any, Protocol, cast
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -12,10 +13,9 @@ from sphyrna.arrays import batches
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.delta import wald_intervals
 from sphyrna.engines.objectives import least_squares_optima
-from sphyrna.engines.profile import Piece, Profiler
+from sphyrna.engines.profile import Piece, Profiler, critical_deviance
 from sphyrna.engines.profile_fit import Profiled, information_criteria, profile_fit, profile_method
 from sphyrna.engines.search import SAME_OPTIMUM, Frame, Optima, find_optima, scatter
-from sphyrna.estimators.deterministic.cut_off import inflation
 from sphyrna.estimators.deterministic.nuisance import concentrated_likelihood, fixed_values
 from sphyrna.estimators.deterministic.paths import DeterministicModel
 from sphyrna.estimators.deterministic.regression import IndexRegression, is_rugged, is_the_likelihood
@@ -30,76 +30,67 @@ from sphyrna.estimators.outputs.summaries import (
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.history import History
 from sphyrna.model.model import Model
+from sphyrna.model.observations import Observations
 from sphyrna.model.penalties import Penalty
 from sphyrna.model.quantities import chances_of, signed_scales
 from sphyrna.results.finding import Finding, joined
 from sphyrna.results.fit import Fit
 
-CALIBRATED_BELOW = 5
+_CALIBRATED_BELOW = 5
 """Observations for each parameter. Above it the χ² cut-off covers within about two points of its level."""
-_MOST_DIRECTIONS = 400
 
 
-class StockSurface(Protocol):
+class StockSurface(ABC):
     """What a stock's likelihood offers beyond being profiled."""
 
-    stock: Stock
-    model: Model
     penalties: list[Penalty]
 
+    def __init__(self, stock: Stock, model: Model) -> None:
+        self.stock, self.model, self.observations = stock, model, Observations.of(stock, model)
+        self.signed_scales: Mapping[str, float] = signed_scales(max(stock.catch))
+
+    @abstractmethod
     def history(self, points: np.ndarray, room: Any = 0.0) -> History:
         """At each point, with q and the variances. Any uncertain states are moved by `room` standard deviations."""
 
 
-class ObservationSurface:
+class ObservationSurface(StockSurface):
     """The likelihood without process error, with q and the variances at their maximum."""
 
     def __init__(self, stock: Stock, model: Model) -> None:
-        self.stock, self.model, self.paths = stock, model, DeterministicModel.of(stock, model)
+        super().__init__(stock, model)
+        self.paths = DeterministicModel.of(stock, model)
         self.coordinates, self.observations = self.paths.coordinates, self.paths.observations
-        self.signed_scales: Mapping[str, float] = signed_scales(max(stock.catch))
-        self._likelihood = concentrated_likelihood(self.observations, model, penalised=True)
+        self.likelihood = concentrated_likelihood(self.observations, model, penalised=True)
         self._nuisance = (*self.observations.q_names, *self.observations.variance_names)
         self.penalties = model.likelihood_penalties((*model.parameters, *self._nuisance))
 
-    def by_index(self, points: np.ndarray) -> list[np.ndarray]:
-        """Each index's negative log likelihood, log q, and the fitted variances."""
-        ratios = (self.paths.history(part).log_ratios for part in self._batches(points))
-        return [np.concatenate(parts) for parts in zip(*map(self._likelihood, ratios), strict=True)]
-
     def history(self, points: np.ndarray, room: Any = 0.0) -> History:
         history = self.paths.history(points)
-        _, log_q, variances = self._likelihood(history.log_ratios)
+        _, log_q, variances = self.likelihood(history.log_ratios)
         return replace(history, log_q=log_q, variances=variances)
 
     def cost(self, points: np.ndarray) -> np.ndarray:
-        return np.concatenate([self.evaluate(part)[0] for part in self._batches(points)])
-
-    def _batches(self, points: np.ndarray) -> list[np.ndarray]:
-        return batches(points, len(self.observations.index))
-
-    def _cost(self, history: History, quantities: dict[str, np.ndarray]) -> np.ndarray:
-        by_index, log_q, variances = self._likelihood(history.log_ratios)
-        costs = by_index.sum(axis=1)
-        if not (self.penalties or self.model.likelihood_sees_status_priors):
-            return costs
-        values = quantities | dict(zip(self._nuisance, (*np.exp(log_q).T, *variances.T), strict=True))
-        costs += sum(penalty.cost(values[penalty.quantity]) for penalty in self.penalties)
-        return np.nan_to_num(costs - np.ravel(history.status_density()), nan=np.inf, posinf=np.inf)
+        return self.evaluate(points)[0]
 
     def evaluate(self, points: np.ndarray) -> tuple[np.ndarray, dict[str, np.ndarray]]:
-        if len(parts := self._batches(points)) > 1:
-            costs, values = zip(*map(self.evaluate, parts), strict=True)
-            return np.concatenate(costs), {name: np.concatenate([own[name] for own in values]) for name in values[0]}
+        if len(parts := batches(points, len(self.observations.index))) > 1:
+            totals, found = zip(*map(self.evaluate, parts), strict=True)
+            return np.concatenate(totals), {name: np.concatenate([own[name] for own in found]) for name in found[0]}
         history, quantities = self.paths.evaluate(points)
-        return self._cost(history, quantities), quantities
+        by_index, log_q, variances = self.likelihood(history.log_ratios)
+        costs = by_index.sum(axis=1)
+        if not (self.penalties or self.model.likelihood_sees_status_priors):
+            return costs, quantities
+        values = quantities | dict(zip(self._nuisance, (*np.exp(log_q).T, *variances.T), strict=True))
+        costs += sum(penalty.cost(values[penalty.quantity]) for penalty in self.penalties)
+        return np.nan_to_num(costs - np.ravel(history.status_density()), nan=np.inf, posinf=np.inf), quantities
 
     @property
     def optima(self) -> Optima:
         return _optima(self.stock, self.model)
 
     def piece(self) -> Piece:
-        """The surface with its optima."""
         return Piece(self, self.optima, scatter(self.coordinates))
 
 
@@ -118,7 +109,7 @@ def _optima(stock: Stock, model: Model) -> Optima:
 
 def _distinct(directions: np.ndarray) -> np.ndarray:
     """Of a long series' directions, one of those within about a degree of each other: they find the same extreme."""
-    if len(directions) <= _MOST_DIRECTIONS:
+    if len(directions) <= 400:
         return directions
     units = directions / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-300)
     return directions[np.unique(np.round(50 * units).astype(int), axis=0, return_index=True)[1]]
@@ -147,7 +138,8 @@ def _profile_parts(surface: ObservationSurface, profiled: Profiled) -> pd.DataFr
     """Each index's own deviance along each profile, measured from its value at the best fit."""
     parts, scale = [], profiled.profilers[0].inflation
     for quantity, points in profiled.curves.items():
-        costs, values = surface.by_index(points)[0], surface.evaluate(points)[1][quantity]
+        history, quantities = surface.paths.evaluate(points)
+        costs, values = surface.likelihood(history.log_ratios)[0], quantities[quantity]
         for name, column in zip(surface.observations.index_names, costs.T, strict=True):
             table = {"quantity": quantity, "index": name, "value": values, "deviance": 2 * (column - column[0]) / scale}
             parts.append(pd.DataFrame(table).sort_values("value"))
@@ -155,13 +147,10 @@ def _profile_parts(surface: ObservationSurface, profiled: Profiled) -> pd.DataFr
 
 
 def _free_count(model: Model, names: tuple[str, ...]) -> int:
-    """How many of the named parameters are estimated."""
     return int(np.isnan(fixed_values(model, names)).sum())
 
 
-def fit_at_best(
-    estimator: str, description: str, surface: StockSurface, profiled: Profiled, parameters: int, controls: Controls
-) -> Fit:
+def fit_at_best(method: str, surface: StockSurface, profiled: Profiled, parameters: int, controls: Controls) -> Fit:
     """The fit whose maximum lies on `surface`. `parameters` counts all that were estimated."""
     optima, model, factor = profiled.optima, surface.model, profiled.profilers[0].inflation
     best = surface.history(optima.best[None])
@@ -174,38 +163,62 @@ def fit_at_best(
     statistics = information_criteria(float(optima.costs[0]), parameters, len(observations.index))
     status_priors = model.status_priors if model.likelihood_sees_status_priors else []
     if penalties := [*surface.penalties, *(Penalty(*pair) for pair in status_priors)]:
-        tables["priors"], description = penalty_table(penalties), joined(description, Finding("fits.penalised"))
+        tables["priors"], method = penalty_table(penalties), joined(method, Finding("fits.penalised"))
         statistics = {"objective": float(optima.costs[0]), "parameters": parameters}
-    method = joined(description, profile_method(controls, factor), Finding("fits.confidence"))
+    method = joined(method, profile_method(controls, factor), Finding("fits.confidence"))
     if controls.settings.wald:
         wald = wald_intervals(profiled.profilers[0].surface, optima, tables["intervals"]["quantity"], controls)
         tables["intervals"] = pd.concat([tables["intervals"], wald], ignore_index=True)
         method = joined(method, Finding("fits.wald"))
     estimates = (*profiled.estimates, *blank_undetermined(others, optima))
     checks = (*profiled.checks, variance_floor(observations, best.variances[0]), thin)
-    name = surface.stock.name
-    return Fit(estimator, name, estimates, checks, statistics, tables=tables, method=method, flag=profiled.flag)
+    return Fit("", surface.stock.name, estimates, checks, statistics, tables=tables, method=method, flag=profiled.flag)
 
 
 def cut_off_inflation(surface: ObservationSurface, controls: Controls) -> float:
-    """How far to raise the χ² cut-off: by a bootstrap if the study asks for one, or if the indices are very short."""
+    """How far to raise the χ² cut-off: by a bootstrap if the study asks for one, or if the indices are very short.
+
+    An index that estimates its own variance from a few values can look precise by chance, and then takes too much
+    weight, so the deviance runs higher than χ² says. To measure by how much, the curve is made linear about the best
+    fit, and many data sets are refitted at once by reweighted least squares. Their errors are lognormal, and the same
+    in every run, so that the likelihood's results need no seed.
+    """
     observations, model = surface.observations, surface.model
     variances = _free_count(model, observations.variance_names)
     parameters = len(surface.coordinates) + _free_count(model, observations.distinct_q_names) + variances
-    short = variances > 1 and len(observations.index) < CALIBRATED_BELOW * parameters
+    short = variances > 1 and len(observations.index) < _CALIBRATED_BELOW * parameters
     if controls.settings.profile_cutoff == "chi2" or (controls.settings.profile_cutoff == "auto" and not short):
         return 1.0
-    return inflation(surface.paths, Frame.around(surface.cost, surface.optima.best), controls.settings.level)
+    frame, size = Frame.around(surface.cost, surface.optima.best), len(surface.coordinates)
+    likelihood = concentrated_likelihood(observations, model.with_options(errors="lognormal"))
+    ratios = surface.paths.history(frame.point(1e-3 * np.eye(size + 1)[:, 1:])).log_ratios
+    slopes, (_, log_q, fitted) = np.nan_to_num(ratios[1:] - ratios[0]) / 1e-3, likelihood(ratios[:1])
+    errors = np.random.default_rng(1).standard_normal((1000, len(observations.index)))
+    data = log_q[:, observations.index] + errors * np.sqrt(observations.variances(fitted))
+    free_q = np.eye(len(observations.q_names))[np.isnan(fixed_values(model, observations.q_names))]
+
+    def least_cost(directions: np.ndarray) -> np.ndarray:
+        design, moved = np.concatenate([directions, free_q[:, observations.index]]), data
+        for _ in range(12 if len(directions) else 0):
+            _, levels, variances = likelihood(moved)
+            precision = 1 / observations.variances(variances)
+            normal = (design * precision[:, None]) @ design.T + 1e-9 * np.eye(len(design))
+            pull = ((moved - levels[:, observations.index]) * precision) @ design.T
+            moved = moved - np.linalg.solve(normal, pull[..., None])[:, : len(directions), 0] @ directions
+        return likelihood(moved)[0].sum(axis=1)
+
+    best = least_cost(slopes)
+    deviances = [2 * (least_cost(np.delete(slopes, held, axis=0)) - best) for held in range(size)]
+    level = controls.settings.level
+    return max(float(np.quantile(deviances, level) / critical_deviance(level)), 1.0)
 
 
 @functools.lru_cache(maxsize=2)
 def profiled_likelihood(stock: Stock, model: Model, controls: Controls) -> Profiled:
     """The profiles, whose searches may find a better optimum than the first one did."""
-    surface = ObservationSurface(stock, model)
-    quantities = reported_quantities(stock, model)
-    return profile_fit(
-        [surface.piece()], quantities, chances_of(quantities), controls, cut_off_inflation(surface, controls)
-    )
+    surface, quantities = ObservationSurface(stock, model), reported_quantities(stock, model)
+    inflation = cut_off_inflation(surface, controls)
+    return profile_fit([surface.piece()], quantities, chances_of(quantities), controls, inflation)
 
 
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
@@ -216,6 +229,6 @@ def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     spare = spare_observations(len(observations.index), parameters)
     profiled = profiled_likelihood(stock, model, controls)
     parameters += _free_count(model, observations.variance_names)
-    found = fit_at_best("likelihood", Finding("fits.likelihood"), surface, profiled, parameters, controls)
+    found = fit_at_best(Finding("fits.likelihood"), surface, profiled, parameters, controls)
     parts = {} if controls.brief else {"profile_parts": _profile_parts(surface, profiled)}
     return replace(found, checks=(*found.checks, spare), tables={**found.tables, **parts})

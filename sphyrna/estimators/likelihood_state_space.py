@@ -1,6 +1,5 @@
 """Maximum marginal likelihood of the state-space model, by Laplace's method, with profile intervals."""
 
-import functools
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,20 +18,16 @@ from sphyrna.errors import FitError
 from sphyrna.estimators.continuous.walk_fit import fit_random_walk
 from sphyrna.estimators.deterministic.nuisance import fixed_values
 from sphyrna.estimators.deterministic.paths import open_limit, search_coordinates
-from sphyrna.estimators.likelihood import ObservationSurface, cut_off_inflation, fit_at_best
+from sphyrna.estimators.likelihood import ObservationSurface, StockSurface, cut_off_inflation, fit_at_best
 from sphyrna.estimators.outputs.point_checks import blank_undetermined, spare_observations, stochastic_checks
 from sphyrna.estimators.outputs.summaries import reported_quantities
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.history import History
 from sphyrna.model.model import Model
-from sphyrna.model.observations import Observations
-from sphyrna.model.quantities import chances_of, signed_scales
+from sphyrna.model.quantities import chances_of
 from sphyrna.model.random_walk import is_variance
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Fit
-
-NAME = "likelihood-state-space"
-LEAST_PROCESS_SD = 0.001
 
 
 class Smoothed(NamedTuple):
@@ -50,7 +45,7 @@ def _sd_coordinate(name: str, least: float) -> Coordinate:
     return Coordinate(name, Limit(least, "natural", ""), upper, (least, 1))
 
 
-class LaplaceSurface:
+class LaplaceSurface(StockSurface):
     """The marginal likelihood of the parameters, and of one more coordinate for the uncertainty of the states.
 
     The coordinates are the logs of the model's parameters and of q·K, the standard deviations, and z. What a quantity
@@ -59,9 +54,8 @@ class LaplaceSurface:
     """
 
     def __init__(self, stock: Stock, model: Model) -> None:
-        self.stock, self.model, self.observations = stock, model, Observations.of(stock, model)
+        super().__init__(stock, model)
         observations, log_catch = self.observations, math.log(max(stock.catch))
-        self.signed_scales: Mapping[str, float] = signed_scales(max(stock.catch))
         known = search_coordinates(stock, model)
         if "K" in known:
             lower = Limit(log_catch - 2, "cap", Finding("fits.tiny_K"))
@@ -72,12 +66,14 @@ class LaplaceSurface:
             known[name] = Coordinate(name, *ends, (level, level + 2))
         for name, floor in zip(observations.variance_names, observations.variance_floors, strict=True):
             known[name] = _sd_coordinate(name, math.sqrt(floor))
-        known["process_variance"] = _sd_coordinate("process_variance", LEAST_PROCESS_SD)
+        known["process_variance"] = _sd_coordinate("process_variance", 0.001)
         names = (*model.parameters, "process_variance", *observations.distinct_q_names, *observations.variance_names)
         self.names, self._fixed, self.penalties = names, fixed_values(model, names), model.likelihood_penalties(names)
         self._free = np.flatnonzero(np.isnan(self._fixed))
         self._is_sd = np.array([is_variance(names[column]) for column in self._free])
         self._free_q = [column for column in self._free if names[column] in observations.q_names]
+        owners = [names.index(observations.q_names[owner]) for owner in observations.q_owner]
+        self._q_of_observation = np.array(owners)[observations.index]
         z = Coordinate("z", Limit(-40, "natural", ""), Limit(40, "natural", ""), (0, 0))
         self.coordinates = (*(known[names[column]] for column in self._free), z)
         self._integrated = Compiled(self._laplace, len(names) + observations.n_states)
@@ -100,9 +96,8 @@ class LaplaceSurface:
         def make_feasible(states: Any) -> tuple[Any, Any]:
             """Move each state that cannot supply its catch towards the depletion that leaves the most."""
             removed = 1.001 * xp.take(history.catch, slice(self.observations.n_states - 1)) / history.K
-            left, slope = xp.with_slope(
-                lambda p: history.production.step(p, history.r, removed, xp), xp.exp(states[:-1])
-            )
+            starts = xp.exp(states[:-1])
+            left, slope = xp.with_slope(lambda p: history.production.step(p, history.r, removed, xp), starts)
             return xp.sum(left <= 0) == 0, states + xp.stack([(left <= 0) * xp.where(slope > 0, 0.1, -0.1), 0])
 
         def cost(states: Any) -> Any:
@@ -136,11 +131,6 @@ class LaplaceSurface:
         cost = (cost + sum(penalty.cost(values[penalty.quantity]) for penalty in self.penalties))[:, 0]
         return Smoothed(np.where(np.isfinite(cost), cost, np.inf) + points[:, -1] ** 2 / 2, values, *states)
 
-    @functools.cached_property
-    def _q_of_observation(self) -> list[int]:
-        observations = self.observations
-        return [self.names.index(observations.q_names[owner]) for owner in observations.q_owner[observations.index]]
-
     def shifted(self, smoothed: Smoothed, shifts: Any, last_error: Any = 0.0) -> History:
         """The histories at the modes plus `shifts` standard deviations."""
         return self._unsmoothed(smoothed.values).at(smoothed.modes + shifts * smoothed.sds).completed(last_error)
@@ -163,26 +153,23 @@ class LaplaceSurface:
         return smoothed.cost, quantities | {"B_Binit": np.exp(modes[now] - modes[0] + z * spread)}
 
 
-def _from_observation_fit(
-    surface: LaplaceSurface, plain: ObservationSurface, points: np.ndarray, sd: float
-) -> np.ndarray:
-    """The same curves as points of the observation-only likelihood, with a process standard deviation added."""
-    history, observations = plain.history(points), plain.observations
-    variances = np.maximum(history.variances - sd**2, history.variances / 4)
-    names = (*observations.q_names, *observations.variance_names)
-    nuisance = dict(zip(names, (*np.exp(history.log_q).T, *variances.T), strict=True))
-    return surface.points(history.quantities() | nuisance | {"process_variance": sd**2})
-
-
 def starting_points(surface: LaplaceSurface, plain: ObservationSurface) -> np.ndarray:
     """Points at which Laplace's method finds a mode of the states."""
-    starts = [_from_observation_fit(surface, plain, plain.optima.distinct[:2], sd) for sd in (0.0, 0.04, 0.15)]
+    names = (*plain.observations.q_names, *plain.observations.variance_names)
+
+    def with_process_sd(points: np.ndarray, sd: float) -> np.ndarray:
+        """The same curves as these points of the likelihood without process error."""
+        history = plain.history(points)
+        variances = np.maximum(history.variances - sd**2, history.variances / 4)
+        nuisance = dict(zip(names, (*np.exp(history.log_q).T, *variances.T), strict=True))
+        return surface.points(history.quantities() | nuisance | {"process_variance": sd**2})
+
+    starts = [with_process_sd(plain.optima.distinct[:2], sd) for sd in (0.0, 0.04, 0.15)]
     # An ordinary stock too, in case the fit without process error has run off to a limit.
     mean_catch = np.nanmean(plain.observations.catch)
     ordinary = {"r": math.log(0.3), "initial_depletion": -0.3, "shape": math.log(0.4), "C0": np.log(mean_catch)}
     point = np.array([[ordinary.get(name, 0.0) for name in plain.paths.names]])
-    starts += [_from_observation_fit(surface, plain, point, sd) for sd in (0.04, 0.1, 0.3)]
-    candidates = np.concatenate(starts)
+    candidates = np.concatenate([*starts, *(with_process_sd(point, sd) for sd in (0.04, 0.1, 0.3))])
     candidates = candidates[np.isfinite(candidates).all(axis=1)]
     candidates = candidates[np.isfinite(surface.cost(candidates))]
     if not len(candidates):
@@ -190,30 +177,22 @@ def starting_points(surface: LaplaceSurface, plain: ObservationSurface) -> np.nd
     return candidates
 
 
-def _pieces(surface: LaplaceSurface, plain: ObservationSurface) -> list[Piece]:
-    """The likelihood without process error, and with it.
-
-    The first is the exact limit of the second, which no small variance can stand in for: in a depleted stock the
-    dynamics magnify even a tiny process error.
-    """
-    edge, candidates = plain.piece(), starting_points(surface, plain)
-    inner = Piece(surface, find_optima(surface.cost, surface.coordinates, candidates), candidates)
-    model = surface.model
-    may_be_zero = model.fixed("process_variance") is None and not model.likelihood_penalties(["process_variance"])
-    return [edge, inner] if may_be_zero else [inner]
-
-
 def fit(stock: Stock, model: Model, controls: Controls) -> Fit:
     """Maximise the likelihood with process and observation error, the states integrated out."""
     if model.is_random_walk:
-        return fit_random_walk(NAME, Finding("fits.random_walk"), stock, model, controls)
+        return fit_random_walk(Finding("fits.random_walk"), stock, model, controls)
     surface, plain = LaplaceSurface(stock, model), ObservationSurface(stock, model)
     parameters = len(surface.coordinates) - 1
     spare = spare_observations(len(surface.observations.index), parameters - 1)
     quantities, inflation = reported_quantities(stock, model, process_error=True), cut_off_inflation(plain, controls)
-    profiled = profile_fit(_pieces(surface, plain), quantities, chances_of(quantities), controls, inflation)
+    starts = starting_points(surface, plain)
+    pieces = [Piece(surface, find_optima(surface.cost, surface.coordinates, starts), starts)]
+    if model.fixed("process_variance") is None and not model.likelihood_penalties(["process_variance"]):
+        # No small variance can stand in for zero: in a depleted stock the dynamics magnify even a tiny process error.
+        pieces.insert(0, plain.piece())
+    profiled = profile_fit(pieces, quantities, chances_of(quantities), controls, inflation)
     at_zero = profiled.profilers[0].surface is plain
-    found = fit_at_best(NAME, Finding("fits.laplace"), plain if at_zero else surface, profiled, parameters, controls)
+    found = fit_at_best(Finding("fits.laplace"), plain if at_zero else surface, profiled, parameters, controls)
     if at_zero:
         zero = blank_undetermined({"sigma_process": 0.0}, profiled.optima)
         process = Check("process_sd", 0.0, "> 0", "warn", note=Finding("fits.no_process_error"))

@@ -7,7 +7,7 @@ import numpy as np
 
 from sphyrna.arrays import batches
 from sphyrna.engines.controls import Controls
-from sphyrna.engines.search import Coordinate, Limit, Optima, find_optima, promising_starts, scatter
+from sphyrna.engines.search import Coordinate, Limit, Optima, find_optima, promising_starts
 from sphyrna.estimators.deterministic.nuisance import fixed_values
 from sphyrna.estimators.likelihood import ObservationSurface
 from sphyrna.estimators.outputs.point_checks import blank_undetermined
@@ -64,14 +64,16 @@ class PosteriorMode:
             cost += 1e4 * np.log(column / allowed) ** 2 - prior.log_density_of_log(allowed)
         return np.nan_to_num(cost, nan=math.inf, posinf=math.inf)
 
+    def _with_nuisance(self, curve: np.ndarray) -> np.ndarray:
+        parts = batches(curve, len(self.paths.observations.index))
+        variances = np.maximum(np.concatenate([self._surface.history(part).variances for part in parts]), 1e-3)
+        logs = np.column_stack([np.zeros((len(curve), self._n_q)), np.log(variances)])
+        return np.column_stack([curve, logs[:, self._free]])
+
     def find(self) -> Optima:
         """Search from the most promising of an even scatter, each with its likelihood's variances."""
-        curve = scatter(self.paths.coordinates)
-        variances = np.maximum(self._surface.by_index(curve)[2], 1e-3)
-        logs = np.column_stack([np.zeros((len(curve), self._n_q)), np.log(variances)])
-        points = np.column_stack([curve, logs[:, self._free]])
-        rows = promising_starts(curve, self.cost(points), count=3)
-        return find_optima(self.cost, self.coordinates, points[rows])
+        starts = promising_starts(lambda curve: self.cost(self._with_nuisance(curve)), self.paths.coordinates, count=3)
+        return find_optima(self.cost, self.coordinates, self._with_nuisance(starts))
 
     def quantities(self, point: np.ndarray) -> dict[str, np.ndarray]:
         return self._surface.evaluate(point[None, : self._n_curve])[1]

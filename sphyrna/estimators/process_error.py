@@ -26,8 +26,6 @@ from sphyrna.model.observations import Observations
 from sphyrna.model.quantities import resting_on
 from sphyrna.results.fit import Fit
 
-_LEAST_DEPLETION = 1e-6
-
 
 def _merged(observations: Observations, year: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """One index for every `year` that has any, with a mean of 1 and NaN elsewhere; and each index over that one.
@@ -53,13 +51,6 @@ class ExactIndex(StockRegression):
 
     The coordinates are the logs of r, of the biomass B and the depletion at which the index is at its mean, and of the
     shape. So a regression that asks for a negative r, q or K runs one of them to a limit.
-
-    Attributes
-    ----------
-    index
-        The merged index at the start of each model year, and of the year after them.
-    explained
-        The years, by position, that have a residual.
     """
 
     sd_name = "sigma_process"
@@ -67,6 +58,7 @@ class ExactIndex(StockRegression):
     def __init__(self, stock: Stock, model: Model) -> None:
         super().__init__(stock, model)
         self._year = self.observations.year + (self.observations.timing > 0.5)
+        # The merged index at the start of each model year and of the next, and the years that have a residual.
         self.index, self._scales = _merged(self.observations, self._year)
         self.explained = self._years_explained()
         # The index alone gives this ratio, so every refit has the same, and that is no interval.
@@ -84,9 +76,7 @@ class ExactIndex(StockRegression):
         for name, scale in zip(self.observations.q_names, self._scales, strict=True):
             if q := model.fixed(name):
                 if "B" in fixed:
-                    raise FitError(
-                        "This method merges the indices into one, so only one q can be fixed. Free the rest."
-                    )
+                    raise FitError("This method merges the indices, so only one q can be fixed. Free the rest.")
                 fixed["B"] = scale / q
         return {name: value for name, value in fixed.items() if value is not None}
 
@@ -96,11 +86,8 @@ class ExactIndex(StockRegression):
         of_curve = [own for name, own in search_coordinates(self.stock, self.model).items() if name in ("r", "shape")]
         smallest, largest = open_limit("K", size - 7, False, of_size), open_limit("K", size + 10, True, of_size)
         emptiest, fullest = open_limit("depletion", -7, False, of_level), open_limit("depletion", 5, True, of_level)
-        return [
-            *of_curve,
-            Coordinate("B", smallest, largest, (size - 1, size + 5)),
-            Coordinate("depletion", emptiest, fullest, (-3, 0.3)),
-        ]
+        of_biomass = Coordinate("B", smallest, largest, (size - 1, size + 5))
+        return [*of_curve, of_biomass, Coordinate("depletion", emptiest, fullest, (-3, 0.3))]
 
     def curve(self, points: np.ndarray) -> History:
         """Each point's parameters as columns, with the depletion that the index gives."""
@@ -124,7 +111,7 @@ class ExactIndex(StockRegression):
         curve = self.curve(points)
         depletion = curve.depletion.copy()
         for year in () if self.lacking else np.flatnonzero(np.isnan(self.index[1:])):
-            depletion[:, year + 1] = np.maximum(curve.along(depletion).expected[:, year], _LEAST_DEPLETION)
+            depletion[:, year + 1] = np.maximum(curve.along(depletion).expected[:, year], 1e-6)
         return curve.along(depletion)
 
     def _log_errors(self, point: np.ndarray) -> np.ndarray:

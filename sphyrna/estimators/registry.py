@@ -106,7 +106,8 @@ EFFORT_AVERAGING = replace(
     heading="Effort averaging",
     assumes="The effort-averaging fit takes the stock to be in equilibrium with the effort (catch over index) of "
     "three years, weighted 3:2:1, and merges several indices into one. It usually overstates MSY, and seems sure of it "
-    "even if the index is mere noise. It gives r, K and q only if one of them is fixed.",
+    "even if the index is mere noise. It uses no priors and no initial depletion, and gives r, K and q only if one of "
+    "them is fixed.",
     module="estimators.effort_averaging",
     process_error=False,
 )

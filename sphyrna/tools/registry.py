@@ -60,8 +60,7 @@ def index_is_optional(settings: StudySettings, stock: Stock | None = None) -> bo
         efforts = named(own.effort_names, [effort.name for effort in stock.efforts]) if stock else own.effort_names
         return own.fits_catches_alone or bool(efforts)
 
-    able = [name for name in TOOLS if can_do_without(name)]
-    return bool(settings.estimators) and all(name in able for name in settings.estimators)
+    return bool(settings.estimators) and all(name in TOOLS and can_do_without(name) for name in settings.estimators)
 
 
 def with_index_names(settings: StudySettings, read: Sequence[str], kept: Sequence[str]) -> StudySettings:

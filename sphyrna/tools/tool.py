@@ -118,7 +118,6 @@ class ToolSettings(Section):
 
     @classmethod
     def of(cls, table: Mapping[str, Any]) -> Self:
-        """The table, checked."""
         return validated(cls, table, cls.place)
 
     @classmethod
@@ -160,23 +159,15 @@ def groups(numbers: Mapping[str, int]) -> list[list[str]]:
 
 
 class RSettings(ToolSettings):
-    """Settings under their names in R: dotted names as keys, and settings by position as settings by name.
+    """Settings under their names in R: dotted names as keys, and settings by position as settings by name."""
 
-    Attributes
-    ----------
-    by_index
-        The keys with a value for each index. Each has the key that numbers its values, if any does.
-    unsupported
-        Arguments that the tool has and Sphyrna does not, with what to do instead.
-    of_effort
-        The key that names a series of effort, followed by those that need one.
-    sections
-        The fields that are tables of their own, as ``priors`` is in ``priors.logr``.
-    """
-
+    # The keys with a value for each index. Each has the key that numbers its values, if any does.
     by_index: ClassVar[Mapping[str, str]]
+    # Arguments that the tool has and Sphyrna does not, with what to do instead.
     unsupported: ClassVar[Mapping[tuple[str, ...], str]]
+    # The key that names a series of effort, followed by those that need one.
     of_effort: ClassVar[tuple[str, ...]]
+    # The fields that are tables of their own, as priors is in priors.logr.
     sections: ClassVar[tuple[str, ...]] = ()
 
     @classmethod
@@ -195,18 +186,16 @@ class RSettings(ToolSettings):
     @classmethod
     def with_index_names(cls, table: Mapping[str, Any], read: Sequence[str], kept: Sequence[str]) -> dict[str, Any]:
         """Give each value of a list to its index, so that it stays with that index when a scenario drops another."""
-        named = dict(table)
+        named, indices = dict(table), ", ".join(read)
         for key in filter(table.__contains__, cls.by_index):
             values = table[key]
             if isinstance(values, Mapping):
                 if strangers := [name for name in values if name not in read]:
-                    raise InputError(
-                        f"{cls.place}: {key} names '{strangers[0]}', but the indices are {', '.join(read)}."
-                    )
+                    raise InputError(f"{cls.place}: {key} names '{strangers[0]}', but the indices are {indices}.")
                 continue
-            is_list = _is_list(values)
-            one_for_all = key.startswith(("priors", "stdevfac")) and is_list and not any(map(_is_list, values))
-            if not is_list or one_for_all:
+            is_list = isinstance(values, list | tuple)
+            is_nested = is_list and any(isinstance(value, list | tuple) for value in values)
+            if not is_list or (key.startswith(("priors", "stdevfac")) and not is_nested):
                 named[key] = dict.fromkeys(read, values)
             elif numbers := named.get(cls.by_index[key]):
                 if set(numbers.values()) != set(range(1, len(values) + 1)):
@@ -215,9 +204,7 @@ class RSettings(ToolSettings):
             elif len(values) in (len(read), len(kept)):
                 named[key] = dict(zip(read if len(values) == len(read) else kept, values, strict=True))
             else:
-                raise InputError(
-                    f"{cls.place}: {key} has {len(values)} values. Give one for each index: {', '.join(read)}."
-                )
+                raise InputError(f"{cls.place}: {key} has {len(values)} values. Give one for each index: {indices}.")
         return named
 
     @classmethod
@@ -238,7 +225,3 @@ class RSettings(ToolSettings):
             else:
                 nested[key] = value
         return super().of(nested)
-
-
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple)

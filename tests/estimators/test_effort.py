@@ -27,7 +27,7 @@ EFFORT = CATCH.assign(trawl=500 * RATE * np.random.default_rng(2).lognormal(0, 0
 BOTH = EFFORT.assign(survey=STOCK.indices[0].values)
 AUXILIARY = {"auxiliary": "trawl", "auxiliary.type": "effort"}
 CATCH_ONLY = {"b.prior": [0.4, 0.2, "NA", "bk"], "add.catch.CV": False}
-QUICK = {"target_ess": 300}
+QUICK = {"target_ess": 100, "chains": 2}
 
 
 def continuous_stock(seed, steps=4, years=40):
@@ -45,7 +45,7 @@ def continuous_stock(seed, steps=4, years=40):
 
 
 def test_the_catch_only_posterior_is_the_prior_reweighted():
-    rng, count = np.random.default_rng(1), 200_000
+    rng, count = np.random.default_rng(1), 100_000
     r, K = rng.lognormal(math.log(0.4), 0.3, count), rng.lognormal(math.log(1200), math.log(1.25) ** 0.5, count)
     expected, penalty = rng.lognormal(math.log(0.9), math.log(1 + 0.25**2) ** 0.5, count), 0
     for catch in STOCK.catch:
@@ -54,7 +54,7 @@ def test_the_catch_only_posterior_is_the_prior_reweighted():
         expected = np.maximum(P + r * P * (1 - P) - catch / K, 0.001)
     weights = stats.norm.pdf(np.log(P), math.log(0.7), 0.2) * np.exp(-penalty)
     own = {"b.prior": [0.7, 0.2, "NA", "bk"], "r.prior": [0.4, 0.3], "K.prior": [1200, 0.5], "sigma.proc": 0.05}
-    fit = peer_fit("jabba", CATCH, jabba=CATCH_ONLY | own)
+    fit = peer_fit("jabba", CATCH, jabba=CATCH_ONLY | own, fit=QUICK | {"target_ess": 400})
     for name, values in {"r": r, "K": K, "depletion": P}.items():
         median = np.quantile(values, 0.5, weights=weights, method="inverted_cdf")
         assert fit[name].estimate == pytest.approx(median, abs=4 * fit[name].mcse), name

@@ -25,24 +25,20 @@ TOOLS = {
 }
 
 
-def estimators(suits=lambda estimator: True):
-    return pytest.mark.parametrize("name", [name for name, estimator in ESTIMATORS.items() if suits(estimator)])
-
-
 def is_slow(estimator):
-    """Profiles by Laplace's method take a second, and a second level for r adds nothing to a test of an option."""
-    return estimator.is_multilevel or (estimator.process_error and estimator.paradigm == "likelihood")
+    """Laplace's method takes a second, and a second level for r or an open curve adds nothing to a further test."""
+    is_by_laplace = estimator.process_error and estimator.paradigm == "likelihood" and not estimator.tool
+    return is_by_laplace or estimator.is_multilevel or estimator.opens_unstated
+
+
+def estimators(suits=lambda estimator: True):
+    names = [name for name, estimator in ESTIMATORS.items() if suits(estimator)]
+    marks = {name: [pytest.mark.slow] if is_slow(ESTIMATORS[name]) else [] for name in names}
+    return pytest.mark.parametrize("name", [pytest.param(name, marks=marks[name]) for name in names])
 
 
 # The options are for the estimators that fit the study's own model, with errors in the index.
-of_the_studys_model = pytest.mark.parametrize(
-    "name",
-    [
-        pytest.param(name, marks=[pytest.mark.slow] if is_slow(estimator) else [])
-        for name, estimator in ESTIMATORS.items()
-        if not (estimator.tool or estimator.is_shortcut or estimator.opens_unstated)
-    ],
-)
+of_the_studys_model = estimators(lambda own: not (own.tool or own.is_shortcut or own.opens_unstated))
 
 
 def fitted(name, stock, model=None, priors=None, seed=1, brief=True, cores=1, **settings):
@@ -90,7 +86,7 @@ def assert_recovers(fit, truth, tolerance=0.1):
         assert covers(fit[name], value) or ESTIMATORS[fit.estimator].is_shortcut, name
 
 
-@estimators()
+@pytest.mark.parametrize("name", ESTIMATORS)
 def test_recovers_a_simulated_stock(name):
     stock, path, F = world(name)
     fit = fitted(name, stock, {"production": "schaefer", "status_time": 2020}, brief=False)
@@ -180,7 +176,7 @@ def test_uses_an_index_made_late_in_the_year(name):
 
 
 # Below Fox the curves differ less, so it takes less noise to tell them apart.
-@pytest.mark.parametrize(("n", "sd"), [(0.6, 0.003), (3.0, 0.01)])
+@pytest.mark.parametrize(("n", "sd"), [pytest.param(0.6, 0.003, marks=pytest.mark.slow), (3.0, 0.01)])
 @of_the_studys_model
 def test_recovers_a_shape_on_either_side_of_fox(name, n, sd):
     def production(B, r, K):

@@ -85,14 +85,17 @@ class TwoValleys:
     )
     signed_scales = {}  # noqa: RUF012
 
-    def evaluate(self, points):
+    def cost(self, points):
         x, y = points.T
-        return np.minimum(x**2 / 0.02, (x - 3) ** 2 / 0.02 + 1) + y**2 / 2, {"ratio": np.exp(x)}
+        return np.minimum(x**2 / 0.02, (x - 3) ** 2 / 0.02 + 1) + y**2 / 2
+
+    def evaluate(self, points):
+        return self.cost(points), {"ratio": np.exp(points[:, 0])}
 
 
 def test_an_interval_reaches_into_a_second_valley():
     surface = TwoValleys()
-    optima = find_optima(lambda points: surface.evaluate(points)[0], surface.coordinates)
+    optima = find_optima(surface.cost, surface.coordinates)
     found = profile_fit([Piece(surface, optima, scatter(surface.coordinates))], {"ratio": "ratio"}, {}, Controls())
     expected = [-0.1 * 1.959964, 3 + 0.1 * math.sqrt(3.841459 - 2)]
     assert np.log([found.estimates[0].lower, found.estimates[0].upper]) == pytest.approx(expected, abs=1e-3)
@@ -179,8 +182,8 @@ def test_bias_correction_by_hand():
 
 
 def test_refits_that_fail_are_counted(monkeypatch):
-    def every_tenth_fails(*arguments):
-        points, converged = refit(*arguments)
+    def every_tenth_fails(*arguments, **options):
+        points, converged = refit(*arguments, **options)
         return points, converged & (np.arange(len(points)) % 10 > 0)
 
     monkeypatch.setattr("sphyrna.engines.objectives.refit", every_tenth_fails)
@@ -226,38 +229,12 @@ def test_an_end_at_the_quantitys_own_maximum_is_closed():
     assert [row.lower, row.upper] == pytest.approx([yields.min(), yields.max()], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_least_squares_and_likelihood_share_a_narrow_optimum(monkeypatch):
     # On so rugged a likelihood each profile takes seconds, and that of r alone finds a better optimum.
     monkeypatch.setattr("sphyrna.estimators.likelihood.reported_quantities", lambda *_: {"r": "r"})
-    monkeypatch.setattr("sphyrna.estimators.likelihood.STATUS", {})
-    catch = [
-        199,
-        235,
-        130,
-        132,
-        93,
-        92,
-        77,
-        81,
-        63,
-        94,
-        116,
-        119,
-        123,
-        148,
-        128,
-        131,
-        93,
-        59,
-        50,
-        68,
-        52,
-        58,
-        71,
-        76,
-        60,
-    ]
-    catch += [61, 87, 75, 106, 97, 99, 105, 125, 113, 145, 120]
+    catch = [199, 235, 130, 132, 93, 92, 77, 81, 63, 94, 116, 119, 123, 148, 128, 131, 93, 59, 50, 68, 52, 58, 71, 76]
+    catch += [60, 61, 87, 75, 106, 97, 99, 105, 125, 113, 145, 120]
     values = (1.4, 1.6, 2.4, 3.5, 4.4, 7.5, 11.5, 7.9, 7.3, 7.2, 4.6, 9.0, 5.5, 11.1)
     stock = Stock("simulated", 1985, tuple(catch), (Index("survey", tuple(range(2003, 2017)), values),))
     squares, likelihood = (fitted(name, stock, bootstrap=20, brief=True) for name in ("least-squares", "likelihood"))

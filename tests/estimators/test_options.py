@@ -11,7 +11,6 @@ import sphyrna
 from sphyrna.arrays import NUMPY
 from sphyrna.estimators.likelihood import ObservationSurface
 from sphyrna.estimators.likelihood_state_space import LaplaceSurface
-from sphyrna.estimators.posterior_mode import PosteriorMode
 from sphyrna.model.building import build_model
 from sphyrna.model.curves import CURVES
 from sphyrna.model.history import History
@@ -82,12 +81,30 @@ def test_the_likelihood_with_all_priors_has_the_posterior_mode():
     stock = example("albacore")
     priors = MEYER_MILLAR | {"q": {"dist": "lognormal", "median": 0.1, "sdlog": 0.1}}
     priors |= {"B_Bmsy[1980]": {"dist": "lognormal", "median": 1.5, "sdlog": 0.1}}
-    with np.errstate(all="ignore"):
-        mode = PosteriorMode(stock, build_model(stock, {}, priors))
-        expected = mode.quantities(mode.find().best)
-    found = best_of(stock, {"likelihood_priors": "all"}, priors)
-    assert found == pytest.approx([expected["r"][0], expected["K"][0]], rel=1e-3)
-    assert found[1] > 1.5 * best_of(stock, {}, priors)[1]
+
+    def cost(logs):
+        r, K, q, variance = np.exp(logs)
+        if (path := biomass(stock.catch, r, K)) is None:
+            return 1e9
+        density = stats.norm.logpdf(log_ratios(stock, r, K), math.log(q), variance**0.5).sum()
+        seen = np.log([r, K, q, 2 * path[1980 - stock.first_year] / K])
+        density += stats.norm.logpdf(seen, np.log([0.2516, 154.9, 0.1, 1.5]), [0.51, 0.5157, 0.1, 0.1]).sum()
+        return -density - stats.invgamma.logpdf(variance, 1.7086, scale=0.008614) - logs[3]
+
+    expected = np.exp(minimum(cost, np.log([0.2, 450, 0.1, 0.03]))[:2])
+    mode = fitted("posterior-mode", stock, priors=priors)
+    assert [mode["r"].estimate, mode["K"].estimate] == pytest.approx(expected, rel=1e-3)
+    assert best_of(stock, {"likelihood_priors": "all"}, priors) == pytest.approx(expected, rel=1e-3)
+    assert expected[1] > 1.5 * best_of(stock, {}, priors)[1]
+
+
+def test_refits_that_fill_a_tail_on_the_limit_of_creep_leave_that_end_open():
+    stock = simulated(sds=(0.1,), years=15)[0]
+    values = np.array(stock.indices[0].values) * 1.245 ** np.arange(15)
+    stock = replace(stock, indices=(replace(stock.indices[0], values=tuple(values.tolist())),))
+    row = fitted("least-squares", stock, {"creep": "estimate"}, bootstrap=40, brief=True)["creep"]
+    assert row.lower < 0.245
+    assert math.isnan(row.upper)
 
 
 def test_the_state_space_likelihood_takes_only_the_stated_priors():
@@ -96,9 +113,8 @@ def test_the_state_space_likelihood_takes_only_the_stated_priors():
         LaplaceSurface(stock, build_model(stock, {"likelihood_priors": which}, priors)) for which in ("none", "stated")
     )
     variances = np.array([0.002, 0.02])
-    curves = np.column_stack([[0.3, 0.4], [280, 250], [1, 1], [0, 0], [0.5, 0.5], variances])
-    with np.errstate(all="ignore"):
-        points = plain.points(curves, np.log([[0.25], [0.25]]), np.full((2, 1), 0.01))
+    values = {"r": [0.3, 0.4], "K": [280, 250], "initial_depletion": 1, "C0": 0, "shape": 0.5, "q[CPUE]": 0.25}
+    points = plain.points(values | {"process_variance": variances, "observation_variance[CPUE]": 0.01})
     expected = stats.invgamma.logpdf(variances, 3.7855, scale=0.010223) + np.log(variances)
     assert np.diff(plain.cost(points) - penalised.cost(points)) == pytest.approx(np.diff(expected))
 
@@ -128,7 +144,8 @@ def test_wald_intervals_come_from_the_curvature():
 @pytest.mark.parametrize("shape", [0.3, 0.6])
 def test_stochastic_reference_points_give_the_best_mean_yield(errors, shape):
     """The stationary distribution of log depletion, on a grid, gives the mean yield at each harvest rate."""
-    model, variance = build_model(example("albacore"), {"errors": errors, "reference_points": "stochastic"}), 0.002
+    options = {"production": "pella-tomlinson", "shape": shape, "errors": errors, "reference_points": "stochastic"}
+    model, variance = build_model(example("albacore"), options), 0.002
     curve, states = CURVES["pella-tomlinson"].shaped(shape), np.log(shape) + np.linspace(-1.2, 0.6, 120)
     r, p = 0.2 * curve.n, np.exp(states)
 

@@ -147,6 +147,7 @@ def test_a_stated_initial_depletion_is_that_of_the_first_catch_year():
     assert (first["year"], first["estimate"]) == (1973, pytest.approx(0.9, abs=0.01))
 
 
+@pytest.mark.slow
 def test_a_pit_that_looks_level_gives_way_to_the_optimum_that_searches_agree_on():
     data, study = example("albacore").to_frame()[:-1], {"read": {"timing": {"CPUE": 0.25}}}
     plain, spun = (peer_fit("spict", data, spict={"nspinup": steps}, **study) for steps in (0, 16))

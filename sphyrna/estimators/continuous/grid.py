@@ -19,7 +19,6 @@ from sphyrna.model.observations import Observations, first_of_each
 from sphyrna.model.penalties import Penalty, lognormal
 from sphyrna.model.random_walk import COMMON, START_SD, RandomWalk, is_variance
 
-LEAST_SD = 1e-4
 # K over the largest catch, MSY over the mean catch, mean depletion, and the sd of the process, F, catches and indices.
 _STARTS = (
     (4, 1.2, 0.5, (0.2, 0.2, 0.2, 0.2)),
@@ -57,9 +56,8 @@ class Grid:
         self.q = self.positions(*self.q_owners)[observations.index]
         self.sd = self.positions(*observations.variance_names)[observations.group]
         self.robust = np.array([name in options.robust_indices for name in observations.index_names], bool)
-        self.has_robust = bool(
-            options.robust_catch or self.robust.any() or (model.effort.is_robust and self.efforts.names)
-        )
+        has_robust_effort = model.effort.is_robust and self.efforts.names
+        self.has_robust = bool(options.robust_catch or self.robust.any() or has_robust_effort)
 
     def positions(self, *names: str) -> np.ndarray:
         return np.array([self.names.index(name) for name in names], dtype=int)
@@ -111,15 +109,11 @@ class Grid:
         steps, planned = np.arange(self.size - 1), np.zeros((self.size - 1, 1))
         for point, factor in changes.items():
             planned[point - 1] = math.log(factor)
-        terms = [
-            Term(walk.step_cost, 2 * steps[:, None] + np.arange(4), np.tile(np.arange(5), (len(steps), 1)), planned)
-        ]
+        parameters = np.tile(np.arange(5), (len(steps), 1))
+        terms = [Term(walk.step_cost, 2 * steps[:, None] + np.arange(4), parameters, planned)]
         multipliers = dict(zip(self.stock.years, observations.catch_sdfac, strict=True))
-        seen = {
-            year: catch
-            for year, catch in [*zip(self.stock.years, self.stock.catch, strict=True), *catches.items()]
-            if catch
-        }
+        pairs = (*zip(self.stock.years, self.stock.catch, strict=True), *catches.items())
+        seen = {year: catch for year, catch in pairs if catch}
         data = np.array([(math.log(catch), multipliers.get(year, 1.0)) for year, catch in seen.items()])
         parameters = np.tile([self.names.index("catch_variance"), *mixture], (len(seen), 1))
         cost = functools.partial(walk.catch_cost, self.model.walk.robust_catch)
@@ -166,7 +160,7 @@ class Grid:
         if name.startswith("q["):
             level = self.observations.log_value[self.q == self.names.index(name)].mean() - catch
             return level - 20, level + 12
-        return (math.log(LEAST_SD), math.log(10)) if is_variance(name) else (catch - 7, catch + 12)
+        return (math.log(1e-4), math.log(10)) if is_variance(name) else (catch - 7, catch + 12)
 
     def starts(self) -> list[np.ndarray]:
         """The study's own start if it gives one, and stocks of several kinds."""
@@ -196,10 +190,10 @@ class Grid:
         if not self.stock.indices:
             effort = np.interp(points, self.nearest(self.efforts.year + 0.5), self.efforts.log_value)
             depletion = removal - effort - parameters[self.names.index("qf")] - parameters[1]
-            return np.column_stack([np.minimum(depletion, 0.2), removal]).ravel()
-        implied = self.observations.log_value - parameters[self.q] - parameters[1]
-        years, groups = np.unique(np.floor(self.index_times), return_inverse=True)
-        depletion = np.interp(points, self.nearest(years + 0.5), np.bincount(groups, implied) / np.bincount(groups))
+        else:
+            implied = self.observations.log_value - parameters[self.q] - parameters[1]
+            years, groups = np.unique(np.floor(self.index_times), return_inverse=True)
+            depletion = np.interp(points, self.nearest(years + 0.5), np.bincount(groups, implied) / np.bincount(groups))
         return np.column_stack([np.minimum(depletion, 0.2), removal]).ravel()
 
     def restored(self, draws: Mapping[str, np.ndarray], search: Search) -> Wald:

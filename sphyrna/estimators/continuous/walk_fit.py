@@ -32,7 +32,6 @@ from sphyrna.model.random_walk import is_variance
 from sphyrna.results.finding import Finding, joined
 from sphyrna.results.fit import Check, Estimate, Fit, convergence_flag
 
-_LEAST_SEARCHES = 3
 _SIGNED = "replacement_yield"
 
 
@@ -83,10 +82,10 @@ def _shape(pair: Any, controls: Controls) -> Estimate:
 def _parameters(grid: Grid, wald: Wald, controls: Controls) -> list[Estimate]:
     named = dict(zip(grid.observations.q_names, grid.positions(*grid.q_owners), strict=True))
     for at, name in enumerate(grid.names):
-        if is_variance(name):
-            named[sigma_name(name) if name.startswith("observation") else f"sigma_{name.removesuffix('_variance')}"] = (
-                at
-            )
+        if name.startswith("observation_variance"):
+            named[sigma_name(name)] = at
+        elif is_variance(name):
+            named[f"sigma_{name.removesuffix('_variance')}"] = at
         elif name == "qf" or (name.startswith("robust") and grid.has_robust):
             named[name] = at
     errors = np.sqrt(np.diag(wald.covariance))
@@ -114,12 +113,11 @@ def _limits_check(grid: Grid, search: Search, wald: Wald) -> Check:
 
 
 def _convergence_checks(search: Search, wald: Wald, set_aside: Sequence[Mode]) -> list[Check]:
-    is_sound = _is_sound(search, wald)
-    note = "" if is_sound else Finding("tools.not_curved")
-    checks = [Check("distance_to_optimum", wald.shortfall, "< 0.001", "pass" if is_sound else "fail", note=note)]
+    note = "" if _is_sound(search, wald) else Finding("tools.not_curved")
+    checks = [Check("distance_to_optimum", wald.shortfall, "< 0.001", "fail" if note else "pass", note=note)]
     if set_aside:
         gain = 2 * (wald.mode.cost - set_aside[0].cost)
-        checks.append(Check("better_fit_set_aside", gain, "0", "warn", note=Finding("tools.set_aside", gain=gain)))
+        checks.append(Check.warning("better_fit_set_aside", gain, "0", Finding("tools.set_aside", gain=gain)))
     return checks
 
 
@@ -135,24 +133,22 @@ def _process_checks(grid: Grid, values: Mapping[str, np.ndarray]) -> list[Check]
 
 
 def _tables(grid: Grid, wald: Wald, paths: Mapping[str, np.ndarray], controls: Controls) -> dict[str, pd.DataFrame]:
-    observations, logs = grid.observations, wald.mode.parameters
-    residuals = observations.log_value - logs[grid.q] - logs[1] - wald.mode.latent[2 * grid.index_points]
+    observations, logs, states = grid.observations, wald.mode.parameters, wald.mode.latent
+    residuals = observations.log_value - logs[grid.q] - logs[1] - states[2 * grid.index_points]
     variances = observations.weight * np.exp(2 * logs[grid.sd]) + observations.known_variance
     bands = {name: wald_band(paths[name][0], paths[name][1], controls) for name in paths}
     for name, (ratio, side) in chances_of(paths).items():
         bands[name] = np.outer([np.nan, 1, np.nan], ndtr(side * paths[ratio][0] / paths[ratio][1]))
-    return {
+    tables = {
         "fitted": fitted_table(observations, residuals, variances),
         "trajectory": trajectory_table(observations.years, bands),
         "priors": penalty_table(grid.penalties),
-        **({"effort_fitted": _effort_table(grid, wald.mode)} if grid.efforts.names else {}),
     }
-
-
-def _effort_table(grid: Grid, mode: Mode) -> pd.DataFrame:
-    log_K, log_qf, log_sd = mode.parameters[grid.positions("K", "qf", "effort_variance")]
-    residuals = grid.efforts.log_value - grid.walk.log_effort(mode.latent[grid.effort_states].T, log_K, log_qf, NUMPY)
-    return effort_table(grid.efforts, residuals, (math.exp(log_sd) * grid.efforts.sdfac) ** 2)
+    if grid.efforts.names:
+        log_K, log_qf, log_sd = logs[grid.positions("K", "qf", "effort_variance")]
+        errors = grid.efforts.log_value - grid.walk.log_effort(states[grid.effort_states].T, log_K, log_qf, NUMPY)
+        tables["effort_fitted"] = effort_table(grid.efforts, errors, (math.exp(log_sd) * grid.efforts.sdfac) ** 2)
+    return tables
 
 
 def _method(grid: Grid, controls: Controls) -> Finding:
@@ -190,10 +186,10 @@ def _chosen(grid: Grid, search: Search, ends: Sequence[Mode]) -> tuple[int, Wald
     return 0, best
 
 
-def fit_random_walk(estimator: str, description: str, stock: Stock, model: Model, controls: Controls) -> Fit:
-    """Search from several starts."""
-    search = (grid := Grid(stock, model)).search()
-    ends = search.optima(grid.starts(), grid.guess, _LEAST_SEARCHES)
+def fit_random_walk(description: str, stock: Stock, model: Model, controls: Controls) -> Fit:
+    grid = Grid(stock, model)
+    search = grid.search()
+    ends = search.optima(grid.starts(), grid.guess, least=3)
     (place, wald), (B_point, F_point) = _chosen(grid, search, ends), _status_points(grid)
     starts = grid.nearest([*stock.years, stock.last_year + 1]).tolist()
     # Status comes first, then each year, and the start of the year after them last.
@@ -201,9 +197,8 @@ def fit_random_walk(estimator: str, description: str, stock: Stock, model: Model
     estimates = [_estimate(name, values[name][:, 0], controls) for name in reported_quantities(stock, model)]
     estimates = [_shape(values["n"][:, 0], controls) if row.quantity == "shape" else row for row in estimates]
     for name, (ratio, side) in chances_of(values).items():
-        estimates.append(
-            Estimate(name, float(ndtr(side * np.divide(*values[ratio][:, 0]))), interval="Wald probability")
-        )
+        value, error = values[ratio][:, 0]
+        estimates.append(Estimate(name, float(ndtr(side * value / error)), interval="Wald probability"))
     estimates += [_estimate("n", values["n"][:, 0], controls), *_parameters(grid, wald, controls)]
     estimates.append(_estimate("B_next", values["B"][:, -1], controls))
     costs = [wald.mode.cost, *(end.cost if search.is_level(end) else math.inf for end in ends[place + 1 :])]
@@ -211,7 +206,7 @@ def fit_random_walk(estimator: str, description: str, stock: Stock, model: Model
     stored = {"parameters": wald.mode.parameters, "states": wald.mode.latent, "covariance": wald.covariance}
     yearly = ["B", *(row.name for row in quantities_of(model) if row.is_yearly)]
     found = Fit(
-        estimator,
+        "",
         stock.name,
         tuple(estimates),
         (limits, agreement_check(np.array(costs)), *convergence, *_process_checks(grid, values)),

@@ -23,19 +23,16 @@ def fixed_values(model: Model, names: tuple[str, ...]) -> np.ndarray:
     return np.array([model.fixed(name) for name in names], dtype=float)
 
 
-def _maximised(
-    observations: Observations, model: Model, penalised: bool, ratios: Any, xp: Tracer
-) -> tuple[Any, Any, Any]:
+def _maximised(observations: Observations, model: Model, penalised: bool, ratios: Any, xp: Tracer) -> tuple[Any, ...]:
     fixed_log_q = np.log(fixed_values(model, observations.q_names))
     fixed_variances = fixed_values(model, observations.variance_names)
 
     def sums(values: Any, labels: np.ndarray) -> Any:
         return xp.stack([xp.sum(xp.take(values, np.flatnonzero(labels == label))) for label in np.unique(labels)])
 
-    def allowed(log_q: Any, variances: Any) -> tuple[Any, Any]:
+    def allowed(log_q: Any, variances: Any) -> tuple[Any, ...]:
         pairs = (log_q, fixed_log_q), (xp.maximum(variances, observations.variance_floors), fixed_variances)
-        log_q, variances = (free * np.isnan(fixed).astype(float) + np.nan_to_num(fixed) for free, fixed in pairs)
-        return log_q, variances
+        return tuple(free * np.isnan(fixed).astype(float) + np.nan_to_num(fixed) for free, fixed in pairs)
 
     def costs(log_q: Any, variances: Any) -> Any:
         errors = ratios - xp.take(log_q, observations.index)
@@ -73,8 +70,7 @@ def _maximised(
     squares = (ratios - xp.take(log_q, observations.index)) ** 2 / observations.weight
     best = allowed(log_q, sums(squares, observations.group) / np.bincount(observations.group))
     if model.errors != LOGNORMAL or observations.known_variance.any() or penalties:
-        log_q, variances = xp.iterated(improve, *best, most=200)
-        best = log_q, variances
+        best = tuple(xp.iterated(improve, *best, most=200))
     total = sums(costs(*best), observations.index)
     return xp.where(total < math.inf, total, math.inf), *best
 
@@ -170,12 +166,7 @@ class NuisanceSampler:
             shape, scale = prior.parameters[0] + degrees / 2, prior.parameters[1] + squares
             variance = scale / rng.gamma(shape, size=len(ratios))
             return variance, degrees / 2 * np.log(variance) + squares / variance - shape * np.log(scale)
-        return self._draw_from_grid(ratios, indices, prior, rng)
-
-    def _draw_from_grid(
-        self, ratios: np.ndarray, indices: np.ndarray, prior: Prior, rng: np.random.Generator
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Pick a cell by its prior mass times the likelihood at its middle, then draw from the prior within it."""
+        # Pick a cell by its prior mass times the likelihood at its middle, then draw from the prior within it.
         edges = np.unique(np.concatenate([[0, 1], prior.cdf(_GRID_EDGES)]))
         masses, middles = np.diff(edges), prior.quantile((edges[1:] + edges[:-1]) / 2)
         marginals = self._marginals(ratios, indices, np.clip(middles, _GRID_EDGES[0] / 2, _GRID_EDGES[-1] * 2))

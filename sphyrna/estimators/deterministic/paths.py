@@ -24,18 +24,19 @@ from sphyrna.model.observations import Observations
 from sphyrna.model.quantities import quantities_of, resting_on
 from sphyrna.results.finding import Finding
 
-_FEW_ROWS = 20
-MIN_R = 1e-4
-MAX_K_OVER_KMIN = 1e4
 PROPORTIONAL_TO_R = resting_on("r")
 PROPORTIONAL_TO_K = (*resting_on("K"), "q", "B_next")
 
 
 def open_limit(name: str, value: float, is_upper: bool, undetermined: tuple[str, ...] = ()) -> Limit:
     """A limit that stands in for zero or infinity."""
-    return Limit(
-        value, "open", Finding("limits.to_infinity" if is_upper else "limits.to_zero", name=name), undetermined
-    )
+    meaning = Finding("limits.to_infinity" if is_upper else "limits.to_zero", name=name)
+    return Limit(value, "open", meaning, undetermined)
+
+
+def bound(name: str, value: float, capped: tuple[str, ...] = (), kind: Any = "cap") -> Limit:
+    """A limit on the log of a parameter, at a value that it may not pass."""
+    return Limit(math.log(value), kind, Finding("limits.at_bound", name=name, value=value), capped=capped)
 
 
 def search_coordinates(stock: Stock, model: Model) -> dict[str, Coordinate]:
@@ -52,24 +53,20 @@ def search_coordinates(stock: Stock, model: Model) -> dict[str, Coordinate]:
     coordinates = [
         Coordinate(
             "r",
-            open_limit("r", math.log(MIN_R), False, PROPORTIONAL_TO_R),
+            open_limit("r", math.log(1e-4), False, PROPORTIONAL_TO_R),
             Limit(math.log(MAX_R), "cap", Finding("fits.at_cap", name="r", value=MAX_R), capped=("r", "Fmsy")),
             (math.log(0.005), math.log(MAX_R)),
         ),
         Coordinate(
             "K",
             Limit(-22, "cap", Finding("fits.exterminated")),
-            open_limit("K", math.log(MAX_K_OVER_KMIN), True, (*PROPORTIONAL_TO_K, *unseen)),
+            open_limit("K", math.log(1e4), True, (*PROPORTIONAL_TO_K, *unseen)),
             (-12, 4),
         ),
         Coordinate(
             "initial_depletion",
             open_limit("initial_depletion", math.log(1e-3), False, of_level),
-            Limit(
-                math.log(most_initial),
-                "natural",
-                Finding("limits.at_bound", name="initial_depletion", value=most_initial),
-            ),
+            bound("initial_depletion", most_initial, kind="natural"),
             (math.log(0.05), math.log(most_initial)),
         ),
         Coordinate(
@@ -81,8 +78,7 @@ def search_coordinates(stock: Stock, model: Model) -> dict[str, Coordinate]:
         Coordinate("shape", least_shape, most_shape, (math.log(0.15), math.log(0.7))),
     ]
     for name in model.parameters[len(coordinates) :]:
-        ends = FURTHER[name].limits
-        lower, upper = (Limit(math.log(end), "cap", Finding("limits.at_bound", name=name, value=end)) for end in ends)
+        lower, upper = (bound(name, end, (name, FURTHER[name].option)) for end in FURTHER[name].limits)
         coordinates.append(Coordinate(name, lower, upper, (lower.value / 4, upper.value / 4)))
     return {coordinate.name: coordinate for coordinate in coordinates if model.fixed(coordinate.name) is None}
 
@@ -125,9 +121,9 @@ class DeterministicModel:
     def evaluate(self, points: np.ndarray) -> tuple[History, dict[str, np.ndarray]]:
         """The same with its quantities, which searches want far too often to leave to NumPy."""
         # The search for Kmin starts from the last row's, so many rows go in order of r.
-        if len(points) > _FEW_ROWS and points.shape[1]:
-            order, back = points[:, 0].argsort(), np.empty(len(points), dtype=int)
-            back[order] = np.arange(len(points))
+        if len(points) > 20 and points.shape[1]:
+            order = points[:, 0].argsort()
+            back = order.argsort()
             found, *path = (part[back] for part in self._path(points[order]))
         else:
             found, *path = self._path(points)

@@ -2,12 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from sphyrna.engines.bootstrap import Bootstrap, Resampling
+from sphyrna.engines.bootstrap import Bootstrap
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.objectives import ABSOLUTE_VALUES, SQUARES
 from sphyrna.engines.search import Coordinate, Optima
@@ -48,18 +47,15 @@ def _trajectories(history: History, bootstrap: Bootstrap | None) -> dict[str, np
 
 
 class StockRegression(ABC):
-    """The engines' `Regression`, with what a `Fit` reports of it. Points are rows of `coordinates`.
-
-    Attributes
-    ----------
-    lacking
-        The quantities whose values are arbitrary, since the method cannot tell them. Others may be NaN.
-    """
+    """The engines' `Regression`, with what a `Fit` reports of it. Points are rows of `coordinates`."""
 
     coordinates: tuple[Coordinate, ...]
     strata: np.ndarray
+    # The quantities whose values are arbitrary, since the method cannot tell them. Others may be NaN.
     lacking: tuple[str, ...] = ()
     status_time: float | None = None
+    # NaN for each q that is found in closed form.
+    fixed_log_q: np.ndarray = np.zeros(0)
 
     def __init__(self, stock: Stock, model: Model) -> None:
         self.stock, self.model, self.observations = stock, model, Observations.of(stock, model)
@@ -84,7 +80,7 @@ class StockRegression(ABC):
 
     @property
     def parameters(self) -> int:
-        return len(self.coordinates)
+        return len(self.coordinates) + int(np.isnan(self.fixed_log_q).sum())
 
     def unabsorbed(self, changes: np.ndarray) -> np.ndarray:
         return changes
@@ -112,9 +108,8 @@ class StockRegression(ABC):
         else:
             estimates = blank_undetermined(best, optima)
             estimates += [Estimate(name, math.nan, note=Finding("tools.no_bootstrap")) for name in chances_of(best)]
-        estimates += [
-            Estimate(name, math.nan, note=Finding("notes.not_given")) for name in (*absent, *chances_of(absent))
-        ]
+        not_given = Finding("notes.not_given")
+        estimates += [Estimate(name, math.nan, note=not_given) for name in (*absent, *chances_of(absent))]
         tables["fitted"] = self.fitted(optima.best)
         if not controls.brief:
             bands = _trajectories(history, bootstrap)
@@ -139,13 +134,7 @@ class StockRegression(ABC):
 
 
 class LogRegression(StockRegression):
-    """Log residuals of all indices. A free q is the mean log ratio or, for absolute values, the median.
-
-    Attributes
-    ----------
-    weights
-        Of each index in the objective.
-    """
+    """Log residuals of all indices, each with one of `weights`. A free q is the mean or median of the log ratios."""
 
     def __init__(self, stock: Stock, model: Model) -> None:
         super().__init__(stock, model)
@@ -153,13 +142,8 @@ class LogRegression(StockRegression):
         self.fixed_log_q = np.log(fixed_values(model, self.observations.q_names))
         self._averages = np.isnan(self.fixed_log_q) / np.bincount(self.observations.index)
 
-    @abstractmethod
     def log_ratios(self, points: np.ndarray) -> np.ndarray:
-        """log(index/B) for each observation."""
-
-    @property
-    def parameters(self) -> int:
-        return len(self.coordinates) + int(np.isnan(self.fixed_log_q).sum())
+        return self.history(points).log_ratios
 
     def _levels(self, logs: np.ndarray) -> np.ndarray:
         """What the free q's take up."""
@@ -178,9 +162,6 @@ class LogRegression(StockRegression):
         ratios = self.log_ratios(points)
         return ratios - self.log_q(ratios)[:, self.observations.index]
 
-    def residuals(self, points: np.ndarray) -> np.ndarray:
-        return self.errors(points)
-
     def unabsorbed(self, changes: np.ndarray) -> np.ndarray:
         return changes - self._levels(changes)[:, self.observations.index]
 
@@ -191,9 +172,7 @@ class LogRegression(StockRegression):
     def inflated_bootstrap(self, optima: Optima, controls: Controls) -> Bootstrap:
         """With ASPIC's allowance for the part of the errors that the fitted parameters take up."""
         inflation = 1 / math.sqrt(1 - self.parameters / len(self.observations.index))
-        how = Resampling(is_centred=False, inflation=inflation, stream="aspic bootstrap")
-        # A depleted stock's good fits lie on a thin, curved ridge, along which a few refits need many more steps.
-        return Bootstrap.run(self, optima, controls, replace(self.objective, further_rounds=10), how)
+        return Bootstrap.run(self, optima, controls, self.objective, inflation)
 
 
 class IndexRegression(LogRegression):
@@ -207,8 +186,8 @@ class IndexRegression(LogRegression):
     def history(self, points: np.ndarray) -> History:
         return self.paths.history(points)
 
-    def log_ratios(self, points: np.ndarray) -> np.ndarray:
-        return self.history(points).log_ratios
+    def residuals(self, points: np.ndarray) -> np.ndarray:
+        return self.errors(points)
 
     def nuisance(self, point: np.ndarray) -> dict[str, float]:
         q = np.exp(self.log_q(self.log_ratios(point[None]))[0])
@@ -218,10 +197,8 @@ class IndexRegression(LogRegression):
 
 def is_the_likelihood(observations: Observations, model: Model) -> bool:
     """Whether the likelihood gives every observation the same weight, so that least squares maximises it."""
-    alike = (
-        len(observations.variance_names) == 1
-        and not np.ptp([observations.weight, observations.known_variance], axis=1).any()
-    )
+    is_weighted = np.ptp([observations.weight, observations.known_variance], axis=1).any()
+    alike = len(observations.variance_names) == 1 and not is_weighted
     return alike and model.errors == LOGNORMAL and model.settings.likelihood_priors == "none"
 
 

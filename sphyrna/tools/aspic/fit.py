@@ -61,10 +61,7 @@ def _fitted(stock: Stock, model: AspicModel) -> tuple[YearlyRegression, Optima]:
 
 
 def _inside_bounds(optima: Optima) -> Optima:
-    """The optima without those on a bound, if one inside fits about as well.
-
-    A fit on a bound owes its values to the bound, and is no estimate.
-    """
+    """A fit on a bound owes its values to the bound, so those go if an optimum inside fits about as well."""
     inside = np.array([not active_limits(optima.coordinates, point) for point in optima.points])
     if inside[0] or not inside.any() or 2 * (optima.costs[inside][0] - optima.costs[0]) > AS_WELL:
         return optima
@@ -108,19 +105,13 @@ def _method(problem: YearlyRegression, is_from_grid: bool) -> Finding:
     )
 
 
-def _max_F_check(problem: YearlyRegression, F: np.ndarray) -> Check:
-    if years := problem.observations.years[problem.model.most_F <= F].tolist():
-        return Check("years_at_max_F", len(years), "0", "fail", note=Finding("tools.at_max_F", years=years))
-    return Check("years_at_max_F", 0, "0", "pass")
-
-
 def _bound_check(problem: YearlyRegression, optima: Optima, everywhere: Optima) -> Check:
     if optima is everywhere:
         return Check("better_fit_on_a_bound", 0.0, "0", "pass")
     gain, quantities = 2 * float(optima.costs[0] - everywhere.costs[0]), problem.quantities(everywhere.best[None])
     there = {name: quantities[name][0] for name in ("MSY", "B_Bmsy", "F_Fmsy")}
     note = Finding("tools.better_on_a_bound", limits=[limit.meaning for limit in everywhere.limits], gain=gain, **there)
-    return Check("better_fit_on_a_bound", gain, "0", "warn", note=note)
+    return Check.warning("better_fit_on_a_bound", gain, "0", note)
 
 
 def _unimposed_bounds(problem: YearlyRegression, best: np.ndarray) -> list[Check]:
@@ -136,9 +127,8 @@ def _unimposed_bounds(problem: YearlyRegression, best: np.ndarray) -> list[Check
         for name, (lower, upper) in bounds.items()
         if not lower * (1 - 1e-6) <= values[name] <= upper * (1 + 1e-6)
     ]
-    return (
-        [Check("outside_bounds", len(notes), "0", "fail" if notes else "pass", note=joined(*notes))] if bounds else []
-    )
+    check = Check("outside_bounds", len(notes), "0", "fail" if notes else "pass", note=joined(*notes))
+    return [check] if bounds else []
 
 
 def fit(stock: Stock, model: AspicModel, controls: Controls) -> Fit:
@@ -155,8 +145,10 @@ def fit(stock: Stock, model: AspicModel, controls: Controls) -> Fit:
     if bootstrap and model.aspic.second_level:
         found = _with_second_level(found, problem, bootstrap)
     (F,) = history.years.F
+    years = problem.observations.years[model.most_F <= F].tolist()
+    note = Finding("tools.at_max_F", years=years) if years else ""
     checks = (
-        _max_F_check(problem, F),
+        Check("years_at_max_F", len(years), "0", "fail" if years else "pass", note=note),
         _bound_check(problem, optima, everywhere),
         *_unimposed_bounds(problem, optima.best),
     )

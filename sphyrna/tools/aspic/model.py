@@ -39,16 +39,8 @@ class AspicSeries(Section):
     q_bounds: Range | None = None
 
     @property
-    def has_catch(self) -> bool:
-        return self.type in ("CC", "CE")
-
-    @property
     def is_biomass(self) -> bool:
         return self.type in ("B0", "B1", "B2")
-
-    @property
-    def is_average(self) -> bool:
-        return SERIES_TIMING.get(self.type or "") == 0.5
 
 
 class AspicSettings(ToolSettings):
@@ -96,11 +88,7 @@ class AspicModel(ToolModel):
     assumptions = (
         CURVE,
         replace(START, without=_with(penalty=0.0, B1K_bounds=None)),
-        Assumption(
-            "bounds",
-            ("K",),
-            without=_with(K_bounds=None, MSY_bounds=None, Fmsy_bounds=None, Fmsy=None),
-        ),
+        Assumption("bounds", ("K",), without=_with(K_bounds=None, MSY_bounds=None, Fmsy_bounds=None, Fmsy=None)),
         Assumption("absolute_values", options=("objective",)),
         Assumption("series", options=("average_indices",), without=_with(series={})),
         Assumption("conditioning", without=_with(conditioning="YLD")),
@@ -110,12 +98,13 @@ class AspicModel(ToolModel):
     @classmethod
     def of(cls, stock: Stock, aspic: AspicSettings, study: StudyModel) -> Self:
         curves: dict[str, dict[str, Any]] = {"LOGISTIC": {"production": "schaefer"}, "FOX": {"production": "fox"}}
-        options = {**curves.get(aspic.curve, {"shape": "estimate"}), "initial_depletion": "estimate"}
-        options |= {
+        options = {
+            **curves.get(aspic.curve, {"shape": "estimate"}),
+            "initial_depletion": "estimate",
             "time": "continuous",
-            "average_indices": [name for name, own in aspic.series.items() if own.is_average],
+            "average_indices": [name for name, own in aspic.series.items() if SERIES_TIMING.get(own.type or "") == 0.5],
+            "objective": "absolute" if aspic.objective == "LAV" else "squares",
         }
-        options |= {"objective": "absolute" if aspic.objective == "LAV" else "squares"}
         known = {"initial_depletion": aspic.B1K, "MSY": aspic.MSY, "K": aspic.K}
         known |= {f"q[{name}]": 1.0 if own.is_biomass else own.q for name, own in aspic.series.items()}
         priors = {"MSY": flat("aspic")} | {name: fixed(value, "aspic") for name, value in known.items() if value}
@@ -148,9 +137,7 @@ class AspicModel(ToolModel):
 
     def check_projectable(self, fit: FitSettings) -> None:
         if not self.has_bootstrap(fit):
-            raise InputError(
-                'Projections of aspic need its bootstrap. Give mode = "BOT" under [aspic], or --bootstrap.'
-            )
+            raise InputError('Projecting aspic needs its bootstrap. Give mode = "BOT" under [aspic], or --bootstrap.')
 
     def check_simulable(self) -> None:
         if self.aspic.conditioning == "EFT":

@@ -8,9 +8,9 @@ import numpy as np
 
 from sphyrna.arrays import NUMPY
 from sphyrna.engines.compiler.tracing import Compiled, Tracer
-from sphyrna.engines.search import Coordinate, Limit
+from sphyrna.engines.search import Coordinate
 from sphyrna.errors import FitError
-from sphyrna.estimators.deterministic.paths import PROPORTIONAL_TO_K, PROPORTIONAL_TO_R
+from sphyrna.estimators.deterministic.paths import PROPORTIONAL_TO_K, PROPORTIONAL_TO_R, bound, open_limit
 from sphyrna.estimators.deterministic.regression import LogRegression
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.settings import SHAPE_LIMITS
@@ -18,7 +18,6 @@ from sphyrna.model.dynamics import ConstantF
 from sphyrna.model.history import History
 from sphyrna.model.observations import Observations
 from sphyrna.model.quantities import resting_on
-from sphyrna.results.finding import Finding
 from sphyrna.tools.aspic.model import AspicModel, AspicSeries
 
 Bounds = tuple[float, float]
@@ -38,16 +37,11 @@ class Effort(NamedTuple):
 
 def _coordinate(name: str, given: Bounds | None, wide: Bounds, usual: Bounds, affected: tuple[str, ...]) -> Coordinate:
     """The log of a parameter. A limit that was not `given` stands for zero or infinity."""
-    limits = []
-    for bound, far, runaway in zip(given or (0, 0), wide, ("limits.to_zero", "limits.to_infinity"), strict=True):
-        if bound:
-            meaning = Finding("limits.at_bound", name=name, value=bound)
-            limits.append(Limit(math.log(bound), "cap", meaning, capped=affected))
-        else:
-            limits.append(Limit(math.log(far), "open", Finding(runaway, name=name), affected))
-    ends = limits[0].value, limits[1].value
-    low, high = np.clip(np.log(usual), *ends).tolist()
-    return Coordinate(name, limits[0], limits[1], (low, high) if high - low > 0.5 else ends)
+    least, most = given or (0, 0)
+    lower = bound(name, least, affected) if least else open_limit(name, math.log(wide[0]), False, affected)
+    upper = bound(name, most, affected) if most else open_limit(name, math.log(wide[1]), True, affected)
+    low, high = np.clip(np.log(usual), lower.value, upper.value).tolist()
+    return Coordinate(name, lower, upper, (low, high) if high - low > 0.5 else (lower.value, upper.value))
 
 
 def _is_by_Fmsy(model: AspicModel) -> bool:
@@ -58,9 +52,11 @@ def _is_by_Fmsy(model: AspicModel) -> bool:
     return bool(model.aspic.Fmsy or model.aspic.Fmsy_bounds) and not needs_K
 
 
-def _coordinates(stock: Stock, model: AspicModel, MSY_bounds: Bounds | None) -> list[Coordinate]:
+def _coordinates(stock: Stock, model: AspicModel, MSY_bounds: Bounds | None, fleet_q: list[str]) -> list[Coordinate]:
+    """A fleet's is its q times K, over its mean catch rate: about K/B, whatever the units and the stock's size."""
     aspic, mean, largest = model.aspic, float(np.mean(stock.catch)), max(stock.catch)
     of_K, of_start = (*PROPORTIONAL_TO_K, "r", "Fmsy"), (*resting_on("level"), "B_Binit")
+    of_q = (*PROPORTIONAL_TO_K, *PROPORTIONAL_TO_R, *set(resting_on("level")) - {"initial_depletion"})
     of_MSY: tuple[str, ...] = PROPORTIONAL_TO_R
     if _is_by_Fmsy(model):
         of_MSY += PROPORTIONAL_TO_K
@@ -72,13 +68,8 @@ def _coordinates(stock: Stock, model: AspicModel, MSY_bounds: Bounds | None) -> 
         size,
         _coordinate("initial_depletion", aspic.B1K_bounds or (0, 10), (1e-3, 10), (0.1, 1.3), of_start),
         _coordinate("shape", aspic.shape_bounds or SHAPE_LIMITS, SHAPE_LIMITS, (0.2, 0.7), ("shape", "r", "B_Bmsy")),
+        *(_coordinate(name, None, (1e-3, 1e4), (0.8, 8), of_q) for name in fleet_q),
     ]
-
-
-def _fleet_coordinate(name: str) -> Coordinate:
-    """A fleet's q times K, over its mean catch rate. That is about K/B, whatever the units and the stock's size."""
-    affected = (*PROPORTIONAL_TO_K, *PROPORTIONAL_TO_R, *set(resting_on("level")) - {"initial_depletion"})
-    return _coordinate(name, None, (1e-3, 1e4), (0.8, 8), affected)
 
 
 def _history(model: AspicModel, effort: Effort, row: Any, xp: Tracer) -> tuple[Any, ...]:
@@ -114,7 +105,7 @@ class YearlyRegression(LogRegression):
         mean_logs = observations.sum_by_index(observations.log_value) / np.bincount(observations.index)
         self._catch_rates = np.exp(mean_logs[fleets])
         self._free = np.flatnonzero(np.isnan(self._fixed))
-        every = _coordinates(stock, model, MSY_bounds) + [_fleet_coordinate(observations.q_names[at]) for at in fleets]
+        every = _coordinates(stock, model, MSY_bounds, [observations.q_names[at] for at in fleets])
         self.coordinates = tuple(every[at] for at in self._free)
         if any(own.lower.value >= own.upper.value for own in self.coordinates):
             raise FitError("The bounds on MSY or K leave no room for catches of this size. Check their units.")
@@ -184,7 +175,7 @@ def _fleet_effort(stock: Stock, model: AspicModel, observations: Observations) -
 
 def _shares(stock: Stock, model: AspicModel) -> dict[str, np.ndarray]:
     """Each fleet's share of each year's catch. Shares, since a study may have changed the catches as read."""
-    names, count = [name for name, own in model.aspic.series.items() if own.has_catch], len(stock.catch)
+    names, count = [name for name, own in model.aspic.series.items() if own.type in ("CC", "CE")], len(stock.catch)
     catches = {name: np.array(own[:count]) for name, own in stock.fleets}
     if set(names) <= set(catches):
         total = np.sum(list(catches.values()), axis=0)

@@ -15,12 +15,9 @@ from sphyrna.results.fit import Check, Fit
 
 def _bounds_check(fit: Fit, model: Model) -> Check:
     """JABBA's bounds on q and K are in the data's units, so in some units they decide the size of the stock."""
-    reached = [
-        row.quantity
-        for row in fit.estimates
-        if row.quantity.startswith("q[") and model.prior("q") == model.prior(row.quantity)
-        if model.prior("q").is_from_tool and row.upper > 0.9 * model.prior("q").upper
-    ]
+    prior = model.prior("q")
+    rows = [row for row in fit.estimates if row.quantity.startswith("q[") and model.prior(row.quantity) == prior]
+    reached = [row.quantity for row in rows if prior.is_from_tool and row.upper > 0.9 * prior.upper]
     lower, upper = model.settings.soft_bounds.K or (0, float("inf"))
     if fit["K"].lower < lower or fit["K"].upper > upper:
         reached.append("K")

@@ -31,6 +31,7 @@ _UNSUPPORTED = {
     ("assessment", "scenario", "harvest.label", "catch.metric", "verbose"): "It is only a label in JABBA. Remove it.",
 }
 Pair = tuple[Positive, Positive]
+StatusPrior = tuple[Positive, Positive, int | None, Literal["bk", "bbmsy", "ffmsy"]]
 
 
 class JabbaSettings(RSettings):
@@ -50,9 +51,7 @@ class JabbaSettings(RSettings):
     K_prior: Pair | None = Field(default=None, alias="K.prior")
     psi_dist: Literal["lnorm", "beta"] = Field(default="lnorm", alias="psi.dist")
     psi_prior: Pair = Field(default=(0.9, 0.25), alias="psi.prior")
-    b_prior: tuple[Positive, Positive, int | None, Literal["bk", "bbmsy", "ffmsy"]] | None = Field(
-        default=None, alias="b.prior"
-    )
+    b_prior: StatusPrior | None = Field(default=None, alias="b.prior")
     q1_dist: Literal["lnorm", "range"] | None = Field(default=None, alias="q1.dist")
     q1_prior: Pair | None = Field(default=None, alias="q1.prior")
     add_catch_cv: bool = Field(default=True, alias="add.catch.CV")
@@ -121,7 +120,7 @@ class JabbaSettings(RSettings):
         return value
 
 
-MISSING_SE = 0.09
+_MISSING_SE = 0.09
 _STATUS = {"bk": "depletion", "bbmsy": "B_Bmsy", "ffmsy": "F_Fmsy"}
 
 
@@ -242,15 +241,15 @@ class JabbaModel(ToolModel):
             priors["effort_variance"] = _prior("auxiliary", "inverse_gamma", shape=0.001, scale=0.001)
         if prior := _first_q(jabba):
             priors |= {f"q[{name}]": prior for name, number in jabba.sets_q.items() if number == 1}
-        effort = EffortOptions(jabba.auxiliary, jabba.auxiliary_lag) if jabba.auxiliary else EffortOptions()
         model = cls(**study.over(stock, options, priors | _status_prior(stock, jabba)))
         # JABBA's reference points ignore depensation.
         production = model.production.depensated(model.settings.depensation, is_nominal=True)
+        effort = EffortOptions(jabba.auxiliary, jabba.auxiliary_lag) if jabba.auxiliary else EffortOptions()
         return replace(model, effort=effort, production=production)
 
     def sees(self, stock: Stock) -> Stock:
         """Every index sees the start of its year, and where some have standard errors, all do."""
-        missing = (MISSING_SE,) if any(index.se for index in stock.indices) else ()
+        missing = (_MISSING_SE,) if any(index.se for index in stock.indices) else ()
         indices = [
             replace(index, timing=0.0, timings=(), se=index.se or missing * len(index.years)) for index in stock.indices
         ]
@@ -259,9 +258,7 @@ class JabbaModel(ToolModel):
     def check(self, stock: Stock, fit: FitSettings) -> None:
         efforts = Efforts.of(stock, self)
         if fit.sampler == "pymc" and (efforts.names or not stock.indices):
-            raise InputError(
-                '[fit]: sampler = "pymc" does not combine with auxiliary, or the catch-only mode. Remove it.'
-            )
+            raise InputError('[fit]: sampler = "pymc" does not combine with auxiliary or catch-only mode. Remove it.')
         caught = efforts.mean_before(np.array(stock.catch), stock.first_year, self.effort.lag)
         if not caught.all():
             raise InputError(

@@ -19,6 +19,6 @@ _UNUSED_SDE = -math.log(NormalDist(*STABLE_SDE).pdf(math.log(0.2)))
 def fit(stock: Stock, model: SpictModel, controls: Controls) -> Fit:
     """Maximise the likelihood times the priors."""
     method = Finding("tools.spict", uses_se=any(index.se for index in stock.indices))
-    found = fit_random_walk("spict", method, stock, model, controls)
+    found = fit_random_walk(method, stock, model, controls)
     idle = _UNUSED_SDE if model.spict.stabilise and not efforts_of(stock, model) else 0.0
     return replace(found, statistics={"objective": found.statistics["objective"] + idle})

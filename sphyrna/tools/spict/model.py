@@ -23,12 +23,7 @@ from sphyrna.model.priors import Prior
 from sphyrna.results.finding import Finding
 from sphyrna.tools.tool import CURVE, EFFORT, R_AND_K, START, TIME, Assumption, RSettings, StudyModel, ToolModel, groups
 
-_EFFORT_KEYS = (
-    "obsE",
-    "stdevfacE",
-    "robflage",
-    *(f"{table}.{name}" for table in ("priors", "ini", "phases") for name in ("logsde", "logqf")),
-)
+_EFFORT_LOGS = [f"{table}.{name}" for table in ("priors", "ini", "phases") for name in ("logsde", "logqf")]
 _UNSUPPORTED = {
     ("seasontype", "splineorder", "ini.logphi", "ini.loglambda", "ini.logsdu", "dtc"): (
         "Sphyrna has no seasons within the year. Add up the catches by year, and remove it."
@@ -116,7 +111,8 @@ class SpictStarts(Section):
 
 
 class SpictSettings(RSettings):
-    place, unsupported, of_effort, for_reading = "[spict]", _UNSUPPORTED, _EFFORT_KEYS, ("obsE",)
+    place, unsupported, for_reading = "[spict]", _UNSUPPORTED, ("obsE",)
+    of_effort = ("obsE", "stdevfacE", "robflage", *_EFFORT_LOGS)
     sections = ("priors", "phases", "ini")
     by_index = {
         **dict.fromkeys(("mapq", "mapsdi", "robflagi", "stdevfacI"), ""),
@@ -277,14 +273,7 @@ class SpictModel(ToolModel):
     as_read: Stock = field(hash=False, repr=False)
 
     name, table = "spict", SpictSettings
-    assumptions = (
-        EFFORT,
-        CURVE,
-        START,
-        R_AND_K,
-        Assumption("stochastic_points", options=("reference_points",)),
-        TIME,
-    )
+    assumptions = (EFFORT, CURVE, START, R_AND_K, Assumption("stochastic_points", options=("reference_points",)), TIME)
 
     @classmethod
     def of(cls, stock: Stock, spict: SpictSettings, study: StudyModel) -> Self:
@@ -342,13 +331,8 @@ class SpictModel(ToolModel):
 
     def check(self, stock: Stock, fit: FitSettings) -> None:
         settings = self.settings
-        if (settings.errors == "robust" and self.walk.robust_indices) or (
-            settings.catch_errors == "robust" and self.walk.robust_catch
-        ):
-            raise InputError(
-                "[spict]: robflagi and robflagc do not combine with robust errors under [model]. Remove one."
-            )
+        robust_indices = settings.errors == "robust" and self.walk.robust_indices
+        if robust_indices or (settings.catch_errors == "robust" and self.walk.robust_catch):
+            raise InputError("[spict]: robflagi and robflagc do not combine with robust errors in [model]. Remove one.")
         if settings.reference_points == "stochastic" and not isinstance(settings.production, str):
-            raise InputError(
-                'Stochastic reference points are not known for this curve. Give msytype = "d" under [spict].'
-            )
+            raise InputError('Stochastic reference points are not known for this curve. Give msytype = "d" in [spict].')
