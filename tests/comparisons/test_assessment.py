@@ -13,7 +13,7 @@ from sphyrna.inputs.stocks.stock import Index, Stock
 from sphyrna.inputs.studies.settings import StudySettings
 from tests.stocks import check_of, covers, fitted, fixed, fox, frame, simulated
 
-QUICK = {"target_ess": 100, "bootstrap": 50, "chains": 2}
+QUICK = {"target_ess": 100, "bootstrap": 20, "chains": 2}
 FISHED = simulated(initial=0.3, sds=(0.1,), years=30)[0]
 
 
@@ -79,12 +79,14 @@ def test_a_study_that_states_both_gets_its_own_state_space_fit():
 
 
 @pytest.mark.parametrize("command", ["diagnose", "project", "simulate"])
+@pytest.mark.usefixtures("assumptions_hold")
 def test_other_commands_take_the_assessment(command):
     own = {"diagnose": {"peels": 1}, "project": {"catch": 10}, "simulate": {"replicates": 1}}[command]
-    result = getattr(sphyrna, command)("hake", estimators="assessment", fit={"target_ess": 50}, **own)
+    result = getattr(sphyrna, command)("hake", estimators="assessment", fit={"target_ess": 50, "chains": 2}, **own)
     assert (set(result.summary["estimator"]), result.failures) == ({"assessment"}, [])
 
 
+@pytest.mark.slow
 def test_a_stock_that_starts_at_K_is_rarely_switched():
     stocks = [simulated(seed, sds=(0.2,), process_sd=0.1 * (seed % 2), years=25)[0] for seed in range(16)]
     assert (

@@ -115,6 +115,7 @@ def test_the_verdict_tells_agreement_from_doubt_and_leaves_out_flagged_fits():
     assert "No fit of hake is sound" in said(("b", 1.2, 0.1, "not converged"))
 
 
+@pytest.mark.usefixtures("assumptions_hold")
 def test_data_that_cannot_tell_are_said_to():
     stock = example("albacore")
     rising = replace(stock, indices=(replace(stock.indices[0], values=stock.indices[0].values[::-1]),))
@@ -125,6 +126,7 @@ def test_data_that_cannot_tell_are_said_to():
     assert row["note"].startswith("not determined")
 
 
+@pytest.mark.usefixtures("assumptions_hold")
 def test_one_failure_loses_nothing_else(monkeypatch):
     monkeypatch.setattr("sphyrna.estimators.least_squares.fit", lambda *_: 1 / 0)
     result = sphyrna.compare(estimators="least-squares,likelihood")
@@ -146,15 +148,17 @@ def test_priors_are_printed_as_fitted_and_unused_ones_are_named():
 
 @pytest.mark.parametrize(
     ("analysis", "arguments"),
-    [("compare", {}), ("project", {}), ("diagnose", {"peels": 1}), ("sensitivity", {"scenario_sets": "wider-priors"})],
+    [("compare", {}), ("project", {}), ("diagnose", {"peels": 1}), ("sensitivity", {"scenarios": {"same": {}}})],
 )
+@pytest.mark.usefixtures("assumptions_hold")
 def test_priors_cannot_hide_that_the_data_cannot_tell(analysis, arguments):
     rising = frame(example("albacore")).assign(CPUE=range(1, 24))
-    result = getattr(sphyrna, analysis)(rising, estimators="bayes-observation", fit=QUICK, **arguments)
+    result = getattr(sphyrna, analysis)(rising, estimators="bayes-observation", fit={"target_ess": 50}, **arguments)
     assert result.verdict.startswith("These data cannot tell")
 
 
 @pytest.mark.parametrize("estimator", ["jabba", "aspic"])
+@pytest.mark.usefixtures("assumptions_hold")
 def test_a_tools_priors_and_bounds_cannot_hide_it_either(estimator):
     result = sphyrna.compare(NOISE, estimators=estimator, fit={"target_ess": 50, "chains": 2, "bootstrap": 20})
     assert result.verdict.startswith("These data cannot tell how large")

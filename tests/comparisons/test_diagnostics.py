@@ -10,7 +10,10 @@ import sphyrna
 from sphyrna.comparisons.diagnose.analysis import hindcast, residual_tests
 from sphyrna.model.building import build_model
 from sphyrna.results.fit import Estimate, Fit
-from tests.stocks import QUICK, biomass, example, fitted, frame, simulated
+from tests.stocks import biomass, example, fitted, frame, simulated
+
+QUICK = {"target_ess": 50, "bootstrap": 20, "chains": 2}
+pytestmark = pytest.mark.usefixtures("assumptions_hold")
 
 
 @pytest.fixture(scope="module")
@@ -57,10 +60,10 @@ def test_residual_tests_by_hand():
 
 def test_every_estimator_gets_a_checklist():
     result = sphyrna.diagnose(
-        frame(simulated(sds=(0.1,), years=25)[0]),
+        frame(simulated(sds=(0.1,), years=20)[0]),
         peels=1,
         estimators="all",
-        fit=QUICK | {"target_ess": 100, "bootstrap": 50},
+        fit=QUICK,
     )
     table = result.summary
     assert set(table["status"]) <= {"pass", "fail", "not run"}

@@ -10,6 +10,8 @@ from sphyrna.results.analysis import Analysis, Statement
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Fit
 
+pytestmark = pytest.mark.usefixtures("assumptions_hold")
+
 
 def decisions(next_biomass, process_sd=None, limit="", **policies):
     """Projections of draws with r = 0.4 and K = 100, for albacore, whose last catch is 25.3 in 1989."""

@@ -40,6 +40,7 @@ def test_every_command_has_the_fit_that_compare_gives(lead, initial, options):
         pd.testing.assert_frame_equal(other["data"], compared["data"])
 
 
+@pytest.mark.usefixtures("assumptions_hold")
 def test_a_peel_keeps_an_indexs_lead_and_forecasts_what_it_has_not_seen():
     data = table(1, 1)
     result = sphyrna.diagnose(data, estimators="likelihood", peels=2)

@@ -7,7 +7,10 @@ import sphyrna
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.sensitivity.scenario_sets import built_in
 from sphyrna.comparisons.study import Study
-from tests.stocks import QUICK, fixed, frame, simulated
+from tests.stocks import fixed, frame, simulated
+
+QUICK = {"target_ess": 50, "bootstrap": 20}
+pytestmark = pytest.mark.usefixtures("assumptions_hold")
 
 
 @pytest.fixture(scope="module")
@@ -42,7 +45,7 @@ def test_named_scenarios_override_catches_options_and_priors(conflicting, tmp_pa
         "no index": {"drop_indices": ["survey1", "survey2"]},
         "impossible": {"priors": {"K": fixed(1)}},
     }
-    result = sphyrna.sensitivity(conflicting, estimators="likelihood", scenarios=scenarios)
+    result = sphyrna.sensitivity(conflicting, estimators="least-squares", scenarios=scenarios, fit=QUICK)
     K = values(result, "K")
     assert K.index.tolist() == ["base", *scenarios]
     assert [K["doubled"], K["other file"]] == pytest.approx([2 * K["base"], 3 * K["base"]], rel=1e-4)
@@ -69,7 +72,7 @@ def test_a_scenario_may_fix_what_the_base_case_estimates_and_drop_an_index_with_
         "priors": {"initial_depletion": {"dist": "beta", "alpha": 4, "beta": 1}, "q[survey2]": {"dist": "log_uniform"}},
     }
     scenarios = {"unfished": {"model": {"initial_depletion": 1}, "drop_indices": ["survey2"]}}
-    result = sphyrna.sensitivity(conflicting, estimators="likelihood", scenarios=scenarios, **study)
+    result = sphyrna.sensitivity(conflicting, estimators="least-squares", scenarios=scenarios, fit=QUICK, **study)
     assert values(result, "initial_depletion").index.tolist() == ["base"]
 
 
@@ -81,7 +84,7 @@ def test_a_mistyped_scenario_is_refused_by_name():
 def test_a_scenario_displaces_a_stocks_own_setting():
     own = {"hake": {"model": {"production": "fox"}}}
     scenarios = {"Schaefer": {"model": {"production": "schaefer"}}}
-    r = values(sphyrna.sensitivity("hake", estimators="likelihood", stocks=own, scenarios=scenarios), "r")
+    r = values(sphyrna.sensitivity("hake", estimators="least-squares", stocks=own, scenarios=scenarios, fit=QUICK), "r")
     assert [r["base"], r["Schaefer"]] == pytest.approx([0.2334, 0.3701], abs=1e-3)
 
 

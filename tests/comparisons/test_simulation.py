@@ -105,6 +105,7 @@ def test_indices_that_share_q_have_one_in_the_truth():
     assert first.values == pytest.approx(second.values)
 
 
+@pytest.mark.usefixtures("assumptions_hold")
 def test_a_random_walk_is_scored_by_the_F_that_a_comparison_reports(monkeypatch):
     def kept(truth, rng):
         replicates.append(draw(truth, rng))
@@ -143,6 +144,7 @@ def test_a_right_model_is_unbiased_and_drift_biases_it():
     assert table.loc["as-fitted", "coverage"] > 0.7 > table.loc["drifting-catchability", "coverage"]
 
 
+@pytest.mark.usefixtures("assumptions_hold")
 def test_collapses_are_counted():
     def guess(stock, model):
         return {"r": 0.3}
