@@ -234,10 +234,11 @@ def _unshareable(cases: Sequence[Case], share: Sequence[str]) -> str:
 
 def _check_sharing(plan: Plan, settings: StudySettings) -> None:
     options = plan.cases[0][1].settings
+    if len(plan.cases) == 1 and (set(options.share) - {"r"} or options.compare_structures):
+        raise InputError("[model]: sharing K or q, and compare_structures, need several stocks. The data hold one.")
     if not plan.is_joint:
-        if set(options.share) - {"r"} or options.compare_structures:
-            cause = "The data hold one." if len(plan.cases) == 1 else "With share = [] each is alone. Remove one."
-            raise InputError(f"[model]: sharing K or q, and compare_structures, need several stocks. {cause}")
+        if options.compare_structures:
+            raise InputError("[model]: compare_structures does not combine with share = []. Remove one of them.")
         return
     for name, own in settings.stocks.items():
         if keys := [key for key in (*own.model, *own.priors) if key in _STUDY_WIDE]:

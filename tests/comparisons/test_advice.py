@@ -79,7 +79,7 @@ def test_a_catch_that_can_be_had_in_continuous_time_is_taken_exactly():
 
 def test_every_kind_of_fit_advises_and_the_walk_joins_them(tmp_path):
     study = {"estimators": "likelihood,spict,aspic", "spict": {"dteuler": 0.25, "phases.logn": -1}}
-    study |= {"advice": {"year": 1990}, "fit": {"bootstrap": 20}, "aspic": {"B1K": 1}}
+    study |= {"advice": {"year": 1990}, "fit": {"bootstrap": 50}, "aspic": {"B1K": 1}}
     fitted = sphyrna.compare("albacore", out=tmp_path, report={"figures": False}, workers=1, **study)
     assert any("different times" in warning for warning in fitted.warnings)
     steps = fitted["explanation"].query("quantity == 'B_Bmsy'")
