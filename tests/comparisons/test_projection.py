@@ -100,7 +100,7 @@ def test_a_saved_run_projects_as_the_data_do(tmp_path):
         ({"years": 2.5}, "years.0 is 2.5"),
         ({"catch_multiple": 1, "reference_year": 2050}, "1965–1988"),
         ({"catch": 1, "reference_year": 1980}, "Give both, or neither"),
-        ({"estimators": "aspic", "aspic": {"mode": "FIT"}}, "need its bootstrap"),
+        ({"estimators": "aspic", "aspic": {"mode": "FIT"}}, "needs its bootstrap"),
     ],
 )
 def test_refusals(arguments, message):
