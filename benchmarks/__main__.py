@@ -10,6 +10,7 @@ from benchmarks import commands, estimators, many_stocks, release, sizes
 PARTS = {
     "release": release.release,
     "stocks": release.stocks,
+    "joint": release.joint,
     "sampler": estimators.sampler,
     "bootstrap": estimators.bootstrap,
     "commands": commands.commands,

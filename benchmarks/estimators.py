@@ -9,19 +9,15 @@ from benchmarks.jags import jags_draws
 from benchmarks.measures import cpu_seconds, like_swordfish, medians, report, sized_stock
 from sphyrna.comparisons.study import Study
 from sphyrna.engines import objectives as refits
-from sphyrna.engines.arviz_bridge import effective_size
 from sphyrna.engines.bootstrap import resampled_changes
 from sphyrna.engines.controls import Controls
-from sphyrna.engines.nuts import Nutpie
-from sphyrna.engines.target import Effort
+from sphyrna.engines.libraries import effective_size
 from sphyrna.estimators.deterministic.regression import IndexRegression
 from sphyrna.estimators.estimator import Case
 from sphyrna.estimators.registry import ESTIMATORS
 from sphyrna.estimators.running import refit
-from sphyrna.estimators.sampling.target import target_of
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.building import build_model
-from sphyrna.model.posterior import Posterior
 from sphyrna.results.fit import Fit
 from tests.lmfit_loop import lmfit_optimum
 
@@ -33,12 +29,12 @@ def _priors(r: Sequence[float], K: Sequence[float], observation: Sequence[float]
 
 
 def _sampled(estimator: str, cases: Sequence[Case], seed: int) -> tuple[Fit, float]:
-    """A fit to the default targets, and its smallest effective sample per CPU second, with warm-up and reruns."""
+    """A fit to the default targets, and its CPU seconds, with all its tuning."""
     fits: list[Fit] = []
     seconds = cpu_seconds(
         lambda: fits.extend(refit(ESTIMATORS[estimator], cases, Controls(seed=seed, brief=True, cores=1)))
     )
-    return fits[0], next(check.value for check in fits[0].checks if check.check == "ess_bulk") / seconds
+    return fits[0], seconds
 
 
 def against_jags(name: str, case: Case, draws: int) -> None:
@@ -50,7 +46,11 @@ def against_jags(name: str, case: Case, draws: int) -> None:
         gaps.append(abs(np.median(found[0]) / fit["r"].estimate - 1))
         return min(effective_size(chain[None]) for chain in found) / seconds
 
-    ours, jags = medians(lambda seed: _sampled("bayes-state-space", [case], seed)[1], theirs)
+    def own(seed: int) -> float:
+        found, seconds = _sampled("bayes-state-space", [case], seed)
+        return next(check.value for check in found.checks if check.check in ("importance_ess", "ess_bulk")) / seconds
+
+    ours, jags = medians(own, theirs)
     found = f"{ours / jags:.0f}× ({ours:,.0f} against {jags:.1f}; medians of r within {max(gaps):.0%})"
     report(f"Effective draws per CPU second, {name}", found)
 
@@ -87,30 +87,18 @@ def bootstrap() -> None:
     report("1,000 bootstrap refits, albacore", summary)
 
 
-def _costs(stocks: Sequence[Stock]) -> tuple[float, float]:
-    """CPU seconds per gradient, the sampler's own work included, and per effective draw."""
+def _cost(stocks: Sequence[Stock]) -> float:
+    """CPU seconds of a fit to the default targets."""
     cases = [(stock, build_model(stock)) for stock in stocks]
-    sampler = Nutpie(target_of(Posterior(cases, share=("r",))), cores=1)
-    rng = np.random.default_rng(1)
-    starts = sampler.piloted(4, rng)
-
-    def per_gradient(seed: int) -> float:
-        runs = []
-        seconds = cpu_seconds(lambda: runs.append(sampler.run(Effort(0.9, 100), 300, starts, rng)))
-        return seconds / runs[0].gradients
-
-    gradient, draw = medians(per_gradient, lambda seed: 1 / _sampled("bayes-hierarchical", cases, seed)[1])
-    return gradient, draw
+    return medians(lambda seed: _sampled("bayes-hierarchical", cases, seed)[1])[0]
 
 
 def scaling() -> None:
-    one, two = _costs([sized_stock()]), _costs([sized_stock(seed=seed) for seed in range(2)])
+    one, two = _cost([sized_stock()]), _cost([sized_stock(seed=seed) for seed in range(2)])
     larger = {
         "years (30 to 300)": (one, [sized_stock(years=300)]),
         "indices (2 to 20)": (one, [sized_stock(indices=20)]),
         "stocks (2 to 20)": (two, [sized_stock(seed=seed) for seed in range(20)]),
     }
     for name, (small, stocks) in larger.items():
-        gradient, draw = (new / old for new, old in zip(_costs(stocks), small, strict=True))
-        found = f"{gradient:.1f}× per gradient; {draw:.1f}× per effective draw"
-        report(f"Ten times the {name}", found)
+        report(f"Ten times the {name}", f"{_cost(stocks) / small:.1f}× the time of a fit")

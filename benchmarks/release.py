@@ -1,4 +1,4 @@
-"""The checkout against the first release, which is taken from git and run beside it, in turns and on one core."""
+"""The checkout against an earlier commit, which is taken from git and run beside it, in turns and on one core."""
 
 import compileall
 import contextlib
@@ -18,7 +18,7 @@ import pandas as pd
 
 from benchmarks.measures import medians, one_core, report, sized_stock
 
-RELEASE = "d583e9cde3f64e6267b5462223218945efeeb051"
+RELEASE = os.environ.get("AGAINST", "a96338b")
 CHECKOUT = Path(__file__).parents[1]
 Side = Callable[..., float]
 """Has one version run a function of `side.py`, and gives its result."""
@@ -37,7 +37,7 @@ def _side(folder: Path) -> Iterator[Side]:
             print(json.dumps(call), file=process.stdin, flush=True)
             return float(process.stdout.readline())
 
-        ask("replicate", 1, 0)  # Imports, and the release's compilation.
+        ask("replicate", 1, 0)  # Imports.
         yield ask
 
 
@@ -52,22 +52,30 @@ def _both() -> Iterator[tuple[Side, Side]]:
 
 
 def _report(measure: str, ours: float, theirs: float, digits: int) -> None:
-    report(measure, f"{ours / theirs:.2f}× the first release's ({ours:,.{digits}f} against {theirs:,.{digits}f})")
+    report(measure, f"{ours / theirs:.2f}× that of {RELEASE[:7]} ({ours:,.{digits}f} against {theirs:,.{digits}f})")
 
 
 def release() -> None:
-    stocks = {"albacore": "albacore", "hake": "hake", "swordfish": "simulated stock like swordfish"}
-    rates = {"bayes-state-space": "Effective draws", "least-squares": "Bootstrap refits"}
+    compare = ["compare", "albacore", "--seed", "SEED"]
+    commands = {
+        "`sphyrna compare albacore`": compare,
+        "the same with `--no-figures`": [*compare, "--no-figures"],
+        "`sphyrna --help`": ["--help"],
+        "`sphyrna check albacore`": ["check", "albacore"],
+    }
+    calls = {label: ("command", arguments) for label, arguments in commands.items()}
     with _both() as sides:
+        for label, call in (calls | {"a replicate of `simulate` by the assessment": ("replicate", 10)}).items():
+            _report(f"CPU seconds of {label}", *medians(*(functools.partial(side, *call) for side in sides)), 2)
 
-        def in_turns(*call: object, repeats: int) -> list[float]:
-            return medians(*(functools.partial(side, *call) for side in sides), repeats=repeats)
 
-        for estimator, measure in rates.items():
-            for stock, label in stocks.items():
-                _report(f"{measure} per CPU second, {label}", *in_turns("rate", estimator, stock, repeats=11), 0)
-        _report("CPU seconds of `sphyrna compare albacore`", *in_turns("command", repeats=3), 1)
-        _report("CPU seconds of one replicate of `simulate`", *in_turns("replicate", 8, repeats=3), 2)
+def joint() -> None:
+    """Each study file that ``STUDIES`` names, separated as in ``PATH``, or else the study of three species."""
+    studies = os.environ.get("STUDIES") or str(CHECKOUT / "reports" / "hammerhead-species" / "study.toml")
+    with _both() as sides:
+        for path in map(Path, studies.split(os.pathsep)):
+            seconds = [side("study", str(path.resolve())) for side in sides]
+            _report(f"CPU seconds of {path.parent.name}/{path.name}", *seconds, 0)
 
 
 def stocks() -> None:
@@ -80,4 +88,4 @@ def stocks() -> None:
     middle, kind = statistics.median(ours), "given" if os.environ.get("SERIES") else "simulated"
     _report(f"CPU seconds of the median of {len(times)} {kind} stocks", middle, statistics.median(theirs), 1)
     _report("CPU seconds of the mean", statistics.mean(ours), statistics.mean(theirs), 1)
-    report("The slowest of them", f"{max(ours) / middle:.1f}× the median ({max(ours):.1f} against {max(theirs):.1f})")
+    _report("CPU seconds of the slowest", max(ours), max(theirs), 1)

@@ -1,7 +1,7 @@
 """Importance sampling that goes on adapting until it can vouch for every interval's end, or gives up.
 
-Each round draws from a new mixture, and all rounds are weighted as draws from the blend of their mixtures (Cornuet et
-al. 2012). So a draw that found a neglected region sends the next mixture there, and then loses its outsize weight.
+Each round draws from a new mixture, and all rounds are weighted as draws from the blend of their mixtures. So a draw
+that found a neglected region sends the next mixture there, and then loses its outsize weight.
 """
 
 from __future__ import annotations

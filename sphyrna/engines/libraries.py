@@ -1,4 +1,7 @@
-"""Import libraries that are slow to load, or that write to a home folder which may not be writable."""
+"""ArviZ, nutpie and PyMC, which are slow to load and write to a home folder that may not be writable.
+
+ArviZ's array functions are the same beside its versions 0.x and 1.x; only the container differs.
+"""
 
 import atexit
 import importlib
@@ -7,8 +10,11 @@ import shutil
 import sys
 import tempfile
 import warnings
+from collections.abc import Mapping
 from types import ModuleType
 from typing import Any
+
+import numpy as np
 
 _HOMES = ("HOME", "XDG_CACHE_HOME", "USERPROFILE", "LOCALAPPDATA", "WIN_PD_OVERRIDE_LOCAL_APPDATA")
 
@@ -57,3 +63,32 @@ def nutpie_module(name: str) -> Any:
     finally:
         if sys.modules.get("arviz") is stand_in:
             del sys.modules["arviz"]
+
+
+def _statistics() -> Any:
+    return imported("arviz_stats.base").array_stats
+
+
+def effective_size(chains: np.ndarray) -> float:
+    """The bulk effective sample size of an array of chains by draws."""
+    return float(_statistics().ess(chains, method="bulk"))
+
+
+def r_hat(chains: np.ndarray) -> float:
+    """The rank-normalised split R-hat."""
+    return float(_statistics().rhat(chains))
+
+
+def quantile_error(chains: np.ndarray, probability: float) -> float:
+    """The Monte Carlo standard error of a quantile."""
+    return float(_statistics().mcse(chains, method="quantile", prob=probability))
+
+
+def inference_data(
+    groups: Mapping[str, Mapping[str, np.ndarray]], coords: Mapping[str, Any], dims: Mapping[str, list[str]]
+) -> Any:
+    """Groups of arrays as ArviZ's own container: ``InferenceData`` with ArviZ 0.x, a ``DataTree`` with 1.x."""
+    arviz = imported("arviz")
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(**groups, coords=dict(coords), dims=dict(dims))
+    return arviz.from_dict(groups, coords=coords, dims=dims)

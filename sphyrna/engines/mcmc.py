@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from sphyrna.engines.arviz_bridge import effective_size, quantile_error, r_hat
 from sphyrna.engines.controls import Controls
+from sphyrna.engines.libraries import effective_size, quantile_error, r_hat
 from sphyrna.engines.target import Effort, Run, Sampler
 from sphyrna.progress import report_progress
 from sphyrna.results.finding import Finding

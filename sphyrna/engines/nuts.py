@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 import pyarrow
 
-from sphyrna.engines.arviz_bridge import r_hat
 from sphyrna.engines.compiler.tracing import Compiled
-from sphyrna.engines.libraries import nutpie_module
+from sphyrna.engines.libraries import nutpie_module, r_hat
 from sphyrna.engines.target import Effort, Run, Starts, Target
 from sphyrna.engines.whitening import Whitening, whitened_density
 from sphyrna.errors import FitError

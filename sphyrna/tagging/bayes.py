@@ -98,8 +98,8 @@ class GrowthPosterior:
 def growth_model(posterior: GrowthPosterior) -> Any:
     """The same posterior as a ``pm.Model``."""
     from sphyrna.engines.pymc_bridge import TENSORS, pm, pt
-    from sphyrna.estimators.sampling.names import variable_name
-    from sphyrna.estimators.sampling.pymc_graph import graph_variables
+    from sphyrna.estimators.sampling.arviz_draws import variable_name
+    from sphyrna.estimators.sampling.pymc_model import graph_variables
 
     several = len(posterior.samples) > 1
     with pm.Model() as model:
@@ -116,7 +116,7 @@ def _sampler(posterior: GrowthPosterior, controls: Controls) -> Sampler:
     # Each takes seconds to import, so only the one that is used is.
     if controls.settings.sampler == "pymc":
         from sphyrna.engines.pymc_bridge import PyMC
-        from sphyrna.estimators.sampling.pymc_graph import layout_of
+        from sphyrna.estimators.sampling.pymc_model import layout_of
 
         return PyMC(growth_model(posterior), layout_of(posterior.graph, len(posterior.samples) > 1))
     from sphyrna.engines.nuts import Nutpie

@@ -12,7 +12,7 @@ def test_a_home_that_cannot_be_written_fails_no_fit(tmp_path):
     homes = dict.fromkeys(("HOME", "XDG_CACHE_HOME", "XDG_CONFIG_HOME", "USERPROFILE"), str(tmp_path / "file" / "home"))
     code = """
 import os, sys, sphyrna
-result = sphyrna.compare("hake", estimators="bayes-state-space", fit={"target_ess": 50})
+result = sphyrna.compare("hake", estimators="bayes-state-space", fit={"target_ess": 50, "sampler": "nuts"})
 assert not result.failures, result.failures
 assert "arviz" not in sys.modules or not sys.modules["arviz"].__version__.startswith("0.")
 # nutpie can still wrap draws for those who call it themselves.

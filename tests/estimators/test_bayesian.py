@@ -119,14 +119,14 @@ def test_too_few_importance_draws_are_flagged():
 
 
 def test_mcmc_reaches_its_targets_by_default():
-    fit = fitted("bayes-hierarchical", example("albacore"), target_ess=1000)
+    fit = fitted("bayes-hierarchical", example("albacore"), target_ess=1000, sampler="nuts")
     assert check_of(fit, "ess_bulk").value >= 1000
     assert check_of(fit, "r_hat").value <= 1.01
     assert fit.draws["r"].shape == fit.draws["diverging"].shape
 
 
 def test_mcmc_that_hits_its_cap_is_flagged():
-    fit = fitted("bayes-state-space", example("albacore"), target_ess=1000, max_draws=50)
+    fit = fitted("bayes-state-space", example("albacore"), target_ess=1000, max_draws=50, sampler="nuts")
     assert (fit.flag, check_of(fit, "ess_bulk").status) == ("not converged", "fail")
 
 
@@ -141,7 +141,7 @@ def test_divergences_bring_a_more_careful_run(monkeypatch, every, acceptance):
         return run
 
     monkeypatch.setattr(Nutpie, "run", diverging_at_first)
-    fit = fitted("bayes-state-space", example("albacore"), priors=MEYER_MILLAR)
+    fit = fitted("bayes-state-space", example("albacore"), priors=MEYER_MILLAR, sampler="nuts")
     assert acceptances[3:5] == [0.9, acceptance]
     assert (fit.flag, check_of(fit, "divergences").value) == ("", 0)
 
@@ -223,7 +223,7 @@ def test_chains_that_disagreed_leave_a_warning_though_the_next_agree(monkeypatch
         return run
 
     monkeypatch.setattr(Nutpie, "run", one_chain_apart)
-    fit = fitted("bayes-state-space", example("albacore"), priors=MEYER_MILLAR)
+    fit = fitted("bayes-state-space", example("albacore"), priors=MEYER_MILLAR, sampler="nuts")
     assert fresh[:5] == [True, False, False, False, True]
     assert (fit.flag, check_of(fit, "r_hat_earlier_run").status) == ("", "warn")
 

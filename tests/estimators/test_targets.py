@@ -11,9 +11,8 @@ from scipy.optimize import brentq
 
 from sphyrna.engines.nuts import Nutpie
 from sphyrna.engines.whitening import Whitening
-from sphyrna.estimators.sampling.names import variable_name
-from sphyrna.estimators.sampling.pymc_graph import layout_of
-from sphyrna.estimators.sampling.pymc_model import production_model
+from sphyrna.estimators.sampling.arviz_draws import variable_name
+from sphyrna.estimators.sampling.pymc_model import layout_of, production_model
 from sphyrna.estimators.sampling.target import target_of
 from sphyrna.inputs.studies.settings import GrowthModelSettings
 from sphyrna.model.building import build_model

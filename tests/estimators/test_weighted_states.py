@@ -34,8 +34,8 @@ def slow(*case):
 CASES = {
     "assessment at mid-year": ("assessment", MID_YEAR, {}, {}),
     "two indices, closed form": ("bayes-state-space", TWO, {"errors": "gamma", "catchability": "closed_form"}, {}),
-    "catch errors": ("bayes-state-space", ALBACORE, {"catch_sd": 0.3, "catch_errors": "under"}, {}),
-    "prior on q": ("bayes-hierarchical", ALBACORE, {"errors": "student-t"}, {"q": lognormal(0.2, 0.1)}),
+    "catch errors": slow("bayes-state-space", ALBACORE, {"catch_sd": 0.3, "catch_errors": "under"}, {}),
+    "prior on q": slow("bayes-hierarchical", ALBACORE, {"errors": "student-t"}, {"q": lognormal(0.2, 0.1)}),
     "fixed q": slow("bayes-state-space", TWO, {"process_scaling": True}, {"q[early]": fixed(0.2)}),
     "yearly r": slow("bayes-hierarchical", ALBACORE, {"r_hierarchy": "yearly"}, {}),
     "continuous": slow("bayes-state-space", MID_YEAR, {"time": "continuous"}, {}),

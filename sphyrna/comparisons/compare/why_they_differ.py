@@ -10,7 +10,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import cast
+from typing import Literal, cast
 
 import numpy as np
 
@@ -120,9 +120,10 @@ def _fit_between(name: str, estimator: Estimator, case: Case, controls: Controls
 def step_jobs(plan: Plan) -> Iterator[Job]:
     """The fits that lie between the plan's estimators. Only their estimates are used, so sampling is short."""
     controls, target_ess = plan.controls, min(plan.controls.settings.target_ess, 400)
-    short = controls.settings.model_copy(update={"target_ess": target_ess, "sampler": "nutpie"})
+    sampler: Literal["auto", "nuts"] = "auto" if controls.settings.sampler == "auto" else "nuts"
+    short = controls.settings.model_copy(update={"target_ess": target_ess, "sampler": sampler})
     for_start = replace(controls, settings=short, brief=True)
-    for_tools = replace(controls, settings=FitSettings(target_ess=target_ess))
+    for_tools = replace(controls, settings=FitSettings(target_ess=target_ess, sampler=sampler))
     for stock, model in plan.cases:
         if {registry.LIKELIHOOD, registry.BAYES_OBSERVATION} <= set(plan.estimators):
             yield Job(_fit_between, (POSTERIOR_MODE.name, POSTERIOR_MODE, (stock, model)), controls)

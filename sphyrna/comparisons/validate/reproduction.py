@@ -73,7 +73,7 @@ def _monte_carlo_error(row: Row, statistic: str, fit: Fit | None, level: float) 
         return stated
     if (draws := _draws(fit, row["quantity"])) is None:
         return stated
-    from sphyrna.engines.arviz_bridge import effective_size, quantile_error
+    from sphyrna.engines.libraries import effective_size, quantile_error
 
     if statistic == "mean":
         error = float(draws.std()) / math.sqrt(effective_size(draws))

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.arrays import batches
-from sphyrna.engines.arviz_bridge import quantile_error
 from sphyrna.engines.controls import Controls
 from sphyrna.engines.draws import summarise
+from sphyrna.engines.libraries import quantile_error
 from sphyrna.estimators.outputs import posterior_reports as reports
 from sphyrna.estimators.outputs.point_checks import stochastic_checks
 from sphyrna.estimators.outputs.summaries import (

@@ -1,4 +1,4 @@
-"""A fit's stored draws as ArviZ takes them, under the names of its PyMC model too."""
+"""A fit's stored draws as ArviZ takes them, and the names that they have in common with its PyMC model."""
 
 import functools
 from collections.abc import Mapping
@@ -6,10 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from sphyrna.engines.arviz_bridge import inference_data
-from sphyrna.estimators.sampling.names import coordinates_of, variable_name
+from sphyrna.engines.libraries import inference_data
 from sphyrna.model.posterior import Member, Posterior
 from sphyrna.results.fit import Fit
+
+
+def variable_name(name: str, subject: str, several: bool) -> str:
+    """A parameter's name in PyMC, which forbids slashes and gives double colons a meaning."""
+    return (f"{subject}: {name}" if several and subject else name).replace("/", "|").replace("::", ":")
+
+
+def coordinates_of(member: Member, several: bool) -> dict[str, Any]:
+    """The years of a stock's states, the names of its indices, and each observation's index and year."""
+    observations = member.observations
+    labels = zip(observations.index, observations.years[0] + observations.year, strict=True)
+    own = {
+        "year": observations.years[0] + np.arange(member.n_states or len(observations.years) + 1),
+        "index_name": list(observations.index_names),
+        "observation": [f"{observations.index_names[index]} {year}" for index, year in labels],
+    }
+    return {variable_name(name, member.stock.name, several): values for name, values in own.items()}
 
 
 def _model_variables(posterior: Posterior, member: Member, fit: Fit) -> dict[str, np.ndarray]:

@@ -73,7 +73,7 @@ def fit_states(estimator: str, posterior: Posterior, description: str, controls:
         return fit_by_mcmc(estimator, posterior, description, controls)
     try:
         drawn, pools = stocks.sample(controls, controls.rng(f"{estimator} by importance"))
-    except HopelessError:
+    except (HopelessError, np.linalg.LinAlgError):
         return fit_by_mcmc(estimator, posterior, joined(description, Finding("sampling.handed_over")), controls)
     values, size = drawn[:, : len(posterior.graph.nodes)], min(pool.size for pool in pools)
     most = max(pool.drawn for pool in pools)

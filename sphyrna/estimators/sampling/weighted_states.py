@@ -19,8 +19,8 @@ from sphyrna.model.graph import Node
 from sphyrna.model.history import History
 from sphyrna.model.posterior import START_DEPLETION, Member
 
-_MOST_PARAMETERS = 15
-"""No mixture can be fitted in more dimensions at a cost that beats NUTS."""
+_MOST_PARAMETERS, _MOST_TIES = 15, 3_000_000
+"""NUTS is quicker with more dimensions to the mixture, or with more observations times years times indices."""
 _CELLS = 150_000
 _AIM_SD = 0.2
 """A point's last coordinate is an aim: the last state, plus a normal error with this SD, which changes no posterior.
@@ -81,7 +81,8 @@ class WeightedStates:
     @property
     def is_suited(self) -> bool:
         """The smoother knows nothing of effort, which would hold the states far more tightly than it draws them."""
-        return 0 < len(self.outer) <= _MOST_PARAMETERS and not self.member.qA
+        is_small = len(self.outer) <= _MOST_PARAMETERS and self._of_states.size * len(self.levels) <= _MOST_TIES
+        return is_small and bool(self.outer) and not self.member.qA
 
     def _rough_variances(self) -> dict[int, float]:
         """By node, a guess at each index's variance, from how its values jump from one to the next."""

@@ -110,7 +110,7 @@ class FitSettings(Section):
         default=20_000, ge=50, le=1_000_000, description="Most draws in a chain; 20000 unless given."
     )
     sampler: Literal["auto", "nuts", "nutpie", "pymc"] = Field(
-        default="nutpie",
+        default="auto",
         description="auto (the default): importance sampling where it is sound, else NUTS; nuts; or pymc, far slower.",
     )
     observation_sampler: Literal["importance", "mcmc"] = Field(

@@ -20,7 +20,7 @@ _LABELS = {
     "target_ess": "Effective draws to reach",
     "chains": "MCMC chains",
     "max_draws": "Most draws in a chain",
-    "sampler": "MCMC sampler",
+    "sampler": "Sampler",
     "observation_sampler": "Sampler without process error",
     "importance_function": "Importance function",
     "variance_expansion": "Its variance expansion",
@@ -44,12 +44,15 @@ def _fitting(analysis: Analysis) -> dict[str, Any]:
     bayesian = [own for own in estimators if own.is_bayesian]
     is_weighted = bool(analysis.stocks) and any(not own.process_error for own in bayesian)
     by_importance = is_weighted and fit.get("observation_sampler") == "importance"
-    has_chains = any(own.process_error or not by_importance for own in bayesian)
+    is_sampled = any(own.process_error or not by_importance for own in bayesian)
+    has_chains = is_sampled and (fit.get("sampler") != "auto" or any(own.chains for own in analysis.fits))
     has_bootstrap = any(own.paradigm == "least squares" for own in estimators)
     matters = {
         **dict.fromkeys(("bootstrap", "bootstrap_interval"), has_bootstrap),
-        **dict.fromkeys(("chains", "max_draws", "sampler"), has_chains),
-        **dict.fromkeys(("importance_function", "max_importance_draws"), by_importance),
+        **dict.fromkeys(("chains", "max_draws"), has_chains),
+        "sampler": is_sampled,
+        "importance_function": by_importance,
+        "max_importance_draws": by_importance or (is_sampled and not has_chains),
         "wald": bool(fit.get("wald")),
         "runs_test": analysis.kind == "diagnose",
         "profile_cutoff": any(own.paradigm == "likelihood" and not own.process_error for own in estimators),
