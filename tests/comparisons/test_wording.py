@@ -1,14 +1,18 @@
 """Plain names, and which warnings reach the top."""
 
+import re
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
+import sphyrna
 from sphyrna.comparisons.assumptions import screened
 from sphyrna.comparisons.compare.concerns import limits_reached, warnings_of
 from sphyrna.comparisons.description import method_statements
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.study import Study
-from sphyrna.reporting.wording.names import fits_named
+from sphyrna.reporting.wording.names import check_words, fits_named
 from sphyrna.results.finding import Finding
 from sphyrna.results.fit import Check, Estimate, Fit
 
@@ -68,3 +72,10 @@ def test_years_and_parameters_read_as_in_a_sentence():
     (fit,) = screened(plan, [Fit(BAYESIAN[1], "hake", tables={"trajectory": path})])
     assert "2.0 times K in 1965, which" in fit.checks[-1].note
     assert "Soft bounds held on the SD of process error (0 to 0.2)." in method_statements(plan, [])[0].text
+
+
+def test_every_check_has_a_plain_name():
+    source = " ".join(path.read_text("utf-8") for path in Path(sphyrna.__file__).parent.rglob("*.py"))
+    names = re.findall(r'(?:Check|Check\.warning|\.check)\(\s*"(\w+)"', source)
+    assert names
+    assert [name for name in names if check_words(name) == name] == []
