@@ -65,7 +65,7 @@ def assert_matches(fit, expected, share=0.04):
     [
         {},
         {"importance_function": "t"},
-        {"importance_function": "prior", "max_importance_draws": 500_000},
+        pytest.param({"importance_function": "prior", "max_importance_draws": 500_000}, marks=pytest.mark.slow),
         {"observation_sampler": "mcmc"},
     ],
     ids=["adaptive", "t", "prior", "mcmc"],
@@ -85,6 +85,7 @@ def test_importance_sampling_on_a_knife_edge(catchability):
     assert check_of(fit, "largest_weight").value < 0.005
 
 
+@pytest.mark.slow
 def test_mcmc_on_a_knife_edge():
     stock = example("hammerhead-simulated")
     priors = MEYER_MILLAR | {"observation_variance": {"dist": "inverse_gamma", "shape": 1, "scale": 0.1}}
@@ -92,6 +93,7 @@ def test_mcmc_on_a_knife_edge():
     assert_matches(fit, by_quadrature(stock, priors), 0.06)
 
 
+@pytest.mark.slow
 def test_both_routes_agree_with_other_priors_gamma_errors_and_standard_errors():
     stock = example("albacore")
     stock = replace(stock, indices=(replace(stock.indices[0], se=tuple(np.linspace(0.02, 0.1, 23))),))

@@ -79,7 +79,9 @@ def _plan(
         cases.append((stock, model.with_options(status_time=time) if model.is_random_walk else model))
     plan = Plan(tuple(cases), tuple(estimators), controls)
     is_open = any("initial_depletion" in model.unstated for _, model in cases)
-    return settled([plan], Runner(1))[0] if is_open else plan
+    # An estimator that frees the start in any case has no use for the test of it, which costs more than its fit.
+    is_needed = is_open and not all(estimator.opens_unstated for estimator in estimators)
+    return settled([plan], Runner(1))[0] if is_needed else plan
 
 
 def replicate(
