@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
-from scipy.optimize import minimize
 
 from sphyrna.errors import FitError
 from sphyrna.results.finding import Finding, joined
@@ -174,6 +173,8 @@ def solve(
                 best[:] = value[0], point
             known[key] = value, (found[:, 1 : size + 1] - found[:, size + 1 :]) / (2 * step)
         return known[key]
+
+    from scipy.optimize import minimize  # It takes a third of a second, which commands that fit nothing are spared.
 
     walls = np.concatenate([frame.axes, -frame.axes])
     room = np.concatenate([frame.centre - lower, upper - frame.centre])
