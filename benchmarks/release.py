@@ -3,6 +3,7 @@
 import compileall
 import contextlib
 import functools
+import importlib.util
 import io
 import json
 import os
@@ -29,7 +30,7 @@ def _side(folder: Path) -> Iterator[Side]:
     # An editable install has no byte-code where Python is told not to write it.
     compileall.compile_dir(folder / "sphyrna", quiet=1)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    environment = os.environ | {"PYTHONPATH": str(folder)}
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(folder), os.environ.get("PYTHONPATH", "")])}
     program = (CHECKOUT / "benchmarks" / "side.py").read_text(encoding="utf-8")
     with subprocess.Popen([sys.executable, "-c", program], cwd=folder, env=environment, **pipes) as process:
 
@@ -63,6 +64,9 @@ def release() -> None:
         "`sphyrna --help`": ["--help"],
         "`sphyrna check albacore`": ["check", "albacore"],
     }
+    if not importlib.util.find_spec("seaborn"):
+        del commands["`sphyrna compare albacore`"]
+        report("`sphyrna compare albacore`", "skipped: the earlier commit draws no figures unless seaborn is installed")
     calls = {label: ("command", arguments) for label, arguments in commands.items()}
     with _both() as sides:
         for label, call in (calls | {"a replicate of `simulate` by the assessment": ("replicate", 10)}).items():
