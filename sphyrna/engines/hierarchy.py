@@ -5,8 +5,6 @@ Reweighting a pool gives that group's likelihood of any shared values, and so th
 give each pool its weights in the joint posterior, and the pool then adapts to those. The cost is linear in the groups.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Protocol

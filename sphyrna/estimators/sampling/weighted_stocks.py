@@ -1,7 +1,5 @@
 """Importance sampling of one stock, or of several through the priors that link them."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from typing import Any
 
