@@ -95,10 +95,11 @@ def test_laplace_is_exact_for_a_normal_random_walk():
             2 * math.pi
         )
 
-    total, mode, sds = (
+    total, mode, sds, with_first = (
         p[0] for p in Compiled(lambda x, xp: laplace(lambda x: cost(x, xp), x, xp), 12)(np.zeros((1, 12)))
     )
     prior = np.minimum.outer(np.arange(1, 13), np.arange(1, 13))
     posterior = np.linalg.inv(np.linalg.inv(prior) + np.eye(12))
     assert -total[0] == pytest.approx(stats.multivariate_normal.logpdf(seen, cov=prior + np.eye(12)))
     assert (mode, sds) == (pytest.approx(posterior @ seen), pytest.approx(np.diag(posterior) ** 0.5))
+    assert with_first == pytest.approx(posterior[0])
