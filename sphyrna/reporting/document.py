@@ -110,19 +110,24 @@ class Document:
     purpose: str
     parts: tuple[Part, ...]
     omissions: tuple[str, ...]
+    plots: tuple[Item, ...]  # Those to write, of which the parts may show fewer.
     references: tuple[Reference, ...] = ()
 
     @classmethod
     def of(cls, analysis: Analysis, style: TableStyle = "intervals", figures: bool = True) -> Document:
         """Lay out an analysis. No table is built and no figure drawn until it is asked for."""
-        view, parts = View.of(analysis, style), []
+        view, parts, drawn = View.of(analysis, style), [], []
         for section, own, place in _sections(view, STOCKS_WITH_SECTIONS):
             plots = [block for block in section.blocks if isinstance(block, Plot)]
             undrawn = [plot for plot in plots if not figures or (place >= STOCKS_WITH_ALL_FIGURES and not plot.main)]
             items = [Item(block, own) for block in section.blocks if block not in undrawn]
-            if shown := tuple(item for item in items if item.has_content):
+            items = [item for item in items if item.has_content]
+            drawn += [item for item in items if item.block in plots]
+            untelling = [plot for plot in plots if plot.telling and not is_met(plot.telling, own)]
+            if shown := tuple(item for item in items if item.block not in untelling):
                 parts.append(Part(section.title, shown, printable(own.stock_name or "")))
-        return cls(view, layout_of(analysis).purpose, tuple(parts), tuple(_omissions(len(view.stocks), figures)))
+        omissions = tuple(_omissions(len(view.stocks), figures))
+        return cls(view, layout_of(analysis).purpose, tuple(parts), omissions, tuple(drawn))
 
     def items(self, kind: type) -> list[Item]:
         return [item for part in self.parts for item in part.items if isinstance(item.block, kind)]

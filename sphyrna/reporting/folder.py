@@ -10,7 +10,7 @@ from sphyrna.reporting.document import whole_report
 from sphyrna.reporting.exports.latex import latex_table, write_latex
 from sphyrna.reporting.exports.outline import outline, run_key
 from sphyrna.reporting.exports.plain import markdown_table, tidy_tables, write_csv
-from sphyrna.reporting.layout import Plot, Tabled
+from sphyrna.reporting.layout import Tabled
 from sphyrna.reporting.page import render_page
 from sphyrna.results.analysis import Analysis
 
@@ -35,8 +35,7 @@ def write_report(
     for item in document.items(Tabled):
         (folder / "tables" / f"{item.stem}.md").write_bytes(markdown_table(item.table).encode())
         (folder / "tables" / f"{item.stem}.tex").write_bytes(latex_table(item.table, item.stem, key).encode())
-    plots = document.items(Plot)
-    images = write_figures(plots, folder / "figures", options) if plots else {}
+    images = write_figures(document.plots, folder / "figures", options) if document.plots else {}
     (folder / "report.html").write_bytes(render_page(document, images).encode())
     # Each library is loaded only for its own format.
     if "docx" in options.formats:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sphyrna.errors import InputError
 from sphyrna.reporting.prose import Passage
@@ -77,6 +77,7 @@ class Plot:
     draw: Callable[[View, Sheet], None]
     caption: str
     main: bool = False
+    telling: Need = ""  # If given, what it also needs to be shown in the report. Its files are written anyway.
 
 
 def tabled(caption: str, need: Need = "", **shown: bool) -> Callable[[Callable[[View], Table]], Tabled]:
@@ -89,9 +90,9 @@ def tabled(caption: str, need: Need = "", **shown: bool) -> Callable[[Callable[[
     return declared
 
 
-def plot(caption: str, need: Need = "", main: bool = False) -> Callable[[Callable[[View, Sheet], None]], Plot]:
+def plot(caption: str, need: Need = "", **shown: Any) -> Callable[[Callable[[View, Sheet], None]], Plot]:
     """Declare a figure. Its files take the function's name. Without a `need`, it needs the table of that name."""
-    return lambda draw: Plot(draw.__name__, need or draw.__name__, draw, caption, main)
+    return lambda draw: Plot(draw.__name__, need or draw.__name__, draw, caption, **shown)
 
 
 @dataclass(frozen=True)

@@ -98,15 +98,22 @@ def lag_correlations(chains: np.ndarray, lags: int) -> np.ndarray:
     return np.array(products) / products[0]
 
 
-def _sampled(view: View) -> list[Fit]:
+def _by_mcmc(view: View) -> list[Fit]:
     return [fit for fit in view.fits if fit.chains and "fitted" in fit.tables and set(_TRACED) & set(fit.draws)]
+
+
+def _sampled(view: View) -> list[Fit]:
+    """Without MCMC, the first state-space fit. Its independent draws tell nothing, but scripts expect the files."""
+    return _by_mcmc(view) or [fit for fit in view.fits if "fitted" in fit.tables and "sigma_process" in fit.draws][:1]
 
 
 def _shown(view: View, sheet: Sheet) -> dict[str, Fit]:
     """The fits to draw, by their titles. If there is no room for all, those that did not converge matter most."""
     fits = sheet.first(sorted(_sampled(view), key=lambda fit: not fit.flag), 8, "fits")
     if view.stocks:
-        return {sheet.text(marked(fit.estimator, fit.flag), 60): fit for fit in fits}
+        return {
+            sheet.text(marked(fit.estimator, fit.flag), 60) if fit.chains else "independent draws": fit for fit in fits
+        }
     return {f"{sheet.text(marked(fit.estimator, fit.flag), 60)}, {sheet.text(fit.subject, 30)}": fit for fit in fits}
 
 
@@ -114,6 +121,7 @@ def _shown(view: View, sheet: Sheet) -> dict[str, Fit]:
     "The stored MCMC draws in order, thinned, with one shade for each chain. Chains that have converged overlap in one "
     "even band, with no drift and no flat stretches.",
     need=_sampled,
+    telling=_by_mcmc,
 )
 def traces(view: View, sheet: Sheet) -> None:
     from matplotlib.colors import LinearSegmentedColormap
@@ -123,8 +131,8 @@ def traces(view: View, sheet: Sheet) -> None:
     panels = sheet.panels(len(wanted), len(wanted) // len(fits), 0.8, gap=0.55)
     for axes, (title, fit, quantity) in zip(panels, wanted, strict=True):
         scale = LinearSegmentedColormap.from_list("", ["#1c1c1c", estimator_look(fit.estimator).colour, "white"])
-        shades = scale(np.linspace(0.15, 0.78, fit.chains))
-        chains = fit.draws[quantity].reshape(fit.chains, -1)
+        shades = scale(np.linspace(0.15, 0.78, fit.chains or 1))
+        chains = fit.draws[quantity].reshape(fit.chains or 1, -1)
         kept = np.arange(0, chains.shape[1], -(-chains.shape[1] // _TRACE_POINTS))
         sheet.log(axes, "y")
         for chain, shade in zip(chains, shades, strict=True):
@@ -136,6 +144,7 @@ def traces(view: View, sheet: Sheet) -> None:
     "Autocorrelation of the stored MCMC draws, which are thinned if the run was long. It should fall to zero within a "
     "few lags. One that stays high means few independent draws, or chains that disagree.",
     need=_sampled,
+    telling=_by_mcmc,
 )
 def autocorrelation(view: View, sheet: Sheet) -> None:
     fits = _shown(view, sheet)
@@ -145,7 +154,7 @@ def autocorrelation(view: View, sheet: Sheet) -> None:
             if name in fit.draws and np.ptp(fit.draws[name]) > 0:
                 look = series_look(place)
                 style = sheet.key(label(name), color=look.colour, linestyle=look.line, linewidth=1)
-                axes.plot(lag_correlations(fit.draws[name].reshape(fit.chains, -1), _LAGS), **style)
+                axes.plot(lag_correlations(fit.draws[name].reshape(fit.chains or 1, -1), _LAGS), **style)
         marks.reference(axes, y=0)
         lowest = min(axes.get_ylim()[0], -0.15)
         axes.set(title=title, xlabel="Lag", ylabel="Autocorrelation", xlim=(0, _LAGS), ylim=(lowest, 1))
