@@ -103,12 +103,12 @@ class Member:
         bound = beyond(log_sds, self.model.settings.soft_bounds.observation_sd, xp)
         return xp.sum(LOGNORMAL.log_density(*self.effort_fit(values, history), xp)) + bound
 
-    def log_density(self, values: Any, history: History) -> Any:
-        """The log density of the states and the data, given the nodes' values and the history that those make."""
+    def log_density(self, values: Any, history: History, total: Any = 0) -> Any:
+        """`total` plus the log density of the states and the data, given the nodes' values and their history."""
         xp = history.xp
-        total = xp.sum(history.process_density()) + (xp.sum(history.index_density()) if self.stock.indices else 0)
+        total += xp.sum(history.process_density()) + (xp.sum(history.index_density()) if self.stock.indices else 0)
         total += self.effort_density(values, history) if self.qA else 0
-        return total + history.status_density() + history.soft_bounds()
+        return total + (history.status_density() + history.soft_bounds())
 
 
 class Posterior:
@@ -234,7 +234,7 @@ class Posterior:
         total = self.graph.log_prior(values, xp)
         for member, own in zip(self.members, states, strict=True):
             if member.n_states:
-                total += member.log_density(values, member.history(values, xp).at(own))
+                total = member.log_density(values, member.history(values, xp).at(own), total)
             else:
                 history = member.history(values, xp).undisturbed()
                 alive = xp.sum(xp.take(history.states, slice(-1, None))) > -math.inf

@@ -128,3 +128,9 @@ def test_the_pymc_model_and_the_arviz_draws(result):
     assert draws.posterior["r"].sizes["chain"] == 1
     assert arviz.loo(draws, pointwise=True).pareto_k.size == 24
     assert draws.log_likelihood["observations"].shape[-1] == 24
+
+
+def test_independent_draws_get_the_figures_of_chains_but_not_in_the_report(result, tmp_path):
+    page = result.save(tmp_path, figure_formats="png").read_text(encoding="utf-8")
+    assert {"traces.png", "autocorrelation.png"} <= {path.name for path in (tmp_path / "figures").iterdir()}
+    assert "MCMC draws in order" not in page

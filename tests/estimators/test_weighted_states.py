@@ -8,6 +8,7 @@ import pytest
 from sphyrna.engines.controls import Controls
 from sphyrna.estimators.registry import HIERARCHICAL
 from sphyrna.estimators.running import refit
+from sphyrna.estimators.sampling.reweighting import medians_under
 from sphyrna.inputs.studies.settings import FitSettings
 from sphyrna.model.building import build_model
 from sphyrna.results.finding import within
@@ -91,3 +92,22 @@ def test_nuts_takes_over_from_too_few_draws_and_gives_what_it_would_have_alone()
     )
     assert within(handed.method, "sampling.handed_over")
     assert np.array_equal(handed.draws["r"], alone.draws["r"])
+
+
+def test_reweighting_to_a_near_prior_gives_what_a_refit_does():
+    near = {"r": lognormal(0.4, 0.3)}
+    fit, refitted = (
+        fitted("bayes-state-space", ALBACORE, priors=priors, brief=True, target_ess=1000, sampler="auto")
+        for priors in (MEYER_MILLAR, MEYER_MILLAR | near)
+    )
+    before, after = (build_model(ALBACORE, None, priors) for priors in (MEYER_MILLAR, MEYER_MILLAR | near))
+    medians = {row.quantity: row for row in medians_under(fit, ALBACORE, before, after)}
+    assert refitted["r"].estimate - fit["r"].estimate > 10 * medians["r"].mcse
+    for name, row in medians.items():
+        assert row.estimate == pytest.approx(refitted[name].estimate, abs=4 * np.hypot(row.mcse, refitted[name].mcse))
+
+
+def test_reweighting_refuses_a_prior_that_few_draws_reach():
+    fit = fitted("bayes-state-space", ALBACORE, priors=MEYER_MILLAR, brief=True, sampler="auto")
+    far = build_model(ALBACORE, None, MEYER_MILLAR | {"r": lognormal(0.9, 0.05)})
+    assert medians_under(fit, ALBACORE, build_model(ALBACORE, None, MEYER_MILLAR), far) is None

@@ -10,9 +10,7 @@ import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal, cast
-
-import numpy as np
+from typing import cast
 
 from sphyrna.comparisons.plan import Plan
 from sphyrna.comparisons.tables import estimate_of
@@ -21,6 +19,7 @@ from sphyrna.estimators import registry
 from sphyrna.estimators.estimator import Case, Estimator
 from sphyrna.estimators.registry import ASSESSMENT, FREE_START, NARROWER_K, POSTERIOR_MODE, STATE_SPACE
 from sphyrna.estimators.running import refit
+from sphyrna.estimators.sampling.reweighting import medians_under
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.inputs.studies.section import Section
 from sphyrna.inputs.studies.settings import FitSettings
@@ -28,7 +27,7 @@ from sphyrna.model.model import Model
 from sphyrna.model.penalties import flat
 from sphyrna.model.quantities import MAIN
 from sphyrna.results.finding import Finding
-from sphyrna.results.fit import Estimate, Fit
+from sphyrna.results.fit import Fit
 from sphyrna.runs.jobs import Job
 from sphyrna.tools.tool import CURVE, TIME, Assumption, ToolModel
 
@@ -117,33 +116,31 @@ def _fit_between(name: str, estimator: Estimator, case: Case, controls: Controls
     return [replace(fit, estimator=name, draws={}, tables={}) for fit in refit(estimator, [case], controls)]
 
 
+def _short(controls: Controls, settings: FitSettings) -> Controls:
+    """For a fit between two estimators, of which only the estimates are used."""
+    sampler = "auto" if controls.settings.sampler == "auto" else "nuts"
+    changes = {"target_ess": min(controls.settings.target_ess, 400), "sampler": sampler}
+    return replace(controls, settings=settings.model_copy(update=changes))
+
+
 def step_jobs(plan: Plan) -> Iterator[Job]:
-    """The fits that lie between the plan's estimators. Only their estimates are used, so sampling is short."""
-    controls, target_ess = plan.controls, min(plan.controls.settings.target_ess, 400)
-    sampler: Literal["auto", "nuts"] = "auto" if controls.settings.sampler == "auto" else "nuts"
-    short = controls.settings.model_copy(update={"target_ess": target_ess, "sampler": sampler})
-    for_start = replace(controls, settings=short, brief=True)
-    for_tools = replace(controls, settings=FitSettings(target_ess=target_ess, sampler=sampler))
+    """The fits that lie between the plan's estimators, and that no reweighting could give."""
+    for_tools = _short(plan.controls, FitSettings())
     for stock, model in plan.cases:
         if {registry.LIKELIHOOD, registry.BAYES_OBSERVATION} <= set(plan.estimators):
-            yield Job(_fit_between, (POSTERIOR_MODE.name, POSTERIOR_MODE, (stock, model)), controls)
-        if STATE_SPACE in plan.estimators and len(model.unstated) > 1:
-            yield Job(_fit_between, (FREE_START.name, FREE_START, (stock, model.opened(but="shape"))), for_start)
+            yield Job(_fit_between, (POSTERIOR_MODE.name, POSTERIOR_MODE, (stock, model)), plan.controls)
         for source, target in _legs(plan):
             for place, (_, between) in enumerate(_waypoints((source, target), stock, model)[:-1]):
                 case = stock, replace(model, tools={target.name: cast(ToolModel, between).without_intervals()})
                 yield Job(_fit_between, (f"{target} {place}", target, case), for_tools)
 
 
-def _under_narrower_K(fit: Fit, model: Model) -> Fit:
-    """The state-space fit reweighted to the assessment's prior on K."""
-    before, after = model.prior("K"), model.opened().prior("K")
-    logs = after.log_density_of_log(fit.draws["K"]) - before.log_density_of_log(fit.draws["K"])
-    weights = np.exp(logs - np.logaddexp.reduce(logs))
-    noise = float(np.sqrt(len(weights) * (weights**2).sum()))
-    medians = {name: np.quantile(fit.draws[name], 0.5, weights=weights, method="inverted_cdf") for name in MAIN}
-    rows = tuple(Estimate(name, float(median), mcse=noise * fit[name].mcse) for name, median in medians.items())
-    return Fit(NARROWER_K.name, fit.subject, rows, flag=fit.flag)
+def _near(step: Estimator, fit: Fit, stock: Stock, before: Model, after: Model, controls: Controls) -> Fit | None:
+    """A fit under a neighbouring model: from its draws where the weights allow, and else afresh."""
+    if medians := medians_under(fit, stock, before, after):
+        return Fit(step.name, fit.subject, medians, flag=fit.flag)
+    (found,) = _fit_between(step.name, step, (stock, after), replace(_short(controls, controls.settings), brief=True))
+    return None if found.failure else found
 
 
 def _along(stops: Sequence[tuple[str, Fit | None]], leg: Leg | None = None) -> Iterator[Step]:
@@ -157,7 +154,7 @@ def _along(stops: Sequence[tuple[str, Fit | None]], leg: Leg | None = None) -> I
             before, changes = fit, []
 
 
-def _own_steps(model: Model, found: Mapping[str, Fit]) -> Iterator[Step]:
+def _own_steps(stock: Stock, model: Model, found: Mapping[str, Fit], controls: Controls) -> Iterator[Step]:
     options = model.settings.model_dump(include={"errors", "objective", "likelihood_priors"})
     way = {
         registry.LEAST_SQUARES: "",
@@ -168,19 +165,23 @@ def _own_steps(model: Model, found: Mapping[str, Fit]) -> Iterator[Step]:
         registry.HIERARCHICAL: Finding("differences.multilevel"),
     }
     yield from _along([(change, found.get(estimator.name)) for estimator, change in way.items()])
-    if model.unstated and (start := found.get(STATE_SPACE.name)) and ASSESSMENT.name in found:
-        stops: list[tuple[str, Fit | None]] = [("", start)]
-        if model.prior("K") != model.opened().prior("K"):
-            stops.append((Finding("differences.narrower_K"), _under_narrower_K(start, model)))
-        for name, estimator in zip(model.unstated, (FREE_START, ASSESSMENT)[-len(model.unstated) :], strict=True):
-            stops.append((Finding(f"differences.opening_{name}"), found.get(estimator.name)))
-        yield from _along(stops)
+    start, end = found.get(STATE_SPACE.name), found.get(ASSESSMENT.name)
+    if not (model.unstated and start and end):
+        return
+    stops: list[tuple[str, Fit | None]] = [("", start)]
+    opened, changes = model.opened(), [Finding(f"differences.opening_{name}") for name in model.unstated]
+    if model.prior("K") != opened.prior("K"):
+        narrower = model.with_priors(K=opened.prior("K"))
+        stops.append((Finding("differences.narrower_K"), _near(NARROWER_K, start, stock, model, narrower, controls)))
+    if len(changes) > 1:
+        stops.append((changes[0], _near(FREE_START, end, stock, opened, model.opened(but="shape"), controls)))
+    yield from _along([*stops, (changes[-1], end)])
 
 
 def steps_of(plan: Plan, stock: Stock, model: Model, fits: Sequence[Fit]) -> list[Step]:
     """A stock's steps, from its own fits and those of `step_jobs`."""
     found = {fit.estimator: fit for fit in fits if not fit.failure}
-    steps = list(_own_steps(model, found))
+    steps = list(_own_steps(stock, model, found, plan.controls))
     for source, target in _legs(plan):
         if source.name in found and target.name in found:
             *between, last = (change for change, _ in _waypoints((source, target), stock, model))

@@ -30,6 +30,7 @@ _LABELS = {
     "fished_start": "Initial depletion estimated for",
     "peels": "Retrospective peels",
     "years": "Horizons, in years",
+    "scale_r": "r scaled by the shape",
 }
 
 
