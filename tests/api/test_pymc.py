@@ -30,6 +30,7 @@ def predicted(result, *fit):
     return draws
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["bayes-observation", "bayes-state-space"])
 def test_posterior_predictions_follow_the_fit(albacore, estimator):
     draws, fitted = predicted(albacore, estimator), albacore.fit(estimator).tables["fitted"]

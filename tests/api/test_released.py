@@ -106,6 +106,7 @@ def test_the_notes_of_a_released_runs_checks_name_parameters_in_words():
     assert migrated(old, Shelf()).tables["checks"]["note"].tolist() == list(notes.values())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("archive", REFITS, ids=run_name)
 def test_a_released_study_gives_every_table_and_column_and_the_same_numbers(archive, tmp_path):
     old, (data, own) = released(archive, tmp_path), AGAIN[archive.stem]

@@ -38,6 +38,7 @@ def test_a_saved_run_loads_whole(result, tmp_path):
     assert (manifest["format"], manifest["settings"]["study"]["seed"]) == (3, 4)
 
 
+@pytest.mark.slow
 def test_a_run_of_format_1_still_opens(tmp_path):
     """The fixture was written by the first release. It must never be written again."""
     old = sphyrna.load(Path(__file__).parent / "format_1")
@@ -118,6 +119,7 @@ def test_figures_tables_and_notebooks(result):
         result.figure("kobi")
 
 
+@pytest.mark.slow
 def test_the_pymc_model_and_the_arviz_draws(result):
     import arviz
     import pymc
@@ -130,6 +132,7 @@ def test_the_pymc_model_and_the_arviz_draws(result):
     assert draws.log_likelihood["observations"].shape[-1] == 24
 
 
+@pytest.mark.slow
 def test_independent_draws_get_the_figures_of_chains_but_not_in_the_report(result, tmp_path):
     page = result.save(tmp_path, figure_formats="png").read_text(encoding="utf-8")
     assert {"traces.png", "autocorrelation.png"} <= {path.name for path in (tmp_path / "figures").iterdir()}

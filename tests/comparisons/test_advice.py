@@ -77,6 +77,7 @@ def test_a_catch_that_can_be_had_in_continuous_time_is_taken_exactly():
     assert decisions["catch_not_taken"].tolist() == [0, 0, 0]
 
 
+@pytest.mark.slow
 def test_every_kind_of_fit_advises_and_the_walk_joins_them(tmp_path):
     study = {"estimators": "likelihood,spict,aspic", "spict": {"dteuler": 0.25, "phases.logn": -1}}
     study |= {"advice": {"year": 1990}, "fit": {"bootstrap": 50}, "aspic": {"B1K": 1}}

@@ -53,6 +53,7 @@ def test_the_indices_narrow_what_the_priors_imply(compared):
     assert np.ptp(np.log(rows["prior"])) > 1.5 * np.ptp(np.log(rows["posterior"]))
 
 
+@pytest.mark.slow
 def test_a_fished_start_is_estimated_by_all_five_as_if_the_study_had_asked(compared, tmp_path):
     asked = sphyrna.compare(
         frame(FISHED),
@@ -95,6 +96,7 @@ def test_a_stock_that_starts_at_K_is_rarely_switched():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("stock", "model", "check"),
     [
@@ -118,6 +120,7 @@ def test_a_fit_that_needs_the_stock_far_above_K_is_flagged():
     assert screened(plan, [replace(fits[0], flag="")])[0].flag == "far above K"
 
 
+@pytest.mark.slow
 def test_the_test_of_a_shape_keeps_the_models_depensation():
     rng, B, rates = (
         np.random.default_rng(3),

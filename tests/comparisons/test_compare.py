@@ -80,6 +80,7 @@ def test_the_posterior_mode_matches_a_general_optimiser(albacore):
     assert [mode["r"], mode["K"]] == pytest.approx(expected[:2], rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_noisy_index_that_misleads_least_squares_is_found_out():
     stock = simulated(sds=(0.03, 0.3))[0]
     drifting = replace(stock.indices[1], values=tuple(stock.indices[1].values * np.geomspace(1, 0.1, 40)))

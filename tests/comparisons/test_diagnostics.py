@@ -58,6 +58,7 @@ def test_residual_tests_by_hand():
     assert table.loc[0, "rmse"] == pytest.approx(math.sqrt(0.038))
 
 
+@pytest.mark.slow
 def test_every_estimator_gets_a_checklist():
     result = sphyrna.diagnose(
         frame(simulated(sds=(0.1,), years=20)[0]),

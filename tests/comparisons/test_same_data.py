@@ -23,6 +23,7 @@ def table(lead, initial):
     return replace(stock, catch=stock.catch[:20]).to_frame()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("lead", "initial", "options"), [(1, 0.4, ()), (2, 1, OPTIONS), (0, 0.4, ("early", "catch"))])
 def test_every_command_has_the_fit_that_compare_gives(lead, initial, options):
     study = {key: value for name in options for key, value in OPTIONS[name].items()}

@@ -8,6 +8,7 @@ from scipy.special import logsumexp
 from sphyrna.engines.pareto import leave_one_out, power_scaling, smoothed_weights
 
 
+@pytest.mark.slow
 @settings(max_examples=25, deadline=None)
 @given(st.sampled_from([30, 60, 225, 226, 4000]), st.floats(0.01, 3), st.integers(0, 99))
 def test_it_agrees_with_arviz(draws, spread, seed):

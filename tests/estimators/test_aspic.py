@@ -39,6 +39,7 @@ def test_exact_data_of_every_type_give_back_the_truth(written, model, production
     assert found == pytest.approx(truth, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_least_absolute_values_ignore_an_outlier(written):
     noise = np.where(np.arange(YEARS) == 13, 20.0, 1.0)
     fit = peer_fit("aspic", written(lines("LOGISTIC YLD LAV", noise=noise)))

@@ -72,6 +72,7 @@ def test_catch_without_effort_is_still_taken(tmp_path):
         assert found == pytest.approx([100, K, 0.01], rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_wrong_yield_does_not_move_the_stock(tmp_path):
     yields = YIELDS.copy()
     yields[1, 13] *= 20

@@ -172,6 +172,7 @@ def test_a_yearly_r_is_recovered():
     assert np.corrcoef(np.median(fit.draws["yearly_r"], axis=0)[5:-1], yearly[5:-1])[0, 1] > 0.9
 
 
+@pytest.mark.slow
 def test_dic_prefers_the_error_family_that_made_the_data():
     stock, path = simulated(years=150)
     values = 0.01 * path[:-1] * np.random.default_rng(1).gamma(1.5, 1 / 1.5, 150)

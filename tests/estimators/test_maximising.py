@@ -245,6 +245,7 @@ def test_least_squares_and_likelihood_share_a_narrow_optimum(monkeypatch):
     assert squares.statistics["sum_of_squares"] < (alone**2).sum() - 0.05
 
 
+@pytest.mark.slow
 def test_an_end_is_found_where_the_likelihood_breaks_off():
     stock, design = example("hammerhead-simulated"), Design(r=0.31, K=131.8, observation_sd=0.4)
     truth = OperatingModel.of("", design, stock, build_model(stock), fitted("likelihood", stock, brief=True))
@@ -254,6 +255,7 @@ def test_an_end_is_found_where_the_likelihood_breaks_off():
     assert fit["r"].upper > 1
 
 
+@pytest.mark.slow
 def test_the_cut_off_is_raised_for_very_short_indices_alone():
     long = simulated(sds=(0.1,) * 6)[0]
     spans = [(1981 + first, 1988 + first) for first in range(0, 33, 6)]

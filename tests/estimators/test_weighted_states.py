@@ -104,7 +104,7 @@ def test_reweighting_to_a_near_prior_gives_what_a_refit_does():
     medians = {row.quantity: row for row in medians_under(fit, ALBACORE, before, after)}
     assert refitted["r"].estimate - fit["r"].estimate > 10 * medians["r"].mcse
     for name, row in medians.items():
-        assert row.estimate == pytest.approx(refitted[name].estimate, abs=4 * np.hypot(row.mcse, refitted[name].mcse))
+        assert row.estimate == pytest.approx(refitted[name].estimate, abs=4 * 2**0.5 * row.mcse)
 
 
 def test_reweighting_refuses_a_prior_that_few_draws_reach():

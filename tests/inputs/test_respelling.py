@@ -102,6 +102,7 @@ def jumbled(draw):
     return "\n".join(",".join(row) for row in [header, *rows]).encode()
 
 
+@pytest.mark.slow
 @SEEDED
 @given(st.binary() | st.text().map(str.encode) | damaged() | jumbled())
 def test_any_bytes_end_in_data_or_a_refusal(path, content):

@@ -71,6 +71,7 @@ def test_pella_tomlinson_contains_the_other_curves(shape, twin):
     )
 
 
+@pytest.mark.slow
 @given(curves, catches, st.floats(0.001, 1.99), st.floats(0.05, 1.3))
 def test_no_K_below_the_edge_can_supply_the_catches(curve, catch, r, initial):
     edge = edge_of(curve, catch, r, initial)

@@ -63,6 +63,7 @@ def folders(analyses, words_drawn, tmp_path_factory):
     return root
 
 
+@pytest.mark.slow
 def test_every_figure_says_simulated_and_names_marked_fits(folders, words_drawn):
     assert len(words_drawn) == len(list(folders.glob("*/figures/*.png")))
     for (kind, name), shown in words_drawn.items():
@@ -71,6 +72,7 @@ def test_every_figure_says_simulated_and_names_marked_fits(folders, words_drawn)
             assert "(doubtful)" in shown, (kind, name)
 
 
+@pytest.mark.slow
 @each_kind
 def test_every_table_and_figure_is_written(kind, analyses, folders):
     names = {path.relative_to(folders / kind).as_posix() for path in (folders / kind).rglob("*")}
@@ -81,6 +83,7 @@ def test_every_table_and_figure_is_written(kind, analyses, folders):
     assert not main_table(analyses[kind], "means").empty
 
 
+@pytest.mark.slow
 @each_kind
 def test_page_is_self_contained_and_keeps_names_as_text(kind, analyses, folders, hostile):
     page = Parsed((folders / kind / "report.html").read_text(encoding="utf-8"))
@@ -92,6 +95,7 @@ def test_page_is_self_contained_and_keeps_names_as_text(kind, analyses, folders,
         assert "Simulated data" in parsed.text
 
 
+@pytest.mark.slow
 @each_kind
 def test_exported_tables_say_simulated_and_keep_names_as_text(kind, folders, hostile):
     for path in (folders / kind).rglob("*"):
@@ -103,6 +107,7 @@ def test_exported_tables_say_simulated_and_keep_names_as_text(kind, folders, hos
             assert parsed.tags <= {"p", "sup", "table", "thead", "tbody", "tr", "th", "td"}
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
 def test_latex_compiles_with_booktabs_alone(folders):
     tables = "".join(path.read_text("utf-8") + "\\clearpage\n" for path in sorted(folders.glob("*/tables/*.tex")))
@@ -123,11 +128,13 @@ def test_terminal_fits_eighty_columns_and_cuts_nothing_short(kind, analyses, hos
     assert "…" not in shown
 
 
+@pytest.mark.slow
 def test_comparison_is_in_reading_order(folders):
     titles = re.findall("<h2>(.*)</h2>", (folders / "compare" / "report.html").read_text("utf-8"))
     assert titles[:5] == ["Status", "Warnings", "The estimators compared", "Why the estimators differ", "Checks"]
 
 
+@pytest.mark.slow
 def test_the_first_figure_is_the_status_and_follows_the_opening_of_the_verdict(folders):
     page = (folders / "compare" / "report.html").read_text("utf-8")
     assert page.index("overfished") < page.index("<figure>") < page.index("maximum sustainable yield")

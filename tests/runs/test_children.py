@@ -21,6 +21,7 @@ with _processes(1) as (submit, _):
 """
 
 
+@pytest.mark.slow
 def test_no_child_outlives_a_killed_parent():
     with subprocess.Popen([sys.executable, "-c", PARENT], stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as parent:
         assert parent.stdout.readline().strip() == b"working"

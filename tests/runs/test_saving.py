@@ -199,7 +199,7 @@ class Session(RuleBasedStateMachine):
             assert not list(self.out.glob(".*"))
 
 
-TestSession = Session.TestCase
+TestSession = pytest.mark.slow(Session.TestCase)
 TestSession.settings = settings(max_examples=20, stateful_step_count=12)
 
 
@@ -231,6 +231,7 @@ def test_an_input_with_the_name_of_a_result_stays(out):
     assert (out / "data.csv").read_text() == "data.csv of D"
 
 
+@pytest.mark.slow
 def test_a_kill_at_any_step_is_put_right_by_the_next_command(out):
     for step in itertools.count():
         try:
