@@ -26,8 +26,15 @@ def _thread_pools() -> Any:
     return ThreadpoolController()
 
 
+@functools.cache
+def _keep_freed_memory() -> None:
+    """Once glibc has freed a block this large, it keeps smaller ones for reuse. That saves a fifth of a fit's time."""
+    np.empty(30_000_000, np.uint8)
+
+
 def guarded(estimator: str, subjects: Sequence[str], run: Callable[[], Sequence[Fit]]) -> list[Fit]:
     """Run an estimator. If it fails, each subject gets a fit that says why, and nothing else is lost."""
+    _keep_freed_memory()
     try:
         # Impossible parameter values give NaN by design. One BLAS thread is faster on such small matrices, and makes
         # results the same on any number of cores.

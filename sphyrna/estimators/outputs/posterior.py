@@ -9,7 +9,7 @@ import pandas as pd
 
 from sphyrna.arrays import batches
 from sphyrna.engines.controls import Controls
-from sphyrna.engines.draws import summarise
+from sphyrna.engines.draws import quantiles, summarise
 from sphyrna.engines.libraries import quantile_error
 from sphyrna.estimators.outputs import posterior_reports as reports
 from sphyrna.estimators.outputs.point_checks import stochastic_checks
@@ -70,7 +70,7 @@ def _index_fit(history: History) -> tuple[np.ndarray, ...]:
         some = history.rows(part)
         likelihood[part], residuals[part] = some.index_density(), some.index_errors()
         log_variances += np.log(some.index_variances).sum(axis=0) / count
-    medians = np.concatenate([np.median(part, axis=1) for part in batches(residuals.T, count)])
+    medians = np.concatenate([quantiles(part.T, 0.5) for part in batches(residuals.T, count)])
     typical = np.exp(log_variances)
     return likelihood, medians, typical, history.model.errors.log_density(residuals.mean(axis=0), typical)
 

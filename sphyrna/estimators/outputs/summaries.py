@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from sphyrna.engines.controls import Controls
+from sphyrna.engines.draws import quantiles
 from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.effort import Efforts
 from sphyrna.model.history import History
@@ -83,7 +84,7 @@ def trajectory_table(
 def bands_from_draws(paths: Mapping[str, np.ndarray], controls: Controls) -> dict[str, np.ndarray]:
     """Yearly medians and intervals, and the yearly status probabilities, from one path per draw."""
     probabilities = [controls.tails[0], 0.5, controls.tails[1]]
-    bands = {name: np.quantile(values, probabilities, axis=0) for name, values in paths.items()}
+    bands = {name: quantiles(values, probabilities) for name, values in paths.items()}
     for name, (ratio, _) in chances_of(paths).items():
         bands[name] = np.outer([np.nan, 1, np.nan], np.mean(CHANCES[ratio].holds(paths[ratio]), axis=0))
     return bands
