@@ -35,7 +35,7 @@ def _estimates(values: Mapping[str, np.ndarray], controls: Controls, chains: int
     """With the Monte Carlo errors of the main ones, from the chains or else from an effective sample `size`."""
     estimates = [summarise(name, column, controls, f"{controls.percent} credible") for name, column in values.items()]
     for position, row in enumerate(estimates):
-        if row.quantity in _MAIN and row.cv and not (chains and controls.brief):
+        if row.quantity in _MAIN and row.cv:
             column = values[row.quantity]
             if chains:
                 error = quantile_error(column.reshape(chains, -1), 0.5)

@@ -35,7 +35,7 @@ def medians_under(fit: Fit, stock: Stock, before: Model, after: Model) -> tuple[
     weights = normalised(logs)
     own_size = min(check.value for check in fit.checks if check.check in ("importance_ess", "ess_bulk"))
     size = effective_size(weights) * min(own_size / len(weights), 1)
-    if size < LEAST_EFFECTIVE or smoothed_weights(logs)[1] > MAX_PARETO_K:
+    if size < min(LEAST_EFFECTIVE, own_size / 2) or smoothed_weights(logs)[1] > MAX_PARETO_K:
         return None
     # The error of a median follows from how far its rank can stray.
     levels, quantities, rows = 0.5 + np.array([-0.5, 0, 0.5]) / size**0.5, history.quantities(), []
