@@ -21,7 +21,9 @@ lint: $(READY)
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
 
+# The commit that some parts compare with draws its figures with seaborn.
 bench: $(READY)
+	$(BIN)/python -m pip install --quiet seaborn
 	$(BIN)/python -m benchmarks $(ONLY)
 
 calibration: $(READY)
