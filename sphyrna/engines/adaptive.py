@@ -202,8 +202,6 @@ class Pool:
     wanted: np.ndarray
 
     def __init__(self, target: Target, controls: Controls, rng: np.random.Generator) -> None:
-        # Once it has freed a block this large, glibc stops handing arrays' memory back, which took a third of the time.
-        np.empty(3_000_000)
         self.target, self.controls, self._rng = target, controls, rng
         self.rounds: list[tuple[Mixture, int]] = []
         self._number = 0

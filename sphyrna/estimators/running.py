@@ -28,7 +28,7 @@ def _thread_pools() -> Any:
 
 @functools.cache
 def _keep_freed_memory() -> None:
-    """Once glibc has freed a block this large, it keeps smaller ones for reuse. That saves a fifth of a fit's time."""
+    """Once glibc has freed a block this large, it keeps smaller ones for reuse. That saves up to a third of a fit."""
     np.empty(30_000_000, np.uint8)
 
 
