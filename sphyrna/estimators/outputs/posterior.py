@@ -9,7 +9,7 @@ import pandas as pd
 
 from sphyrna.arrays import batches
 from sphyrna.engines.controls import Controls
-from sphyrna.engines.draws import quantiles, summarise
+from sphyrna.engines.draws import median_error, quantiles, summarise
 from sphyrna.engines.libraries import quantile_error
 from sphyrna.estimators.outputs import posterior_reports as reports
 from sphyrna.estimators.outputs.point_checks import stochastic_checks
@@ -37,12 +37,8 @@ def _estimates(values: Mapping[str, np.ndarray], controls: Controls, chains: int
     for position, row in enumerate(estimates):
         if row.quantity in _MAIN and row.cv:
             column = values[row.quantity]
-            if chains:
-                error = quantile_error(column.reshape(chains, -1), 0.5)
-            else:
-                # The error of a median follows from how far its rank can stray.
-                error = np.ptp(np.quantile(column, 0.5 + np.array([-0.5, 0.5]) / math.sqrt(size))) / 2
-            estimates[position] = replace(row, mcse=float(error))
+            error = quantile_error(column.reshape(chains, -1), 0.5) if chains else median_error(column, size)
+            estimates[position] = replace(row, mcse=error)
     return [*estimates, *status_probabilities(values, "posterior probability")]
 
 

@@ -1,7 +1,10 @@
 """What one state-space fit's draws say of a neighbouring model, so that it need not be fitted."""
 
+from typing import Any
+
 import numpy as np
 
+from sphyrna.engines.draws import median_error
 from sphyrna.engines.importance import effective_size, normalised
 from sphyrna.engines.pareto import MAX_PARETO_K, smoothed_weights
 from sphyrna.inputs.stocks.stock import Stock
@@ -37,9 +40,9 @@ def medians_under(fit: Fit, stock: Stock, before: Model, after: Model) -> tuple[
     size = effective_size(weights) * min(own_size / len(weights), 1)
     if size < min(LEAST_EFFECTIVE, own_size / 2) or smoothed_weights(logs)[1] > MAX_PARETO_K:
         return None
-    # The error of a median follows from how far its rank can stray.
-    levels, quantities, rows = 0.5 + np.array([-0.5, 0, 0.5]) / size**0.5, history.quantities(), []
+    weighting: dict[str, Any] = {"weights": weights, "method": "inverted_cdf"}
+    quantities, rows = history.quantities(), []
     for name in MAIN:
-        low, median, high = np.quantile(quantities[name], levels, weights=weights, method="inverted_cdf")
-        rows.append(Estimate(name, float(median), mcse=float(high - low) / 2))
+        median = float(np.quantile(quantities[name], 0.5, **weighting))
+        rows.append(Estimate(name, median, mcse=median_error(quantities[name], size, **weighting)))
     return tuple(rows)
