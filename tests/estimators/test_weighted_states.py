@@ -101,7 +101,7 @@ def test_reweighting_to_a_near_prior_gives_what_a_refit_does():
         for priors in (MEYER_MILLAR, MEYER_MILLAR | near)
     )
     before, after = (build_model(ALBACORE, None, priors) for priors in (MEYER_MILLAR, MEYER_MILLAR | near))
-    medians = {row.quantity: row for row in medians_under(fit, ALBACORE, before, after)}
+    medians = {row.quantity: row for row in medians_under(fit, "r", before, after)}
     assert refitted["r"].estimate - fit["r"].estimate > 10 * medians["r"].mcse
     for name, row in medians.items():
         assert row.estimate == pytest.approx(refitted[name].estimate, abs=4 * 2**0.5 * row.mcse)
@@ -110,4 +110,4 @@ def test_reweighting_to_a_near_prior_gives_what_a_refit_does():
 def test_reweighting_refuses_a_prior_that_few_draws_reach():
     fit = fitted("bayes-state-space", ALBACORE, priors=MEYER_MILLAR, brief=True, sampler="auto")
     far = build_model(ALBACORE, None, MEYER_MILLAR | {"r": lognormal(0.9, 0.05)})
-    assert medians_under(fit, ALBACORE, build_model(ALBACORE, None, MEYER_MILLAR), far) is None
+    assert medians_under(fit, "r", build_model(ALBACORE, None, MEYER_MILLAR), far) is None

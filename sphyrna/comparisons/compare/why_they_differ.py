@@ -125,21 +125,26 @@ def _short(controls: Controls, settings: FitSettings) -> Controls:
 
 def step_jobs(plan: Plan) -> Iterator[Job]:
     """The fits that lie between the plan's estimators, and that no reweighting could give."""
+    for_start = replace(_short(plan.controls, plan.controls.settings), brief=True)
     for_tools = _short(plan.controls, FitSettings())
     for stock, model in plan.cases:
         if {registry.LIKELIHOOD, registry.BAYES_OBSERVATION} <= set(plan.estimators):
             yield Job(_fit_between, (POSTERIOR_MODE.name, POSTERIOR_MODE, (stock, model)), plan.controls)
+        if STATE_SPACE in plan.estimators and len(model.unstated) > 1:
+            yield Job(_fit_between, (FREE_START.name, FREE_START, (stock, model.opened(but="shape"))), for_start)
         for source, target in _legs(plan):
             for place, (_, between) in enumerate(_waypoints((source, target), stock, model)[:-1]):
                 case = stock, replace(model, tools={target.name: cast(ToolModel, between).without_intervals()})
                 yield Job(_fit_between, (f"{target} {place}", target, case), for_tools)
 
 
-def _near(step: Estimator, fit: Fit, stock: Stock, before: Model, after: Model, controls: Controls) -> Fit | None:
-    """A fit under a neighbouring model: from its draws where the weights allow, and else afresh."""
-    if medians := medians_under(fit, stock, before, after):
-        return Fit(step.name, fit.subject, medians, flag=fit.flag)
-    (found,) = _fit_between(step.name, step, (stock, after), replace(_short(controls, controls.settings), brief=True))
+def _under_narrower_K(fit: Fit, stock: Stock, model: Model, controls: Controls) -> Fit | None:
+    """The state-space fit with the assessment's prior on K: from its draws where the weights allow, and else afresh."""
+    narrower = model.with_priors(K=model.opened().prior("K"))
+    if medians := medians_under(fit, "K", model, narrower):
+        return Fit(NARROWER_K.name, fit.subject, medians, flag=fit.flag)
+    brief = replace(_short(controls, controls.settings), brief=True)
+    (found,) = _fit_between(NARROWER_K.name, NARROWER_K, (stock, narrower), brief)
     return None if found.failure else found
 
 
@@ -165,17 +170,13 @@ def _own_steps(stock: Stock, model: Model, found: Mapping[str, Fit], controls: C
         registry.HIERARCHICAL: Finding("differences.multilevel"),
     }
     yield from _along([(change, found.get(estimator.name)) for estimator, change in way.items()])
-    start, end = found.get(STATE_SPACE.name), found.get(ASSESSMENT.name)
-    if not (model.unstated and start and end):
-        return
-    stops: list[tuple[str, Fit | None]] = [("", start)]
-    opened, changes = model.opened(), [Finding(f"differences.opening_{name}") for name in model.unstated]
-    if model.prior("K") != opened.prior("K"):
-        narrower = model.with_priors(K=opened.prior("K"))
-        stops.append((Finding("differences.narrower_K"), _near(NARROWER_K, start, stock, model, narrower, controls)))
-    if len(changes) > 1:
-        stops.append((changes[0], _near(FREE_START, end, stock, opened, model.opened(but="shape"), controls)))
-    yield from _along([*stops, (changes[-1], end)])
+    if model.unstated and (start := found.get(STATE_SPACE.name)) and ASSESSMENT.name in found:
+        stops: list[tuple[str, Fit | None]] = [("", start)]
+        if model.prior("K") != model.opened().prior("K"):
+            stops.append((Finding("differences.narrower_K"), _under_narrower_K(start, stock, model, controls)))
+        for name, estimator in zip(model.unstated, (FREE_START, ASSESSMENT)[-len(model.unstated) :], strict=True):
+            stops.append((Finding(f"differences.opening_{name}"), found.get(estimator.name)))
+        yield from _along(stops)
 
 
 def steps_of(plan: Plan, stock: Stock, model: Model, fits: Sequence[Fit]) -> list[Step]:

@@ -1,4 +1,4 @@
-"""What one state-space fit's draws say of a neighbouring model, so that it need not be fitted."""
+"""What one fit's draws say under another prior, so that it need not be fitted again."""
 
 from typing import Any
 
@@ -7,32 +7,20 @@ import numpy as np
 from sphyrna.engines.draws import median_error
 from sphyrna.engines.importance import effective_size, normalised
 from sphyrna.engines.pareto import MAX_PARETO_K, smoothed_weights
-from sphyrna.inputs.stocks.stock import Stock
 from sphyrna.model.model import Model
-from sphyrna.model.posterior import Posterior
 from sphyrna.model.quantities import MAIN
 from sphyrna.results.fit import Estimate, Fit
 
 LEAST_EFFECTIVE = 300
 
 
-def medians_under(fit: Fit, stock: Stock, before: Model, after: Model) -> tuple[Estimate, ...] | None:
-    """The main medians under other priors, or with parameters fixed; or None if the weights are too uneven.
+def medians_under(fit: Fit, parameter: str, before: Model, after: Model) -> tuple[Estimate, ...] | None:
+    """The main medians under another model's prior on one parameter; or None if the weights are too uneven.
 
-    The draws of a parameter that becomes fixed then stand for its prior, which cancels from the weights.
+    This is not for a change of the dynamics, such as fixing the shape: such weights can pass these checks and be wrong.
     """
-    old, new = (Posterior([(stock, model)]).members[0] for model in (before, after))
-    priors = {node.name: node.prior for node in old.graph.nodes if node.is_free and node.prior}
-    logs = np.zeros(len(fit.draws["K"]))
-    for node in new.graph.nodes:
-        if node.is_free and node.prior:
-            draws = fit.draws[node.name]
-            logs += node.prior.log_density_of_log(draws) - priors[node.name].log_density_of_log(draws)
-    for member, sign in ((old, -1), (new, 1)):
-        values = [fit.draws[node.name][:, None] if node.is_free else node.start for node in member.graph.nodes]
-        history = member.history(values).along(fit.draws["biomass"] / fit.draws["K"][:, None])
-        with np.errstate(all="ignore"):
-            logs += sign * np.nan_to_num(member.log_density(values, history)[:, 0], nan=-sign * np.inf)
+    old, new = (model.prior(parameter).log_density_of_log(fit.draws[parameter]) for model in (before, after))
+    logs = new - old
     if not np.isfinite(logs.max()):
         return None
     weights = normalised(logs)
@@ -41,8 +29,8 @@ def medians_under(fit: Fit, stock: Stock, before: Model, after: Model) -> tuple[
     if size < min(LEAST_EFFECTIVE, own_size / 2) or smoothed_weights(logs)[1] > MAX_PARETO_K:
         return None
     weighting: dict[str, Any] = {"weights": weights, "method": "inverted_cdf"}
-    quantities, rows = history.quantities(), []
+    rows = []
     for name in MAIN:
-        median = float(np.quantile(quantities[name], 0.5, **weighting))
-        rows.append(Estimate(name, median, mcse=median_error(quantities[name], size, **weighting)))
+        median = float(np.quantile(fit.draws[name], 0.5, **weighting))
+        rows.append(Estimate(name, median, mcse=median_error(fit.draws[name], size, **weighting)))
     return tuple(rows)
